@@ -1,0 +1,1 @@
+//! Distributed feedback optimization for swarms.
