@@ -1,0 +1,41 @@
+//! The crate's one error type.
+
+/// Why something could not be done. The text is written for the user.
+#[derive(Debug, Clone, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// A file, flag or argument is wrong. The command line exits with status 2.
+    #[error("{0}")]
+    Input(String),
+    /// A run failed, for example it diverged or timed out. The command line exits with status 1.
+    #[error("{0}")]
+    Run(String),
+}
+
+/// A result with this crate's [`Error`].
+pub type Result<T, E = Error> = std::result::Result<T, E>;
+
+impl Error {
+    pub(crate) fn input(message: impl Into<String>) -> Self {
+        Self::Input(message.into())
+    }
+
+    pub(crate) fn run(message: impl Into<String>) -> Self {
+        Self::Run(message.into())
+    }
+
+    /// Puts the file or the place in front of the cause.
+    pub(crate) fn at(self, place: impl std::fmt::Display) -> Self {
+        match self {
+            Self::Input(cause) => Self::Input(format!("{place}: {cause}")),
+            Self::Run(cause) => Self::Run(format!("{place}: {cause}")),
+        }
+    }
+
+    pub(crate) fn exit_status(&self) -> u8 {
+        match self {
+            Self::Input(_) => 2,
+            Self::Run(_) => 1,
+        }
+    }
+}

@@ -1,0 +1,94 @@
+//! What goes wrong in a simulation, and how long the swarm waits before it reacts.
+
+use serde::{Deserialize, Serialize};
+
+use super::drone::Point;
+
+/// The faults of one kind of simulated link. The default is a perfect link.
+#[derive(Debug, Clone, Copy, PartialEq, Default)]
+pub struct LinkFaults {
+    /// The share of messages lost, in [0, 1].
+    pub loss: f64,
+    /// The mean length in seconds of a run of losses. With 0, losses are independent.
+    pub burst: f64,
+    /// The least and the greatest delay in seconds. Each message draws its own, so they overtake.
+    pub delay: [f64; 2],
+}
+
+impl LinkFaults {
+    pub fn is_perfect(&self) -> bool {
+        self.loss == 0.0 && self.delay[1] == 0.0
+    }
+}
+
+/// The simulator's links and sensors. The default is perfect.
+#[derive(Debug, Clone, Copy, PartialEq, Default)]
+pub struct Network {
+    /// Between neighbors.
+    pub links: LinkFaults,
+    /// From the plant to each agent.
+    pub output: LinkFaults,
+    /// The standard deviation of the Gaussian noise on each measured output.
+    pub noise: f64,
+    pub seed: u64,
+}
+
+#[derive(Debug, Clone, PartialEq)]
+pub struct Event {
+    /// Seconds from the start.
+    pub at: f64,
+    pub change: Change,
+}
+
+/// Agents are given by index.
+#[derive(Debug, Clone, PartialEq)]
+pub enum Change {
+    /// The agent loses all its state and starts again.
+    Restart(usize),
+    /// The agent falls silent. At time 0, it never starts.
+    Stop(usize),
+    /// A stopped agent comes back, with no state.
+    Start(usize),
+    /// Between two neighbors, in both directions.
+    LinkDown(usize, usize),
+    LinkUp(usize, usize),
+    /// The output stops reaching the agents.
+    OutputDown,
+    OutputUp,
+    /// A new q. For drones it is the wind: x, y and z of each drone in turn.
+    Disturbance(Vec<f64>),
+    /// Drones only.
+    Target(Point),
+    /// Drones only: one new slot per drone.
+    Slots(Vec<Point>),
+}
+
+/// Seconds of silence after which a sender counts as gone. All are positive.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Timeouts {
+    /// An agent drops a neighbor.
+    pub neighbor: f64,
+    /// An agent holds its input.
+    pub output: f64,
+    /// The plant reports an agent as not engaged.
+    pub input: f64,
+}
+
+impl Timeouts {
+    /// Long enough that the scenario's own delays and slowest agent, with a round every `slowest` periods, never trip them.
+    pub fn defaults(period: f64, slowest: u32, network: &Network) -> Self {
+        let slowest = period * f64::from(slowest);
+        Self {
+            neighbor: (20.0 * slowest).max(1.0) + network.links.delay[1],
+            output: (10.0 * period).max(0.5) + network.output.delay[1],
+            input: (10.0 * slowest).max(1.0),
+        }
+    }
+}
+
+/// The whole rounds that cover `seconds`.
+pub fn rounds_in(seconds: f64, period: f64) -> u64 {
+    // 0.1 / 0.02 must give 5, whichever way it rounds.
+    (seconds / period - 1e-9).ceil().max(0.0) as u64
+}

@@ -1,0 +1,151 @@
+//! The system that the agents steer.
+
+use nalgebra::DMatrix;
+use serde::{Deserialize, Serialize};
+
+use super::dense;
+use super::matrix::Matrix;
+
+/// A discrete-time plant. Implement it to run the agents against dynamics of your own.
+///
+/// Each round calls [`output`](Self::output) and then [`advance`](Self::advance) with the same input.
+pub trait Plant: Send {
+    /// Writes the output of the present state under `input`.
+    fn output(&self, input: &[f64], output: &mut [f64]);
+
+    /// Moves the state on by one period, with `input` held.
+    fn advance(&mut self, input: &[f64]);
+}
+
+/// `x⁺ = A x + B u + E q` and `y = C x + D u`, so that at rest `y = G u + H q`.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct LinearModel {
+    pub a: Matrix,
+    pub b: Matrix,
+    pub c: Matrix,
+    pub d: Matrix,
+    pub e: Matrix,
+    pub g: Matrix,
+    pub h: Matrix,
+    pub disturbance: Vec<f64>,
+    pub initial_state: Vec<f64>,
+}
+
+impl LinearModel {
+    /// Takes `[A, B, C, D, E]`, whose shapes the caller has checked. Fails, with the cause, if A is not stable.
+    pub fn new(matrices: [&DMatrix<f64>; 5], disturbance: Vec<f64>, initial_state: Vec<f64>) -> Result<Self, String> {
+        let [a, b, c, d, e] = matrices;
+        let radius = dense::spectral_radius(a);
+        // An integrator's pole can come out a rounding error below 1.
+        if radius >= 1.0 - 1e-12 {
+            return Err(format!(
+                "the plant is unstable: A has an eigenvalue of modulus {radius:.6}, and all must be below 1; \
+                 stabilise it with an inner controller first"
+            ));
+        }
+        let at_rest = DMatrix::identity(a.nrows(), a.nrows()) - a;
+        let gain = |from: &DMatrix<f64>| {
+            dense::solve(&at_rest, from)
+                .map(|state| c * state)
+                .filter(|gain| super::vector::all_finite(gain.as_slice()))
+                .ok_or("the plant's steady-state gain overflows; rescale its matrices")
+        };
+        let [g, h] = [gain(b)? + d, gain(e)?].map(|matrix| Matrix::from_dense(&matrix));
+        let [a, b, c, d, e] = matrices.map(Matrix::from_dense);
+        Ok(Self { a, b, c, d, e, g, h, disturbance, initial_state })
+    }
+
+    /// The stand-in for a plant known only by G: a lag that settles to 2% in `settling_time`.
+    pub fn first_order(g: &DMatrix<f64>, settling_time: f64, period: f64) -> Self {
+        let (outputs, inputs) = g.shape();
+        let pole = (-4.0 * period / settling_time).exp();
+        Self {
+            a: Matrix::from_entries(outputs, outputs, (0..outputs).map(|index| (index, index, pole))),
+            b: Matrix::from_dense(&(g * (1.0 - pole))),
+            c: Matrix::identity(outputs),
+            d: Matrix::zero(outputs, inputs),
+            e: Matrix::zero(outputs, 0),
+            g: Matrix::from_dense(g),
+            h: Matrix::zero(outputs, 0),
+            disturbance: Vec::new(),
+            initial_state: vec![0.0; outputs],
+        }
+    }
+
+    pub fn states(&self) -> usize {
+        self.a.rows()
+    }
+
+    pub fn inputs(&self) -> usize {
+        self.b.columns()
+    }
+
+    pub fn outputs(&self) -> usize {
+        self.c.rows()
+    }
+
+    pub fn shapes_agree(&self) -> bool {
+        let (states, inputs, outputs, pushes) = (self.states(), self.inputs(), self.outputs(), self.disturbance.len());
+        let expected = [
+            (&self.a, states, states),
+            (&self.b, states, inputs),
+            (&self.c, outputs, states),
+            (&self.d, outputs, inputs),
+            (&self.e, states, pushes),
+            (&self.g, outputs, inputs),
+            (&self.h, outputs, pushes),
+        ];
+        self.initial_state.len() == states
+            && expected.iter().all(|&(matrix, rows, columns)| (matrix.rows(), matrix.columns()) == (rows, columns))
+    }
+
+    /// `y = C x + D u`.
+    #[inline(always)]
+    pub fn write_output(&self, state: &[f64], input: &[f64], output: &mut [f64]) {
+        output.fill(0.0);
+        self.c.add_product(state, output);
+        self.d.add_product(input, output);
+    }
+
+    /// `next += A x + B u`.
+    #[inline(always)]
+    pub fn add_motion(&self, state: &[f64], input: &[f64], next: &mut [f64]) {
+        self.a.add_product(state, next);
+        self.b.add_product(input, next);
+    }
+}
+
+/// A [`LinearModel`] in motion.
+pub struct LinearPlant {
+    model: std::sync::Arc<LinearModel>,
+    state: Vec<f64>,
+    next: Vec<f64>,
+    /// `E q`.
+    push: Vec<f64>,
+}
+
+impl LinearPlant {
+    pub fn new(model: std::sync::Arc<LinearModel>) -> Self {
+        let push = model.e.product(&model.disturbance);
+        Self { state: model.initial_state.clone(), next: push.clone(), push, model }
+    }
+
+    pub fn set_disturbance(&mut self, disturbance: &[f64]) {
+        self.push = self.model.e.product(disturbance);
+    }
+}
+
+impl Plant for LinearPlant {
+    #[inline]
+    fn output(&self, input: &[f64], output: &mut [f64]) {
+        self.model.write_output(&self.state, input, output);
+    }
+
+    #[inline]
+    fn advance(&mut self, input: &[f64]) {
+        self.next.copy_from_slice(&self.push);
+        self.model.add_motion(&self.state, input, &mut self.next);
+        std::mem::swap(&mut self.state, &mut self.next);
+    }
+}

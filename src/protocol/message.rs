@@ -1,0 +1,159 @@
+//! What travels between nodes. The ROS messages mirror these field by field.
+
+use serde::{Deserialize, Serialize};
+
+use crate::model::drone::Places;
+
+#[derive(Debug, Clone, Copy, PartialEq, Default)]
+pub struct Header {
+    /// The sender's clock, in seconds. Nothing depends on it: clocks need not agree.
+    pub stamp: f64,
+    /// Tells this swarm's messages from another's.
+    pub swarm: u64,
+    /// Differs, and normally grows, each time the sender starts. Never 0.
+    pub incarnation: u64,
+    /// Grows with each message of one incarnation.
+    pub round: u64,
+}
+
+/// What the plant says about one agent.
+#[derive(Debug, Clone, Copy, PartialEq, Default)]
+pub struct Standing {
+    /// Whether its measurement can be trusted.
+    pub valid: bool,
+    /// Seconds since its measurement was taken. Infinite if there never was one.
+    pub age: f64,
+    /// Whether the plant applies this agent's input.
+    pub engaged: bool,
+}
+
+impl Standing {
+    pub fn is_active(&self) -> bool {
+        self.valid && self.engaged
+    }
+}
+
+/// From the plant to the agents. All `values` and `applied` are finite, also where not valid.
+#[derive(Debug, Clone, PartialEq, Default)]
+pub struct Output {
+    pub header: Header,
+    /// y; on an agent's own topic, only the outputs that it measures.
+    pub values: Vec<f64>,
+    /// All of u, as really applied.
+    pub applied: Vec<f64>,
+    /// One per agent.
+    pub agents: Vec<Standing>,
+}
+
+impl Output {
+    /// Writes the message for an agent that measures only `outputs`.
+    pub fn write_local(&self, outputs: &[usize], local: &mut Self) {
+        local.header = self.header;
+        local.values.clear();
+        local.values.extend(outputs.iter().map(|&output| self.values[output]));
+        local.applied.clone_from(&self.applied);
+        local.agents.clone_from(&self.agents);
+    }
+}
+
+/// From an agent to the plant.
+#[derive(Debug, Clone, PartialEq, Default)]
+pub struct Input {
+    pub header: Header,
+    /// The incarnation of the plant whose output this answers, or 0 for any.
+    /// A restarted plant must not apply what was meant for its last life.
+    pub plant_incarnation: u64,
+    /// The agent's block of u.
+    pub values: Vec<f64>,
+}
+
+/// From an agent to its neighbors.
+#[derive(Debug, Clone, PartialEq, Default)]
+pub struct State {
+    pub header: Header,
+    /// Its copy of all of u; with method `local`, only its own block.
+    pub estimate: Vec<f64>,
+    /// The agents, by index, for whom `payloads` holds a part.
+    pub recipients: Vec<u32>,
+    /// Where each recipient's part ends in `payloads`.
+    pub payload_ends: Vec<u32>,
+    pub payloads: Vec<f64>,
+    /// Per agent, the highest beat heard of, directly or not. Empty with method `local`.
+    pub heartbeats: Vec<u32>,
+    /// The agents that the sender holds to be lost.
+    pub lost: Vec<u32>,
+    /// The version of the mission that the sender follows.
+    pub mission_version: u64,
+}
+
+impl State {
+    /// `Ok(None)` if there is no part for `agent`; `Err` if the parts are malformed.
+    pub(super) fn payload_for(&self, agent: usize) -> Result<Option<&[f64]>, Rejection> {
+        let Some(place) = self.recipients.iter().position(|&recipient| recipient as usize == agent) else {
+            return Ok(None);
+        };
+        let end_of = |place: usize| self.payload_ends.get(place).map(|&end| end as usize);
+        let start = place.checked_sub(1).map_or(Some(0), end_of);
+        start.zip(end_of(place)).and_then(|(start, end)| self.payloads.get(start..end)).map(Some).ok_or(Rejection::WrongSize)
+    }
+}
+
+/// Everything that can change in flight. It is no part of the swarm id.
+#[derive(Debug, Clone, PartialEq, Default, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Mission {
+    /// A higher version replaces a lower one. The scenario's own mission is version 0.
+    pub version: u64,
+    /// No slots unless the agents are drones.
+    pub places: Places,
+    pub step_size: f64,
+    /// Every agent keeps its input where it is.
+    pub hold: bool,
+}
+
+/// Why a message was dropped.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]
+pub enum Rejection {
+    #[error("it comes from a different swarm")]
+    OtherSwarm,
+    #[error("it has the wrong size")]
+    WrongSize,
+    #[error("it holds a value that is not finite")]
+    NotFinite,
+    #[error("its step size is not positive, or beyond the stable limit")]
+    UnstableStep,
+    /// Normal on a real network: count it, but do not warn.
+    #[error("it is late or a duplicate")]
+    Late,
+}
+
+/// How many messages were dropped, by cause.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
+pub struct Dropped {
+    pub other_swarm: u64,
+    pub wrong_size: u64,
+    pub not_finite: u64,
+    pub unstable_step: u64,
+    pub late: u64,
+}
+
+impl Dropped {
+    /// Counts `outcome` if it is a rejection, and passes it on.
+    #[inline]
+    pub fn count(&mut self, outcome: Result<(), Rejection>) -> Result<(), Rejection> {
+        *match outcome {
+            Ok(()) => return Ok(()),
+            Err(Rejection::OtherSwarm) => &mut self.other_swarm,
+            Err(Rejection::WrongSize) => &mut self.wrong_size,
+            Err(Rejection::NotFinite) => &mut self.not_finite,
+            Err(Rejection::UnstableStep) => &mut self.unstable_step,
+            Err(Rejection::Late) => &mut self.late,
+        } += 1;
+        outcome
+    }
+
+    /// All but the late ones, which are no fault.
+    pub fn malformed(&self) -> u64 {
+        self.other_swarm + self.wrong_size + self.not_finite + self.unstable_step
+    }
+}

@@ -1,0 +1,5 @@
+//! Runs the closed loop in virtual time.
+
+mod sample;
+
+pub use sample::Sample;
