@@ -1,0 +1,52 @@
+cmake_minimum_required(VERSION 3.20)
+project(fdgd_swarm)
+
+include(cmake/find_cargo.cmake)
+find_package(ament_cmake REQUIRED)
+find_package(rosidl_default_generators REQUIRED)
+find_package(geometry_msgs REQUIRED)
+
+file(GLOB messages CONFIGURE_DEPENDS RELATIVE "${PROJECT_SOURCE_DIR}" msg/*.msg)
+rosidl_generate_interfaces(${PROJECT_NAME} ${messages} DEPENDENCIES builtin_interfaces geometry_msgs)
+
+# The types that r2r binds: whole packages, or single types. Each one costs compile time.
+set(bound_interfaces
+  action_msgs builtin_interfaces diagnostic_msgs geometry_msgs rcl_interfaces rosgraph_msgs std_srvs
+  unique_identifier_msgs
+  sensor_msgs/msg/CompressedImage
+  std_msgs/msg/Bool std_msgs/msg/ColorRGBA std_msgs/msg/Float64 std_msgs/msg/Header std_msgs/msg/String
+  tf2_msgs/msg/TFMessage
+  visualization_msgs/msg/Marker visualization_msgs/msg/MarkerArray visualization_msgs/msg/MeshFile
+  visualization_msgs/msg/UVCoordinate)
+set(features ros)
+find_package(crazyflie_interfaces QUIET)
+if(crazyflie_interfaces_FOUND)
+  set(features ros,crazyswarm)
+  list(APPEND bound_interfaces
+    crazyflie_interfaces/msg/FullState crazyflie_interfaces/srv/Arm crazyflie_interfaces/srv/Land
+    crazyflie_interfaces/srv/NotifySetpointsStop crazyflie_interfaces/srv/Takeoff)
+endif()
+include(cmake/r2r.cmake)
+
+if(DEFINED ENV{CARGO_TARGET_DIR})
+  set(default_target_dir "$ENV{CARGO_TARGET_DIR}")
+else()
+  set(default_target_dir "${PROJECT_BINARY_DIR}/target")
+endif()
+set(FDGD_TARGET_DIR "${default_target_dir}" CACHE PATH "Cargo's target folder")
+
+# The binary is copied out, since a cargo build with other features replaces the one in a shared target folder.
+add_custom_target(fdgd ALL
+  COMMAND "${cargo_with_ros}" build --release --locked --bin fdgd --features ${features} --target-dir "${FDGD_TARGET_DIR}"
+  COMMAND "${CMAKE_COMMAND}" -E copy_if_different "${FDGD_TARGET_DIR}/release/fdgd" "${PROJECT_BINARY_DIR}/bin/fdgd"
+  WORKING_DIRECTORY "${PROJECT_SOURCE_DIR}"
+  VERBATIM USES_TERMINAL)
+add_dependencies(fdgd stage_interfaces)
+
+# In lib for `ros2 run` and the launch files, in bin for the shell.
+install(PROGRAMS "${PROJECT_BINARY_DIR}/bin/fdgd" DESTINATION lib/${PROJECT_NAME})
+install(PROGRAMS "${PROJECT_BINARY_DIR}/bin/fdgd" DESTINATION bin)
+install(DIRECTORY launch config DESTINATION share/${PROJECT_NAME} PATTERN __pycache__ EXCLUDE)
+
+ament_export_dependencies(rosidl_default_runtime)
+ament_package()

@@ -1,0 +1,11 @@
+# Script: copies the messages' C headers and libraries from BUILD to STAGE, once. Several builds may share a STAGE.
+file(LOCK "${STAGE}" DIRECTORY)
+if(EXISTS "${STAGE}/complete")
+  return()
+endif()
+foreach(generator rosidl_generator_c rosidl_typesupport_introspection_c)
+  file(COPY "${BUILD}/${generator}/fdgd_swarm" DESTINATION "${STAGE}/include/fdgd_swarm" FILES_MATCHING PATTERN *.h)
+endforeach()
+file(GLOB libraries "${BUILD}/libfdgd_swarm__*")
+file(COPY ${libraries} DESTINATION "${STAGE}/lib")
+file(TOUCH "${STAGE}/complete")
