@@ -1,0 +1,24 @@
+# Four PX4 vehicles over MAVLink.
+format: 1
+drones:
+  count: 4
+  formation: {kind: circle, radius: 5}
+  target: [10, 5, 8]      # metres east, north and up of the swarm's origin
+  wind: [0.6, -0.4, 0]    # simulation only
+  vehicle: {response: px4, latency: 0.1}
+  safety:
+    speed: 2
+    separation: 3
+    fence: {min: [-40, -40, 0.5], max: [40, 40, 25]}
+method: {kind: fdgd, step_size: auto}
+bridge:
+  takeoff_height: 3.0
+  on_exit: hold
+  mavlink:
+    autopilot: px4
+    # origin: {latitude: 47.397742, longitude: 8.545594, altitude: 488.0}  # default: drone0's
+    vehicles:  # the ports and ids of PX4's simulator
+      drone0: {link: "udpin:127.0.0.1:14540", system_id: 1}
+      drone1: {link: "udpin:127.0.0.1:14541", system_id: 2}
+      drone2: {link: "udpin:127.0.0.1:14542", system_id: 3}
+      drone3: {link: "udpin:127.0.0.1:14543", system_id: 4}

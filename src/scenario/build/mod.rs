@@ -1,0 +1,166 @@
+//! From the file's keys to a validated [`Problem`].
+
+mod agents;
+mod cost;
+mod drones;
+mod faults;
+mod graph;
+mod names;
+mod plant;
+
+use super::flaw::{At, Checked, refuse};
+use super::format::{MethodKeys, Paper, Scenario};
+use super::limits::{COPIED_NUMBERS, DIMENSION};
+use super::matrix::{Extent, Reader};
+use super::{Overrides, format};
+use crate::model::{Problem, StepSize, paper};
+
+const DEFAULT_PERIOD: f64 = 0.02;
+
+/// What every part of the build needs.
+struct Context<'a> {
+    origin: &'a str,
+    period: f64,
+    reader: &'a Reader,
+    graph: Option<&'a format::Graph>,
+    /// The count that the command line asks for.
+    agents: Option<usize>,
+}
+
+pub fn problem(
+    file: Scenario,
+    origin: &str,
+    reader: &Reader,
+    overrides: &Overrides,
+) -> Checked<Problem> {
+    let period = file.period.map_or(DEFAULT_PERIOD, |period| period.0);
+    if !(1e-9..=1e9).contains(&period) {
+        return refuse!("must be between 1e-9 and 1e9 seconds, not {period:e}").at("period");
+    }
+    let context = Context {
+        origin,
+        period,
+        reader,
+        graph: file.graph.as_ref(),
+        agents: overrides.agents,
+    };
+    let mut problem = match (&file.drones, &file.paper, &file.plant, &file.agents) {
+        (Some(drones), None, None, None) => drones::problem(drones, &context)?,
+        (None, Some(paper), None, None) => paper_problem(paper, &context)?,
+        (None, None, Some(plant), Some(agents)) => agents::problem(plant, agents, &context)?,
+        (None, None, Some(_), None) => {
+            return refuse!("the key `agents` is missing; list the agents that steer this plant");
+        }
+        (None, None, None, _) => {
+            return refuse!(
+                "describes no plant; give `drones`, or `paper`, or `plant` with `agents` (`fdgd new` writes a starter)"
+            );
+        }
+        _ => {
+            return refuse!(
+                "give only one of `drones`, `paper`, and `plant` with `agents`; the short forms make their own plant and agents"
+            );
+        }
+    };
+    set_method(
+        &mut problem,
+        &file.method.unwrap_or_default(),
+        reader,
+        overrides,
+    )
+    .at("method")?;
+    if let Some(network) = &file.network {
+        problem.network = faults::network(network, &context).at("network")?;
+    }
+    problem.timeouts = faults::timeouts(file.timeouts.as_ref(), &problem).at("timeouts")?;
+    let events = file.events.unwrap_or_default();
+    problem.events =
+        faults::events(&events, file.drones.as_ref(), &problem, reader).at("events")?;
+    if let Some(drones) = &file.drones {
+        drones::fence_in(&mut problem, drones)?;
+    }
+
+    // A bridge maps each agent to a vehicle, so it cannot follow another count.
+    let recounted = overrides.agents.is_some()
+        && overrides.agents != file.drones.and_then(|drones| drones.count);
+    match (file.bridge, &problem.fleet) {
+        (Some(_), None) => {
+            return refuse!("a bridge flies drones; it needs a `drones` block").at("bridge");
+        }
+        (Some(bridge), Some(_)) => match bridge.validate(&problem.names()) {
+            Ok(()) => problem.bridge = Some(bridge),
+            Err(_) if recounted => {}
+            Err((keys, cause)) => {
+                return keys
+                    .rsplit('.')
+                    .fold(refuse!("{cause}"), At::at)
+                    .at("bridge");
+            }
+        },
+        (None, _) => {}
+    }
+    Ok(problem)
+}
+
+fn paper_problem(keys: &Paper, context: &Context) -> Checked<Problem> {
+    let count = within(
+        context.agents.or(keys.agents).unwrap_or(15),
+        DIMENSION,
+        "agents",
+    )
+    .at("agents")
+    .at("paper")?;
+    let outputs = within(keys.outputs.unwrap_or(3), DIMENSION, "outputs")
+        .at("outputs")
+        .at("paper")?;
+    let mut problem = paper::draw(
+        context.origin.to_owned(),
+        context.period,
+        count,
+        outputs,
+        keys.seed.unwrap_or(0),
+    )
+    .at("paper")?;
+    problem.graph = graph::build(&problem.names(), Some(format::GraphKind::Ring), context)?;
+    Ok(problem)
+}
+
+fn set_method(
+    problem: &mut Problem,
+    keys: &MethodKeys,
+    reader: &Reader,
+    overrides: &Overrides,
+) -> Checked<()> {
+    problem.method = overrides.method.or(keys.kind).unwrap_or_default();
+    let written = keys.step_size.and_then(|step| step.0).map(StepSize::Fixed);
+    problem.step_size = overrides.step_size.or(written).unwrap_or_default();
+    problem.limit_gain = keys.limit_gain.and_then(|gain| gain.0);
+    let inputs = problem.blocks.inputs();
+    if let Some(estimate) = &keys.initial_estimate {
+        if problem.fleet.is_some() {
+            return refuse!("drones start at their homes; set `drones.homes` instead")
+                .at("initial_estimate");
+        }
+        problem.initial_estimate = reader
+            .vector(estimate, Extent::Per(inputs, "input"))
+            .at("initial_estimate")?;
+    }
+    let copies: usize = (0..problem.agents.len())
+        .map(|agent| 1 + problem.graph.links(agent).len())
+        .sum();
+    if problem.method.keeps_copies() && copies.saturating_mul(inputs) > COPIED_NUMBERS {
+        return refuse!(
+            "with `{}`, the agents keep {copies} copies of {inputs} inputs, beyond the limit of {COPIED_NUMBERS} numbers; use method `local` or a sparser graph",
+            problem.method
+        );
+    }
+    Ok(())
+}
+
+fn within(count: usize, limit: usize, what: &str) -> Checked<usize> {
+    if (1..=limit).contains(&count) {
+        Ok(count)
+    } else {
+        refuse!("{count} {what} is outside the limit of 1 to {limit}")
+    }
+}

@@ -1,0 +1,81 @@
+//! The `agents:` list.
+
+use schemars::JsonSchema;
+use serde::Deserialize;
+
+use super::Positive;
+use crate::scenario::matrix::Numbers;
+
+#[derive(Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct Agent {
+    /// A letter, then letters, digits and underscores. It names the agent's ROS node.
+    pub name: String,
+    /// How many inputs the agent sets. Default: 1.
+    pub inputs: Option<usize>,
+    /// Its private cost: the sum of these terms.
+    pub cost: Vec<Term>,
+    pub bounds: Option<Bounds>,
+    /// Limits that hold at steady state.
+    pub output_limits: Option<Vec<OutputLimit>>,
+    /// The only outputs that it receives, counted from 0. Default: all.
+    pub measures: Option<Vec<usize>>,
+    /// It runs one round every so many periods. Default: 1.
+    pub every: Option<u32>,
+}
+
+/// weight · Σ loss(r), where the loss is r²/2.
+#[derive(Deserialize, JsonSchema)]
+#[serde(rename_all = "snake_case", deny_unknown_fields)]
+#[schemars(tag = "kind")]
+pub enum Term {
+    /// r = u − reference.
+    Effort {
+        over: Option<Over>,
+        weight: Option<Numbers>,
+        reference: Option<Numbers>,
+        huber: Option<Positive>,
+    },
+    /// r = y − reference.
+    Tracking {
+        /// Counted from 0. Default: all that the agent measures.
+        outputs: Option<Vec<usize>>,
+        weight: Option<Numbers>,
+        reference: Option<Numbers>,
+        huber: Option<Positive>,
+    },
+    /// r = on_input · u + on_output · y − reference.
+    Residual {
+        on_input: Option<Numbers>,
+        on_output: Option<Numbers>,
+        weight: Option<Numbers>,
+        reference: Option<Numbers>,
+        huber: Option<Positive>,
+    },
+}
+
+#[derive(Clone, Copy, Deserialize, JsonSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum Over {
+    /// The agent's own inputs: the default.
+    Own,
+    /// All of u.
+    All,
+}
+
+/// Bounds on the agent's own inputs: a number for all of them, or a list.
+#[derive(Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct Bounds {
+    pub min: Option<Numbers>,
+    pub max: Option<Numbers>,
+}
+
+#[derive(Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct OutputLimit {
+    /// Counted from 0.
+    pub output: usize,
+    pub min: Option<f64>,
+    pub max: Option<f64>,
+}

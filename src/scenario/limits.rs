@@ -1,0 +1,22 @@
+//! The most that a scenario may ask for. docs/scenario.md lists the same figures.
+
+pub const SCENARIO_BYTES: usize = 16 << 20;
+pub const MATRIX_FILE_BYTES: usize = 128 << 20;
+pub const NESTING: usize = 32;
+/// Keys and values of one YAML file, with every alias expanded.
+pub const YAML_VALUES: usize = 1_000_000;
+pub const AGENTS: usize = 100_000;
+/// States, inputs or outputs of a plant that is given by matrices.
+pub const DIMENSION: usize = 2_000;
+/// Entries of all matrices and vectors of one scenario together.
+pub const NUMBERS: usize = 32_000_000;
+pub const EDGES: usize = 1_000_000;
+/// Numbers in the copies of u that `fdgd` and `exact` keep: one copy per agent and per neighbor.
+pub const COPIED_NUMBERS: usize = 50_000_000;
+/// Rounds that a message or a measurement may be under way.
+pub const DELAY_ROUNDS: f64 = 10_000.0;
+pub const NAME_CHARACTERS: usize = 64;
+/// Keeps every square and product of two numbers finite.
+pub const MAGNITUDE: f64 = 1e100;
+/// Metres from the origin to any home or place of a drone.
+pub const DISTANCE: f64 = 1e7;

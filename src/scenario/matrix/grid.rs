@@ -1,0 +1,216 @@
+//! The block of numbers that one dialect finds between a file's titles and its notes.
+
+use nalgebra::DMatrix;
+
+use super::dialect::{Cell, Dialect};
+use super::lines::{LONGEST_SIDE, Line};
+use super::shape::count;
+use crate::scenario::flaw::excerpt;
+use crate::scenario::limits::DIMENSION;
+
+pub struct Grid {
+    pub numbers: DMatrix<f64>,
+    /// Words stand above the numbers, so the first row of numbers is no header.
+    pub headed: bool,
+    /// Words stand left of the numbers, so the first column of numbers is no index.
+    pub labelled: bool,
+    /// The header leaves the first column unnamed, or calls it an index.
+    pub index_announced: bool,
+}
+
+/// Why a dialect does not fit, and how many numbers it had read by then.
+pub struct Misfit {
+    pub progress: usize,
+    pub message: String,
+}
+
+struct Row<'a> {
+    line: usize,
+    cells: Vec<(Cell, &'a str)>,
+    /// Empty cells before the first filled one.
+    indent: usize,
+}
+
+impl<'a> Row<'a> {
+    fn new(line: Line<'a>, dialect: Dialect) -> Self {
+        let mut cells: Vec<_> = dialect
+            .cells(line.text)
+            .take(LONGEST_SIDE)
+            .map(|cell| (dialect.read(cell), cell))
+            .collect();
+        cells.truncate(
+            cells
+                .iter()
+                .rposition(|(cell, _)| *cell != Cell::Empty)
+                .map_or(0, |last| last + 1),
+        );
+        let indent = cells
+            .iter()
+            .take_while(|(cell, _)| *cell == Cell::Empty)
+            .count();
+        Self {
+            line: line.number,
+            cells,
+            indent,
+        }
+    }
+
+    fn kinds(&self) -> impl Iterator<Item = Cell> {
+        self.cells[self.indent..].iter().map(|(cell, _)| *cell)
+    }
+
+    fn labelled(&self) -> bool {
+        self.kinds().next() == Some(Cell::Label)
+    }
+
+    /// The column of the first number.
+    fn start(&self) -> usize {
+        self.indent + usize::from(self.labelled())
+    }
+
+    fn is_prose(&self) -> bool {
+        let words = self.kinds().filter(|cell| *cell == Cell::Label).count();
+        self.kinds().next().is_none() || self.labelled() && (words > 1 || self.kinds().count() == 1)
+    }
+
+    /// Whether the numbers are 0, 1, 2, … or 1, 2, 3, …, as above unnamed columns.
+    fn is_counter(&self) -> bool {
+        let cells = &self.cells[self.start()..];
+        (0..2).any(|first| {
+            cells
+                .iter()
+                .zip(first..)
+                .all(|((_, text), count)| text.parse() == Ok(count))
+        })
+    }
+}
+
+impl Grid {
+    pub fn read(lines: &[Line], dialect: Dialect) -> Result<Self, Misfit> {
+        let row_at = |index: usize| lines.get(index).map(|line| Row::new(*line, dialect));
+        let (mut first, mut header) = (0, None);
+        while let Some(row) =
+            row_at(first).filter(|row| is_heading(row, row_at(first + 1).as_ref()))
+        {
+            (first, header) = (first + 1, Some(row));
+        }
+        let Some(model) = row_at(first) else {
+            return Err(Misfit {
+                progress: 0,
+                message: "has no numbers".to_owned(),
+            });
+        };
+        let notes = (first + 1..lines.len())
+            .rev()
+            .map_while(row_at)
+            .take_while(|row| row.is_prose() && row.cells.len() != model.cells.len());
+        let end = lines.len() - notes.count();
+        let width = model.cells.len() - model.start();
+
+        let mut numbers = Vec::new();
+        for row in (first..end).filter_map(row_at) {
+            if let Err(message) = append(&row, &model, &mut numbers) {
+                return Err(Misfit {
+                    progress: numbers.len(),
+                    message: format!("line {}{message}", row.line),
+                });
+            }
+        }
+        // A title is one cell, and says nothing about the columns.
+        let header = header.filter(|header| header.cells.len() >= width.saturating_sub(1).max(1));
+        let index_announced = header
+            .as_ref()
+            .is_some_and(|header| announces_index(header, &model, dialect));
+        Ok(Self {
+            numbers: DMatrix::from_row_slice(end - first, width, &numbers),
+            headed: header.is_some_and(|header| header.cells.len() >= width || index_announced),
+            labelled: model.labelled(),
+            index_announced,
+        })
+    }
+}
+
+fn is_heading(row: &Row, next: Option<&Row>) -> bool {
+    let Some(next) = next else {
+        return row.is_prose();
+    };
+    let other_width = row.cells.len() != next.cells.len();
+    // Such as `Exported 2024`. A label with numbers is data only if the next row looks the same.
+    let title = row.labelled() && (next.is_prose() || other_width && !next.labelled());
+    let empty_corner = row.indent > next.indent
+        || row.cells.len() + 1 == next.cells.len() && next.labelled() && !row.labelled();
+    row.is_prose() || title || empty_corner && row.is_counter()
+}
+
+fn announces_index(header: &Row, model: &Row, dialect: Dialect) -> bool {
+    let name = header
+        .cells
+        .get(model.indent)
+        .map_or(String::new(), |(_, text)| text.to_lowercase());
+    let one_short = header.cells.len() + 1 == model.cells.len()
+        && (header.cells.len() > 1 || dialect.separator == ' ');
+    one_short
+        || [
+            "",
+            "index",
+            "idx",
+            "id",
+            "row",
+            "no",
+            "no.",
+            "nr",
+            "unnamed: 0",
+        ]
+        .contains(&name.as_str())
+}
+
+/// An error is the rest of a sentence that starts with the row's line number.
+fn append(row: &Row, model: &Row, numbers: &mut Vec<f64>) -> Result<(), String> {
+    if numbers.len() > 2 * (DIMENSION + 1).pow(2) || row.cells.len() == LONGEST_SIDE {
+        return Err(format!(
+            ": the matrix is beyond the limit of {DIMENSION} states, inputs or outputs"
+        ));
+    }
+    if model.labelled() && !row.labelled() {
+        let label = excerpt(model.cells[model.indent].1);
+        return Err(format!(
+            " has no label, but line {} starts with `{label}`; is that a mistyped number?",
+            model.line
+        ));
+    }
+    let start = if model.labelled() {
+        model.start()
+    } else {
+        model.indent.min(row.indent)
+    };
+    for (column, (cell, text)) in row.cells.iter().enumerate().skip(start) {
+        match cell {
+            Cell::Number(number) => numbers.push(*number),
+            Cell::Empty => {
+                return Err(format!(
+                    ", column {}: the cell is empty; write 0 if you mean zero",
+                    column + 1
+                ));
+            }
+            _ => {
+                return Err(format!(
+                    ", column {}: `{}` is not a finite number",
+                    column + 1,
+                    excerpt(text)
+                ));
+            }
+        }
+    }
+    let (found, wanted) = (
+        row.cells.len().saturating_sub(start),
+        model.cells.len() - model.start(),
+    );
+    if found != wanted || start != model.start() {
+        return Err(format!(
+            " has {}, but line {} has {wanted}; every row needs the same columns",
+            count(found, "number"),
+            model.line
+        ));
+    }
+    Ok(())
+}

@@ -1,0 +1,149 @@
+//! Takes comments and program syntax off a matrix file, leaving its rows.
+
+use crate::scenario::flaw::{Checked, excerpt, refuse};
+use crate::scenario::text;
+
+#[derive(Clone, Copy)]
+pub struct Line<'a> {
+    pub number: usize,
+    pub text: &'a str,
+}
+
+/// The most rows, or cells in a row, that are read: far more than a scenario can use.
+pub const LONGEST_SIDE: usize = 20_000;
+
+pub fn rows(text: &str) -> Checked<Vec<Line<'_>>> {
+    if text.starts_with("%%MatrixMarket") {
+        return refuse!("is a Matrix Market file; save the full matrix as CSV or .npy");
+    }
+    let lines = text.lines().zip(1..).map(|(line, number)| Line {
+        number,
+        text: uncommented(line),
+    });
+    let lines = bounded(lines)?;
+    // MATLAB's display factors out a power of ten; skipping it as a title would change every entry.
+    let scale = |line: &&Line| {
+        line.text
+            .trim()
+            .strip_suffix('*')
+            .and_then(text::number)
+            .is_some()
+    };
+    if let Some(line) = lines.iter().find(scale) {
+        return refuse!(
+            "line {}: `{}` is a display's common factor; save the matrix with `writematrix`",
+            line.number,
+            excerpt(line.text.trim())
+        );
+    }
+    if is_literal(&lines) {
+        literal_rows(&lines)
+    } else {
+        Ok(lines)
+    }
+}
+
+fn bounded<'a>(lines: impl Iterator<Item = Line<'a>>) -> Checked<Vec<Line<'a>>> {
+    let filler = |c: char| c.is_whitespace() || ",;|\"".contains(c);
+    let lines: Vec<_> = lines
+        .filter(|line| !line.text.chars().all(filler))
+        .take(LONGEST_SIDE + 1)
+        .collect();
+    if lines.len() > LONGEST_SIDE {
+        return refuse!("has more than the limit of {LONGEST_SIDE} rows");
+    }
+    Ok(lines)
+}
+
+fn uncommented(line: &str) -> &str {
+    let marks = line
+        .match_indices(['#', '%', '/'])
+        .map(|(at, _)| line.split_at(at));
+    let mut comments = marks.filter(|(before, rest)| {
+        let apart = before.trim_matches('"').is_empty() || before.ends_with(char::is_whitespace);
+        // `5 %` alone in a cell is a percentage, which must not be read as 5.
+        let percent = rest.strip_prefix('%').is_some_and(|after| {
+            let next = after.trim_start().chars().next();
+            !before.trim().is_empty()
+                && (after.starts_with('\t') || next.is_none_or(|c| !c.is_alphabetic() && c != '%'))
+        });
+        apart
+            && !percent
+            && !is_missing_value(rest)
+            && (!rest.starts_with('/') || rest.starts_with("//"))
+    });
+    comments.next().map_or(line, |(before, _)| before)
+}
+
+/// Whether `cell` starts with a spreadsheet's error value.
+pub fn is_missing_value(cell: &str) -> bool {
+    [
+        "#N/A", "#DIV/0", "#VALUE!", "#REF!", "#NUM!", "#NAME?", "#NULL!",
+    ]
+    .iter()
+    .any(|error| cell.starts_with(error))
+}
+
+/// Whether the file is source code or a printout, such as `A = [1 2; 3 4];` or `array([[1, 2]])`.
+fn is_literal(lines: &[Line]) -> bool {
+    let (Some(first), Some(last)) = (lines.first(), lines.last()) else {
+        return false;
+    };
+    let opens = first.text.split_once('[').is_some_and(|(before, after)| {
+        let words = after.contains(|c: char| c.is_alphabetic() && !"eEdD".contains(c));
+        (before.trim().is_empty() || before.trim_end().ends_with(['=', '('])) && !words
+    });
+    opens
+        && last
+            .text
+            .trim_end()
+            .trim_end_matches([';', ')'])
+            .ends_with(']')
+}
+
+fn literal_rows<'a>(lines: &[Line<'a>]) -> Checked<Vec<Line<'a>>> {
+    let pieces = lines.iter().enumerate().flat_map(|(index, line)| {
+        let body = if index == 0 {
+            line.text.split_once('[').map_or("", |(_, body)| body)
+        } else {
+            line.text
+        };
+        let trim = |piece: &'a str| {
+            piece.trim_matches(|c: char| c.is_whitespace() || c == ',' || c == ')')
+        };
+        body.split(['[', ']', ';']).map(move |piece| Line {
+            number: line.number,
+            text: trim(piece),
+        })
+    });
+    // NumPy wraps long rows; its inner brackets would then not match the lines.
+    let opened: usize = lines
+        .iter()
+        .map(|line| line.text.matches('[').count())
+        .sum();
+    let rows = bounded(pieces)?;
+    if opened > 1 && opened != rows.len() + 1 && opened != rows.len() {
+        return refuse!("its rows are wrapped over several lines; save it with `numpy.savetxt`");
+    }
+    Ok(rows)
+}
+
+/// Whether Octave's own text format stored only a diagonal. Its other compact forms are refused.
+pub fn is_octave_diagonal(text: &str) -> Checked<bool> {
+    if !text.lines().any(|line| line.starts_with("# name: ")) {
+        return Ok(false);
+    }
+    let mut types = text
+        .lines()
+        .filter_map(|line| line.strip_prefix("# type: "))
+        .map(str::trim);
+    match (types.next(), types.next()) {
+        (_, Some(_)) => refuse!("holds several Octave variables; save one per file"),
+        (Some("diagonal matrix"), _) => Ok(true),
+        (None | Some("matrix" | "scalar" | "float matrix" | "float scalar"), _) => Ok(false),
+        (Some(other), _) => refuse!(
+            "holds an Octave {}; write it with `csvwrite`",
+            excerpt(other)
+        ),
+    }
+}

@@ -1,0 +1,145 @@
+//! The ways in which a scenario gives numbers.
+
+use std::borrow::Cow;
+use std::fmt;
+
+use nalgebra::DMatrix;
+use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
+use serde::de::value::MapAccessDeserializer;
+use serde::de::{self, Deserialize, Deserializer, MapAccess, SeqAccess, Visitor};
+
+use super::shape::count;
+use super::table::{DecimalMark, Layout};
+use crate::scenario::flaw::excerpt;
+use crate::scenario::text;
+
+#[derive(Clone, Debug)]
+pub enum Numbers {
+    One(f64),
+    List(Vec<f64>),
+    Rows(DMatrix<f64>),
+    File(String, Layout),
+}
+
+/// A matrix file, with what cannot be told from its content.
+#[derive(serde::Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+struct MatrixFile {
+    /// A text or .npy file, relative to the scenario.
+    file: String,
+    /// Whether the first row of numbers is a header.
+    header: Option<bool>,
+    /// Whether the first column of numbers is an index.
+    index: Option<bool>,
+    decimal: Option<DecimalMark>,
+}
+
+impl JsonSchema for Numbers {
+    fn schema_name() -> Cow<'static, str> {
+        "Numbers".into()
+    }
+
+    fn json_schema(generator: &mut SchemaGenerator) -> Schema {
+        let list = json_schema!({"type": "array", "items": {"type": "number"}});
+        json_schema!({
+            "description": "A number, a list, a list of rows, or the name of a text or .npy file.",
+            "anyOf": [
+                {"type": ["number", "string"]},
+                list,
+                {"type": "array", "items": list},
+                generator.subschema_for::<MatrixFile>(),
+            ],
+        })
+    }
+}
+
+impl<'de> Deserialize<'de> for Numbers {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        deserializer.deserialize_any(NumbersVisitor)
+    }
+}
+
+struct NumbersVisitor;
+
+impl<'de> Visitor<'de> for NumbersVisitor {
+    type Value = Numbers;
+
+    fn expecting(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.write_str("a number, a list, a list of rows or a file's name")
+    }
+
+    fn visit_f64<E: de::Error>(self, number: f64) -> Result<Numbers, E> {
+        Ok(Numbers::One(number))
+    }
+
+    fn visit_i64<E: de::Error>(self, number: i64) -> Result<Numbers, E> {
+        self.visit_f64(number as f64)
+    }
+
+    fn visit_u64<E: de::Error>(self, number: u64) -> Result<Numbers, E> {
+        self.visit_f64(number as f64)
+    }
+
+    fn visit_str<E: de::Error>(self, word: &str) -> Result<Numbers, E> {
+        match text::number(word) {
+            Some(number) => self.visit_f64(number),
+            None if text::number(&word.replace(',', ".")).is_some() => Err(E::custom(format!(
+                "write `{}` with a decimal point, or as a list in brackets",
+                excerpt(word)
+            ))),
+            None => Ok(Numbers::File(word.to_owned(), Layout::default())),
+        }
+    }
+
+    fn visit_map<A: MapAccess<'de>>(self, access: A) -> Result<Numbers, A::Error> {
+        let MatrixFile {
+            file,
+            header,
+            index,
+            decimal,
+        } = MatrixFile::deserialize(MapAccessDeserializer::new(access))?;
+        Ok(Numbers::File(
+            file,
+            Layout {
+                header,
+                index,
+                decimal,
+            },
+        ))
+    }
+
+    fn visit_seq<A: SeqAccess<'de>>(self, mut access: A) -> Result<Numbers, A::Error> {
+        let refuse = |message: String| Err(de::Error::custom(message));
+        let (mut numbers, mut rows) = (Vec::new(), 0);
+        let mut width = None;
+        while let Some(item) = access.next_element()? {
+            match item {
+                Numbers::One(number) if rows == 0 => numbers.push(number),
+                Numbers::List(row) if rows > 0 || numbers.is_empty() => {
+                    let first = *width.get_or_insert(row.len());
+                    if row.len() != first {
+                        return refuse(format!(
+                            "wrong dimension: row {rows} has {}, but row 0 has {first}",
+                            count(row.len(), "number")
+                        ));
+                    }
+                    numbers.extend(row);
+                    rows += 1;
+                }
+                Numbers::File(word, _) => {
+                    return refuse(format!(
+                        "`{}` is not a number; write a matrix as [[1, 2], [3, 4]]",
+                        excerpt(&word)
+                    ));
+                }
+                _ => {
+                    return refuse("expected a list of numbers, or a list of such rows".to_owned());
+                }
+            }
+        }
+        Ok(match width {
+            Some(width) => Numbers::Rows(DMatrix::from_row_slice(rows, width, &numbers)),
+            None => Numbers::List(numbers),
+        })
+    }
+}

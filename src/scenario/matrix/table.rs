@@ -1,0 +1,203 @@
+//! A matrix saved as text. Every plausible reading is tried, and the wanted shape picks among them.
+
+use nalgebra::DMatrix;
+use schemars::JsonSchema;
+use serde::Deserialize;
+
+use super::dialect::Dialect;
+use super::grid::{Grid, Misfit};
+use super::lines;
+use super::shape::Shape;
+use crate::scenario::flaw::{Checked, refuse};
+
+/// What the scenario says about a file, for the few that can be read in two ways.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Layout {
+    pub header: Option<bool>,
+    pub index: Option<bool>,
+    pub decimal: Option<DecimalMark>,
+}
+
+#[derive(Clone, Copy, Debug, Deserialize, JsonSchema, PartialEq)]
+#[serde(rename_all = "snake_case")]
+pub enum DecimalMark {
+    Point,
+    Comma,
+}
+
+struct Reading {
+    matrix: DMatrix<f64>,
+    dialect: Dialect,
+    header: bool,
+    index: bool,
+}
+
+pub fn read(text: &str, shape: Shape, layout: Layout) -> Checked<DMatrix<f64>> {
+    let diagonal = lines::is_octave_diagonal(text)?;
+    let lines = lines::rows(text)?;
+    let mut grids = Vec::new();
+    let mut misfit: Option<Misfit> = None;
+    for dialect in dialects(&lines, layout) {
+        match Grid::read(&lines, dialect) {
+            Ok(grid) => grids.push((dialect, grid)),
+            Err(other) => {
+                misfit = misfit
+                    .filter(|best| best.progress >= other.progress)
+                    .or(Some(other))
+            }
+        }
+    }
+    // A dialect that does not fit takes most rows for titles, and may still find a number or two.
+    let most_rows = grids
+        .iter()
+        .map(|(_, grid)| grid.numbers.nrows())
+        .max()
+        .unwrap_or(0);
+    grids.retain(|(_, grid)| grid.numbers.nrows() + 1 >= most_rows);
+    if let Some(misfit) = misfit.filter(|misfit| {
+        grids
+            .iter()
+            .all(|(_, grid)| 2 * grid.numbers.len() < misfit.progress)
+    }) {
+        return refuse!("{}", misfit.message);
+    }
+    // Semicolons come from the locales that write decimal commas.
+    if grids.iter().any(|(dialect, _)| {
+        *dialect
+            == Dialect {
+                separator: ';',
+                decimal_comma: true,
+            }
+    }) {
+        grids.retain(|(dialect, _)| dialect.decimal_comma);
+    }
+
+    let mut readings: Vec<Reading> = Vec::new();
+    let mut found = (0, 0);
+    for (dialect, grid) in &mut grids {
+        if diagonal
+            && grid.numbers.ncols() == 1
+            && grid.numbers.nrows() <= crate::scenario::limits::DIMENSION
+        {
+            grid.numbers = DMatrix::from_diagonal(&grid.numbers.column(0));
+        }
+        for (header, index) in margins(grid, layout) {
+            let (top, left) = (usize::from(header), usize::from(index));
+            let size = (grid.numbers.nrows() - top, grid.numbers.ncols() - left);
+            found = if found == (0, 0) { size } else { found };
+            if shape.allows(size) {
+                let matrix = shape.fit(grid.numbers.view((top, left), size).into(), false)?;
+                if readings.iter().all(|other| other.matrix != matrix) {
+                    readings.push(Reading {
+                        matrix,
+                        dialect: *dialect,
+                        header,
+                        index,
+                    });
+                }
+            }
+        }
+    }
+    match (readings.pop(), readings.pop(), grids.into_iter().next()) {
+        (Some(one), Some(other), _) => ambiguous(&other, &one),
+        (Some(only), None, _) => Ok(only.matrix),
+        // `numpy.savetxt` writes a one-dimensional array as a column, whatever it stands for.
+        (None, _, Some((_, grid))) if found == grid.numbers.shape() => {
+            shape.fit(grid.numbers, found.0.min(found.1) == 1)
+        }
+        _ => refuse!("{}", shape.complaint(found)),
+    }
+}
+
+fn dialects(lines: &[lines::Line], layout: Layout) -> Vec<Dialect> {
+    let occurs = |mark| lines.iter().any(|line| line.text.contains(mark));
+    let marks = match layout.decimal {
+        Some(mark) => vec![mark == DecimalMark::Comma],
+        None if occurs(',') => vec![false, true],
+        None => vec![false],
+    };
+    let separators = [';', '\t', ',', '|', ' ']
+        .into_iter()
+        .filter(|&mark| mark == ' ' || occurs(mark));
+    let mut dialects: Vec<_> = separators
+        .flat_map(|separator| {
+            marks.iter().map(move |&decimal_comma| Dialect {
+                separator,
+                decimal_comma,
+            })
+        })
+        .collect();
+    // Commas both between and within numbers need quotes.
+    dialects.retain(|dialect| !(dialect.separator == ',' && dialect.decimal_comma) || occurs('"'));
+    dialects
+}
+
+/// The ways to take a numbered header row and an index column off the grid, the plainest first.
+fn margins(grid: &Grid, layout: Layout) -> Vec<(bool, bool)> {
+    let numbers = &grid.numbers;
+    let counts_from = |first: u8, cells: &mut dyn Iterator<Item = &f64>| {
+        cells
+            .zip(u32::from(first)..)
+            .all(|(cell, count)| *cell == f64::from(count))
+    };
+    let tall = numbers.nrows() > 1;
+    let headers = match layout.header {
+        Some(header) => vec![header && !grid.headed && tall],
+        None if !grid.headed && tall && counts_from(0, &mut numbers.row(0).iter()) => {
+            vec![false, true]
+        }
+        None => vec![false],
+    };
+    let mut margins = Vec::new();
+    for header in headers {
+        let column = |first| {
+            counts_from(
+                first,
+                &mut numbers.column(0).iter().skip(usize::from(header)),
+            )
+        };
+        // Without a header to announce it, a short run of 0, 1 is more likely data than an index.
+        let indices = match layout.index {
+            _ if grid.labelled || numbers.ncols() == 1 => vec![false],
+            Some(index) => vec![index],
+            None if grid.index_announced && (column(0) || column(1)) => vec![true],
+            None if !header
+                && (numbers.nrows() > 2 || grid.headed && tall)
+                && (column(0) || column(1)) =>
+            {
+                vec![false, true]
+            }
+            None => vec![false],
+        };
+        margins.extend(indices.into_iter().map(|index| (header, index)));
+    }
+    margins
+}
+
+fn ambiguous<T>(one: &Reading, other: &Reading) -> Checked<T> {
+    let (question, fix) = if one.dialect.decimal_comma != other.dialect.decimal_comma {
+        (
+            format!(
+                "it can be read with {} or with {}",
+                one.dialect.describe(),
+                other.dialect.describe()
+            ),
+            "decimal: comma` or `decimal: point",
+        )
+    } else if one.header != other.header {
+        (
+            "its first row, 0, 1, …, could be a header or data".to_owned(),
+            "header: true` or `header: false",
+        )
+    } else if one.index != other.index {
+        (
+            "its first column could be row numbers or data".to_owned(),
+            "index: true` or `index: false",
+        )
+    } else {
+        return refuse!("is ambiguous: it mixes separators; save it with commas only");
+    };
+    refuse!(
+        "is ambiguous: {question}; write `{{file: NAME}}` in place of its name, and add `{fix}` there"
+    )
+}

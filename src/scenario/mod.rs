@@ -1,0 +1,103 @@
+//! From a scenario file to a validated [`Problem`]. The only module that knows YAML and matrix files.
+
+mod build;
+mod flaw;
+mod format;
+mod limits;
+mod matrix;
+pub mod shipped;
+mod text;
+mod yaml;
+
+use std::path::Path;
+
+use serde::Deserialize;
+
+use self::flaw::{At, Checked, Flaw, refuse};
+use crate::model::{Method, Problem, StepSize};
+use crate::{Error, Result};
+
+/// What the command line changes in a scenario.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Overrides {
+    pub agents: Option<usize>,
+    pub method: Option<Method>,
+    pub step_size: Option<StepSize>,
+}
+
+/// Loads a scenario file or, where there is no such file, the shipped scenario of that name.
+pub fn load(source: &Path, overrides: &Overrides) -> Result<Problem> {
+    let origin = source.display().to_string();
+    if !source.exists() || source.is_dir() {
+        return parse(shipped::named(&origin)?, &origin, overrides);
+    }
+    let text =
+        text::read_bytes(source, limits::SCENARIO_BYTES).and_then(|bytes| text::decode(&bytes));
+    let text = text.map_err(|flaw| located(&flaw, "", &origin))?;
+    parse_in(
+        source.parent().unwrap_or(Path::new("")),
+        &text,
+        &origin,
+        overrides,
+    )
+}
+
+/// Loads a scenario from text, which `origin` names in messages. Matrix files are relative to the working folder.
+pub fn parse(text: &str, origin: &str, overrides: &Overrides) -> Result<Problem> {
+    parse_in(
+        Path::new(""),
+        text.trim_start_matches('\u{feff}'),
+        origin,
+        overrides,
+    )
+}
+
+/// The JSON Schema of a scenario file.
+pub fn schema() -> String {
+    let settings = schemars::generate::SchemaSettings::draft07();
+    format!(
+        "{:#}\n",
+        settings
+            .into_generator()
+            .into_root_schema_for::<format::Scenario>()
+            .as_value()
+    )
+}
+
+fn parse_in(folder: &Path, text: &str, origin: &str, overrides: &Overrides) -> Result<Problem> {
+    let problem = keys_of(text)
+        .and_then(|keys| build::problem(keys, origin, &matrix::Reader::new(folder), overrides));
+    problem.map_err(|flaw| located(&flaw, text, origin))
+}
+
+fn keys_of(text: &str) -> Checked<format::Scenario> {
+    let tree = yaml::parse(text)?;
+    if !tree.is_mapping() {
+        let found = if tree.is_null() {
+            "is empty"
+        } else {
+            "is not a scenario"
+        };
+        return refuse!("{found}; `fdgd new` writes one to start from");
+    }
+    let version = tree
+        .get("format")
+        .map(|version| u64::deserialize(yaml::Lenient(version)))
+        .transpose()
+        .at("format")?;
+    if let Some(other) = version.filter(|&version| version != format::VERSION) {
+        return refuse!(
+            "this fdgd reads format {}, not {other}; update fdgd",
+            format::VERSION
+        )
+        .at("format");
+    }
+    format::Scenario::deserialize(yaml::Lenient(&tree))
+}
+
+fn located(flaw: &Flaw, text: &str, origin: &str) -> Error {
+    Error::input(match yaml::line_of(text, &flaw.path) {
+        Some(line) => format!("{origin}:{line}: {flaw}"),
+        None => format!("{origin}: {flaw}"),
+    })
+}
