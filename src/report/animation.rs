@@ -1,0 +1,325 @@
+//! The flight as an animated SVG. It needs no script, so it also plays as an image in a README.
+
+use std::fmt::{self, Write};
+use std::path::Path;
+
+use super::plot::figure::{
+    Area, COLORS, Figure, GREY, INK, Mark, Pixel, Placed, Series, TITLE_HEIGHT, WIDTH, color,
+};
+use super::plot::panels::{Clock, View, logarithmic};
+use super::plot::{has_second_ending, render};
+use super::trace::{Curve, Frame, Position};
+use super::{OutputFile, Subject, Trace};
+use crate::{Error, Result};
+
+const HEIGHT: f64 = 470.0;
+const LONGEST_PLAY: f64 = 20.0;
+const MOST_KEY_FRAMES: usize = 120;
+/// Key frames times drones: it bounds the file's size.
+const MOST_KEY_POSITIONS: usize = 24_000;
+const MOST_TRAILS: usize = 64;
+/// Metres from its last position within which a drone has come to rest.
+const AT_REST: f32 = 0.01;
+
+pub struct AnimationFile {
+    file: OutputFile,
+    html: bool,
+}
+
+impl AnimationFile {
+    pub fn new(path: &Path, file: OutputFile, subject: &Subject) -> Result<Self> {
+        if !subject.drones {
+            return Err(Error::input(format!(
+                "--animation shows drones, and {} has none; use --plot",
+                subject.origin
+            )));
+        }
+        Ok(Self {
+            html: has_second_ending(path, &file, ["svg", "html"])?,
+            file,
+        })
+    }
+
+    pub fn write(self, subject: &Subject, trace: &Trace) -> Result<()> {
+        let Some(film) = Film::of(trace) else {
+            return Err(self.file.failure(&"the run has no positions to show"));
+        };
+        let svg = film
+            .svg(subject)
+            .map_err(|cause| self.file.failure(&cause))?;
+        let page = || {
+            include_str!("player.html")
+                .replace("{seconds}", &film.seconds.to_string())
+                .replace("{svg}", &svg)
+        };
+        self.file
+            .commit_with(if self.html { page() } else { svg }.as_bytes())
+    }
+}
+
+struct Film<'a> {
+    /// Up to a little after the drones come to rest.
+    frames: &'a [Frame],
+    keys: Vec<&'a Frame>,
+    flown: f64,
+    seconds: f64,
+}
+
+impl<'a> Film<'a> {
+    fn of(trace: &'a Trace) -> Option<Self> {
+        let last = trace
+            .frames
+            .last()
+            .filter(|last| !last.positions.is_empty())?;
+        let frames = &trace.frames[trace
+            .frames
+            .partition_point(|frame| frame.positions.is_empty())..];
+        let start = frames.first()?.time;
+        let moving = |frame: &&Frame| {
+            frame
+                .positions
+                .as_flattened()
+                .iter()
+                .zip(last.positions.as_flattened())
+                .any(|(now, end)| (now - end).abs() > AT_REST)
+        };
+        let end = frames.iter().rfind(moving).unwrap_or(last).time;
+        let frames = &frames[..frames
+            .partition_point(|frame| frame.time <= end + 0.25 * (end - start))
+            .max(1)];
+        let flown = frames[frames.len() - 1].time - start;
+        let count = (MOST_KEY_POSITIONS / last.positions.len()).min(MOST_KEY_FRAMES);
+        let key = |index: usize| {
+            let time = start + flown * index as f64 / count as f64;
+            &frames[frames
+                .partition_point(|frame| frame.time < time)
+                .min(frames.len() - 1)]
+        };
+        Some(Self {
+            frames,
+            keys: (0..=count).map(key).collect(),
+            flown,
+            seconds: flown.clamp(1.0, LONGEST_PLAY),
+        })
+    }
+
+    fn svg(&self, subject: &Subject) -> render::Drawn<String> {
+        let clock = Clock {
+            in_rounds: false,
+            logarithmic: false,
+        };
+        let error = clock.line(self.frames, String::new(), 0, |frame| {
+            frame.curves[Curve::FormationError as usize]
+        });
+        let error = logarithmic(clock.panel(
+            "Formation error",
+            "farthest drone (m)".to_owned(),
+            vec![error],
+        ));
+        let (split, half) = (0.54 * WIDTH, HEIGHT / 2.0);
+        let right = |row: f64| Area {
+            left: split,
+            top: TITLE_HEIGHT + row * half,
+            width: WIDTH - split,
+            height: half,
+        };
+        let panels = vec![
+            Placed::new(
+                View::Above.panel(self.backdrop(View::Above, &subject.names)),
+                Area {
+                    left: 0.0,
+                    top: TITLE_HEIGHT,
+                    width: split,
+                    height: HEIGHT,
+                },
+            ),
+            Placed::new(
+                View::South.panel(self.backdrop(View::South, &[])),
+                right(0.0),
+            ),
+            Placed::new(error, right(1.0)),
+        ];
+        let mut overlay = String::new();
+        self.flight(&mut overlay, View::Above, &panels[0])?;
+        self.flight(&mut overlay, View::South, &panels[1])?;
+        self.cursor(&mut overlay, panels[2].plot)?;
+        let pace = match self.flown / self.seconds {
+            1.0 => "in real time".to_owned(),
+            pace => format!("at {pace:.1} times real time"),
+        };
+        render::svg(
+            &Figure {
+                title: format!("{}, {pace}", subject.title()),
+                height: TITLE_HEIGHT + HEIGHT,
+                panels,
+            },
+            &overlay,
+        )
+    }
+
+    /// The legend, and room for everything that will move.
+    fn backdrop(&self, view: View, names: &[String]) -> Vec<Series> {
+        let everywhere: Vec<_> = self
+            .keys
+            .iter()
+            .flat_map(|key| key.positions.iter().chain(&*key.places))
+            .copied()
+            .collect();
+        let name = |(drone, name): (usize, &String)| Series {
+            color: color(drone),
+            ..view.spots(name, Mark::Reserved, &[])
+        };
+        let mut series: Vec<_> = names
+            .iter()
+            .enumerate()
+            .filter(|_| names.len() <= COLORS)
+            .map(name)
+            .collect();
+        series.push(view.spots(
+            if names.is_empty() {
+                ""
+            } else {
+                "requested place"
+            },
+            Mark::Rings,
+            &[],
+        ));
+        series.push(view.spots("", Mark::Reserved, &everywhere));
+        series
+    }
+
+    fn flight(&self, svg: &mut String, view: View, placed: &Placed) -> fmt::Result {
+        let count = self.keys[0].positions.len();
+        let radius = 1.25 * render::spot_radius(count);
+        let track = |of: &dyn Fn(&Frame) -> Option<Position>| -> Vec<Pixel> {
+            self.keys
+                .iter()
+                .filter_map(|key| placed.pixel(view.project(of(key)?)))
+                .collect()
+        };
+        writeln!(
+            svg,
+            "<g fill=\"none\" stroke=\"{}\" stroke-width=\"{:.2}\">",
+            hex(GREY),
+            radius / 4.0
+        )?;
+        for drone in 0..count {
+            self.spot(
+                svg,
+                &track(&|key| key.places.get(drone).copied()),
+                1.6 * radius,
+                "",
+                "discrete",
+            )?;
+        }
+        writeln!(svg, "</g>")?;
+        for drone in 0..count {
+            let (track, paint) = (
+                track(&|key| key.positions.get(drone).copied()),
+                hex(color(drone)),
+            );
+            if count <= MOST_TRAILS {
+                self.trail(svg, &track, &paint)?;
+            }
+            self.spot(svg, &track, radius, &format!(" fill=\"{paint}\""), "linear")?;
+        }
+        Ok(())
+    }
+
+    /// A viewer that does not animate shows the end of the flight.
+    fn spot(
+        &self,
+        svg: &mut String,
+        track: &[Pixel],
+        radius: f64,
+        paint: &str,
+        motion: &str,
+    ) -> fmt::Result {
+        let Some(&(x, y)) = track.last() else {
+            return Ok(());
+        };
+        write!(
+            svg,
+            "<circle r=\"{radius:.1}\"{paint} transform=\"translate({x:.1} {y:.1})\">"
+        )?;
+        if track.iter().any(|&pixel| pixel != (x, y)) {
+            let values = joined(track.iter().map(|(x, y)| format!("{x:.1},{y:.1}")), ";");
+            write!(
+                svg,
+                "<animateTransform attributeName=\"transform\" type=\"translate\" calcMode=\"{motion}\" {}/>",
+                self.looping(&values)
+            )?;
+        }
+        writeln!(svg, "</circle>")
+    }
+
+    /// One long dash that slides along the path.
+    fn trail(&self, svg: &mut String, track: &[Pixel], paint: &str) -> fmt::Result {
+        let mut covered = vec![0.0];
+        for step in track.windows(2) {
+            covered.push(
+                covered[covered.len() - 1] + (step[1].0 - step[0].0).hypot(step[1].1 - step[0].1),
+            );
+        }
+        let length = covered[covered.len() - 1] + 1.0;
+        let points = joined(
+            render::simplified(track.iter().copied())
+                .iter()
+                .map(|(x, y)| format!("{x:.1},{y:.1}")),
+            " ",
+        );
+        let offsets = joined(
+            covered
+                .iter()
+                .map(|covered| format!("{:.0}", length - covered)),
+            ";",
+        );
+        write!(
+            svg,
+            "<polyline points=\"{points}\" fill=\"none\" stroke=\"{paint}\" stroke-width=\"1.5\" opacity=\"0.55\" stroke-dasharray=\"{length:.0}\">"
+        )?;
+        writeln!(
+            svg,
+            "<animate attributeName=\"stroke-dashoffset\" {}/></polyline>",
+            self.looping(&offsets)
+        )
+    }
+
+    fn cursor(
+        &self,
+        svg: &mut String,
+        Area {
+            left,
+            top,
+            width,
+            height,
+        }: Area,
+    ) -> fmt::Result {
+        write!(
+            svg,
+            "<rect x=\"{:.1}\" y=\"{top}\" width=\"1\" height=\"{height}\" fill=\"{}\">",
+            left + width,
+            hex(INK)
+        )?;
+        writeln!(
+            svg,
+            "<animate attributeName=\"x\" {}/></rect>",
+            self.looping(&format!("{left:.1};{:.1}", left + width))
+        )
+    }
+
+    fn looping(&self, values: &str) -> String {
+        format!(
+            "dur=\"{:.3}s\" repeatCount=\"indefinite\" values=\"{values}\"",
+            self.seconds
+        )
+    }
+}
+
+fn joined(parts: impl Iterator<Item = String>, separator: &str) -> String {
+    parts.collect::<Vec<_>>().join(separator)
+}
+
+fn hex([red, green, blue]: [u8; 3]) -> String {
+    format!("#{red:02x}{green:02x}{blue:02x}")
+}

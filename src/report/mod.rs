@@ -1,0 +1,44 @@
+//! Observers of a run, and the files that they write.
+
+mod animation;
+mod output_file;
+mod plot;
+mod recorder;
+mod table;
+mod trace;
+
+pub use output_file::OutputFile;
+pub use plot::PlotFile;
+pub use recorder::{Args, Recorder};
+pub use trace::Trace;
+
+use crate::model::Problem;
+
+/// What a report says about the swarm besides its samples.
+#[derive(Clone, Debug)]
+pub struct Subject {
+    /// The scenario or the bag.
+    pub origin: String,
+    pub names: Vec<String>,
+    /// Whether inputs and outputs are x, y and z of each agent in turn.
+    pub drones: bool,
+}
+
+impl Subject {
+    pub fn of(problem: &Problem) -> Self {
+        Self {
+            origin: problem.origin.clone(),
+            names: problem.names(),
+            drones: problem.fleet.is_some(),
+        }
+    }
+
+    /// The origin without its folder, which would only crowd a picture.
+    fn title(&self) -> &str {
+        self.origin
+            .trim_end_matches('/')
+            .rsplit('/')
+            .next()
+            .unwrap_or_default()
+    }
+}
