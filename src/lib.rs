@@ -1,6 +1,7 @@
 //! Distributed feedback optimization for swarms.
 
 mod error;
+mod method;
 mod model;
 mod protocol;
 mod sim;

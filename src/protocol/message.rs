@@ -16,6 +16,19 @@ pub struct Header {
     pub round: u64,
 }
 
+impl Header {
+    /// The checks that every message passes, in the order that gives the most useful cause.
+    #[inline]
+    pub(super) fn admit(&self, swarm: u64, fits: bool, finite: bool) -> Result<(), Rejection> {
+        match (self.swarm == swarm, fits, finite) {
+            (false, ..) => Err(Rejection::OtherSwarm),
+            (_, false, _) => Err(Rejection::WrongSize),
+            (.., false) => Err(Rejection::NotFinite),
+            _ => Ok(()),
+        }
+    }
+}
+
 /// What the plant says about one agent.
 #[derive(Debug, Clone, Copy, PartialEq, Default)]
 pub struct Standing {
@@ -87,6 +100,18 @@ pub struct State {
 }
 
 impl State {
+    /// Like `clone`, but into memory that is already there.
+    pub fn copy_from(&mut self, other: &Self) {
+        let Self { header, estimate, recipients, payload_ends, payloads, heartbeats, lost, mission_version } = other;
+        (self.header, self.mission_version) = (*header, *mission_version);
+        self.estimate.clone_from(estimate);
+        self.recipients.clone_from(recipients);
+        self.payload_ends.clone_from(payload_ends);
+        self.payloads.clone_from(payloads);
+        self.heartbeats.clone_from(heartbeats);
+        self.lost.clone_from(lost);
+    }
+
     /// `Ok(None)` if there is no part for `agent`; `Err` if the parts are malformed.
     pub(super) fn payload_for(&self, agent: usize) -> Result<Option<&[f64]>, Rejection> {
         let Some(place) = self.recipients.iter().position(|&recipient| recipient as usize == agent) else {

@@ -46,6 +46,12 @@ impl Fleet {
         self.homes.len()
     }
 
+    /// Its first drone alone, which stands for all where they do not push on each other.
+    pub fn single(&self) -> Self {
+        let places = Places { target: self.places.target, slots: self.places.slots[..1].to_vec() };
+        Self { homes: self.homes[..1].to_vec(), wind: self.wind[..1].to_vec(), effort: self.effort[..1].to_vec(), places, ..*self }
+    }
+
     pub fn cost_of(&self, drone: usize) -> FormationCost {
         FormationCost { anchor: self.anchor, effort: self.effort[drone], home: self.homes[drone] }
     }

@@ -1,0 +1,49 @@
+//! What an agent says about itself.
+
+use super::Dropped;
+use crate::method::ActiveLimits;
+
+/// What the agent did in its last round.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Phase {
+    /// It has had no output yet, and publishes no input.
+    Waiting,
+    /// It follows the applied input until it has heard its neighbors and their mission.
+    Joining,
+    Running,
+    /// It follows the applied input, because the plant does not apply its own or cannot measure it.
+    Disengaged,
+    /// It keeps its input, because the mission says so.
+    Held,
+    /// It keeps its input, because the output is too old.
+    StaleOutput,
+    /// Its update was not finite. It keeps its last finite input for good.
+    Diverged,
+}
+
+impl std::fmt::Display for Phase {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        formatter.write_str(match self {
+            Self::Waiting => "waiting for the output",
+            Self::Joining => "joining",
+            Self::Running => "running",
+            Self::Disengaged => "not engaged",
+            Self::Held => "held by the mission",
+            Self::StaleOutput => "holding its input: the output is stale",
+            Self::Diverged => "diverged",
+        })
+    }
+}
+
+#[derive(Debug, Clone, PartialEq)]
+pub struct Health {
+    pub phase: Phase,
+    /// Seconds since the newest output, if there was one.
+    pub output_age: Option<f64>,
+    /// The same per neighbor, in the view's order.
+    pub neighbor_ages: Vec<Option<f64>>,
+    /// The agents that it holds to be lost, ascending.
+    pub lost: Vec<u32>,
+    pub dropped: Dropped,
+    pub active: ActiveLimits,
+}

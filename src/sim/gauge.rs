@@ -1,0 +1,98 @@
+//! Measures a running loop against the truth, which no agent knows.
+
+use super::{Engine, Sample};
+use crate::analysis::{self, Optimum};
+use crate::model::drone::{Places, closest_pair};
+use crate::model::faults::{Change, rounds_in};
+use crate::model::vector::{add_scaled, distance};
+use crate::model::Problem;
+
+/// A loop between two rounds, however it was observed.
+pub struct Snapshot<'a> {
+    pub step: u64,
+    pub input: &'a [f64],
+    pub output: &'a [f64],
+    /// The copies of u of the live agents; none for a method without copies.
+    pub copies: Vec<&'a [f64]>,
+    pub live: Vec<bool>,
+    pub places: &'a Places,
+}
+
+impl<'a> Snapshot<'a> {
+    pub fn of(engine: &'a dyn Engine, agents: usize) -> Self {
+        Self {
+            step: engine.steps(),
+            input: engine.input(),
+            output: engine.output(),
+            copies: (0..agents).filter_map(|agent| engine.copy(agent)).collect(),
+            live: (0..agents).map(|agent| engine.is_live(agent)).collect(),
+            places: engine.places(),
+        }
+    }
+}
+
+pub struct Gauge {
+    problem: Problem,
+    disturbance: Vec<f64>,
+    events_seen: usize,
+    /// The optimum, if there is one, for the disturbance and these places.
+    solved: Option<(Places, Option<Optimum>)>,
+}
+
+impl Gauge {
+    /// With `problem.external`, the optimum and the errors are unknown.
+    pub fn new(problem: Problem) -> Self {
+        Self { disturbance: problem.plant.disturbance.clone(), problem, events_seen: 0, solved: None }
+    }
+
+    /// For a change that is not among the scenario's events. It has the size of q.
+    pub fn set_disturbance(&mut self, disturbance: &[f64]) {
+        (self.disturbance, self.solved) = (disturbance.to_vec(), None);
+    }
+
+    /// The optimum that the last sample was measured against.
+    pub fn optimum(&self) -> Option<&Optimum> {
+        self.solved.as_ref()?.1.as_ref()
+    }
+
+    /// Samples come in order of step.
+    pub fn sample<'a>(&mut self, snapshot: &Snapshot<'a>) -> Sample<'a> {
+        let &Snapshot { step, input, output, places, .. } = snapshot;
+        while let Some(event) = self.problem.events.get(self.events_seen).filter(|event| rounds_in(event.at, self.problem.period) < step) {
+            self.events_seen += 1;
+            if let Change::Disturbance(disturbance) = event.change.clone() {
+                self.set_disturbance(&disturbance);
+            }
+        }
+        if self.solved.as_ref().is_none_or(|(solved_for, _)| solved_for != places) {
+            self.solved = Some((places.clone(), analysis::optimum(&self.problem, &self.disturbance, places).ok()));
+        }
+
+        let copies = &snapshot.copies;
+        let mean_over_copies = |measure: &dyn Fn(&[f64]) -> f64| {
+            (!copies.is_empty()).then(|| copies.iter().map(|copy| measure(copy)).sum::<f64>() / copies.len() as f64)
+        };
+        let mut average = vec![0.0; input.len()];
+        copies.iter().for_each(|copy| add_scaled(&mut average, 1.0 / copies.len() as f64, copy));
+        let input_error = self.optimum().map(|optimum| optimum.distance(input));
+        let error = self.optimum().and_then(|optimum| {
+            let nearest = optimum.nearest_to(&average);
+            mean_over_copies(&|copy| distance(copy, &nearest))
+        });
+        let is_fleet = self.problem.fleet.is_some();
+        let misses = (0..places.slots.len()).filter(|&drone| snapshot.live[drone]).map(|drone| places.miss(output, drone).norm());
+        Sample {
+            step,
+            time: step as f64 * self.problem.period,
+            input,
+            output,
+            error: error.or(input_error),
+            input_error,
+            disagreement: mean_over_copies(&|copy| distance(copy, &average)),
+            cost: Some(analysis::total_cost(&self.problem, input, output, places, &snapshot.live)),
+            formation_error: misses.reduce(f64::max),
+            closest_pair: is_fleet.then(|| closest_pair(output)).flatten().map(|(distance, ..)| distance),
+            places: is_fleet.then_some(places),
+        }
+    }
+}

@@ -1,0 +1,118 @@
+//! One agent's place in the simulator: the agent, if it is running, and the links that lead to it.
+
+use std::sync::Arc;
+
+use rand::SeedableRng;
+use rand_chacha::ChaCha8Rng;
+
+use super::channel::Channel;
+use crate::model::faults::Network;
+use crate::protocol::{Agent, AgentView, Input, Measurement, Phase, State};
+
+/// Hands out measurements that nobody reads any more, so that a round allocates nothing.
+#[derive(Default)]
+pub struct Pool(Vec<Arc<Measurement>>);
+
+impl Pool {
+    pub fn fill<R>(&mut self, write: impl FnOnce(&mut crate::protocol::Output) -> R) -> (Arc<Measurement>, R) {
+        let free = self.0.iter().position(|measurement| Arc::strong_count(measurement) == 1).unwrap_or(self.0.len());
+        if free == self.0.len() {
+            self.0.push(Arc::default());
+        }
+        let result = Arc::make_mut(&mut self.0[free]).rewrite(write);
+        (self.0[free].clone(), result)
+    }
+}
+
+/// What an agent published after its last round.
+#[derive(Default)]
+pub struct Outbox {
+    pub state: State,
+    pub has_state: bool,
+    pub input: Input,
+    pub has_input: bool,
+}
+
+/// The way from the plant to one receiver.
+pub struct Feed {
+    pub channel: Channel<Option<Arc<Measurement>>>,
+    /// All of this receiver's chance, so that threads cannot change the draws. `None` on a perfect network.
+    random: Option<Box<ChaCha8Rng>>,
+}
+
+impl Feed {
+    pub fn new(network: &Network, period: f64, receiver: usize) -> Self {
+        let random = (!network.links.is_perfect() || !network.output.is_perfect()).then(|| {
+            let mut random = ChaCha8Rng::seed_from_u64(network.seed);
+            random.set_stream(1 + receiver as u64);
+            Box::new(random)
+        });
+        Self { channel: Channel::new(network.output, period), random }
+    }
+
+    #[inline]
+    pub fn carry(&mut self, round: u64, measurement: &Arc<Measurement>, mut receive: impl FnMut(&Arc<Measurement>)) {
+        self.channel.deliver_due(round, |late| late.take().iter().for_each(&mut receive));
+        match self.channel.fate(&mut self.random) {
+            Some(0) => receive(measurement),
+            Some(delay) => self.channel.delay_until(round.saturating_add(delay), |late| *late = Some(measurement.clone())),
+            None => {}
+        }
+    }
+}
+
+pub struct Seat {
+    /// It stays here while stopped, for its view.
+    pub agent: Agent,
+    pub is_live: bool,
+    pub feed: Feed,
+    /// From each neighbor, in the view's order, with that neighbor's index.
+    pub links: Vec<(usize, Channel<State>)>,
+    local_output: Option<(Vec<usize>, Pool)>,
+}
+
+impl Seat {
+    pub fn new(agent: Agent, network: &Network, measures: Option<Vec<usize>>) -> Self {
+        let AgentView { period, index, neighbors, .. } = agent.view();
+        Self {
+            is_live: true,
+            feed: Feed::new(network, *period, *index),
+            links: neighbors.iter().map(|neighbor| (neighbor.index, Channel::new(network.links, *period))).collect(),
+            local_output: measures.map(|outputs| (outputs, Pool::default())),
+            agent,
+        }
+    }
+
+    /// Delivers what is due, runs the agent's round if it has one, and tells whether it diverged.
+    /// The agent counts what it drops; nothing here needs to know.
+    #[inline]
+    pub fn run(&mut self, round: u64, now: f64, measurement: &Arc<Measurement>, sent: &[Outbox], outbox: &mut Outbox) -> bool {
+        (outbox.has_state, outbox.has_input) = (false, false);
+        if !self.is_live {
+            return false;
+        }
+        let agent = &mut self.agent;
+        let local = self.local_output.as_mut().map(|(outputs, pool)| pool.fill(|local| measurement.output().write_local(outputs, local)).0);
+        self.feed.carry(round, local.as_ref().unwrap_or(measurement), |measurement| _ = agent.handle_output(now, measurement));
+        for (link, (neighbor, channel)) in self.links.iter_mut().enumerate() {
+            channel.deliver_due(round, |late| _ = agent.handle_state(now, link, late));
+            let Outbox { state, has_state: true, .. } = &sent[*neighbor] else { continue };
+            match channel.fate(&mut self.feed.random) {
+                Some(0) => _ = agent.handle_state(now, link, state),
+                Some(delay) => channel.delay_until(round.saturating_add(delay), |late| late.copy_from(state)),
+                None => {}
+            }
+        }
+        let every = agent.view().every;
+        if (every == 1 || round.is_multiple_of(every.into())) && agent.tick(now) {
+            self.publish(now, outbox);
+        }
+        self.agent.phase() == Phase::Diverged
+    }
+
+    #[inline]
+    pub fn publish(&self, now: f64, outbox: &mut Outbox) {
+        outbox.has_state = self.agent.write_state(now, &mut outbox.state);
+        outbox.has_input = self.agent.write_input(now, &mut outbox.input);
+    }
+}
