@@ -1,13 +1,35 @@
-//! Distributed feedback optimization for swarms.
+//! Distributed feedback optimization: a swarm steers a plant to the optimum of its members' private costs,
+//! under a disturbance that nobody measures, with each member talking only to its neighbors.
+//!
+//! ```
+//! let mut simulation = fdgd_swarm::Scenario::load("drones")?.simulation()?;
+//! simulation.advance(1000)?;
+//! assert!(simulation.input_error().is_some_and(|metres| metres < 0.01));
+//! # Ok::<(), fdgd_swarm::Error>(())
+//! ```
+//!
+//! Implement [`Cost`] for a cost of your own, and [`Plant`] for dynamics of your own.
+
+#![warn(missing_docs)]
+// The state machines and views also serve the nodes, so a build without them leaves parts unused.
+#![cfg_attr(not(feature = "ros"), allow(dead_code, unused_imports))]
 
 mod analysis;
+#[doc(hidden)]
+pub mod cli;
 mod error;
+mod library;
 mod method;
 mod model;
 mod planner;
 mod protocol;
+mod report;
 mod scenario;
 mod sim;
 mod views;
 
 pub use error::{Error, Result};
+pub use library::{Scenario, Simulation};
+pub use model::cost::Cost;
+pub use model::plant::Plant;
+pub use model::{Method, StepSize};

@@ -33,12 +33,25 @@ pub struct Views {
 impl Views {
     pub fn new(problem: &Problem, tuning: &Tuning, swarm: u64) -> Result<Self> {
         admit_method(problem)?;
-        let places = problem.fleet.as_ref().map(|fleet| fleet.places.clone()).unwrap_or_default();
-        let mission = Arc::new(Orders::from(Mission { version: 0, places, step_size: tuning.step_size, hold: false }));
+        let places = problem
+            .fleet
+            .as_ref()
+            .map(|fleet| fleet.places.clone())
+            .unwrap_or_default();
+        let mission = Arc::new(Orders::from(Mission {
+            version: 0,
+            places,
+            step_size: tuning.step_size,
+            hold: false,
+        }));
         let plant = plant_view(problem, swarm);
         let whole_gain = Arc::new(problem.agents_gain().clone());
         let safety = problem.fleet.as_ref().and_then(|fleet| {
-            fleet.safety.map(|limits| SafetyView { limits, response: fleet.response, latency: problem.latency })
+            fleet.safety.map(|limits| SafetyView {
+                limits,
+                response: fleet.response,
+                latency: problem.latency,
+            })
         });
         let agents = problem.agents.iter().enumerate().map(|(index, agent)| {
             let scope = Scope::of(problem, index, plant.measures[index].as_deref());
@@ -50,41 +63,74 @@ impl Views {
                 period: problem.period,
                 every: agent.every,
                 blocks: problem.blocks.clone(),
-                neighbors: neighbors.map(|&(index, weight)| NeighborView { index, name: problem.agents[index].name.clone(), weight }).collect(),
+                neighbors: neighbors
+                    .map(|&(index, weight)| NeighborView {
+                        index,
+                        name: problem.agents[index].name.clone(),
+                        weight,
+                    })
+                    .collect(),
                 method: problem.method,
                 stable_limit: tuning.stable_limit,
                 limit_gain: tuning.limit_gain,
                 cost: match (&agent.cost, &problem.fleet) {
-                    (CostModel::Terms(terms), _) => PrivateCost::Terms(terms.iter().map(|term| scope.term(term)).collect()),
+                    (CostModel::Terms(terms), _) => {
+                        PrivateCost::Terms(terms.iter().map(|term| scope.term(term)).collect())
+                    }
                     (CostModel::Custom(cost), _) => PrivateCost::Custom(cost.clone()),
-                    (CostModel::Formation, Some(fleet)) => PrivateCost::Formation(fleet.cost_of(index)),
+                    (CostModel::Formation, Some(fleet)) => {
+                        PrivateCost::Formation(fleet.cost_of(index))
+                    }
                     (CostModel::Formation, None) => PrivateCost::Terms(Vec::new()),
                 },
                 gain: scope.gain(&whole_gain),
                 local_output: scope.outputs.is_some(),
                 bounds: agent.bounds.clone(),
-                output_limits: agent.output_limits.iter().map(|limit| scope.limit(limit)).collect(),
+                output_limits: agent
+                    .output_limits
+                    .iter()
+                    .map(|limit| scope.limit(limit))
+                    .collect(),
                 safety,
                 initial_input: plant.initial_input.clone(),
                 mission: mission.clone(),
                 timeouts: problem.timeouts,
             }
         });
-        Ok(Self { agents: agents.collect(), plant, mission })
+        Ok(Self {
+            agents: agents.collect(),
+            plant,
+            mission,
+        })
     }
 }
 
 pub fn plant_view(problem: &Problem, swarm: u64) -> PlantView {
-    let gusts = problem.events.iter().filter_map(|event| match &event.change {
-        Change::Disturbance(disturbance) => Some(Gust { at: event.at, disturbance: disturbance.clone() }),
-        _ => None,
-    });
+    let gusts = problem
+        .events
+        .iter()
+        .filter_map(|event| match &event.change {
+            Change::Disturbance(disturbance) => Some(Gust {
+                at: event.at,
+                disturbance: disturbance.clone(),
+            }),
+            _ => None,
+        });
     PlantView {
         swarm,
         period: problem.period,
         names: problem.names(),
         blocks: problem.blocks.clone(),
-        measures: problem.agents.iter().map(|agent| agent.measures.clone().filter(|_| problem.method != Method::Centralized)).collect(),
+        measures: problem
+            .agents
+            .iter()
+            .map(|agent| {
+                agent
+                    .measures
+                    .clone()
+                    .filter(|_| problem.method != Method::Centralized)
+            })
+            .collect(),
         model: problem.plant.clone(),
         external: problem.external,
         latency: problem.latency,
@@ -111,11 +157,20 @@ impl<'a> Scope<'a> {
     fn of(problem: &Problem, agent: usize, outputs: Option<&'a [usize]>) -> Self {
         let neighborhood = std::iter::once(agent).chain(problem.graph.neighbors(agent));
         let in_pieces = problem.method == Method::Local && problem.fleet.is_none();
-        Self { inputs: in_pieces.then(|| neighborhood.flat_map(|agent| problem.blocks.of(agent)).collect()), outputs }
+        Self {
+            inputs: in_pieces.then(|| {
+                neighborhood
+                    .flat_map(|agent| problem.blocks.of(agent))
+                    .collect()
+            }),
+            outputs,
+        }
     }
 
     fn term(&self, term: &Term) -> Term {
-        let narrowed = |matrix: &Matrix, columns: Option<&[usize]>| columns.map_or_else(|| matrix.clone(), |columns| matrix.select_columns(columns));
+        let narrowed = |matrix: &Matrix, columns: Option<&[usize]>| {
+            columns.map_or_else(|| matrix.clone(), |columns| matrix.select_columns(columns))
+        };
         Term {
             on_input: narrowed(&term.on_input, self.inputs.as_deref()),
             on_output: narrowed(&term.on_output, self.outputs),
@@ -125,12 +180,20 @@ impl<'a> Scope<'a> {
     }
 
     fn gain(&self, whole: &Arc<Matrix>) -> Arc<Matrix> {
-        let rows = self.outputs.map_or_else(|| whole.clone(), |outputs| Arc::new(whole.select_rows(outputs)));
-        self.inputs.as_ref().map_or_else(|| rows.clone(), |inputs| Arc::new(rows.select_columns(inputs)))
+        let rows = self.outputs.map_or_else(
+            || whole.clone(),
+            |outputs| Arc::new(whole.select_rows(outputs)),
+        );
+        self.inputs.as_ref().map_or_else(
+            || rows.clone(),
+            |inputs| Arc::new(rows.select_columns(inputs)),
+        )
     }
 
     fn limit(&self, limit: &OutputLimit) -> OutputLimit {
-        let output = self.outputs.map_or(limit.output, |outputs| outputs.partition_point(|&output| output < limit.output));
+        let output = self.outputs.map_or(limit.output, |outputs| {
+            outputs.partition_point(|&output| output < limit.output)
+        });
         OutputLimit { output, ..*limit }
     }
 }
@@ -139,13 +202,16 @@ impl<'a> Scope<'a> {
 pub fn admit_method(problem: &Problem) -> Result<()> {
     let (agents, inputs) = (problem.agents.len(), problem.blocks.inputs());
     let refusal = match problem.method {
-        Method::Local => reach_beyond_neighbors(problem).map(|reason| format!("`local` would not be exact here: {reason}; use `exact`")),
-        method if agents.saturating_mul(inputs) > MOST_COPIED_INPUTS => {
-            Some(format!("`{method}` works on all {inputs} inputs for each of {agents} agents, which is too much; use `local`"))
-        }
+        Method::Local => reach_beyond_neighbors(problem)
+            .map(|reason| format!("`local` would not be exact here: {reason}; use `exact`")),
+        method if agents.saturating_mul(inputs) > MOST_COPIED_INPUTS => Some(format!(
+            "`{method}` works on all {inputs} inputs for each of {agents} agents, which is too much; use `local`"
+        )),
         _ => None,
     };
-    refusal.map_or(Ok(()), |cause| Err(Error::input(format!("{}: method: {cause}", problem.origin))))
+    refusal.map_or(Ok(()), |cause| {
+        Err(Error::input(format!("{}: method: {cause}", problem.origin)))
+    })
 }
 
 /// Why some agent's gradient touches a block that is neither its own nor a neighbor's.

@@ -28,7 +28,8 @@ impl PlantFacts {
 /// The dimension of the smallest space that holds the rows of `seeds` and that `motion` maps into itself.
 /// Orthogonalising at every step avoids the powers of A, which lose their rank to rounding.
 fn reach(motion: &Matrix, seeds: &Matrix) -> usize {
-    let mut waiting: std::collections::VecDeque<Vec<f64>> = dense::to_rows(&seeds.to_dense()).into();
+    let mut waiting: std::collections::VecDeque<Vec<f64>> =
+        dense::to_rows(&seeds.to_dense()).into();
     let mut basis: Vec<Vec<f64>> = Vec::new();
     while let Some(mut vector) = waiting.pop_front().filter(|_| basis.len() < motion.rows()) {
         let length = norm(&vector);
@@ -59,7 +60,11 @@ impl Mixing {
 
     /// `None` for a graph too large for dense eigenvalues.
     pub fn new(graph: &Graph) -> Option<Self> {
-        let values = (graph.agents() <= Self::MOST_AGENTS).then(|| SymmetricEigen::new(&graph.to_dense()).values)?;
-        Some(Self { beta: crate::model::vector::largest_magnitude(&values[..values.len() - 1]), smallest: values[0] })
+        let values = (graph.agents() <= Self::MOST_AGENTS)
+            .then(|| SymmetricEigen::new(&graph.to_dense()).values)?;
+        Some(Self {
+            beta: crate::model::vector::largest_magnitude(&values[..values.len() - 1]),
+            smallest: values[0],
+        })
     }
 }

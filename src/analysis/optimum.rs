@@ -34,7 +34,11 @@ impl Optimum {
     pub fn nearest_to(&self, point: &[f64]) -> Vec<f64> {
         let mut nearest = self.input.clone();
         for direction in &self.flat {
-            add_scaled(&mut nearest, dot(direction, point) - dot(direction, &self.input), direction);
+            add_scaled(
+                &mut nearest,
+                dot(direction, point) - dot(direction, &self.input),
+                direction,
+            );
         }
         nearest
     }
@@ -45,16 +49,31 @@ impl Optimum {
 }
 
 /// `places` matters only for drones.
-pub fn optimum(problem: &Problem, disturbance: &[f64], places: &Places) -> Result<Optimum, NoOptimum> {
+pub fn optimum(
+    problem: &Problem,
+    disturbance: &[f64],
+    places: &Places,
+) -> Result<Optimum, NoOptimum> {
     if problem.external {
         return Err(NoOptimum::External);
     }
-    let rest = AtRest { problem, offset: problem.plant.h.product(disturbance) };
+    let rest = AtRest {
+        problem,
+        offset: problem.plant.h.product(disturbance),
+    };
     let optimum = match &problem.fleet {
-        Some(fleet) => Optimum { input: rest.fleet_optimum(fleet, places), flat: Vec::new(), active: Vec::new() },
+        Some(fleet) => Optimum {
+            input: rest.fleet_optimum(fleet, places),
+            flat: Vec::new(),
+            active: Vec::new(),
+        },
         None => rest.newton()?,
     };
-    if all_finite(&optimum.input) { Ok(optimum) } else { Err(NoOptimum::Unsolved) }
+    if all_finite(&optimum.input) {
+        Ok(optimum)
+    } else {
+        Err(NoOptimum::Unsolved)
+    }
 }
 
 struct AtRest<'a> {
@@ -71,11 +90,21 @@ impl AtRest<'_> {
     }
 
     fn gradient(&self, input: &DVector<f64>) -> DVector<f64> {
-        feedback_gradient(&self.problem.agents, &self.problem.plant.g, input.as_slice(), &self.output(input.as_slice())).into()
+        feedback_gradient(
+            &self.problem.agents,
+            &self.problem.plant.g,
+            input.as_slice(),
+            &self.output(input.as_slice()),
+        )
+        .into()
     }
 
     fn hessian(&self, input: &DVector<f64>, damping: f64) -> DMatrix<f64> {
-        let point = Around { input: input.as_slice(), output: &self.output(input.as_slice()), damping };
+        let point = Around {
+            input: input.as_slice(),
+            output: &self.output(input.as_slice()),
+            damping,
+        };
         Quadratic::around(self.problem, point).jacobian(&self.problem.plant.g)
     }
 
@@ -86,18 +115,45 @@ impl AtRest<'_> {
         let side = |sign: f64| if sign > 0.0 { "max" } else { "min" };
         for (index, agent) in problem.agents.iter().enumerate() {
             for (input, interval) in problem.blocks.of(index).zip(&agent.bounds) {
-                rows.extend(interval.sides().map(|(sign, bound)| (vec![(input, 1.0)], sign, bound, format!("{} of u{input}", side(sign)))));
+                rows.extend(interval.sides().map(|(sign, bound)| {
+                    (
+                        vec![(input, 1.0)],
+                        sign,
+                        bound,
+                        format!("{} of u{input}", side(sign)),
+                    )
+                }));
             }
             for limit in &agent.output_limits {
                 let (output, row) = (limit.output, problem.plant.g.row(limit.output));
-                let constraint = |(sign, bound): (f64, f64)| (row.clone(), sign, bound - sign * self.offset[output], format!("{} of y{output}", side(sign)));
+                let constraint = |(sign, bound): (f64, f64)| {
+                    (
+                        row.clone(),
+                        sign,
+                        bound - sign * self.offset[output],
+                        format!("{} of y{output}", side(sign)),
+                    )
+                };
                 rows.extend(limit.range.sides().map(constraint));
             }
         }
-        let (mut normals, mut bounds) = (DMatrix::zeros(rows.len(), problem.blocks.inputs()), DVector::zeros(rows.len()));
+        let (mut normals, mut bounds) = (
+            DMatrix::zeros(rows.len(), problem.blocks.inputs()),
+            DVector::zeros(rows.len()),
+        );
         for (place, (entries, sign, bound, _)) in rows.iter().enumerate() {
-            let length = Some(entries.iter().map(|entry| entry.1 * entry.1).sum::<f64>().sqrt()).filter(|length| *length > 0.0).unwrap_or(1.0);
-            entries.iter().for_each(|&(input, value)| normals[(place, input)] = sign * value / length);
+            let length = Some(
+                entries
+                    .iter()
+                    .map(|entry| entry.1 * entry.1)
+                    .sum::<f64>()
+                    .sqrt(),
+            )
+            .filter(|length| *length > 0.0)
+            .unwrap_or(1.0);
+            entries
+                .iter()
+                .for_each(|&(input, value)| normals[(place, input)] = sign * value / length);
             bounds[place] = bound / length;
         }
         (normals, bounds, rows.into_iter().map(|row| row.3).collect())
@@ -111,18 +167,42 @@ impl AtRest<'_> {
         let mut input = DVector::from_vec(self.problem.initial_input());
         for count in 0..MOST_STEPS {
             let hessian = self.hessian(&input, 0.3f64.powi(count).max(1e-8));
-            let program = Program { hessian, gradient: self.gradient(&input), normals: &normals, room: &bounds - &normals * &input };
+            let program = Program {
+                hessian,
+                gradient: self.gradient(&input),
+                normals: &normals,
+                room: &bounds - &normals * &input,
+            };
             let solution = program.solve()?;
             // The first step has to reach the feasible set.
-            let step = if count == 0 { solution.point } else { self.line_search(&input, solution.point) };
+            let step = if count == 0 {
+                solution.point
+            } else {
+                self.line_search(&input, solution.point)
+            };
             input += &step;
             if count > 0 && (is_quadratic || step.amax() <= 1e-12 * (1.0 + input.amax())) {
-                let (hessian, held) = (self.hessian(&input, 0.0), normals.select_rows(&solution.active));
-                let eigen = SymmetricEigen::new(&(held.transpose() * &held * hessian.amax().max(f64::MIN_POSITIVE.sqrt()) + hessian));
+                let (hessian, held) = (
+                    self.hessian(&input, 0.0),
+                    normals.select_rows(&solution.active),
+                );
+                let eigen = SymmetricEigen::new(
+                    &(held.transpose() * &held * hessian.amax().max(f64::MIN_POSITIVE.sqrt())
+                        + hessian),
+                );
                 return Ok(Optimum {
                     input: input.as_slice().to_vec(),
-                    flat: eigen.split_at_zero().0.into_iter().map(|index| eigen.vectors.column(index).as_slice().to_vec()).collect(),
-                    active: solution.active.iter().map(|&row| names[row].clone()).collect(),
+                    flat: eigen
+                        .split_at_zero()
+                        .0
+                        .into_iter()
+                        .map(|index| eigen.vectors.column(index).as_slice().to_vec())
+                        .collect(),
+                    active: solution
+                        .active
+                        .iter()
+                        .map(|&row| names[row].clone())
+                        .collect(),
                 });
             }
         }
@@ -139,7 +219,11 @@ impl AtRest<'_> {
         let (mut low, mut high) = (0.0, 1.0);
         for _ in 0..60 {
             let middle = (low + high) / 2.0;
-            *(if descends_at(middle) { &mut low } else { &mut high }) = middle;
+            *(if descends_at(middle) {
+                &mut low
+            } else {
+                &mut high
+            }) = middle;
         }
         step * low
     }
@@ -147,7 +231,8 @@ impl AtRest<'_> {
     /// Conjugate gradients, from the setpoints that are optimal without effort or springs.
     fn fleet_optimum(&self, fleet: &Fleet, places: &Places) -> Vec<f64> {
         let (graph, gain) = (&self.problem.graph, &self.problem.plant.g);
-        let gradient = |input: &[f64]| fleet_gradient(fleet, graph, gain, places, input, &self.output(input));
+        let gradient =
+            |input: &[f64]| fleet_gradient(fleet, graph, gain, places, input, &self.output(input));
         let mut input = places.all().as_flattened().to_vec();
         add_scaled(&mut input, -1.0, &self.offset);
         let mut slope = gradient(&input);
@@ -163,7 +248,10 @@ impl AtRest<'_> {
             add_scaled(&mut input, -dot(&slope, &direction) / curvature, &direction);
             let previous = std::mem::replace(&mut slope, gradient(&input));
             let carried = dot(&slope, &slope) / dot(&previous, &previous);
-            direction.iter_mut().zip(&slope).for_each(|(direction, slope)| *direction = carried * *direction - slope);
+            direction
+                .iter_mut()
+                .zip(&slope)
+                .for_each(|(direction, slope)| *direction = carried * *direction - slope);
         }
         input
     }

@@ -23,34 +23,57 @@ pub struct Solution {
 
 impl Program<'_> {
     pub fn solve(mut self) -> Result<Solution, NoOptimum> {
-        let scale = Some(self.hessian.amax()).filter(|scale| *scale > 0.0).unwrap_or(1.0);
+        let scale = Some(self.hessian.amax())
+            .filter(|scale| *scale > 0.0)
+            .unwrap_or(1.0);
         self.hessian /= scale;
         self.gradient /= scale;
         if let Some(free) = self.polish(DVector::zeros(self.gradient.len()), Vec::new()) {
             return Ok(free);
         }
         let rough = self.solve_by_interior_point()?;
-        Ok(self.polish(rough.point.clone(), rough.active.clone()).unwrap_or(rough))
+        Ok(self
+            .polish(rough.point.clone(), rough.active.clone())
+            .unwrap_or(rough))
     }
 
     fn solve_by_interior_point(&self) -> Result<Solution, NoOptimum> {
         let sparse = |matrix: &DMatrix<f64>| CscMatrix::from(&crate::model::dense::to_rows(matrix));
-        let settings = DefaultSettings { verbose: false, tol_gap_abs: 1e-11, tol_gap_rel: 1e-11, tol_feas: 1e-11, ..DefaultSettings::default() };
+        let settings = DefaultSettings {
+            verbose: false,
+            tol_gap_abs: 1e-11,
+            tol_gap_rel: 1e-11,
+            tol_feas: 1e-11,
+            ..DefaultSettings::default()
+        };
         let cones = [NonnegativeConeT(self.room.len())];
         if self.room.is_empty() {
             return Err(NoOptimum::Unsolved);
         }
         let hessian = sparse(&self.hessian.upper_triangle());
-        let mut solver = DefaultSolver::new(&hessian, self.gradient.as_slice(), &sparse(self.normals), self.room.as_slice(), &cones, settings)
-            .map_err(|_| NoOptimum::Unsolved)?;
+        let mut solver = DefaultSolver::new(
+            &hessian,
+            self.gradient.as_slice(),
+            &sparse(self.normals),
+            self.room.as_slice(),
+            &cones,
+            settings,
+        )
+        .map_err(|_| NoOptimum::Unsolved)?;
         solver.solve();
         let solution = solver.solution;
         match solution.status {
-            SolverStatus::Solved | SolverStatus::AlmostSolved | SolverStatus::InsufficientProgress => Ok(Solution {
-                active: (0..self.room.len()).filter(|&row| solution.z[row] > solution.s[row]).collect(),
+            SolverStatus::Solved
+            | SolverStatus::AlmostSolved
+            | SolverStatus::InsufficientProgress => Ok(Solution {
+                active: (0..self.room.len())
+                    .filter(|&row| solution.z[row] > solution.s[row])
+                    .collect(),
                 point: DVector::from_vec(solution.x),
             }),
-            SolverStatus::PrimalInfeasible | SolverStatus::AlmostPrimalInfeasible => Err(NoOptimum::Infeasible),
+            SolverStatus::PrimalInfeasible | SolverStatus::AlmostPrimalInfeasible => {
+                Err(NoOptimum::Infeasible)
+            }
             _ => Err(NoOptimum::Unsolved),
         }
     }
@@ -62,25 +85,45 @@ impl Program<'_> {
         let tolerance = 1e-11 * (1.0 + start.amax() + self.gradient.amax());
         for _ in 0..CORRECTIONS {
             let normals = self.normals.select_rows(&active);
-            let mut system = self.hessian.clone().resize(size + active.len(), size + active.len(), 0.0);
-            system.view_mut((size, 0), normals.shape()).copy_from(&normals);
-            system.view_mut((0, size), (size, active.len())).copy_from(&normals.transpose());
-            let (slope, room) = (-(&self.gradient + &self.hessian * &start), self.room.select_rows(&active) - &normals * &start);
+            let mut system =
+                self.hessian
+                    .clone()
+                    .resize(size + active.len(), size + active.len(), 0.0);
+            system
+                .view_mut((size, 0), normals.shape())
+                .copy_from(&normals);
+            system
+                .view_mut((0, size), (size, active.len()))
+                .copy_from(&normals.transpose());
+            let (slope, room) = (
+                -(&self.gradient + &self.hessian * &start),
+                self.room.select_rows(&active) - &normals * &start,
+            );
             let right = DVector::from_iterator(system.nrows(), slope.iter().chain(&room).copied());
             let solved = SymmetricEigen::new(&system).solve(&right);
             let point = &start + solved.rows(0, size);
             let force = |place: usize| solved[size + place];
 
             let excess = self.normals * &point - &self.room;
-            let violated = (0..excess.len()).filter(|&row| excess[row] > tolerance).max_by(|&a, &b| excess[a].total_cmp(&excess[b]));
-            let pulling = (0..active.len()).filter(|&place| force(place) < -tolerance).min_by(|&a, &b| force(a).total_cmp(&force(b)));
+            let violated = (0..excess.len())
+                .filter(|&row| excess[row] > tolerance)
+                .max_by(|&a, &b| excess[a].total_cmp(&excess[b]));
+            let pulling = (0..active.len())
+                .filter(|&place| force(place) < -tolerance)
+                .min_by(|&a, &b| force(a).total_cmp(&force(b)));
             match (pulling, violated) {
                 (Some(place), _) => _ = active.remove(place),
                 (None, Some(row)) if active.contains(&row) => return None,
                 (None, Some(row)) => active.push(row),
                 (None, None) => {
-                    let pushing = active.iter().enumerate().filter(|&(place, _)| force(place) > tolerance);
-                    return Some(Solution { point, active: pushing.map(|(_, &row)| row).collect() });
+                    let pushing = active
+                        .iter()
+                        .enumerate()
+                        .filter(|&(place, _)| force(place) > tolerance);
+                    return Some(Solution {
+                        point,
+                        active: pushing.map(|(_, &row)| row).collect(),
+                    });
                 }
             }
         }

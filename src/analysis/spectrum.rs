@@ -19,13 +19,23 @@ const BUDGET: usize = 300_000_000;
 
 /// The spectral radius, leaving out flat directions.
 pub fn radius(closed: &ClosedLoop, step_size: f64) -> f64 {
-    if closed.states() <= MOST_DENSE_STATES { dense_radius(closed, step_size) } else { krylov_radius(closed, step_size) }
+    if closed.states() <= MOST_DENSE_STATES {
+        dense_radius(closed, step_size)
+    } else {
+        krylov_radius(closed, step_size)
+    }
 }
 
 pub fn dense_radius(closed: &ClosedLoop, step_size: f64) -> f64 {
-    let matrix = matrix_of(closed.states(), |state, next| closed.advance(step_size, state, next));
+    let matrix = matrix_of(closed.states(), |state, next| {
+        closed.advance(step_size, state, next)
+    });
     dense::eigenvalues(&matrix).map_or(f64::INFINITY, |values| {
-        values.iter().filter(|&value| (value - 1.0).norm() > FLAT).map(|value| value.norm()).fold(0.0, f64::max)
+        values
+            .iter()
+            .filter(|&value| (value - 1.0).norm() > FLAT)
+            .map(|value| value.norm())
+            .fold(0.0, f64::max)
     })
 }
 
@@ -44,7 +54,13 @@ pub fn krylov_radius(closed: &ClosedLoop, step_size: f64) -> f64 {
         }
         vector
     };
-    let per_round = |growth: f64| if growth.is_nan() { f64::INFINITY } else { growth.powf(1.0 / rounds as f64) };
+    let per_round = |growth: f64| {
+        if growth.is_nan() {
+            f64::INFINITY
+        } else {
+            growth.powf(1.0 / rounds as f64)
+        }
+    };
     normalize(&mut vector);
     for count in 0..WARM_UP {
         vector = stride(vector);
@@ -71,18 +87,25 @@ pub fn krylov_radius(closed: &ClosedLoop, step_size: f64) -> f64 {
         }
         basis.push(next);
     }
-    let Some(values) = dense::eigenvalues(&hessenberg.view((0, 0), (basis.len(), basis.len())).into()) else { return f64::INFINITY };
+    let Some(values) =
+        dense::eigenvalues(&hessenberg.view((0, 0), (basis.len(), basis.len())).into())
+    else {
+        return f64::INFINITY;
+    };
     let believed = values.into_iter().filter(|&value| {
         let doubt = 3.0 * residual(&hessenberg, basis.len(), value);
         // An estimate that has not converged can lie outside the unit circle although every eigenvalue is inside.
-        (value - 1.0).norm() > FLAT * rounds as f64 && (value.norm() < 1.0 || value.norm() - doubt > 1.0)
+        (value - 1.0).norm() > FLAT * rounds as f64
+            && (value.norm() < 1.0 || value.norm() - doubt > 1.0)
     });
     per_round(believed.map(|value| value.norm()).fold(0.0, f64::max))
 }
 
 fn normalize(vector: &mut [f64]) -> f64 {
     let length = norm(vector);
-    vector.iter_mut().for_each(|value| *value /= length.max(f64::MIN_POSITIVE));
+    vector
+        .iter_mut()
+        .for_each(|value| *value /= length.max(f64::MIN_POSITIVE));
     length
 }
 
@@ -90,7 +113,9 @@ fn normalize(vector: &mut [f64]) -> f64 {
 fn residual(hessenberg: &DMatrix<f64>, size: usize, value: Complex<f64>) -> f64 {
     let mut vector = vec![Complex::new(1.0, 0.0); size];
     for row in (1..size).rev() {
-        let known: Complex<f64> = (row..size).map(|column| vector[column] * hessenberg[(row, column)]).sum();
+        let known: Complex<f64> = (row..size)
+            .map(|column| vector[column] * hessenberg[(row, column)])
+            .sum();
         vector[row - 1] = (value * vector[row] - known) / hessenberg[(row, row - 1)];
     }
     hessenberg[(size, size - 1)] / vector.iter().map(Complex::norm_sqr).sum::<f64>().sqrt()

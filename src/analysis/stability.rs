@@ -25,23 +25,55 @@ impl Stability {
     pub fn new(problem: &Problem, extra_latency: u64) -> Self {
         let latency = (rounds_in(problem.latency, problem.period) + extra_latency) as usize;
         let one_drone = |fleet: &Fleet| fleet.single().plant(problem.period, 1).ok().map(Arc::new);
-        if let Some((fleet, plant)) = problem.fleet.as_ref().filter(|_| problem.method == Method::Local).and_then(|fleet| Some((fleet, one_drone(fleet)?))) {
+        if let Some((fleet, plant)) = problem
+            .fleet
+            .as_ref()
+            .filter(|_| problem.method == Method::Local)
+            .and_then(|fleet| Some((fleet, one_drone(fleet)?)))
+        {
             let modes = FleetMode::extremes(fleet, &problem.graph).into_iter();
-            return Self { loops: modes.map(|mode| ClosedLoop { plant: plant.clone(), latency, feedback: Box::new(mode) }).collect(), climbs: false };
+            return Self {
+                loops: modes
+                    .map(|mode| ClosedLoop {
+                        plant: plant.clone(),
+                        latency,
+                        feedback: Box::new(mode),
+                    })
+                    .collect(),
+                climbs: false,
+            };
         }
         let quadratic = Quadratic::new(problem);
         let climbs = problem.believed_gain.is_some() && {
             let jacobian = quadratic.jacobian(&quadratic.gain);
-            dense::eigenvalues(&jacobian).is_none_or(|values| values.iter().any(|value| value.re < -1e-9 * jacobian.amax()))
+            dense::eigenvalues(&jacobian).is_none_or(|values| {
+                values
+                    .iter()
+                    .any(|value| value.re < -1e-9 * jacobian.amax())
+            })
         };
         let plant = quadratic.plant.clone();
-        let feedback = Box::new(Agents { problem: quadratic, graph: problem.graph.clone(), method: problem.method });
-        Self { loops: vec![ClosedLoop { plant, latency, feedback }], climbs }
+        let feedback = Box::new(Agents {
+            problem: quadratic,
+            graph: problem.graph.clone(),
+            method: problem.method,
+        });
+        Self {
+            loops: vec![ClosedLoop {
+                plant,
+                latency,
+                feedback,
+            }],
+            climbs,
+        }
     }
 
     /// The factor by which the slowest mode changes in a round.
     pub fn radius(&self, step_size: f64) -> f64 {
-        self.loops.iter().map(|closed| spectrum::radius(closed, step_size)).fold(0.0, f64::max)
+        self.loops
+            .iter()
+            .map(|closed| spectrum::radius(closed, step_size))
+            .fold(0.0, f64::max)
     }
 
     pub fn is_stable(&self, step_size: f64) -> bool {
@@ -52,8 +84,21 @@ impl Stability {
     ///
     /// It scans before it bisects, because a large stable step does not prove the smaller ones stable.
     pub fn limit(&self) -> f64 {
-        let Some(cautious) = self.loops.iter().map(cautious_step).reduce(f64::min).filter(|step| step.is_finite()) else { return f64::INFINITY };
-        let Some(mut stable) = (0..8).map(|count| cautious / 4f64.powi(count)).find(|&step| self.is_stable(step)) else { return 0.0 };
+        let Some(cautious) = self
+            .loops
+            .iter()
+            .map(cautious_step)
+            .reduce(f64::min)
+            .filter(|step| step.is_finite())
+        else {
+            return f64::INFINITY;
+        };
+        let Some(mut stable) = (0..8)
+            .map(|count| cautious / 4f64.powi(count))
+            .find(|&step| self.is_stable(step))
+        else {
+            return 0.0;
+        };
         let is_small = self.loops.iter().all(|closed| closed.states() <= 80);
         let (growth, precision) = if is_small { (1.25, 1e-6) } else { (2.0, 3e-3) };
         while self.is_stable(stable * growth) {
@@ -65,7 +110,11 @@ impl Stability {
         let mut unstable = stable * growth;
         while unstable > stable * (1.0 + precision) {
             let middle = (stable * unstable).sqrt();
-            *(if self.is_stable(middle) { &mut stable } else { &mut unstable }) = middle;
+            *(if self.is_stable(middle) {
+                &mut stable
+            } else {
+                &mut unstable
+            }) = middle;
         }
         stable
     }
@@ -102,15 +151,33 @@ mod tests {
     /// The estimate for large loops must agree with all eigenvalues where both can be had.
     #[test]
     fn the_krylov_estimate_finds_the_same_limit() {
-        for (name, agents, method) in [("drones", 12, Method::Fdgd), ("drones", 8, Method::Exact), ("paper", 12, Method::Fdgd)] {
-            let overrides = Overrides { agents: Some(agents), method: Some(method), step_size: None };
+        for (name, agents, method) in [
+            ("drones", 12, Method::Fdgd),
+            ("drones", 8, Method::Exact),
+            ("paper", 12, Method::Fdgd),
+        ] {
+            let overrides = Overrides {
+                agents: Some(agents),
+                method: Some(method),
+                step_size: None,
+            };
             let stability = Stability::new(&scenario::load(name.as_ref(), &overrides).unwrap(), 1);
             let (closed, limit) = (&stability.loops[0], stability.limit());
             assert!(closed.states() <= spectrum::MOST_DENSE_STATES);
-            assert!(spectrum::krylov_radius(closed, 0.99 * limit) < 1.0, "{name} {method}");
-            assert!(spectrum::krylov_radius(closed, 1.01 * limit) > 1.0, "{name} {method}");
-            let rates = [spectrum::krylov_radius, spectrum::dense_radius].map(|radius| 1.0 - radius(closed, 0.2 * limit));
-            assert!((rates[0] / rates[1] - 1.0).abs() < 0.1, "{name} {method}: {rates:?}");
+            assert!(
+                spectrum::krylov_radius(closed, 0.99 * limit) < 1.0,
+                "{name} {method}"
+            );
+            assert!(
+                spectrum::krylov_radius(closed, 1.01 * limit) > 1.0,
+                "{name} {method}"
+            );
+            let rates = [spectrum::krylov_radius, spectrum::dense_radius]
+                .map(|radius| 1.0 - radius(closed, 0.2 * limit));
+            assert!(
+                (rates[0] / rates[1] - 1.0).abs() < 0.1,
+                "{name} {method}: {rates:?}"
+            );
         }
     }
 }

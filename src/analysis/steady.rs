@@ -15,41 +15,77 @@ const MOST_UNKNOWNS: usize = 2500;
 pub fn rest_point(problem: &Problem, step_size: f64, optimum: &Optimum) -> Option<Vec<Vec<f64>>> {
     let (size, is_fdgd) = (problem.blocks.inputs(), problem.method == Method::Fdgd);
     // Without effort, every drone's own gradient vanishes at the optimum, so the copies have nothing to disagree about.
-    let is_unanimous = problem.fleet.as_ref().is_some_and(|fleet| fleet.effort.iter().all(|&effort| effort == 0.0));
+    let is_unanimous = problem
+        .fleet
+        .as_ref()
+        .is_some_and(|fleet| fleet.effort.iter().all(|&effort| effort == 0.0));
     if is_unanimous || (!is_fdgd && problem.believed_gain.is_none()) {
         return Some(vec![optimum.input.clone()]);
     }
     let copies = if is_fdgd { problem.agents.len() } else { 1 };
-    if problem.fleet.is_some() || problem.has_constraints() || !Quadratic::is_exact_for(problem) || copies * size > MOST_UNKNOWNS {
+    if problem.fleet.is_some()
+        || problem.has_constraints()
+        || !Quadratic::is_exact_for(problem)
+        || copies * size > MOST_UNKNOWNS
+    {
         return None;
     }
 
     // The unknown is each copy's distance from the optimum.
     let quadratic = Quadratic::new(problem);
     let mut scratch = quadratic.scratch();
-    let copy_of = |agent: usize| if is_fdgd { agent * size..(agent + 1) * size } else { 0..size };
+    let copy_of = |agent: usize| {
+        if is_fdgd {
+            agent * size..(agent + 1) * size
+        } else {
+            0..size
+        }
+    };
     let system = matrix_of(copies * size, |state, imbalance| {
-        let input: Vec<f64> = (0..problem.agents.len()).flat_map(|agent| &state[copy_of(agent)][problem.blocks.of(agent)]).copied().collect();
+        let input: Vec<f64> = (0..problem.agents.len())
+            .flat_map(|agent| &state[copy_of(agent)][problem.blocks.of(agent)])
+            .copied()
+            .collect();
         let output = problem.plant.g.product(&input);
         for agent in 0..problem.agents.len() {
             let (own, imbalance) = (&state[copy_of(agent)], &mut imbalance[copy_of(agent)]);
-            quadratic.add_gradient(agent, &quadratic.gain, [own, &output], imbalance, &mut scratch);
+            quadratic.add_gradient(
+                agent,
+                &quadratic.gain,
+                [own, &output],
+                imbalance,
+                &mut scratch,
+            );
             for &(neighbor, weight) in problem.graph.links(agent).iter().filter(|_| is_fdgd) {
                 add_scaled(imbalance, weight / step_size, own);
                 add_scaled(imbalance, -weight / step_size, &state[copy_of(neighbor)]);
             }
             // Along a flat direction any point would do; this picks the optimum's.
-            optimum.flat.iter().for_each(|direction| add_scaled(imbalance, dot(direction, own), direction));
+            optimum
+                .flat
+                .iter()
+                .for_each(|direction| add_scaled(imbalance, dot(direction, own), direction));
         }
     });
     let mut output = problem.plant.h.product(&problem.plant.disturbance);
     problem.plant.g.add_product(&optimum.input, &mut output);
     let mut pull = DMatrix::zeros(copies * size, 1);
     for agent in 0..problem.agents.len() {
-        let gradient = feedback_gradient(&problem.agents[agent..=agent], problem.agents_gain(), &optimum.input, &output);
+        let gradient = feedback_gradient(
+            &problem.agents[agent..=agent],
+            problem.agents_gain(),
+            &optimum.input,
+            &output,
+        );
         add_scaled(&mut pull.as_mut_slice()[copy_of(agent)], -1.0, &gradient);
     }
     let offsets = dense::solve(&system, &pull)?;
-    let at_rest = |offset: &[f64]| offset.iter().zip(&optimum.input).map(|(offset, optimal)| offset + optimal).collect();
+    let at_rest = |offset: &[f64]| {
+        offset
+            .iter()
+            .zip(&optimum.input)
+            .map(|(offset, optimal)| offset + optimal)
+            .collect()
+    };
     Some(offsets.as_slice().chunks(size).map(at_rest).collect())
 }

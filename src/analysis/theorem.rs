@@ -37,12 +37,20 @@ impl Theorem {
     pub fn new(problem: &Problem, quadratic: &Quadratic, mixing: Mixing) -> Option<Self> {
         let plant = &quadratic.plant;
         let cubed = |size: usize| (size as f64).powi(3);
-        let work = quadratic.agents() as f64 * cubed(quadratic.inputs() + plant.outputs()) + 10.0 * cubed(plant.states());
-        if work > BUDGET || problem.agents.iter().any(|agent| matches!(agent.cost, CostModel::Custom(_))) {
+        let work = quadratic.agents() as f64 * cubed(quadratic.inputs() + plant.outputs())
+            + 10.0 * cubed(plant.states());
+        if work > BUDGET
+            || problem
+                .agents
+                .iter()
+                .any(|agent| matches!(agent.cost, CostModel::Custom(_)))
+        {
             return None;
         }
         let (input, mut output) = (problem.initial_input(), vec![0.0; problem.plant.outputs()]);
-        problem.plant.write_output(&problem.plant.initial_state, &input, &mut output);
+        problem
+            .plant
+            .write_output(&problem.plant.initial_state, &input, &mut output);
         let are_squares = problem.fleet.is_none() && Quadratic::is_exact_for(problem);
         let (mut curvature, mut excess) = (0.0, 0.0);
         for (index, agent) in problem.agents.iter().enumerate() {
@@ -55,16 +63,33 @@ impl Theorem {
         }
         if !are_squares {
             // No cost is negative, so this is at least the excess over the least costs.
-            let places = problem.fleet.as_ref().map(|fleet| fleet.places.clone()).unwrap_or_default();
-            excess = total_cost(problem, &input, &output, &places, &vec![true; problem.agents.len()]);
+            let places = problem
+                .fleet
+                .as_ref()
+                .map(|fleet| fleet.places.clone())
+                .unwrap_or_default();
+            excess = total_cost(
+                problem,
+                &input,
+                &output,
+                &places,
+                &vec![true; problem.agents.len()],
+            );
         }
         let lipschitz = spectral_norm(&plant.g.to_dense()).hypot(1.0) * curvature;
 
         let a = plant.a.to_dense();
-        let state_gain = spectral_norm(&dense::solve(&(DMatrix::identity(a.nrows(), a.nrows()) - &a), &plant.b.to_dense())?);
+        let state_gain = spectral_norm(&dense::solve(
+            &(DMatrix::identity(a.nrows(), a.nrows()) - &a),
+            &plant.b.to_dense(),
+        )?);
         let p = lyapunov(&a);
         let (p_norm, ap_norm) = (spectral_norm(&p), spectral_norm(&(a.transpose() * &p)));
-        let k = 1.0 / (lipschitz.powi(2) / 4.0 + state_gain.powi(2) * (ap_norm.powi(2) + p_norm) + state_gain * lipschitz * ap_norm).max(p_norm * state_gain.powi(2));
+        let k = 1.0
+            / (lipschitz.powi(2) / 4.0
+                + state_gain.powi(2) * (ap_norm.powi(2) + p_norm)
+                + state_gain * lipschitz * ap_norm)
+                .max(p_norm * state_gain.powi(2));
         Some(Self {
             step_size: k * (1.0 + mixing.smallest) / (2.0 + k * lipschitz),
             gradient_bound: (2.0 * lipschitz * excess).sqrt(),
@@ -75,13 +100,26 @@ impl Theorem {
     }
 
     /// `convexity` is the smallest non-zero eigenvalue of the steady-state Hessian. `None` if the step is beyond the theorem's c₁.
-    pub fn error_bounds(&self, step_size: f64, convexity: f64, is_unique: bool) -> Option<ErrorBounds> {
+    pub fn error_bounds(
+        &self,
+        step_size: f64,
+        convexity: f64,
+        is_unique: bool,
+    ) -> Option<ErrorBounds> {
         let (nu, l) = (convexity / self.agents, self.lipschitz / self.agents);
         // Without a unique optimum, the constants for restricted strong convexity apply; θ = ½ here.
-        let (c1, c2) = if is_unique { (1.0 / (nu + l), nu * l / (nu + l)) } else { (0.5 / l, 0.5 * nu) };
+        let (c1, c2) = if is_unique {
+            (1.0 / (nu + l), nu * l / (nu + l))
+        } else {
+            (0.5 / l, 0.5 * nu)
+        };
         let disagreement = step_size * self.gradient_bound / (1.0 - self.beta);
         let drift = disagreement * self.lipschitz * (4.0 / (c2 * c2) - 2.0 * step_size / c2).sqrt();
-        let bounds = ErrorBounds { rate: (1.0 - step_size * c2 / 2.0).sqrt(), error: drift + disagreement, disagreement };
+        let bounds = ErrorBounds {
+            rate: (1.0 - step_size * c2 / 2.0).sqrt(),
+            error: drift + disagreement,
+            disagreement,
+        };
         (step_size <= c1 && bounds.error.is_finite()).then_some(bounds)
     }
 }

@@ -27,7 +27,10 @@ pub struct Exact {
 
 impl Exact {
     pub fn new(links: usize, inputs: usize) -> Self {
-        Self { links: (0..links).map(|_| Link::default()).collect(), inputs }
+        Self {
+            links: (0..links).map(|_| Link::default()).collect(),
+            inputs,
+        }
     }
 }
 
@@ -36,7 +39,13 @@ impl Rule for Exact {
         (self.inputs, self.inputs)
     }
 
-    fn receive(&mut self, link: usize, _estimate: &[f64], payload: Option<&[f64]>, variables: &mut [f64]) {
+    fn receive(
+        &mut self,
+        link: usize,
+        _estimate: &[f64],
+        payload: Option<&[f64]>,
+        variables: &mut [f64],
+    ) {
         let link = &mut self.links[link];
         if link.auxiliary.is_empty() {
             assign(&mut link.auxiliary, variables);
@@ -53,15 +62,30 @@ impl Rule for Exact {
 
     fn join(&mut self, variables: &mut [f64]) {
         // At rest sᵢⱼ = mⱼᵢ, so a neighbor's message restores what this agent knew before it died.
-        for link in self.links.iter_mut().filter(|link| !link.auxiliary.is_empty()) {
-            assign(&mut link.auxiliary, if link.message.is_empty() { variables } else { &link.message });
+        for link in self
+            .links
+            .iter_mut()
+            .filter(|link| !link.auxiliary.is_empty())
+        {
+            assign(
+                &mut link.auxiliary,
+                if link.message.is_empty() {
+                    variables
+                } else {
+                    &link.message
+                },
+            );
         }
     }
 
     fn step(&mut self, variables: &mut Vec<f64>, gradient: &[f64], step_size: f64) {
         add_scaled(variables, -step_size, gradient);
         let mut degree = 0.0;
-        for link in self.links.iter_mut().filter(|link| !link.auxiliary.is_empty()) {
+        for link in self
+            .links
+            .iter_mut()
+            .filter(|link| !link.auxiliary.is_empty())
+        {
             for (auxiliary, message) in link.auxiliary.iter_mut().zip(&link.message) {
                 *auxiliary = (*auxiliary + message) / 2.0;
             }
@@ -74,14 +98,23 @@ impl Rule for Exact {
     }
 
     fn forget(&mut self, block: Range<usize>, variables: &[f64]) {
-        for link in self.links.iter_mut().filter(|link| !link.auxiliary.is_empty()) {
+        for link in self
+            .links
+            .iter_mut()
+            .filter(|link| !link.auxiliary.is_empty())
+        {
             link.auxiliary[block.clone()].copy_from_slice(&variables[block.clone()]);
         }
     }
 
     fn append_payload(&self, link: usize, variables: &[f64], payloads: &mut Vec<f64>) -> bool {
         let auxiliary = &self.links[link].auxiliary;
-        payloads.extend(variables.iter().zip(auxiliary).map(|(variable, auxiliary)| 2.0 * variable - auxiliary));
+        payloads.extend(
+            variables
+                .iter()
+                .zip(auxiliary)
+                .map(|(variable, auxiliary)| 2.0 * variable - auxiliary),
+        );
         !auxiliary.is_empty()
     }
 }

@@ -34,12 +34,23 @@ pub struct Fdgd {
 
 impl Fdgd {
     pub fn new(weights: impl Iterator<Item = f64>, inputs: usize) -> Self {
-        Self { links: weights.map(|weight| Link { weight, copy: Vec::new() }).collect(), next: vec![0.0; inputs] }
+        Self {
+            links: weights
+                .map(|weight| Link {
+                    weight,
+                    copy: Vec::new(),
+                })
+                .collect(),
+            next: vec![0.0; inputs],
+        }
     }
 }
 
 fn copies(links: &[Link]) -> impl Iterator<Item = (f64, &[f64])> + Clone {
-    links.iter().filter(|link| !link.copy.is_empty()).map(|link| (link.weight, link.copy.as_slice()))
+    links
+        .iter()
+        .filter(|link| !link.copy.is_empty())
+        .map(|link| (link.weight, link.copy.as_slice()))
 }
 
 impl Rule for Fdgd {
@@ -47,7 +58,13 @@ impl Rule for Fdgd {
         (self.next.len(), 0)
     }
 
-    fn receive(&mut self, link: usize, estimate: &[f64], _payload: Option<&[f64]>, _variables: &mut [f64]) {
+    fn receive(
+        &mut self,
+        link: usize,
+        estimate: &[f64],
+        _payload: Option<&[f64]>,
+        _variables: &mut [f64],
+    ) {
         assign(&mut self.links[link].copy, estimate);
     }
 
@@ -59,12 +76,19 @@ impl Rule for Fdgd {
         let total: f64 = copies(&self.links).map(|(weight, _)| weight).sum();
         if total > 0.0 {
             variables.fill(0.0);
-            copies(&self.links).for_each(|(weight, copy)| add_scaled(variables, weight / total, copy));
+            copies(&self.links)
+                .for_each(|(weight, copy)| add_scaled(variables, weight / total, copy));
         }
     }
 
     fn step(&mut self, variables: &mut Vec<f64>, gradient: &[f64], step_size: f64) {
-        update(&mut self.next, variables, copies(&self.links), gradient, step_size);
+        update(
+            &mut self.next,
+            variables,
+            copies(&self.links),
+            gradient,
+            step_size,
+        );
         std::mem::swap(variables, &mut self.next);
     }
 }

@@ -22,7 +22,9 @@ impl ActiveLimits {
             (self.fence, "fence"),
             (self.separation, "separation"),
         ];
-        all.into_iter().filter_map(|(active, name)| active.then_some(name)).collect()
+        all.into_iter()
+            .filter_map(|(active, name)| active.then_some(name))
+            .collect()
     }
 }
 
@@ -34,8 +36,17 @@ pub struct Limiter {
 impl Limiter {
     /// Turns `wanted` into the input that may follow `previous`.
     #[inline]
-    pub fn limit(&mut self, previous: &[f64], wanted: &mut [f64], surroundings: &Surroundings<'_>) -> ActiveLimits {
-        let mut active = self.safety.as_mut().map(|safety| safety.limit(previous, wanted, surroundings)).unwrap_or_default();
+    pub fn limit(
+        &mut self,
+        previous: &[f64],
+        wanted: &mut [f64],
+        surroundings: &Surroundings<'_>,
+    ) -> ActiveLimits {
+        let mut active = self
+            .safety
+            .as_mut()
+            .map(|safety| safety.limit(previous, wanted, surroundings))
+            .unwrap_or_default();
         active.bounds = constraint::project(&self.bounds, wanted);
         active
     }

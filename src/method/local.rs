@@ -18,7 +18,10 @@ pub struct Local {
 
 impl Local {
     pub fn new(blocks: Blocks) -> Self {
-        Self { pieces: vec![0.0; blocks.inputs() + blocks.of(0).len() * (blocks.agents() - 1)], blocks }
+        Self {
+            pieces: vec![0.0; blocks.inputs() + blocks.of(0).len() * (blocks.agents() - 1)],
+            blocks,
+        }
     }
 
     fn received(&self, link: usize) -> Range<usize> {
@@ -33,7 +36,13 @@ impl Rule for Local {
         (self.blocks.of(link + 1).len(), self.blocks.of(0).len())
     }
 
-    fn receive(&mut self, link: usize, estimate: &[f64], payload: Option<&[f64]>, variables: &mut [f64]) {
+    fn receive(
+        &mut self,
+        link: usize,
+        estimate: &[f64],
+        payload: Option<&[f64]>,
+        variables: &mut [f64],
+    ) {
         variables[self.blocks.of(link + 1)].copy_from_slice(estimate);
         if let Some(payload) = payload {
             let piece = self.received(link);

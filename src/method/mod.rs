@@ -25,7 +25,13 @@ pub trait Rule: Send {
     fn expected_lengths(&self, link: usize) -> (usize, usize);
 
     /// Takes a neighbor's newest message.
-    fn receive(&mut self, link: usize, estimate: &[f64], payload: Option<&[f64]>, variables: &mut [f64]);
+    fn receive(
+        &mut self,
+        link: usize,
+        estimate: &[f64],
+        payload: Option<&[f64]>,
+        variables: &mut [f64],
+    );
 
     /// Goes on without a neighbor.
     fn drop_link(&mut self, link: usize);

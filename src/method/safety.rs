@@ -60,7 +60,9 @@ struct CalmModel {
 impl CalmModel {
     fn rest_at(&mut self, setpoint: Vector) {
         (self.setpoint, self.position, self.velocity) = (setpoint, setpoint, Vector::zeros());
-        self.past.iter_mut().for_each(|position| *position = setpoint);
+        self.past
+            .iter_mut()
+            .for_each(|position| *position = setpoint);
     }
 
     #[inline]
@@ -69,7 +71,11 @@ impl CalmModel {
             self.past.push_back(self.position);
         }
         let HeldResponse { motion, push } = self.response;
-        let next = |row: usize| motion[row][0] * self.position + motion[row][1] * self.velocity + push[row] * self.stiffness * self.setpoint;
+        let next = |row: usize| {
+            motion[row][0] * self.position
+                + motion[row][1] * self.velocity
+                + push[row] * self.stiffness * self.setpoint
+        };
         (self.position, self.velocity) = (next(0), next(1));
     }
 
@@ -101,7 +107,14 @@ impl SafetyFilter {
             past: vec![zero; rounds_in(view.latency, period).min(LONGEST_GAP) as usize].into(),
         };
         let longest_step = view.limits.speed * period * f64::from(every);
-        Some(Self { limits: view.limits, own, longest_step, model, at_rest: true, planes: Vec::new() })
+        Some(Self {
+            limits: view.limits,
+            own,
+            longest_step,
+            model,
+            at_rest: true,
+            planes: Vec::new(),
+        })
     }
 
     /// Starts the model afresh from the next applied input, for a drone that the swarm has not been flying.
@@ -114,36 +127,62 @@ impl SafetyFilter {
     fn wind_offset(&mut self, seen: &Surroundings<'_>) -> Vector {
         let applied = point_of(seen.applied, self.own);
         match seen.round.checked_sub(self.model.round) {
-            Some(rounds) if !self.at_rest => (0..rounds.min(LONGEST_GAP)).for_each(|_| self.model.advance()),
+            Some(rounds) if !self.at_rest => {
+                (0..rounds.min(LONGEST_GAP)).for_each(|_| self.model.advance())
+            }
             _ => self.model.rest_at(applied),
         }
         (self.model.round, self.model.setpoint, self.at_rest) = (seen.round, applied, false);
         point_of(seen.positions, self.own) - self.model.as_measured()
     }
 
-    pub fn limit(&mut self, previous: &[f64], wanted: &mut [f64], seen: &Surroundings<'_>) -> ActiveLimits {
+    pub fn limit(
+        &mut self,
+        previous: &[f64],
+        wanted: &mut [f64],
+        seen: &Surroundings<'_>,
+    ) -> ActiveLimits {
         let (previous, offset) = (point_of(previous, 0), self.wind_offset(seen));
         let wanted_step = point_of(wanted, 0) - previous;
         let mut step = wanted_step.cap_magnitude(self.longest_step);
-        let mut active = ActiveLimits { speed: step != wanted_step, ..ActiveLimits::default() };
+        let mut active = ActiveLimits {
+            speed: step != wanted_step,
+            ..ActiveLimits::default()
+        };
 
         self.planes.clear();
         self.add_cell(previous + offset, seen);
-        active.separation = self.planes.iter().any(|plane| plane.normal.dot(&step) > plane.slack);
+        active.separation = self
+            .planes
+            .iter()
+            .any(|plane| plane.normal.dot(&step) > plane.slack);
         if active.separation {
             step = self.swerve(step);
         }
         let cell_planes = self.planes.len();
         self.add_fence(previous, offset);
-        let step = self.project(step).cap_magnitude(RETREAT_FACTOR * self.longest_step);
-        active.fence = self.planes[cell_planes..].iter().any(|plane| plane.push > 0.0);
+        let step = self
+            .project(step)
+            .cap_magnitude(RETREAT_FACTOR * self.longest_step);
+        active.fence = self.planes[cell_planes..]
+            .iter()
+            .any(|plane| plane.push > 0.0);
 
         // Where the cell and the fence conflict, the fence wins.
         let fence = &self.limits.fence;
         for axis in 0..3 {
-            let (low, high) = (fence.min[axis].min(previous[axis]), fence.max[axis].max(previous[axis]));
+            let (low, high) = (
+                fence.min[axis].min(previous[axis]),
+                fence.max[axis].max(previous[axis]),
+            );
             let next = previous[axis] + step[axis];
-            wanted[axis] = if next < low { low } else if next > high { high } else { next };
+            wanted[axis] = if next < low {
+                low
+            } else if next > high {
+                high
+            } else {
+                next
+            };
         }
         active
     }
@@ -156,18 +195,27 @@ impl SafetyFilter {
         let position = point_of(seen.positions, self.own);
         let (lead, radius) = (rest_point - position, self.limits.separation / 2.0);
         let reach = 2.0 * (lead.norm() + radius + RETREAT_FACTOR * self.longest_step);
-        seen.proximity.visit_near(seen.positions, position, reach, |other, apart| {
-            if other == self.own || seen.unseen.binary_search(&(other as u32)).is_ok() {
-                return;
-            }
-            let distance = apart.norm();
-            // Two drones in one place part along x, the lower index first.
-            let normal = if distance > 0.0 { apart / distance } else { Vector::x() * (other as f64 - self.own as f64).signum() };
-            let slack = distance / 2.0 - radius - normal.dot(&lead);
-            if slack < RETREAT_FACTOR * self.longest_step {
-                self.planes.push(Plane { normal, slack, push: 0.0 });
-            }
-        });
+        seen.proximity
+            .visit_near(seen.positions, position, reach, |other, apart| {
+                if other == self.own || seen.unseen.binary_search(&(other as u32)).is_ok() {
+                    return;
+                }
+                let distance = apart.norm();
+                // Two drones in one place part along x, the lower index first.
+                let normal = if distance > 0.0 {
+                    apart / distance
+                } else {
+                    Vector::x() * (other as f64 - self.own as f64).signum()
+                };
+                let slack = distance / 2.0 - radius - normal.dot(&lead);
+                if slack < RETREAT_FACTOR * self.longest_step {
+                    self.planes.push(Plane {
+                        normal,
+                        slack,
+                        push: 0.0,
+                    });
+                }
+            });
     }
 
     /// Both the setpoint and the rest point stay inside. One that is outside returns at the speed limit.
@@ -179,7 +227,11 @@ impl SafetyFilter {
             let room_below = setpoint[axis] + offset[axis].min(0.0) - fence.min[axis];
             for (sign, room) in [(1.0, room_above), (-1.0, room_below)] {
                 if room < RETREAT_FACTOR * self.longest_step {
-                    self.planes.push(Plane { normal: Vector::ith(axis, sign), slack: room.max(-self.longest_step), push: 0.0 });
+                    self.planes.push(Plane {
+                        normal: Vector::ith(axis, sign),
+                        slack: room.max(-self.longest_step),
+                        push: 0.0,
+                    });
                 }
             }
         }
@@ -188,9 +240,18 @@ impl SafetyFilter {
     /// Turns right; odd-numbered drones also climb, since turning alone jams a symmetric swap for good.
     fn swerve(&self, step: Vector) -> Vector {
         // A step that is mostly vertical has no right-hand side, so it leans along x instead.
-        let right = if step.xy().norm() > 0.1 * step.z.abs() { Vector::new(step.y, -step.x, 0.0) } else { Vector::x() * step.z };
-        let turned = (step + right.try_normalize(0.0).unwrap_or_default() * step.norm()) * FRAC_1_SQRT_2;
-        if self.own % 2 == 1 { (turned + Vector::z() * turned.xy().norm()).cap_magnitude(step.norm()) } else { turned }
+        let right = if step.xy().norm() > 0.1 * step.z.abs() {
+            Vector::new(step.y, -step.x, 0.0)
+        } else {
+            Vector::x() * step.z
+        };
+        let turned =
+            (step + right.try_normalize(0.0).unwrap_or_default() * step.norm()) * FRAC_1_SQRT_2;
+        if self.own % 2 == 1 {
+            (turned + Vector::z() * turned.xy().norm()).cap_magnitude(step.norm())
+        } else {
+            turned
+        }
     }
 
     /// Hildreth's method: the nearest step inside all planes.

@@ -23,7 +23,10 @@ impl Interval {
 
     /// Each end as `(sign, bound)`, meaning `sign · value ≤ bound`.
     pub fn sides(&self) -> impl Iterator<Item = (f64, f64)> + use<> {
-        self.min.map(|min| (-1.0, -min)).into_iter().chain(self.max.map(|max| (1.0, max)))
+        self.min
+            .map(|min| (-1.0, -min))
+            .into_iter()
+            .chain(self.max.map(|max| (1.0, max)))
     }
 }
 

@@ -14,7 +14,13 @@ pub trait Cost: Send + Sync {
     fn value(&self, input: &[f64], output: &[f64]) -> f64;
 
     /// Adds ∇ᵤΦ to `by_input` and ∇ᵧΦ to `by_output`.
-    fn add_gradient(&self, input: &[f64], output: &[f64], by_input: &mut [f64], by_output: &mut [f64]);
+    fn add_gradient(
+        &self,
+        input: &[f64],
+        output: &[f64],
+        by_input: &mut [f64],
+        by_output: &mut [f64],
+    );
 }
 
 /// What a term does with its residual r.
@@ -53,7 +59,9 @@ impl Term {
             Loss::Huber { weight, threshold } => *weight >= 0.0 && *threshold > 0.0,
             Loss::Quadratic { weight } => shape(weight) == (self.rows(), self.rows()),
         };
-        loss_fits && shape(&self.on_input) == (self.rows(), inputs) && shape(&self.on_output) == (self.rows(), outputs)
+        loss_fits
+            && shape(&self.on_input) == (self.rows(), inputs)
+            && shape(&self.on_output) == (self.rows(), outputs)
     }
 
     #[inline(always)]
@@ -77,7 +85,8 @@ impl Term {
             Loss::Square { weight } => weight * dot(&residual, &residual) / 2.0,
             Loss::Quadratic { weight } => dot(&residual, &weight.product(&residual)) / 2.0,
             Loss::Huber { weight, threshold } => {
-                let loss = |r: &f64| r.abs().min(*threshold) * (r.abs() - r.abs().min(*threshold) / 2.0);
+                let loss =
+                    |r: &f64| r.abs().min(*threshold) * (r.abs() - r.abs().min(*threshold) / 2.0);
                 weight * residual.iter().map(loss).sum::<f64>()
             }
         }
@@ -85,7 +94,14 @@ impl Term {
 
     /// Like [`Cost::add_gradient`]. `scratch` holds at least twice the term's rows.
     #[inline(always)]
-    pub fn add_gradient(&self, input: &[f64], output: &[f64], by_input: &mut [f64], by_output: &mut [f64], scratch: &mut [f64]) {
+    pub fn add_gradient(
+        &self,
+        input: &[f64],
+        output: &[f64],
+        by_input: &mut [f64],
+        by_output: &mut [f64],
+        scratch: &mut [f64],
+    ) {
         let (residual, rest) = scratch.split_at_mut(self.rows());
         let slope = &mut rest[..self.rows()];
         self.write_residual(input, output, residual);

@@ -10,7 +10,9 @@ fn view(matrix: &DMatrix<f64>) -> faer::MatRef<'_, f64> {
 }
 
 fn owned(matrix: faer::MatRef<'_, f64>) -> DMatrix<f64> {
-    DMatrix::from_fn(matrix.nrows(), matrix.ncols(), |row, column| matrix[(row, column)])
+    DMatrix::from_fn(matrix.nrows(), matrix.ncols(), |row, column| {
+        matrix[(row, column)]
+    })
 }
 
 fn is_finite(matrix: &DMatrix<f64>) -> bool {
@@ -23,12 +25,19 @@ pub fn eigenvalues(matrix: &DMatrix<f64>) -> Option<Vec<Complex<f64>>> {
         return Some(Vec::new());
     }
     let values = is_finite(matrix).then(|| view(matrix).eigenvalues().ok())??;
-    Some(values.iter().map(|value| Complex::new(value.re, value.im)).collect())
+    Some(
+        values
+            .iter()
+            .map(|value| Complex::new(value.re, value.im))
+            .collect(),
+    )
 }
 
 /// Infinite where the eigenvalues cannot be computed.
 pub fn spectral_radius(matrix: &DMatrix<f64>) -> f64 {
-    eigenvalues(matrix).map_or(f64::INFINITY, |values| values.iter().map(|value| value.norm()).fold(0.0, f64::max))
+    eigenvalues(matrix).map_or(f64::INFINITY, |values| {
+        values.iter().map(|value| value.norm()).fold(0.0, f64::max)
+    })
 }
 
 /// The eigenvalues of a symmetric matrix, ascending, and its eigenvectors as columns.
@@ -41,10 +50,17 @@ impl SymmetricEigen {
     /// The values are NaN if the matrix is not finite.
     pub fn new(matrix: &DMatrix<f64>) -> Self {
         let size = matrix.nrows();
-        let eigen = (size > 0 && is_finite(matrix)).then(|| view(matrix).self_adjoint_eigen(faer::Side::Lower).ok());
+        let eigen = (size > 0 && is_finite(matrix))
+            .then(|| view(matrix).self_adjoint_eigen(faer::Side::Lower).ok());
         match eigen.flatten() {
-            Some(eigen) => Self { values: eigen.S().column_vector().iter().copied().collect(), vectors: owned(eigen.U()) },
-            None => Self { values: vec![f64::NAN; size], vectors: DMatrix::identity(size, size) },
+            Some(eigen) => Self {
+                values: eigen.S().column_vector().iter().copied().collect(),
+                vectors: owned(eigen.U()),
+            },
+            None => Self {
+                values: vec![f64::NAN; size],
+                vectors: DMatrix::identity(size, size),
+            },
         }
     }
 
@@ -71,7 +87,11 @@ impl SymmetricEigen {
 
 /// The largest singular value.
 pub fn spectral_norm(matrix: &DMatrix<f64>) -> f64 {
-    let gram = if matrix.nrows() < matrix.ncols() { matrix * matrix.transpose() } else { matrix.transpose() * matrix };
+    let gram = if matrix.nrows() < matrix.ncols() {
+        matrix * matrix.transpose()
+    } else {
+        matrix.transpose() * matrix
+    };
     SymmetricEigen::new(&gram).largest_magnitude().sqrt()
 }
 
@@ -81,23 +101,40 @@ pub fn solve(matrix: &DMatrix<f64>, right: &DMatrix<f64>) -> Option<DMatrix<f64>
     if matrix.is_empty() || right.is_empty() {
         return Some(right.clone());
     }
-    Some(owned(view(matrix).partial_piv_lu().solve(view(right)).as_ref())).filter(is_finite)
+    Some(owned(
+        view(matrix).partial_piv_lu().solve(view(right)).as_ref(),
+    ))
+    .filter(is_finite)
 }
 
 /// The exact discretisation of `x′ = A x + B w` with `w` held over `period`: the new A and B.
-pub fn hold_over(a: &DMatrix<f64>, b: &DMatrix<f64>, period: f64) -> Option<(DMatrix<f64>, DMatrix<f64>)> {
+pub fn hold_over(
+    a: &DMatrix<f64>,
+    b: &DMatrix<f64>,
+    period: f64,
+) -> Option<(DMatrix<f64>, DMatrix<f64>)> {
     let (states, inputs) = b.shape();
     let mut joint = DMatrix::zeros(states + inputs, states + inputs);
-    joint.view_mut((0, 0), (states, states)).copy_from(&(a * period));
-    joint.view_mut((0, states), (states, inputs)).copy_from(&(b * period));
+    joint
+        .view_mut((0, 0), (states, states))
+        .copy_from(&(a * period));
+    joint
+        .view_mut((0, states), (states, inputs))
+        .copy_from(&(b * period));
     // Past this size, scaling and squaring loses all accuracy.
     if !is_finite(&joint) || joint.amax() > 1e12 {
         return None;
     }
     let held = Some(joint.exp()).filter(is_finite)?;
-    Some((held.view((0, 0), (states, states)).into(), held.view((0, states), (states, inputs)).into()))
+    Some((
+        held.view((0, 0), (states, states)).into(),
+        held.view((0, states), (states, inputs)).into(),
+    ))
 }
 
 pub fn to_rows(matrix: &DMatrix<f64>) -> Vec<Vec<f64>> {
-    matrix.row_iter().map(|row| row.iter().copied().collect()).collect()
+    matrix
+        .row_iter()
+        .map(|row| row.iter().copied().collect())
+        .collect()
 }

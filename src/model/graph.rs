@@ -34,11 +34,17 @@ impl Topology {
             Self::DoubleRing => ring(1).chain(ring(2)).collect(),
             Self::Path => (1..count).map(|agent| (agent - 1, agent)).collect(),
             Self::Star => (1..count).map(|agent| (0, agent)).collect(),
-            Self::Complete => (0..count).flat_map(|a| (0..a).map(move |b| (b, a))).collect(),
+            Self::Complete => (0..count)
+                .flat_map(|a| (0..a).map(move |b| (b, a)))
+                .collect(),
             Self::Grid => {
                 let width = grid_width(count);
-                let along = (1..count).filter(|agent| agent % width != 0).map(|agent| (agent - 1, agent));
-                along.chain((width..count).map(|agent| (agent - width, agent))).collect()
+                let along = (1..count)
+                    .filter(|agent| agent % width != 0)
+                    .map(|agent| (agent - 1, agent));
+                along
+                    .chain((width..count).map(|agent| (agent - width, agent)))
+                    .collect()
             }
         };
         edges.into_iter().filter(|(a, b)| a != b).collect()
@@ -54,34 +60,62 @@ impl Graph {
     /// Fails, with the cause, if the graph is disconnected.
     pub fn metropolis(names: &[String], edges: &[(usize, usize)]) -> Result<Self, String> {
         let neighbors = neighbor_lists(names.len(), edges);
-        let weight = |a: usize, b: usize| 1.0 / (1 + neighbors[a].len().max(neighbors[b].len())) as f64;
-        let links = neighbors.iter().enumerate().map(|(a, list)| list.iter().map(|&b| (b, weight(a, b))).collect());
-        Self { links: links.collect() }.connected(names)
+        let weight =
+            |a: usize, b: usize| 1.0 / (1 + neighbors[a].len().max(neighbors[b].len())) as f64;
+        let links = neighbors
+            .iter()
+            .enumerate()
+            .map(|(a, list)| list.iter().map(|&b| (b, weight(a, b))).collect());
+        Self {
+            links: links.collect(),
+        }
+        .connected(names)
     }
 
     /// The weights `w`, a square matrix of the right size. With `edges`, it may be non-zero only there.
-    pub fn weighted(names: &[String], edges: Option<&[(usize, usize)]>, w: &DMatrix<f64>) -> Result<Self, String> {
+    pub fn weighted(
+        names: &[String],
+        edges: Option<&[(usize, usize)]>,
+        w: &DMatrix<f64>,
+    ) -> Result<Self, String> {
         let allowed = edges.map(|edges| neighbor_lists(names.len(), edges));
         let mut links = vec![Vec::new(); names.len()];
         for (a, name) in names.iter().enumerate() {
             for (b, other) in names.iter().enumerate() {
                 let (weight, mirrored) = (w[(a, b)], w[(b, a)]);
                 if (weight - mirrored).abs() > WEIGHT_TOLERANCE {
-                    return Err(format!("W is not symmetric: W[{a}][{b}] is {weight} but W[{b}][{a}] is {mirrored}"));
+                    return Err(format!(
+                        "W is not symmetric: W[{a}][{b}] is {weight} but W[{b}][{a}] is {mirrored}"
+                    ));
                 }
                 if weight < 0.0 {
-                    return Err(format!("W is not doubly stochastic: W[{a}][{b}] is negative ({weight})"));
+                    return Err(format!(
+                        "W is not doubly stochastic: W[{a}][{b}] is negative ({weight})"
+                    ));
                 }
                 if a != b && weight + mirrored > 0.0 {
-                    if allowed.as_ref().is_some_and(|allowed| !allowed[a].contains(&b)) {
-                        return Err(format!("W[{a}][{b}] is {weight}, but {name} and {other} are not neighbors"));
+                    if allowed
+                        .as_ref()
+                        .is_some_and(|allowed| !allowed[a].contains(&b))
+                    {
+                        return Err(format!(
+                            "W[{a}][{b}] is {weight}, but {name} and {other} are not neighbors"
+                        ));
                     }
                     links[a].push((b, (weight + mirrored) / 2.0));
                 }
             }
         }
-        if let Some((row, sum)) = w.row_iter().map(|row| row.sum()).enumerate().find(|(_, sum)| (sum - 1.0).abs() > WEIGHT_TOLERANCE) {
-            return Err(format!("W is not doubly stochastic: row {row} ({}) sums to {sum}, not 1", names[row]));
+        if let Some((row, sum)) = w
+            .row_iter()
+            .map(|row| row.sum())
+            .enumerate()
+            .find(|(_, sum)| (sum - 1.0).abs() > WEIGHT_TOLERANCE)
+        {
+            return Err(format!(
+                "W is not doubly stochastic: row {row} ({}) sums to {sum}, not 1",
+                names[row]
+            ));
         }
         Self { links }.connected(names)
     }
@@ -95,7 +129,10 @@ impl Graph {
             }
         }
         match reached.iter().position(|reached| !reached) {
-            Some(cut_off) => Err(format!("the graph is disconnected: no path leads from {} to {}", names[0], names[cut_off])),
+            Some(cut_off) => Err(format!(
+                "the graph is disconnected: no path leads from {} to {}",
+                names[0], names[cut_off]
+            )),
             None => Ok(self),
         }
     }
@@ -122,7 +159,10 @@ impl Graph {
     }
 
     pub fn to_dense(&self) -> DMatrix<f64> {
-        let mut w = DMatrix::from_diagonal(&nalgebra::DVector::from_fn(self.agents(), |agent, _| self.own_weight(agent)));
+        let mut w =
+            DMatrix::from_diagonal(&nalgebra::DVector::from_fn(self.agents(), |agent, _| {
+                self.own_weight(agent)
+            }));
         for (a, links) in self.links.iter().enumerate() {
             for &(b, weight) in links {
                 w[(a, b)] = weight;

@@ -22,14 +22,21 @@ enum Storage {
     /// Consecutive rows of the identity, from this one on.
     Slice(usize),
     /// Compressed rows: row `r` is `entries[starts[r]..starts[r + 1]]`.
-    Sparse { starts: Vec<usize>, entries: Vec<(usize, f64)> },
+    Sparse {
+        starts: Vec<usize>,
+        entries: Vec<(usize, f64)>,
+    },
     /// Row after row.
     Dense(Vec<f64>),
 }
 
 impl Matrix {
     pub fn zero(rows: usize, columns: usize) -> Self {
-        Self { rows, columns, storage: Storage::Zero }
+        Self {
+            rows,
+            columns,
+            storage: Storage::Zero,
+        }
     }
 
     pub fn identity(size: usize) -> Self {
@@ -38,17 +45,28 @@ impl Matrix {
 
     /// Picks `range` out of a vector of `columns` numbers.
     pub fn slice(range: std::ops::Range<usize>, columns: usize) -> Self {
-        Self { rows: range.len(), columns, storage: Storage::Slice(range.start) }
+        Self {
+            rows: range.len(),
+            columns,
+            storage: Storage::Slice(range.start),
+        }
     }
 
     /// Picks `indices` out of a vector of `columns` numbers.
     pub fn selection(indices: &[usize], columns: usize) -> Self {
-        let entries = indices.iter().enumerate().map(|(row, &column)| (row, column, 1.0));
+        let entries = indices
+            .iter()
+            .enumerate()
+            .map(|(row, &column)| (row, column, 1.0));
         Self::from_entries(indices.len(), columns, entries)
     }
 
     /// Entries must lie inside the shape. Those in the same place add up.
-    pub fn from_entries(rows: usize, columns: usize, entries: impl IntoIterator<Item = Entry>) -> Self {
+    pub fn from_entries(
+        rows: usize,
+        columns: usize,
+        entries: impl IntoIterator<Item = Entry>,
+    ) -> Self {
         let mut entries: Vec<Entry> = entries.into_iter().filter(|entry| entry.2 != 0.0).collect();
         entries.sort_by_key(|&(row, column, _)| (row, column));
         let is_slice_from = |start: usize| {
@@ -66,16 +84,26 @@ impl Matrix {
                 Storage::Dense(values)
             }
             Some(_) => Storage::Sparse {
-                starts: (0..=rows).map(|row| entries.partition_point(|entry| entry.0 < row)).collect(),
-                entries: entries.iter().map(|&(_, column, value)| (column, value)).collect(),
+                starts: (0..=rows)
+                    .map(|row| entries.partition_point(|entry| entry.0 < row))
+                    .collect(),
+                entries: entries
+                    .iter()
+                    .map(|&(_, column, value)| (column, value))
+                    .collect(),
             },
         };
-        Self { rows, columns, storage }
+        Self {
+            rows,
+            columns,
+            storage,
+        }
     }
 
     pub fn from_dense(dense: &DMatrix<f64>) -> Self {
         let (rows, columns) = dense.shape();
-        let entries = (0..rows).flat_map(|row| (0..columns).map(move |column| (row, column, dense[(row, column)])));
+        let entries = (0..rows)
+            .flat_map(|row| (0..columns).map(move |column| (row, column, dense[(row, column)])));
         Self::from_entries(rows, columns, entries)
     }
 
@@ -122,19 +150,28 @@ impl Matrix {
             Storage::Sparse { starts, entries } => entries[starts[row]..starts[row + 1]].to_vec(),
             Storage::Dense(values) => {
                 let values = values[row * self.columns..][..self.columns].iter().copied();
-                values.enumerate().filter(|&(_, value)| value != 0.0).collect()
+                values
+                    .enumerate()
+                    .filter(|&(_, value)| value != 0.0)
+                    .collect()
             }
         }
     }
 
     /// The entries that are not zero, row by row.
     pub fn entries(&self) -> impl Iterator<Item = Entry> + '_ {
-        (0..self.rows).flat_map(|row| self.row(row).into_iter().map(move |(column, value)| (row, column, value)))
+        (0..self.rows).flat_map(|row| {
+            self.row(row)
+                .into_iter()
+                .map(move |(column, value)| (row, column, value))
+        })
     }
 
     pub fn select_rows(&self, rows: &[usize]) -> Self {
         let entries = rows.iter().enumerate().flat_map(|(place, &row)| {
-            self.row(row).into_iter().map(move |(column, value)| (place, column, value))
+            self.row(row)
+                .into_iter()
+                .map(move |(column, value)| (place, column, value))
         });
         Self::from_entries(rows.len(), self.columns, entries)
     }
@@ -144,7 +181,9 @@ impl Matrix {
     }
 
     pub fn transposed(&self) -> Self {
-        let entries = self.entries().map(|(row, column, value)| (column, row, value));
+        let entries = self
+            .entries()
+            .map(|(row, column, value)| (column, row, value));
         Self::from_entries(self.columns, self.rows, entries)
     }
 
@@ -211,20 +250,35 @@ struct Stored {
 
 impl From<Matrix> for Stored {
     fn from(matrix: Matrix) -> Self {
-        Self { rows: matrix.rows, columns: matrix.columns, entries: matrix.entries().collect() }
+        Self {
+            rows: matrix.rows,
+            columns: matrix.columns,
+            entries: matrix.entries().collect(),
+        }
     }
 }
 
 impl TryFrom<Stored> for Matrix {
     type Error = String;
 
-    fn try_from(Stored { rows, columns, entries }: Stored) -> Result<Self, String> {
+    fn try_from(
+        Stored {
+            rows,
+            columns,
+            entries,
+        }: Stored,
+    ) -> Result<Self, String> {
         const LARGEST_SIDE: usize = 1 << 22;
         if rows.max(columns) > LARGEST_SIDE {
             return Err(format!("a matrix of {rows}×{columns} is too large"));
         }
-        match entries.iter().find(|&&(row, column, value)| row >= rows || column >= columns || !value.is_finite()) {
-            Some(entry) => Err(format!("the entry {entry:?} does not fit a finite {rows}×{columns} matrix")),
+        match entries
+            .iter()
+            .find(|&&(row, column, value)| row >= rows || column >= columns || !value.is_finite())
+        {
+            Some(entry) => Err(format!(
+                "the entry {entry:?} does not fit a finite {rows}×{columns} matrix"
+            )),
             None => Ok(Self::from_entries(rows, columns, entries)),
         }
     }
@@ -243,7 +297,9 @@ mod tests {
         for case in 0..300 {
             let (rows, columns) = (random.random_range(1..9), random.random_range(9..14));
             let density = [0.0, 0.1, 0.9][case % 3];
-            let mut dense = DMatrix::from_fn(rows, columns, |_, _| f64::from(random.random_bool(density)) * random.random::<f64>());
+            let mut dense = DMatrix::from_fn(rows, columns, |_, _| {
+                f64::from(random.random_bool(density)) * random.random::<f64>()
+            });
             if case % 10 == 0 {
                 dense = Matrix::slice(1..1 + rows, columns).to_dense();
             }

@@ -13,9 +13,16 @@ use super::{AgentModel, Blocks, CostModel, Problem, dense};
 /// Draws the experiment for at least one agent and one output. The paper has 15 agents; the default here is 3 outputs.
 ///
 /// A stored scenario names only its seed, so the order of the draws must never change.
-pub fn draw(origin: String, period: f64, count: usize, outputs: usize, seed: u64) -> Result<Problem, String> {
+pub fn draw(
+    origin: String,
+    period: f64,
+    count: usize,
+    outputs: usize,
+    seed: u64,
+) -> Result<Problem, String> {
     let mut random = rand_chacha::ChaCha8Rng::seed_from_u64(seed);
-    let mut normals = |count: usize| DVector::from_fn(count, |_, _| random.sample::<f64, _>(StandardNormal));
+    let mut normals =
+        |count: usize| DVector::from_fn(count, |_, _| random.sample::<f64, _>(StandardNormal));
     let band = normals(3);
     let mut a = DMatrix::zeros(count, count);
     for row in 0..count {
@@ -28,7 +35,11 @@ pub fn draw(origin: String, period: f64, count: usize, outputs: usize, seed: u64
     let e = DMatrix::from_diagonal(&normals(count));
     let c = DMatrix::from_row_slice(outputs, count, normals(outputs * count).as_slice());
     let disturbance = (0..count).map(|_| random.random::<f64>()).collect();
-    let plant = LinearModel::new([&a, &b, &c, &DMatrix::zeros(outputs, count), &e], disturbance, vec![0.0; count])?;
+    let plant = LinearModel::new(
+        [&a, &b, &c, &DMatrix::zeros(outputs, count), &e],
+        disturbance,
+        vec![0.0; count],
+    )?;
 
     let names: Vec<String> = (0..count).map(|agent| format!("agent_{agent}")).collect();
     let graph = Graph::metropolis(&names, &Topology::Ring.edges(count))?;
@@ -37,7 +48,9 @@ pub fn draw(origin: String, period: f64, count: usize, outputs: usize, seed: u64
             on_input: Matrix::identity(count),
             on_output: Matrix::zero(count, outputs),
             reference: vec![0.0; count],
-            loss: Loss::Square { weight: 0.001 + 0.099 * random.random::<f64>() },
+            loss: Loss::Square {
+                weight: 0.001 + 0.099 * random.random::<f64>(),
+            },
         };
         let tracking = Term {
             on_input: Matrix::zero(outputs, count),
@@ -47,5 +60,12 @@ pub fn draw(origin: String, period: f64, count: usize, outputs: usize, seed: u64
         };
         AgentModel::new(name, CostModel::Terms(vec![effort, tracking]))
     });
-    Ok(Problem::new(origin, period, plant, graph, agents.collect(), Blocks::new(vec![1; count])))
+    Ok(Problem::new(
+        origin,
+        period,
+        plant,
+        graph,
+        agents.collect(),
+        Blocks::new(vec![1; count]),
+    ))
 }

@@ -34,7 +34,11 @@ pub struct LinearModel {
 
 impl LinearModel {
     /// Takes `[A, B, C, D, E]`, whose shapes the caller has checked. Fails, with the cause, if A is not stable.
-    pub fn new(matrices: [&DMatrix<f64>; 5], disturbance: Vec<f64>, initial_state: Vec<f64>) -> Result<Self, String> {
+    pub fn new(
+        matrices: [&DMatrix<f64>; 5],
+        disturbance: Vec<f64>,
+        initial_state: Vec<f64>,
+    ) -> Result<Self, String> {
         let [a, b, c, d, e] = matrices;
         let radius = dense::spectral_radius(a);
         // An integrator's pole can come out a rounding error below 1.
@@ -53,7 +57,17 @@ impl LinearModel {
         };
         let [g, h] = [gain(b)? + d, gain(e)?].map(|matrix| Matrix::from_dense(&matrix));
         let [a, b, c, d, e] = matrices.map(Matrix::from_dense);
-        Ok(Self { a, b, c, d, e, g, h, disturbance, initial_state })
+        Ok(Self {
+            a,
+            b,
+            c,
+            d,
+            e,
+            g,
+            h,
+            disturbance,
+            initial_state,
+        })
     }
 
     /// The stand-in for a plant known only by G: a lag that settles to 2% in `settling_time`.
@@ -61,7 +75,11 @@ impl LinearModel {
         let (outputs, inputs) = g.shape();
         let pole = (-4.0 * period / settling_time).exp();
         Self {
-            a: Matrix::from_entries(outputs, outputs, (0..outputs).map(|index| (index, index, pole))),
+            a: Matrix::from_entries(
+                outputs,
+                outputs,
+                (0..outputs).map(|index| (index, index, pole)),
+            ),
             b: Matrix::from_dense(&(g * (1.0 - pole))),
             c: Matrix::identity(outputs),
             d: Matrix::zero(outputs, inputs),
@@ -86,7 +104,12 @@ impl LinearModel {
     }
 
     pub fn shapes_agree(&self) -> bool {
-        let (states, inputs, outputs, pushes) = (self.states(), self.inputs(), self.outputs(), self.disturbance.len());
+        let (states, inputs, outputs, pushes) = (
+            self.states(),
+            self.inputs(),
+            self.outputs(),
+            self.disturbance.len(),
+        );
         let expected = [
             (&self.a, states, states),
             (&self.b, states, inputs),
@@ -97,7 +120,9 @@ impl LinearModel {
             (&self.h, outputs, pushes),
         ];
         self.initial_state.len() == states
-            && expected.iter().all(|&(matrix, rows, columns)| (matrix.rows(), matrix.columns()) == (rows, columns))
+            && expected.iter().all(|&(matrix, rows, columns)| {
+                (matrix.rows(), matrix.columns()) == (rows, columns)
+            })
     }
 
     /// `y = C x + D u`.
@@ -128,7 +153,12 @@ pub struct LinearPlant {
 impl LinearPlant {
     pub fn new(model: std::sync::Arc<LinearModel>) -> Self {
         let push = model.e.product(&model.disturbance);
-        Self { state: model.initial_state.clone(), next: push.clone(), push, model }
+        Self {
+            state: model.initial_state.clone(),
+            next: push.clone(),
+            push,
+            model,
+        }
     }
 
     pub fn set_disturbance(&mut self, disturbance: &[f64]) {

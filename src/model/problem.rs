@@ -15,7 +15,9 @@ use super::matrix::Matrix;
 use super::plant::LinearModel;
 
 /// How the agents optimise.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Default, Serialize, Deserialize, schemars::JsonSchema)]
+#[derive(
+    Debug, Clone, Copy, PartialEq, Eq, Default, Serialize, Deserialize, schemars::JsonSchema,
+)]
 #[serde(rename_all = "lowercase")]
 #[non_exhaustive]
 pub enum Method {
@@ -58,9 +60,15 @@ impl std::str::FromStr for Method {
     type Err = crate::Error;
 
     fn from_str(text: &str) -> crate::Result<Self> {
-        Self::ALL.into_iter().find(|method| method.name().eq_ignore_ascii_case(text.trim())).ok_or_else(|| {
-            crate::Error::input(format!("`{text}` is not a method; choose {}", Self::ALL.map(Self::name).join(", ")))
-        })
+        Self::ALL
+            .into_iter()
+            .find(|method| method.name().eq_ignore_ascii_case(text.trim()))
+            .ok_or_else(|| {
+                crate::Error::input(format!(
+                    "`{text}` is not a method; choose {}",
+                    Self::ALL.map(Self::name).join(", ")
+                ))
+            })
     }
 }
 
@@ -82,7 +90,9 @@ impl std::str::FromStr for StepSize {
         match text.trim().parse::<f64>() {
             Ok(size) if size > 0.0 && size.is_finite() => Ok(Self::Fixed(size)),
             _ if text.trim().eq_ignore_ascii_case("auto") => Ok(Self::Auto),
-            _ => Err(crate::Error::input(format!("`{text}` is not a step size; give a positive number or `auto`"))),
+            _ => Err(crate::Error::input(format!(
+                "`{text}` is not a step size; give a positive number or `auto`"
+            ))),
         }
     }
 }
@@ -127,7 +137,9 @@ impl From<Vec<u32>> for Blocks {
 
 impl From<Blocks> for Vec<u32> {
     fn from(blocks: Blocks) -> Self {
-        (0..blocks.agents()).map(|agent| blocks.of(agent).len() as u32).collect()
+        (0..blocks.agents())
+            .map(|agent| blocks.of(agent).len() as u32)
+            .collect()
     }
 }
 
@@ -169,7 +181,14 @@ pub struct AgentModel {
 impl AgentModel {
     /// An agent with no constraints that measures everything, every period.
     pub fn new(name: String, cost: CostModel) -> Self {
-        Self { name, cost, bounds: Vec::new(), output_limits: Vec::new(), measures: None, every: 1 }
+        Self {
+            name,
+            cost,
+            bounds: Vec::new(),
+            output_limits: Vec::new(),
+            measures: None,
+            every: 1,
+        }
     }
 }
 
@@ -207,7 +226,14 @@ pub struct Problem {
 
 impl Problem {
     /// The problem with every optional part at its default.
-    pub fn new(origin: String, period: f64, plant: LinearModel, graph: Graph, agents: Vec<AgentModel>, blocks: Blocks) -> Self {
+    pub fn new(
+        origin: String,
+        period: f64,
+        plant: LinearModel,
+        graph: Graph,
+        agents: Vec<AgentModel>,
+        blocks: Blocks,
+    ) -> Self {
         let network = Network::default();
         Self {
             origin,
@@ -250,7 +276,9 @@ impl Problem {
     }
 
     pub fn has_output_limits(&self) -> bool {
-        self.agents.iter().any(|agent| !agent.output_limits.is_empty())
+        self.agents
+            .iter()
+            .any(|agent| !agent.output_limits.is_empty())
     }
 
     pub fn has_constraints(&self) -> bool {

@@ -18,27 +18,56 @@ const MOST_ROUNDS: u64 = 60_000;
 const FEWEST_ROUNDS: u64 = 1000;
 
 /// Settles the step size and κ, whichever the scenario leaves open. `limit` is known if the step size is `auto`.
-pub fn tune(problem: &Problem, stability: &Stability, limit: Option<f64>, extra_latency: u64, warnings: &mut Vec<String>) -> Result<Tuning> {
+pub fn tune(
+    problem: &Problem,
+    stability: &Stability,
+    limit: Option<f64>,
+    extra_latency: u64,
+    warnings: &mut Vec<String>,
+) -> Result<Tuning> {
     let step_sizes = match (problem.step_size, limit) {
         (StepSize::Fixed(step_size), _) => vec![step_size],
         (_, Some(0.0)) => {
-            let cause = if problem.believed_gain.is_some() { "the agents' G is too far from the plant's" } else { "check that β < 1" };
-            return Err(Error::input(format!("{}: step_size: `auto` finds no stable step size; {cause}", problem.origin)));
+            let cause = if problem.believed_gain.is_some() {
+                "the agents' G is too far from the plant's"
+            } else {
+                "check that β < 1"
+            };
+            return Err(Error::input(format!(
+                "{}: step_size: `auto` finds no stable step size; {cause}",
+                problem.origin
+            )));
         }
         (_, Some(limit)) if limit.is_finite() => {
             let fastest = fastest_step(stability, limit);
-            (0..=MOST_HALVINGS).map(|count| fastest / 2f64.powi(count)).collect()
+            (0..=MOST_HALVINGS)
+                .map(|count| fastest / 2f64.powi(count))
+                .collect()
         }
         // No cost has any curvature, so the step size changes nothing.
         _ => vec![1.0],
     };
     let searches_gain = problem.has_output_limits() && problem.limit_gain.is_none();
-    let gains = if searches_gain { LIMIT_GAINS.to_vec() } else { vec![problem.limit_gain.unwrap_or(1.0)] };
+    let gains = if searches_gain {
+        LIMIT_GAINS.to_vec()
+    } else {
+        vec![problem.limit_gain.unwrap_or(1.0)]
+    };
     let stable_limit = limit.filter(|limit| limit.is_finite());
-    let first = Tuning { step_size: step_sizes[0], limit_gain: gains[0], stable_limit };
+    let first = Tuning {
+        step_size: step_sizes[0],
+        limit_gain: gains[0],
+        stable_limit,
+    };
 
-    if problem.has_output_limits() && analysis::optimum(problem, &problem.plant.disturbance, &Default::default()).is_err_and(|cause| cause == NoOptimum::Infeasible) {
-        warnings.push(format!("{}, so the loop cannot settle", NoOptimum::Infeasible));
+    if problem.has_output_limits()
+        && analysis::optimum(problem, &problem.plant.disturbance, &Default::default())
+            .is_err_and(|cause| cause == NoOptimum::Infeasible)
+    {
+        warnings.push(format!(
+            "{}, so the loop cannot settle",
+            NoOptimum::Infeasible
+        ));
         return Ok(first);
     }
     let trial = Trial::new(problem, extra_latency, BUDGET, MOST_ROUNDS);
@@ -50,8 +79,16 @@ pub fn tune(problem: &Problem, stability: &Stability, limit: Option<f64>, extra_
     for step_size in step_sizes {
         let before = best.0;
         for &limit_gain in &gains {
-            let tuning = Tuning { step_size, limit_gain, stable_limit };
-            let most_rounds = if let Outcome::Settled { rounds } = best.0 { rounds } else { u64::MAX };
+            let tuning = Tuning {
+                step_size,
+                limit_gain,
+                stable_limit,
+            };
+            let most_rounds = if let Outcome::Settled { rounds } = best.0 {
+                rounds
+            } else {
+                u64::MAX
+            };
             let outcome = trial.run(&tuning, most_rounds)?.0;
             if outcome < best.0 {
                 best = (outcome, tuning);

@@ -4,7 +4,9 @@ use serde::Serialize;
 
 use super::Plan;
 use super::trial::{Outcome, Trial};
-use crate::analysis::{self, ErrorBounds, Mixing, NoOptimum, Optimum, PlantFacts, Quadratic, Theorem};
+use crate::analysis::{
+    self, ErrorBounds, Mixing, NoOptimum, Optimum, PlantFacts, Quadratic, Theorem,
+};
 use crate::model::dense::{self, SymmetricEigen};
 use crate::model::matrix::Matrix;
 use crate::model::vector::{add_scaled, distance};
@@ -71,22 +73,42 @@ impl Check {
     pub fn new(plan: &Plan) -> Self {
         let (problem, step_size) = (&plan.problem, plan.tuning.step_size);
         let mut warnings = plan.warnings.clone();
-        let places = problem.fleet.as_ref().map(|fleet| fleet.places.clone()).unwrap_or_default();
+        let places = problem
+            .fleet
+            .as_ref()
+            .map(|fleet| fleet.places.clone())
+            .unwrap_or_default();
         let solved = analysis::optimum(problem, &problem.plant.disturbance, &places);
         if let Err(cause @ NoOptimum::Unsolved) = solved {
             warnings.push(format!("the optimum is unknown: {cause}"));
         }
         let optimum = solved.as_ref().ok();
-        let is_small = problem.fleet.as_ref().is_none_or(|fleet| fleet.count() <= MOST_DENSE_DRONES);
-        let (quadratic, mixing) = (is_small.then(|| Quadratic::new(problem)), Mixing::new(&problem.graph));
+        let is_small = problem
+            .fleet
+            .as_ref()
+            .is_none_or(|fleet| fleet.count() <= MOST_DENSE_DRONES);
+        let (quadratic, mixing) = (
+            is_small.then(|| Quadratic::new(problem)),
+            Mixing::new(&problem.graph),
+        );
 
         let assumptions = assumptions(problem, quadratic.as_ref(), mixing);
-        let failed = assumptions.iter().filter(|verdict| verdict.holds == Some(false));
-        warnings.extend(failed.map(|verdict| format!("the paper's assumption \"{}\" does not hold: {}", verdict.name, verdict.detail)));
+        let failed = assumptions
+            .iter()
+            .filter(|verdict| verdict.holds == Some(false));
+        warnings.extend(failed.map(|verdict| {
+            format!(
+                "the paper's assumption \"{}\" does not hold: {}",
+                verdict.name, verdict.detail
+            )
+        }));
 
         let curvature = quadratic.as_ref().and_then(|quadratic| {
             let hessian = SymmetricEigen::new(&quadratic.jacobian(&quadratic.plant.g));
-            Some((hessian.values[*hessian.split_at_zero().1.first()?], hessian.largest_magnitude()))
+            Some((
+                hessian.values[*hessian.split_at_zero().1.first()?],
+                hessian.largest_magnitude(),
+            ))
         });
         let condition_number = curvature.map(|(least, most)| most / least);
         if let Some(number) = condition_number.filter(|&number| number > BADLY_CONDITIONED) {
@@ -96,14 +118,24 @@ impl Check {
             ));
         }
 
-        let theorem = quadratic.as_ref().zip(mixing).filter(|_| problem.method == Method::Fdgd).and_then(|(quadratic, mixing)| Theorem::new(problem, quadratic, mixing));
+        let theorem = quadratic
+            .as_ref()
+            .zip(mixing)
+            .filter(|_| problem.method == Method::Fdgd)
+            .and_then(|(quadratic, mixing)| Theorem::new(problem, quadratic, mixing));
         let theorem_step_size = theorem.as_ref().map(|theorem| theorem.step_size);
-        if let Some((stated, limit)) = theorem_step_size.zip(plan.tuning.stable_limit).filter(|(stated, limit)| stated > limit) {
+        if let Some((stated, limit)) = theorem_step_size
+            .zip(plan.tuning.stable_limit)
+            .filter(|(stated, limit)| stated > limit)
+        {
             warnings.push(format!("Theorem 1 allows a step size of {stated:.4e}, but the loop is unstable from {limit:.4e}"));
         }
         let unique = optimum.map(|optimum| optimum.flat.is_empty());
         let settling_rounds = plan.settling_rounds().filter(|_| plan.is_stable);
-        let as_rows = |matrix: &Matrix| (matrix.rows() * matrix.columns() <= MOST_ENTRIES).then(|| dense::to_rows(&matrix.to_dense()));
+        let as_rows = |matrix: &Matrix| {
+            (matrix.rows() * matrix.columns() <= MOST_ENTRIES)
+                .then(|| dense::to_rows(&matrix.to_dense()))
+        };
         let optimal_output = optimum.map(|optimum| {
             let mut output = problem.plant.h.product(&problem.plant.disturbance);
             problem.plant.g.add_product(&optimum.input, &mut output);
@@ -119,69 +151,135 @@ impl Check {
             beta: mixing.map(|mixing| mixing.beta),
             optimum: optimum.map(|optimum| optimum.input.clone()),
             optimal_output,
-            feasible: (!problem.external).then(|| !matches!(solved, Err(NoOptimum::Infeasible))),
+            feasible: (!problem.external).then_some(!matches!(solved, Err(NoOptimum::Infeasible))),
             unique,
             flat_directions: optimum.map_or(0, |optimum| optimum.flat.len()),
-            active_constraints: optimum.map(|optimum| optimum.active.clone()).unwrap_or_default(),
+            active_constraints: optimum
+                .map(|optimum| optimum.active.clone())
+                .unwrap_or_default(),
             condition_number,
             step_size,
             automatic: problem.step_size == StepSize::Auto,
-            limit_gain: problem.has_output_limits().then_some(plan.tuning.limit_gain),
+            limit_gain: problem
+                .has_output_limits()
+                .then_some(plan.tuning.limit_gain),
             stable: plan.is_stable,
             max_stable_step_size: plan.tuning.stable_limit,
             limit_is_estimate: !Plan::is_linear(problem),
             theorem_step_size,
             settling_rounds,
             settling_time: settling_rounds.map(|rounds| rounds * problem.period),
-            steady_error: optimum.filter(|_| plan.is_stable).and_then(|optimum| steady_error(plan, optimum)),
+            steady_error: optimum
+                .filter(|_| plan.is_stable)
+                .and_then(|optimum| steady_error(plan, optimum)),
             gradient_bound: theorem.as_ref().map(|theorem| theorem.gradient_bound),
-            theorem_2: theorem.zip(curvature).and_then(|(theorem, (least, _))| theorem.error_bounds(step_size, least, unique?)),
+            theorem_2: theorem
+                .zip(curvature)
+                .and_then(|(theorem, (least, _))| theorem.error_bounds(step_size, least, unique?)),
             warnings,
         }
     }
 }
 
-fn assumptions(problem: &Problem, quadratic: Option<&Quadratic>, mixing: Option<Mixing>) -> Vec<Verdict> {
-    let verdict = |name, holds, detail| Verdict { name, holds, detail };
+fn assumptions(
+    problem: &Problem,
+    quadratic: Option<&Quadratic>,
+    mixing: Option<Mixing>,
+) -> Vec<Verdict> {
+    let verdict = |name, holds, detail| Verdict {
+        name,
+        holds,
+        detail,
+    };
     let facts = match (quadratic, &problem.fleet) {
         _ if problem.external => None,
         (Some(quadratic), _) => Some(PlantFacts::new(&quadratic.plant)),
-        (None, fleet) => fleet.as_ref().and_then(|fleet| fleet.single().plant(problem.period, 1).ok()).map(|plant| PlantFacts::new(&plant)),
+        (None, fleet) => fleet
+            .as_ref()
+            .and_then(|fleet| fleet.single().plant(problem.period, 1).ok())
+            .map(|plant| PlantFacts::new(&plant)),
     };
     let mut verdicts = match facts {
-        Some(PlantFacts { spectral_radius, states, controllable, observable }) => {
+        Some(PlantFacts {
+            spectral_radius,
+            states,
+            controllable,
+            observable,
+        }) => {
             let rank = |name, rank: usize, does: &str| {
-                let share = if rank == states { "the whole state".into() } else { format!("{rank} of {states} states; the rest decay by themselves") };
+                let share = if rank == states {
+                    "the whole state".into()
+                } else {
+                    format!("{rank} of {states} states; the rest decay by themselves")
+                };
                 verdict(name, Some(rank == states), format!("{does} {share}"))
             };
             vec![
-                verdict("stable", Some(spectral_radius < 1.0), format!("the largest pole has modulus {spectral_radius:.6}")),
+                verdict(
+                    "stable",
+                    Some(spectral_radius < 1.0),
+                    format!("the largest pole has modulus {spectral_radius:.6}"),
+                ),
                 rank("controllable", controllable, "the inputs steer"),
                 rank("observable", observable, "the outputs reveal"),
             ]
         }
-        None => ["stable", "controllable", "observable"].map(|name| verdict(name, None, "the plant is external".into())).into(),
+        None => ["stable", "controllable", "observable"]
+            .map(|name| verdict(name, None, "the plant is external".into()))
+            .into(),
     };
-    let links: usize = (0..problem.agents.len()).map(|agent| problem.graph.links(agent).len()).sum();
+    let links: usize = (0..problem.agents.len())
+        .map(|agent| problem.graph.links(agent).len())
+        .sum();
     // Loading refuses a disconnected graph, and a term that is not convex.
-    verdicts.push(verdict("connected", Some(true), format!("{} agents, {} links", problem.agents.len(), links / 2)));
+    verdicts.push(verdict(
+        "connected",
+        Some(true),
+        format!("{} agents, {} links", problem.agents.len(), links / 2),
+    ));
     verdicts.push(match mixing {
-        Some(Mixing { beta, .. }) => verdict("beta < 1", Some(beta < 1.0 - 1e-12), format!("β = {beta:.6}")),
+        Some(Mixing { beta, .. }) => verdict(
+            "beta < 1",
+            Some(beta < 1.0 - 1e-12),
+            format!("β = {beta:.6}"),
+        ),
         None => verdict("beta < 1", None, "not computed for so many agents".into()),
     });
-    verdicts.push(if problem.agents.iter().any(|agent| matches!(agent.cost, CostModel::Custom(_))) {
-        verdict("convex and smooth", None, "a custom cost has to promise it".into())
-    } else {
-        verdict("convex and smooth", Some(true), "every term is a square or a Huber loss".into())
-    });
+    verdicts.push(
+        if problem
+            .agents
+            .iter()
+            .any(|agent| matches!(agent.cost, CostModel::Custom(_)))
+        {
+            verdict(
+                "convex and smooth",
+                None,
+                "a custom cost has to promise it".into(),
+            )
+        } else {
+            verdict(
+                "convex and smooth",
+                Some(true),
+                "every term is a square or a Huber loss".into(),
+            )
+        },
+    );
     verdicts
 }
 
 /// The places may be inside the fence while the setpoints that hold them against the wind are not.
 fn fenced_setpoint(problem: &Problem, optimum: &Optimum) -> Option<String> {
     let fence = problem.fleet.as_ref()?.safety?.fence;
-    let drone = optimum.input.as_chunks::<3>().0.iter().position(|&setpoint| !fence.contains(setpoint))?;
-    Some(format!("in this wind, {} needs a setpoint outside the fence and will stop short of its place", problem.agents[drone].name))
+    let drone = optimum
+        .input
+        .as_chunks::<3>()
+        .0
+        .iter()
+        .position(|&setpoint| !fence.contains(setpoint))?;
+    Some(format!(
+        "in this wind, {} needs a setpoint outside the fence and will stop short of its place",
+        problem.agents[drone].name
+    ))
 }
 
 fn steady_error(plan: &Plan, optimum: &Optimum) -> Option<SteadyError> {
@@ -189,16 +287,33 @@ fn steady_error(plan: &Plan, optimum: &Optimum) -> Option<SteadyError> {
     let problem = &plan.problem;
     let solved = analysis::rest_point(problem, plan.tuning.step_size, optimum);
     let simulated = solved.is_none();
-    let copies = solved.or_else(|| match Trial::new(problem, 0, BUDGET, 1_000_000).run(&plan.tuning, u64::MAX) {
-        Ok((Outcome::Settled { .. }, engine)) => {
-            Some((0..problem.agents.len()).map(|agent| engine.copy(agent).unwrap_or(engine.input()).to_vec()).collect())
+    let copies = solved.or_else(|| {
+        match Trial::new(problem, 0, BUDGET, 1_000_000).run(&plan.tuning, u64::MAX) {
+            Ok((Outcome::Settled { .. }, engine)) => Some(
+                (0..problem.agents.len())
+                    .map(|agent| engine.copy(agent).unwrap_or(engine.input()).to_vec())
+                    .collect(),
+            ),
+            _ => None,
         }
-        _ => None,
     })?;
     let mut average = vec![0.0; optimum.input.len()];
-    copies.iter().for_each(|copy| add_scaled(&mut average, 1.0 / copies.len() as f64, copy));
+    copies
+        .iter()
+        .for_each(|copy| add_scaled(&mut average, 1.0 / copies.len() as f64, copy));
     let nearest = optimum.nearest_to(&average);
-    let input: Vec<f64> = (0..problem.agents.len()).flat_map(|agent| &copies[agent % copies.len()][problem.blocks.of(agent)]).copied().collect();
-    let mean_error = copies.iter().map(|copy| distance(copy, &nearest)).sum::<f64>() / copies.len() as f64;
-    Some(SteadyError { copies: mean_error, input: optimum.distance(&input), simulated })
+    let input: Vec<f64> = (0..problem.agents.len())
+        .flat_map(|agent| &copies[agent % copies.len()][problem.blocks.of(agent)])
+        .copied()
+        .collect();
+    let mean_error = copies
+        .iter()
+        .map(|copy| distance(copy, &nearest))
+        .sum::<f64>()
+        / copies.len() as f64;
+    Some(SteadyError {
+        copies: mean_error,
+        input: optimum.distance(&input),
+        simulated,
+    })
 }

@@ -32,7 +32,11 @@ pub struct MissionView {
 impl Plan {
     pub fn mission_view(&self) -> MissionView {
         let fleet = self.problem.fleet.as_ref();
-        let mission = Mission { places: fleet.map(|fleet| fleet.places.clone()).unwrap_or_default(), step_size: self.tuning.step_size, ..Mission::default() };
+        let mission = Mission {
+            places: fleet.map(|fleet| fleet.places.clone()).unwrap_or_default(),
+            step_size: self.tuning.step_size,
+            ..Mission::default()
+        };
         let mut places = mission.places.clone();
         let waypoints = self.problem.events.iter().filter_map(|event| {
             match &event.change {
@@ -40,7 +44,10 @@ impl Plan {
                 Change::Slots(slots) => places.slots.clone_from(slots),
                 _ => return None,
             }
-            Some(Waypoint { at: event.at, places: places.clone() })
+            Some(Waypoint {
+                at: event.at,
+                places: places.clone(),
+            })
         });
         MissionView {
             swarm: self.swarm_id(),
@@ -58,18 +65,29 @@ impl MissionView {
     pub fn admit(&self, mission: &Mission) -> Result<(), String> {
         let (step_size, places) = (mission.step_size, mission.places.all());
         if !(step_size > 0.0 && step_size.is_finite()) {
-            return Err(format!("the step size must be a positive number, not {step_size}"));
+            return Err(format!(
+                "the step size must be a positive number, not {step_size}"
+            ));
         }
-        if let Some(limit) = self.stable_limit.filter(|&limit| step_size >= limit && step_size != self.mission.step_size) {
-            return Err(format!("the step size {step_size} is unstable: the limit is {limit:.4}"));
+        if let Some(limit) = self
+            .stable_limit
+            .filter(|&limit| step_size >= limit && step_size != self.mission.step_size)
+        {
+            return Err(format!(
+                "the step size {step_size} is unstable: the limit is {limit:.4}"
+            ));
         }
         let drones = self.mission.places.slots.len();
         if places.len() != drones || (drones > 0 && drones != self.names.len()) {
-            return Err(format!("the formation has {} slots for {drones} drones", places.len()));
+            return Err(format!(
+                "the formation has {} slots for {drones} drones",
+                places.len()
+            ));
         }
         if !all_finite(places.as_flattened()) {
             return Err("the target and the slots must be finite".into());
         }
-        self.safety.map_or(Ok(()), |safety| safety.admit("place", &places, &self.names))
+        self.safety
+            .map_or(Ok(()), |safety| safety.admit("place", &places, &self.names))
     }
 }

@@ -7,9 +7,8 @@ mod trial;
 
 use sha2::{Digest, Sha256};
 
-pub use check::{Check, Verdict};
+pub use check::Check;
 pub use mission::MissionView;
-pub use trial::rounds_to_last_event;
 
 use crate::analysis::{Quadratic, Stability};
 use crate::model::faults::rounds_in;
@@ -38,25 +37,51 @@ impl Plan {
         Self::resolve(problem, timing, true)
     }
 
-    /// The same, but a given step size that is stable needs no search for the limit.
-    pub fn for_simulation(problem: Problem, timing: Timing) -> Result<Self> {
-        Self::resolve(problem, timing, false)
+    /// The same in lockstep, but a given step size that is stable needs no search for the limit.
+    pub fn for_simulation(problem: Problem) -> Result<Self> {
+        Self::resolve(problem, Timing::Lockstep, false)
     }
 
     fn resolve(problem: Problem, timing: Timing, wants_limit: bool) -> Result<Self> {
         views::admit_method(&problem)?;
-        let timing_latency = if timing == Timing::RealTime { REAL_TIME_LATENCY } else { 0 };
-        let stability = Stability::new(&problem, timing_latency + rounds_in(problem.network.output.delay[1], problem.period).min(1000));
+        let timing_latency = if timing == Timing::RealTime {
+            REAL_TIME_LATENCY
+        } else {
+            0
+        };
+        let stability = Stability::new(
+            &problem,
+            timing_latency + rounds_in(problem.network.output.delay[1], problem.period).min(1000),
+        );
         let mut warnings = Vec::new();
         let is_stable = !matches!(problem.step_size, StepSize::Fixed(step_size) if !stability.is_stable(step_size));
-        let limit = (wants_limit || !is_stable || problem.step_size == StepSize::Auto).then(|| stability.limit());
+        let limit = (wants_limit || !is_stable || problem.step_size == StepSize::Auto)
+            .then(|| stability.limit());
         let tuning = auto::tune(&problem, &stability, limit, timing_latency, &mut warnings)?;
         if !is_stable {
-            let verdict = if Self::is_linear(&problem) { "is" } else { "is probably" };
-            let limit = limit.filter(|limit| *limit > 0.0).map_or("no step size is stable".into(), |limit| format!("the limit is {limit:.4e}"));
-            warnings.push(format!("the step size {} {verdict} unstable here: {limit}", tuning.step_size));
+            let verdict = if Self::is_linear(&problem) {
+                "is"
+            } else {
+                "is probably"
+            };
+            let limit = limit
+                .filter(|limit| *limit > 0.0)
+                .map_or("no step size is stable".into(), |limit| {
+                    format!("the limit is {limit:.4e}")
+                });
+            warnings.push(format!(
+                "the step size {} {verdict} unstable here: {limit}",
+                tuning.step_size
+            ));
         }
-        Ok(Self { problem, tuning, is_stable, warnings, stability, timing })
+        Ok(Self {
+            problem,
+            tuning,
+            is_stable,
+            warnings,
+            stability,
+            timing,
+        })
     }
 
     /// Whether the linear limit is the true one, not an estimate.
@@ -66,14 +91,18 @@ impl Plan {
 
     /// The rounds in which the slowest mode shrinks to 1%; `None` if it does not.
     pub fn settling_rounds(&self) -> Option<f64> {
-        Some(self.stability.radius(self.tuning.step_size)).filter(|radius| *radius < 1.0).map(|radius| (0.01f64.ln() / radius.ln()).max(1.0))
+        Some(self.stability.radius(self.tuning.step_size))
+            .filter(|radius| *radius < 1.0)
+            .map(|radius| (0.01f64.ln() / radius.ln()).max(1.0))
     }
 
     /// The views for ROS nodes. It refuses an unstable step size, unless `allow_unstable`.
     pub fn views(&self, allow_unstable: bool) -> Result<Views> {
         let origin = &self.problem.origin;
         if self.problem.method == Method::Centralized {
-            return Err(Error::input(format!("{origin}: method: `centralized` has no agents, and runs only in `fdgd simulate`")));
+            return Err(Error::input(format!(
+                "{origin}: method: `centralized` has no agents, and runs only in `fdgd simulate`"
+            )));
         }
         if !self.is_stable && !allow_unstable {
             return Err(Error::input(format!(
@@ -90,12 +119,33 @@ impl Plan {
         let problem = &self.problem;
         let mut digest = Sha256::new();
         let mut add = |part: serde_json::Result<Vec<u8>>| digest.update(part.unwrap_or_default());
-        add(serde_json::to_vec(&(problem.method, problem.period, &problem.blocks, problem.agents_gain())));
+        add(serde_json::to_vec(&(
+            problem.method,
+            problem.period,
+            &problem.blocks,
+            problem.agents_gain(),
+        )));
         for (index, agent) in problem.agents.iter().enumerate() {
-            let terms = if let CostModel::Terms(terms) = &agent.cost { terms.as_slice() } else { &[] };
+            let terms = if let CostModel::Terms(terms) = &agent.cost {
+                terms.as_slice()
+            } else {
+                &[]
+            };
             let drone = problem.fleet.as_ref().map(|fleet| fleet.cost_of(index));
-            add(serde_json::to_vec(&(&agent.name, problem.graph.links(index), terms, drone, &agent.bounds, &agent.output_limits, &agent.measures)));
+            add(serde_json::to_vec(&(
+                &agent.name,
+                problem.graph.links(index),
+                terms,
+                drone,
+                &agent.bounds,
+                &agent.output_limits,
+                &agent.measures,
+            )));
         }
-        digest.finalize().iter().take(6).fold(1, |id, &byte| id << 8 | u64::from(byte))
+        digest
+            .finalize()
+            .iter()
+            .take(6)
+            .fold(1, |id, &byte| id << 8 | u64::from(byte))
     }
 }

@@ -1,18 +1,21 @@
 //! A short run that shows whether a tuning settles under the scenario's own constraints and network.
 
 use crate::model::Problem;
-use crate::model::faults::rounds_in;
 use crate::sim::{self, Engine, Settling};
 use crate::views::Tuning;
 
 /// Movement, as a share of the journey, that counts as rest.
-pub const AT_REST: f64 = 1e-9;
+const AT_REST: f64 = 1e-9;
 
 #[derive(Debug, Clone, Copy, PartialEq, PartialOrd)]
 pub enum Outcome {
-    Settled { rounds: u64 },
+    Settled {
+        rounds: u64,
+    },
     /// Out of budget, but still slowing down.
-    Slowing { movement: f64 },
+    Slowing {
+        movement: f64,
+    },
     Restless,
 }
 
@@ -22,11 +25,6 @@ pub struct Trial {
     pub rounds: u64,
 }
 
-/// The round of the scenario's last event.
-pub fn rounds_to_last_event(problem: &Problem) -> u64 {
-    problem.events.last().map_or(0, |event| rounds_in(event.at, problem.period))
-}
-
 impl Trial {
     /// Events and noise are left out: they keep a loop moving whatever its step size.
     pub fn new(problem: &Problem, extra_latency: u64, budget: u64, most_rounds: u64) -> Self {
@@ -34,11 +32,21 @@ impl Trial {
         problem.events.clear();
         problem.network.noise = 0.0;
         problem.latency += extra_latency as f64 * problem.period;
-        Self { rounds: (budget / sim::work_per_round(&problem)).min(most_rounds), problem }
+        Self {
+            rounds: (budget / sim::work_per_round(&problem)).min(most_rounds),
+            problem,
+        }
     }
 
-    pub fn run(&self, tuning: &Tuning, most_rounds: u64) -> crate::Result<(Outcome, Box<dyn Engine>)> {
-        let (mut engine, mut settling) = (sim::start(&self.problem, tuning, None)?, Settling::default());
+    pub fn run(
+        &self,
+        tuning: &Tuning,
+        most_rounds: u64,
+    ) -> crate::Result<(Outcome, Box<dyn Engine>)> {
+        let (mut engine, mut settling) = (
+            sim::start(&self.problem, tuning, None)?,
+            Settling::default(),
+        );
         let rounds = self.rounds.min(most_rounds);
         loop {
             let step = engine.steps();
@@ -48,8 +56,13 @@ impl Trial {
                 Outcome::Settled { rounds: step }
             } else if step >= rounds {
                 // A slow but steady approach moves by its window's share of the run, which is at most an eighth.
-                let is_slowing = movement < 0.7 * settling.movement_until(step / 2) || (movement < 0.125 && self.is_linear());
-                if is_slowing { Outcome::Slowing { movement } } else { Outcome::Restless }
+                let is_slowing = movement < 0.7 * settling.movement_until(step / 2)
+                    || (movement < 0.125 && self.is_linear());
+                if is_slowing {
+                    Outcome::Slowing { movement }
+                } else {
+                    Outcome::Restless
+                }
             } else if engine.advance(next - step).is_err() {
                 Outcome::Restless
             } else {

@@ -6,7 +6,9 @@ use std::sync::Arc;
 use super::gate::Gate;
 use super::roster::Roster;
 use super::sender::Sender;
-use super::{AgentView, Dropped, Header, Health, Input, Measurement, Orders, Phase, Rejection, State};
+use super::{
+    AgentView, Dropped, Header, Health, Input, Measurement, Orders, Phase, Rejection, State,
+};
 use crate::method::{ActiveLimits, Limiter, Objective, Rule};
 use crate::model::vector::{all_finite, assign};
 use crate::model::{Blocks, constraint};
@@ -70,23 +72,43 @@ impl Agent {
         let layout = view.layout();
         let keeps_copies = view.method.keeps_copies();
         let own = layout.of(if keeps_copies { view.index } else { 0 });
-        let gates = Gates { states: view.neighbors.iter().map(|_| Gate::default()).collect(), ..Gates::default() };
+        let gates = Gates {
+            states: view.neighbors.iter().map(|_| Gate::default()).collect(),
+            ..Gates::default()
+        };
         let mut agent = Self {
             incarnation,
             round: 0,
-            phase: if start == Start::Joining { Phase::Waiting } else { Phase::Running },
+            phase: if start == Start::Joining {
+                Phase::Waiting
+            } else {
+                Phase::Running
+            },
             joining_since: now,
             variables: vec![0.0; layout.inputs()],
             input: view.initial_input[view.blocks.of(view.index)].to_vec(),
             gradient: vec![0.0; layout.inputs()],
             objective: view.objective(),
             rule: view.rule(&layout)?,
-            limiter: view.limiter(if start == Start::Lockstep { 1 } else { view.every })?,
+            limiter: view.limiter(if start == Start::Lockstep {
+                1
+            } else {
+                view.every
+            })?,
             active: ActiveLimits::default(),
             measurement: None,
             plant: Sender::default(),
             links: view.neighbors.iter().map(|_| Link::default()).collect(),
-            roster: Roster::new(view.index, if keeps_copies { view.blocks.agents() } else { 0 }, view.timeouts.neighbor, now),
+            roster: Roster::new(
+                view.index,
+                if keeps_copies {
+                    view.blocks.agents()
+                } else {
+                    0
+                },
+                view.timeouts.neighbor,
+                now,
+            ),
             absent: Vec::new(),
             gates: (start == Start::Lockstep).then(|| Box::new(gates)),
             dropped: Dropped::default(),
@@ -100,19 +122,35 @@ impl Agent {
 
     /// Takes the plant's output. The error says why it was dropped.
     #[inline]
-    pub fn handle_output(&mut self, now: f64, measurement: &Arc<Measurement>) -> Result<(), Rejection> {
+    pub fn handle_output(
+        &mut self,
+        now: f64,
+        measurement: &Arc<Measurement>,
+    ) -> Result<(), Rejection> {
         let (output, view) = (measurement.output(), &self.view);
-        let fits = (output.values.len(), output.applied.len(), output.agents.len()) == (view.gain.rows(), view.blocks.inputs(), view.blocks.agents());
-        let outcome = output.header.admit(view.swarm, fits, measurement.is_finite()).and_then(|()| match &mut self.gates {
-            Some(gates) => gates.output.put(self.round, output.header.round, measurement.clone()),
-            None => self.accept_output(now, measurement.clone()),
-        });
+        let fits = (
+            output.values.len(),
+            output.applied.len(),
+            output.agents.len(),
+        ) == (view.gain.rows(), view.blocks.inputs(), view.blocks.agents());
+        let outcome = output
+            .header
+            .admit(view.swarm, fits, measurement.is_finite())
+            .and_then(|()| match &mut self.gates {
+                Some(gates) => {
+                    gates
+                        .output
+                        .put(self.round, output.header.round, measurement.clone())
+                }
+                None => self.accept_output(now, measurement.clone()),
+            });
         self.dropped.count(outcome)
     }
 
     #[inline]
     fn accept_output(&mut self, now: f64, measurement: Arc<Measurement>) -> Result<(), Rejection> {
-        self.plant.accept(&measurement.output().header, now, self.view.timeouts.output)?;
+        self.plant
+            .accept(&measurement.output().header, now, self.view.timeouts.output)?;
         self.measurement = Some(measurement);
         Ok(())
     }
@@ -124,22 +162,37 @@ impl Agent {
         let payload = state.payload_for(self.view.index);
         let fits = state.estimate.len() == estimate_length
             && state.heartbeats.len() == self.roster.beats().len()
-            && payload.is_ok_and(|payload| payload.is_none_or(|payload| payload.len() == payload_length));
+            && payload
+                .is_ok_and(|payload| payload.is_none_or(|payload| payload.len() == payload_length));
         let payload = payload.unwrap_or_default();
         let finite = all_finite(&state.estimate) && payload.is_none_or(all_finite);
-        let outcome = state.header.admit(self.view.swarm, fits, finite).and_then(|()| match &mut self.gates {
-            Some(gates) => gates.states[link].put(self.round, state.header.round, state.clone()),
-            None => self.accept_state(now, link, state, payload),
-        });
+        let outcome = state
+            .header
+            .admit(self.view.swarm, fits, finite)
+            .and_then(|()| match &mut self.gates {
+                Some(gates) => {
+                    gates.states[link].put(self.round, state.header.round, state.clone())
+                }
+                None => self.accept_state(now, link, state, payload),
+            });
         self.dropped.count(outcome)
     }
 
     #[inline]
-    fn accept_state(&mut self, now: f64, link: usize, state: &State, payload: Option<&[f64]>) -> Result<(), Rejection> {
+    fn accept_state(
+        &mut self,
+        now: f64,
+        link: usize,
+        state: &State,
+        payload: Option<&[f64]>,
+    ) -> Result<(), Rejection> {
         let neighbor = &mut self.links[link];
-        neighbor.sender.accept(&state.header, now, self.view.timeouts.neighbor)?;
+        neighbor
+            .sender
+            .accept(&state.header, now, self.view.timeouts.neighbor)?;
         (neighbor.up, neighbor.mission_version) = (true, state.mission_version);
-        self.rule.receive(link, &state.estimate, payload, &mut self.variables);
+        self.rule
+            .receive(link, &state.estimate, payload, &mut self.variables);
         self.roster.hear(&state.heartbeats);
         Ok(())
     }
@@ -148,8 +201,16 @@ impl Agent {
     pub fn handle_mission(&mut self, swarm: u64, orders: &Arc<Orders>) -> Result<(), Rejection> {
         let (new, current) = (orders.mission(), self.view.mission.mission());
         let fits = new.places.slots.len() == current.places.slots.len();
-        let is_stable = new.step_size > 0.0 && self.view.stable_limit.is_none_or(|limit| new.step_size < limit);
-        let mut outcome = Header { swarm, ..Header::default() }.admit(self.view.swarm, fits, orders.is_finite());
+        let is_stable = new.step_size > 0.0
+            && self
+                .view
+                .stable_limit
+                .is_none_or(|limit| new.step_size < limit);
+        let mut outcome = Header {
+            swarm,
+            ..Header::default()
+        }
+        .admit(self.view.swarm, fits, orders.is_finite());
         // The step size in use passed the planner, or the operator overrode it.
         if outcome.is_ok() && !is_stable && new.step_size != current.step_size {
             outcome = Err(Rejection::UnstableStep);
@@ -179,12 +240,29 @@ impl Agent {
 
     fn open_gates(&mut self, now: f64) -> bool {
         let round = self.round;
-        let complete = |gates: &mut Box<Gates>| gates.output.has(round) && gates.states.iter().all(|gate| gate.has(round));
-        let Some(mut gates) = self.gates.take_if(complete) else { return false };
+        let complete = |gates: &mut Box<Gates>| {
+            gates.output.has(round) && gates.states.iter().all(|gate| gate.has(round))
+        };
+        let Some(mut gates) = self.gates.take_if(complete) else {
+            return false;
+        };
         // Rounds come in order here, so a message is late only if its sender was replaced in mid-run.
-        let mut outcome = gates.output.take(round).map_or(Ok(()), |measurement| self.accept_output(now, measurement));
-        for (link, state) in gates.states.iter_mut().filter_map(|gate| gate.take(round)).enumerate() {
-            outcome = outcome.and(self.accept_state(now, link, &state, state.payload_for(self.view.index).unwrap_or_default()));
+        let mut outcome = gates
+            .output
+            .take(round)
+            .map_or(Ok(()), |measurement| self.accept_output(now, measurement));
+        for (link, state) in gates
+            .states
+            .iter_mut()
+            .filter_map(|gate| gate.take(round))
+            .enumerate()
+        {
+            outcome = outcome.and(self.accept_state(
+                now,
+                link,
+                &state,
+                state.payload_for(self.view.index).unwrap_or_default(),
+            ));
         }
         self.dropped.count(outcome).ok();
         self.gates = Some(gates);
@@ -234,9 +312,15 @@ impl Agent {
         let step_size = orders.mission().step_size;
         self.gradient.fill(0.0);
         if matches!(self.phase, Phase::Running | Phase::Disengaged) {
-            self.objective.add_gradient(&self.variables, &measurement.reading(orders, absent), step_size, &mut self.gradient);
+            self.objective.add_gradient(
+                &self.variables,
+                &measurement.reading(orders, absent),
+                step_size,
+                &mut self.gradient,
+            );
         }
-        self.rule.step(&mut self.variables, &self.gradient, step_size);
+        self.rule
+            .step(&mut self.variables, &self.gradient, step_size);
 
         // Nobody holds an absent agent's block in place, so integrating it would wind up without bound.
         let mut follow = |block: Range<usize>, agent: usize| {
@@ -244,9 +328,14 @@ impl Agent {
             self.rule.forget(block, &self.variables);
         };
         match self.view.neighborhood() {
-            None => absent.iter().for_each(|&agent| follow(self.layout.of(agent as usize), agent as usize)),
+            None => absent
+                .iter()
+                .for_each(|&agent| follow(self.layout.of(agent as usize), agent as usize)),
             Some(agents) => {
-                for (place, agent) in agents.enumerate().filter(|&(place, _)| place == 0 || !self.links[place - 1].up) {
+                for (place, agent) in agents
+                    .enumerate()
+                    .filter(|&(place, _)| place == 0 || !self.links[place - 1].up)
+                {
                     if place > 0 || self.phase == Phase::Disengaged {
                         follow(self.layout.of(place), agent);
                     }
@@ -262,10 +351,17 @@ impl Agent {
         let own = &mut self.variables[self.own.clone()];
         self.active = ActiveLimits::default();
         match self.phase {
-            Phase::Running => self.active = self.limiter.limit(&self.input, own, &measurement.surroundings()),
+            Phase::Running => {
+                self.active = self
+                    .limiter
+                    .limit(&self.input, own, &measurement.surroundings())
+            }
             Phase::Disengaged => {
                 constraint::project(&self.limiter.bounds, own);
-                self.limiter.safety.iter_mut().for_each(|safety| safety.restart());
+                self.limiter
+                    .safety
+                    .iter_mut()
+                    .for_each(|safety| safety.restart());
             }
             _ => own.copy_from_slice(&self.input),
         }
@@ -284,14 +380,18 @@ impl Agent {
         }
         self.take_up(applied);
         self.rule.join(&mut self.variables);
-        self.input.copy_from_slice(&applied[self.view.blocks.of(self.view.index)]);
+        self.input
+            .copy_from_slice(&applied[self.view.blocks.of(self.view.index)]);
         constraint::project(&self.limiter.bounds, &mut self.input);
         self.variables[self.own.clone()].copy_from_slice(&self.input);
 
         // One round after a link comes up, the neighbor has heard this agent too.
         let waited = now - self.joining_since;
         let heard_all = self.links.iter().all(|link| link.up) && waited > 0.0;
-        let has_mission = self.links.iter().all(|link| link.mission_version <= self.view.mission.mission().version);
+        let has_mission = self
+            .links
+            .iter()
+            .all(|link| link.mission_version <= self.view.mission.mission().version);
         if has_mission && (heard_all || waited > self.view.timeouts.neighbor) {
             self.phase = Phase::Running;
         }
@@ -302,19 +402,29 @@ impl Agent {
         self.variables.clear();
         match self.view.neighborhood() {
             None => self.variables.extend_from_slice(input),
-            Some(agents) => self.variables.extend(agents.flat_map(|agent| &input[self.view.blocks.of(agent)])),
+            Some(agents) => self
+                .variables
+                .extend(agents.flat_map(|agent| &input[self.view.blocks.of(agent)])),
         }
     }
 
     fn header(&self, now: f64) -> Header {
-        Header { stamp: now, swarm: self.view.swarm, incarnation: self.incarnation, round: self.round }
+        Header {
+            stamp: now,
+            swarm: self.view.swarm,
+            incarnation: self.incarnation,
+            round: self.round,
+        }
     }
 
     /// Tells whether there is an input to publish.
     #[inline]
     pub fn write_input(&self, now: f64, input: &mut Input) -> bool {
         input.header = self.header(now);
-        input.plant_incarnation = self.measurement.as_ref().map_or(0, |measurement| measurement.output().header.incarnation);
+        input.plant_incarnation = self
+            .measurement
+            .as_ref()
+            .map_or(0, |measurement| measurement.output().header.incarnation);
         assign(&mut input.values, &self.input);
         self.phase != Phase::Waiting
     }
@@ -332,7 +442,10 @@ impl Agent {
         state.payload_ends.clear();
         state.payloads.clear();
         for (link, neighbor) in self.view.neighbors.iter().enumerate() {
-            if self.rule.append_payload(link, &self.variables, &mut state.payloads) {
+            if self
+                .rule
+                .append_payload(link, &self.variables, &mut state.payloads)
+            {
                 state.recipients.push(neighbor.index as u32);
                 state.payload_ends.push(state.payloads.len() as u32);
             }
@@ -342,9 +455,20 @@ impl Agent {
 
     /// With method `local` there is no roster, and only neighbors can be missed.
     fn lost(&self) -> impl Iterator<Item = u32> + '_ {
-        let watched = if self.view.method.keeps_copies() || self.round == 0 { &[][..] } else { &self.links };
-        let silent = watched.iter().zip(&self.view.neighbors).filter(|(link, _)| !link.up);
-        self.roster.lost().iter().copied().chain(silent.map(|(_, neighbor)| neighbor.index as u32))
+        let watched = if self.view.method.keeps_copies() || self.round == 0 {
+            &[][..]
+        } else {
+            &self.links
+        };
+        let silent = watched
+            .iter()
+            .zip(&self.view.neighbors)
+            .filter(|(link, _)| !link.up);
+        self.roster
+            .lost()
+            .iter()
+            .copied()
+            .chain(silent.map(|(_, neighbor)| neighbor.index as u32))
     }
 
     /// Its copy of all of u, if the method keeps one.
@@ -366,9 +490,18 @@ impl Agent {
 
     /// In lockstep, whose message of this round is missing: "plant" or neighbors' names.
     pub fn waiting_for(&self) -> Vec<&str> {
-        let Some(gates) = &self.gates else { return Vec::new() };
-        let neighbors = gates.states.iter().zip(&self.view.neighbors).filter(|(gate, _)| !gate.has(self.round));
-        neighbors.map(|(_, neighbor)| neighbor.name.as_str()).chain((!gates.output.has(self.round)).then_some("plant")).collect()
+        let Some(gates) = &self.gates else {
+            return Vec::new();
+        };
+        let neighbors = gates
+            .states
+            .iter()
+            .zip(&self.view.neighbors)
+            .filter(|(gate, _)| !gate.has(self.round));
+        neighbors
+            .map(|(_, neighbor)| neighbor.name.as_str())
+            .chain((!gates.output.has(self.round)).then_some("plant"))
+            .collect()
     }
 
     pub fn health(&self, now: f64) -> Health {

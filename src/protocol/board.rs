@@ -33,21 +33,30 @@ impl InputBoard {
     #[inline]
     pub fn handle_input(&mut self, now: f64, agent: usize, input: &Input) -> Result<(), Rejection> {
         let block = self.blocks.of(agent);
-        let outcome = input.header.admit(self.swarm, input.values.len() == block.len(), all_finite(&input.values)).and_then(|()| {
-            if ![0, self.incarnation].contains(&input.plant_incarnation) {
-                return Err(Rejection::Late);
-            }
-            self.senders[agent].accept(&input.header, now, self.timeout)?;
-            self.inputs[block].copy_from_slice(&input.values);
-            Ok(())
-        });
+        let outcome = input
+            .header
+            .admit(
+                self.swarm,
+                input.values.len() == block.len(),
+                all_finite(&input.values),
+            )
+            .and_then(|()| {
+                if ![0, self.incarnation].contains(&input.plant_incarnation) {
+                    return Err(Rejection::Late);
+                }
+                self.senders[agent].accept(&input.header, now, self.timeout)?;
+                self.inputs[block].copy_from_slice(&input.values);
+                Ok(())
+            });
         self.dropped.count(outcome)
     }
 
     /// The agent's newest input, unless it is older than the timeout.
     #[inline]
     pub fn fresh(&self, now: f64, agent: usize) -> Option<&[f64]> {
-        self.senders[agent].is_fresh(now, self.timeout).then(|| &self.inputs[self.blocks.of(agent)])
+        self.senders[agent]
+            .is_fresh(now, self.timeout)
+            .then(|| &self.inputs[self.blocks.of(agent)])
     }
 
     /// Seconds since the agent's newest input, if there was one.

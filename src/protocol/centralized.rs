@@ -22,7 +22,9 @@ pub struct Centralized {
 impl Centralized {
     /// There is at least one view, and each receives all outputs.
     pub fn new(views: &[AgentView]) -> crate::Result<Self> {
-        let members = views.iter().map(|view| Ok((view.objective(), view.limiter(1)?)));
+        let members = views
+            .iter()
+            .map(|view| Ok((view.objective(), view.limiter(1)?)));
         let input = views[0].initial_input.to_vec();
         Ok(Self {
             members: members.collect::<crate::Result<_>>()?,
@@ -37,23 +39,44 @@ impl Centralized {
     }
 
     pub fn handle_output(&mut self, now: f64, measurement: &Arc<Measurement>) {
-        if self.plant.accept(&measurement.output().header, now, self.timeout).is_ok() {
+        if self
+            .plant
+            .accept(&measurement.output().header, now, self.timeout)
+            .is_ok()
+        {
             self.measurement = Some(measurement.clone());
         }
     }
 
     /// The cost of an agent that `is_live` denies drops out, and its block stays where it is.
     pub fn tick(&mut self, now: f64, orders: &Orders, is_live: impl Fn(usize) -> bool) {
-        let Some(measurement) = self.measurement.as_ref().filter(|_| self.plant.is_fresh(now, self.timeout)) else { return };
-        let (reading, step_size) = (measurement.reading(orders, measurement.inactive()), orders.mission().step_size);
+        let Some(measurement) = self
+            .measurement
+            .as_ref()
+            .filter(|_| self.plant.is_fresh(now, self.timeout))
+        else {
+            return;
+        };
+        let (reading, step_size) = (
+            measurement.reading(orders, measurement.inactive()),
+            orders.mission().step_size,
+        );
         self.gradient.fill(0.0);
-        for (_, (objective, _)) in self.members.iter_mut().enumerate().filter(|(agent, _)| is_live(*agent)) {
+        for (_, (objective, _)) in self
+            .members
+            .iter_mut()
+            .enumerate()
+            .filter(|(agent, _)| is_live(*agent))
+        {
             objective.add_gradient(&self.input, &reading, step_size, &mut self.gradient);
         }
         assign(&mut self.previous, &self.input);
         add_scaled(&mut self.input, -step_size, &self.gradient);
         for (agent, (_, limiter)) in self.members.iter_mut().enumerate() {
-            let (previous, wanted) = (&self.previous[self.blocks.of(agent)], &mut self.input[self.blocks.of(agent)]);
+            let (previous, wanted) = (
+                &self.previous[self.blocks.of(agent)],
+                &mut self.input[self.blocks.of(agent)],
+            );
             if is_live(agent) {
                 limiter.limit(previous, wanted, &measurement.surroundings());
             } else {

@@ -29,11 +29,19 @@ impl Measurement {
     /// Replaces the output, reusing the memory.
     pub fn rewrite<R>(&mut self, write: impl FnOnce(&mut Output) -> R) -> R {
         let result = write(&mut self.output);
-        let Output { values, applied, agents, .. } = &self.output;
+        let Output {
+            values,
+            applied,
+            agents,
+            ..
+        } = &self.output;
         self.finite = all_finite(values) && all_finite(applied);
         self.inactive.clear();
         self.unseen.clear();
-        for (agent, standing) in (0..).zip(agents).filter(|(_, standing)| !standing.is_active()) {
+        for (agent, standing) in (0..)
+            .zip(agents)
+            .filter(|(_, standing)| !standing.is_active())
+        {
             self.inactive.push(agent);
             if standing.age.is_infinite() {
                 self.unseen.push(agent);
@@ -64,16 +72,36 @@ impl Measurement {
         let (output, places) = (self.output.values.as_slice(), &orders.mission.places);
         let mut mean_miss = Vector::zeros();
         if places.slots.len() > absent.len() {
-            let of_absent: Vector = absent.iter().map(|&drone| places.miss(output, drone as usize)).sum();
-            mean_miss = (self.position_sum - orders.place_sum - of_absent) / (places.slots.len() - absent.len()) as f64;
+            let of_absent: Vector = absent
+                .iter()
+                .map(|&drone| places.miss(output, drone as usize))
+                .sum();
+            mean_miss = (self.position_sum - orders.place_sum - of_absent)
+                / (places.slots.len() - absent.len()) as f64;
         }
-        Reading { output, places, absent, mean_miss }
+        Reading {
+            output,
+            places,
+            absent,
+            mean_miss,
+        }
     }
 
     #[inline]
     pub(super) fn surroundings(&self) -> Surroundings<'_> {
-        let Output { header, values, applied, .. } = &self.output;
-        Surroundings { round: header.round, positions: values, applied, proximity: &self.proximity, unseen: &self.unseen }
+        let Output {
+            header,
+            values,
+            applied,
+            ..
+        } = &self.output;
+        Surroundings {
+            round: header.round,
+            positions: values,
+            applied,
+            proximity: &self.proximity,
+            unseen: &self.unseen,
+        }
     }
 }
 
@@ -98,7 +126,12 @@ impl Orders {
 
 impl From<Mission> for Orders {
     fn from(mission: Mission) -> Self {
-        Self { place_sum: (0..mission.places.slots.len()).map(|drone| mission.places.of(drone)).sum(), mission }
+        Self {
+            place_sum: (0..mission.places.slots.len())
+                .map(|drone| mission.places.of(drone))
+                .sum(),
+            mission,
+        }
     }
 }
 

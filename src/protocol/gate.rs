@@ -10,7 +10,9 @@ pub struct Gate<T> {
 
 impl<T> Default for Gate<T> {
     fn default() -> Self {
-        Self { waiting: [None, None] }
+        Self {
+            waiting: [None, None],
+        }
     }
 }
 

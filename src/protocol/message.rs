@@ -63,7 +63,9 @@ impl Output {
     pub fn write_local(&self, outputs: &[usize], local: &mut Self) {
         local.header = self.header;
         local.values.clear();
-        local.values.extend(outputs.iter().map(|&output| self.values[output]));
+        local
+            .values
+            .extend(outputs.iter().map(|&output| self.values[output]));
         local.applied.clone_from(&self.applied);
         local.agents.clone_from(&self.agents);
     }
@@ -102,7 +104,16 @@ pub struct State {
 impl State {
     /// Like `clone`, but into memory that is already there.
     pub fn copy_from(&mut self, other: &Self) {
-        let Self { header, estimate, recipients, payload_ends, payloads, heartbeats, lost, mission_version } = other;
+        let Self {
+            header,
+            estimate,
+            recipients,
+            payload_ends,
+            payloads,
+            heartbeats,
+            lost,
+            mission_version,
+        } = other;
         (self.header, self.mission_version) = (*header, *mission_version);
         self.estimate.clone_from(estimate);
         self.recipients.clone_from(recipients);
@@ -114,12 +125,20 @@ impl State {
 
     /// `Ok(None)` if there is no part for `agent`; `Err` if the parts are malformed.
     pub(super) fn payload_for(&self, agent: usize) -> Result<Option<&[f64]>, Rejection> {
-        let Some(place) = self.recipients.iter().position(|&recipient| recipient as usize == agent) else {
+        let Some(place) = self
+            .recipients
+            .iter()
+            .position(|&recipient| recipient as usize == agent)
+        else {
             return Ok(None);
         };
         let end_of = |place: usize| self.payload_ends.get(place).map(|&end| end as usize);
         let start = place.checked_sub(1).map_or(Some(0), end_of);
-        start.zip(end_of(place)).and_then(|(start, end)| self.payloads.get(start..end)).map(Some).ok_or(Rejection::WrongSize)
+        start
+            .zip(end_of(place))
+            .and_then(|(start, end)| self.payloads.get(start..end))
+            .map(Some)
+            .ok_or(Rejection::WrongSize)
     }
 }
 

@@ -9,6 +9,7 @@ mod centralized;
 mod digest;
 mod gate;
 mod health;
+mod identify;
 mod member;
 mod message;
 mod plant;
@@ -21,12 +22,23 @@ pub use board::InputBoard;
 pub use centralized::Centralized;
 pub use digest::{Measurement, Orders};
 pub use health::{Health, Phase};
+pub use identify::{Identifier, MeasuredGain, Probing};
 pub use message::*;
 pub use plant::{Diverged, PlantSide};
 pub use view::{AgentView, FleetView, Gust, NeighborView, PlantView};
 
 /// When a node runs its rounds.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Default, serde::Serialize, serde::Deserialize, clap::ValueEnum)]
+#[derive(
+    Debug,
+    Clone,
+    Copy,
+    PartialEq,
+    Eq,
+    Default,
+    serde::Serialize,
+    serde::Deserialize,
+    clap::ValueEnum,
+)]
 #[serde(rename_all = "lowercase")]
 #[value(rename_all = "lower")]
 pub enum Timing {

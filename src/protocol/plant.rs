@@ -18,13 +18,24 @@ pub struct Diverged {
 
 impl Diverged {
     pub fn threshold(initial_input: &[f64], initial_output: &[f64]) -> f64 {
-        RUNAWAY * largest_magnitude(initial_input).max(largest_magnitude(initial_output)).max(1.0)
+        RUNAWAY
+            * largest_magnitude(initial_input)
+                .max(largest_magnitude(initial_output))
+                .max(1.0)
     }
 
     #[inline]
     pub fn check(round: u64, threshold: f64, input: &[f64], output: &[f64]) -> Result<(), Self> {
-        let bounded = |values: &[f64]| values.iter().fold(true, |bounded, value| bounded & (value.abs() <= threshold));
-        if bounded(input) && bounded(output) { Ok(()) } else { Err(Self { round }) }
+        let bounded = |values: &[f64]| {
+            values
+                .iter()
+                .fold(true, |bounded, value| bounded & (value.abs() <= threshold))
+        };
+        if bounded(input) && bounded(output) {
+            Ok(())
+        } else {
+            Err(Self { round })
+        }
     }
 }
 
@@ -49,8 +60,16 @@ pub struct PlantSide {
 
 impl PlantSide {
     /// `custom` replaces the view's linear model.
-    pub fn new(view: PlantView, custom: Option<Box<dyn Plant>>, timing: Timing, incarnation: u64) -> Self {
-        let dynamics = custom.map_or_else(|| Dynamics::Linear(LinearPlant::new(view.model.clone())), Dynamics::Custom);
+    pub fn new(
+        view: PlantView,
+        custom: Option<Box<dyn Plant>>,
+        timing: Timing,
+        incarnation: u64,
+    ) -> Self {
+        let dynamics = custom.map_or_else(
+            || Dynamics::Linear(LinearPlant::new(view.model.clone())),
+            Dynamics::Custom,
+        );
         let mut output = vec![0.0; view.model.outputs()];
         match &dynamics {
             Dynamics::Linear(plant) => plant.output(&view.initial_input, &mut output),
@@ -75,7 +94,12 @@ impl PlantSide {
         if self.timing == Timing::Lockstep && self.board.behind(self.round).next().is_some() {
             return Ok(false);
         }
-        while let Some(gust) = self.view.gusts.get(self.gusts_blown).filter(|gust| rounds_in(gust.at, self.view.period) <= self.round) {
+        while let Some(gust) = self
+            .view
+            .gusts
+            .get(self.gusts_blown)
+            .filter(|gust| rounds_in(gust.at, self.view.period) <= self.round)
+        {
             if let Dynamics::Linear(plant) = &mut self.dynamics {
                 plant.set_disturbance(&gust.disturbance);
             }
@@ -92,15 +116,22 @@ impl PlantSide {
         Diverged::check(self.round, self.runaway, applied, &self.outputs[newest])?;
         plant.advance(applied);
 
-        output.header = Header { stamp: now, swarm: self.view.swarm, incarnation: self.incarnation, round: self.round };
+        output.header = Header {
+            stamp: now,
+            swarm: self.view.swarm,
+            incarnation: self.incarnation,
+            round: self.round,
+        };
         assign(&mut output.values, &self.outputs[0]);
         assign(&mut output.applied, applied);
         output.agents.clear();
-        output.agents.extend((0..self.view.blocks.agents()).map(|agent| Standing {
-            valid: true,
-            age: self.view.latency,
-            engaged: self.timing == Timing::Lockstep || self.board.fresh(now, agent).is_some(),
-        }));
+        output
+            .agents
+            .extend((0..self.view.blocks.agents()).map(|agent| Standing {
+                valid: true,
+                age: self.view.latency,
+                engaged: self.timing == Timing::Lockstep || self.board.fresh(now, agent).is_some(),
+            }));
         self.round += 1;
         Ok(true)
     }
@@ -109,7 +140,9 @@ impl PlantSide {
     pub fn set_disturbance(&mut self, disturbance: &[f64]) -> Result<(), String> {
         let expected = self.view.model.disturbance.len();
         match &mut self.dynamics {
-            Dynamics::Custom(_) => return Err("this plant has no disturbance that can be set".into()),
+            Dynamics::Custom(_) => {
+                return Err("this plant has no disturbance that can be set".into());
+            }
             _ if disturbance.len() != expected || !all_finite(disturbance) => {
                 return Err(format!("the disturbance must be {expected} finite numbers"));
             }
@@ -134,6 +167,9 @@ impl PlantSide {
 
     /// In lockstep, the agents whose input of this round is missing.
     pub fn waiting_for(&self) -> Vec<&str> {
-        self.board.behind(self.round).map(|agent| self.view.names[agent].as_str()).collect()
+        self.board
+            .behind(self.round)
+            .map(|agent| self.view.names[agent].as_str())
+            .collect()
     }
 }

@@ -21,7 +21,14 @@ impl Roster {
         // The first beat of a far agent has up to `agents` hops to travel.
         let head_start = -(agents as i32) / 2;
         let slice = timeout / f64::from(SLICES);
-        Self { own, beats: vec![0; agents], watched: vec![(0, head_start); agents], slice, next_look: now + slice, lost: Vec::new() }
+        Self {
+            own,
+            beats: vec![0; agents],
+            watched: vec![(0, head_start); agents],
+            slice,
+            next_look: now + slice,
+            lost: Vec::new(),
+        }
     }
 
     #[inline]
@@ -43,7 +50,14 @@ impl Roster {
         self.next_look = now + self.slice;
         self.lost.clear();
         for ((agent, &beat), (last, still)) in (0..).zip(&self.beats).zip(&mut self.watched) {
-            (*last, *still) = (beat, if beat == *last { still.saturating_add(1) } else { 0 });
+            (*last, *still) = (
+                beat,
+                if beat == *last {
+                    still.saturating_add(1)
+                } else {
+                    0
+                },
+            );
             if *still >= SLICES && agent as usize != self.own {
                 self.lost.push(agent);
             }

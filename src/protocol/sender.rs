@@ -16,10 +16,16 @@ impl Sender {
         let this = (header.incarnation, header.round);
         // A computer with no battery clock restarts with a lower incarnation. Once the higher one is silent, believe it.
         let reborn = |newest: (u64, u64)| newest.0 != this.0 && now - self.heard_at > timeout;
-        if self.newest.is_some_and(|newest| this <= newest && !reborn(newest)) {
+        if self
+            .newest
+            .is_some_and(|newest| this <= newest && !reborn(newest))
+        {
             return Err(Rejection::Late);
         }
-        *self = Self { newest: Some(this), heard_at: now };
+        *self = Self {
+            newest: Some(this),
+            heard_at: now,
+        };
         Ok(())
     }
 

@@ -59,7 +59,10 @@ pub struct AgentView {
 
 /// Fails with the first complaint whose condition is false.
 fn require<const N: usize>(conditions: [(bool, &str); N]) -> Result<(), String> {
-    conditions.iter().find(|(holds, _)| !holds).map_or(Ok(()), |(_, complaint)| Err((*complaint).into()))
+    conditions
+        .iter()
+        .find(|(holds, _)| !holds)
+        .map_or(Ok(()), |(_, complaint)| Err((*complaint).into()))
 }
 
 fn is_positive(value: f64) -> bool {
@@ -67,45 +70,109 @@ fn is_positive(value: f64) -> bool {
 }
 
 fn is_sound(limits: &Safety) -> bool {
-    is_positive(limits.speed) && limits.separation >= 0.0 && (0..3).all(|axis| limits.fence.min[axis] < limits.fence.max[axis])
+    is_positive(limits.speed)
+        && limits.separation >= 0.0
+        && (0..3).all(|axis| limits.fence.min[axis] < limits.fence.max[axis])
 }
 
 impl AgentView {
     /// The agents whose blocks make up its variables, in order; `None` for all.
     pub fn neighborhood(&self) -> Option<impl Iterator<Item = usize> + '_> {
-        (self.method == Method::Local).then(|| std::iter::once(self.index).chain(self.neighbors.iter().map(|neighbor| neighbor.index)))
+        (self.method == Method::Local).then(|| {
+            std::iter::once(self.index).chain(self.neighbors.iter().map(|neighbor| neighbor.index))
+        })
     }
 
     /// Checks a view that was read from a file, so that the agent cannot be led out of bounds.
     pub fn validate(&self) -> Result<(), String> {
-        let (agents, inputs, outputs) = (self.blocks.agents(), self.blocks.inputs(), self.gain.rows());
-        let is_neighbor = |neighbor: &NeighborView| neighbor.index < agents && neighbor.index != self.index && neighbor.weight > 0.0;
+        let (agents, inputs, outputs) =
+            (self.blocks.agents(), self.blocks.inputs(), self.gain.rows());
+        let is_neighbor = |neighbor: &NeighborView| {
+            neighbor.index < agents && neighbor.index != self.index && neighbor.weight > 0.0
+        };
         require([
             (self.index < agents, "index: there is no such block"),
-            ((0..agents).all(|agent| !self.blocks.of(agent).is_empty()), "blocks: every agent needs an input"),
-            (self.neighbors.iter().all(is_neighbor), "neighbors: each needs another agent's index and a positive weight"),
-            (self.neighbors.iter().map(|neighbor| neighbor.weight).sum::<f64>() <= 1.0 + 1e-9, "neighbors: the weights exceed 1"),
-            (self.method != Method::Centralized, "method: `centralized` runs only in the simulator"),
+            (
+                (0..agents).all(|agent| !self.blocks.of(agent).is_empty()),
+                "blocks: every agent needs an input",
+            ),
+            (
+                self.neighbors.iter().all(is_neighbor),
+                "neighbors: each needs another agent's index and a positive weight",
+            ),
+            (
+                self.neighbors
+                    .iter()
+                    .map(|neighbor| neighbor.weight)
+                    .sum::<f64>()
+                    <= 1.0 + 1e-9,
+                "neighbors: the weights exceed 1",
+            ),
+            (
+                self.method != Method::Centralized,
+                "method: `centralized` runs only in the simulator",
+            ),
         ])?;
         let own = self.blocks.of(self.index).len();
-        let variables = self.neighborhood().map_or(inputs, |agents| agents.map(|agent| self.blocks.of(agent).len()).sum());
+        let variables = self.neighborhood().map_or(inputs, |agents| {
+            agents.map(|agent| self.blocks.of(agent).len()).sum()
+        });
         let (mission, timeouts) = (self.mission.mission(), &self.timeouts);
         let is_drone = matches!(self.cost, PrivateCost::Formation(_));
-        let drones_fit = outputs == inputs && (0..agents).all(|agent| self.blocks.of(agent).len() == 3);
+        let drones_fit =
+            outputs == inputs && (0..agents).all(|agent| self.blocks.of(agent).len() == 3);
         let terms_fit = !matches!(&self.cost, PrivateCost::Terms(terms) if !terms.iter().all(|term| term.fits(variables, outputs)));
-        let limit_fits = |limit: &OutputLimit| limit.output < outputs && !self.gain.row(limit.output).is_empty();
-        let safety_fits = |safety: SafetyView| drones_fit && is_sound(&safety.limits) && is_positive(safety.response.bandwidth) && is_positive(safety.response.damping);
+        let limit_fits =
+            |limit: &OutputLimit| limit.output < outputs && !self.gain.row(limit.output).is_empty();
+        let safety_fits = |safety: SafetyView| {
+            drones_fit
+                && is_sound(&safety.limits)
+                && is_positive(safety.response.bandwidth)
+                && is_positive(safety.response.damping)
+        };
         require([
-            ([self.period, timeouts.neighbor, timeouts.output].into_iter().all(is_positive), "period and timeouts must be positive"),
-            (self.every > 0 && is_positive(self.limit_gain), "every and limit_gain must be positive"),
-            (self.gain.columns() == if is_drone { inputs } else { variables }, "gain: its columns do not match the inputs"),
-            (terms_fit && (drones_fit || !is_drone), "cost: its shapes or weights do not fit the inputs and outputs"),
-            (self.bounds.is_empty() || self.bounds.len() == own, "bounds: there must be one per own input"),
-            (self.output_limits.iter().all(limit_fits), "output_limits: no input moves that output"),
-            (self.safety.is_none_or(safety_fits), "safety: its limits or response are out of range"),
-            (self.initial_input.len() == inputs && all_finite(&self.initial_input), "initial_input: it must hold all of u"),
-            (mission.places.slots.len() == if is_drone { agents } else { 0 }, "mission: there must be one slot per drone"),
-            (self.mission.is_finite() && mission.step_size > 0.0, "mission: its numbers must be finite, and the step size positive"),
+            (
+                [self.period, timeouts.neighbor, timeouts.output]
+                    .into_iter()
+                    .all(is_positive),
+                "period and timeouts must be positive",
+            ),
+            (
+                self.every > 0 && is_positive(self.limit_gain),
+                "every and limit_gain must be positive",
+            ),
+            (
+                self.gain.columns() == if is_drone { inputs } else { variables },
+                "gain: its columns do not match the inputs",
+            ),
+            (
+                terms_fit && (drones_fit || !is_drone),
+                "cost: its shapes or weights do not fit the inputs and outputs",
+            ),
+            (
+                self.bounds.is_empty() || self.bounds.len() == own,
+                "bounds: there must be one per own input",
+            ),
+            (
+                self.output_limits.iter().all(limit_fits),
+                "output_limits: no input moves that output",
+            ),
+            (
+                self.safety.is_none_or(safety_fits),
+                "safety: its limits or response are out of range",
+            ),
+            (
+                self.initial_input.len() == inputs && all_finite(&self.initial_input),
+                "initial_input: it must hold all of u",
+            ),
+            (
+                mission.places.slots.len() == if is_drone { agents } else { 0 },
+                "mission: there must be one slot per drone",
+            ),
+            (
+                self.mission.is_finite() && mission.step_size > 0.0,
+                "mission: its numbers must be finite, and the step size positive",
+            ),
         ])
     }
 }
@@ -156,18 +223,56 @@ impl PlantView {
     /// Checks a view that was read from a file.
     pub fn validate(&self) -> Result<(), String> {
         let (agents, inputs) = (self.blocks.agents(), self.blocks.inputs());
-        let fleet_fits = |fleet: &FleetView| fleet.homes.len() == agents && inputs == 3 * agents && fleet.safety.as_ref().is_none_or(is_sound);
+        let fleet_fits = |fleet: &FleetView| {
+            fleet.homes.len() == agents
+                && inputs == 3 * agents
+                && fleet.safety.as_ref().is_none_or(is_sound)
+        };
         require([
-            (is_positive(self.period) && is_positive(self.timeouts.input), "period and timeouts must be positive"),
-            ((0.0..=1e5).contains(&(self.latency / self.period)), "latency: it is out of range"),
-            (self.names.len() == agents && self.measures.len() == agents, "names, blocks and measures must have one entry per agent"),
-            (self.model.shapes_agree() && self.model.inputs() == inputs, "model: its shapes do not agree"),
-            (self.measures.iter().flatten().flatten().all(|&output| output < self.model.outputs()), "measures: there is no such output"),
-            (self.initial_input.len() == inputs && all_finite(&self.initial_input), "initial_input: it must hold all of u"),
-            (self.gusts.iter().all(|gust| gust.disturbance.len() == self.model.disturbance.len()), "gusts: a disturbance has the wrong size"),
-            (self.fleet.as_ref().is_none_or(fleet_fits), "fleet: it needs a home and three inputs per drone, and sound limits"),
+            (
+                is_positive(self.period) && is_positive(self.timeouts.input),
+                "period and timeouts must be positive",
+            ),
+            (
+                (0.0..=1e5).contains(&(self.latency / self.period)),
+                "latency: it is out of range",
+            ),
+            (
+                self.names.len() == agents && self.measures.len() == agents,
+                "names, blocks and measures must have one entry per agent",
+            ),
+            (
+                self.model.shapes_agree() && self.model.inputs() == inputs,
+                "model: its shapes do not agree",
+            ),
+            (
+                self.measures
+                    .iter()
+                    .flatten()
+                    .flatten()
+                    .all(|&output| output < self.model.outputs()),
+                "measures: there is no such output",
+            ),
+            (
+                self.initial_input.len() == inputs && all_finite(&self.initial_input),
+                "initial_input: it must hold all of u",
+            ),
+            (
+                self.gusts
+                    .iter()
+                    .all(|gust| gust.disturbance.len() == self.model.disturbance.len()),
+                "gusts: a disturbance has the wrong size",
+            ),
+            (
+                self.fleet.as_ref().is_none_or(fleet_fits),
+                "fleet: it needs a home and three inputs per drone, and sound limits",
+            ),
         ])?;
         let bridge = self.fleet.as_ref().and_then(|fleet| fleet.bridge.as_ref());
-        bridge.map_or(Ok(()), |bridge| bridge.validate(&self.names).map_err(|(place, cause)| format!("fleet.bridge.{place}: {cause}")))
+        bridge.map_or(Ok(()), |bridge| {
+            bridge
+                .validate(&self.names)
+                .map_err(|(place, cause)| format!("fleet.bridge.{place}: {cause}"))
+        })
     }
 }

@@ -18,17 +18,36 @@ pub struct Channel<T> {
 
 impl<T: Default> Channel<T> {
     pub fn new(faults: LinkFaults, period: f64) -> Self {
-        Self { faults, period, in_burst: false, travelling: Vec::new(), spare: Vec::new(), is_cut: false }
+        Self {
+            faults,
+            period,
+            in_burst: false,
+            travelling: Vec::new(),
+            spare: Vec::new(),
+            is_cut: false,
+        }
     }
 
     /// The rounds that the next message takes, or `None` if it is lost.
     #[inline]
     pub fn fate(&mut self, random: &mut Option<Box<ChaCha8Rng>>) -> Option<u64> {
-        let Some(random) = random.as_mut().filter(|_| !self.faults.is_perfect()) else { return (!self.is_cut).then_some(0) };
-        let LinkFaults { loss, burst, delay: [least, most] } = self.faults;
+        let Some(random) = random.as_mut().filter(|_| !self.faults.is_perfect()) else {
+            return (!self.is_cut).then_some(0);
+        };
+        let LinkFaults {
+            loss,
+            burst,
+            delay: [least, most],
+        } = self.faults;
         // Gilbert's two states, with bursts of the given mean length and the given share lost overall.
         let recovery = (self.period / burst).min(1.0 - loss);
-        let lost_next = if self.in_burst { 1.0 - recovery } else if loss < 1.0 { recovery * loss / (1.0 - loss) } else { 1.0 };
+        let lost_next = if self.in_burst {
+            1.0 - recovery
+        } else if loss < 1.0 {
+            recovery * loss / (1.0 - loss)
+        } else {
+            1.0
+        };
         self.in_burst = random.random::<f64>() < lost_next;
         let delay = rounds_in(least + (most - least) * random.random::<f64>(), self.period);
         (!self.in_burst && !self.is_cut).then_some(delay)
@@ -62,11 +81,21 @@ mod tests {
     #[test]
     fn loses_the_stated_share_in_bursts_of_the_stated_length() {
         for (burst, expected_length) in [(0.0, 1.0 / 0.7), (0.2, 10.0)] {
-            let mut channel = Channel::<()>::new(LinkFaults { loss: 0.3, burst, delay: [0.0, 0.1] }, 0.02);
+            let mut channel = Channel::<()>::new(
+                LinkFaults {
+                    loss: 0.3,
+                    burst,
+                    delay: [0.0, 0.1],
+                },
+                0.02,
+            );
             let mut random = Some(Box::new(ChaCha8Rng::seed_from_u64(1)));
             let fates: Vec<_> = (0..400_000).map(|_| channel.fate(&mut random)).collect();
             let lost = fates.iter().filter(|fate| fate.is_none()).count() as f64;
-            let bursts = fates.windows(2).filter(|pair| pair[0].is_some() && pair[1].is_none()).count() as f64;
+            let bursts = fates
+                .windows(2)
+                .filter(|pair| pair[0].is_some() && pair[1].is_none())
+                .count() as f64;
             assert!((lost / 400_000.0 - 0.3).abs() < 0.01);
             assert!((lost / bursts / expected_length - 1.0).abs() < 0.05);
             assert_eq!(fates.iter().flatten().max(), Some(&5));

@@ -2,10 +2,10 @@
 
 use super::{Engine, Sample};
 use crate::analysis::{self, Optimum};
+use crate::model::Problem;
 use crate::model::drone::{Places, closest_pair};
 use crate::model::faults::{Change, rounds_in};
 use crate::model::vector::{add_scaled, distance};
-use crate::model::Problem;
 
 /// A loop between two rounds, however it was observed.
 pub struct Snapshot<'a> {
@@ -42,7 +42,12 @@ pub struct Gauge {
 impl Gauge {
     /// With `problem.external`, the optimum and the errors are unknown.
     pub fn new(problem: Problem) -> Self {
-        Self { disturbance: problem.plant.disturbance.clone(), problem, events_seen: 0, solved: None }
+        Self {
+            disturbance: problem.plant.disturbance.clone(),
+            problem,
+            events_seen: 0,
+            solved: None,
+        }
     }
 
     /// For a change that is not among the scenario's events. It has the size of q.
@@ -57,30 +62,53 @@ impl Gauge {
 
     /// Samples come in order of step.
     pub fn sample<'a>(&mut self, snapshot: &Snapshot<'a>) -> Sample<'a> {
-        let &Snapshot { step, input, output, places, .. } = snapshot;
-        while let Some(event) = self.problem.events.get(self.events_seen).filter(|event| rounds_in(event.at, self.problem.period) < step) {
+        let &Snapshot {
+            step,
+            input,
+            output,
+            places,
+            ..
+        } = snapshot;
+        while let Some(event) = self
+            .problem
+            .events
+            .get(self.events_seen)
+            .filter(|event| rounds_in(event.at, self.problem.period) < step)
+        {
             self.events_seen += 1;
             if let Change::Disturbance(disturbance) = event.change.clone() {
                 self.set_disturbance(&disturbance);
             }
         }
-        if self.solved.as_ref().is_none_or(|(solved_for, _)| solved_for != places) {
-            self.solved = Some((places.clone(), analysis::optimum(&self.problem, &self.disturbance, places).ok()));
+        if self
+            .solved
+            .as_ref()
+            .is_none_or(|(solved_for, _)| solved_for != places)
+        {
+            self.solved = Some((
+                places.clone(),
+                analysis::optimum(&self.problem, &self.disturbance, places).ok(),
+            ));
         }
 
         let copies = &snapshot.copies;
         let mean_over_copies = |measure: &dyn Fn(&[f64]) -> f64| {
-            (!copies.is_empty()).then(|| copies.iter().map(|copy| measure(copy)).sum::<f64>() / copies.len() as f64)
+            (!copies.is_empty())
+                .then(|| copies.iter().map(|copy| measure(copy)).sum::<f64>() / copies.len() as f64)
         };
         let mut average = vec![0.0; input.len()];
-        copies.iter().for_each(|copy| add_scaled(&mut average, 1.0 / copies.len() as f64, copy));
+        copies
+            .iter()
+            .for_each(|copy| add_scaled(&mut average, 1.0 / copies.len() as f64, copy));
         let input_error = self.optimum().map(|optimum| optimum.distance(input));
         let error = self.optimum().and_then(|optimum| {
             let nearest = optimum.nearest_to(&average);
             mean_over_copies(&|copy| distance(copy, &nearest))
         });
         let is_fleet = self.problem.fleet.is_some();
-        let misses = (0..places.slots.len()).filter(|&drone| snapshot.live[drone]).map(|drone| places.miss(output, drone).norm());
+        let misses = (0..places.slots.len())
+            .filter(|&drone| snapshot.live[drone])
+            .map(|drone| places.miss(output, drone).norm());
         Sample {
             step,
             time: step as f64 * self.problem.period,
@@ -89,9 +117,18 @@ impl Gauge {
             error: error.or(input_error),
             input_error,
             disagreement: mean_over_copies(&|copy| distance(copy, &average)),
-            cost: Some(analysis::total_cost(&self.problem, input, output, places, &snapshot.live)),
+            cost: Some(analysis::total_cost(
+                &self.problem,
+                input,
+                output,
+                places,
+                &snapshot.live,
+            )),
             formation_error: misses.reduce(f64::max),
-            closest_pair: is_fleet.then(|| closest_pair(output)).flatten().map(|(distance, ..)| distance),
+            closest_pair: is_fleet
+                .then(|| closest_pair(output))
+                .flatten()
+                .map(|(distance, ..)| distance),
             places: is_fleet.then_some(places),
         }
     }

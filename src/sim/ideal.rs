@@ -15,8 +15,15 @@ pub fn serves(problem: &Problem) -> bool {
         && problem.fleet.is_none()
         && problem.events.is_empty()
         && problem.latency == 0.0
-        && problem.network == Network { seed: problem.network.seed, ..Network::default() }
-        && problem.agents.iter().all(|agent| agent.every == 1 && agent.measures.is_none())
+        && problem.network
+            == Network {
+                seed: problem.network.seed,
+                ..Network::default()
+            }
+        && problem
+            .agents
+            .iter()
+            .all(|agent| agent.every == 1 && agent.measures.is_none())
 }
 
 struct Member {
@@ -47,7 +54,11 @@ impl Ideal {
         let input = views.plant.initial_input.to_vec();
         let members = views.agents.iter().map(|view| Member {
             objective: view.objective(),
-            links: view.neighbors.iter().map(|neighbor| (neighbor.weight, neighbor.index * input.len())).collect(),
+            links: view
+                .neighbors
+                .iter()
+                .map(|neighbor| (neighbor.weight, neighbor.index * input.len()))
+                .collect(),
             block: view.blocks.of(view.index),
             bounds: view.bounds.clone(),
         });
@@ -73,11 +84,26 @@ impl Ideal {
     fn round(&mut self) -> Result<(), Diverged> {
         self.plant.advance(&self.input);
         let (size, copies) = (self.input.len(), &self.copies);
-        let reading = Reading { output: &self.output, places: &self.places, absent: &[], mean_miss: Vector::zeros() };
-        for ((member, own), next) in self.members.iter_mut().zip(copies.chunks_exact(size)).zip(self.next.chunks_exact_mut(size)) {
+        let reading = Reading {
+            output: &self.output,
+            places: &self.places,
+            absent: &[],
+            mean_miss: Vector::zeros(),
+        };
+        for ((member, own), next) in self
+            .members
+            .iter_mut()
+            .zip(copies.chunks_exact(size))
+            .zip(self.next.chunks_exact_mut(size))
+        {
             self.gradient.fill(0.0);
-            member.objective.add_gradient(own, &reading, self.step_size, &mut self.gradient);
-            let neighbors = member.links.iter().map(|&(weight, start)| (weight, &copies[start..start + size]));
+            member
+                .objective
+                .add_gradient(own, &reading, self.step_size, &mut self.gradient);
+            let neighbors = member
+                .links
+                .iter()
+                .map(|&(weight, start)| (weight, &copies[start..start + size]));
             fdgd::update(next, own, neighbors, &self.gradient, self.step_size);
             constraint::project(&member.bounds, &mut next[member.block.clone()]);
             self.input[member.block.clone()].copy_from_slice(&next[member.block.clone()]);

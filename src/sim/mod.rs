@@ -5,11 +5,13 @@ mod gauge;
 mod ideal;
 mod sample;
 mod seat;
+mod sensor;
 mod settle;
 mod swarm;
 
 pub use gauge::{Gauge, Snapshot};
 pub use sample::Sample;
+pub use sensor::probe;
 pub use settle::Settling;
 
 use crate::model::Problem;
@@ -39,7 +41,11 @@ pub trait Engine: Send {
 }
 
 /// Starts `problem` at round 0. `custom` replaces its linear plant.
-pub fn start(problem: &Problem, tuning: &Tuning, custom: Option<Box<dyn Plant>>) -> crate::Result<Box<dyn Engine>> {
+pub fn start(
+    problem: &Problem,
+    tuning: &Tuning,
+    custom: Option<Box<dyn Plant>>,
+) -> crate::Result<Box<dyn Engine>> {
     let views = Views::new(problem, tuning, 0)?;
     if custom.is_none() && ideal::serves(problem) {
         return Ok(Box::new(ideal::Ideal::new(views)));
@@ -51,10 +57,16 @@ pub fn start(problem: &Problem, tuning: &Tuning, custom: Option<Box<dyn Plant>>)
 pub fn work_per_round(problem: &Problem) -> u64 {
     const PER_AGENT: usize = 400;
     let (plant, agents) = (&problem.plant, problem.agents.len());
-    let links: usize = (0..agents).map(|agent| problem.graph.links(agent).len()).sum();
+    let links: usize = (0..agents)
+        .map(|agent| problem.graph.links(agent).len())
+        .sum();
     let per_agent = match problem.method {
         crate::model::Method::Local if problem.fleet.is_some() => PER_AGENT,
-        _ => PER_AGENT + problem.agents_gain().work() + problem.blocks.inputs() * (4 + 4 * links / agents),
+        _ => {
+            PER_AGENT
+                + problem.agents_gain().work()
+                + problem.blocks.inputs() * (4 + 4 * links / agents)
+        }
     };
     (plant.a.work() + plant.b.work() + plant.c.work() + agents * per_agent) as u64
 }

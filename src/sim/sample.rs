@@ -25,3 +25,22 @@ pub struct Sample<'a> {
     /// Drones: where they should be now.
     pub places: Option<&'a crate::model::drone::Places>,
 }
+
+impl<'a> Sample<'a> {
+    /// A sample with no curves.
+    pub fn bare(step: u64, period: f64, input: &'a [f64], output: &'a [f64]) -> Self {
+        Self {
+            step,
+            time: step as f64 * period,
+            input,
+            output,
+            error: None,
+            input_error: None,
+            disagreement: None,
+            cost: None,
+            formation_error: None,
+            closest_pair: None,
+            places: None,
+        }
+    }
+}

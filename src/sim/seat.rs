@@ -14,8 +14,15 @@ use crate::protocol::{Agent, AgentView, Input, Measurement, Phase, State};
 pub struct Pool(Vec<Arc<Measurement>>);
 
 impl Pool {
-    pub fn fill<R>(&mut self, write: impl FnOnce(&mut crate::protocol::Output) -> R) -> (Arc<Measurement>, R) {
-        let free = self.0.iter().position(|measurement| Arc::strong_count(measurement) == 1).unwrap_or(self.0.len());
+    pub fn fill<R>(
+        &mut self,
+        write: impl FnOnce(&mut crate::protocol::Output) -> R,
+    ) -> (Arc<Measurement>, R) {
+        let free = self
+            .0
+            .iter()
+            .position(|measurement| Arc::strong_count(measurement) == 1)
+            .unwrap_or(self.0.len());
         if free == self.0.len() {
             self.0.push(Arc::default());
         }
@@ -47,15 +54,28 @@ impl Feed {
             random.set_stream(1 + receiver as u64);
             Box::new(random)
         });
-        Self { channel: Channel::new(network.output, period), random }
+        Self {
+            channel: Channel::new(network.output, period),
+            random,
+        }
     }
 
     #[inline]
-    pub fn carry(&mut self, round: u64, measurement: &Arc<Measurement>, mut receive: impl FnMut(&Arc<Measurement>)) {
-        self.channel.deliver_due(round, |late| late.take().iter().for_each(&mut receive));
+    pub fn carry(
+        &mut self,
+        round: u64,
+        measurement: &Arc<Measurement>,
+        mut receive: impl FnMut(&Arc<Measurement>),
+    ) {
+        self.channel
+            .deliver_due(round, |late| late.take().iter().for_each(&mut receive));
         match self.channel.fate(&mut self.random) {
             Some(0) => receive(measurement),
-            Some(delay) => self.channel.delay_until(round.saturating_add(delay), |late| *late = Some(measurement.clone())),
+            Some(delay) => self
+                .channel
+                .delay_until(round.saturating_add(delay), |late| {
+                    *late = Some(measurement.clone())
+                }),
             None => {}
         }
     }
@@ -73,11 +93,19 @@ pub struct Seat {
 
 impl Seat {
     pub fn new(agent: Agent, network: &Network, measures: Option<Vec<usize>>) -> Self {
-        let AgentView { period, index, neighbors, .. } = agent.view();
+        let AgentView {
+            period,
+            index,
+            neighbors,
+            ..
+        } = agent.view();
         Self {
             is_live: true,
             feed: Feed::new(network, *period, *index),
-            links: neighbors.iter().map(|neighbor| (neighbor.index, Channel::new(network.links, *period))).collect(),
+            links: neighbors
+                .iter()
+                .map(|neighbor| (neighbor.index, Channel::new(network.links, *period)))
+                .collect(),
             local_output: measures.map(|outputs| (outputs, Pool::default())),
             agent,
         }
@@ -86,20 +114,43 @@ impl Seat {
     /// Delivers what is due, runs the agent's round if it has one, and tells whether it diverged.
     /// The agent counts what it drops; nothing here needs to know.
     #[inline]
-    pub fn run(&mut self, round: u64, now: f64, measurement: &Arc<Measurement>, sent: &[Outbox], outbox: &mut Outbox) -> bool {
+    pub fn run(
+        &mut self,
+        round: u64,
+        now: f64,
+        measurement: &Arc<Measurement>,
+        sent: &[Outbox],
+        outbox: &mut Outbox,
+    ) -> bool {
         (outbox.has_state, outbox.has_input) = (false, false);
         if !self.is_live {
             return false;
         }
         let agent = &mut self.agent;
-        let local = self.local_output.as_mut().map(|(outputs, pool)| pool.fill(|local| measurement.output().write_local(outputs, local)).0);
-        self.feed.carry(round, local.as_ref().unwrap_or(measurement), |measurement| _ = agent.handle_output(now, measurement));
+        let local = self.local_output.as_mut().map(|(outputs, pool)| {
+            pool.fill(|local| measurement.output().write_local(outputs, local))
+                .0
+        });
+        self.feed.carry(
+            round,
+            local.as_ref().unwrap_or(measurement),
+            |measurement| _ = agent.handle_output(now, measurement),
+        );
         for (link, (neighbor, channel)) in self.links.iter_mut().enumerate() {
             channel.deliver_due(round, |late| _ = agent.handle_state(now, link, late));
-            let Outbox { state, has_state: true, .. } = &sent[*neighbor] else { continue };
+            let Outbox {
+                state,
+                has_state: true,
+                ..
+            } = &sent[*neighbor]
+            else {
+                continue;
+            };
             match channel.fate(&mut self.feed.random) {
                 Some(0) => _ = agent.handle_state(now, link, state),
-                Some(delay) => channel.delay_until(round.saturating_add(delay), |late| late.copy_from(state)),
+                Some(delay) => {
+                    channel.delay_until(round.saturating_add(delay), |late| late.copy_from(state))
+                }
                 None => {}
             }
         }

@@ -31,7 +31,13 @@ struct Watched {
 
 impl Watched {
     fn look(&mut self, values: &[f64]) {
-        let farthest = |from: &[f64]| values.iter().zip(from).map(|(now, then)| (now - then).abs()).fold(0.0, f64::max);
+        let farthest = |from: &[f64]| {
+            values
+                .iter()
+                .zip(from)
+                .map(|(now, then)| (now - then).abs())
+                .fold(0.0, f64::max)
+        };
         self.journey = self.journey.max(farthest(&self.start));
         self.movement = self.movement.max(farthest(&self.window_start));
     }
@@ -42,20 +48,29 @@ impl Watched {
         if self.start.is_empty() {
             assign(&mut self.start, values);
         }
-        if movement > 0.0 { movement / self.journey } else { 0.0 }
+        if movement > 0.0 {
+            movement / self.journey
+        } else {
+            0.0
+        }
     }
 }
 
 impl Settling {
     pub fn not_before(round: u64) -> Self {
-        Self { not_before: round, ..Self::default() }
+        Self {
+            not_before: round,
+            ..Self::default()
+        }
     }
 
     /// Call it at round 0, and then at the latest in the round that it returns.
     pub fn look(&mut self, round: u64, input: &[f64], output: &[f64]) -> u64 {
         let mut watched = self.watched.iter_mut().zip([input, output]);
         if round < self.window_end {
-            watched.by_ref().for_each(|(watched, values)| watched.look(values));
+            watched
+                .by_ref()
+                .for_each(|(watched, values)| watched.look(values));
             return self.window_end.min(round + self.stride);
         }
         let movement = watched.fold(0.0, |largest, (watched, values)| {

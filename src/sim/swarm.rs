@@ -3,26 +3,37 @@
 use std::collections::VecDeque;
 use std::sync::Arc;
 
-use rand::{RngExt, SeedableRng};
-use rand_chacha::ChaCha8Rng;
 use rayon::prelude::*;
 
 use super::Engine;
 use super::seat::{Feed, Outbox, Pool, Seat};
+use super::sensor::Noise;
 use crate::model::drone::Places;
 use crate::model::faults::{Change, rounds_in};
 use crate::model::plant::Plant;
 use crate::model::vector::assign;
 use crate::model::{Method, Problem};
-use crate::protocol::{Agent, Centralized, Diverged, Header, Input, Measurement, Mission, Orders, PlantSide, Start, Timing};
+use crate::protocol::{
+    Agent, Centralized, Diverged, Header, Input, Measurement, Mission, Orders, PlantSide, Start,
+    Timing,
+};
 use crate::views::Views;
 
 /// Below this much work per round, waking threads costs more than it saves.
 const WORK_FOR_THREADS: u64 = 200_000;
 
 enum Controller {
-    Agents { seats: Vec<Seat>, sent: Vec<Outbox>, sending: Vec<Outbox> },
-    Central { controller: Box<Centralized>, feed: Feed, live: Vec<bool>, input: Input },
+    Agents {
+        seats: Vec<Seat>,
+        sent: Vec<Outbox>,
+        sending: Vec<Outbox>,
+    },
+    Central {
+        controller: Box<Centralized>,
+        feed: Feed,
+        live: Vec<bool>,
+        input: Input,
+    },
 }
 
 pub struct Swarm {
@@ -33,41 +44,71 @@ pub struct Swarm {
     plant: PlantSide,
     measurement: Arc<Measurement>,
     pool: Pool,
-    noise: Option<(f64, ChaCha8Rng)>,
+    noise: Noise,
     orders: Arc<Orders>,
     /// Each with its round.
     events: VecDeque<(u64, Change)>,
 }
 
 impl Swarm {
-    pub fn new(problem: &Problem, views: Views, custom: Option<Box<dyn Plant>>) -> crate::Result<Self> {
+    pub fn new(
+        problem: &Problem,
+        views: Views,
+        custom: Option<Box<dyn Plant>>,
+    ) -> crate::Result<Self> {
         let (network, count) = (&problem.network, views.agents.len());
         let controller = if problem.method == Method::Centralized {
             let controller = Box::new(Centralized::new(&views.agents)?);
-            Controller::Central { controller, feed: Feed::new(network, problem.period, 0), live: vec![true; count], input: Input::default() }
+            Controller::Central {
+                controller,
+                feed: Feed::new(network, problem.period, 0),
+                live: vec![true; count],
+                input: Input::default(),
+            }
         } else {
             let seats = views.agents.into_iter().zip(&views.plant.measures);
-            let seats = seats.map(|(view, measures)| Ok(Seat::new(Agent::new(view, Start::Founding, 1, 0.0)?, network, measures.clone())));
+            let seats = seats.map(|(view, measures)| {
+                Ok(Seat::new(
+                    Agent::new(view, Start::Founding, 1, 0.0)?,
+                    network,
+                    measures.clone(),
+                ))
+            });
             let outboxes = || (0..count).map(|_| Outbox::default()).collect();
-            Controller::Agents { seats: seats.collect::<crate::Result<_>>()?, sent: outboxes(), sending: outboxes() }
+            Controller::Agents {
+                seats: seats.collect::<crate::Result<_>>()?,
+                sent: outboxes(),
+                sending: outboxes(),
+            }
         };
         let mut swarm = Self {
             period: problem.period,
             steps: 0,
             controller,
-            uses_threads: super::work_per_round(problem) >= WORK_FOR_THREADS && rayon::current_num_threads() > 1,
+            uses_threads: super::work_per_round(problem) >= WORK_FOR_THREADS
+                && rayon::current_num_threads() > 1,
             plant: PlantSide::new(views.plant, custom, Timing::RealTime, 1),
             measurement: Arc::default(),
             pool: Pool::default(),
-            noise: (network.noise > 0.0).then(|| (network.noise, ChaCha8Rng::seed_from_u64(network.seed))),
+            noise: Noise::new(network),
             orders: views.mission,
-            events: problem.events.iter().map(|event| (rounds_in(event.at, problem.period), event.change.clone())).collect(),
+            events: problem
+                .events
+                .iter()
+                .map(|event| (rounds_in(event.at, problem.period), event.change.clone()))
+                .collect(),
         };
         swarm.apply_events();
         if let Controller::Agents { seats, sent, .. } = &mut swarm.controller {
-            seats.iter().zip(sent).filter(|(seat, _)| seat.is_live).for_each(|(seat, outbox)| seat.publish(0.0, outbox));
+            seats
+                .iter()
+                .zip(sent)
+                .filter(|(seat, _)| seat.is_live)
+                .for_each(|(seat, outbox)| seat.publish(0.0, outbox));
         }
-        swarm.run_plant().map_err(|_| crate::Error::run("the plant's first output is not finite"))?;
+        swarm
+            .run_plant()
+            .map_err(|_| crate::Error::run("the plant's first output is not finite"))?;
         Ok(swarm)
     }
 
@@ -78,35 +119,76 @@ impl Swarm {
     fn run_controller(&mut self) -> Result<(), Diverged> {
         let (round, now, measurement) = (self.steps, self.now(), &self.measurement);
         let diverged = match &mut self.controller {
-            Controller::Agents { seats, sent, sending } => {
-                let run = |(seat, outbox): (&mut Seat, &mut Outbox)| seat.run(round, now, measurement, sent, outbox);
+            Controller::Agents {
+                seats,
+                sent,
+                sending,
+            } => {
+                let run = |(seat, outbox): (&mut Seat, &mut Outbox)| {
+                    seat.run(round, now, measurement, sent, outbox)
+                };
                 let diverged = if self.uses_threads {
-                    seats.par_iter_mut().zip(&mut *sending).with_min_len(8).map(run).reduce(|| false, |a, b| a | b)
+                    seats
+                        .par_iter_mut()
+                        .zip(&mut *sending)
+                        .with_min_len(8)
+                        .map(run)
+                        .reduce(|| false, |a, b| a | b)
                 } else {
-                    seats.iter_mut().zip(&mut *sending).map(run).fold(false, |a, b| a | b)
+                    seats
+                        .iter_mut()
+                        .zip(&mut *sending)
+                        .map(run)
+                        .fold(false, |a, b| a | b)
                 };
                 std::mem::swap(sent, sending);
                 diverged
             }
-            Controller::Central { controller, feed, live, .. } => {
-                feed.carry(round, measurement, |measurement| controller.handle_output(now, measurement));
+            Controller::Central {
+                controller,
+                feed,
+                live,
+                ..
+            } => {
+                feed.carry(round, measurement, |measurement| {
+                    controller.handle_output(now, measurement)
+                });
                 controller.tick(now, &self.orders, |agent| live[agent]);
-                !(0..live.len()).all(|agent| crate::model::vector::all_finite(controller.input_of(agent)))
+                !(0..live.len())
+                    .all(|agent| crate::model::vector::all_finite(controller.input_of(agent)))
             }
         };
-        if diverged { Err(Diverged { round }) } else { Ok(()) }
+        if diverged {
+            Err(Diverged { round })
+        } else {
+            Ok(())
+        }
     }
 
     fn run_plant(&mut self) -> Result<(), Diverged> {
         let (now, board) = (self.now(), &mut self.plant.board);
         match &mut self.controller {
             Controller::Agents { sent, .. } => {
-                for (agent, outbox) in sent.iter().enumerate().filter(|(_, outbox)| outbox.has_input) {
+                for (agent, outbox) in sent
+                    .iter()
+                    .enumerate()
+                    .filter(|(_, outbox)| outbox.has_input)
+                {
                     _ = board.handle_input(now, agent, &outbox.input);
                 }
             }
-            Controller::Central { controller, live, input, .. } => {
-                input.header = Header { stamp: now, swarm: 0, incarnation: 1, round: self.steps };
+            Controller::Central {
+                controller,
+                live,
+                input,
+                ..
+            } => {
+                input.header = Header {
+                    stamp: now,
+                    swarm: 0,
+                    incarnation: 1,
+                    round: self.steps,
+                };
                 for agent in (0..live.len()).filter(|&agent| live[agent]) {
                     assign(&mut input.values, controller.input_of(agent));
                     _ = board.handle_input(now, agent, input);
@@ -115,9 +197,7 @@ impl Swarm {
         }
         let (measurement, outcome) = self.pool.fill(|output| {
             self.plant.tick(now, output)?;
-            if let Some((deviation, random)) = &mut self.noise {
-                output.values.iter_mut().for_each(|value| *value += *deviation * random.sample::<f64, _>(rand_distr::StandardNormal));
-            }
+            self.noise.add_to(&mut output.values);
             Ok(())
         });
         outcome.map(|()| self.measurement = measurement)
@@ -136,8 +216,14 @@ impl Swarm {
                 Change::LinkUp(a, b) => self.cut_link(a, b, false),
                 Change::OutputDown => self.cut_output(true),
                 Change::OutputUp => self.cut_output(false),
-                Change::Target(target) => self.revise(Places { target, slots: self.places().slots.clone() }),
-                Change::Slots(slots) => self.revise(Places { target: self.places().target, slots }),
+                Change::Target(target) => self.revise(Places {
+                    target,
+                    slots: self.places().slots.clone(),
+                }),
+                Change::Slots(slots) => self.revise(Places {
+                    target: self.places().target,
+                    slots,
+                }),
                 // The plant plays the gusts itself, as it does over ROS.
                 Change::Disturbance(_) | Change::Start(_) => {}
             }
@@ -150,7 +236,9 @@ impl Swarm {
             Controller::Agents { seats, .. } => {
                 let seat = &mut seats[agent];
                 // The same view made an agent before, so this cannot fail.
-                if let Ok(reborn) = Agent::new(seat.agent.view().clone(), Start::Joining, incarnation, now) {
+                if let Ok(reborn) =
+                    Agent::new(seat.agent.view().clone(), Start::Joining, incarnation, now)
+                {
                     (seat.agent, seat.is_live) = (reborn, true);
                 }
             }
@@ -159,24 +247,47 @@ impl Swarm {
     }
 
     fn cut_link(&mut self, a: usize, b: usize, is_cut: bool) {
-        let Controller::Agents { seats, .. } = &mut self.controller else { return };
+        let Controller::Agents { seats, .. } = &mut self.controller else {
+            return;
+        };
         for (receiver, sender) in [(a, b), (b, a)] {
-            seats[receiver].links.iter_mut().filter(|link| link.0 == sender).for_each(|link| link.1.is_cut = is_cut);
+            seats[receiver]
+                .links
+                .iter_mut()
+                .filter(|link| link.0 == sender)
+                .for_each(|link| link.1.is_cut = is_cut);
         }
     }
 
     fn cut_output(&mut self, is_cut: bool) {
         match &mut self.controller {
-            Controller::Agents { seats, .. } => seats.iter_mut().for_each(|seat| seat.feed.channel.is_cut = is_cut),
+            Controller::Agents { seats, .. } => seats
+                .iter_mut()
+                .for_each(|seat| seat.feed.channel.is_cut = is_cut),
             Controller::Central { feed, .. } => feed.channel.is_cut = is_cut,
         }
     }
 
     fn revise(&mut self, places: Places) {
-        let &Mission { version, step_size, hold, .. } = self.orders.mission();
-        self.orders = Arc::new(Mission { version: version + 1, places, step_size, hold }.into());
+        let &Mission {
+            version,
+            step_size,
+            hold,
+            ..
+        } = self.orders.mission();
+        self.orders = Arc::new(
+            Mission {
+                version: version + 1,
+                places,
+                step_size,
+                hold,
+            }
+            .into(),
+        );
         if let Controller::Agents { seats, .. } = &mut self.controller {
-            seats.iter_mut().for_each(|seat| _ = seat.agent.handle_mission(0, &self.orders));
+            seats
+                .iter_mut()
+                .for_each(|seat| _ = seat.agent.handle_mission(0, &self.orders));
         }
     }
 }
@@ -193,7 +304,11 @@ impl Engine for Swarm {
             })
         };
         // From inside the pool, a round need not wake the threads and put this one to sleep.
-        if self.uses_threads { rayon::scope(|_| run(self)) } else { run(self) }
+        if self.uses_threads {
+            rayon::scope(|_| run(self))
+        } else {
+            run(self)
+        }
     }
 
     fn steps(&self) -> u64 {

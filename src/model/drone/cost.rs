@@ -19,7 +19,9 @@ impl Places {
     }
 
     pub fn all(&self) -> Vec<Point> {
-        (0..self.slots.len()).map(|drone| self.of(drone).into()).collect()
+        (0..self.slots.len())
+            .map(|drone| self.of(drone).into())
+            .collect()
     }
 
     /// How far `drone` is from its place, as a vector.
@@ -67,8 +69,16 @@ impl FormationCost {
         self.effort * (setpoint - Vector::from(self.home))
     }
 
-    pub fn value(&self, setpoint: Vector, miss: Vector, neighbor_misses: impl Iterator<Item = Vector>, mean_miss: Vector) -> f64 {
-        neighbor_misses.map(|other| (miss - other).norm_squared() / 4.0).sum::<f64>()
+    pub fn value(
+        &self,
+        setpoint: Vector,
+        miss: Vector,
+        neighbor_misses: impl Iterator<Item = Vector>,
+        mean_miss: Vector,
+    ) -> f64 {
+        neighbor_misses
+            .map(|other| (miss - other).norm_squared() / 4.0)
+            .sum::<f64>()
             + self.anchor * miss.norm_squared()
             + self.effort / 2.0 * (setpoint - Vector::from(self.home)).norm_squared()
             + mean_miss.norm_squared()

@@ -33,12 +33,6 @@ pub struct Fleet {
     pub safety: Option<Safety>,
 }
 
-/// A wind that differs from drone to drone, for scenarios that give none.
-pub fn default_wind(count: usize) -> Vec<Point> {
-    let angles = (0..count).map(|drone| std::f64::consts::TAU * drone as f64 / count as f64);
-    angles.map(|angle| [3.0 + (2.0 * angle).sin(), -2.0 + (3.0 * angle).cos(), 0.5 * angle.sin()]).collect()
-}
-
 impl Fleet {
     pub const DEFAULT_ANCHOR: f64 = 0.25;
 
@@ -48,20 +42,49 @@ impl Fleet {
 
     /// Its first drone alone, which stands for all where they do not push on each other.
     pub fn single(&self) -> Self {
-        let places = Places { target: self.places.target, slots: self.places.slots[..1].to_vec() };
-        Self { homes: self.homes[..1].to_vec(), wind: self.wind[..1].to_vec(), effort: self.effort[..1].to_vec(), places, ..*self }
+        let places = Places {
+            target: self.places.target,
+            slots: self.places.slots[..1].to_vec(),
+        };
+        Self {
+            homes: self.homes[..1].to_vec(),
+            wind: self.wind[..1].to_vec(),
+            effort: self.effort[..1].to_vec(),
+            places,
+            ..*self
+        }
     }
 
     pub fn cost_of(&self, drone: usize) -> FormationCost {
-        FormationCost { anchor: self.anchor, effort: self.effort[drone], home: self.homes[drone] }
+        FormationCost {
+            anchor: self.anchor,
+            effort: self.effort[drone],
+            home: self.homes[drone],
+        }
     }
 
     /// The whole problem, with the rest at its defaults. Fails, with the cause, if the plant cannot be built.
     /// It does not check the homes and places against the safety limits: see [`Safety::admit`].
-    pub fn into_problem(self, origin: String, period: f64, names: Vec<String>, graph: Graph) -> Result<Problem, String> {
+    pub fn into_problem(
+        self,
+        origin: String,
+        period: f64,
+        names: Vec<String>,
+        graph: Graph,
+    ) -> Result<Problem, String> {
         let plant = self.plant(period, 3)?;
-        let agents = names.into_iter().map(|name| AgentModel::new(name, CostModel::Formation)).collect();
-        let mut problem = Problem::new(origin, period, plant, graph, agents, Blocks::new(vec![3; self.count()]));
+        let agents = names
+            .into_iter()
+            .map(|name| AgentModel::new(name, CostModel::Formation))
+            .collect();
+        let mut problem = Problem::new(
+            origin,
+            period,
+            plant,
+            graph,
+            agents,
+            Blocks::new(vec![3; self.count()]),
+        );
         problem.initial_estimate = self.homes.as_flattened().to_vec();
         problem.fleet = Some(self);
         Ok(problem)
@@ -69,37 +92,66 @@ impl Fleet {
 
     /// The plant on the first `axes` axes, which are independent. Its state is all positions, then all velocities.
     pub fn plant(&self, period: f64, axes: usize) -> Result<LinearModel, String> {
-        let held = self.response.held_over(period).ok_or("the vehicle's bandwidth or damping is too large")?;
+        let held = self
+            .response
+            .held_over(period)
+            .ok_or("the vehicle's bandwidth or damping is too large")?;
         let (size, stiffness) = (axes * self.count(), self.response.stiffness());
         let springs = self.springs()?;
         let spread = |entries: &Matrix| -> Vec<_> {
-            let on_axes = |(row, column, value)| (0..axes).map(move |axis| (axes * row + axis, axes * column + axis, value));
+            let on_axes = |(row, column, value)| {
+                (0..axes).map(move |axis| (axes * row + axis, axes * column + axis, value))
+            };
             entries.entries().flat_map(on_axes).collect()
         };
         // The springs' pull is held over a period, like the wind.
         let pull = spread(&springs);
         let a = (0..2).flat_map(|to| {
-            let own = (0..2).flat_map(move |from| (0..size).map(move |at| (to * size + at, from * size + at, held.motion[to][from])));
-            own.chain(pull.iter().map(move |&(row, column, value)| (to * size + row, column, -held.push[to] * value)))
+            let own = (0..2).flat_map(move |from| {
+                (0..size).map(move |at| (to * size + at, from * size + at, held.motion[to][from]))
+            });
+            own.chain(pull.iter().map(move |&(row, column, value)| {
+                (to * size + row, column, -held.push[to] * value)
+            }))
         });
         let pushed = |scale: f64| {
-            let entries = (0..2).flat_map(|to| (0..size).map(move |at| (to * size + at, at, scale * held.push[to])));
+            let entries = (0..2).flat_map(|to| {
+                (0..size).map(move |at| (to * size + at, at, scale * held.push[to]))
+            });
             Matrix::from_entries(2 * size, size, entries)
         };
         // The stiffest mode of a ring of springs feels at most four of them.
-        let stiffest = DMatrix::from_fn(2, 2, |to, from| held.motion[to][from] - if from == 0 { 4.0 * self.coupling * held.push[to] } else { 0.0 });
+        let stiffest = DMatrix::from_fn(2, 2, |to, from| {
+            held.motion[to][from]
+                - if from == 0 {
+                    4.0 * self.coupling * held.push[to]
+                } else {
+                    0.0
+                }
+        });
         if dense::spectral_radius(&stiffest) >= 1.0 {
             return Err("the plant is unstable: lower the coupling or the period".into());
         }
         let gain = spread(&self.gain(&springs)?);
-        let on_axes = |points: &[Point]| points.iter().flat_map(|point| &point[..axes]).copied().collect::<Vec<f64>>();
+        let on_axes = |points: &[Point]| {
+            points
+                .iter()
+                .flat_map(|point| &point[..axes])
+                .copied()
+                .collect::<Vec<f64>>()
+        };
         Ok(LinearModel {
             a: Matrix::from_entries(2 * size, 2 * size, a),
             b: pushed(stiffness),
             c: Matrix::slice(0..size, 2 * size),
             d: Matrix::zero(size, size),
             e: pushed(1.0),
-            h: Matrix::from_entries(size, size, gain.iter().map(|&(row, column, value)| (row, column, value / stiffness))),
+            h: Matrix::from_entries(
+                size,
+                size,
+                gain.iter()
+                    .map(|&(row, column, value)| (row, column, value / stiffness)),
+            ),
             g: Matrix::from_entries(size, size, gain),
             disturbance: on_axes(&self.wind),
             initial_state: [on_axes(&self.homes), vec![0.0; size]].concat(),
@@ -110,11 +162,29 @@ impl Fleet {
     fn springs(&self) -> Result<Matrix, String> {
         let count = self.count();
         if self.coupling > 0.0 && count > MOST_COUPLED_DRONES {
-            return Err(format!("coupling works with at most {MOST_COUPLED_DRONES} drones, not {count}"));
+            return Err(format!(
+                "coupling works with at most {MOST_COUPLED_DRONES} drones, not {count}"
+            ));
         }
-        let edges = if count == 2 { Topology::Path } else { Topology::Ring }.edges(count);
-        let spring = |(a, b)| [(a, a, self.coupling), (b, b, self.coupling), (a, b, -self.coupling), (b, a, -self.coupling)];
-        Ok(Matrix::from_entries(count, count, edges.into_iter().flat_map(spring)))
+        let edges = if count == 2 {
+            Topology::Path
+        } else {
+            Topology::Ring
+        }
+        .edges(count);
+        let spring = |(a, b)| {
+            [
+                (a, a, self.coupling),
+                (b, b, self.coupling),
+                (a, b, -self.coupling),
+                (b, a, -self.coupling),
+            ]
+        };
+        Ok(Matrix::from_entries(
+            count,
+            count,
+            edges.into_iter().flat_map(spring),
+        ))
     }
 
     /// G on one axis.
@@ -123,7 +193,11 @@ impl Fleet {
             return Ok(Matrix::identity(self.count()));
         }
         let identity = DMatrix::identity(self.count(), self.count());
-        let gain = dense::solve(&(&identity + springs.to_dense() / self.response.stiffness()), &identity);
-        gain.map(|gain| Matrix::from_dense(&gain)).ok_or_else(|| "the coupling is too large".into())
+        let gain = dense::solve(
+            &(&identity + springs.to_dense() / self.response.stiffness()),
+            &identity,
+        );
+        gain.map(|gain| Matrix::from_dense(&gain))
+            .ok_or_else(|| "the coupling is too large".into())
     }
 }

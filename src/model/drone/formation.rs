@@ -31,12 +31,23 @@ impl Shape {
         match self {
             Self::Circle { radius } => {
                 let chord = (1.5 * separation).max(1.0);
-                let radius = radius.unwrap_or_else(|| (chord / (2.0 * (PI / count.max(2) as f64).sin())).max(3.0));
+                let radius = radius
+                    .unwrap_or_else(|| (chord / (2.0 * (PI / count.max(2) as f64).sin())).max(3.0));
                 let angle = |drone: usize| TAU * drone as f64 / count as f64;
-                (0..count).map(|drone| [radius * angle(drone).cos(), radius * angle(drone).sin(), 0.0]).collect()
+                (0..count)
+                    .map(|drone| {
+                        [
+                            radius * angle(drone).cos(),
+                            radius * angle(drone).sin(),
+                            0.0,
+                        ]
+                    })
+                    .collect()
             }
             Self::Line { spacing } => rows(count, count.max(1), spacing.unwrap_or(default_spacing)),
-            Self::Grid { spacing } => rows(count, grid_width(count), spacing.unwrap_or(default_spacing)),
+            Self::Grid { spacing } => {
+                rows(count, grid_width(count), spacing.unwrap_or(default_spacing))
+            }
             Self::Offsets(offsets) => offsets.clone(),
         }
     }
@@ -47,19 +58,40 @@ impl Formation {
     pub fn slots(&self, count: usize, separation: f64) -> Vec<Point> {
         let (sin, cos) = self.rotation.to_radians().sin_cos();
         let turn = |[x, y, z]: Point| [cos * x - sin * y, sin * x + cos * y, z];
-        self.shape.offsets(count, separation).into_iter().map(turn).collect()
+        self.shape
+            .offsets(count, separation)
+            .into_iter()
+            .map(turn)
+            .collect()
     }
 }
 
 fn rows(count: usize, width: usize, spacing: f64) -> Vec<Point> {
     let centred = |index: usize, of: usize| spacing * (index as f64 - (of - 1) as f64 / 2.0);
-    (0..count).map(|drone| [centred(drone % width, width), centred(drone / width, count.div_ceil(width)), 0.0]).collect()
+    (0..count)
+        .map(|drone| {
+            [
+                centred(drone % width, width),
+                centred(drone / width, count.div_ceil(width)),
+                0.0,
+            ]
+        })
+        .collect()
 }
 
 /// The shape's `offsets` around the origin, widened by up to a metre, with the lowest drone 1 m up.
 pub fn default_homes(offsets: &[Point]) -> Vec<Point> {
-    let reach = offsets.iter().map(|[x, y, _]| x.hypot(*y)).fold(3.0, f64::max);
-    let lowest = offsets.iter().map(|offset| offset[2]).fold(f64::INFINITY, f64::min);
+    let reach = offsets
+        .iter()
+        .map(|[x, y, _]| x.hypot(*y))
+        .fold(3.0, f64::max);
+    let lowest = offsets
+        .iter()
+        .map(|offset| offset[2])
+        .fold(f64::INFINITY, f64::min);
     let widen = 1.0 + 1.0 / reach;
-    offsets.iter().map(|[x, y, z]| [x * widen, y * widen, 1.0 + z - lowest]).collect()
+    offsets
+        .iter()
+        .map(|[x, y, z]| [x * widen, y * widen, 1.0 + z - lowest])
+        .collect()
 }

@@ -10,7 +10,7 @@ mod response;
 mod safety;
 
 pub use cost::{FormationCost, Places};
-pub use fleet::{Fleet, default_wind};
+pub use fleet::Fleet;
 pub use formation::{Formation, Shape, default_homes};
 pub use proximity::{Proximity, closest_pair};
 pub use response::{HeldResponse, Response};

@@ -15,10 +15,16 @@ pub struct Fence {
 impl Fence {
     /// The default: 50 m beyond `points` to each side and above, over a floor at 0.3 m.
     pub fn around(points: impl IntoIterator<Item = Point>) -> Self {
-        let (low, high) = points.into_iter().map(Vector::from).fold((Vector::zeros(), Vector::zeros()), |(low, high), point| {
-            (low.inf(&point), high.sup(&point))
-        });
-        Self { min: [low.x - 50.0, low.y - 50.0, 0.3], max: high.add_scalar(50.0).into() }
+        let (low, high) = points
+            .into_iter()
+            .map(Vector::from)
+            .fold((Vector::zeros(), Vector::zeros()), |(low, high), point| {
+                (low.inf(&point), high.sup(&point))
+            });
+        Self {
+            min: [low.x - 50.0, low.y - 50.0, 0.3],
+            max: high.add_scalar(50.0).into(),
+        }
     }
 
     pub fn contains(&self, point: Point) -> bool {
@@ -45,7 +51,10 @@ impl Safety {
     pub fn admit(&self, what: &str, points: &[Point], names: &[String]) -> Result<(), String> {
         if let Some(drone) = points.iter().position(|&point| !self.fence.contains(point)) {
             let Fence { min, max } = self.fence;
-            return Err(format!("{}'s {what} {:.2?} is outside the fence from {min:.2?} to {max:.2?}", names[drone], points[drone]));
+            return Err(format!(
+                "{}'s {what} {:.2?} is outside the fence from {min:.2?} to {max:.2?}",
+                names[drone], points[drone]
+            ));
         }
         match closest_pair(points.as_flattened()) {
             Some((distance, a, b)) if distance < self.separation - 1e-9 => Err(format!(

@@ -1,0 +1,151 @@
+//! `fdgd check`: the truth about a scenario, without flying it.
+
+use super::options::{Listing, ScenarioArgs, number, numbers, print_json, warn};
+use crate::Result;
+use crate::model::Problem;
+use crate::planner::{Check, Plan};
+use crate::protocol::Timing;
+
+#[derive(clap::Args)]
+pub struct Args {
+    #[command(flatten)]
+    scenario: ScenarioArgs,
+    /// `realtime` counts the latency of ROS nodes on their own timers, as the launch file does
+    #[arg(long, value_enum, default_value_t = Timing::Lockstep)]
+    timing: Timing,
+    /// Print one JSON object and nothing else
+    #[arg(long)]
+    json: bool,
+}
+
+pub fn run(args: &Args) -> Result<()> {
+    let plan = Plan::new(args.scenario.load()?, args.timing)?;
+    let check = Check::new(&plan);
+    if args.json {
+        print_json(&check)?;
+    } else {
+        let mut listing = Listing::default();
+        let problem = &plan.problem;
+        listing.heading(format!(
+            "{}: {} agents, {} inputs, {} outputs, method {}",
+            problem.origin,
+            problem.agents.len(),
+            problem.plant.inputs(),
+            problem.plant.outputs(),
+            problem.method
+        ));
+        describe_problem(&check, &mut listing);
+        describe_step_size(&check, &mut listing);
+        describe_accuracy(&check, problem, &mut listing);
+        listing.print()?;
+    }
+    warn(&check.warnings);
+    Ok(())
+}
+
+fn describe_problem(check: &Check, listing: &mut Listing) {
+    listing.heading("Assumptions");
+    for verdict in &check.assumptions {
+        let answer = verdict
+            .holds
+            .map_or("unknown", |holds| if holds { "yes" } else { "NO" });
+        listing.row(verdict.name, format!("{answer}: {}", verdict.detail));
+    }
+    listing.heading("Steady state, y = G u + H q");
+    for (label, matrix) in [("G", &check.g), ("H", &check.h)] {
+        match matrix {
+            Some(rows) if rows.iter().all(Vec::is_empty) => listing.row(label, "no disturbance"),
+            Some(rows) => listing.matrix(label, rows),
+            None => listing.row(label, "too large to list"),
+        }
+    }
+    match (&check.optimum, &check.optimal_output, check.feasible) {
+        (Some(input), Some(output), _) => {
+            listing.row("optimal input", numbers(input));
+            listing.row("optimal output", numbers(output));
+        }
+        (.., Some(false)) => listing.row("optimum", "none: the constraints cannot all hold"),
+        _ => listing.row("optimum", "unknown"),
+    }
+    if check.unique == Some(false) {
+        listing.row(
+            "not unique",
+            format!(
+                "the cost is flat in {} direction(s); errors are measured to the whole set",
+                check.flat_directions
+            ),
+        );
+    }
+    if !check.active_constraints.is_empty() {
+        listing.row("active constraints", check.active_constraints.join(", "));
+    }
+    listing.quantity("condition number", check.condition_number, "");
+}
+
+fn describe_step_size(check: &Check, listing: &mut Listing) {
+    listing.heading(if check.timing == Timing::Lockstep {
+        "Step size, in lockstep"
+    } else {
+        "Step size, in real time"
+    });
+    let source = if check.automatic { "auto" } else { "given" };
+    listing.quantity(
+        "in use",
+        Some(check.step_size),
+        &format!("({source}{})", if check.stable { "" } else { ", UNSTABLE" }),
+    );
+    let estimate = if check.limit_is_estimate {
+        "(an estimate, from the linear loop with no constraint active)"
+    } else {
+        ""
+    };
+    listing.quantity("stable limit", check.max_stable_step_size, estimate);
+    listing.quantity("Theorem 1's bound", check.theorem_step_size, "");
+    listing.quantity("limit gain", check.limit_gain, "");
+    if let Some((rounds, seconds)) = check.settling_rounds.zip(check.settling_time) {
+        listing.row(
+            "settling to 1%",
+            format!(
+                "{} rounds, {} s, with no constraint active",
+                number(rounds.ceil()),
+                number(seconds)
+            ),
+        );
+    }
+}
+
+fn describe_accuracy(check: &Check, problem: &Problem, listing: &mut Listing) {
+    if check.optimum.is_none() || !check.stable {
+        return;
+    }
+    listing.heading(if problem.believed_gain.is_some() {
+        "Distance from the optimum at rest, with the agents' G"
+    } else {
+        "Distance from the optimum at rest"
+    });
+    match check.steady_error {
+        Some(error) => {
+            let source = if error.simulated { "(from a run)" } else { "" };
+            listing.quantity("applied input", Some(error.input), source);
+            listing.quantity(
+                "copies, on average",
+                problem.method.keeps_copies().then_some(error.copies),
+                source,
+            );
+        }
+        None => listing.row("applied input", "unknown: a short run did not come to rest"),
+    }
+    listing.quantity(
+        "Proposition 1's σ",
+        check.gradient_bound,
+        "bounds the stacked gradient",
+    );
+    match check.theorem_2 {
+        Some(bounds) => listing.quantity("Theorem 2's bound", Some(bounds.error), "on each copy"),
+        None if check.gradient_bound.is_some() => listing.row(
+            "Theorem 2's bound",
+            "none: the step size is beyond its range",
+        ),
+        None => {}
+    }
+}

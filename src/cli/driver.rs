@@ -1,0 +1,181 @@
+//! Runs a simulation for a subcommand: how long, with a progress bar, until Ctrl-C.
+
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::{Duration, Instant};
+
+use indicatif::{ProgressBar, ProgressStyle};
+use nix::sys::signal::{SaFlags, SigAction, SigHandler, SigSet, Signal, sigaction};
+
+use super::options::positive;
+use crate::model::faults::rounds_in;
+use crate::planner::Plan;
+use crate::sim::{self, Engine, Gauge, Settling};
+use crate::{Error, Result};
+
+/// The work and the rounds after which a run with no given length gives up.
+const BUDGET: u64 = 100_000_000_000;
+const MOST_ROUNDS: u64 = 2_000_000;
+/// Movement, as a share of the journey, that counts as rest. Nobody waits for a drone's last micrometre.
+const AT_REST: f64 = 1e-11;
+const DRONES_AT_REST: f64 = 1e-4;
+/// The work between two looks at the clock and at Ctrl-C.
+const WORK_PER_STRIDE: u64 = 20_000_000;
+
+#[derive(Debug, Clone, Copy, Default, clap::Args)]
+pub struct Length {
+    /// Run exactly K rounds [default: until the loop is at rest]
+    #[arg(long, value_name = "K")]
+    pub steps: Option<u64>,
+    /// Run for this much simulated time
+    #[arg(long, value_name = "SECONDS", conflicts_with = "steps", value_parser = positive)]
+    pub duration: Option<f64>,
+}
+
+static INTERRUPTED: AtomicBool = AtomicBool::new(false);
+
+/// The first Ctrl-C ends the run in good order; a second one ends the process.
+fn catch_interrupts() {
+    extern "C" fn note(_signal: i32) {
+        INTERRUPTED.store(true, Ordering::Relaxed);
+    }
+    let action = SigAction::new(
+        SigHandler::Handler(note),
+        SaFlags::SA_RESETHAND | SaFlags::SA_RESTART,
+        SigSet::empty(),
+    );
+    for signal in [Signal::SIGINT, Signal::SIGTERM] {
+        // SAFETY: the handler only stores to an atomic.
+        _ = unsafe { sigaction(signal, &action) };
+    }
+}
+
+pub fn was_interrupted() -> bool {
+    INTERRUPTED.load(Ordering::Relaxed)
+}
+
+/// Shows a bar once a run has taken half a second, and notices Ctrl-C.
+pub struct Progress {
+    bar: Option<ProgressBar>,
+    started: Instant,
+    rounds: u64,
+}
+
+impl Progress {
+    pub fn new(rounds: u64) -> Self {
+        catch_interrupts();
+        Self {
+            bar: None,
+            started: Instant::now(),
+            rounds,
+        }
+    }
+
+    pub fn reach(&mut self, round: u64) -> Result<()> {
+        if self.started.elapsed() > Duration::from_millis(500) {
+            let style = || {
+                ProgressStyle::with_template(
+                    "{wide_bar} {human_pos}/{human_len} rounds, at most {eta} left",
+                )
+                .unwrap_or(ProgressStyle::default_bar())
+            };
+            let bar = self.bar.get_or_insert_with(|| {
+                ProgressBar::new(self.rounds)
+                    .with_style(style())
+                    .with_finish(indicatif::ProgressFinish::AndClear)
+            });
+            bar.set_position(round);
+        }
+        if was_interrupted() {
+            Err(Error::run(format!("interrupted after {round} rounds")))
+        } else {
+            Ok(())
+        }
+    }
+}
+
+/// Someone who watches a run.
+pub trait Observer {
+    fn wants(&self, step: u64) -> bool;
+
+    /// Called at least in round 0 and in every round that it wanted.
+    fn observe(&mut self, engine: &dyn Engine, gauge: &mut Gauge) -> Result<()>;
+}
+
+pub struct Driver<'a> {
+    plan: &'a Plan,
+    pub engine: Box<dyn Engine>,
+    pub gauge: Gauge,
+    /// Whether the loop came to rest; `None` if the run had a given length.
+    pub settled: Option<bool>,
+}
+
+impl<'a> Driver<'a> {
+    pub fn new(plan: &'a Plan) -> Result<Self> {
+        let engine = sim::start(&plan.problem, &plan.tuning, None)?;
+        Ok(Self {
+            plan,
+            engine,
+            gauge: Gauge::new(plan.problem.clone()),
+            settled: None,
+        })
+    }
+
+    pub fn run(&mut self, length: Length, observer: &mut impl Observer) -> Result<()> {
+        let problem = &self.plan.problem;
+        let work = sim::work_per_round(problem);
+        let given = length.steps.or(length
+            .duration
+            .map(|seconds| rounds_in(seconds, problem.period)));
+        // The swarm reacts to its last event only when the timeouts have run out.
+        let eventful = problem.events.last().map_or(0, |event| {
+            rounds_in(
+                event.at + 2.0 * problem.timeouts.neighbor.max(problem.timeouts.input),
+                problem.period,
+            )
+        });
+        let rounds =
+            given.unwrap_or_else(|| eventful.saturating_add(self.patience().min(BUDGET / work)));
+        let at_rest = if problem.fleet.is_some() {
+            DRONES_AT_REST
+        } else {
+            AT_REST
+        };
+        let (mut settling, mut next_look) = (Settling::not_before(eventful), given.unwrap_or(0));
+        let (mut progress, mut next_report) = (Progress::new(rounds), 0);
+        loop {
+            let step = self.engine.steps();
+            observer.observe(self.engine.as_ref(), &mut self.gauge)?;
+            if given.is_none() && step == next_look {
+                next_look = settling.look(step, self.engine.input(), self.engine.output());
+                self.settled = Some(settling.movement() <= at_rest);
+            }
+            if step == rounds || self.settled == Some(true) {
+                return Ok(());
+            }
+            if step == next_report {
+                progress.reach(step)?;
+                next_report += 1 + WORK_PER_STRIDE / work;
+            }
+            let latest = rounds.min(next_look).min(next_report);
+            let next = (step + 1..latest)
+                .find(|&step| observer.wants(step))
+                .unwrap_or(latest);
+            self.engine.advance(next - step).map_err(|diverged| {
+                Error::run(format!(
+                    "{diverged} at step size {}; `fdgd check` gives the stable limit",
+                    self.plan.tuning.step_size
+                ))
+            })?;
+        }
+    }
+
+    /// Noise never lets a loop rest, so it gets three settling times.
+    fn patience(&self) -> u64 {
+        let settling = (self.plan.problem.network.noise > 0.0)
+            .then(|| self.plan.settling_rounds())
+            .flatten();
+        settling.map_or(MOST_ROUNDS, |rounds| {
+            ((3.0 * rounds) as u64).clamp(1000, MOST_ROUNDS)
+        })
+    }
+}

@@ -1,0 +1,149 @@
+//! `fdgd identify`: measures G by nudging each input.
+
+use std::io::Write;
+use std::path::PathBuf;
+
+use super::driver::Progress;
+use super::options::{Listing, positive, print_json};
+use crate::model::constraint::Interval;
+use crate::model::faults::rounds_in;
+use crate::model::{Problem, dense};
+use crate::protocol::{Identifier, MeasuredGain, Probing};
+use crate::report::OutputFile;
+use crate::scenario::{self, Overrides};
+use crate::{Error, Result, sim};
+
+/// More would not fit in memory or in a day.
+const MOST_INPUTS: usize = 1000;
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// A scenario file, or the name of a shipped one
+    scenario: PathBuf,
+    /// How far each input moves to either side of its initial value, within its bounds
+    #[arg(long, value_name = "X", default_value_t = 0.1, value_parser = positive)]
+    nudge: f64,
+    /// The wait after each move [default: until the scenario's slowest pole has decayed to 1e-5]
+    #[arg(long, value_name = "SECONDS", value_parser = positive)]
+    settle: Option<f64>,
+    /// How long the output is then averaged [default: as long as the wait]
+    #[arg(long, value_name = "SECONDS", value_parser = positive)]
+    average: Option<f64>,
+    /// How often each input goes low, high, high, low
+    #[arg(long, value_name = "N", default_value_t = 2, value_parser = clap::value_parser!(u16).range(1..))]
+    repeats: u16,
+    /// Write G as CSV, for a scenario's `G` or `assumed_G`
+    #[arg(long, short, value_name = "FILE")]
+    output: Option<PathBuf>,
+    /// Print one JSON object and nothing else
+    #[arg(long)]
+    json: bool,
+}
+
+impl Args {
+    fn identifier(&self, problem: &Problem) -> Result<Identifier> {
+        if problem.blocks.inputs() > MOST_INPUTS {
+            return Err(Error::input(format!(
+                "{}: it has more than {MOST_INPUTS} inputs to nudge",
+                problem.origin
+            )));
+        }
+        let decay = || {
+            (1e-5f64.ln() / dense::spectral_radius(&problem.plant.a.to_dense()).ln()).ceil() as u64
+                + problem.plant.states() as u64
+        };
+        let settling = self.settle.map_or_else(
+            || decay() + rounds_in(problem.latency, problem.period),
+            |seconds| rounds_in(seconds, problem.period),
+        );
+        let average = self
+            .average
+            .map_or(settling, |seconds| rounds_in(seconds, problem.period));
+        let longest = u64::from(u32::MAX);
+        let probing = Probing {
+            nudge: self.nudge,
+            settling: settling.min(longest),
+            half_average: (average / 2).clamp(1, longest),
+            repeats: self.repeats.into(),
+        };
+        let fence = problem
+            .fleet
+            .as_ref()
+            .and_then(|fleet| fleet.safety)
+            .map(|safety| safety.fence);
+        let bounds = (0..problem.blocks.inputs()).map(|input| {
+            let agent = problem.blocks.owner_of(input);
+            let own = input - problem.blocks.of(agent).start;
+            let fenced = fence.map(|fence| Interval {
+                min: Some(fence.min[own]),
+                max: Some(fence.max[own]),
+            });
+            fenced
+                .or(problem.agents[agent].bounds.get(own).copied())
+                .unwrap_or_default()
+        });
+        Identifier::new(
+            problem.initial_input(),
+            &bounds.collect::<Vec<_>>(),
+            probing,
+        )
+        .map_err(|cause| Error::input(cause).at(&problem.origin))
+    }
+}
+
+pub fn run(args: &Args) -> Result<()> {
+    let problem = scenario::load(&args.scenario, &Overrides::default())?;
+    let mut identifier = args.identifier(&problem)?;
+    let file = args.output.as_deref().map(OutputFile::create).transpose()?;
+    if problem.external {
+        return Err(Error::input(format!(
+            "{}: plant: an external plant can be measured only with --ros",
+            problem.origin
+        )));
+    }
+    let mut progress = Progress::new(identifier.rounds());
+    sim::probe(&problem, &mut identifier, |round| progress.reach(round))?;
+
+    let measured = identifier
+        .result()
+        .ok_or_else(|| Error::run("the measurement did not finish"))?;
+    if let Some(mut file) = file {
+        write_csv(&measured, &mut file)
+            .map_err(|error| Error::run(format!("cannot write G: {error}")))?;
+        file.commit()?;
+    }
+    if args.json {
+        return print_json(&measured);
+    }
+    let mut listing = Listing::default();
+    listing.heading(format!(
+        "{}: measured in {} rounds",
+        problem.origin,
+        identifier.rounds()
+    ));
+    listing.matrix("G", &measured.gain);
+    listing.matrix("estimated error", &measured.error);
+    listing.print()
+}
+
+/// The errors are comments, so that the file reads as G alone.
+fn write_csv(measured: &MeasuredGain, file: &mut impl Write) -> std::io::Result<()> {
+    let line = |row: &Vec<f64>| {
+        row.iter()
+            .map(|value| format!("{value:?}"))
+            .collect::<Vec<_>>()
+            .join(",")
+    };
+    writeln!(
+        file,
+        "# G, measured by fdgd identify: a row per output, a column per input. Its estimated error:"
+    )?;
+    measured
+        .error
+        .iter()
+        .try_for_each(|row| writeln!(file, "# ± {}", line(row)))?;
+    measured
+        .gain
+        .iter()
+        .try_for_each(|row| writeln!(file, "{}", line(row)))
+}

@@ -1,0 +1,134 @@
+//! What the subcommands share: the scenario's arguments, and how to talk to the user.
+
+use std::io::Write;
+use std::path::PathBuf;
+
+use crate::model::{Method, Problem, StepSize};
+use crate::scenario::{self, Overrides};
+use crate::{Error, Result};
+
+#[derive(Debug, Clone, clap::Args)]
+pub struct ScenarioArgs {
+    /// A scenario file, or the name of a shipped one such as `drones`
+    pub scenario: PathBuf,
+    /// fdgd, exact, local or centralized, in place of the scenario's
+    #[arg(long, value_name = "KIND")]
+    pub method: Option<Method>,
+    /// A positive number or `auto`, in place of the scenario's
+    #[arg(long, value_name = "X", allow_hyphen_values = true)]
+    pub step_size: Option<StepSize>,
+    /// The number of agents, for the drone and paper short forms
+    #[arg(long, value_name = "N")]
+    pub agents: Option<usize>,
+}
+
+impl ScenarioArgs {
+    pub fn load(&self) -> Result<Problem> {
+        scenario::load(
+            &self.scenario,
+            &Overrides {
+                agents: self.agents,
+                method: self.method,
+                step_size: self.step_size,
+            },
+        )
+    }
+}
+
+/// A parser for flags that take a positive, finite number.
+pub fn positive(text: &str) -> Result<f64, String> {
+    text.trim()
+        .parse()
+        .ok()
+        .filter(|value: &f64| *value > 0.0 && value.is_finite())
+        .ok_or_else(|| "it must be a positive number".into())
+}
+
+/// Writes a line to standard output. A reader that has left, as `head` does, is no error.
+pub fn print(text: impl std::fmt::Display) -> Result<()> {
+    match writeln!(std::io::stdout(), "{text}") {
+        Err(error) if error.kind() != std::io::ErrorKind::BrokenPipe => Err(Error::run(format!(
+            "cannot write to standard output: {error}"
+        ))),
+        _ => Ok(()),
+    }
+}
+
+pub fn print_json(value: &impl serde::Serialize) -> Result<()> {
+    print(serde_json::to_string(value).map_err(|error| Error::run(error.to_string()))?)
+}
+
+pub fn warn(warnings: impl IntoIterator<Item = impl std::fmt::Display>) {
+    for warning in warnings {
+        _ = writeln!(std::io::stderr(), "warning: {warning}");
+    }
+}
+
+/// Four significant digits, in the shorter notation.
+pub fn number(value: f64) -> String {
+    if value == 0.0 || !value.is_finite() {
+        return format!("{}", value.abs());
+    }
+    let rounded: f64 = format!("{value:.3e}").parse().unwrap_or(value);
+    if (1e-3..1e6).contains(&rounded.abs()) {
+        rounded.to_string()
+    } else {
+        format!("{rounded:e}")
+    }
+}
+
+/// The first few of `values`; `--json` has them all.
+pub fn numbers(values: &[f64]) -> String {
+    const SHOWN: usize = 9;
+    // What is left of a zero after a linear solve.
+    let noise = 1e-13 * crate::model::vector::largest_magnitude(values);
+    let shown: Vec<_> = values
+        .iter()
+        .take(SHOWN)
+        .map(|&value| number(if value.abs() < noise { 0.0 } else { value }))
+        .collect();
+    let rest = if values.len() > SHOWN {
+        format!(", … {} more", values.len() - SHOWN)
+    } else {
+        String::new()
+    };
+    format!("[{}{rest}]", shown.join(", "))
+}
+
+/// Lines of a label and a value, with the values in one column.
+#[derive(Default)]
+pub struct Listing(Vec<String>);
+
+impl Listing {
+    pub fn heading(&mut self, text: impl std::fmt::Display) {
+        self.0.push(format!(
+            "{}{text}",
+            if self.0.is_empty() { "" } else { "\n" }
+        ));
+    }
+
+    pub fn row(&mut self, label: &str, value: impl std::fmt::Display) {
+        self.0.push(format!("  {label:<22} {value}"));
+    }
+
+    /// No row where there is no value.
+    pub fn quantity(&mut self, label: &str, value: Option<f64>, unit: &str) {
+        if let Some(value) = value {
+            self.row(label, format!("{} {unit}", number(value)).trim_end());
+        }
+    }
+
+    pub fn matrix(&mut self, label: &str, rows: &[Vec<f64>]) {
+        const SHOWN: usize = 6;
+        for (index, row) in rows.iter().take(SHOWN).enumerate() {
+            self.row(if index == 0 { label } else { "" }, numbers(row));
+        }
+        if rows.len() > SHOWN {
+            self.row("", format!("… {} more rows", rows.len() - SHOWN));
+        }
+    }
+
+    pub fn print(&self) -> Result<()> {
+        print(self.0.join("\n"))
+    }
+}
