@@ -26,6 +26,8 @@ mod protocol;
 mod report;
 mod scenario;
 mod sim;
+#[cfg(feature = "ros")]
+mod vehicle;
 mod views;
 
 pub use error::{Error, Result};

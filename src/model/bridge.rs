@@ -10,21 +10,26 @@ use serde::{Deserialize, Serialize};
 /// A key path under `bridge`, and what is wrong there.
 type Mistake = (String, String);
 
+/// The one pose topic that vehicles may share.
+pub const TF_TOPIC: &str = "/tf";
+
 /// How the bridges reach real vehicles. The simulator ignores this block.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct BridgeSettings {
     /// Metres that `takeoff` climbs from where the vehicle stands.
     pub takeoff_height: f64,
-    /// What flying vehicles do when the bridge ends, as on Ctrl-C.
-    pub on_exit: ExitAction,
+    /// What flying vehicles do when the bridge ends, as on Ctrl-C. Default: hold. The `pose` bridge
+    /// has no choice: Crazyflies land, and other vehicles keep their last setpoint.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub on_exit: Option<ExitAction>,
     /// Seconds without a position after which a vehicle holds.
     pub pose_timeout: f64,
     /// Metres that a position may move between two reports, beyond what the speed limit explains.
     /// More is a jump in the estimate, and the vehicle holds.
     pub max_jump: f64,
-    /// Metres between a vehicle and its setpoint at which the `pose` bridge takes it that someone
-    /// else is flying. Default: 1 m more than twice the vehicle's lag at full speed.
+    /// Metres between a vehicle and its setpoint at which it counts as not following.
+    /// Default: 1 m plus 1.5 times the distance by which it trails at full speed.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub max_tracking_error: Option<f64>,
     /// Vehicles for `plant:=mavlink`.
@@ -39,7 +44,7 @@ impl Default for BridgeSettings {
     fn default() -> Self {
         Self {
             takeoff_height: 1.0,
-            on_exit: ExitAction::Hold,
+            on_exit: None,
             pose_timeout: 0.5,
             max_jump: 0.5,
             max_tracking_error: None,
@@ -59,6 +64,15 @@ pub enum ExitAction {
     Land,
 }
 
+impl ExitAction {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Hold => "hold",
+            Self::Land => "land",
+        }
+    }
+}
+
 /// Autopilots that the bridge talks MAVLink to.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
@@ -68,6 +82,9 @@ pub struct MavlinkSettings {
     /// The place on Earth of the swarm frame's zero. Default: the first vehicle's estimator origin.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub origin: Option<GeoPoint>,
+    /// Positions and setpoints a second, to spare a slow radio. Default: one a round, at most 50.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub rate: Option<f64>,
     /// One vehicle for each agent, by the agent's name.
     pub vehicles: BTreeMap<String, MavlinkVehicle>,
 }
@@ -143,7 +160,8 @@ pub struct PoseVehicle {
     /// The namespace of the preset's topics, such as `/uav1/mavros` or `/cf1`.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub namespace: Option<String>,
-    /// The topic of its position (PoseStamped), in place of the preset's.
+    /// The topic of its position (PoseStamped), in place of the preset's. With `/tf`, the position
+    /// is that of the frame named like the last part of `namespace`.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub pose_topic: Option<String>,
     /// The topic of its setpoint, in place of the preset's.
@@ -187,13 +205,34 @@ impl BridgeSettings {
             pose.validate(agent_names)
                 .map_err(|error| under("pose", error))?;
         }
-        Ok(())
+        match (&self.pose, &self.mavlink, self.on_exit) {
+            (Some(pose), None, Some(action)) if action != pose.preset.exit_action() => {
+                let cause = "is not possible with this preset: Crazyflies always land, \
+                    and other vehicles keep their last setpoint";
+                mistake("on_exit", cause)
+            }
+            _ => Ok(()),
+        }
+    }
+}
+
+impl Preset {
+    /// The only thing that the bridge can make this stack do when it ends.
+    pub fn exit_action(self) -> ExitAction {
+        if self == Self::Crazyswarm2 {
+            ExitAction::Land
+        } else {
+            ExitAction::Hold
+        }
     }
 }
 
 impl MavlinkSettings {
     fn validate(&self, agent_names: &[String]) -> Result<(), Mistake> {
         check_one_vehicle_per_agent(&self.vehicles, agent_names)?;
+        if let Some(rate) = self.rate.filter(|rate| !(5.0..=200.0).contains(rate)) {
+            return mistake("rate", format!("must be 5 to 200 a second, not {rate}"));
+        }
         if let Some(origin) = &self.origin {
             let limits = [
                 ("origin.latitude", origin.latitude, 89.0),
@@ -212,8 +251,8 @@ impl MavlinkSettings {
             if let Err(cause) = vehicle.link.parse::<LinkAddress>() {
                 return mistake(key("link"), cause);
             }
-            if matches!(vehicle.system_id, 0 | 255) {
-                let cause = "must be 1 to 254: 0 means every vehicle, and 255 a ground station";
+            if matches!(vehicle.system_id, 0 | 254 | 255) {
+                let cause = "must be 1 to 253: 254 is the bridge, and 255 a ground station";
                 return mistake(key("system_id"), cause);
             }
             if let Some(other) = owners.insert(vehicle.system_id, agent) {
@@ -284,17 +323,18 @@ impl PoseSettings {
                     return mistake(key(field), cause);
                 }
             }
-            if self.preset != Preset::Custom && vehicle.namespace.is_none() {
+            let is_in_tf = vehicle.pose_topic.as_deref() == Some(TF_TOPIC);
+            if (self.preset != Preset::Custom || is_in_tf) && vehicle.namespace.is_none() {
                 return mistake(
                     key("namespace"),
-                    "is missing: the preset's topics lie under it",
+                    "is missing: it names the vehicle's topics and its frame",
                 );
             }
             let Some((pose, setpoint)) = self.topics(vehicle) else {
                 let cause = "needs `pose_topic` and `setpoint_topic` with the preset `custom`";
                 return mistake(format!("vehicles.{agent}"), cause);
             };
-            for topic in [pose, setpoint] {
+            for topic in [pose, setpoint].into_iter().skip(is_in_tf.into()) {
                 if let Some(other) = owners.insert(topic.clone(), agent) {
                     let cause = format!("uses the topic {topic}, which {other} already uses");
                     return mistake(format!("vehicles.{agent}"), cause);

@@ -1,0 +1,308 @@
+//! All the vehicles of a swarm, in the plant's place: inputs and requests in, the output out.
+
+use super::flight::{Flight, Outcome, Phase, Request, Scope, Started, Surroundings};
+use super::journal::Level;
+use super::limits::Limits;
+use super::rehearsal::Gate;
+use super::stack::{Point, Seconds, Stack};
+use super::status::Status;
+use crate::model::bridge::{BridgeSettings, ExitAction};
+use crate::protocol::{Header, InputBoard, Output, PlantView, Standing};
+
+/// Vehicles closer than this are in the same place, also where the separation is turned off.
+const LEAST_SEPARATION: f64 = 0.1;
+
+/// The parts of a scenario that a bridge cannot fly without.
+pub struct Setup {
+    pub view: PlantView,
+    pub settings: BridgeSettings,
+    pub limits: Limits,
+}
+
+impl Setup {
+    /// Fails with what the scenario lacks.
+    pub fn new(view: PlantView) -> Result<Self, String> {
+        let fleet = view
+            .fleet
+            .as_ref()
+            .ok_or("a bridge flies drones, and this scenario has none")?;
+        if !fleet.vehicle_stated {
+            return Err(
+                "a real flight needs the vehicle's `response` and `latency` in the scenario, \
+                since the step size and the separation depend on them"
+                    .into(),
+            );
+        }
+        let safety = fleet
+            .safety
+            .ok_or("a real flight needs `safety`, which the scenario turns off")?;
+        let settings = fleet
+            .bridge
+            .clone()
+            .ok_or("the scenario has no `bridge` block that gives each of its agents a vehicle")?;
+        let lag = fleet.response.lag() + view.latency;
+        let limits = Limits {
+            period: view.period,
+            speed: safety.speed,
+            fence_min: safety.fence.min.into(),
+            fence_max: safety.fence.max.into(),
+            separation: safety.separation.max(LEAST_SEPARATION),
+            takeoff_height: settings.takeoff_height,
+            pose_timeout: settings.pose_timeout,
+            max_jump: settings.max_jump,
+            max_tracking_error: settings
+                .max_tracking_error
+                .unwrap_or(1.0 + 1.5 * safety.speed * lag),
+            lag,
+        };
+        Ok(Self {
+            view,
+            settings,
+            limits,
+        })
+    }
+}
+
+/// Names a request until its reply is ready.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Ticket(u64);
+
+/// The answer to the operator. It succeeds only if every vehicle did.
+#[derive(Debug)]
+pub struct Reply {
+    pub success: bool,
+    pub message: String,
+}
+
+struct OpenRequest {
+    ticket: Ticket,
+    outcomes: Vec<(usize, Option<Outcome>)>,
+}
+
+pub struct Bridge<S> {
+    pub board: InputBoard,
+    limits: Limits,
+    flights: Vec<Flight<Gate<S>>>,
+    /// Stands for the position of a vehicle that has never reported one.
+    homes: Vec<Point>,
+    header: Header,
+    last_tick: Option<Seconds>,
+    requests: Vec<OpenRequest>,
+    tickets: u64,
+    is_leaving: bool,
+}
+
+impl<S: Stack> Bridge<S> {
+    /// `stacks` are in the agents' order. A dry run gives them no maneuver and no setpoint.
+    pub fn new(setup: &Setup, stacks: Vec<S>, incarnation: u64, dry_run: bool) -> Self {
+        let Setup { view, limits, .. } = setup;
+        let gate = |stack| {
+            if dry_run {
+                Gate::shut(stack, limits.lag)
+            } else {
+                Gate::open(stack)
+            }
+        };
+        let flights = view.names.iter().zip(stacks);
+        Self {
+            board: InputBoard::new(view, incarnation),
+            limits: limits.clone(),
+            flights: flights
+                .map(|(name, stack)| Flight::new(name.clone(), gate(stack)))
+                .collect(),
+            homes: view
+                .initial_input
+                .chunks_exact(3)
+                .map(Point::from_column_slice)
+                .collect(),
+            header: Header {
+                stamp: 0.0,
+                swarm: view.swarm,
+                incarnation,
+                round: 0,
+            },
+            last_tick: None,
+            requests: Vec::new(),
+            tickets: 0,
+            is_leaving: false,
+        }
+    }
+
+    pub fn stacks(&mut self) -> impl Iterator<Item = &mut S> {
+        self.flights
+            .iter_mut()
+            .map(|flight| &mut flight.stack.stack)
+    }
+
+    /// Runs a round and writes its output. Call it every period.
+    pub fn tick(&mut self, now: Seconds, output: &mut Output) {
+        let elapsed = now - self.last_tick.replace(now).unwrap_or(now);
+        let step_time = self.limits.step_time(elapsed);
+        output.header = Header {
+            stamp: now,
+            ..self.header
+        };
+        self.header.round += 1;
+        output.values.clear();
+        output.applied.clear();
+        output.agents.clear();
+        for (agent, (flight, home)) in self.flights.iter_mut().zip(&self.homes).enumerate() {
+            let input = self.board.fresh(now, agent).map(Point::from_column_slice);
+            flight.tick(now, step_time, input, &self.limits);
+            output
+                .values
+                .extend(&flight.tracker.last().map_or(*home, |pose| pose.position));
+            output.applied.extend(&flight.applied().unwrap_or(*home));
+            output.agents.push(Standing {
+                valid: flight.tracker.fresh(now, &self.limits).is_some(),
+                age: flight.tracker.age(now).unwrap_or(f64::INFINITY),
+                engaged: flight.follows_agent(),
+            });
+        }
+        self.collect_outcomes();
+    }
+
+    /// Starts a request on each vehicle that can take it, so that one absent vehicle blocks no other.
+    pub fn request(&mut self, now: Seconds, request: Request, scope: Scope) -> Ticket {
+        let agents = match scope {
+            Scope::Swarm => 0..self.flights.len(),
+            Scope::Vehicle(agent) => agent..agent + 1,
+        };
+        let outcomes = agents
+            .map(|agent| (agent, self.start(now, request, scope, agent)))
+            .collect();
+        self.collect_outcomes();
+        self.tickets += 1;
+        let ticket = Ticket(self.tickets);
+        self.requests.push(OpenRequest { ticket, outcomes });
+        ticket
+    }
+
+    fn start(
+        &mut self,
+        now: Seconds,
+        request: Request,
+        scope: Scope,
+        agent: usize,
+    ) -> Option<Outcome> {
+        if self.is_leaving {
+            return Some(Err("the bridge is ending".into()));
+        }
+        let others = self
+            .flights
+            .iter()
+            .enumerate()
+            .filter(|&(other, _)| other != agent);
+        let placed = |(_, flight): (_, &Flight<_>)| {
+            Some((flight.name.clone(), flight.tracker.last()?.position))
+        };
+        let around = Surroundings {
+            limits: &self.limits,
+            others: others.filter_map(placed).collect(),
+            agent_is_heard: self.board.fresh(now, agent).is_some(),
+        };
+        match self.flights[agent].request(now, request, scope, &around) {
+            Err(cause) => Some(Err(cause)),
+            Ok(Started::Finished(state)) => Some(Ok(state)),
+            Ok(Started::Joined) => None,
+            Ok(Started::UnderWay) => {
+                self.settle(
+                    agent,
+                    &Err(format!("was interrupted by {}", request.name())),
+                );
+                None
+            }
+        }
+    }
+
+    fn collect_outcomes(&mut self) {
+        for agent in 0..self.flights.len() {
+            if let Some(outcome) = self.flights[agent].poll_outcome() {
+                self.settle(agent, &outcome);
+            }
+        }
+    }
+
+    fn settle(&mut self, agent: usize, outcome: &Outcome) {
+        let slots = self
+            .requests
+            .iter_mut()
+            .flat_map(|request| &mut request.outcomes);
+        for (_, slot) in slots.filter(|(owner, _)| *owner == agent) {
+            slot.get_or_insert_with(|| outcome.clone());
+        }
+    }
+
+    /// A request on which every vehicle has succeeded or failed.
+    pub fn poll_reply(&mut self) -> Option<(Ticket, Reply)> {
+        let is_over =
+            |request: &OpenRequest| request.outcomes.iter().all(|(_, slot)| slot.is_some());
+        let request = self
+            .requests
+            .remove(self.requests.iter().position(is_over)?);
+        let mut success = true;
+        let mut parts = Vec::new();
+        for (agent, outcome) in request.outcomes {
+            let name = &self.flights[agent].name;
+            parts.push(match outcome? {
+                Ok(state) => format!("{name}: {state}"),
+                Err(cause) => {
+                    success = false;
+                    format!("{name} FAILED: {cause}")
+                }
+            });
+        }
+        Some((
+            request.ticket,
+            Reply {
+                success,
+                message: parts.join("; "),
+            },
+        ))
+    }
+
+    /// Starts to hand every vehicle over to its stack. Go on ticking until `has_left`.
+    pub fn leave(&mut self, now: Seconds, action: ExitAction) {
+        self.is_leaving = true;
+        for flight in &mut self.flights {
+            flight.leave(now, action);
+        }
+        self.collect_outcomes();
+    }
+
+    pub fn has_left(&self) -> bool {
+        !self.flights.iter().any(Flight::is_busy)
+    }
+
+    /// After `leave`, the vehicles that did not confirm their safe state.
+    pub fn unconfirmed(&self) -> Vec<&str> {
+        let is_open = |flight: &&Flight<_>| {
+            flight.is_busy() || flight.setpoint().is_some() || flight.phase() == Phase::Unreachable
+        };
+        self.flights
+            .iter()
+            .filter(is_open)
+            .map(|flight| flight.name.as_str())
+            .collect()
+    }
+
+    /// Journals each vehicle that has become ready to fly, or has a new reason not to be.
+    pub fn note_readiness(&mut self, now: Seconds) {
+        self.flights
+            .iter_mut()
+            .for_each(|flight| flight.note_readiness(now, &self.limits));
+    }
+
+    pub fn drain_journal(&mut self) -> impl Iterator<Item = (Level, String)> {
+        self.flights
+            .iter_mut()
+            .flat_map(|flight| flight.journal.drain())
+    }
+
+    pub fn statuses(&self, now: Seconds) -> impl Iterator<Item = Status> {
+        let status = move |(agent, flight)| {
+            Status::of(flight, now, self.board.age(now, agent), &self.limits)
+        };
+        self.flights.iter().enumerate().map(status)
+    }
+}

@@ -1,0 +1,229 @@
+//! A Crazyflie behind Crazyswarm2: its own takeoff and landing, with setpoints in between.
+//!
+//! The firmware levels out 0.5 s after the last setpoint and cuts the motors at 2 s. Any setpoint
+//! also cancels a takeoff or a landing, so the stream and the services take turns.
+
+use std::collections::VecDeque;
+
+use super::frame::Frame;
+use super::stack::{Condition, Habits, Maneuver, Pose, Progress, Seconds, Setpoint, Stack};
+use super::streamed::Streamed;
+
+/// The planner's smooth path peaks at 2.19 times its mean speed.
+const PEAK_OVER_MEAN_SPEED: f64 = 2.2;
+const SHORTEST_PATH_TIME: Seconds = 1.5;
+/// For the last setpoint to pass the server, where it could overtake the notice and undo it.
+const DRAIN_TIME: Seconds = 0.1;
+/// The landing goes out this long after an unanswered notice, before the firmware levels out.
+const NOTICE_TIMEOUT: Seconds = 0.3;
+/// After an unanswered landing the stream must be back before the motors are cut.
+const LAND_TIMEOUT: Seconds = 1.0;
+const CALL_TIMEOUT: Seconds = 3.0;
+
+/// A call to one of Crazyswarm2's services. Heights are in the vehicle's own frame.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Call {
+    Arm,
+    Takeoff { height: f64, duration: Seconds },
+    NotifySetpointsStop,
+    Land { height: f64, duration: Seconds },
+}
+
+#[derive(Clone, Copy)]
+enum Step {
+    Call(Call),
+    Wait(Seconds),
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum State {
+    /// It may be anywhere: the bridge has not flown it.
+    Unknown,
+    Standing,
+    Flying,
+    LandsAt(Seconds),
+}
+
+pub struct Crazyflie {
+    topics: Streamed,
+    speed: f64,
+    /// Whether the server offers its services.
+    pub is_served: bool,
+    state: State,
+    height: f64,
+    /// The height that it took off from.
+    ground: f64,
+    steps: VecDeque<Step>,
+    /// When the first step began.
+    step_start: Option<Seconds>,
+    call: Option<Call>,
+    is_answered: bool,
+    failure: Option<String>,
+}
+
+impl Crazyflie {
+    pub fn new(frame: Frame, steers_by_poses: bool, speed: f64) -> Self {
+        Self {
+            topics: Streamed::new(frame, steers_by_poses),
+            speed,
+            is_served: false,
+            state: State::Unknown,
+            height: 0.0,
+            ground: 0.0,
+            steps: VecDeque::new(),
+            step_start: None,
+            call: None,
+            is_answered: false,
+            failure: None,
+        }
+    }
+
+    pub fn handle_pose(&mut self, now: Seconds, pose: Pose) {
+        if pose.position.z.is_finite() {
+            self.height = pose.position.z;
+        }
+        self.topics.handle_pose(now, pose);
+    }
+
+    pub fn poll_setpoint(&mut self) -> Option<Setpoint> {
+        self.topics.poll_setpoint()
+    }
+
+    /// The next call to make. The answer to any earlier one no longer counts.
+    pub fn poll_call(&mut self) -> Option<Call> {
+        self.call.take()
+    }
+
+    pub fn handle_answer(&mut self) {
+        self.is_answered = self.call.is_none();
+    }
+
+    fn path_time(&self, distance: f64) -> Seconds {
+        (PEAK_OVER_MEAN_SPEED * distance.abs() / self.speed).clamp(SHORTEST_PATH_TIME, 60.0)
+    }
+
+    fn landing(&self) -> Vec<Step> {
+        let duration = self.path_time(self.height - self.ground);
+        let land = Call::Land {
+            height: self.ground,
+            duration,
+        };
+        vec![
+            Step::Wait(DRAIN_TIME),
+            Step::Call(Call::NotifySetpointsStop),
+            Step::Call(land),
+        ]
+    }
+
+    /// Whether a step that began `waited` ago is over.
+    fn is_over(&mut self, now: Seconds, step: Step, waited: Seconds) -> Result<bool, String> {
+        let (name, timeout) = match step {
+            Step::Wait(time) => return Ok(waited >= time),
+            Step::Call(Call::NotifySetpointsStop) => {
+                return Ok(self.is_answered || waited >= NOTICE_TIMEOUT);
+            }
+            Step::Call(Call::Land { duration, .. }) if self.is_answered => {
+                self.state = State::LandsAt(now + duration);
+                return Ok(true);
+            }
+            Step::Call(Call::Arm) => ("arm", CALL_TIMEOUT),
+            Step::Call(Call::Takeoff { .. }) => ("takeoff", CALL_TIMEOUT),
+            Step::Call(Call::Land { .. }) => ("land", LAND_TIMEOUT),
+        };
+        if !self.is_answered && waited >= timeout {
+            return Err(format!("Crazyswarm2 did not answer {name}"));
+        }
+        Ok(self.is_answered)
+    }
+}
+
+impl Stack for Crazyflie {
+    fn habits(&self) -> Habits {
+        Habits {
+            takes_off: true,
+            lands: true,
+            ..self.topics.habits()
+        }
+    }
+
+    fn condition(&self, now: Seconds) -> Condition {
+        let has_landed = matches!(self.state, State::LandsAt(time) if now >= time);
+        Condition {
+            unfit: (!self.is_served).then(|| "Crazyswarm2 offers no services for it".into()),
+            armed: has_landed.then_some(false),
+            airborne: (has_landed || self.state == State::Standing).then_some(false),
+            ..Condition::default()
+        }
+    }
+
+    fn poll_pose(&mut self) -> Option<(Seconds, Pose)> {
+        self.topics.poll_pose()
+    }
+
+    fn begin(&mut self, _: Seconds, maneuver: Maneuver) {
+        let steps = match maneuver {
+            Maneuver::Arm => {
+                self.state = State::Standing;
+                self.ground = self.height;
+                vec![Step::Call(Call::Arm)]
+            }
+            Maneuver::Takeoff(climb) => {
+                self.state = State::Flying;
+                self.ground = self.height;
+                let duration = self.path_time(climb);
+                let takeoff = Call::Takeoff {
+                    height: self.ground + climb,
+                    duration,
+                };
+                vec![Step::Call(takeoff), Step::Wait(duration)]
+            }
+            Maneuver::TakeControl => {
+                self.state = State::Flying;
+                Vec::new()
+            }
+            // A landing from the ground would spin the motors up.
+            Maneuver::Land | Maneuver::Hover | Maneuver::LetGo if self.state == State::Standing => {
+                self.state = State::LandsAt(f64::NEG_INFINITY);
+                Vec::new()
+            }
+            Maneuver::Land | Maneuver::Hover => self.landing(),
+            // Silence would drop it.
+            Maneuver::LetGo if self.state == State::Flying => self.landing(),
+            Maneuver::LetGo => Vec::new(),
+        };
+        self.steps = steps.into();
+        (self.step_start, self.call, self.failure) = (None, None, None);
+    }
+
+    fn advance(&mut self, now: Seconds) -> Progress {
+        while let Some(&step) = self.steps.front() {
+            if self.step_start.is_none() {
+                self.is_answered = false;
+                self.call = if let Step::Call(call) = step {
+                    Some(call)
+                } else {
+                    None
+                };
+            }
+            let waited = now - *self.step_start.get_or_insert(now);
+            match self.is_over(now, step, waited) {
+                Ok(false) => return Progress::Working,
+                Ok(true) => drop(self.steps.pop_front()),
+                Err(cause) => {
+                    self.steps.clear();
+                    self.failure = Some(cause);
+                }
+            }
+            self.step_start = None;
+        }
+        self.failure
+            .clone()
+            .map_or(Progress::Done, Progress::Failed)
+    }
+
+    fn send(&mut self, now: Seconds, setpoint: Setpoint) {
+        if self.state == State::Flying && self.steps.is_empty() {
+            self.topics.send(now, setpoint);
+        }
+    }
+}

@@ -1,0 +1,323 @@
+//! What the operator may ask of a vehicle, and when.
+
+use super::{Flight, GROUND_PRESSURE, Phase};
+use crate::model::bridge::ExitAction;
+use crate::vehicle::limits::Limits;
+use crate::vehicle::stack::{Maneuver, Point, Pose, Seconds, Stack};
+
+/// A takeoff may need this many seconds, and this many more for each metre.
+const TAKEOFF_TIME: (Seconds, Seconds) = (10.0, 3.0);
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Request {
+    Arm,
+    Takeoff,
+    Engage,
+    Hold,
+    Land,
+}
+
+impl Request {
+    pub const ALL: [Self; 5] = [
+        Self::Arm,
+        Self::Takeoff,
+        Self::Engage,
+        Self::Hold,
+        Self::Land,
+    ];
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Arm => "arm",
+            Self::Takeoff => "takeoff",
+            Self::Engage => "engage",
+            Self::Hold => "hold",
+            Self::Land => "land",
+        }
+    }
+}
+
+/// Whom a request is for. Only one that names a vehicle takes it back from a pilot.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Scope {
+    Swarm,
+    Vehicle(usize),
+}
+
+/// What a vehicle needs to know of the rest, to judge a request.
+pub struct Surroundings<'a> {
+    pub limits: &'a Limits,
+    /// The other vehicles' names and last positions.
+    pub others: Vec<(String, Point)>,
+    pub agent_is_heard: bool,
+}
+
+/// How a request was taken.
+pub enum Started {
+    /// There is nothing to wait for. Holds the vehicle's state.
+    Finished(String),
+    /// `poll_outcome` will tell. An earlier request that was still under way gets no outcome.
+    UnderWay,
+    /// The same was under way already, and `poll_outcome` will tell for both.
+    Joined,
+}
+
+impl<S: Stack> Flight<S> {
+    /// Starts a request, or refuses it with the reason and changes nothing.
+    pub fn request(
+        &mut self,
+        now: Seconds,
+        request: Request,
+        scope: Scope,
+        around: &Surroundings,
+    ) -> Result<Started, String> {
+        let is_given_up = matches!(self.phase, Phase::Released | Phase::Landing);
+        let takes_back = match request {
+            Request::Hold => false,
+            Request::Land => self.phase == Phase::Released,
+            _ => is_given_up,
+        };
+        if takes_back && scope == Scope::Swarm {
+            let (state, name) = (self.phase.name(), request.name());
+            return Err(format!(
+                "is {state}: only its own {name} service takes it back"
+            ));
+        }
+        if let (Request::Arm, Phase::Arming)
+        | (Request::Takeoff, Phase::TakingOff { .. })
+        | (Request::Engage, Phase::TakingControl)
+        | (Request::Land, Phase::HandingOver(Maneuver::Land)) = (request, self.phase)
+        {
+            self.is_awaited = true;
+            return Ok(Started::Joined);
+        }
+        let is_under_way = match request {
+            Request::Arm => self.arm(now, around)?,
+            Request::Takeoff => self.take_off(now, around)?,
+            Request::Engage => self.engage(now, around)?,
+            Request::Hold => self.hold(now, around.limits)?,
+            Request::Land => self.land(now, around.limits)?,
+        };
+        if is_under_way {
+            self.is_awaited = true;
+            return Ok(Started::UnderWay);
+        }
+        self.answer(Err(format!("was interrupted by {}", request.name())));
+        Ok(Started::Finished(self.phase.name().into()))
+    }
+
+    /// Hands a vehicle over to its stack, since the bridge is about to end.
+    pub fn leave(&mut self, now: Seconds, action: ExitAction) {
+        self.answer(Err("the bridge is ending".into()));
+        if self.setpoint.is_none() || matches!(self.phase, Phase::HandingOver(_)) {
+            return;
+        }
+        let is = self.stack.condition(now);
+        if self.phase == Phase::TakingControl && is.obeying != Some(true) {
+            return self.let_go(now, Phase::Idle, "the bridge is ending".into());
+        }
+        let stands =
+            matches!(self.phase, Phase::Arming | Phase::Armed) || is.airborne == Some(false);
+        let lands = self.stack.habits().lands && (stands || action == ExitAction::Land);
+        let maneuver = if lands {
+            Maneuver::Land
+        } else {
+            Maneuver::Hover
+        };
+        self.stack.begin(now, maneuver);
+        self.enter(Phase::HandingOver(maneuver));
+    }
+
+    /// Why it could not be armed or engaged now, whatever its phase and place.
+    pub fn readiness(&self, now: Seconds, limits: &Limits) -> Result<Pose, String> {
+        let is = self.stack.condition(now);
+        if let Some(cause) = is.unreachable.or(is.unfit) {
+            return Err(cause);
+        }
+        let cause = if self.tracker.last().is_some() {
+            "its position is stale"
+        } else {
+            "no position has arrived"
+        };
+        self.tracker.fresh(now, limits).ok_or_else(|| cause.into())
+    }
+
+    pub fn note_readiness(&mut self, now: Seconds, limits: &Limits) {
+        let readiness = self.readiness(now, limits);
+        let news = Some(readiness.clone().map(drop));
+        if self.phase == Phase::Idle && self.noted_readiness != news {
+            match readiness {
+                Ok(pose) => self.journal.info(format!(
+                    "{} is ready at {}",
+                    self.name,
+                    shown(pose.position)
+                )),
+                Err(cause) => self
+                    .journal
+                    .warn(format!("{} is not ready: {cause}", self.name)),
+            }
+            self.noted_readiness = news;
+        }
+    }
+
+    fn arm(&mut self, now: Seconds, around: &Surroundings) -> Result<bool, String> {
+        match self.phase {
+            Phase::Armed => return Ok(false),
+            Phase::Idle | Phase::Released => {}
+            _ => return Err(self.busy()),
+        }
+        let pose = self.readiness(now, around.limits)?;
+        if self.stack.condition(now).airborne == Some(true) {
+            return Err("is in the air: call engage".into());
+        }
+        check_climb(pose.position, around)?;
+        self.aim_at(pose, -GROUND_PRESSURE);
+        self.stack.begin(now, Maneuver::Arm);
+        self.enter(Phase::Arming);
+        Ok(true)
+    }
+
+    fn take_off(&mut self, now: Seconds, around: &Surroundings) -> Result<bool, String> {
+        match self.phase {
+            Phase::Armed => {}
+            Phase::Holding | Phase::Engaged => return Ok(false),
+            Phase::Idle => return Err("is not armed: call arm".into()),
+            _ => return Err(self.busy()),
+        }
+        let pose = self.readiness(now, around.limits)?;
+        let top = check_climb(pose.position, around)?;
+        let height = around.limits.takeoff_height;
+        // A stack's own takeoff ends at the top, and any lower setpoint would then drop it.
+        self.aim_at(
+            pose,
+            if self.stack.habits().takes_off {
+                height
+            } else {
+                0.0
+            },
+        );
+        self.stack.begin(now, Maneuver::Takeoff(height));
+        let deadline =
+            now + TAKEOFF_TIME.0 + height * TAKEOFF_TIME.1.max(2.0 / around.limits.speed);
+        self.enter(Phase::TakingOff {
+            ground: pose.position.z,
+            top,
+            deadline,
+        });
+        Ok(true)
+    }
+
+    fn engage(&mut self, now: Seconds, around: &Surroundings) -> Result<bool, String> {
+        let limits = around.limits;
+        let is_held = match self.phase {
+            Phase::Engaged => return Ok(false),
+            Phase::Holding => true,
+            Phase::Idle | Phase::Released | Phase::Landing => false,
+            Phase::Armed => return Err("is on the ground: call takeoff".into()),
+            _ => return Err(self.busy()),
+        };
+        let pose = self.readiness(now, limits)?;
+        let is = self.stack.condition(now);
+        if is.airborne == Some(false) || is.armed == Some(false) {
+            return Err("is on the ground: call arm and takeoff".into());
+        }
+        // The fence's floor also keeps a vehicle whose stack cannot tell from lifting off.
+        let outside = limits.beyond_fence(pose.position);
+        if outside > if is_held { limits.max_jump } else { 0.0 } {
+            return Err(format!(
+                "is {outside:.2} m outside the fence, at {}",
+                shown(pose.position)
+            ));
+        }
+        for (name, other) in &around.others {
+            let distance = (other - pose.position).norm();
+            if distance < limits.separation / 2.0 {
+                return Err(too_close(distance, name));
+            }
+        }
+        if !around.agent_is_heard {
+            return Err("its agent sends no input".into());
+        }
+        if is_held {
+            self.enter(Phase::Engaged);
+        } else {
+            self.aim_at(pose, 0.0);
+            self.stack.begin(now, Maneuver::TakeControl);
+            self.enter(Phase::TakingControl);
+        }
+        Ok(!is_held)
+    }
+
+    fn hold(&mut self, now: Seconds, limits: &Limits) -> Result<bool, String> {
+        let is = self.stack.condition(now);
+        match self.phase {
+            Phase::Engaged => self.enter(Phase::Holding),
+            Phase::TakingOff { .. }
+                if self.stack.habits().takes_off || is.airborne == Some(false) =>
+            {
+                return Err("is taking off, and will hold at the top".into());
+            }
+            Phase::TakingOff { .. } | Phase::Descending { .. } => {
+                if let Some(pose) = self.tracker.fresh(now, limits) {
+                    self.aim_at(pose, 0.0);
+                }
+                self.enter(Phase::Holding);
+            }
+            Phase::Arming | Phase::TakingControl | Phase::HandingOver(_) | Phase::Unreachable => {
+                return Err(self.busy());
+            }
+            Phase::Idle | Phase::Armed | Phase::Holding | Phase::Landing | Phase::Released => {}
+        }
+        Ok(false)
+    }
+
+    fn land(&mut self, now: Seconds, limits: &Limits) -> Result<bool, String> {
+        let is = self.stack.condition(now);
+        let lands_itself = self.stack.habits().lands;
+        match self.phase {
+            Phase::Descending { .. } | Phase::Landing => return Ok(false),
+            Phase::Idle if is.armed == Some(false) => return Ok(false),
+            _ => {}
+        }
+        if let Some(cause) = is.unreachable {
+            return Err(cause);
+        }
+        if !lands_itself && self.setpoint.is_none() {
+            let pose = self.readiness(now, limits)?;
+            self.aim_at(pose, 0.0);
+        }
+        self.start_landing(now);
+        Ok(lands_itself)
+    }
+
+    fn busy(&self) -> String {
+        format!("is {}", self.phase.name())
+    }
+}
+
+/// The top of a takeoff from `ground`, if the way there is free.
+fn check_climb(ground: Point, around: &Surroundings) -> Result<Point, String> {
+    let limits = around.limits;
+    let top = ground + limits.takeoff_height * Point::z();
+    for (name, other) in &around.others {
+        let distance = (other - ground).xy().norm();
+        if distance < limits.separation && other.z < top.z + limits.separation {
+            return Err(too_close(distance, name));
+        }
+    }
+    match limits.beyond_fence(top) {
+        outside if outside > 0.0 => Err(format!(
+            "would take off to {}, {outside:.2} m outside the fence",
+            shown(top)
+        )),
+        _ => Ok(top),
+    }
+}
+
+fn too_close(distance: f64, other: &str) -> String {
+    format!("is {distance:.2} m from {other}: move them apart, or check their frames")
+}
+
+pub fn shown(point: Point) -> String {
+    format!("({:.2}, {:.2}, {:.2})", point.x, point.y, point.z)
+}

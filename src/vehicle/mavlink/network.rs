@@ -1,0 +1,148 @@
+//! Joins the links to the dialogues by system id, and chooses the swarm's origin.
+
+use std::collections::HashSet;
+
+use super::dialogue::Dialogue;
+use super::link::{Incoming, Link};
+use super::wire::{Heard, Said};
+use crate::model::bridge::{GeoPoint, LinkAddress, MavlinkSettings};
+use crate::vehicle::journal::{Journal, Level};
+use crate::vehicle::stack::Seconds;
+
+const HIGHEST_DEFAULT_RATE: f64 = 50.0;
+const HEARTBEAT_PERIOD: Seconds = 1.0;
+/// How long the first vehicle has to report its origin once another has.
+const ORIGIN_PATIENCE: Seconds = 5.0;
+
+pub struct Network {
+    journal: Journal,
+    links: Vec<Link>,
+    /// Each agent's link and system id.
+    routes: Vec<(usize, u8)>,
+    origin: Option<GeoPoint>,
+    origin_deadline: Option<Seconds>,
+    next_heartbeat: Seconds,
+    /// The links and system ids of vehicles that the scenario does not list.
+    strangers: HashSet<(usize, u8)>,
+}
+
+impl Network {
+    /// Also returns a dialogue for each agent, which the other methods take in the same order.
+    pub fn new(
+        settings: &MavlinkSettings,
+        names: &[String],
+        period: Seconds,
+    ) -> Result<(Self, Vec<Dialogue>), String> {
+        let rate = settings
+            .rate
+            .unwrap_or(HIGHEST_DEFAULT_RATE.min(1.0 / period));
+        let mut links = Vec::<Link>::new();
+        let (mut routes, mut dialogues) = (Vec::new(), Vec::new());
+        for name in names {
+            let vehicle = settings
+                .vehicles
+                .get(name)
+                .ok_or_else(|| format!("{name} has no vehicle"))?;
+            let address: LinkAddress = vehicle.link.parse()?;
+            let link = links
+                .iter()
+                .position(|link| link.address == address)
+                .unwrap_or_else(|| {
+                    links.push(Link::new(address));
+                    links.len() - 1
+                });
+            routes.push((link, vehicle.system_id));
+            dialogues.push(Dialogue::new(name, settings.autopilot, vehicle, rate));
+        }
+        let network = Self {
+            journal: Journal::default(),
+            links,
+            routes,
+            origin: settings.origin,
+            origin_deadline: None,
+            next_heartbeat: f64::NEG_INFINITY,
+            strangers: HashSet::new(),
+        };
+        Ok((network, dialogues))
+    }
+
+    /// Gives each dialogue what its vehicle has sent.
+    pub fn read(&mut self, now: Seconds, dialogues: &mut [&mut Dialogue]) {
+        for (index, link) in self.links.iter_mut().enumerate() {
+            for (system_id, incoming) in link.receive(now) {
+                let sender = (index, system_id);
+                match (
+                    self.routes.iter().position(|&route| route == sender),
+                    incoming,
+                ) {
+                    (Some(agent), Incoming::Message(heard)) => dialogues[agent].handle(now, heard),
+                    (Some(agent), Incoming::Twin) => dialogues[agent].handle_twin(now),
+                    (None, Incoming::Message(Heard::Heartbeat(_)))
+                        if self.strangers.insert(sender) =>
+                    {
+                        self.journal.warn(format!("ignoring system {system_id} on {}: the scenario has no such vehicle there", link.address));
+                    }
+                    (None, _) => {}
+                }
+            }
+        }
+        self.origin = self.origin.or_else(|| self.choose_origin(now, dialogues));
+        if let Some(origin) = self.origin {
+            dialogues
+                .iter_mut()
+                .for_each(|dialogue| dialogue.set_swarm_origin(origin));
+        }
+    }
+
+    /// Sends what each dialogue has to say, and the bridge's heartbeat.
+    pub fn write<'a>(&mut self, now: Seconds, dialogues: impl Iterator<Item = &'a mut Dialogue>) {
+        let beats = now >= self.next_heartbeat;
+        if beats {
+            self.next_heartbeat = now + HEARTBEAT_PERIOD;
+        }
+        for (dialogue, &(link, system_id)) in dialogues.zip(&self.routes) {
+            for said in std::iter::from_fn(|| dialogue.poll_said(now))
+                .chain(beats.then_some(Said::Heartbeat))
+            {
+                self.links[link].send(now, system_id, said);
+            }
+        }
+    }
+
+    pub fn drain_journal<'a>(
+        &'a mut self,
+        dialogues: Vec<&'a mut Dialogue>,
+    ) -> impl Iterator<Item = (Level, String)> {
+        let links = self.links.iter_mut().map(|link| &mut link.journal);
+        let dialogues = dialogues.into_iter().map(|dialogue| &mut dialogue.journal);
+        links
+            .chain(dialogues)
+            .chain([&mut self.journal])
+            .flat_map(Journal::drain)
+    }
+
+    fn choose_origin(&mut self, now: Seconds, dialogues: &[&mut Dialogue]) -> Option<GeoPoint> {
+        let known = |(agent, dialogue): (usize, &&mut Dialogue)| Some((agent, dialogue.origin()?));
+        let (agent, origin) = dialogues.iter().enumerate().find_map(known)?;
+        if agent > 0 {
+            if now < *self.origin_deadline.get_or_insert(now + ORIGIN_PATIENCE) {
+                return None;
+            }
+            self.journal.warn(format!(
+                "{} reports no origin, so the target and the fence lie around another's",
+                dialogues[0].name()
+            ));
+        }
+        let GeoPoint {
+            latitude,
+            longitude,
+            altitude,
+        } = origin;
+        self.journal.info(format!(
+            "the swarm's zero is {}'s origin. To keep it, set bridge.mavlink.origin: \
+             {{latitude: {latitude}, longitude: {longitude}, altitude: {altitude}}}",
+            dialogues[agent].name()
+        ));
+        Some(origin)
+    }
+}

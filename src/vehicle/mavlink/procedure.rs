@@ -1,0 +1,202 @@
+//! The commands of one maneuver, each resent until the vehicle's own state shows its effect.
+
+use std::collections::VecDeque;
+
+use mavlink::dialects::common::{MavCmd, MavResult};
+
+use super::firmware::Mode;
+use super::wire::{Command, Heartbeat, LandedState, Said};
+use crate::model::bridge::Autopilot;
+use crate::vehicle::stack::{Progress, Seconds};
+
+const RESEND_AFTER: Seconds = 0.5;
+const ATTEMPTS: u8 = 6;
+/// The wait for an accepted command to show, or for the next word of one in progress.
+const EFFECT_TIMEOUT: Seconds = 4.0;
+/// The wait after a refusal, for the text that explains it.
+const EXPLANATION_TIME: Seconds = 0.3;
+/// The wait after the refusal of a resent command, whose first copy may have done the work.
+const DOUBT_TIME: Seconds = 1.5;
+/// A command that stays in progress for this long has failed.
+const LONGEST_COMMAND: Seconds = 20.0;
+/// PX4 wants setpoints for a second before it enters OFFBOARD.
+const WARM_UP_TIME: Seconds = 1.2;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Step {
+    /// Let setpoints flow.
+    WarmUp,
+    Mode(Mode),
+    Arm,
+    Takeoff(f64),
+    /// Wait for the end of the firmware's takeoff. The bridge's rules bound the time.
+    Climb,
+}
+
+/// What the vehicle last said of itself.
+#[derive(Clone, Copy)]
+pub struct Evidence {
+    pub heartbeat: Heartbeat,
+    pub landed: Option<LandedState>,
+}
+
+/// The step under way.
+struct Attempt {
+    began: Seconds,
+    sent: u8,
+    /// When to resend, or once `answer` is set, to give up.
+    due: Seconds,
+    answer: Option<u8>,
+}
+
+pub struct Procedure {
+    autopilot: Autopilot,
+    steps: VecDeque<Step>,
+    attempt: Option<Attempt>,
+    /// The mode that it should stay in, but for a step that changes it.
+    expected_mode: Option<u32>,
+    failure: Option<String>,
+}
+
+impl Procedure {
+    pub fn new(autopilot: Autopilot, steps: Vec<Step>, mode: Option<u32>) -> Self {
+        Self {
+            autopilot,
+            steps: steps.into(),
+            attempt: None,
+            expected_mode: mode,
+            failure: None,
+        }
+    }
+
+    pub fn is_taking_off(&self) -> bool {
+        self.steps.contains(&Step::Climb)
+    }
+
+    pub fn handle_ack(&mut self, now: Seconds, command: u16, result: u8) {
+        let awaited = self.steps.front().and_then(|&step| self.command(step));
+        let Some(attempt) = &mut self.attempt else {
+            return;
+        };
+        if awaited.is_none_or(|awaited| awaited.id as u16 != command) {
+            return;
+        }
+        let wait = match (is_refusal(result), attempt.sent) {
+            (false, _) => EFFECT_TIMEOUT,
+            (true, 1) => EXPLANATION_TIME,
+            (true, _) => DOUBT_TIME,
+        };
+        (attempt.answer, attempt.due) = (Some(result), now + wait);
+    }
+
+    pub fn fail(&mut self, cause: &str) {
+        if !self.steps.is_empty() {
+            self.steps.clear();
+            self.failure = Some(cause.into());
+        }
+    }
+
+    pub fn progress(&self) -> Progress {
+        match &self.failure {
+            Some(cause) => Progress::Failed(cause.clone()),
+            None if self.steps.is_empty() => Progress::Done,
+            None => Progress::Working,
+        }
+    }
+
+    /// Passes the steps that are over, and returns the command that is due.
+    pub fn advance(&mut self, now: Seconds, evidence: Evidence) -> Option<Said> {
+        loop {
+            let step = *self.steps.front()?;
+            let fresh = Attempt {
+                began: now,
+                sent: 0,
+                due: now,
+                answer: None,
+            };
+            let began = self.attempt.get_or_insert(fresh).began;
+            let mode = evidence.heartbeat.mode;
+            let is_over = self.is_over(step, now - began, evidence);
+            if is_over && matches!(step, Step::Mode(_)) {
+                self.expected_mode = Some(mode);
+            }
+            // Resending now would force the mode on whoever has just changed it.
+            if *self.expected_mode.get_or_insert(mode) != mode {
+                self.fail("a pilot or a failsafe changed its mode");
+                return None;
+            }
+            if !is_over {
+                return self
+                    .resend(now, step)
+                    .inspect_err(|cause| self.fail(cause))
+                    .ok()?;
+            }
+            self.steps.pop_front();
+            self.attempt = None;
+        }
+    }
+
+    fn is_over(&self, step: Step, elapsed: Seconds, evidence: Evidence) -> bool {
+        match step {
+            Step::WarmUp => elapsed >= WARM_UP_TIME,
+            Step::Mode(mode) => evidence.heartbeat.mode == self.autopilot.mode_number(mode),
+            Step::Arm => evidence.heartbeat.armed,
+            // Until the motors have spooled up, only the acknowledgement tells.
+            Step::Takeoff(_) => {
+                let answer = self.attempt.as_ref().and_then(|attempt| attempt.answer);
+                answer == Some(MavResult::MAV_RESULT_ACCEPTED as u8)
+                    || evidence
+                        .landed
+                        .is_some_and(|state| state != LandedState::OnGround)
+            }
+            Step::Climb => evidence.landed == Some(LandedState::InAir),
+        }
+    }
+
+    fn command(&self, step: Step) -> Option<Command> {
+        match step {
+            Step::WarmUp | Step::Climb => None,
+            Step::Mode(mode) => Some(self.autopilot.mode_command(mode)),
+            Step::Arm => Some(Command::new(MavCmd::MAV_CMD_COMPONENT_ARM_DISARM, &[1.0])),
+            Step::Takeoff(height) => Some(Command::new(
+                MavCmd::MAV_CMD_NAV_TAKEOFF,
+                &[0.0, 0.0, 0.0, 0.0, 0.0, 0.0, height as f32],
+            )),
+        }
+    }
+
+    fn resend(&mut self, now: Seconds, step: Step) -> Result<Option<Said>, String> {
+        let (Some(command), Some(attempt)) = (self.command(step), &mut self.attempt) else {
+            return Ok(None);
+        };
+        if now < attempt.due && now < attempt.began + LONGEST_COMMAND {
+            return Ok(None);
+        }
+        if attempt.answer.is_none() && attempt.sent < ATTEMPTS {
+            let confirmation = attempt.sent;
+            attempt.sent += 1;
+            attempt.due = now + RESEND_AFTER;
+            return Ok(Some(Said::Command {
+                command,
+                confirmation,
+            }));
+        }
+        let what = match step {
+            Step::Mode(mode) => format!("the change to {}", self.autopilot.mode_name(mode)),
+            Step::Arm => "arming".into(),
+            _ => "the takeoff".into(),
+        };
+        Err(match attempt.answer {
+            None => format!("no answer to {what}, sent {ATTEMPTS} times"),
+            Some(result) if is_refusal(result) => {
+                format!("it refused {what} (MAV_RESULT {result})")
+            }
+            Some(_) => format!("it accepted {what}, which did not happen"),
+        })
+    }
+}
+
+fn is_refusal(result: u8) -> bool {
+    result != MavResult::MAV_RESULT_ACCEPTED as u8
+        && result != MavResult::MAV_RESULT_IN_PROGRESS as u8
+}

@@ -1,0 +1,199 @@
+//! The few MAVLink messages that the bridge reads and writes.
+
+use mavlink::dialects::common as dialect;
+use mavlink::dialects::common::{MavCmd, MavMessage};
+use mavlink::{MAVLinkMessageRaw, MAVLinkV2MessageRaw, MavHeader, MessageData};
+
+use crate::model::bridge::GeoPoint;
+use crate::vehicle::frame::swap_enu_and_ned;
+use crate::vehicle::stack::{Point, Seconds};
+
+/// Not 255: ArduPilot would take the bridge for its ground station, and never miss the real one.
+const BRIDGE_SYSTEM: u8 = 254;
+const ONBOARD_COMPUTER: u8 = 191;
+const AUTOPILOT_COMPONENT: u8 = 1;
+/// Position, and a yaw rate of zero. With no yaw at all, ArduCopter turns to face every move.
+const POSITION_AND_YAW_RATE: u16 = 0b0101_1111_1000;
+
+pub const HEARTBEAT: u32 = dialect::HEARTBEAT_DATA::ID;
+pub const POSITION: u32 = dialect::LOCAL_POSITION_NED_DATA::ID;
+pub const ORIGIN: u32 = dialect::GPS_GLOBAL_ORIGIN_DATA::ID;
+pub const LANDED_STATE: u32 = dialect::EXTENDED_SYS_STATE_DATA::ID;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Heartbeat {
+    /// MAV_AUTOPILOT.
+    pub firmware: u8,
+    /// MAV_TYPE.
+    pub airframe: u8,
+    pub mode: u32,
+    pub armed: bool,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum LandedState {
+    OnGround,
+    TakingOff,
+    InAir,
+}
+
+/// A message from an autopilot. Positions are east, north and up from its own origin.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Heard {
+    Heartbeat(Heartbeat),
+    Position {
+        position: Point,
+        since_boot: Seconds,
+    },
+    Origin(GeoPoint),
+    Landed(LandedState),
+    /// `result` is a MAV_RESULT.
+    Ack {
+        command: u16,
+        result: u8,
+    },
+    Warning(String),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Command {
+    pub id: MavCmd,
+    pub params: [f32; 7],
+}
+
+impl Command {
+    pub fn new(id: MavCmd, leading: &[f32]) -> Self {
+        let mut params = [0.0; 7];
+        params[..leading.len()].copy_from_slice(leading);
+        Self { id, params }
+    }
+}
+
+/// A message to an autopilot.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Said {
+    Heartbeat,
+    Command { command: Command, confirmation: u8 },
+    Setpoint(Point),
+}
+
+/// The system id and the content of a frame, if an autopilot sent it and the bridge has a use for it.
+pub fn decode(frame: &MAVLinkMessageRaw) -> Option<(u8, Heard)> {
+    // Cameras and gimbals share their vehicle's system id, and send heartbeats too.
+    if frame.component_id() != AUTOPILOT_COMPONENT {
+        return None;
+    }
+    // MAVLink 2 leaves out trailing zeros.
+    let byte = |at: usize| frame.payload().get(at).copied().unwrap_or(0);
+    let heard = match frame.message_id() {
+        // The crate refuses a message with an enum value that it does not know. A newer firmware
+        // must not be able to hide a change of mode or a refusal that way.
+        HEARTBEAT => Heard::Heartbeat(Heartbeat {
+            mode: u32::from_le_bytes([0, 1, 2, 3].map(byte)),
+            airframe: byte(4),
+            firmware: byte(5),
+            armed: byte(6) & dialect::MavModeFlag::MAV_MODE_FLAG_SAFETY_ARMED.bits() != 0,
+        }),
+        dialect::COMMAND_ACK_DATA::ID if [0, BRIDGE_SYSTEM].contains(&byte(8)) => Heard::Ack {
+            command: u16::from_le_bytes([0, 1].map(byte)),
+            result: byte(2),
+        },
+        POSITION => {
+            let data: dialect::LOCAL_POSITION_NED_DATA = parse(frame)?;
+            Heard::Position {
+                position: swap_enu_and_ned([data.x, data.y, data.z].map(f64::from).into()),
+                since_boot: f64::from(data.time_boot_ms) / 1e3,
+            }
+        }
+        ORIGIN => {
+            let data: dialect::GPS_GLOBAL_ORIGIN_DATA = parse(frame)?;
+            // Zeros stand for an estimator that has no origin yet.
+            ((data.latitude, data.longitude) != (0, 0)).then_some(Heard::Origin(GeoPoint {
+                latitude: f64::from(data.latitude) / 1e7,
+                longitude: f64::from(data.longitude) / 1e7,
+                altitude: f64::from(data.altitude) / 1e3,
+            }))?
+        }
+        LANDED_STATE => {
+            use dialect::MavLandedState as State;
+            Heard::Landed(
+                match parse::<dialect::EXTENDED_SYS_STATE_DATA>(frame)?.landed_state {
+                    State::MAV_LANDED_STATE_UNDEFINED => return None,
+                    State::MAV_LANDED_STATE_ON_GROUND => LandedState::OnGround,
+                    State::MAV_LANDED_STATE_TAKEOFF => LandedState::TakingOff,
+                    State::MAV_LANDED_STATE_IN_AIR | State::MAV_LANDED_STATE_LANDING => {
+                        LandedState::InAir
+                    }
+                },
+            )
+        }
+        dialect::STATUSTEXT_DATA::ID => {
+            let data: dialect::STATUSTEXT_DATA = parse(frame)?;
+            let text = data.text.to_str().ok()?.replace(char::is_control, " ");
+            let is_grave = data.severity as u8 <= dialect::MavSeverity::MAV_SEVERITY_WARNING as u8;
+            is_grave.then(|| Heard::Warning(text.trim().into()))?
+        }
+        _ => return None,
+    };
+    Some((frame.system_id().try_into().ok()?, heard))
+}
+
+fn parse<Data: MessageData>(frame: &MAVLinkMessageRaw) -> Option<Data> {
+    Data::deser(frame.version(), frame.payload()).ok()
+}
+
+/// A MAVLink 2 frame for the autopilot with the id `target_system`.
+pub fn encode(said: Said, target_system: u8, sequence: u8, now: Seconds) -> MAVLinkV2MessageRaw {
+    let target_component = AUTOPILOT_COMPONENT;
+    let message = match said {
+        Said::Heartbeat => MavMessage::HEARTBEAT(dialect::HEARTBEAT_DATA {
+            custom_mode: 0,
+            mavtype: dialect::MavType::MAV_TYPE_ONBOARD_CONTROLLER,
+            autopilot: dialect::MavAutopilot::MAV_AUTOPILOT_INVALID,
+            base_mode: dialect::MavModeFlag::empty(),
+            system_status: dialect::MavState::MAV_STATE_ACTIVE,
+            mavlink_version: 3,
+        }),
+        Said::Command {
+            command,
+            confirmation,
+        } => {
+            let [param1, param2, param3, param4, param5, param6, param7] = command.params;
+            MavMessage::COMMAND_LONG(dialect::COMMAND_LONG_DATA {
+                param1,
+                param2,
+                param3,
+                param4,
+                param5,
+                param6,
+                param7,
+                command: command.id,
+                target_system,
+                target_component,
+                confirmation,
+            })
+        }
+        Said::Setpoint(position) => {
+            let [x, y, z] = swap_enu_and_ned(position).cast::<f32>().into();
+            MavMessage::SET_POSITION_TARGET_LOCAL_NED(dialect::SET_POSITION_TARGET_LOCAL_NED_DATA {
+                time_boot_ms: (now * 1e3) as u64 as u32,
+                x,
+                y,
+                z,
+                type_mask: dialect::PositionTargetTypemask::from_bits_retain(POSITION_AND_YAW_RATE),
+                target_system,
+                target_component,
+                coordinate_frame: dialect::MavFrame::MAV_FRAME_LOCAL_NED,
+                ..Default::default()
+            })
+        }
+    };
+    let header = MavHeader {
+        system_id: BRIDGE_SYSTEM.into(),
+        component_id: ONBOARD_COMPUTER,
+        sequence,
+    };
+    let mut frame = MAVLinkV2MessageRaw::new();
+    frame.serialize_message(header, &message);
+    frame
+}

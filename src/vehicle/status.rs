@@ -1,0 +1,59 @@
+//! What the operator is told of a vehicle.
+
+use super::flight::{Flight, Phase, shown};
+use super::journal::Level;
+use super::limits::Limits;
+use super::stack::{Seconds, Stack};
+
+#[derive(Debug)]
+pub struct Status {
+    pub name: String,
+    pub level: Level,
+    /// The phase, and what is wrong.
+    pub message: String,
+    pub values: Vec<(&'static str, String)>,
+    pub setpoint: Option<String>,
+}
+
+impl Status {
+    pub(super) fn of<S: Stack>(
+        flight: &Flight<S>,
+        now: Seconds,
+        input_age: Option<Seconds>,
+        limits: &Limits,
+    ) -> Self {
+        let phase = flight.phase();
+        let unready = flight.readiness(now, limits).err();
+        let level = match (phase, &unready, flight.trouble()) {
+            (Phase::Idle, Some(_), _) | (_, None, Some(_)) => Level::Warn,
+            (_, Some(_), _) => Level::Error,
+            (_, None, None) => Level::Ok,
+        };
+        let message = match unready.as_deref().or(flight.trouble()) {
+            Some(cause) => format!("{}: {cause}", phase.name()),
+            None => phase.name().into(),
+        };
+        let or_none = |value: Option<String>| value.unwrap_or_else(|| "none".into());
+        let seconds = |age: Option<Seconds>| or_none(age.map(|age| format!("{age:.3}")));
+        let setpoint = flight.setpoint().map(shown);
+        let values = vec![
+            ("phase", phase.name().into()),
+            (
+                "position",
+                or_none(flight.tracker.last().map(|pose| shown(pose.position))),
+            ),
+            ("setpoint", or_none(setpoint.clone())),
+            ("position age (s)", seconds(flight.tracker.age(now))),
+            ("input age (s)", seconds(input_age)),
+            ("dropped poses", flight.tracker.dropped.to_string()),
+            ("rounds cut by the fence", flight.fenced_rounds.to_string()),
+        ];
+        Self {
+            name: flight.name.clone(),
+            level,
+            message,
+            values,
+            setpoint,
+        }
+    }
+}
