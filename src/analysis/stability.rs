@@ -159,7 +159,7 @@ mod tests {
             let overrides = Overrides {
                 agents: Some(agents),
                 method: Some(method),
-                step_size: None,
+                ..Overrides::default()
             };
             let stability = Stability::new(&scenario::load(name.as_ref(), &overrides).unwrap(), 1);
             let (closed, limit) = (&stability.loops[0], stability.limit());

@@ -9,7 +9,6 @@ use crate::analysis::{
 };
 use crate::model::dense::{self, SymmetricEigen};
 use crate::model::matrix::Matrix;
-use crate::model::vector::{add_scaled, distance};
 use crate::model::{CostModel, Method, Problem, StepSize};
 use crate::protocol::Timing;
 
@@ -297,20 +296,14 @@ fn steady_error(plan: &Plan, optimum: &Optimum) -> Option<SteadyError> {
             _ => None,
         }
     })?;
-    let mut average = vec![0.0; optimum.input.len()];
-    copies
-        .iter()
-        .for_each(|copy| add_scaled(&mut average, 1.0 / copies.len() as f64, copy));
-    let nearest = optimum.nearest_to(&average);
     let input: Vec<f64> = (0..problem.agents.len())
         .flat_map(|agent| &copies[agent % copies.len()][problem.blocks.of(agent)])
         .copied()
         .collect();
-    let mean_error = copies
-        .iter()
-        .map(|copy| distance(copy, &nearest))
-        .sum::<f64>()
-        / copies.len() as f64;
+    let mean_error = crate::sim::mean_error(
+        &copies.iter().map(Vec::as_slice).collect::<Vec<_>>(),
+        optimum,
+    )?;
     Some(SteadyError {
         copies: mean_error,
         input: optimum.distance(&input),

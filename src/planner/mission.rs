@@ -20,6 +20,7 @@ pub struct Waypoint {
 #[serde(deny_unknown_fields)]
 pub struct MissionView {
     pub swarm: u64,
+    pub period: f64,
     pub names: Vec<String>,
     /// The scenario's own.
     pub mission: Mission,
@@ -51,6 +52,7 @@ impl Plan {
         });
         MissionView {
             swarm: self.swarm_id(),
+            period: self.problem.period,
             names: self.problem.names(),
             waypoints: waypoints.collect(),
             mission,

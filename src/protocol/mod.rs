@@ -15,6 +15,8 @@ mod message;
 mod plant;
 mod roster;
 mod sender;
+#[cfg(test)]
+mod tests;
 mod view;
 
 pub use agent::{Agent, Start};

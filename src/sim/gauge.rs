@@ -31,6 +31,32 @@ impl<'a> Snapshot<'a> {
     }
 }
 
+/// The copies' mean distance from the point that `centre` makes of their average.
+fn spread(copies: &[&[f64]], centre: impl FnOnce(Vec<f64>) -> Vec<f64>) -> Option<f64> {
+    let (mut average, share) = (vec![0.0; copies.first()?.len()], 1.0 / copies.len() as f64);
+    copies
+        .iter()
+        .for_each(|copy| add_scaled(&mut average, share, copy));
+    let centre = centre(average);
+    Some(
+        share
+            * copies
+                .iter()
+                .map(|copy| distance(copy, &centre))
+                .sum::<f64>(),
+    )
+}
+
+/// The copies' mean distance from their average.
+pub fn disagreement(copies: &[&[f64]]) -> Option<f64> {
+    spread(copies, |average| average)
+}
+
+/// The paper's error: the copies' mean distance from the optimum nearest to their average.
+pub fn mean_error(copies: &[&[f64]], optimum: &Optimum) -> Option<f64> {
+    spread(copies, |average| optimum.nearest_to(&average))
+}
+
 pub struct Gauge {
     problem: Problem,
     disturbance: Vec<f64>,
@@ -92,19 +118,10 @@ impl Gauge {
         }
 
         let copies = &snapshot.copies;
-        let mean_over_copies = |measure: &dyn Fn(&[f64]) -> f64| {
-            (!copies.is_empty())
-                .then(|| copies.iter().map(|copy| measure(copy)).sum::<f64>() / copies.len() as f64)
-        };
-        let mut average = vec![0.0; input.len()];
-        copies
-            .iter()
-            .for_each(|copy| add_scaled(&mut average, 1.0 / copies.len() as f64, copy));
         let input_error = self.optimum().map(|optimum| optimum.distance(input));
-        let error = self.optimum().and_then(|optimum| {
-            let nearest = optimum.nearest_to(&average);
-            mean_over_copies(&|copy| distance(copy, &nearest))
-        });
+        let error = self
+            .optimum()
+            .and_then(|optimum| mean_error(copies, optimum));
         let is_fleet = self.problem.fleet.is_some();
         let misses = (0..places.slots.len())
             .filter(|&drone| snapshot.live[drone])
@@ -116,7 +133,7 @@ impl Gauge {
             output,
             error: error.or(input_error),
             input_error,
-            disagreement: mean_over_copies(&|copy| distance(copy, &average)),
+            disagreement: disagreement(copies),
             cost: Some(analysis::total_cost(
                 &self.problem,
                 input,

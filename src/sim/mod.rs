@@ -9,7 +9,7 @@ mod sensor;
 mod settle;
 mod swarm;
 
-pub use gauge::{Gauge, Snapshot};
+pub use gauge::{Gauge, Snapshot, disagreement, mean_error};
 pub use sample::Sample;
 pub use sensor::probe;
 pub use settle::Settling;

@@ -1,0 +1,163 @@
+//! What `fdgd check` says, held against runs.
+
+use serde_json::{Value, json};
+
+use crate::support::*;
+
+fn check(scenario: &Value) -> Value {
+    json(&["check", File::new(scenario).path()])
+}
+
+/// Two inputs that act on one output, and a state that nothing steers or sees.
+fn redundant(effort: f64) -> Value {
+    let agent = |name| json!({"name": name, "cost": [{"kind": "effort", "weight": effort}, {"kind": "tracking", "reference": 1}]});
+    json!({"plant": {"kind": "linear", "A": [[0.5, 0], [0, 0.3]], "B": [[1, 2], [0, 0]], "C": [[1, 0]]}, "graph": {"kind": "path"}, "agents": [agent("a"), agent("b")]})
+}
+
+#[test]
+fn the_limit_separates_runs_that_settle_from_runs_that_diverge() {
+    let local = File::new(crate::local::chain(6));
+    let drones =
+        File::new("drones: {count: 30, safety: off, vehicle: {response: px4, latency: 0.1}}");
+    let runs = [
+        (case_path("mixed"), "fdgd"),
+        (case_path("mixed"), "exact"),
+        (case_path("mixed"), "centralized"),
+        (local.path().into(), "local"),
+    ];
+    for (path, method) in runs
+        .into_iter()
+        .chain(["fdgd", "exact", "local"].map(|method| (drones.path().into(), method)))
+    {
+        let limit = number(&json(&["check", &path, "--method", method])["max_stable_step_size"]);
+        let run = |share: f64| {
+            fdgd(&[
+                "simulate",
+                &path,
+                "--method",
+                method,
+                "--step-size",
+                &(share * limit).to_string(),
+                "--steps",
+                "150000",
+                "--json",
+            ])
+        };
+        assert!(
+            number(&serde_json::from_slice::<Value>(&run(0.96).stdout).unwrap()["input_error"])
+                < 1.0,
+            "{path} {method}"
+        );
+        assert_eq!(run(1.04).status.code(), Some(1), "{path} {method}");
+    }
+}
+
+#[test]
+fn the_steady_error_is_where_a_run_ends() {
+    for name in ["mixed", "ring15", "huber"] {
+        let (predicted, run) = (
+            json(&["check", &case_path(name)]),
+            json(&["simulate", &case_path(name)]),
+        );
+        assert_eq!(predicted["steady_error"]["simulated"], name == "huber");
+        for (said, seen) in [("copies", "error"), ("input", "input_error")] {
+            assert!(
+                (number(&predicted["steady_error"][said]) / number(&run[seen]) - 1.0).abs() < 1e-4,
+                "{name}: {said}"
+            );
+        }
+    }
+}
+
+#[test]
+fn the_settling_time_is_the_slowest_modes() {
+    let rounds =
+        number(&json(&["check", &case_path("ring15"), "--method", "exact"])["settling_rounds"]);
+    let error_after = |times: f64| {
+        number(
+            &json(&[
+                "simulate",
+                &case_path("ring15"),
+                "--method",
+                "exact",
+                "--steps",
+                &(times * rounds).round().to_string(),
+            ])["error"],
+        )
+    };
+    assert!((error_after(3.0) / error_after(2.0) / 0.01 - 1.0).abs() < 0.2);
+}
+
+#[test]
+fn it_warns_where_the_theorem_is_unsafe_and_only_there() {
+    assert!(has_warning(&check(&case("high_gain")), "Theorem 1 allows"));
+    assert_eq!(check(&case("mixed"))["warnings"], json!([]));
+}
+
+#[test]
+fn a_flat_cost_has_a_set_of_optima_and_a_hidden_state_is_a_warning() {
+    let report = check(&redundant(0.0));
+    assert_eq!(
+        (&report["unique"], &report["flat_directions"]),
+        (&json!(false), &json!(1))
+    );
+    assert!(has_warning(&report, "controllable") && has_warning(&report, "observable"));
+    let mut elsewhere = redundant(0.0);
+    elsewhere["method"] = json!({"initial_estimate": [3, -3]});
+    let mut simulation = start(elsewhere);
+    simulation.advance(2000).unwrap();
+    assert!(gap(simulation.input(), &flat(&report["optimum"])) > 1.0);
+    assert!(simulation.input_error().unwrap() < 1e-10);
+}
+
+#[test]
+fn it_names_bad_conditioning() {
+    assert!(has_warning(&check(&redundant(1e-5)), "badly conditioned"));
+    assert!(!has_warning(&check(&redundant(1.0)), "badly conditioned"));
+}
+
+#[test]
+fn it_says_when_the_constraints_cannot_all_hold() {
+    let mut scenario = case("output_limit");
+    assert_eq!(check(&scenario)["active_constraints"], json!(["max of y0"]));
+    scenario["agents"][0]["output_limits"] = json!([{"output": 0, "max": -100}]);
+    let report = check(&scenario);
+    assert_eq!(
+        (&report["feasible"], &report["optimum"]),
+        (&json!(false), &Value::Null)
+    );
+    assert!(has_warning(&report, "cannot all hold"));
+}
+
+#[test]
+fn latency_lowers_the_limit() {
+    let limit =
+        |timing| number(&json(&["check", "drones", "--timing", timing])["max_stable_step_size"]);
+    assert!(limit("realtime") < 0.9 * limit("lockstep"));
+}
+
+#[test]
+fn a_wrong_g_gives_the_offset_that_a_run_shows() {
+    let mut scenario = case("quadruple_tank");
+    scenario["method"] = json!({"kind": "exact"});
+    scenario["plant"]["assumed_G"] = json!([[2.0, 1.5], [1.0, 3.5]]);
+    let (report, mut simulation) = (check(&scenario), start(&scenario));
+    simulation.advance(100_000).unwrap();
+    let offset = number(&report["steady_error"]["input"]);
+    assert!(offset > 1e-3 && (simulation.input_error().unwrap() - offset).abs() < 1e-9);
+
+    scenario["plant"]["assumed_G"] = json!([[-2.0, -1.5], [-1.0, -3.5]]);
+    let refusal = fdgd(&["check", File::new(scenario).path()]);
+    assert!(
+        refusal.status.code() == Some(2) && stderr(&refusal).contains("too far from the plant's")
+    );
+}
+
+#[test]
+fn coupled_drones_with_effort_end_at_the_computed_optimum() {
+    let mut simulation =
+        start("drones: {count: 5, coupling: 2, effort: [0.1, 0, 0.3, 0, 0.02], wind: [3, -2, 0]}");
+    simulation.advance(20_000).unwrap();
+    assert!(simulation.input_error().unwrap() < 1e-9);
+    assert!(distance(&simulation.output()[..3], &place(0, 5, [4.0, 3.0, 3.0])) > 0.01);
+}

@@ -1,0 +1,116 @@
+//! `auto` on many random plants.
+
+use fdgd_swarm::Simulation;
+use rand::RngExt;
+use rayon::prelude::*;
+use serde_json::json;
+
+use crate::random_problem::RandomProblem;
+use crate::support::*;
+
+fn assert_for_all(seeds: u64, property: impl Fn(u64) -> Result<(), String> + Sync) {
+    let failures: Vec<_> = (0..seeds)
+        .into_par_iter()
+        .filter_map(|seed| Some(format!("seed {seed}: {}", property(seed).err()?)))
+        .collect();
+    assert!(
+        failures.is_empty(),
+        "{} of {seeds} failed:\n{}",
+        failures.len(),
+        failures.join("\n")
+    );
+}
+
+/// Runs in stretches until `measure` is within `tolerance` twice in a row.
+fn reach(
+    simulation: &mut Simulation,
+    stretch: u64,
+    most_rounds: u64,
+    tolerance: f64,
+    mut measure: impl FnMut(&mut Simulation) -> f64,
+) -> Result<(), String> {
+    let mut last = [f64::INFINITY; 2];
+    while simulation.steps() + stretch <= most_rounds {
+        simulation
+            .advance(stretch)
+            .map_err(|error| error.to_string())?;
+        last = [last[1], measure(simulation)];
+        if last.iter().all(|value| *value <= tolerance) {
+            return Ok(());
+        }
+    }
+    Err(format!(
+        "{:.1e} left at step size {}; {:?}",
+        last[1],
+        simulation.step_size(),
+        simulation.warnings()
+    ))
+}
+
+/// F-DGD stops short of the optimum, so its rest point comes from `check`'s linear solve.
+#[test]
+fn auto_settles_fdgd_on_200_random_plants() {
+    assert_for_all(200, |seed| {
+        let scenario = RandomProblem::new(seed, 0.999).scenario;
+        let floor = number(&json(&["check", File::new(&scenario).path()])["steady_error"]["input"]);
+        let mut simulation = start(scenario);
+        let first = simulation.input_error().unwrap();
+        reach(&mut simulation, 4999, 1_000_000, 1e-3, |simulation| {
+            (simulation.input_error().unwrap() - floor).abs() / first
+        })
+    });
+}
+
+fn exact_survives_a_bad_network(seed: u64) -> Result<(), String> {
+    let RandomProblem {
+        mut scenario,
+        mut random,
+        agents,
+        ..
+    } = RandomProblem::new(seed, 0.9);
+    for agent in 0..agents {
+        scenario["agents"][agent]["bounds"] =
+            json!({"min": -random.random_range(0.05..1.0), "max": random.random_range(0.05..1.0)});
+    }
+    scenario["method"] = json!({"kind": "exact"});
+    scenario["network"] = json!({"loss": 0.3, "delay": [0, 0.1], "seed": seed});
+    scenario["events"] = json!([{"at": random.random_range(0.5..20.0), "restart": format!("a{}", random.random_range(0..agents))}]);
+    reach(&mut start(scenario), 1250, 100_000, 1e-8, |simulation| {
+        simulation.input_error().unwrap()
+    })
+}
+
+#[test]
+fn exact_reaches_the_optimum_of_100_bounded_problems_on_a_bad_network() {
+    assert_for_all(100, exact_survives_a_bad_network);
+}
+
+#[test]
+#[ignore = "the soak: cargo test --release --test core soak -- --ignored"]
+fn soak() {
+    assert_for_all(10_000, exact_survives_a_bad_network);
+}
+
+#[test]
+fn exact_keeps_random_output_limits_or_warns() {
+    assert_for_all(30, |seed| {
+        let RandomProblem {
+            mut scenario, gain, ..
+        } = RandomProblem::new(seed, 0.8);
+        let free = flat(&json(&["check", File::new(&scenario).path()])["optimal_output"]);
+        scenario["method"] = json!({"kind": "exact"});
+        scenario["agents"][0]["output_limits"] =
+            json!([{"output": 0, "max": free[0] - 0.1 * gain}]);
+        let mut simulation = start(scenario);
+        reach(&mut simulation, 2000, 400_000, 1e-6, |simulation| {
+            simulation.input_error().unwrap()
+        })
+        .or_else(|failure| {
+            if simulation.warnings().is_empty() {
+                Err(failure)
+            } else {
+                Ok(())
+            }
+        })
+    });
+}
