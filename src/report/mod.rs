@@ -1,6 +1,7 @@
 //! Observers of a run, and the files that they write.
 
 mod animation;
+pub mod bag;
 mod output_file;
 mod plot;
 mod recorder;

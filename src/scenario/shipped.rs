@@ -46,7 +46,7 @@ mod tests {
 
     #[test]
     fn every_shipped_scenario_loads() {
-        assert_eq!(super::all().count(), 10);
+        assert_eq!(super::all().count(), 11);
         for (name, text) in super::all() {
             parse(text, name, &Overrides::default()).unwrap();
         }

@@ -1,0 +1,26 @@
+//! Replays a ROS 2 bag of a swarm's topics into the observers of a run. It needs no ROS.
+
+mod messages;
+mod replay;
+mod storage;
+mod summary;
+mod survey;
+
+use std::path::Path;
+
+use self::summary::Summary;
+
+use super::{Args, Recorder, Subject};
+use crate::Result;
+
+/// `namespace` picks the swarm, in a bag that holds several.
+pub fn report(path: &Path, namespace: Option<&str>, files: &Args) -> Result<Summary> {
+    let origin = path.display().to_string();
+    let storage = storage::Storage::open(path)?;
+    let survey = survey::Survey::of(&storage, &origin, namespace)?;
+    let drones = survey.first_mission.as_ref().is_some_and(|mission| !mission.slots.is_empty());
+    let recorder = Recorder::create(files, Subject { origin, names: survey.names.clone(), drones })?;
+    let mut replay = replay::Replay::new(survey, recorder);
+    let complete = storage.read(|message| replay.take(&message))?;
+    replay.finish(complete)
+}
