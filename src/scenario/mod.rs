@@ -23,6 +23,8 @@ pub struct Overrides {
     pub agents: Option<usize>,
     pub method: Option<Method>,
     pub step_size: Option<StepSize>,
+    /// Seconds per round.
+    pub period: Option<f64>,
 }
 
 /// Loads a scenario file or, where there is no such file, the shipped scenario of that name.
@@ -101,3 +103,6 @@ fn located(flaw: &Flaw, text: &str, origin: &str) -> Error {
         None => format!("{origin}: {flaw}"),
     })
 }
+
+#[cfg(test)]
+mod tests;

@@ -39,16 +39,3 @@ pub fn named(name: &str) -> Result<&'static str> {
             ))
         })
 }
-
-#[cfg(test)]
-mod tests {
-    use crate::scenario::{Overrides, parse};
-
-    #[test]
-    fn every_shipped_scenario_loads() {
-        assert_eq!(super::all().count(), 11);
-        for (name, text) in super::all() {
-            parse(text, name, &Overrides::default()).unwrap();
-        }
-    }
-}
