@@ -2,6 +2,7 @@
 
 mod check;
 mod driver;
+mod files;
 mod identify;
 pub(crate) mod options;
 mod simulate;
@@ -32,6 +33,8 @@ enum Command {
     Paper(sweep::PaperArgs),
     /// Measure the sensitivity G by nudging each input
     Identify(identify::Args),
+    #[command(flatten)]
+    Files(files::Command),
 }
 
 /// The whole `fdgd` program.
@@ -42,6 +45,7 @@ pub fn main() -> ExitCode {
         Command::Sweep(args) => sweep::run(&args),
         Command::Paper(args) => sweep::run_paper(&args),
         Command::Identify(args) => identify::run(&args),
+        Command::Files(command) => files::run(command),
     };
     match outcome {
         Ok(()) => ExitCode::SUCCESS,

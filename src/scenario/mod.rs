@@ -23,8 +23,6 @@ pub struct Overrides {
     pub agents: Option<usize>,
     pub method: Option<Method>,
     pub step_size: Option<StepSize>,
-    /// Seconds per round.
-    pub period: Option<f64>,
 }
 
 /// Loads a scenario file or, where there is no such file, the shipped scenario of that name.
@@ -58,7 +56,7 @@ pub fn parse(text: &str, origin: &str, overrides: &Overrides) -> Result<Problem>
 pub fn schema() -> String {
     let settings = schemars::generate::SchemaSettings::draft07();
     format!(
-        "{:#}\n",
+        "{:#}",
         settings
             .into_generator()
             .into_root_schema_for::<format::Scenario>()

@@ -3,9 +3,7 @@
 mod new;
 mod report;
 
-use std::path::Path;
-
-use crate::report::OutputFile;
+use super::options::print;
 use crate::{Result, scenario};
 
 #[derive(clap::Subcommand, Debug)]
@@ -21,12 +19,7 @@ pub enum Command {
 pub fn run(command: Command) -> Result<()> {
     match command {
         Command::New(args) => new::run(&args),
-        Command::Schema => print(&scenario::schema()),
+        Command::Schema => print(scenario::schema()),
         Command::Report(args) => report::run(&args),
     }
-}
-
-/// Unlike `print!`, it does not panic on a closed pipe.
-fn print(text: &str) -> Result<()> {
-    OutputFile::create(Path::new("-"))?.commit_with(text.as_bytes())
 }

@@ -2,6 +2,7 @@
 
 use std::path::PathBuf;
 
+use crate::cli::options::print;
 use crate::report::OutputFile;
 use crate::scenario::shipped;
 use crate::{Error, Result};
@@ -22,12 +23,21 @@ pub struct Args {
 pub fn run(args: &Args) -> Result<()> {
     let text = shipped::named(&args.from.to_lowercase())?;
     let Some(path) = &args.file else {
-        return super::print(text);
+        return print(text.trim_end());
     };
-    if !args.force && path.metadata().is_ok_and(|existing| existing.is_file() && existing.len() > 0) {
-        return Err(Error::input(format!("{} exists; choose another name, or replace it with --force", path.display())));
+    if !args.force
+        && path
+            .metadata()
+            .is_ok_and(|existing| existing.is_file() && existing.len() > 0)
+    {
+        return Err(Error::input(format!(
+            "{} exists; choose another name, or replace it with --force",
+            path.display()
+        )));
     }
     OutputFile::create(path)?.commit_with(text.as_bytes())?;
-    eprintln!("Wrote {0}. Edit it, then run: fdgd check {0}", path.display());
-    Ok(())
+    print(format!(
+        "Wrote {0}. Edit it, then run: fdgd check {0}",
+        path.display()
+    ))
 }

@@ -2,7 +2,8 @@
 
 use std::path::PathBuf;
 
-use crate::{Error, Result, report};
+use crate::cli::options::{Listing, number, numbers, print_json, warn};
+use crate::{Result, report};
 
 #[derive(clap::Args, Debug)]
 pub struct Args {
@@ -21,11 +22,44 @@ pub struct Args {
 pub fn run(args: &Args) -> Result<()> {
     let summary = report::bag::report(&args.bag, args.namespace.as_deref(), &args.files)?;
     if !summary.complete {
-        log::warn!("{} is cut short; this report covers what it holds, up to round {}", args.bag.display(), summary.steps);
+        warn([format!(
+            "{} is cut short; this report covers it up to round {}",
+            args.bag.display(),
+            summary.steps
+        )]);
+    }
+    if summary.skipped_messages > 0 {
+        warn([format!(
+            "skipped {} messages that are malformed or of another swarm",
+            summary.skipped_messages
+        )]);
     }
     if args.json {
-        let json = serde_json::to_string(&summary).map_err(|cause| Error::run(cause.to_string()))?;
-        return super::print(&format!("{json}\n"));
+        return print_json(&summary);
     }
-    super::print(&summary.to_string())
+    let mut listing = Listing::default();
+    listing.heading(format!(
+        "{}: {} agents in {}",
+        args.bag.display(),
+        summary.agents.len(),
+        summary.namespace
+    ));
+    listing.row(
+        "rounds recorded",
+        format!(
+            "{} in {} s, up to round {}",
+            summary.recorded_rounds,
+            number(summary.duration),
+            summary.steps
+        ),
+    );
+    listing.quantity("step size", summary.step_size, "");
+    listing.row("input", numbers(&summary.input));
+    listing.row("output", numbers(&summary.output));
+    listing.quantity("distance to optimum", summary.input_error, "");
+    listing.quantity("disagreement", summary.disagreement, "");
+    listing.quantity("cost", summary.cost, "");
+    listing.quantity("formation error", summary.formation_error, "m");
+    listing.quantity("least separation", summary.least_separation, "m");
+    listing.print()
 }

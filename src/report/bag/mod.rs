@@ -18,8 +18,18 @@ pub fn report(path: &Path, namespace: Option<&str>, files: &Args) -> Result<Summ
     let origin = path.display().to_string();
     let storage = storage::Storage::open(path)?;
     let survey = survey::Survey::of(&storage, &origin, namespace)?;
-    let drones = survey.first_mission.as_ref().is_some_and(|mission| !mission.slots.is_empty());
-    let recorder = Recorder::create(files, Subject { origin, names: survey.names.clone(), drones })?;
+    let drones = survey
+        .first_mission
+        .as_ref()
+        .is_some_and(|mission| !mission.slots.is_empty());
+    let recorder = Recorder::create(
+        files,
+        Subject {
+            origin,
+            names: survey.names.clone(),
+            drones,
+        },
+    )?;
     let mut replay = replay::Replay::new(survey, recorder);
     let complete = storage.read(|message| replay.take(&message))?;
     replay.finish(complete)

@@ -8,9 +8,9 @@ use super::storage::Message;
 use super::survey::{Survey, agent_in, folder_of};
 use crate::Result;
 use crate::model::drone::{Places, closest_pair};
-use crate::model::vector::all_finite;
+use crate::model::vector::{add_scaled, all_finite, distance};
 use crate::report::Recorder;
-use crate::sim::{Sample, disagreement};
+use crate::sim::Sample;
 
 /// The copy of an agent that has been silent for this many outputs no longer counts.
 const SILENT_ROUNDS: u64 = 50;
@@ -39,7 +39,12 @@ impl Replay {
         if let Some(mission) = survey.first_mission.take() {
             swarm.follow(mission);
         }
-        Self { survey, recorder, swarm, last: None }
+        Self {
+            survey,
+            recorder,
+            swarm,
+            last: None,
+        }
     }
 
     pub fn take(&mut self, message: &Message) -> Result<()> {
@@ -52,15 +57,25 @@ impl Replay {
                 output.map(|output| self.record(output)).transpose()?
             }
             (Kind::Mission, _) if folder == self.survey.namespace => {
-                let mission = decode::<Mission>(message.bytes).filter(|mission| mission.header.swarm == swarm_id);
+                let mission = decode::<Mission>(message.bytes)
+                    .filter(|mission| mission.header.swarm == swarm_id);
                 mission.and_then(|mission| self.swarm.follow(mission))
             }
             (Kind::State, Some(agent)) => {
-                let state = decode::<State>(message.bytes).filter(|state| state.header.swarm == swarm_id && all_finite(&state.estimate));
-                state.map(|state| _ = self.swarm.copies.insert(agent.to_owned(), (state.estimate, self.swarm.summary.recorded_rounds)))
+                let state = decode::<State>(message.bytes)
+                    .filter(|state| state.header.swarm == swarm_id && all_finite(&state.estimate));
+                state.map(|state| {
+                    _ = self.swarm.copies.insert(
+                        agent.to_owned(),
+                        (state.estimate, self.swarm.summary.recorded_rounds),
+                    )
+                })
             }
             (Kind::Scalar, _) if message.topic.starts_with(&self.survey.namespace) => {
-                decode(message.bytes).map(|value| self.swarm.note_scalar(&message.topic[folder.len()..], value))
+                decode(message.bytes).map(|value| {
+                    self.swarm
+                        .note_scalar(&message.topic[folder.len()..], value)
+                })
             }
             _ => Some(()),
         };
@@ -69,15 +84,27 @@ impl Replay {
     }
 
     fn fits(&self, output: &Output) -> bool {
-        let sizes = |output: &Output| (output.values.len(), output.applied.len(), output.agents.len());
+        let sizes = |output: &Output| {
+            (
+                output.values.len(),
+                output.applied.len(),
+                output.agents.len(),
+            )
+        };
         output.header.swarm == self.survey.swarm
-            && self.last.as_ref().is_none_or(|last| sizes(last) == sizes(output))
+            && self
+                .last
+                .as_ref()
+                .is_none_or(|last| sizes(last) == sizes(output))
             && all_finite(&output.values)
             && all_finite(&output.applied)
     }
 
     fn record(&mut self, output: Output) -> Result<()> {
-        if self.swarm.advance(self.last.as_ref().map(|last| last.header), output.header) {
+        if self
+            .swarm
+            .advance(self.last.as_ref().map(|last| last.header), output.header)
+        {
             let sample = self.swarm.sample(&output);
             let closest = sample.closest_pair;
             self.recorder.record(&sample)?;
@@ -90,16 +117,35 @@ impl Replay {
 
     pub fn finish(mut self, complete: bool) -> Result<Summary> {
         let Some(last) = self.last else {
-            return Err(crate::Error::input(format!("every output of {} in this bag is malformed", self.survey.namespace)));
+            return Err(crate::Error::input(format!(
+                "every output of {} in this bag is malformed",
+                self.survey.namespace
+            )));
         };
         let sample = self.swarm.sample(&last);
-        let Sample { disagreement, formation_error, .. } = sample;
+        let Sample {
+            disagreement,
+            formation_error,
+            ..
+        } = sample;
         self.recorder.record_last(&sample)?;
         self.recorder.finish()?;
-        let copy_of = |name: &String| self.swarm.copies.remove(name).map(|(copy, _)| copy).filter(|copy| copy.len() == last.applied.len());
+        let copy_of = |name: &String| {
+            self.swarm
+                .copies
+                .remove(name)
+                .map(|(copy, _)| copy)
+                .filter(|copy| copy.len() == last.applied.len())
+        };
         Ok(Summary {
             namespace: format!("/{}", self.survey.namespace.trim_matches('/')),
-            estimates: self.survey.names.iter().map(copy_of).collect::<Option<Vec<_>>>().filter(|copies| !copies.is_empty()),
+            estimates: self
+                .survey
+                .names
+                .iter()
+                .map(copy_of)
+                .collect::<Option<Vec<_>>>()
+                .filter(|copies| !copies.is_empty()),
             agents: self.survey.names,
             complete,
             input: last.applied,
@@ -118,7 +164,10 @@ impl Swarm {
         if finite && mission.version >= self.mission_version {
             self.mission_version = mission.version;
             self.summary.step_size = Some(mission.step_size);
-            self.places = Places { target: mission.target, slots: mission.slots };
+            self.places = Places {
+                target: mission.target,
+                slots: mission.slots,
+            };
         }
         finite.then_some(())
     }
@@ -141,7 +190,9 @@ impl Swarm {
             Some(last) if now.round > last.round => now.round - last.round,
             Some(_) => return false,
         };
-        self.nanoseconds = self.nanoseconds.saturating_add(last.map_or(0, |last| now.stamp() - last.stamp()).max(0));
+        self.nanoseconds = self
+            .nanoseconds
+            .saturating_add(last.map_or(0, |last| now.stamp() - last.stamp()).max(0));
         self.summary.duration = self.nanoseconds as f64 / 1e9;
         self.summary.steps = self.summary.steps.saturating_add(rounds);
         self.summary.recorded_rounds += 1;
@@ -151,11 +202,29 @@ impl Swarm {
     fn sample<'a>(&'a self, output: &'a Output) -> Sample<'a> {
         let drones = self.places.slots.len();
         let places = (drones > 0 && output.values.len() >= 3 * drones).then_some(&self.places);
-        let standings = || output.agents.iter().enumerate().take(places.map_or(0, |_| drones));
+        let standings = || {
+            output
+                .agents
+                .iter()
+                .enumerate()
+                .take(places.map_or(0, |_| drones))
+        };
         let flying = standings().filter(|(_, standing)| standing.valid && standing.engaged);
-        let located: Vec<f64> = standings().filter(|(_, standing)| standing.valid).flat_map(|(drone, _)| &output.values[3 * drone..3 * drone + 3]).copied().collect();
-        let is_current = |(copy, heard): &&(Vec<f64>, u64)| copy.len() == output.applied.len() && heard + SILENT_ROUNDS >= self.summary.recorded_rounds;
-        let copies: Vec<&[f64]> = self.copies.values().filter(is_current).map(|(copy, _)| copy.as_slice()).collect();
+        let located: Vec<f64> = standings()
+            .filter(|(_, standing)| standing.valid)
+            .flat_map(|(drone, _)| &output.values[3 * drone..3 * drone + 3])
+            .copied()
+            .collect();
+        let is_current = |(copy, heard): &&(Vec<f64>, u64)| {
+            copy.len() == output.applied.len()
+                && heard + SILENT_ROUNDS >= self.summary.recorded_rounds
+        };
+        let copies: Vec<&[f64]> = self
+            .copies
+            .values()
+            .filter(is_current)
+            .map(|(copy, _)| copy.as_slice())
+            .collect();
         Sample {
             step: self.summary.steps,
             time: self.summary.duration,
@@ -165,9 +234,19 @@ impl Swarm {
             input_error: self.summary.input_error,
             disagreement: disagreement(&copies),
             cost: self.summary.cost,
-            formation_error: flying.map(|(drone, _)| self.places.miss(&output.values, drone).norm()).reduce(f64::max),
+            formation_error: flying
+                .map(|(drone, _)| self.places.miss(&output.values, drone).norm())
+                .reduce(f64::max),
             closest_pair: closest_pair(&located).map(|(distance, ..)| distance),
             places,
         }
     }
+}
+
+fn disagreement(copies: &[&[f64]]) -> Option<f64> {
+    let (mut mean, count) = (vec![0.0; copies.first()?.len()], copies.len() as f64);
+    copies
+        .iter()
+        .for_each(|copy| add_scaled(&mut mean, 1.0 / count, copy));
+    Some(copies.iter().map(|copy| distance(copy, &mean)).sum::<f64>() / count)
 }

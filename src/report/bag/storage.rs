@@ -26,13 +26,23 @@ pub struct Storage {
 
 impl Storage {
     pub fn open(path: &Path) -> Result<Self> {
-        let path = if path.ends_with("metadata.yaml") { path.with_file_name(".") } else { path.to_owned() };
-        let unreadable = |cause| Error::input(format!("cannot be read: {cause}")).at(path.display());
+        let path = if path.ends_with("metadata.yaml") {
+            path.with_file_name(".")
+        } else {
+            path.to_owned()
+        };
+        let unreadable =
+            |cause| Error::input(format!("cannot be read: {cause}")).at(path.display());
         if fs::metadata(&path).map_err(unreadable)?.is_file() {
             return Ok(Self { files: vec![path] });
         }
-        let entries = fs::read_dir(&path).map_err(unreadable)?.flatten().map(|entry| entry.path());
-        let mut files: Vec<_> = entries.filter(|file| file.extension().is_some_and(|ending| ending == "mcap")).collect();
+        let entries = fs::read_dir(&path)
+            .map_err(unreadable)?
+            .flatten()
+            .map(|entry| entry.path());
+        let mut files: Vec<_> = entries
+            .filter(|file| file.extension().is_some_and(|ending| ending == "mcap"))
+            .collect();
         // bag_10.mcap follows bag_9.mcap.
         files.sort_by_key(|file| (file.as_os_str().len(), file.clone()));
         if files.is_empty() {
@@ -43,39 +53,63 @@ impl Storage {
 
     /// Visits the messages of known types in the order of recording. Tells whether the bag is complete.
     pub fn read(&self, mut visit: impl FnMut(Message) -> Result<()>) -> Result<bool> {
-        self.files.iter().try_fold(true, |complete, file| Ok(read_file(file, &mut visit)? && complete))
+        self.files.iter().try_fold(true, |complete, file| {
+            Ok(read_file(file, &mut visit)? && complete)
+        })
     }
 }
 
 fn not_mcap(finding: &str) -> Error {
-    Error::input(format!("{finding}; record with `--storage mcap`, or convert the bag with `ros2 bag convert`"))
+    Error::input(format!(
+        "{finding}; record with `--storage mcap`, or convert the bag with `ros2 bag convert`"
+    ))
 }
 
 fn read_file(path: &Path, visit: &mut impl FnMut(Message) -> Result<()>) -> Result<bool> {
-    let damaged = |cause: &dyn std::fmt::Display| Error::input(format!("is damaged ({cause}); try `mcap recover`")).at(path.display());
+    let damaged = |cause: &dyn std::fmt::Display| {
+        Error::input(format!("is damaged ({cause}); try `mcap recover`")).at(path.display())
+    };
     let unreadable = |cause| Error::input(format!("cannot be read: {cause}")).at(path.display());
     let mut file = BufReader::with_capacity(1 << 16, File::open(path).map_err(unreadable)?);
-    let options = LinearReaderOptions::default().with_validate_chunk_crcs(true).with_record_length_limit(LONGEST_RECORD);
+    let options = LinearReaderOptions::default()
+        .with_validate_chunk_crcs(true)
+        .with_record_length_limit(LONGEST_RECORD);
     let mut reader = LinearReader::new_with_options(options);
     let (mut kinds, mut channels) = (HashMap::new(), HashMap::new());
     while let Some(event) = reader.next_event() {
         match event {
             Ok(LinearReadEvent::ReadRequest(wanted)) => {
-                let read = file.read(reader.insert(wanted.min(1 << 16))).map_err(unreadable)?;
+                let read = file
+                    .read(reader.insert(wanted.min(1 << 16)))
+                    .map_err(unreadable)?;
                 reader.notify_read(read);
             }
-            Ok(LinearReadEvent::Record { opcode, data }) => match mcap::parse_record(opcode, data).map_err(|cause| damaged(&cause))? {
-                Record::Schema { header, .. } => kinds.extend(Kind::of_type(&header.name).map(|kind| (header.id, kind))),
-                Record::Channel(channel) => channels.extend(kinds.get(&channel.schema_id).map(|&kind| (channel.id, (channel.topic, kind)))),
-                Record::Message { header, data } => {
-                    if let Some((topic, kind)) = channels.get(&header.channel_id) {
-                        visit(Message { topic, kind: *kind, bytes: &data })?;
+            Ok(LinearReadEvent::Record { opcode, data }) => {
+                match mcap::parse_record(opcode, data).map_err(|cause| damaged(&cause))? {
+                    Record::Schema { header, .. } => {
+                        kinds.extend(Kind::of_type(&header.name).map(|kind| (header.id, kind)))
                     }
+                    Record::Channel(channel) => channels.extend(
+                        kinds
+                            .get(&channel.schema_id)
+                            .map(|&kind| (channel.id, (channel.topic, kind))),
+                    ),
+                    Record::Message { header, data } => {
+                        if let Some((topic, kind)) = channels.get(&header.channel_id) {
+                            visit(Message {
+                                topic,
+                                kind: *kind,
+                                bytes: &data,
+                            })?;
+                        }
+                    }
+                    _ => {}
                 }
-                _ => {}
-            },
+            }
             Err(McapError::UnexpectedEof) => return Ok(false),
-            Err(McapError::BadMagic) if kinds.is_empty() => return Err(not_mcap("is not an MCAP file").at(path.display())),
+            Err(McapError::BadMagic) if kinds.is_empty() => {
+                return Err(not_mcap("is not an MCAP file").at(path.display()));
+            }
             Err(cause) => return Err(damaged(&cause)),
         }
     }

@@ -33,7 +33,7 @@ pub fn problem(
     reader: &Reader,
     overrides: &Overrides,
 ) -> Checked<Problem> {
-    let period = overrides.period.or(file.period.map(|period| period.0)).unwrap_or(DEFAULT_PERIOD);
+    let period = file.period.map_or(DEFAULT_PERIOD, |period| period.0);
     if !(1e-9..=1e9).contains(&period) {
         return refuse!("must be between 1e-9 and 1e9 seconds, not {period:e}").at("period");
     }

@@ -102,27 +102,31 @@ impl Dialect {
 }
 
 fn is_label(cell: &str) -> bool {
-    let missing = ["na", "n/a", "null", "none", "true", "false", "?"]
-        .iter()
-        .any(|word| cell.eq_ignore_ascii_case(word));
-    if missing || is_missing_value(cell) {
+    // In a dialect that does not fit, one cell is a whole row.
+    if cell.split([',', ';', '\t']).any(stands_for_a_number) {
         return false;
     }
     let has_word = cell
         .split(|c: char| !c.is_alphabetic())
         .any(|word| word.chars().count() > 2);
-    let decimals = cell
+    let has_decimals = cell
         .as_bytes()
         .windows(2)
         .any(|pair| matches!(pair, [b'.' | b',', b'0'..=b'9']));
-    let has_digit = cell.contains(|c: char| c.is_ascii_digit());
-    let starts_like_a_number =
-        cell.starts_with(|c: char| c.is_ascii_digit() || "+-−.,(".contains(c));
-    let holds_non_finite = cell
-        .split([',', ';', '\t'])
-        .any(|part| text::number(part).is_some_and(|n| !n.is_finite()));
-    !holds_non_finite
-        && (!has_digit
-            || has_word && !(starts_like_a_number && decimals)
-            || !(starts_like_a_number || decimals))
+    let starts_like_a_number = cell
+        .starts_with(|c: char| c.is_ascii_digit() || "+-−.,(".contains(c))
+        && cell.contains(|c: char| c.is_ascii_digit());
+    match (starts_like_a_number, has_decimals) {
+        (false, false) => true,
+        (true, true) => false,
+        _ => has_word,
+    }
+}
+
+fn stands_for_a_number(word: &str) -> bool {
+    ["na", "n/a", "null", "none", "true", "false", "?"]
+        .iter()
+        .any(|missing| word.trim().eq_ignore_ascii_case(missing))
+        || is_missing_value(word)
+        || text::number(word).is_some_and(|number| !number.is_finite())
 }

@@ -16,6 +16,10 @@ pub struct Grid {
     pub labelled: bool,
     /// The header leaves the first column unnamed, or calls it an index.
     pub index_announced: bool,
+    /// The first row is written 0, 1, 2, …, as pandas heads unnamed columns.
+    pub first_row_counts: bool,
+    /// The first column is written without decimals, as an index would be.
+    pub first_column_whole: bool,
 }
 
 /// Why a dialect does not fit, and how many numbers it had read by then.
@@ -29,6 +33,8 @@ struct Row<'a> {
     cells: Vec<(Cell, &'a str)>,
     /// Empty cells before the first filled one.
     indent: usize,
+    /// Printed with space in front, where aligned columns have no other way to show an empty cell.
+    padded: bool,
 }
 
 impl<'a> Row<'a> {
@@ -52,6 +58,7 @@ impl<'a> Row<'a> {
             line: line.number,
             cells,
             indent,
+            padded: dialect.separator == ' ' && line.text.starts_with(' '),
         }
     }
 
@@ -73,15 +80,11 @@ impl<'a> Row<'a> {
         self.kinds().next().is_none() || self.labelled() && (words > 1 || self.kinds().count() == 1)
     }
 
-    /// Whether the numbers are 0, 1, 2, … or 1, 2, 3, …, as above unnamed columns.
-    fn is_counter(&self) -> bool {
-        let cells = &self.cells[self.start()..];
-        (0..2).any(|first| {
-            cells
-                .iter()
-                .zip(first..)
-                .all(|((_, text), count)| text.parse() == Ok(count))
-        })
+    fn counts_from(&self, first: usize) -> bool {
+        self.cells[self.start()..]
+            .iter()
+            .zip(first..)
+            .all(|((_, text), count)| text.parse() == Ok(count))
     }
 }
 
@@ -107,8 +110,12 @@ impl Grid {
         let end = lines.len() - notes.count();
         let width = model.cells.len() - model.start();
 
-        let mut numbers = Vec::new();
+        let (mut numbers, mut first_column_whole) = (Vec::new(), true);
         for row in (first..end).filter_map(row_at) {
+            first_column_whole &= row
+                .cells
+                .get(model.start())
+                .is_some_and(|(_, text)| text.parse::<usize>().is_ok());
             if let Err(message) = append(&row, &model, &mut numbers) {
                 return Err(Misfit {
                     progress: numbers.len(),
@@ -126,6 +133,8 @@ impl Grid {
             headed: header.is_some_and(|header| header.cells.len() >= width || index_announced),
             labelled: model.labelled(),
             index_announced,
+            first_row_counts: model.counts_from(0),
+            first_column_whole,
         })
     }
 }
@@ -137,9 +146,13 @@ fn is_heading(row: &Row, next: Option<&Row>) -> bool {
     let other_width = row.cells.len() != next.cells.len();
     // Such as `Exported 2024`. A label with numbers is data only if the next row looks the same.
     let title = row.labelled() && (next.is_prose() || other_width && !next.labelled());
+    let next_is_indexed = next.labelled() || row.padded && !next.padded;
     let empty_corner = row.indent > next.indent
-        || row.cells.len() + 1 == next.cells.len() && next.labelled() && !row.labelled();
-    row.is_prose() || title || empty_corner && row.is_counter()
+        || row.cells.len() + 1 == next.cells.len() && next_is_indexed && !row.labelled();
+    let named_corner = row.labelled() && !next.labelled();
+    row.is_prose()
+        || title
+        || (empty_corner || named_corner) && (row.counts_from(0) || row.counts_from(1))
 }
 
 fn announces_index(header: &Row, model: &Row, dialect: Dialect) -> bool {

@@ -54,7 +54,7 @@ pub fn read(text: &str, shape: Shape, layout: Layout) -> Checked<DMatrix<f64>> {
         .max()
         .unwrap_or(0);
     grids.retain(|(_, grid)| grid.numbers.nrows() + 1 >= most_rows);
-    if let Some(misfit) = misfit.filter(|misfit| {
+    if let Some(misfit) = misfit.as_ref().filter(|misfit| {
         grids
             .iter()
             .all(|(_, grid)| 2 * grid.numbers.len() < misfit.progress)
@@ -98,11 +98,17 @@ pub fn read(text: &str, shape: Shape, layout: Layout) -> Checked<DMatrix<f64>> {
             }
         }
     }
-    match (readings.pop(), readings.pop(), grids.into_iter().next()) {
-        (Some(one), Some(other), _) => ambiguous(&other, &one),
-        (Some(only), None, _) => Ok(only.matrix),
+    match (readings.pop(), readings.pop()) {
+        (Some(one), Some(other)) => return ambiguous(&other, &one),
+        (Some(only), None) => return Ok(only.matrix),
+        (None, _) => {}
+    }
+    match (grids.into_iter().next(), misfit) {
+        (Some((_, grid)), Some(misfit)) if misfit.progress >= grid.numbers.len() => {
+            refuse!("{}", misfit.message)
+        }
         // `numpy.savetxt` writes a one-dimensional array as a column, whatever it stands for.
-        (None, _, Some((_, grid))) if found == grid.numbers.shape() => {
+        (Some((_, grid)), _) if found == grid.numbers.shape() => {
             shape.fit(grid.numbers, found.0.min(found.1) == 1)
         }
         _ => refuse!("{}", shape.complaint(found)),
@@ -135,36 +141,31 @@ fn dialects(lines: &[lines::Line], layout: Layout) -> Vec<Dialect> {
 /// The ways to take a numbered header row and an index column off the grid, the plainest first.
 fn margins(grid: &Grid, layout: Layout) -> Vec<(bool, bool)> {
     let numbers = &grid.numbers;
-    let counts_from = |first: u8, cells: &mut dyn Iterator<Item = &f64>| {
-        cells
-            .zip(u32::from(first)..)
-            .all(|(cell, count)| *cell == f64::from(count))
-    };
     let tall = numbers.nrows() > 1;
     let headers = match layout.header {
         Some(header) => vec![header && !grid.headed && tall],
-        None if !grid.headed && tall && counts_from(0, &mut numbers.row(0).iter()) => {
+        None if !grid.headed && tall && grid.first_row_counts => {
             vec![false, true]
         }
         None => vec![false],
     };
     let mut margins = Vec::new();
     for header in headers {
-        let column = |first| {
-            counts_from(
-                first,
-                &mut numbers.column(0).iter().skip(usize::from(header)),
-            )
+        let counts_from = |first: u32| {
+            numbers
+                .column(0)
+                .iter()
+                .skip(usize::from(header))
+                .zip(first..)
+                .all(|(cell, count)| *cell == f64::from(count))
         };
+        let counts = grid.first_column_whole && (counts_from(0) || counts_from(1));
         // Without a header to announce it, a short run of 0, 1 is more likely data than an index.
         let indices = match layout.index {
             _ if grid.labelled || numbers.ncols() == 1 => vec![false],
             Some(index) => vec![index],
-            None if grid.index_announced && (column(0) || column(1)) => vec![true],
-            None if !header
-                && (numbers.nrows() > 2 || grid.headed && tall)
-                && (column(0) || column(1)) =>
-            {
+            None if grid.index_announced && counts => vec![true],
+            None if !header && (numbers.nrows() > 2 || grid.headed && tall) && counts => {
                 vec![false, true]
             }
             None => vec![false],

@@ -245,11 +245,8 @@ impl<'de> Deserializer<'de> for Lenient<'de> {
             let Some(word) = value.as_str() else {
                 return Lenient(value).mismatch(&format!("one of {}", variants.join(", ")));
             };
-            let plain = word.trim().replace(['-', ' '], "_");
-            let same = |variant: &&&str| {
-                variant.eq_ignore_ascii_case(&plain)
-                    || variant.eq_ignore_ascii_case(&plain.replace('_', ""))
-            };
+            let plain = |word: &str| word.to_lowercase().replace(['_', '-', ' '], "");
+            let same = |variant: &&&str| plain(variant) == plain(word);
             variants
                 .iter()
                 .find(same)
