@@ -14,7 +14,8 @@ set(bound_interfaces
   action_msgs builtin_interfaces diagnostic_msgs geometry_msgs rcl_interfaces rosgraph_msgs std_srvs
   unique_identifier_msgs
   sensor_msgs/msg/CompressedImage
-  std_msgs/msg/Bool std_msgs/msg/ColorRGBA std_msgs/msg/Float64 std_msgs/msg/Header std_msgs/msg/String
+  std_msgs/msg/Bool std_msgs/msg/ColorRGBA std_msgs/msg/Float64 std_msgs/msg/Float64MultiArray
+  std_msgs/msg/Header std_msgs/msg/MultiArrayDimension std_msgs/msg/MultiArrayLayout std_msgs/msg/String
   tf2_msgs/msg/TFMessage
   visualization_msgs/msg/Marker visualization_msgs/msg/MarkerArray visualization_msgs/msg/MeshFile
   visualization_msgs/msg/UVCoordinate)

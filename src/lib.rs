@@ -17,6 +17,7 @@
 mod analysis;
 #[doc(hidden)]
 pub mod cli;
+mod deploy;
 mod error;
 mod library;
 mod method;
@@ -24,6 +25,8 @@ mod model;
 mod planner;
 mod protocol;
 mod report;
+#[cfg(feature = "ros")]
+pub mod ros;
 mod scenario;
 mod sim;
 #[cfg(feature = "ros")]

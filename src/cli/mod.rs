@@ -4,6 +4,7 @@ mod check;
 mod driver;
 mod files;
 mod identify;
+mod nodes;
 pub(crate) mod options;
 mod simulate;
 mod sweep;
@@ -35,17 +36,20 @@ enum Command {
     Identify(identify::Args),
     #[command(flatten)]
     Files(files::Command),
+    #[command(flatten)]
+    Nodes(nodes::Command),
 }
 
 /// The whole `fdgd` program.
 pub fn main() -> ExitCode {
-    let outcome = match Arguments::parse().command {
+    let outcome = match Arguments::parse_from(nodes::without_ros_args(std::env::args_os())).command {
         Command::Simulate(args) => simulate::run(&args),
         Command::Check(args) => check::run(&args),
         Command::Sweep(args) => sweep::run(&args),
         Command::Paper(args) => sweep::run_paper(&args),
         Command::Identify(args) => identify::run(&args),
         Command::Files(command) => files::run(command),
+        Command::Nodes(command) => nodes::run(command),
     };
     match outcome {
         Ok(()) => ExitCode::SUCCESS,

@@ -1,0 +1,230 @@
+//! The processes of a swarm. The launch file and `fdgd run` start this same list.
+
+use std::path::Path;
+
+use clap::ValueEnum;
+use serde::Serialize;
+
+use super::settings::{PlantKind, Settings};
+use super::{params_file, viewers};
+use crate::cli::options::warn;
+use crate::deploy::{DEFAULT_NAMESPACE, file_of};
+use crate::model::Problem;
+use crate::model::faults::rounds_in;
+use crate::protocol::Timing;
+use crate::{Error, Result};
+
+/// Fast DDS finds about a hundred processes on one host, and 32 when its discovery range is LOCALHOST.
+const MOST_PROCESSES: usize = 90;
+const MOST_PROCESSES_ON_LOCALHOST: usize = 30;
+
+#[derive(Debug, Clone, Serialize)]
+pub struct Process {
+    pub name: String,
+    pub command: Vec<String>,
+    /// What follows `--ros-args`.
+    pub ros_args: Vec<String>,
+    pub respawn: bool,
+    /// When it ends, so do all the others.
+    pub essential: bool,
+    /// The swarm does not miss it, even in lockstep.
+    pub only_listens: bool,
+}
+
+impl Process {
+    pub fn new(name: &str, command: impl IntoIterator<Item = impl Into<String>>) -> Self {
+        Self {
+            name: name.into(),
+            command: command.into_iter().map(Into::into).collect(),
+            ros_args: Vec::new(),
+            respawn: false,
+            essential: false,
+            only_listens: false,
+        }
+    }
+}
+
+impl Settings {
+    pub fn namespace(&self) -> &str {
+        self.start.namespace.as_deref().unwrap_or(DEFAULT_NAMESPACE)
+    }
+
+    pub fn plant(&self) -> PlantKind {
+        self.start.plant.unwrap_or_default()
+    }
+
+    pub fn steps(&self, period: f64) -> Option<u64> {
+        self.start.steps.or(self
+            .start
+            .duration
+            .map(|seconds| rounds_in(seconds, period)))
+    }
+
+    /// What every node of the swarm is told, a viewer too.
+    pub fn ros_args(&self) -> Vec<String> {
+        let start = &self.start;
+        let options = [
+            ("--log-level", start.log_level.clone()),
+            ("--enclave", start.enclave.clone()),
+            (
+                "-p",
+                (start.use_sim_time == Some(true)).then(|| "use_sim_time:=true".into()),
+            ),
+        ];
+        options
+            .into_iter()
+            .filter_map(|(flag, value)| Some([flag.into(), value?]))
+            .flatten()
+            .collect()
+    }
+
+    /// Refuses settings that contradict each other or the scenario.
+    fn admit(&self, problem: &Problem) -> Result<()> {
+        let (plant, lockstep) = (self.plant(), self.plan.timing() == Timing::Lockstep);
+        let is_bridge = matches!(plant, PlantKind::Pose | PlantKind::Mavlink);
+        let conflicts = [
+            (
+                is_bridge && lockstep,
+                "timing: vehicles cannot wait for a round, so a bridge needs `realtime`",
+            ),
+            (
+                is_bridge && problem.fleet.is_none(),
+                "plant: a bridge needs a drone scenario",
+            ),
+            (
+                !is_bridge && self.start.dry_run == Some(true),
+                "dry_run: only the plants `pose` and `mavlink` have one",
+            ),
+            (
+                plant != PlantKind::Sim && self.steps(problem.period).is_some(),
+                "steps, duration: only the plant `sim` ends by itself",
+            ),
+            (
+                lockstep && self.start.use_respawn == Some(true),
+                "use_respawn: a node cannot rejoin in lockstep",
+            ),
+        ];
+        conflicts
+            .iter()
+            .find(|(applies, _)| *applies)
+            .map_or(Ok(()), |(_, cause)| Err(Error::input(*cause)))
+    }
+}
+
+/// Plans the swarm, writes its files into `folder`, and lists what to start. The plant comes first.
+pub fn plan(settings: &Settings, folder: &Path) -> Result<Vec<Process>> {
+    let problem = settings.plan.load()?;
+    settings.admit(&problem)?;
+    let viewers = viewers::processes(settings)?;
+    let problem = settings.plan.split_problem(problem, folder)?.problem;
+
+    let program = text_of(
+        &std::env::current_exe()
+            .map_err(|cause| Error::run(format!("cannot find this program: {cause}")))?,
+    )?;
+    let mut ros_args = settings.ros_args();
+    if let Some(path) = &settings.plan.params_file
+        && let Some(copy) = params_file::for_nodes(path, folder, settings.namespace())?
+    {
+        ros_args.extend(["--params-file".into(), text_of(&copy)?]);
+    }
+    let respawn = settings.start.use_respawn == Some(true);
+    let node = |name: &str, subcommand: &[&str], files: &[String]| -> Result<Process> {
+        let mut command: Vec<_> = [&program.as_str()]
+            .into_iter()
+            .chain(subcommand)
+            .map(|word| word.to_string())
+            .collect();
+        for file in files {
+            command.push(text_of(&file_of(folder, file))?);
+        }
+        command.push(format!("--namespace={}", settings.namespace()));
+        Ok(Process {
+            ros_args: ros_args.clone(),
+            respawn,
+            ..Process::new(name, command)
+        })
+    };
+
+    let mut processes = Vec::new();
+    let plant_file = ["plant".to_string()];
+    match settings.plant() {
+        PlantKind::Sim => {
+            let (mut plant, steps) = (
+                node("plant", &["plant"], &plant_file)?,
+                settings.steps(problem.period),
+            );
+            plant
+                .command
+                .extend(steps.map(|steps| format!("--steps={steps}")));
+            plant.respawn &= steps.is_none();
+            processes.push(Process {
+                essential: !plant.respawn,
+                ..plant
+            });
+            if problem.external {
+                warn([
+                    "the scenario's plant is external, so the plant `sim` is a first-order lag with its G; choose the plant `external` for your own node",
+                ]);
+            }
+        }
+        PlantKind::External => {}
+        bridge => {
+            let kind = bridge
+                .to_possible_value()
+                .map(|kind| kind.get_name().to_owned())
+                .unwrap_or_default();
+            let mut bridge = node("bridge", &["bridge", &kind], &plant_file)?;
+            bridge
+                .command
+                .extend((settings.start.dry_run == Some(true)).then(|| "--dry-run".into()));
+            processes.push(Process {
+                essential: !respawn,
+                ..bridge
+            });
+        }
+    }
+    processes.push(node("mission", &["mission"], &["mission".into()])?);
+    for names in problem
+        .names()
+        .chunks(settings.start.agents_per_process.map_or(1, usize::from))
+    {
+        let name = if let [first, .., last] = names {
+            format!("{first}-{last}")
+        } else {
+            names[0].clone()
+        };
+        processes.push(node(&name, &["agent"], names)?);
+    }
+    admit_count(processes.len(), problem.agents.len())?;
+    processes.extend(viewers.into_iter().map(|viewer| Process {
+        only_listens: true,
+        ..viewer
+    }));
+    Ok(processes)
+}
+
+fn admit_count(processes: usize, agents: usize) -> Result<()> {
+    let is_set =
+        |variable: &str, value: &str| std::env::var(variable).is_ok_and(|set| set == value);
+    let on_localhost =
+        is_set("ROS_AUTOMATIC_DISCOVERY_RANGE", "LOCALHOST") || is_set("ROS_LOCALHOST_ONLY", "1");
+    let most = if on_localhost {
+        MOST_PROCESSES_ON_LOCALHOST
+    } else {
+        MOST_PROCESSES
+    };
+    if processes <= most {
+        return Ok(());
+    }
+    let enough = agents.div_ceil(most - 2);
+    Err(Error::input(format!(
+        "agents_per_process: DDS will not find {processes} processes on one computer; set it to {enough} or more"
+    )))
+}
+
+pub fn text_of(path: &Path) -> Result<String> {
+    path.to_str()
+        .map(Into::into)
+        .ok_or_else(|| Error::input("ROS 2 needs a path in UTF-8").at(path.display()))
+}

@@ -1,0 +1,293 @@
+//! What an operator sets. Each is a flag, a launch argument and a key of the parameter file, under one name.
+
+use std::num::NonZeroUsize;
+use std::path::{Path, PathBuf};
+
+use clap::ValueEnum;
+use clap::builder::BoolishValueParser;
+
+use crate::cli::options::{positive, warn};
+use crate::deploy::{self, Pace};
+use crate::model::faults::Change;
+use crate::model::{Method, Problem, StepSize};
+use crate::planner::Plan;
+use crate::protocol::Timing;
+use crate::scenario::{self, Overrides};
+use crate::{Error, Result};
+
+const DEFAULT_SCENARIO: &str = "drones";
+const DEFAULT_LOCKSTEP_TIMEOUT: f64 = 30.0;
+
+/// Declares a group of optional flags, and `or`, which fills the gaps from another such group.
+/// A switch is `--name`, or `--name=false` to overrule the parameter file.
+macro_rules! settings {
+    ($(#[$about:meta])* $group:ident { $($(#[$meta:meta])* $name:ident: $type:ty,)* } switches { $($(#[$switch_meta:meta])* $switch:ident,)* }) => {
+        $(#[$about])*
+        #[derive(Debug, Clone, Default, clap::Args)]
+        pub struct $group {
+            $($(#[$meta])* pub $name: Option<$type>,)*
+            $($(#[$switch_meta])*
+            #[arg(long, num_args = 0..=1, require_equals = true, default_missing_value = "true", value_name = "BOOL")]
+            #[arg(value_parser = BoolishValueParser::new(), hide_possible_values = true)]
+            pub $switch: Option<bool>,)*
+        }
+
+        impl $group {
+            fn or(self, other: Self) -> Self {
+                Self { $($name: self.$name.or(other.$name),)* $($switch: self.$switch.or(other.$switch),)* }
+            }
+        }
+    };
+}
+
+settings!(PlanSettings {
+    /// A scenario file, or the name of a shipped one [default: drones]
+    scenario: PathBuf,
+    /// A ROS parameter file like config/swarm.yaml; flags overrule it
+    #[arg(long, value_name = "FILE")]
+    params_file: PathBuf,
+    /// fdgd, exact or local, in place of the scenario's
+    #[arg(long, value_name = "KIND")]
+    method: Method,
+    /// A positive number or `auto`, in place of the scenario's
+    #[arg(long, value_name = "X", allow_hyphen_values = true)]
+    step_size: StepSize,
+    /// The number of agents, for the drone and paper short forms
+    #[arg(long, value_name = "N")]
+    agents: usize,
+    /// When a node runs its rounds [default: realtime]
+    #[arg(long, value_enum, ignore_case = true)]
+    timing: Timing,
+    /// Silence after which an agent drops a neighbor
+    #[arg(long, value_name = "SECONDS", value_parser = positive)]
+    neighbor_timeout: f64,
+    /// Silence of the plant after which an agent holds its input
+    #[arg(long, value_name = "SECONDS", value_parser = positive)]
+    output_timeout: f64,
+    /// Silence after which the plant reports an agent as not engaged
+    #[arg(long, value_name = "SECONDS", value_parser = positive)]
+    input_timeout: f64,
+    /// How long lockstep waits for a missing node [default: 30]
+    #[arg(long, value_name = "SECONDS", value_parser = positive)]
+    lockstep_timeout: f64,
+} switches {
+    /// Short for --timing lockstep
+    #[arg(conflicts_with = "timing")]
+    lockstep,
+    /// Accept a step size that is unstable
+    allow_unstable,
+});
+
+settings!(StartSettings {
+    /// End after exactly K rounds [default: at Ctrl-C]
+    #[arg(long, value_name = "K")]
+    steps: u64,
+    /// End after this much of the plant's time
+    #[arg(long, value_name = "SECONDS", value_parser = positive, conflicts_with = "steps")]
+    duration: f64,
+    /// What the agents steer [default: sim]
+    #[arg(long, value_enum, ignore_case = true)]
+    plant: PlantKind,
+    /// The swarm's ROS namespace [default: /swarm]
+    #[arg(long, value_name = "NAME", value_parser = namespace)]
+    namespace: String,
+    /// Agent nodes in each process [default: 1]
+    #[arg(long, value_name = "N")]
+    agents_per_process: NonZeroUsize,
+    /// The least severity that the nodes log [default: info]
+    #[arg(long, value_name = "LEVEL", ignore_case = true, value_parser = ["debug", "info", "warn", "error", "fatal"])]
+    log_level: String,
+    /// The SROS 2 enclave of all nodes
+    #[arg(long, value_name = "PATH", value_parser = namespace)]
+    enclave: String,
+    /// Record the swarm's topics to this new bag with `ros2 bag record`
+    #[arg(long, value_name = "PATH")]
+    record: PathBuf,
+} switches {
+    /// Restart a node that dies
+    use_respawn,
+    /// Take time from /clock, which the simulated plant then publishes
+    use_sim_time,
+    /// Let a bridge show its setpoints and send none
+    dry_run,
+    /// Start the monitor node [default: true]
+    monitor,
+    /// Open rviz on the swarm
+    rviz,
+    /// Open rqt on the swarm
+    rqt,
+});
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Default, ValueEnum)]
+pub enum PlantKind {
+    /// The scenario's model, simulated
+    #[default]
+    Sim,
+    /// Drones, through poses and setpoints on ROS topics
+    Pose,
+    /// Drones, through MAVLink
+    Mavlink,
+    /// Whatever your own node publishes the output of
+    External,
+}
+
+#[derive(Debug, Clone, Default, clap::Args)]
+pub struct Settings {
+    #[command(flatten)]
+    pub plan: PlanSettings,
+    #[command(flatten)]
+    pub start: StartSettings,
+}
+
+impl Settings {
+    /// Fills the gaps from `other`.
+    pub fn or(self, mut other: Self) -> Self {
+        // Two names for one thing: either overrules both.
+        if self.plan.timing.is_some() || self.plan.lockstep.is_some() {
+            (other.plan.timing, other.plan.lockstep) = (None, None);
+        }
+        if self.start.steps.is_some() || self.start.duration.is_some() {
+            (other.start.steps, other.start.duration) = (None, None);
+        }
+        Self {
+            plan: self.plan.or(other.plan),
+            start: self.start.or(other.start),
+        }
+    }
+
+    pub fn with_params_file(self) -> Result<Self> {
+        let from_file = self
+            .plan
+            .params_file
+            .as_deref()
+            .map(super::params_file::settings)
+            .transpose()?;
+        Ok(self.or(from_file.unwrap_or_default()))
+    }
+}
+
+impl PlanSettings {
+    pub fn timing(&self) -> Timing {
+        if self.lockstep == Some(true) {
+            Timing::Lockstep
+        } else {
+            self.timing.unwrap_or_default()
+        }
+    }
+
+    pub fn load(&self) -> Result<Problem> {
+        let overrides = Overrides {
+            agents: self.agents,
+            method: self.method,
+            step_size: self.step_size,
+            ..Overrides::default()
+        };
+        let mut problem = scenario::load(
+            self.scenario
+                .as_deref()
+                .unwrap_or(Path::new(DEFAULT_SCENARIO)),
+            &overrides,
+        )?;
+        let slowest = problem.period
+            * f64::from(
+                problem
+                    .agents
+                    .iter()
+                    .map(|agent| agent.every)
+                    .max()
+                    .unwrap_or(1),
+            );
+        for (name, given, timeout, between_messages) in [
+            (
+                "neighbor_timeout",
+                self.neighbor_timeout,
+                &mut problem.timeouts.neighbor,
+                slowest,
+            ),
+            (
+                "output_timeout",
+                self.output_timeout,
+                &mut problem.timeouts.output,
+                problem.period,
+            ),
+            (
+                "input_timeout",
+                self.input_timeout,
+                &mut problem.timeouts.input,
+                slowest,
+            ),
+        ] {
+            if given.is_some_and(|given| given <= between_messages) {
+                return Err(Error::input(format!(
+                    "{name}: must be longer than the {between_messages} s between two messages"
+                )));
+            }
+            *timeout = given.unwrap_or(*timeout);
+        }
+        Ok(problem)
+    }
+
+    /// Plans the scenario, and writes the nodes' files.
+    pub fn split_into(&self, folder: &Path) -> Result<Plan> {
+        self.split_problem(self.load()?, folder)
+    }
+
+    pub fn split_problem(&self, problem: Problem, folder: &Path) -> Result<Plan> {
+        let pace = Pace {
+            timing: self.timing(),
+            lockstep_timeout: self.lockstep_timeout.unwrap_or(DEFAULT_LOCKSTEP_TIMEOUT),
+        };
+        let plan = Plan::new(problem, pace.timing)?;
+        deploy::split(&plan, self.allow_unstable == Some(true), pace, folder)?;
+        warn(
+            plan.warnings
+                .iter()
+                .map(String::as_str)
+                .chain(differences_from_simulation(&plan.problem, pace.timing)),
+        );
+        Ok(plan)
+    }
+}
+
+fn differences_from_simulation(problem: &Problem, timing: Timing) -> Vec<&'static str> {
+    let has =
+        |wanted: fn(&Change) -> bool| problem.events.iter().any(|event| wanted(&event.change));
+    let (network, lockstep) = (&problem.network, timing == Timing::Lockstep);
+    let differences = [
+        (
+            !network.links.is_perfect() || !network.output.is_perfect() || network.noise > 0.0,
+            "`network` is for `fdgd simulate`: ROS nodes use the real network",
+        ),
+        (
+            has(|change| {
+                !matches!(
+                    change,
+                    Change::Disturbance(_) | Change::Target(_) | Change::Slots(_)
+                )
+            }),
+            "events that stop agents, links or the output are for `fdgd simulate`: over ROS, end a process to see the same",
+        ),
+        (
+            lockstep && has(|change| matches!(change, Change::Target(_) | Change::Slots(_))),
+            "a new target or formation reaches the agents some rounds late, so the numbers differ from those of `fdgd simulate`",
+        ),
+        (
+            lockstep && problem.agents.iter().any(|agent| agent.every > 1),
+            "in lockstep every agent runs every round, whatever its `every`",
+        ),
+    ];
+    differences
+        .into_iter()
+        .filter_map(|(applies, text)| applies.then_some(text))
+        .collect()
+}
+
+/// Parses a ROS namespace, and makes it absolute.
+pub fn namespace(text: &str) -> Result<String, String> {
+    let path = text.trim().trim_matches('/');
+    if path.is_empty() || path.split('/').all(deploy::is_ros_name) {
+        Ok(format!("/{path}"))
+    } else {
+        Err("each part takes letters, digits and `_`, and must not start with a digit".into())
+    }
+}

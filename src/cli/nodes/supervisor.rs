@@ -1,0 +1,131 @@
+//! Starts the processes of a swarm, watches them, and leaves none behind.
+
+use std::os::unix::process::CommandExt;
+use std::process::{Child, Command, ExitStatus, Stdio};
+use std::time::{Duration, Instant};
+
+use nix::sys::signal::{Signal, kill};
+use nix::unistd::Pid;
+
+use super::processes::Process;
+use crate::cli::options::warn;
+use crate::ros::node::stop_requested;
+use crate::{Error, Result};
+
+const WATCH_INTERVAL: Duration = Duration::from_millis(100);
+const RESPAWN_DELAY: Duration = Duration::from_secs(1);
+/// A bridge first brings its vehicles to a safe state, and the plant gathers the estimates.
+const GRACE: Duration = Duration::from_secs(20);
+
+struct Running {
+    process: Process,
+    child: Option<Child>,
+    respawn_at: Option<Instant>,
+}
+
+/// Returns when an essential process ends, or at Ctrl-C. In `lockstep`, the swarm cannot spare a node.
+/// Only the first process writes to standard output, and it is the first to be stopped.
+pub fn supervise(processes: Vec<Process>, lockstep: bool) -> Result<()> {
+    let mut swarm: Vec<_> = processes
+        .into_iter()
+        .map(|process| Running {
+            process,
+            child: None,
+            respawn_at: Some(Instant::now()),
+        })
+        .collect();
+    let outcome = watch(&mut swarm, lockstep);
+    let (first, rest) = swarm.split_at_mut(1);
+    stop(first);
+    stop(rest);
+    outcome
+}
+
+fn watch(swarm: &mut [Running], lockstep: bool) -> Result<()> {
+    while !stop_requested() {
+        for (index, running) in swarm.iter_mut().enumerate() {
+            if running
+                .respawn_at
+                .take_if(|at| *at <= Instant::now())
+                .is_some()
+            {
+                running.child = Some(spawn(&running.process, index == 0)?);
+            }
+            let Some(status) = running.reap() else {
+                continue;
+            };
+            let Process {
+                name,
+                essential,
+                respawn,
+                only_listens,
+                ..
+            } = &running.process;
+            let ending = format!("{name} ended ({status})");
+            match status.code() {
+                Some(0) if *essential => return Ok(()),
+                Some(2) if !only_listens => return Err(Error::input(ending)),
+                _ if *essential || (lockstep && !only_listens) => return Err(Error::run(ending)),
+                _ if *respawn => {
+                    warn([format!("{ending}; starting it again")]);
+                    running.respawn_at = Some(Instant::now() + RESPAWN_DELAY);
+                }
+                _ => warn([format!("{ending}; the others go on")]),
+            }
+        }
+        std::thread::sleep(WATCH_INTERVAL);
+    }
+    Ok(())
+}
+
+fn spawn(process: &Process, owns_stdout: bool) -> Result<Child> {
+    let mut command = Command::new(&process.command[0]);
+    command
+        .args(&process.command[1..])
+        .stdin(Stdio::null())
+        .env("RCUTILS_LOGGING_USE_STDOUT", "0");
+    if !process.ros_args.is_empty() {
+        command.arg("--ros-args").args(&process.ros_args);
+    }
+    if !owns_stdout {
+        command.stdout(std::io::stderr());
+    }
+    // Ctrl-C then reaches only the supervisor, which stops them in order.
+    command.process_group(0);
+    #[cfg(target_os = "linux")]
+    // SAFETY: the closure makes one system call, and allocates nothing.
+    unsafe {
+        command.pre_exec(|| Ok(nix::sys::prctl::set_pdeathsig(Signal::SIGTERM)?));
+    }
+    command
+        .spawn()
+        .map_err(|cause| Error::run(format!("cannot start {}: {cause}", process.command[0])))
+}
+
+impl Running {
+    /// How it ended, if it just has.
+    fn reap(&mut self) -> Option<ExitStatus> {
+        let status = self.child.as_mut()?.try_wait().ok()??;
+        self.child = None;
+        Some(status)
+    }
+}
+
+fn stop(swarm: &mut [Running]) {
+    for child in swarm.iter().filter_map(|running| running.child.as_ref()) {
+        _ = kill(Pid::from_raw(child.id() as i32), Signal::SIGINT);
+    }
+    let began = Instant::now();
+    for running in swarm {
+        while running.child.is_some() && running.reap().is_none() && began.elapsed() < GRACE {
+            std::thread::sleep(Duration::from_millis(10));
+        }
+        if let Some(mut child) = running.child.take() {
+            warn([format!(
+                "{} did not end by itself, and was killed",
+                running.process.name
+            )]);
+            _ = child.kill().and_then(|()| child.wait());
+        }
+    }
+}

@@ -1,0 +1,94 @@
+//! Runs the agents and the plant as ROS 2 nodes.
+//!
+//! The functions here start a node from a file that `fdgd split` wrote, with a part of it replaced by your code.
+//! The node reads `--ros-args` from the program's command line, and runs until Ctrl-C or SIGTERM.
+//! Its namespace is `/swarm`, unless `--ros-args -r __ns:=/other` changes it.
+
+pub(crate) mod agent;
+pub(crate) mod convert;
+mod identify;
+pub(crate) mod mission;
+pub(crate) mod node;
+pub(crate) mod plant;
+pub(crate) mod plant_link;
+pub(crate) mod topics;
+
+use std::path::Path;
+use std::sync::Arc;
+
+pub(crate) use self::identify::identify;
+use self::node::{Parameter, RosNode};
+use crate::deploy::{DEFAULT_NAMESPACE, NodeFile, Pace};
+use crate::method::PrivateCost;
+use crate::model::cost::Cost;
+use crate::model::plant::Plant;
+use crate::protocol::{AgentView, Timing};
+use crate::{Error, Result};
+
+/// Runs the agent of `file` with `cost` in place of the one in the file.
+///
+/// The step size was planned for the scenario's cost, so give the scenario one that is at least as steep as `cost`.
+pub fn run_agent(file: impl AsRef<Path>, cost: impl Cost + 'static) -> Result<()> {
+    let mut agent = NodeFile::<AgentView>::read(file.as_ref())?;
+    if !agent.view.method.keeps_copies() {
+        return Err(
+            Error::input("a cost of your own needs the method `fdgd` or `exact`")
+                .at(file.as_ref().display()),
+        );
+    }
+    agent.view.cost = PrivateCost::Custom(Arc::new(cost));
+    agent::run_all(vec![agent], DEFAULT_NAMESPACE)
+}
+
+/// Runs the plant node of `file` with `plant` in place of the linear model in the file.
+pub fn run_plant(file: impl AsRef<Path>, plant: impl Plant + 'static) -> Result<()> {
+    plant::PlantNode::new(
+        NodeFile::read(file.as_ref())?,
+        Some(Box::new(plant)),
+        DEFAULT_NAMESPACE,
+    )?
+    .run(None, |_| Ok(()))
+}
+
+/// What every node shows of its swarm.
+pub(crate) fn swarm_parameters(swarm: u64, pace: Pace, period: f64) -> [Parameter; 3] {
+    let timing = if pace.timing == Timing::Lockstep {
+        "lockstep"
+    } else {
+        "realtime"
+    };
+    [
+        Parameter::new(
+            "swarm_id",
+            swarm as i64,
+            "The id in the header of this swarm's messages.",
+        ),
+        Parameter::new(
+            "timing",
+            timing,
+            "Whether rounds run on a timer, or wait for one another.",
+        ),
+        Parameter::new("rate", 1.0 / period, "Rounds per second, in real time."),
+    ]
+}
+
+/// A few names for a message.
+pub(crate) fn listed(names: &[impl AsRef<str>]) -> String {
+    const MOST: usize = 8;
+    let first: Vec<_> = names.iter().take(MOST).map(AsRef::as_ref).collect();
+    let more = if names.len() > MOST {
+        format!(" and {} more", names.len() - MOST)
+    } else {
+        String::new()
+    };
+    first.join(", ") + &more
+}
+
+fn lockstep_timeout(node: &RosNode, round: u64, waited: f64, missing: &[&str]) -> Error {
+    let cause = format!(
+        "lockstep round {round} has waited {waited} s for {}; is it running, with a file from the same split?",
+        listed(missing)
+    );
+    node.log.error(&cause);
+    Error::run(cause).at(node.name())
+}

@@ -1,0 +1,98 @@
+//! What a node says about itself on `/diagnostics`.
+
+use std::time::{Duration, Instant};
+
+use r2r::diagnostic_msgs::msg::{DiagnosticStatus, KeyValue};
+
+use super::Logger;
+use crate::protocol::{Dropped, Rejection};
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Level {
+    Ok = 0,
+    Warn = 1,
+    Error = 2,
+}
+
+#[derive(Debug, Clone)]
+pub struct Status {
+    pub level: Level,
+    /// Each change of it is logged, so keep running figures out of it.
+    pub message: String,
+    values: Vec<KeyValue>,
+}
+
+impl Status {
+    pub fn new(level: Level, message: impl Into<String>) -> Self {
+        Self {
+            level,
+            message: message.into(),
+            values: Vec::new(),
+        }
+    }
+
+    /// Adds a complaint. The worst level counts.
+    pub fn raise(&mut self, level: Level, complaint: impl AsRef<str>) {
+        self.level = self.level.max(level);
+        self.message = format!("{}; {}", self.message, complaint.as_ref());
+    }
+
+    pub fn add(&mut self, key: impl Into<String>, value: impl ToString) {
+        self.values.push(KeyValue {
+            key: key.into(),
+            value: value.to_string(),
+        });
+    }
+
+    /// Adds the seconds since something was last heard, if it ever was.
+    pub fn add_age(&mut self, of: &str, age: Option<f64>) {
+        self.add(
+            format!("age of {of} (s)"),
+            age.map_or("never heard".into(), |age| format!("{age:.3}")),
+        );
+    }
+
+    pub(super) fn into_message(self, name: String, hardware_id: String) -> DiagnosticStatus {
+        DiagnosticStatus {
+            level: self.level as u8,
+            name,
+            message: self.message,
+            hardware_id,
+            values: self.values,
+        }
+    }
+}
+
+/// Logs dropped messages, without flooding the log, and adds their counts to the diagnostics.
+#[derive(Default)]
+pub struct DropWatch {
+    logged: Vec<(Rejection, Instant)>,
+}
+
+impl DropWatch {
+    const QUIET: Duration = Duration::from_secs(5);
+
+    /// Takes what a state machine said of a message on `topic`.
+    #[inline]
+    pub fn note(&mut self, log: &Logger, topic: &str, outcome: Result<(), Rejection>) {
+        let Some(cause) = outcome.err().filter(|&cause| cause != Rejection::Late) else {
+            return;
+        };
+        self.logged.retain(|(_, at)| at.elapsed() < Self::QUIET);
+        if self.logged.iter().all(|&(logged, _)| logged != cause) {
+            log.warn(format!("dropped a message on `{topic}`: {cause}"));
+            self.logged.push((cause, Instant::now()));
+        }
+    }
+
+    pub fn describe(&self, dropped: Dropped, status: &mut Status) {
+        status.add("dropped: other swarm", dropped.other_swarm);
+        status.add("dropped: wrong size", dropped.wrong_size);
+        status.add("dropped: not finite", dropped.not_finite);
+        status.add("dropped: unstable step", dropped.unstable_step);
+        status.add("dropped: late or duplicate", dropped.late);
+        if self.logged.iter().any(|(_, at)| at.elapsed() < Self::QUIET) {
+            status.raise(Level::Warn, "dropping bad messages");
+        }
+    }
+}

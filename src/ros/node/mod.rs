@@ -1,0 +1,278 @@
+//! What every node needs and r2r lacks: a clock, logs on `/rosout`, diagnostics, checked parameters and signals.
+//!
+//! A node is a plain loop on its own thread: wait, drain the inboxes, act.
+
+mod clock;
+mod context;
+mod diagnostics;
+mod logger;
+mod parameter_services;
+mod parameters;
+mod ports;
+mod ticker;
+
+use std::time::{Duration, Instant};
+
+use r2r::builtin_interfaces::msg::Time;
+use r2r::diagnostic_msgs::msg::DiagnosticArray;
+use r2r::{QosProfile, ServiceRequest, WrappedServiceTypeSupport, WrappedTypesupport};
+
+pub use clock::{seconds_of, time_of};
+pub use context::{request_stop, stop_requested, watch_signals};
+pub use diagnostics::{DropWatch, Level, Status};
+pub use logger::Logger;
+pub use parameters::{Changes, Parameter};
+pub use ports::{Inbox, Outbox};
+pub use ticker::Ticker;
+
+use self::clock::Clock;
+use self::parameter_services::ParameterServices;
+use crate::{Error, Result};
+
+/// r2r's wait cannot be woken, so this bounds the time to notice a signal.
+const LONGEST_WAIT: Duration = Duration::from_millis(200);
+const REPORT_INTERVAL: Duration = Duration::from_secs(1);
+/// A spin takes one message per subscription. A flood must not keep a node from its round.
+const MOST_SPINS: usize = 16;
+
+pub struct RosNode {
+    /// For what this type does not wrap, such as service clients and graph queries.
+    pub ros: r2r::Node,
+    pub log: Logger,
+    name: String,
+    incarnation: u64,
+    clock: Clock,
+    parameters: ParameterServices,
+    mail: ports::Mail,
+    diagnostics: Outbox<DiagnosticArray>,
+    next_report: Instant,
+    last_report: Option<(Level, String)>,
+}
+
+impl RosNode {
+    /// With the parameter `use_sim_time`, the node follows `/clock`.
+    pub fn new(name: &str, namespace: &str) -> Result<Self> {
+        let mut node = Self::clock_source(name, namespace)?;
+        if node.uses_sim_time() {
+            let ticks = node.subscribe("/clock", QosProfile::sensor_data().keep_last(1))?;
+            node.clock.follow(ticks);
+        }
+        Ok(node)
+    }
+
+    /// A node that keeps to the wall clock even with `use_sim_time`, because it publishes `/clock`.
+    pub fn clock_source(name: &str, namespace: &str) -> Result<Self> {
+        let mut ros = r2r::Node::create(context::context()?, name, namespace).map_err(|cause| {
+            Error::input(format!(
+                "cannot create the node `{name}` in the namespace `{namespace}`: {cause}"
+            ))
+        })?;
+        let mut mail = ports::Mail::default();
+        let mut node = Self {
+            log: Logger::new(&mut ros)?,
+            name: ros.fully_qualified_name().map_err(ports::failure(name))?,
+            incarnation: clock::wall_time().as_micros().max(1) as u64,
+            clock: Clock::new(),
+            parameters: ParameterServices::new(&mut ros, &mut mail)?,
+            diagnostics: Outbox::new(&mut ros, "/diagnostics", QosProfile::default())?,
+            next_report: Instant::now() + REPORT_INTERVAL,
+            last_report: None,
+            mail,
+            ros,
+        };
+        let use_sim_time = Parameter::new("use_sim_time", false, "Whether time comes from /clock.");
+        node.declare(use_sim_time.set_at_start())?;
+        Ok(node)
+    }
+
+    /// With its namespace.
+    pub fn name(&self) -> &str {
+        &self.name
+    }
+
+    /// `name` within this node's namespace.
+    pub fn resolve(&self, name: &str) -> String {
+        format!(
+            "{}/{name}",
+            self.name
+                .rsplit_once('/')
+                .map_or("", |(namespace, _)| namespace)
+        )
+    }
+
+    /// For the headers of this node's messages.
+    pub fn incarnation(&self) -> u64 {
+        self.incarnation
+    }
+
+    /// False after Ctrl-C, SIGTERM or [`request_stop`].
+    pub fn running(&self) -> bool {
+        !stop_requested()
+    }
+
+    pub fn subscribe<T: WrappedTypesupport + 'static>(
+        &mut self,
+        topic: &str,
+        qos: QosProfile,
+    ) -> Result<Inbox<T>> {
+        Ok(self.mail.inbox(
+            self.ros
+                .subscribe(topic, qos)
+                .map_err(ports::failure(topic))?,
+        ))
+    }
+
+    pub fn publisher<T: WrappedTypesupport + 'static>(
+        &mut self,
+        topic: &str,
+        qos: QosProfile,
+    ) -> Result<Outbox<T>> {
+        Outbox::new(&mut self.ros, topic, qos)
+    }
+
+    pub fn service<S: WrappedServiceTypeSupport + 'static>(
+        &mut self,
+        name: &str,
+    ) -> Result<Inbox<ServiceRequest<S>>> {
+        self.mail.service(&mut self.ros, name)
+    }
+
+    pub fn uses_sim_time(&self) -> bool {
+        self.parameters.table.value("use_sim_time") == Some(&r2r::ParameterValue::Bool(true))
+    }
+
+    /// Seconds since the node began, in wall or simulated time. It never runs backwards: use it for the state machines.
+    pub fn now(&self) -> f64 {
+        self.clock.now()
+    }
+
+    /// ROS time, for the stamps of messages.
+    pub fn stamp(&self) -> Time {
+        self.clock.stamp()
+    }
+
+    /// For a [`clock_source`](Self::clock_source): the tick that it has just published.
+    pub fn stamp_with(&mut self, tick: Time) {
+        if let Clock::Wall { own_tick, .. } = &mut self.clock {
+            *own_tick = Some(tick);
+        }
+    }
+
+    /// Waits for a message, a request or `deadline` on [`now`](Self::now)'s clock. It may return earlier.
+    pub fn spin_until(&mut self, deadline: f64) {
+        self.spin(self.longest_wait(deadline));
+        self.serve();
+    }
+
+    /// Like [`spin_until`](Self::spin_until), but lets messages gather meanwhile and then takes them all.
+    /// That saves a node on a timer one wake-up per message.
+    pub fn sleep_until(&mut self, deadline: f64) {
+        if self.clock.is_simulated() {
+            self.spin_until(deadline);
+        } else {
+            std::thread::sleep(self.longest_wait(deadline));
+        }
+        for _ in 0..MOST_SPINS {
+            if !self.spin(Duration::ZERO) {
+                break;
+            }
+        }
+        self.serve();
+    }
+
+    fn spin(&mut self, wait: Duration) -> bool {
+        self.ros.spin_once(wait);
+        self.mail.deliver()
+    }
+
+    fn longest_wait(&self, deadline: f64) -> Duration {
+        self.clock.wall_time_until(deadline).min(LONGEST_WAIT)
+    }
+
+    fn serve(&mut self) {
+        self.clock.update();
+        self.parameters.answer_queries();
+        if !self.parameters.table.has_writable() {
+            self.apply_parameters(|_| Ok(()));
+        }
+    }
+
+    /// Adds a parameter. Fails if `--ros-args` gives it a value that it cannot take.
+    pub fn declare(&mut self, parameter: Parameter) -> Result<()> {
+        let given = self
+            .ros
+            .params
+            .lock()
+            .ok()
+            .and_then(|given| given.get(parameter.name()).map(|given| given.value.clone()));
+        let stamp = self.stamp();
+        self.parameters
+            .declare(parameter, given, stamp)
+            .map_err(|cause| Error::input(cause).at(&self.name))
+    }
+
+    /// Offers the values from `--ros-args` for writable parameters to `apply`, all at once.
+    pub fn apply_start_parameters(
+        &mut self,
+        apply: impl FnOnce(&Changes) -> Result<(), String>,
+    ) -> Result<()> {
+        let stamp = self.stamp();
+        self.parameters
+            .apply_start_values(apply, stamp)
+            .map_err(|cause| Error::input(cause).at(&self.name))
+    }
+
+    /// Answers the requests to set parameters. A node with writable ones calls this after every wait.
+    /// `apply` sees values of the right type and range; it takes them all, or none and says why.
+    pub fn apply_parameters(&mut self, apply: impl FnMut(&Changes) -> Result<(), String>) {
+        for refusal in self.parameters.answer_changes(apply, &self.clock) {
+            self.log
+                .warn(format!("refused a parameter change: {refusal}"));
+        }
+    }
+
+    /// Shows a value that the node itself has changed.
+    pub fn update_parameter(&mut self, name: &'static str, value: impl Into<parameters::Value>) {
+        let stamp = self.stamp();
+        self.parameters.commit(vec![(name, value.into().0)], stamp);
+    }
+
+    /// True once a second of wall time: call [`report`](Self::report) then.
+    pub fn report_due(&mut self) -> bool {
+        let now = Instant::now();
+        let due = now >= self.next_report;
+        if due {
+            self.next_report = (self.next_report + REPORT_INTERVAL).max(now + REPORT_INTERVAL / 2);
+        }
+        due
+    }
+
+    /// Publishes this node's diagnostics, and logs them if the summary has changed.
+    pub fn report(&mut self, status: Status) {
+        let summary = (status.level, status.message.clone());
+        if self.last_report.as_ref() != Some(&summary) {
+            match status.level {
+                Level::Ok => self.log.info(&status.message),
+                Level::Warn => self.log.warn(&status.message),
+                Level::Error => self.log.error(&status.message),
+            }
+            self.last_report = Some(summary);
+        }
+        self.report_for([(self.name.clone(), status)]);
+    }
+
+    /// Publishes diagnostics under other names, such as a vehicle's or a dead node's.
+    pub fn report_for(&mut self, statuses: impl IntoIterator<Item = (String, Status)>) {
+        let hardware = self.ros.namespace().unwrap_or_default();
+        let mut array = DiagnosticArray::default();
+        array.header.stamp = self.stamp();
+        array.status.extend(
+            statuses
+                .into_iter()
+                .map(|(name, status)| status.into_message(name, hardware.clone())),
+        );
+        if !array.status.is_empty() {
+            self.diagnostics.send(&array);
+        }
+    }
+}

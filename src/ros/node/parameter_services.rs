@@ -1,0 +1,240 @@
+//! The standard parameter services and `/parameter_events`. r2r's own accept any value and publish no events.
+
+use r2r::builtin_interfaces::msg::Time;
+use r2r::rcl_interfaces::{msg, srv};
+use r2r::{ParameterValue, QosProfile, ServiceRequest};
+
+use super::clock::Clock;
+use super::parameters::{Access, Changes, Parameter, Table};
+use super::ports::{Inbox, Mail, Outbox, failure};
+use crate::Result;
+
+type Requests<S> = Inbox<ServiceRequest<S>>;
+
+pub(super) struct ParameterServices {
+    pub table: Table,
+    node: String,
+    start_values: Changes,
+    events: Outbox<msg::ParameterEvent>,
+    list: Requests<srv::ListParameters::Service>,
+    get: Requests<srv::GetParameters::Service>,
+    get_types: Requests<srv::GetParameterTypes::Service>,
+    describe: Requests<srv::DescribeParameters::Service>,
+    set: Requests<srv::SetParameters::Service>,
+    set_atomically: Requests<srv::SetParametersAtomically::Service>,
+}
+
+impl ParameterServices {
+    pub fn new(ros: &mut r2r::Node, mail: &mut Mail) -> Result<Self> {
+        Ok(Self {
+            table: Table::default(),
+            node: ros.fully_qualified_name().map_err(failure("~"))?,
+            start_values: Changes::default(),
+            events: Outbox::new(ros, "/parameter_events", QosProfile::parameter_events())?,
+            list: mail.service(ros, "~/list_parameters")?,
+            get: mail.service(ros, "~/get_parameters")?,
+            get_types: mail.service(ros, "~/get_parameter_types")?,
+            describe: mail.service(ros, "~/describe_parameters")?,
+            set: mail.service(ros, "~/set_parameters")?,
+            set_atomically: mail.service(ros, "~/set_parameters_atomically")?,
+        })
+    }
+
+    pub fn declare(
+        &mut self,
+        mut parameter: Parameter,
+        given: Option<ParameterValue>,
+        stamp: Time,
+    ) -> Result<(), String> {
+        if let Some(given) = given
+            .map(|given| parameter.admit(&given))
+            .transpose()?
+            .filter(|given| *given != parameter.value)
+        {
+            match parameter.access {
+                Access::AtStart => parameter.value = given,
+                Access::Writable => self.start_values.0.push((parameter.name(), given)),
+                Access::Fixed => {
+                    return Err(format!(
+                        "`{}` is fixed when the swarm is planned: give it to the launcher or to `fdgd split`",
+                        parameter.name()
+                    ));
+                }
+            }
+        }
+        let new_parameters = vec![named(parameter.name(), &parameter.value)];
+        self.events.send(&msg::ParameterEvent {
+            stamp,
+            node: self.node.clone(),
+            new_parameters,
+            ..Default::default()
+        });
+        self.table.0.push(parameter);
+        Ok(())
+    }
+
+    pub fn apply_start_values(
+        &mut self,
+        apply: impl FnOnce(&Changes) -> Result<(), String>,
+        stamp: Time,
+    ) -> Result<(), String> {
+        let changes = std::mem::take(&mut self.start_values);
+        if !changes.0.is_empty() {
+            apply(&changes)?;
+            self.commit(changes.0, stamp);
+        }
+        Ok(())
+    }
+
+    /// Stores the values, and announces those that are new.
+    pub fn commit(&mut self, values: Vec<(&'static str, ParameterValue)>, stamp: Time) {
+        let mut changed_parameters = Vec::new();
+        for (name, value) in values {
+            if let Some(parameter) = self
+                .table
+                .0
+                .iter_mut()
+                .find(|parameter| parameter.name() == name && parameter.value != value)
+            {
+                changed_parameters.push(named(name, &value));
+                parameter.value = value;
+            }
+        }
+        if !changed_parameters.is_empty() {
+            self.events.send(&msg::ParameterEvent {
+                stamp,
+                node: self.node.clone(),
+                changed_parameters,
+                ..Default::default()
+            });
+        }
+    }
+
+    /// A reply fails only if the client has gone.
+    pub fn answer_queries(&mut self) {
+        let table = &self.table;
+        let value =
+            |name: &String| message_of(table.value(name).unwrap_or(&ParameterValue::NotSet));
+        for request in &mut self.list {
+            // No name has a dot, so a prefix matches only as a whole name.
+            let prefixes = &request.message.prefixes;
+            let names = table.0.iter().map(|parameter| parameter.name().to_owned());
+            let names = names
+                .filter(|name| prefixes.is_empty() || prefixes.contains(name))
+                .collect();
+            request
+                .respond(srv::ListParameters::Response {
+                    result: msg::ListParametersResult {
+                        names,
+                        prefixes: Vec::new(),
+                    },
+                })
+                .ok();
+        }
+        for request in &mut self.get {
+            let values = request.message.names.iter().map(value).collect();
+            request
+                .respond(srv::GetParameters::Response { values })
+                .ok();
+        }
+        for request in &mut self.get_types {
+            let types = request
+                .message
+                .names
+                .iter()
+                .map(|name| value(name).type_)
+                .collect();
+            request
+                .respond(srv::GetParameterTypes::Response { types })
+                .ok();
+        }
+        for request in &mut self.describe {
+            let unknown = |name: &String| msg::ParameterDescriptor {
+                name: name.clone(),
+                ..Default::default()
+            };
+            let descriptor = |name: &String| {
+                table
+                    .find(name)
+                    .map_or_else(|| unknown(name), Parameter::descriptor)
+            };
+            let descriptors = request.message.names.iter().map(descriptor).collect();
+            request
+                .respond(srv::DescribeParameters::Response { descriptors })
+                .ok();
+        }
+    }
+
+    /// Returns the reasons of the refusals.
+    pub fn answer_changes(
+        &mut self,
+        mut apply: impl FnMut(&Changes) -> Result<(), String>,
+        clock: &Clock,
+    ) -> Vec<String> {
+        let mut refusals = Vec::new();
+        let mut attempt = |services: &mut Self, wanted: &[msg::Parameter]| {
+            let admitted = wanted
+                .iter()
+                .map(|wanted| services.table.admit(&wanted.name, &value_of(&wanted.value)));
+            let changes = admitted.collect::<Result<_, _>>().map(Changes);
+            let outcome = changes.and_then(|changes| {
+                apply(&changes).map(|()| services.commit(changes.0, clock.stamp()))
+            });
+            refusals.extend(outcome.clone().err());
+            msg::SetParametersResult {
+                successful: outcome.is_ok(),
+                reason: outcome.err().unwrap_or_default(),
+            }
+        };
+        while let Some(request) = self.set.next() {
+            let results = request
+                .message
+                .parameters
+                .chunks(1)
+                .map(|one| attempt(self, one))
+                .collect();
+            request
+                .respond(srv::SetParameters::Response { results })
+                .ok();
+        }
+        while let Some(request) = self.set_atomically.next() {
+            let result = attempt(self, &request.message.parameters);
+            request
+                .respond(srv::SetParametersAtomically::Response { result })
+                .ok();
+        }
+        refusals
+    }
+}
+
+fn named(name: &str, value: &ParameterValue) -> msg::Parameter {
+    msg::Parameter {
+        name: name.into(),
+        value: message_of(value),
+    }
+}
+
+/// r2r keeps its own conversions private. The numbers are those of `rcl_interfaces/ParameterType`.
+macro_rules! conversions {
+    ($($number:literal: $variant:ident in $field:ident),*) => {
+        pub(super) fn message_of(value: &ParameterValue) -> msg::ParameterValue {
+            match value.clone() {
+                ParameterValue::NotSet => msg::ParameterValue::default(),
+                $(ParameterValue::$variant($field) => msg::ParameterValue { type_: $number, $field, ..Default::default() },)*
+            }
+        }
+
+        fn value_of(message: &msg::ParameterValue) -> ParameterValue {
+            let message = message.clone();
+            match message.type_ {
+                $($number => ParameterValue::$variant(message.$field),)*
+                _ => ParameterValue::NotSet,
+            }
+        }
+    };
+}
+conversions!(
+    1: Bool in bool_value, 2: Integer in integer_value, 3: Double in double_value, 4: String in string_value,
+    5: ByteArray in byte_array_value, 6: BoolArray in bool_array_value, 7: IntegerArray in integer_array_value,
+    8: DoubleArray in double_array_value, 9: StringArray in string_array_value
+);

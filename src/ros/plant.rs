@@ -1,0 +1,356 @@
+//! The simulated plant as a node.
+
+use std::time::{Duration, Instant};
+
+use r2r::QosProfile;
+use r2r::fdgd_swarm::msg;
+use r2r::rosgraph_msgs::msg::Clock;
+use r2r::std_msgs::msg::Float64MultiArray;
+
+use super::node::{Changes, Level, Outbox, Parameter, RosNode, Status, Ticker, time_of};
+use super::plant_link::PlantLink;
+use super::topics;
+use crate::deploy::{NodeFile, Pace};
+use crate::model::drone::{Vector, point_of};
+use crate::model::faults::rounds_in;
+use crate::model::plant::Plant;
+use crate::protocol::{Output, PlantSide, PlantView, Timing};
+use crate::{Error, Result};
+
+/// How long a run of counted rounds waits for the agents to appear, so that they get those rounds.
+const START_PATIENCE: Duration = Duration::from_secs(15);
+const ESTIMATES_PATIENCE: Duration = Duration::from_secs(10);
+
+/// The plant after a round.
+pub struct Round<'a> {
+    pub output: &'a Output,
+    /// Without the latency.
+    pub true_output: &'a [f64],
+    pub disturbance: &'a [f64],
+}
+
+pub struct PlantNode {
+    plant: PlantSide,
+    pace: Pace,
+    output: Output,
+    ticker: Ticker,
+    /// Simulated seconds per second of wall time.
+    speed: f64,
+    disturbance: Vec<f64>,
+    /// Absent if the dynamics are the user's.
+    disturbances: Option<Outbox<Float64MultiArray>>,
+    clock: Option<Outbox<Clock>>,
+    link: PlantLink,
+    pub node: RosNode,
+}
+
+impl PlantNode {
+    pub fn new(
+        NodeFile { pace, view }: NodeFile<PlantView>,
+        custom: Option<Box<dyn Plant>>,
+        namespace: &str,
+    ) -> Result<Self> {
+        let mut node = RosNode::clock_source("plant", namespace)?;
+        let disturbance = view.model.disturbance.clone();
+        let is_disturbed = custom.is_none() && !disturbance.is_empty();
+        let mut parameters = Vec::from(super::swarm_parameters(view.swarm, pace, view.period));
+        parameters.push(Parameter::new(
+            "input_timeout",
+            view.timeouts.input,
+            "Seconds without an input after which an agent is not engaged.",
+        ));
+        if is_disturbed && view.fleet.is_some() {
+            let description = "The wind's mean push on the drones in m/s²: east, north, up. A change shifts it for all of them.";
+            parameters.push(
+                Parameter::new(
+                    "wind",
+                    <[f64; 3]>::from(mean_wind(&disturbance)),
+                    description,
+                )
+                .writable(),
+            );
+        } else if is_disturbed {
+            parameters.push(
+                Parameter::new("disturbance", disturbance.as_slice(), "The disturbance q.")
+                    .writable(),
+            );
+        }
+        if node.uses_sim_time() && pace.timing == Timing::RealTime {
+            let speed = Parameter::new(
+                "real_time_factor",
+                1.0,
+                "Simulated seconds per second of wall time.",
+            );
+            parameters.push(speed.within(0.01..=100.0).writable());
+        }
+        parameters
+            .into_iter()
+            .try_for_each(|parameter| node.declare(parameter))?;
+
+        let (mut speed, mut disturbance) = (1.0, disturbance);
+        let link = PlantLink::new(&mut node, &view, pace.timing)?;
+        let mut plant = PlantSide::new(view, custom, pace.timing, node.incarnation());
+        node.apply_start_parameters(|changes| {
+            apply(changes, &mut plant, &mut disturbance, &mut speed)
+        })?;
+        Ok(Self {
+            ticker: Ticker::new(plant.view().period / speed, node.now()),
+            disturbances: is_disturbed
+                .then(|| node.publisher(topics::DISTURBANCE, topics::latched()))
+                .transpose()?,
+            clock: node
+                .uses_sim_time()
+                .then(|| node.publisher("/clock", QosProfile::default()))
+                .transpose()?,
+            output: Output::default(),
+            plant,
+            pace,
+            speed,
+            disturbance,
+            link,
+            node,
+        })
+    }
+
+    /// Runs until it is stopped, or for `steps` rounds. `observe` sees every round, and also the plant after the last.
+    pub fn run(
+        &mut self,
+        steps: Option<u64>,
+        mut observe: impl FnMut(Round) -> Result<()>,
+    ) -> Result<()> {
+        self.announce_disturbance();
+        if steps.is_some() && self.pace.timing == Timing::RealTime {
+            self.wait_for_agents();
+        }
+        let mut last_round = Instant::now();
+        while self.node.running() {
+            if self.wait_and_tick()? {
+                last_round = Instant::now();
+                let is_past_the_end = steps == Some(self.output.header.round);
+                if !is_past_the_end {
+                    self.publish();
+                }
+                self.follow_gusts();
+                observe(self.last_round())?;
+                if is_past_the_end {
+                    break;
+                }
+            }
+            let patience = self.pace.lockstep_timeout;
+            if self.pace.timing == Timing::Lockstep && last_round.elapsed().as_secs_f64() > patience
+            {
+                return Err(super::lockstep_timeout(
+                    &self.node,
+                    self.plant.round(),
+                    patience,
+                    &self.plant.waiting_for(),
+                ));
+            }
+            if self.node.report_due() {
+                self.report();
+            }
+        }
+        Ok(())
+    }
+
+    /// Its vectors are empty before the first round.
+    pub fn last_round(&self) -> Round<'_> {
+        Round {
+            output: &self.output,
+            true_output: self.plant.true_output(),
+            disturbance: &self.disturbance,
+        }
+    }
+
+    fn wait_for_agents(&mut self) {
+        let began = Instant::now();
+        while self.node.running()
+            && began.elapsed() < START_PATIENCE
+            && !self.link.sees_all_agents(&self.node)
+        {
+            self.node.spin_until(self.node.now() + 0.05);
+        }
+        self.ticker
+            .restart(self.plant.view().period / self.speed, self.node.now());
+    }
+
+    fn wait_and_tick(&mut self) -> Result<bool> {
+        match self.pace.timing {
+            Timing::RealTime => self.node.sleep_until(self.ticker.deadline()),
+            Timing::Lockstep => self.node.spin_until(f64::INFINITY),
+        }
+        self.take_parameters();
+        let now = self.now();
+        self.link
+            .receive(now, &self.node.log, &mut self.plant.board);
+        if self.pace.timing == Timing::RealTime && !self.ticker.fire(self.node.now()) {
+            return Ok(false);
+        }
+        let ticked = self.plant.tick(now, &mut self.output).map_err(|diverged| {
+            self.node
+                .report(Status::new(Level::Error, diverged.to_string()));
+            Error::run(format!("{diverged}; lower the step size"))
+        })?;
+        if ticked && self.pace.timing == Timing::Lockstep {
+            self.ticker.count_round();
+        }
+        Ok(ticked)
+    }
+
+    /// The time that the agents' timeouts run on too.
+    fn now(&self) -> f64 {
+        if self.clock.is_some() {
+            self.plant.round() as f64 * self.plant.view().period
+        } else {
+            self.node.now()
+        }
+    }
+
+    fn publish(&mut self) {
+        let stamp = if self.clock.is_some() {
+            time_of(self.output.header.stamp)
+        } else {
+            self.node.stamp()
+        };
+        // The output goes first, so that a round which the tick starts finds it.
+        self.link.publish(&self.output, &stamp);
+        if let Some(clock) = &self.clock {
+            self.node.stamp_with(stamp.clone());
+            clock.send(&Clock { clock: stamp });
+        }
+    }
+
+    fn take_parameters(&mut self) {
+        let (mut changed, speed_before) = (false, self.speed);
+        self.node.apply_parameters(|changes| {
+            apply(
+                changes,
+                &mut self.plant,
+                &mut self.disturbance,
+                &mut self.speed,
+            )
+            .inspect(|()| changed = true)
+        });
+        if changed {
+            self.announce_disturbance();
+        }
+        if self.speed != speed_before {
+            self.ticker
+                .restart(self.plant.view().period / self.speed, self.node.now());
+        }
+    }
+
+    fn follow_gusts(&mut self) {
+        let view = self.plant.view();
+        if let Some(gust) = view
+            .gusts
+            .iter()
+            .rfind(|gust| rounds_in(gust.at, view.period) == self.output.header.round)
+        {
+            self.disturbance.clone_from(&gust.disturbance);
+            self.announce_disturbance();
+        }
+    }
+
+    fn announce_disturbance(&mut self) {
+        let Some(disturbances) = &self.disturbances else {
+            return;
+        };
+        disturbances.send(&Float64MultiArray {
+            data: self.disturbance.clone(),
+            ..Default::default()
+        });
+        if self.plant.view().fleet.is_some() {
+            self.node
+                .update_parameter("wind", <[f64; 3]>::from(mean_wind(&self.disturbance)));
+        } else {
+            self.node
+                .update_parameter("disturbance", self.disturbance.as_slice());
+        }
+    }
+
+    fn report(&mut self) {
+        let mut status = Status::new(Level::Ok, "simulating");
+        self.ticker.describe(self.node.now(), &mut status);
+        self.link
+            .describe(self.now(), &self.plant.board, &mut status);
+        self.node.report(status);
+    }
+
+    /// Each agent's copy of u after the last round; `None` for one that does not answer.
+    pub fn gather_estimates(&mut self) -> Result<Vec<Option<Vec<f64>>>> {
+        let (view, timing) = (self.plant.view(), self.pace.timing);
+        let subscribe = |name: &String| {
+            self.node
+                .subscribe::<msg::State>(&topics::state_of(name), topics::subscribing(timing))
+        };
+        let mut inboxes = view
+            .names
+            .iter()
+            .map(subscribe)
+            .collect::<Result<Vec<_>>>()?;
+        let is_final = |state: &msg::State| {
+            state.header.swarm_id == view.swarm
+                && (timing == Timing::RealTime || state.header.round == self.output.header.round)
+        };
+        let now = if self.clock.is_some() {
+            self.output.header.stamp
+        } else {
+            self.node.now()
+        };
+        let is_alive = |agent: usize| {
+            timing == Timing::Lockstep || self.plant.board.fresh(now, agent).is_some()
+        };
+        let (mut estimates, began) = (vec![None; inboxes.len()], Instant::now());
+        while began.elapsed() < ESTIMATES_PATIENCE
+            && (0..estimates.len()).any(|agent| estimates[agent].is_none() && is_alive(agent))
+        {
+            self.node.spin_until(self.node.now() + view.period);
+            if let Some(clock) = &self.clock {
+                // The agents publish only while time passes.
+                clock.send(&Clock {
+                    clock: time_of(now + began.elapsed().as_secs_f64()),
+                });
+            }
+            for (estimate, states) in estimates.iter_mut().zip(&mut inboxes) {
+                *estimate = estimate
+                    .take()
+                    .or(states.find(is_final).map(|state| state.estimate));
+            }
+        }
+        Ok(estimates)
+    }
+}
+
+fn apply(
+    changes: &Changes,
+    plant: &mut PlantSide,
+    disturbance: &mut Vec<f64>,
+    speed: &mut f64,
+) -> Result<(), String> {
+    let shifted = |wind: Vec<f64>| {
+        let shift = point_of(&wind, 0) - mean_wind(disturbance);
+        disturbance
+            .iter()
+            .enumerate()
+            .map(|(index, push)| push + shift[index % 3])
+            .collect()
+    };
+    if let Some(new) = changes
+        .numbers("wind")
+        .map(shifted)
+        .or_else(|| changes.numbers("disturbance"))
+    {
+        plant.set_disturbance(&new)?;
+        *disturbance = new;
+    }
+    *speed = changes.number("real_time_factor").unwrap_or(*speed);
+    Ok(())
+}
+
+/// Rounded, so that a wind that was just set reads back unchanged.
+fn mean_wind(disturbance: &[f64]) -> Vector {
+    let drones = disturbance.len() / 3;
+    let sum: Vector = (0..drones).map(|drone| point_of(disturbance, drone)).sum();
+    sum.map(|push| (push / drones as f64 * 1e9).round() / 1e9 + 0.0)
+}

@@ -1,0 +1,114 @@
+//! The plant's side of the topics, for the simulated plant and for every bridge.
+
+use r2r::builtin_interfaces::msg::Time;
+use r2r::fdgd_swarm::msg;
+
+use super::convert::output_message;
+use super::node::{DropWatch, Inbox, Level, Logger, Outbox, RosNode, Status};
+use super::topics;
+use crate::Result;
+use crate::protocol::{InputBoard, Output, PlantView, Timing};
+
+struct AgentLink {
+    name: String,
+    topic: String,
+    inputs: Inbox<msg::Input>,
+    /// The outputs that it measures, and its own topic for them.
+    local: Option<(Vec<usize>, Outbox<msg::Output>)>,
+}
+
+pub struct PlantLink {
+    outputs: Outbox<msg::Output>,
+    agents: Vec<AgentLink>,
+    local: Output,
+    drops: DropWatch,
+}
+
+impl PlantLink {
+    pub fn new(node: &mut RosNode, view: &PlantView, timing: Timing) -> Result<Self> {
+        let mut agents = Vec::new();
+        for (name, measures) in view.names.iter().zip(&view.measures) {
+            let topic = topics::input_of(name);
+            let local = match measures {
+                Some(measures) => Some((
+                    measures.clone(),
+                    node.publisher(&topics::output_of(name), topics::publishing(timing))?,
+                )),
+                None => None,
+            };
+            agents.push(AgentLink {
+                name: name.clone(),
+                inputs: node.subscribe(&topic, topics::subscribing(timing))?,
+                topic,
+                local,
+            });
+        }
+        let outputs = node.publisher(topics::OUTPUT, topics::publishing(timing))?;
+        Ok(Self {
+            outputs,
+            agents,
+            local: Output::default(),
+            drops: DropWatch::default(),
+        })
+    }
+
+    /// Puts the inputs that have come on the board.
+    pub fn receive(&mut self, now: f64, log: &Logger, board: &mut InputBoard) {
+        for (index, agent) in self.agents.iter_mut().enumerate() {
+            for input in &mut agent.inputs {
+                self.drops.note(
+                    log,
+                    &agent.topic,
+                    board.handle_input(now, index, &input.into()),
+                );
+            }
+        }
+    }
+
+    pub fn publish(&mut self, output: &Output, stamp: &Time) {
+        self.outputs.send(&output_message(output, stamp.clone()));
+        for (measures, outbox) in self.agents.iter().filter_map(|agent| agent.local.as_ref()) {
+            output.write_local(measures, &mut self.local);
+            outbox.send(&output_message(&self.local, stamp.clone()));
+        }
+    }
+
+    /// Whether every agent's input topic has a publisher.
+    pub fn sees_all_agents(&self, node: &RosNode) -> bool {
+        self.agents.iter().all(|agent| {
+            node.ros
+                .get_publishers_info_by_topic(&node.resolve(&agent.topic), false)
+                .is_ok_and(|publishers| !publishers.is_empty())
+        })
+    }
+
+    /// Adds the inputs' ages and the dropped messages, and names the agents that are missing.
+    pub fn describe(&self, now: f64, board: &InputBoard, status: &mut Status) {
+        let (mut unheard, mut silent) = (Vec::new(), Vec::new());
+        for (index, agent) in self.agents.iter().enumerate() {
+            let age = board.age(now, index);
+            status.add_age(&agent.name, age);
+            if board.fresh(now, index).is_none() {
+                if age.is_some() {
+                    &mut silent
+                } else {
+                    &mut unheard
+                }
+                .push(agent.name.as_str());
+            }
+        }
+        if !unheard.is_empty() {
+            status.raise(
+                Level::Warn,
+                format!("no input yet from {}", super::listed(&unheard)),
+            );
+        }
+        if !silent.is_empty() {
+            status.raise(
+                Level::Error,
+                format!("no more input from {}", super::listed(&silent)),
+            );
+        }
+        self.drops.describe(board.dropped(), status);
+    }
+}

@@ -1,0 +1,54 @@
+//! The swarm's topics, relative to its namespace, and their quality of service.
+
+use r2r::QosProfile;
+
+use crate::protocol::Timing;
+
+pub const OUTPUT: &str = "output";
+pub const MISSION: &str = "mission";
+pub const DISTURBANCE: &str = "disturbance";
+pub const GOAL: &str = "goal_pose";
+/// The frame of all positions.
+pub const FRAME: &str = "map";
+
+pub fn input_of(agent: &str) -> String {
+    format!("{agent}/input")
+}
+
+pub fn state_of(agent: &str) -> String {
+    format!("{agent}/state")
+}
+
+pub fn output_of(agent: &str) -> String {
+    format!("{agent}/{OUTPUT}")
+}
+
+/// A sender is at most one round ahead. The rest is room for strays, such as another swarm's.
+const DEPTH: usize = 4;
+
+/// Reliable even in real time, so that a tool with default settings hears it.
+pub fn publishing(timing: Timing) -> QosProfile {
+    match timing {
+        Timing::RealTime => QosProfile::default().keep_last(DEPTH),
+        // What is sent before discovery still arrives, so lockstep needs no handshake.
+        Timing::Lockstep => latched().keep_last(DEPTH),
+    }
+}
+
+/// Best effort in real time: a resent value would be older than the next one.
+pub fn subscribing(timing: Timing) -> QosProfile {
+    match timing {
+        Timing::RealTime => QosProfile::sensor_data().keep_last(DEPTH),
+        Timing::Lockstep => publishing(timing),
+    }
+}
+
+/// To publish `mission` and `disturbance`.
+pub fn latched() -> QosProfile {
+    QosProfile::default().keep_last(1).transient_local()
+}
+
+/// To subscribe to `mission`, on which agents may repeat older versions beside the newest.
+pub fn all_latched() -> QosProfile {
+    latched().keep_last(256)
+}
