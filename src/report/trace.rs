@@ -128,10 +128,15 @@ impl Trace {
             }
             (None, _) => Arc::default(),
         };
+        let mut curves = Curve::ALL.map(|curve| curve.of(sample).unwrap_or(f64::NAN));
+        if sample.step == 0 {
+            // The copies start equal, and their rounding error would stretch a logarithmic axis.
+            curves[Curve::Disagreement as usize] = f64::NAN;
+        }
         self.frames.push(Frame {
             step: sample.step,
             time: sample.time,
-            curves: Curve::ALL.map(|curve| curve.of(sample).unwrap_or(f64::NAN)),
+            curves,
             inputs: kept(sample.input),
             outputs: kept(sample.output),
             positions: drones()

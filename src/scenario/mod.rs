@@ -65,6 +65,8 @@ pub fn schema() -> String {
 }
 
 fn parse_in(folder: &Path, text: &str, origin: &str, overrides: &Overrides) -> Result<Problem> {
+    // Text copied from a web page has no-break spaces, which look like the ones that YAML needs.
+    let text = &text.replace('\u{a0}', " ");
     let problem = keys_of(text)
         .and_then(|keys| build::problem(keys, origin, &matrix::Reader::new(folder), overrides));
     problem.map_err(|flaw| located(&flaw, text, origin))

@@ -8,9 +8,9 @@ use super::storage::Message;
 use super::survey::{Survey, agent_in, folder_of};
 use crate::Result;
 use crate::model::drone::{Places, closest_pair};
-use crate::model::vector::{add_scaled, all_finite, distance};
+use crate::model::vector::all_finite;
 use crate::report::Recorder;
-use crate::sim::Sample;
+use crate::sim::{Sample, disagreement};
 
 /// The copy of an agent that has been silent for this many outputs no longer counts.
 const SILENT_ROUNDS: u64 = 50;
@@ -241,12 +241,4 @@ impl Swarm {
             places,
         }
     }
-}
-
-fn disagreement(copies: &[&[f64]]) -> Option<f64> {
-    let (mut mean, count) = (vec![0.0; copies.first()?.len()], copies.len() as f64);
-    copies
-        .iter()
-        .for_each(|copy| add_scaled(&mut mean, 1.0 / count, copy));
-    Some(copies.iter().map(|copy| distance(copy, &mean)).sum::<f64>() / count)
 }

@@ -1,10 +1,10 @@
 //! The panels that the pictures are made of.
 
 use super::figure::{COLORS, GREY, Mark, Panel, Series, color};
+use crate::model::vector::distance;
 use crate::report::Subject;
 use crate::report::trace::{Curve, Frame, Position, Trace, spread};
 
-/// Past this many rounds, the start of a run shows only on a logarithmic time axis.
 const LONG_RUN: u64 = 20_000;
 const MOST_PATHS: usize = 64;
 
@@ -17,13 +17,9 @@ pub struct Clock {
 
 impl Clock {
     pub fn for_traces<'a>(traces: impl IntoIterator<Item = &'a Trace>) -> Self {
-        let length = |trace: &Trace| Some(trace.frames.last()?.step - trace.frames.first()?.step);
         Self {
             in_rounds: false,
-            logarithmic: traces
-                .into_iter()
-                .filter_map(length)
-                .any(|rounds| rounds > LONG_RUN),
+            logarithmic: traces.into_iter().any(is_over_early),
         }
     }
 
@@ -91,23 +87,13 @@ impl Clock {
     }
 
     pub fn inputs(self, trace: &Trace, drones: bool) -> Panel {
-        let title = if drones {
-            "Inputs: the setpoints"
-        } else {
-            "Inputs"
-        };
-        self.signals(title, 'u', trace, trace.inputs, drones, |frame| {
+        self.signals("Inputs", 'u', trace, trace.inputs, drones, |frame| {
             &frame.inputs
         })
     }
 
     pub fn outputs(self, trace: &Trace, drones: bool) -> Panel {
-        let title = if drones {
-            "Outputs: the positions"
-        } else {
-            "Outputs"
-        };
-        self.signals(title, 'y', trace, trace.outputs, drones, |frame| {
+        self.signals("Outputs", 'y', trace, trace.outputs, drones, |frame| {
             &frame.outputs
         })
     }
@@ -144,8 +130,29 @@ impl Clock {
             }
             _ => title.to_owned(),
         };
-        self.panel(&title, with_unit(&letter.to_string(), drones), series)
+        let quantity = match (letter, drones) {
+            ('u', true) => "setpoint",
+            ('u', false) => "input u",
+            (_, true) => "position",
+            (_, false) => "output y",
+        };
+        self.panel(&title, with_unit(quantity, drones), series)
     }
+}
+
+/// Whether a long run does nearly all its moving in its first twentieth, which a linear time axis would hide.
+fn is_over_early(trace: &Trace) -> bool {
+    let (Some(first), Some(last)) = (trace.frames.first(), trace.frames.last()) else {
+        return false;
+    };
+    let rounds = last.step - first.step;
+    let farthest_from = |step| {
+        let later = trace.frames.iter().filter(|frame| frame.step >= step);
+        later
+            .map(|frame| distance(&frame.inputs, &last.inputs))
+            .fold(0.0, f64::max)
+    };
+    rounds > LONG_RUN && farthest_from(first.step + rounds / 20) < 0.05 * farthest_from(first.step)
 }
 
 /// Only drones have a unit that the scenario knows.

@@ -239,8 +239,13 @@ impl<B: DrawingBackend<ErrorType: 'static>> Canvas<B> {
     }
 
     fn text(&mut self, text: &str, at: Pixel, size: f64, side: HPos, turn: FontTransform) -> Drawn {
-        // Each backend has its own idea of a font's size.
-        let size = size * FINENESS * if self.raster { 1.164 } else { 1.24 };
+        // Each backend has its own idea of a font's size and of its middle.
+        let (scale, lower) = if self.raster {
+            (1.164, 1.2)
+        } else {
+            (1.24, 0.0)
+        };
+        let (size, at) = (size * FINENESS * scale, (at.0, at.1 + lower));
         let style = (FONT, size)
             .into_font()
             .transform(turn)

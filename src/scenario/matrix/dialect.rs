@@ -113,9 +113,8 @@ fn is_label(cell: &str) -> bool {
         .as_bytes()
         .windows(2)
         .any(|pair| matches!(pair, [b'.' | b',', b'0'..=b'9']));
-    let starts_like_a_number = cell
-        .starts_with(|c: char| c.is_ascii_digit() || "+-−.,(".contains(c))
-        && cell.contains(|c: char| c.is_ascii_digit());
+    let starts_like_a_number = cell.starts_with(|c: char| c.is_numeric() || "+-−.,(".contains(c))
+        && cell.contains(char::is_numeric);
     match (starts_like_a_number, has_decimals) {
         (false, false) => true,
         (true, true) => false,

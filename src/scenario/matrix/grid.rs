@@ -50,6 +50,15 @@ impl<'a> Row<'a> {
                 .rposition(|(cell, _)| *cell != Cell::Empty)
                 .map_or(0, |last| last + 1),
         );
+        // Words right of the numbers are notes. Between spaces they could as well be a title or units.
+        if let Some(last) = cells
+            .iter()
+            .rposition(|(cell, _)| matches!(cell, Cell::Number(_) | Cell::Broken))
+            && dialect.separator != ' '
+            && cells[0].0 != Cell::Label
+        {
+            cells.truncate(last + 1);
+        }
         let indent = cells
             .iter()
             .take_while(|(cell, _)| *cell == Cell::Empty)
@@ -182,6 +191,13 @@ fn append(row: &Row, model: &Row, numbers: &mut Vec<f64>) -> Result<(), String> 
     if numbers.len() > 2 * (DIMENSION + 1).pow(2) || row.cells.len() == LONGEST_SIDE {
         return Err(format!(
             ": the matrix is beyond the limit of {DIMENSION} states, inputs or outputs"
+        ));
+    }
+    if row.indent < model.indent && row.cells.len() == model.cells.len() {
+        return Err(format!(
+            " fills column {}, where line {} has an empty cell; write 0 there if you mean zero",
+            row.indent + 1,
+            model.line
         ));
     }
     if model.labelled() && !row.labelled() {

@@ -38,6 +38,7 @@ fn spellings_do_not_change_the_problem() {
         ("10000}", "10_000}\n...\n"),
         ("10000}", "1e4}\n---\n"),
         ("10000}", "10000}\nevents:\ntimeouts: ~"),
+        (" ", "\u{a0}"),
         ("linear", "Linear"),
         ("exact", "EXACT"),
         ("effort", "' Effort '"),

@@ -1,6 +1,7 @@
 //! Builds the YAML tree within the limits on size, nesting and alias expansion.
 
 use std::cell::Cell;
+use std::collections::HashSet;
 use std::fmt;
 
 use serde::de::{self, DeserializeSeed, EnumAccess, MapAccess, SeqAccess, Visitor};
@@ -12,6 +13,7 @@ use crate::scenario::limits::{NESTING, SCENARIO_BYTES, YAML_VALUES};
 /// Parses one document. In the result, every key is a string and merge keys are resolved.
 pub fn parse(text: &str) -> Checked<Value> {
     screen(text)?;
+    refuse_reused_anchors(text)?;
     let budget = Cell::new(YAML_VALUES);
     let mut tree = Value::Null;
     for document in serde_yaml::Deserializer::from_str(text) {
@@ -60,6 +62,27 @@ fn screen(text: &str) -> Checked<()> {
         }
         if values > YAML_VALUES {
             return refuse!("line {}: {}", index + 1, too_many());
+        }
+    }
+    Ok(())
+}
+
+/// After an anchor is defined again, the YAML crate can resolve its aliases to another anchor's node.
+fn refuse_reused_anchors(text: &str) -> Checked<()> {
+    let mut anchors = HashSet::new();
+    for (index, line) in text.lines().enumerate() {
+        let words = line
+            .split([' ', '\t', '[', ']', '{', '}', ','])
+            .take_while(|word| !word.starts_with('#'));
+        if let Some(anchor) = words
+            .filter(|word| word.len() > 1 && word.starts_with('&'))
+            .find(|&anchor| !anchors.insert(anchor))
+        {
+            return refuse!(
+                "line {}: the anchor `{}` is defined twice; rename one",
+                index + 1,
+                excerpt(anchor)
+            );
         }
     }
     Ok(())
