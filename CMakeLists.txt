@@ -28,6 +28,7 @@ if(crazyflie_interfaces_FOUND)
     crazyflie_interfaces/srv/NotifySetpointsStop crazyflie_interfaces/srv/Takeoff)
 endif()
 include(cmake/r2r.cmake)
+file(WRITE "${PROJECT_BINARY_DIR}/tools/features" ${features})
 
 if(DEFINED ENV{CARGO_TARGET_DIR})
   set(default_target_dir "$ENV{CARGO_TARGET_DIR}")
