@@ -26,17 +26,17 @@ impl Response {
         bandwidth: 3.0,
         damping: 1.0,
     };
-    /// From the default horizontal gains: position 0.95, velocity 1.8.
+    /// From the default horizontal gains. The tests below hold each preset against its controller.
     pub const PX4: Self = Self {
-        bandwidth: 1.3,
-        damping: 0.7,
+        bandwidth: 1.2,
+        damping: 0.6,
     };
-    /// The default gains (position 1, velocity 2) give 1.4 rad/s. GUIDED also smooths its targets, so this is slower.
+    /// From the default limits of acceleration and jerk, by which GUIDED smooths its targets.
     pub const ARDUPILOT: Self = Self {
-        bandwidth: 1.1,
-        damping: 0.8,
+        bandwidth: 1.3,
+        damping: 0.75,
     };
-    /// From the PID controller's default horizontal gains: position 2, velocity 25°/(m/s).
+    /// From the PID controller's default horizontal gains. The Mellinger controller has the same lag.
     pub const CRAZYFLIE: Self = Self {
         bandwidth: 2.9,
         damping: 0.75,
@@ -72,5 +72,86 @@ impl Response {
             motion: [[a[(0, 0)], a[(0, 1)]], [a[(1, 0)], a[(1, 1)]]],
             push: [b[0], b[1]],
         })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::Response;
+
+    const STEP: f64 = 0.005;
+
+    /// The positions while the setpoint moves at `speed` for 6 s and then rests.
+    /// `accelerate` takes the position error and the velocity.
+    fn chase(speed: f64, mut accelerate: impl FnMut(f64, f64) -> f64) -> Vec<f64> {
+        let (mut position, mut velocity) = (0.0, 0.0);
+        let advance = |step| {
+            let setpoint = speed * (f64::from(step) * STEP).min(6.0);
+            velocity += STEP * accelerate(setpoint - position, velocity);
+            position += STEP * velocity;
+            position
+        };
+        (0..3200).map(advance).collect()
+    }
+
+    /// The largest distance between a preset and a controller.
+    fn misfit(preset: Response, speed: f64, controller: impl FnMut(f64, f64) -> f64) -> f64 {
+        let model = chase(speed, |error, velocity| {
+            preset.stiffness() * (error - preset.lag() * velocity)
+        });
+        let gaps = chase(speed, controller).into_iter().zip(model);
+        gaps.map(|(a, b)| (a - b).abs()).fold(0.0, f64::max)
+    }
+
+    /// Adds up its argument over time.
+    fn integrator() -> impl FnMut(f64) -> f64 {
+        let mut sum = 0.0;
+        move |value| {
+            sum += STEP * value;
+            sum
+        }
+    }
+
+    #[test]
+    fn px4_fits_its_default_gains() {
+        let mut integral = integrator();
+        let controller = |error: f64, velocity: f64| {
+            let shortfall = 0.95 * error - velocity;
+            (1.8 * shortfall + 0.4 * integral(shortfall)) / (1.0 + 0.2)
+        };
+        assert!(misfit(Response::PX4, 2.0, controller) < 0.19);
+    }
+
+    #[test]
+    fn ardupilot_fits_its_default_smoothing() {
+        let (most, jerk) = (2.5, 5.0);
+        // Proportional near zero, and beyond that the rate from which braking at `limit` just stops.
+        let approach = |gap: f64, gain: f64, limit: f64| match limit / (gain * gain) {
+            linear if gap.abs() <= linear => gain * gap,
+            linear => (limit * (2.0 * gap.abs() - linear)).sqrt().copysign(gap),
+        };
+        let mut acceleration = 0.0;
+        let controller = |error, velocity: f64| {
+            let shortfall = approach(error, jerk / most / 2.0, most / 2.0) - velocity;
+            let wanted = approach(shortfall, jerk / most, jerk).clamp(-most, most);
+            acceleration += f64::clamp(wanted - acceleration, -jerk * STEP, jerk * STEP);
+            acceleration
+        };
+        assert!(misfit(Response::ARDUPILOT, 2.0, controller) < 0.15);
+    }
+
+    #[test]
+    fn crazyflie_fits_both_of_its_controllers() {
+        let mut integral = integrator();
+        let pid = |error: f64, velocity: f64| {
+            let shortfall = 2.0 * error - velocity;
+            9.81 * (25.0 * shortfall + integral(shortfall)).to_radians().tan()
+        };
+        assert!(misfit(Response::CRAZYFLIE, 0.5, pid) < 0.02);
+        let mut integral = integrator();
+        let mellinger = |error: f64, velocity: f64| {
+            (0.4 * error - 0.2 * velocity + 0.05 * integral(error)) / 0.029
+        };
+        assert!(misfit(Response::CRAZYFLIE, 0.5, mellinger) < 0.14);
     }
 }
