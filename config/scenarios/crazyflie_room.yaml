@@ -16,6 +16,7 @@ bridge:
   takeoff_height: 0.5
   on_exit: land
   max_jump: 0.2
+  max_tracking_error: 0.8
   pose:
     preset: crazyswarm2
     vehicles:

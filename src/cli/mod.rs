@@ -1,5 +1,6 @@
 //! The `fdgd` command line, one file per subcommand.
 
+mod bridge;
 mod check;
 mod driver;
 mod files;
@@ -38,6 +39,8 @@ enum Command {
     Files(files::Command),
     #[command(flatten)]
     Nodes(nodes::Command),
+    /// Fly real vehicles in place of the simulated plant, from plant.json of `fdgd split`
+    Bridge(bridge::Args),
 }
 
 /// The whole `fdgd` program.
@@ -50,6 +53,7 @@ pub fn main() -> ExitCode {
         Command::Identify(args) => identify::run(&args),
         Command::Files(command) => files::run(command),
         Command::Nodes(command) => nodes::run(command),
+        Command::Bridge(args) => bridge::run(&args),
     };
     match outcome {
         Ok(()) => ExitCode::SUCCESS,

@@ -5,6 +5,7 @@
 //! Its namespace is `/swarm`, unless `--ros-args -r __ns:=/other` changes it.
 
 pub(crate) mod agent;
+pub(crate) mod bridge;
 pub(crate) mod convert;
 mod identify;
 pub(crate) mod mission;

@@ -89,7 +89,8 @@ pub struct Bridge<S> {
     last_tick: Option<Seconds>,
     requests: Vec<OpenRequest>,
     tickets: u64,
-    is_leaving: bool,
+    /// Set once the bridge is ending.
+    leaving: Option<ExitAction>,
 }
 
 impl<S: Stack> Bridge<S> {
@@ -124,7 +125,7 @@ impl<S: Stack> Bridge<S> {
             last_tick: None,
             requests: Vec::new(),
             tickets: 0,
-            is_leaving: false,
+            leaving: None,
         }
     }
 
@@ -149,6 +150,9 @@ impl<S: Stack> Bridge<S> {
         for (agent, (flight, home)) in self.flights.iter_mut().zip(&self.homes).enumerate() {
             let input = self.board.fresh(now, agent).map(Point::from_column_slice);
             flight.tick(now, step_time, input, &self.limits);
+            if let Some(action) = self.leaving {
+                flight.leave(now, action);
+            }
             output
                 .values
                 .extend(&flight.tracker.last().map_or(*home, |pose| pose.position));
@@ -185,7 +189,7 @@ impl<S: Stack> Bridge<S> {
         scope: Scope,
         agent: usize,
     ) -> Option<Outcome> {
-        if self.is_leaving {
+        if self.leaving.is_some() {
             return Some(Err("the bridge is ending".into()));
         }
         let others = self
@@ -262,23 +266,18 @@ impl<S: Stack> Bridge<S> {
     }
 
     /// Starts to hand every vehicle over to its stack. Go on ticking until `has_left`.
-    pub fn leave(&mut self, now: Seconds, action: ExitAction) {
-        self.is_leaving = true;
-        for flight in &mut self.flights {
-            flight.leave(now, action);
-        }
-        self.collect_outcomes();
+    pub fn leave(&mut self, action: ExitAction) {
+        self.leaving = Some(action);
     }
 
     pub fn has_left(&self) -> bool {
-        !self.flights.iter().any(Flight::is_busy)
+        !self.flights.iter().any(Flight::is_in_hand)
     }
 
     /// After `leave`, the vehicles that did not confirm their safe state.
     pub fn unconfirmed(&self) -> Vec<&str> {
-        let is_open = |flight: &&Flight<_>| {
-            flight.is_busy() || flight.setpoint().is_some() || flight.phase() == Phase::Unreachable
-        };
+        let is_open =
+            |flight: &&Flight<_>| flight.is_in_hand() || flight.phase() == Phase::Unreachable;
         self.flights
             .iter()
             .filter(is_open)

@@ -12,12 +12,11 @@ use super::streamed::Streamed;
 /// The planner's smooth path peaks at 2.19 times its mean speed.
 const PEAK_OVER_MEAN_SPEED: f64 = 2.2;
 const SHORTEST_PATH_TIME: Seconds = 1.5;
-/// For the last setpoint to pass the server, where it could overtake the notice and undo it.
+/// For the last setpoint to pass the server, where it could overtake the landing and undo it.
 const DRAIN_TIME: Seconds = 0.1;
-/// The landing goes out this long after an unanswered notice, before the firmware levels out.
-const NOTICE_TIMEOUT: Seconds = 0.3;
-/// After an unanswered landing the stream must be back before the motors are cut.
-const LAND_TIMEOUT: Seconds = 1.0;
+/// After an unanswered landing or notice, the stream must be back before the motors are cut.
+const LAND_TIMEOUT: Seconds = 0.9;
+const NOTICE_TIMEOUT: Seconds = 0.6;
 const CALL_TIMEOUT: Seconds = 3.0;
 
 /// A call to one of Crazyswarm2's services. Heights are in the vehicle's own frame.
@@ -32,6 +31,8 @@ pub enum Call {
 #[derive(Clone, Copy)]
 enum Step {
     Call(Call),
+    /// A call that needs no answer.
+    Repeat(Call),
     Wait(Seconds),
 }
 
@@ -102,6 +103,9 @@ impl Crazyflie {
         (PEAK_OVER_MEAN_SPEED * distance.abs() / self.speed).clamp(SHORTEST_PATH_TIME, 60.0)
     }
 
+    /// The notice hands the motors to the planner, which every setpoint has stopped, and a stopped
+    /// planner turns them off. So the landing is planned first. It is repeated in case a late
+    /// setpoint undid it; a planner that is landing already ignores that.
     fn landing(&self) -> Vec<Step> {
         let duration = self.path_time(self.height - self.ground);
         let land = Call::Land {
@@ -110,8 +114,9 @@ impl Crazyflie {
         };
         vec![
             Step::Wait(DRAIN_TIME),
-            Step::Call(Call::NotifySetpointsStop),
             Step::Call(land),
+            Step::Call(Call::NotifySetpointsStop),
+            Step::Repeat(land),
         ]
     }
 
@@ -119,13 +124,13 @@ impl Crazyflie {
     fn is_over(&mut self, now: Seconds, step: Step, waited: Seconds) -> Result<bool, String> {
         let (name, timeout) = match step {
             Step::Wait(time) => return Ok(waited >= time),
-            Step::Call(Call::NotifySetpointsStop) => {
+            Step::Repeat(call) => {
+                if let Call::Land { duration, .. } = call {
+                    self.state = State::LandsAt(now + duration);
+                }
                 return Ok(self.is_answered || waited >= NOTICE_TIMEOUT);
             }
-            Step::Call(Call::Land { duration, .. }) if self.is_answered => {
-                self.state = State::LandsAt(now + duration);
-                return Ok(true);
-            }
+            Step::Call(Call::NotifySetpointsStop) => ("notify_setpoints_stop", NOTICE_TIMEOUT),
             Step::Call(Call::Arm) => ("arm", CALL_TIMEOUT),
             Step::Call(Call::Takeoff { .. }) => ("takeoff", CALL_TIMEOUT),
             Step::Call(Call::Land { .. }) => ("land", LAND_TIMEOUT),
@@ -199,10 +204,9 @@ impl Stack for Crazyflie {
         while let Some(&step) = self.steps.front() {
             if self.step_start.is_none() {
                 self.is_answered = false;
-                self.call = if let Step::Call(call) = step {
-                    Some(call)
-                } else {
-                    None
+                self.call = match step {
+                    Step::Call(call) | Step::Repeat(call) => Some(call),
+                    Step::Wait(_) => None,
                 };
             }
             let waited = now - *self.step_start.get_or_insert(now);

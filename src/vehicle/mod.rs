@@ -22,6 +22,5 @@ pub use bridge::{Bridge, Reply, Setup, Ticket};
 pub use flight::{Request, Scope};
 pub use frame::Frame;
 pub use journal::Level;
-pub use stack::{Pose, Seconds, Setpoint, Stack};
-pub use status::Status;
+pub use stack::{Pose, Setpoint, Stack};
 pub use streamed::Streamed;

@@ -57,9 +57,10 @@ impl<S: Stack> Stack for Gate<S> {
 
     fn condition(&self, now: Seconds) -> Condition {
         let real = self.stack.condition(now);
-        match self.rehearsal {
+        match &self.rehearsal {
             None => real,
-            Some(_) => Condition {
+            Some(rehearsal) => Condition {
+                airborne: real.airborne.filter(|_| rehearsal.model.is_none()),
                 unreachable: real.unreachable,
                 unfit: real.unfit,
                 ..Condition::default()

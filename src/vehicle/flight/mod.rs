@@ -1,84 +1,25 @@
 //! The rules for one vehicle, the same on every bridge.
 //!
 //! Only a request from the operator (`requests.rs`) gives the bridge more control of a vehicle.
-//! Everything in this file keeps what it has, or gives it up.
+//! Everything else keeps what it has, or gives it up.
 
+mod motion;
+mod phase;
 mod requests;
 
 use super::journal::Journal;
-use super::limits::{Limits, step_towards};
+use super::limits::Limits;
 use super::stack::{Condition, Maneuver, Point, Pose, Progress, Seconds, Setpoint, Stack};
 use super::tracker::Tracker;
-use crate::method::RETREAT_FACTOR;
+pub use phase::Phase;
 pub use requests::{Request, Scope, Started, Surroundings, shown};
 
-/// Metres a second at which the bridge raises and lowers a setpoint, unless the limit is lower.
-const CLIMB_SPEED: f64 = 1.0;
-const DESCENT_SPEED: f64 = 0.5;
 /// How far below a standing vehicle its setpoint lies. PX4 lifts off at any setpoint above its
 /// estimate, so one at the estimate would leave the takeoff to noise.
 const GROUND_PRESSURE: f64 = 0.5;
-/// A descending vehicle has landed when it sinks less than this many metres in this many seconds.
-const TOUCHDOWN: (f64, Seconds) = (0.05, 3.0);
 
 /// What became of a request: the vehicle's new state, or why not.
 pub type Outcome = Result<String, String>;
-
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Phase {
-    /// The bridge only listens.
-    Idle,
-    Arming,
-    /// On the ground, ready to take off.
-    Armed,
-    TakingOff {
-        ground: f64,
-        top: Point,
-        deadline: Seconds,
-    },
-    TakingControl,
-    Holding,
-    /// Its agent flies it.
-    Engaged,
-    /// The bridge lowers the setpoint; `lowest` was reached at `since`.
-    Descending {
-        lowest: f64,
-        since: Seconds,
-    },
-    /// The stack has been told to land or to hover, and has not confirmed it yet.
-    HandingOver(Maneuver),
-    /// The stack lands it.
-    Landing,
-    /// The link was lost while the bridge had control.
-    Unreachable,
-    /// Someone else flies it.
-    Released,
-}
-
-impl Phase {
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::Idle => "idle",
-            Self::Arming => "arming",
-            Self::Armed => "armed",
-            Self::TakingOff { .. } => "taking off",
-            Self::TakingControl => "taking control",
-            Self::Holding | Self::HandingOver(Maneuver::Hover) => "holding",
-            Self::Engaged => "engaged",
-            Self::Descending { .. } | Self::HandingOver(_) | Self::Landing => "landing",
-            Self::Unreachable => "unreachable",
-            Self::Released => "released",
-        }
-    }
-
-    /// Whether the vehicle is in the air, and should be following the bridge's setpoints.
-    fn is_flown(self) -> bool {
-        matches!(
-            self,
-            Self::TakingOff { .. } | Self::Holding | Self::Engaged | Self::Descending { .. }
-        )
-    }
-}
 
 pub struct Flight<S> {
     pub name: String,
@@ -89,6 +30,8 @@ pub struct Flight<S> {
     /// What put it in this phase, when it was not the operator; or why it holds while engaged.
     trouble: Option<String>,
     setpoint: Option<Setpoint>,
+    /// The last setpoint before the bridge let go.
+    left_at: Option<Point>,
     /// Whether the operator waits for the phase to change.
     is_awaited: bool,
     outcome: Option<Outcome>,
@@ -109,6 +52,7 @@ impl<S: Stack> Flight<S> {
             phase: Phase::Idle,
             trouble: None,
             setpoint: None,
+            left_at: None,
             is_awaited: false,
             outcome: None,
             is_working: false,
@@ -143,9 +87,9 @@ impl<S: Stack> Flight<S> {
         flown.or(self.tracker.last().map(|pose| pose.position))
     }
 
-    /// Whether the stack still has commands to get through.
-    pub fn is_busy(&self) -> bool {
-        self.is_working || matches!(self.phase, Phase::HandingOver(_))
+    /// Whether it still gets setpoints, or its stack has commands to get through.
+    pub fn is_in_hand(&self) -> bool {
+        self.setpoint.is_some() || self.is_working || matches!(self.phase, Phase::HandingOver(_))
     }
 
     /// The end of the request that `request` left under way.
@@ -167,10 +111,11 @@ impl<S: Stack> Flight<S> {
             }
         }
         let pose = self.tracker.fresh(now, limits);
-        self.supervise(now, &self.stack.condition(now), pose, limits);
+        let condition = self.stack.condition(now);
+        self.supervise(now, &condition, pose, limits);
         let progress = self.stack.advance(now);
         self.is_working = progress == Progress::Working;
-        self.follow_maneuver(now, progress, pose);
+        self.follow_maneuver(now, progress, &condition, pose);
         self.move_setpoint(now, step_time, pose, input, limits);
         if let Some(setpoint) = self.setpoint {
             self.stack.send(now, setpoint);
@@ -227,8 +172,17 @@ impl<S: Stack> Flight<S> {
             );
         } else if let Some(pose) = pose {
             if self.phase == Phase::Unreachable {
+                // The mode alone cannot show that nobody else has flown it meanwhile.
+                let has_stayed = self.left_at.is_some_and(|place| {
+                    (place - pose.position).norm() <= limits.max_tracking_error
+                });
                 match is.airborne {
-                    Some(true) => self.hold_at(pose, "the link was lost and is back".into()),
+                    Some(true) if has_stayed => {
+                        self.hold_at(pose, "the link was lost and is back".into())
+                    }
+                    Some(true) => {
+                        self.fail(Phase::Released, "it moved while the link was lost".into())
+                    }
                     Some(false) => self.succeed(Phase::Idle),
                     None => {}
                 }
@@ -265,7 +219,13 @@ impl<S: Stack> Flight<S> {
         }
     }
 
-    fn follow_maneuver(&mut self, now: Seconds, progress: Progress, pose: Option<Pose>) {
+    fn follow_maneuver(
+        &mut self,
+        now: Seconds,
+        progress: Progress,
+        is: &Condition,
+        pose: Option<Pose>,
+    ) {
         match (self.phase, progress) {
             (
                 Phase::TakingOff {
@@ -293,12 +253,14 @@ impl<S: Stack> Flight<S> {
                 self.succeed(if maneuver == Maneuver::Land {
                     Phase::Landing
                 } else {
-                    Phase::Idle
+                    Phase::Left
                 });
             }
             // The stream goes on, which is what keeps it in the air.
-            (Phase::HandingOver(_), Progress::Failed(cause)) if self.setpoint.is_some() => {
-                let on_ground = self.stack.condition(now).airborne == Some(false);
+            (Phase::HandingOver(_), Progress::Failed(cause))
+                if self.setpoint.is_some() && is.obeying != Some(false) =>
+            {
+                let on_ground = is.airborne == Some(false);
                 self.fail(
                     if on_ground {
                         Phase::Armed
@@ -329,68 +291,6 @@ impl<S: Stack> Flight<S> {
         }
     }
 
-    fn move_setpoint(
-        &mut self,
-        now: Seconds,
-        step_time: Seconds,
-        pose: Option<Pose>,
-        input: Option<Point>,
-        limits: &Limits,
-    ) {
-        let Some(from) = self.setpoint() else { return };
-        let reach = |speed: f64| speed.min(limits.speed) * step_time;
-        if self.phase == Phase::Engaged {
-            self.set_pause(match (pose, input) {
-                (None, _) => Some("its position is stale"),
-                (_, None) => Some("its agent's input is stale"),
-                _ => None,
-            });
-        }
-        let Some(pose) = pose else { return };
-        let to = match (self.phase, input) {
-            (Phase::TakingControl, _) => pose.position,
-            (Phase::TakingOff { top, .. }, _) if (top - from).norm() <= reach(CLIMB_SPEED) => top,
-            (Phase::TakingOff { top, .. }, _) => step_towards(from, top, reach(CLIMB_SPEED)),
-            (Phase::Engaged, Some(input)) => {
-                let fenced = limits.fenced(input);
-                self.fenced_rounds += u64::from(fenced != input);
-                // The longest step that an agent takes, when it backs away from another drone.
-                step_towards(from, fenced, RETREAT_FACTOR * limits.speed * step_time)
-            }
-            (Phase::Descending { lowest, since }, _) => {
-                let height = pose.position.z;
-                // The wait for touchdown starts once the setpoint is below the vehicle.
-                if height < lowest - TOUCHDOWN.0 || from.z > height {
-                    self.phase = Phase::Descending {
-                        lowest: height,
-                        since: now,
-                    };
-                } else if now - since > TOUCHDOWN.1 {
-                    self.succeed(Phase::Armed);
-                }
-                let below = Point::new(from.x, from.y, from.z.min(height - GROUND_PRESSURE));
-                step_towards(from, below, reach(DESCENT_SPEED))
-            }
-            _ => from,
-        };
-        self.setpoint = self.setpoint.map(|setpoint| Setpoint {
-            position: to,
-            ..setpoint
-        });
-    }
-
-    fn set_pause(&mut self, cause: Option<&str>) {
-        if self.trouble() != cause {
-            match cause {
-                Some(cause) => self.journal.warn(format!("{} holds: {cause}", self.name)),
-                None => self
-                    .journal
-                    .info(format!("{} follows its agent again", self.name)),
-            }
-            self.trouble = cause.map(String::from);
-        }
-    }
-
     fn start_landing(&mut self, now: Seconds) {
         if self.stack.habits().lands {
             self.stack.begin(now, Maneuver::Land);
@@ -416,8 +316,9 @@ impl<S: Stack> Flight<S> {
     }
 
     fn let_go(&mut self, now: Seconds, phase: Phase, cause: String) {
-        self.setpoint = None;
+        self.left_at = self.setpoint.take().map(|setpoint| setpoint.position);
         self.stack.begin(now, Maneuver::LetGo);
+        self.is_working = true;
         self.fail(phase, cause);
     }
 

@@ -63,7 +63,8 @@ pub enum Started {
 }
 
 impl<S: Stack> Flight<S> {
-    /// Starts a request, or refuses it with the reason and changes nothing.
+    /// Starts a request, or refuses it with the reason and changes nothing. Call it right after
+    /// `tick`, which has then seen any takeover.
     pub fn request(
         &mut self,
         now: Seconds,
@@ -96,7 +97,7 @@ impl<S: Stack> Flight<S> {
             Request::Takeoff => self.take_off(now, around)?,
             Request::Engage => self.engage(now, around)?,
             Request::Hold => self.hold(now, around.limits)?,
-            Request::Land => self.land(now, around.limits)?,
+            Request::Land => self.land(now, scope, around.limits)?,
         };
         if is_under_way {
             self.is_awaited = true;
@@ -106,14 +107,15 @@ impl<S: Stack> Flight<S> {
         Ok(Started::Finished(self.phase.name().into()))
     }
 
-    /// Hands a vehicle over to its stack, since the bridge is about to end.
+    /// Hands a vehicle over to its stack, since the bridge is about to end. Call it after every
+    /// round from then on: it tries again where the stack has failed.
     pub fn leave(&mut self, now: Seconds, action: ExitAction) {
         self.answer(Err("the bridge is ending".into()));
         if self.setpoint.is_none() || matches!(self.phase, Phase::HandingOver(_)) {
             return;
         }
         let is = self.stack.condition(now);
-        if self.phase == Phase::TakingControl && is.obeying != Some(true) {
+        if is.obeying == Some(false) {
             return self.let_go(now, Phase::Idle, "the bridge is ending".into());
         }
         let stands =
@@ -167,8 +169,16 @@ impl<S: Stack> Flight<S> {
             _ => return Err(self.busy()),
         }
         let pose = self.readiness(now, around.limits)?;
-        if self.stack.condition(now).airborne == Some(true) {
-            return Err("is in the air: call engage".into());
+        match self.stack.condition(now).airborne {
+            Some(true) => return Err("is in the air: call engage".into()),
+            // Arming would press it down, and a Crazyflie would take this height for the ground.
+            None if pose.position.z >= around.limits.fence_min.z => {
+                return Err(format!(
+                    "is above the fence's floor, at {}: call engage if it flies, or else raise the floor",
+                    shown(pose.position)
+                ));
+            }
+            _ => {}
         }
         check_climb(pose.position, around)?;
         self.aim_at(pose, -GROUND_PRESSURE);
@@ -266,17 +276,31 @@ impl<S: Stack> Flight<S> {
             Phase::Arming | Phase::TakingControl | Phase::HandingOver(_) | Phase::Unreachable => {
                 return Err(self.busy());
             }
-            Phase::Idle | Phase::Armed | Phase::Holding | Phase::Landing | Phase::Released => {}
+            Phase::Idle
+            | Phase::Armed
+            | Phase::Holding
+            | Phase::Landing
+            | Phase::Released
+            | Phase::Left => {}
         }
         Ok(false)
     }
 
-    fn land(&mut self, now: Seconds, limits: &Limits) -> Result<bool, String> {
+    fn land(&mut self, now: Seconds, scope: Scope, limits: &Limits) -> Result<bool, String> {
         let is = self.stack.condition(now);
         let lands_itself = self.stack.habits().lands;
         match self.phase {
-            Phase::Descending { .. } | Phase::Landing => return Ok(false),
+            Phase::Descending { .. } => return Ok(false),
+            // A pilot may have broken off the landing.
+            Phase::Landing if scope == Scope::Swarm => return Ok(false),
             Phase::Idle if is.armed == Some(false) => return Ok(false),
+            // Its stack cannot tell whether it flies, and a landing could start its motors.
+            Phase::Idle
+                if is.armed.is_none()
+                    && self.readiness(now, limits)?.position.z < limits.fence_min.z =>
+            {
+                return Ok(false);
+            }
             _ => {}
         }
         if let Some(cause) = is.unreachable {

@@ -67,7 +67,7 @@ impl Dialogue {
             twin_heard: None,
             warning: None,
             procedure: Procedure::new(autopilot, Vec::new(), None),
-            telemetry: Telemetry::new(rate),
+            telemetry: Telemetry::new(autopilot, rate),
             setpoint_period: 1.0 / rate,
             next_setpoint: f64::NEG_INFINITY,
             poses: VecDeque::new(),

@@ -3,6 +3,7 @@
 use mavlink::dialects::common::MavCmd;
 
 use super::wire::{self, Command, Heard, Said};
+use crate::model::bridge::Autopilot;
 use crate::vehicle::stack::Seconds;
 
 const REVIEW_PERIOD: Seconds = 1.0;
@@ -19,12 +20,18 @@ pub struct Telemetry {
 }
 
 impl Telemetry {
-    pub fn new(position_rate: f64) -> Self {
+    pub fn new(autopilot: Autopilot, position_rate: f64) -> Self {
+        // PX4 refuses to change its heartbeat's rate.
+        let heartbeat_rate = if autopilot == Autopilot::Px4 {
+            0.0
+        } else {
+            STATE_RATE
+        };
         Self {
             streams: [
                 (wire::POSITION, position_rate, 0),
                 (wire::LANDED_STATE, STATE_RATE, 0),
-                (wire::HEARTBEAT, STATE_RATE, 0),
+                (wire::HEARTBEAT, heartbeat_rate, 0),
             ],
             next_review: f64::NEG_INFINITY,
             reviews: 0,

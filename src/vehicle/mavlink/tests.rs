@@ -250,6 +250,20 @@ fn a_vehicle_whose_link_returns_holds_until_it_is_engaged() {
 }
 
 #[test]
+fn a_vehicle_that_was_flown_away_while_its_link_was_lost_is_not_taken_back() {
+    let mut rig = rig(Autopilot::Ardupilot, 0);
+    rig.fly();
+    rig.vehicle.loss = 1.0;
+    rig.vehicle.target.x = 6.0;
+    rig.run(6.0);
+    rig.vehicle.loss = 0.0;
+    rig.vehicle.orders.clear();
+    rig.run(5.0);
+    assert_eq!(rig.flight.phase(), Phase::Released);
+    assert_eq!(rig.vehicle.orders, []);
+}
+
+#[test]
 fn setpoints_keep_to_the_rate() {
     let mut rig = rig(Autopilot::Px4, 0);
     let settings = MavlinkVehicle {
@@ -266,5 +280,77 @@ fn setpoints_keep_to_the_rate() {
         (199..=201).contains(&rig.vehicle.orders.len()),
         "{}",
         rig.vehicle.orders.len()
+    );
+}
+
+#[test]
+fn a_pilot_who_steps_in_while_the_bridge_ends_keeps_the_vehicle() {
+    for autopilot in BOTH {
+        let mut rig = rig(autopilot, 0);
+        rig.fly();
+        rig.vehicle.loss = 1.0;
+        for round in 0..200 {
+            if round == 10 {
+                (rig.vehicle.heartbeat.mode, rig.vehicle.loss) = (PILOT_MODE, 0.0);
+                rig.flight
+                    .stack
+                    .handle(rig.now, Heard::Heartbeat(rig.vehicle.heartbeat));
+            }
+            rig.step();
+            rig.flight.leave(rig.now, ExitAction::Land);
+        }
+        assert_eq!(
+            (rig.vehicle.heartbeat.mode, rig.flight.phase()),
+            (PILOT_MODE, Phase::Released)
+        );
+    }
+}
+
+#[test]
+fn no_payload_upsets_the_decoder_and_unknown_values_hide_no_mode_or_refusal() {
+    let frame = |id: u8, payload: &[u8]| {
+        let mut raw = mavlink::MAVLinkV2MessageRaw::new();
+        let header = [0xFD, payload.len() as u8, 0, 0, 0, 7, 1, id, 0, 0];
+        let bytes = [&header, payload].concat();
+        raw.as_mut_slice()[..bytes.len()].copy_from_slice(&bytes);
+        super::wire::decode(&mavlink::MAVLinkMessageRaw::V2(raw))
+    };
+    let mut random = ChaCha8Rng::seed_from_u64(0);
+    let mut rig = rig(Autopilot::Px4, 0);
+    rig.fly();
+    for _ in 0..20_000 {
+        let payload: Vec<u8> = (0..random.random_range(0..60))
+            .map(|_| random.random())
+            .collect();
+        if let Some((_, heard)) = frame([32, 49, 77, 245, 253][random.random_range(0..5)], &payload)
+        {
+            rig.flight.stack.handle(rig.now, heard);
+        }
+        rig.step();
+        assert!(
+            rig.flight
+                .applied()
+                .is_some_and(|applied| applied.norm().is_finite())
+        );
+    }
+    let heartbeat = Heartbeat {
+        firmware: 12,
+        airframe: 250,
+        mode: 5,
+        armed: true,
+    };
+    assert_eq!(
+        frame(0, &[5, 0, 0, 0, 250, 12, 128, 99, 3]),
+        Some((7, Heard::Heartbeat(heartbeat)))
+    );
+    assert_eq!(
+        frame(77, &[144, 1, 200]),
+        Some((
+            7,
+            Heard::Ack {
+                command: 400,
+                result: 200
+            }
+        ))
     );
 }

@@ -1,5 +1,7 @@
 //! The bridge rules in virtual time.
 
+#[cfg(feature = "crazyswarm")]
+mod crazyflie;
 mod rules;
 
 use super::flight::{Flight, Outcome, Request, Scope, Started, Surroundings};

@@ -77,6 +77,26 @@ fn an_armed_vehicle_stays_on_the_ground() {
 }
 
 #[test]
+fn an_estimate_that_sinks_does_not_lift_an_armed_vehicle() {
+    let mut rig = standing();
+    rig.ask(Request::Arm).unwrap();
+    for _ in 0..300 {
+        rig.vehicle.bias.z -= 0.005;
+        rig.step();
+        assert_eq!(rig.vehicle.position.z, 0.0);
+    }
+}
+
+#[test]
+fn a_vehicle_that_may_be_flying_is_not_armed() {
+    let mut rig = standing();
+    rig.vehicle.pilot = Some(Point::new(0.0, 0.0, 1.0));
+    rig.run(3.0);
+    assert!(rig.ask(Request::Arm).unwrap_err().contains("call engage"));
+    assert_eq!(rig.flight.setpoint(), None);
+}
+
+#[test]
 fn a_takeoff_needs_room_inside_the_fence() {
     let mut rig = standing();
     rig.others.push(("drone1".into(), Point::zeros()));

@@ -1,0 +1,242 @@
+//! The bridges as a node, which takes the plant's place. The rules are in `crate::vehicle`.
+
+#[cfg(feature = "crazyswarm")]
+mod crazyswarm;
+mod mavlink;
+mod operator;
+mod pose;
+mod pose_source;
+
+use std::time::{Duration, Instant};
+
+use self::operator::Operator;
+use super::node::{Level, Parameter, RosNode, Status, Ticker};
+use super::plant_link::PlantLink;
+use crate::deploy::{NodeFile, Pace};
+use crate::model::bridge::{ExitAction, Preset};
+use crate::protocol::{Output, PlantView, Timing};
+use crate::vehicle::{self, Bridge, Setup, Stack};
+use crate::{Error, Result};
+
+const NODE_NAME: &str = "bridge";
+/// The wait for the vehicles to confirm their safe state. `ros2 launch` allows five seconds.
+const LEAVING_TIME: Duration = Duration::from_secs(4);
+
+/// Carries messages between the vehicles and their stacks.
+trait Transport {
+    type Stack: Stack;
+
+    /// Whether the bridge can command a safe state when it ends.
+    const COMMANDS_EXIT: bool = true;
+
+    fn receive(&mut self, node: &RosNode, bridge: &mut Bridge<Self::Stack>);
+    fn transmit(&mut self, node: &RosNode, bridge: &mut Bridge<Self::Stack>);
+}
+
+/// How a bridge is started, whatever its kind.
+pub struct Options<'a> {
+    pub namespace: &'a str,
+    pub dry_run: bool,
+}
+
+pub fn run_mavlink(file: NodeFile<PlantView>, options: &Options) -> Result<()> {
+    let (setup, pace) = prepare(file)?;
+    let settings = setup
+        .settings
+        .mavlink
+        .as_ref()
+        .ok_or_else(|| missing("mavlink"))?;
+    let (network, dialogues) =
+        vehicle::mavlink::Network::new(settings, &setup.view.names, setup.view.period)
+            .map_err(Error::input)?;
+    let on_exit = setup.settings.on_exit.unwrap_or(ExitAction::Hold);
+    let node = RosNode::new(NODE_NAME, options.namespace)?;
+    BridgeNode::new(node, &setup, pace, options, (network, dialogues), on_exit)?.run()
+}
+
+pub fn run_pose(file: NodeFile<PlantView>, options: &Options) -> Result<()> {
+    let (setup, pace) = prepare(file)?;
+    let settings = setup
+        .settings
+        .pose
+        .as_ref()
+        .ok_or_else(|| missing("pose"))?;
+    let on_exit = settings.preset.exit_action();
+    let mut node = RosNode::new(NODE_NAME, options.namespace)?;
+    match settings.preset {
+        #[cfg(feature = "crazyswarm")]
+        Preset::Crazyswarm2 => {
+            let vehicles = crazyswarm::Crazyswarm::new(&mut node, &setup, settings)?;
+            BridgeNode::new(node, &setup, pace, options, vehicles, on_exit)?.run()
+        }
+        #[cfg(not(feature = "crazyswarm"))]
+        Preset::Crazyswarm2 => Err(Error::input(
+            "this fdgd was built without Crazyswarm2's messages. Source the workspace that holds \
+             crazyflie_interfaces, then run `colcon build --cmake-force-configure`",
+        )),
+        Preset::Mavros | Preset::Aerostack2 | Preset::Custom => {
+            let vehicles = pose::Topics::new(&mut node, &setup, settings)?;
+            BridgeNode::new(node, &setup, pace, options, vehicles, on_exit)?.run()
+        }
+    }
+}
+
+fn prepare(NodeFile { pace, view }: NodeFile<PlantView>) -> Result<(Setup, Pace)> {
+    if pace.timing == Timing::Lockstep {
+        return Err(Error::input(
+            "a real vehicle cannot wait for a round: use real-time timing",
+        ));
+    }
+    Ok((Setup::new(view).map_err(Error::input)?, pace))
+}
+
+fn missing(kind: &str) -> Error {
+    Error::input(format!(
+        "the scenario has no `bridge.{kind}` block that lists the vehicles for this bridge"
+    ))
+}
+
+struct BridgeNode<T: Transport> {
+    bridge: Bridge<T::Stack>,
+    transport: T,
+    plant_link: PlantLink,
+    operator: Operator,
+    ticker: Ticker,
+    output: Output,
+    dry_run: bool,
+    on_exit: ExitAction,
+    node: RosNode,
+}
+
+impl<T: Transport> BridgeNode<T> {
+    fn new(
+        mut node: RosNode,
+        setup: &Setup,
+        pace: Pace,
+        options: &Options,
+        (transport, stacks): (T, Vec<T::Stack>),
+        on_exit: ExitAction,
+    ) -> Result<Self> {
+        let view = &setup.view;
+        let dry_run = Parameter::new(
+            "dry_run",
+            options.dry_run,
+            "Whether a model flies in each vehicle's place.",
+        );
+        for parameter in super::swarm_parameters(view.swarm, pace, view.period)
+            .into_iter()
+            .chain([dry_run])
+        {
+            node.declare(parameter)?;
+        }
+        Ok(Self {
+            bridge: Bridge::new(setup, stacks, node.incarnation(), options.dry_run),
+            transport,
+            plant_link: PlantLink::new(&mut node, view, Timing::RealTime)?,
+            operator: Operator::new(&mut node, &view.names)?,
+            ticker: Ticker::new(view.period, node.now()),
+            output: Output::default(),
+            dry_run: options.dry_run,
+            on_exit,
+            node,
+        })
+    }
+
+    fn run(mut self) -> Result<()> {
+        let (name, on_exit) = (self.node.name(), self.on_exit.name());
+        self.node.log.info(format!(
+            "nothing moves until you call {name}/arm, {name}/takeoff and {name}/engage"
+        ));
+        if self.dry_run {
+            self.node
+                .log
+                .warn("dry run: no command and no setpoint reaches a vehicle");
+        } else if !T::COMMANDS_EXIT {
+            self.node.log.info("on Ctrl-C the setpoints stop, and each vehicle does what its stack does then: land first");
+        } else {
+            self.node.log.info(format!(
+                "on Ctrl-C, the vehicles that the bridge flies will {on_exit}"
+            ));
+        }
+        while self.node.running() {
+            self.turn();
+            if self.node.report_due() {
+                self.report();
+            }
+        }
+        self.leave()
+    }
+
+    fn turn(&mut self) {
+        self.node.sleep_until(self.ticker.deadline());
+        let (node, now) = (&self.node, self.node.now());
+        self.transport.receive(node, &mut self.bridge);
+        self.plant_link
+            .receive(now, &node.log, &mut self.bridge.board);
+        if self.ticker.fire(now) {
+            self.bridge.tick(now, &mut self.output);
+            self.transport.transmit(node, &mut self.bridge);
+            self.plant_link.publish(&self.output, &node.stamp());
+            log(node, self.bridge.drain_journal());
+            self.operator.serve(node, &mut self.bridge);
+        }
+    }
+
+    fn leave(mut self) -> Result<()> {
+        self.bridge.leave(self.on_exit);
+        let deadline = Instant::now() + LEAVING_TIME;
+        while !self.bridge.has_left() && Instant::now() < deadline {
+            self.turn();
+        }
+        match self.bridge.unconfirmed().as_slice() {
+            [] => Ok(()),
+            names => Err(Error::run(format!(
+                "{} did not confirm the order to {}: take over by hand",
+                names.join(", "),
+                self.on_exit.name()
+            ))),
+        }
+    }
+
+    fn report(&mut self) {
+        let now = self.node.now();
+        let mut summary = Status::new(Level::Ok, if self.dry_run { "dry run" } else { "running" });
+        self.ticker.describe(now, &mut summary);
+        self.plant_link
+            .describe(now, &self.bridge.board, &mut summary);
+        self.node.report(summary);
+        self.bridge.note_readiness(now);
+        let mut vehicles = Vec::new();
+        for vehicle in self.bridge.statuses(now) {
+            if self.dry_run
+                && let Some(setpoint) = &vehicle.setpoint
+            {
+                self.node
+                    .log
+                    .info(format!("{} would be sent to {setpoint}", vehicle.name));
+            }
+            let level = match vehicle.level {
+                vehicle::Level::Ok => Level::Ok,
+                vehicle::Level::Warn => Level::Warn,
+                vehicle::Level::Error => Level::Error,
+            };
+            let mut status = Status::new(level, vehicle.message);
+            vehicle
+                .values
+                .into_iter()
+                .for_each(|(key, value)| status.add(key, value));
+            vehicles.push((format!("{}/{}", self.node.name(), vehicle.name), status));
+        }
+        self.node.report_for(vehicles);
+    }
+}
+
+fn log(node: &RosNode, entries: impl Iterator<Item = (vehicle::Level, String)>) {
+    for (level, text) in entries {
+        match level {
+            vehicle::Level::Ok => node.log.info(text),
+            vehicle::Level::Warn => node.log.warn(text),
+            vehicle::Level::Error => node.log.error(text),
+        }
+    }
+}

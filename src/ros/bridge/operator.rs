@@ -1,0 +1,69 @@
+//! The operator's services: `bridge/arm` and so on for the swarm, `bridge/NAME/arm` for one vehicle.
+
+use std::collections::HashMap;
+
+use r2r::ServiceRequest;
+use r2r::std_srvs::srv::Trigger;
+
+use crate::Result;
+use crate::ros::node::{Inbox, RosNode};
+use crate::vehicle::{Bridge, Reply, Request, Scope, Stack, Ticket};
+
+type Call = ServiceRequest<Trigger::Service>;
+
+struct Service {
+    name: String,
+    request: Request,
+    scope: Scope,
+    calls: Inbox<Call>,
+}
+
+pub struct Operator {
+    services: Vec<Service>,
+    /// The calls whose vehicles are still at work, and their services' names.
+    waiting: HashMap<Ticket, (String, Call)>,
+}
+
+impl Operator {
+    pub fn new(node: &mut RosNode, agents: &[String]) -> Result<Self> {
+        let vehicles = agents
+            .iter()
+            .enumerate()
+            .map(|(agent, name)| (format!("{name}/"), Scope::Vehicle(agent)));
+        let mut services = Vec::new();
+        for (prefix, scope) in [(String::new(), Scope::Swarm)].into_iter().chain(vehicles) {
+            for request in Request::ALL {
+                let name = format!("{prefix}{}", request.name());
+                services.push(Service {
+                    calls: node.service(&format!("~/{name}"))?,
+                    name,
+                    request,
+                    scope,
+                });
+            }
+        }
+        Ok(Self {
+            services,
+            waiting: HashMap::new(),
+        })
+    }
+
+    pub fn serve(&mut self, node: &RosNode, bridge: &mut Bridge<impl Stack>) {
+        for service in &mut self.services {
+            for call in &mut service.calls {
+                let ticket = bridge.request(node.now(), service.request, service.scope);
+                self.waiting.insert(ticket, (service.name.clone(), call));
+            }
+        }
+        while let Some((ticket, Reply { success, message })) = bridge.poll_reply() {
+            let Some((name, call)) = self.waiting.remove(&ticket) else {
+                continue;
+            };
+            if !success {
+                node.log.warn(format!("{name}: {message}"));
+            }
+            // The caller may have left, which changes nothing for the vehicles.
+            call.respond(Trigger::Response { success, message }).ok();
+        }
+    }
+}

@@ -1,0 +1,174 @@
+//! Where the vehicles' poses come from: a topic each, or `/tf`.
+
+use r2r::QosProfile;
+use r2r::geometry_msgs::msg::{self, PoseStamped, Quaternion};
+use r2r::std_msgs::msg::Header;
+use r2r::tf2_msgs::msg::TFMessage;
+
+use crate::model::bridge::{PoseSettings, PoseVehicle, Preset, TF_TOPIC};
+use crate::ros::node::{Inbox, RosNode, seconds_of};
+use crate::vehicle::{Frame, Pose, Setpoint};
+use crate::{Error, Result};
+
+/// One vehicle of the scenario, with its topics resolved.
+pub struct Endpoint<'a> {
+    pub vehicle: &'a PoseVehicle,
+    pub setpoint_topic: String,
+    pub frame: Frame,
+    /// A topic of the user's choice may come from motion capture that the vehicle does not steer by.
+    pub steers_by_poses: bool,
+}
+
+pub struct PoseSource {
+    topics: Vec<(usize, Inbox<PoseStamped>)>,
+    /// The agents whose poses are in `/tf`, and their frames.
+    frames: Vec<(usize, String)>,
+    transforms: Option<Inbox<TFMessage>>,
+    frame_id: String,
+}
+
+impl PoseSource {
+    /// Also returns the vehicles, in the agents' order.
+    pub fn new<'a>(
+        node: &mut RosNode,
+        settings: &'a PoseSettings,
+        agents: &[String],
+    ) -> Result<(Self, Vec<Endpoint<'a>>)> {
+        let usual_frame = match settings.preset {
+            Preset::Aerostack2 => "earth",
+            Preset::Crazyswarm2 => "world",
+            Preset::Mavros | Preset::Custom => "map",
+        };
+        let frame_id = settings
+            .frame_id
+            .clone()
+            .unwrap_or_else(|| usual_frame.into());
+        let mut source = Self {
+            topics: Vec::new(),
+            frames: Vec::new(),
+            transforms: None,
+            frame_id,
+        };
+        let mut endpoints = Vec::new();
+        for (agent, name) in agents.iter().enumerate() {
+            let found = settings
+                .vehicles
+                .get(name)
+                .and_then(|vehicle| Some((vehicle, settings.topics(vehicle)?)));
+            let (vehicle, (pose_topic, setpoint_topic)) =
+                found.ok_or_else(|| Error::input(format!("{name} has no topics")))?;
+            // Best effort hears both kinds of publisher.
+            if pose_topic == TF_TOPIC {
+                let frame = vehicle
+                    .namespace
+                    .as_deref()
+                    .and_then(|namespace| namespace.rsplit('/').next());
+                source.frames.push((agent, frame.unwrap_or(name).into()));
+            } else {
+                source.topics.push((
+                    agent,
+                    node.subscribe(&pose_topic, QosProfile::sensor_data())?,
+                ));
+            }
+            let frame = Frame::new(vehicle.offset.unwrap_or_default().into(), vehicle.rotation);
+            endpoints.push(Endpoint {
+                vehicle,
+                setpoint_topic,
+                frame,
+                steers_by_poses: vehicle.pose_topic.is_none(),
+            });
+        }
+        if !source.frames.is_empty() {
+            source.transforms =
+                Some(node.subscribe(TF_TOPIC, QosProfile::sensor_data().keep_last(100))?);
+        }
+        Ok((source, endpoints))
+    }
+
+    /// The poses that have come, each with its agent, in the vehicle's own frame.
+    pub fn take(&mut self) -> Vec<(usize, Pose)> {
+        let mut poses = Vec::new();
+        for (agent, messages) in &mut self.topics {
+            poses.extend(messages.map(
+                |PoseStamped {
+                     header,
+                     pose:
+                         msg::Pose {
+                             position,
+                             orientation,
+                         },
+                 }| {
+                    (
+                        *agent,
+                        pose_of(&header, [position.x, position.y, position.z], &orientation),
+                    )
+                },
+            ));
+        }
+        for stamped in self
+            .transforms
+            .iter_mut()
+            .flatten()
+            .flat_map(|message| message.transforms)
+        {
+            let owner = self
+                .frames
+                .iter()
+                .find(|(_, frame)| *frame == stamped.child_frame_id);
+            // The monitor publishes frames under the agents' names too, from another parent.
+            if let Some((agent, _)) = owner.filter(|_| stamped.header.frame_id == self.frame_id) {
+                let msg::Transform {
+                    translation,
+                    rotation,
+                } = &stamped.transform;
+                poses.push((
+                    *agent,
+                    pose_of(
+                        &stamped.header,
+                        [translation.x, translation.y, translation.z],
+                        rotation,
+                    ),
+                ));
+            }
+        }
+        poses
+    }
+
+    /// A setpoint in the same terms as the poses.
+    pub fn message(&self, node: &RosNode, Setpoint { position, yaw }: Setpoint) -> PoseStamped {
+        let (z, w) = (yaw / 2.0).sin_cos();
+        PoseStamped {
+            header: Header {
+                stamp: node.stamp(),
+                frame_id: self.frame_id.clone(),
+            },
+            pose: msg::Pose {
+                position: msg::Point {
+                    x: position.x,
+                    y: position.y,
+                    z: position.z,
+                },
+                orientation: Quaternion {
+                    x: 0.0,
+                    y: 0.0,
+                    z,
+                    w,
+                },
+            },
+        }
+    }
+}
+
+fn pose_of(header: &Header, position: [f64; 3], &Quaternion { x, y, z, w }: &Quaternion) -> Pose {
+    let yaw = (2.0 * (w * z + x * y)).atan2(w * w + x * x - y * y - z * z);
+    Pose {
+        position: position.into(),
+        yaw,
+        stamp: Some(seconds_of(&header.stamp)).filter(|&stamp| stamp > 0.0),
+    }
+}
+
+/// Reliable reaches both kinds of subscriber, and a depth of one never resends an old setpoint.
+pub fn setpoint_qos() -> QosProfile {
+    QosProfile::default().keep_last(1)
+}

@@ -1,0 +1,82 @@
+//! How the setpoint moves in a round.
+
+use super::{Flight, GROUND_PRESSURE, Phase};
+use crate::method::RETREAT_FACTOR;
+use crate::vehicle::limits::{Limits, step_towards};
+use crate::vehicle::stack::{Point, Pose, Seconds, Setpoint, Stack};
+
+/// Metres a second at which the bridge raises and lowers a setpoint, unless the limit is lower.
+const CLIMB_SPEED: f64 = 1.0;
+const DESCENT_SPEED: f64 = 0.5;
+/// A descending vehicle has landed when it sinks less than this many metres in this many seconds.
+const TOUCHDOWN: (f64, Seconds) = (0.05, 3.0);
+
+impl<S: Stack> Flight<S> {
+    pub(super) fn move_setpoint(
+        &mut self,
+        now: Seconds,
+        step_time: Seconds,
+        pose: Option<Pose>,
+        input: Option<Point>,
+        limits: &Limits,
+    ) {
+        let Some(from) = self.setpoint() else { return };
+        let reach = |speed: f64| speed.min(limits.speed) * step_time;
+        if self.phase == Phase::Engaged {
+            self.set_pause(match (pose, input) {
+                (None, _) => Some("its position is stale"),
+                (_, None) => Some("its agent's input is stale"),
+                _ => None,
+            });
+        }
+        let Some(pose) = pose else { return };
+        let below = Point::new(
+            from.x,
+            from.y,
+            from.z.min(pose.position.z - GROUND_PRESSURE),
+        );
+        let to = match (self.phase, input) {
+            (Phase::TakingControl, _) => pose.position,
+            // Idling propellers make a barometer drift, and the estimate could sink below the setpoint.
+            (Phase::Arming | Phase::Armed, _) => below,
+            (Phase::TakingOff { top, .. }, _) if (top - from).norm() <= reach(CLIMB_SPEED) => top,
+            (Phase::TakingOff { top, .. }, _) => step_towards(from, top, reach(CLIMB_SPEED)),
+            (Phase::Engaged, Some(input)) => {
+                let fenced = limits.fenced(input);
+                self.fenced_rounds += u64::from(fenced != input);
+                // The longest step that an agent takes, when it backs away from another drone.
+                step_towards(from, fenced, RETREAT_FACTOR * limits.speed * step_time)
+            }
+            (Phase::Descending { lowest, since }, _) => {
+                let height = pose.position.z;
+                // The wait for touchdown starts once the setpoint is below the vehicle.
+                if height < lowest - TOUCHDOWN.0 || from.z > height {
+                    self.phase = Phase::Descending {
+                        lowest: height,
+                        since: now,
+                    };
+                } else if now - since > TOUCHDOWN.1 {
+                    self.succeed(Phase::Armed);
+                }
+                step_towards(from, below, reach(DESCENT_SPEED))
+            }
+            _ => from,
+        };
+        self.setpoint = self.setpoint.map(|setpoint| Setpoint {
+            position: to,
+            ..setpoint
+        });
+    }
+
+    fn set_pause(&mut self, cause: Option<&str>) {
+        if self.trouble() != cause {
+            match cause {
+                Some(cause) => self.journal.warn(format!("{} holds: {cause}", self.name)),
+                None => self
+                    .journal
+                    .info(format!("{} follows its agent again", self.name)),
+            }
+            self.trouble = cause.map(String::from);
+        }
+    }
+}

@@ -1,0 +1,62 @@
+//! Where a vehicle is in its flight.
+
+use crate::vehicle::stack::{Maneuver, Point, Seconds};
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Phase {
+    /// The bridge only listens.
+    Idle,
+    Arming,
+    /// On the ground, ready to take off.
+    Armed,
+    TakingOff {
+        ground: f64,
+        top: Point,
+        deadline: Seconds,
+    },
+    TakingControl,
+    Holding,
+    /// Its agent flies it.
+    Engaged,
+    /// The bridge lowers the setpoint; `lowest` was reached at `since`.
+    Descending {
+        lowest: f64,
+        since: Seconds,
+    },
+    /// The stack has been told to land or to hover, and has not confirmed it yet.
+    HandingOver(Maneuver),
+    /// The stack lands it.
+    Landing,
+    /// The link was lost while the bridge had control.
+    Unreachable,
+    /// Someone else flies it.
+    Released,
+    /// The bridge is ending, and the stack has the vehicle.
+    Left,
+}
+
+impl Phase {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Idle => "idle",
+            Self::Arming => "arming",
+            Self::Armed => "armed",
+            Self::TakingOff { .. } => "taking off",
+            Self::TakingControl => "taking control",
+            Self::Holding | Self::HandingOver(Maneuver::Hover) => "holding",
+            Self::Engaged => "engaged",
+            Self::Descending { .. } | Self::HandingOver(_) | Self::Landing => "landing",
+            Self::Unreachable => "unreachable",
+            Self::Released => "released",
+            Self::Left => "left to its own stack",
+        }
+    }
+
+    /// Whether the vehicle is in the air, and should be following the bridge's setpoints.
+    pub fn is_flown(self) -> bool {
+        matches!(
+            self,
+            Self::TakingOff { .. } | Self::Holding | Self::Engaged | Self::Descending { .. }
+        )
+    }
+}
