@@ -7,7 +7,6 @@ use crate::model::cost::Cost;
 use crate::model::plant::Plant;
 use crate::model::{CostModel, Method, Problem, StepSize};
 use crate::planner::Plan;
-use crate::protocol::Timing;
 use crate::scenario::{self, Overrides};
 use crate::sim::{self, Engine, Gauge, Snapshot};
 use crate::{Error, Result};

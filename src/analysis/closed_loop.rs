@@ -184,9 +184,10 @@ fn advance_agents(
                     .links(agent)
                     .iter()
                     .map(|&(neighbor, weight)| (weight, row(neighbor)));
+                let given_away: f64 = graph.links(agent).iter().map(|link| link.1).sum();
                 fdgd::update(
                     &mut next[agent * size..][..size],
-                    own,
+                    (1.0 - given_away, own),
                     neighbors,
                     &gradient,
                     step_size,

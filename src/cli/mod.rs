@@ -17,7 +17,11 @@ use clap::Parser;
 
 /// Distributed feedback optimization for swarms
 #[derive(Parser)]
-#[command(name = "fdgd", version, after_help = "Start with `fdgd simulate drones`.\nExit status: 0 for success, 1 for a run that failed, 2 for bad input.")]
+#[command(
+    name = "fdgd",
+    version,
+    after_help = "Start with `fdgd simulate drones`.\nExit status: 0 for success, 1 for a run that failed, 2 for bad input."
+)]
 struct Arguments {
     #[command(subcommand)]
     command: Command,
@@ -45,7 +49,8 @@ enum Command {
 
 /// The whole `fdgd` program.
 pub fn main() -> ExitCode {
-    let outcome = match Arguments::parse_from(nodes::without_ros_args(std::env::args_os())).command {
+    let outcome = match Arguments::parse_from(nodes::without_ros_args(std::env::args_os())).command
+    {
         Command::Simulate(args) => simulate::run(&args),
         Command::Check(args) => check::run(&args),
         Command::Sweep(args) => sweep::run(&args),

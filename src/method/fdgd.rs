@@ -1,20 +1,23 @@
 //! F-DGD (Mehrnoosh and Bianchin): `vᵢ ← Σⱼ wᵢⱼ vⱼ − η gᵢ`.
 
 use super::Rule;
-use crate::model::vector::{add_scaled, assign};
+use crate::model::vector::{add_scaled, assign, write_sum};
 
-/// The update itself. `neighbors` yields each weight with its copy; the rest of the weight goes to `own`.
+/// The update itself. `own` and each of `neighbors` are a weight and a copy.
 #[inline(always)]
 pub fn update<'a>(
     next: &mut [f64],
-    own: &[f64],
-    neighbors: impl Iterator<Item = (f64, &'a [f64])> + Clone,
+    own: (f64, &[f64]),
+    mut neighbors: impl Iterator<Item = (f64, &'a [f64])>,
     gradient: &[f64],
     step_size: f64,
 ) {
-    let own_weight = 1.0 - neighbors.clone().map(|(weight, _)| weight).sum::<f64>();
-    for ((next, own), gradient) in next.iter_mut().zip(own).zip(gradient) {
-        *next = own_weight * own - step_size * gradient;
+    // On a ring, the whole update is one pass over the memory.
+    let descent = (-step_size, gradient);
+    match (neighbors.next(), neighbors.next()) {
+        (Some(first), Some(second)) => write_sum(next, [own, descent, first, second]),
+        (Some(only), None) => write_sum(next, [own, descent, only]),
+        _ => write_sum(next, [own, descent]),
     }
     for (weight, copy) in neighbors {
         add_scaled(next, weight, copy);
@@ -46,7 +49,7 @@ impl Fdgd {
     }
 }
 
-fn copies(links: &[Link]) -> impl Iterator<Item = (f64, &[f64])> + Clone {
+fn copies(links: &[Link]) -> impl Iterator<Item = (f64, &[f64])> {
     links
         .iter()
         .filter(|link| !link.copy.is_empty())
@@ -82,9 +85,10 @@ impl Rule for Fdgd {
     }
 
     fn step(&mut self, variables: &mut Vec<f64>, gradient: &[f64], step_size: f64) {
+        let own_weight = 1.0 - copies(&self.links).map(|(weight, _)| weight).sum::<f64>();
         update(
             &mut self.next,
-            variables,
+            (own_weight, variables),
             copies(&self.links),
             gradient,
             step_size,

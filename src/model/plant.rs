@@ -167,12 +167,12 @@ impl LinearPlant {
 }
 
 impl Plant for LinearPlant {
-    #[inline]
+    #[inline(always)]
     fn output(&self, input: &[f64], output: &mut [f64]) {
         self.model.write_output(&self.state, input, output);
     }
 
-    #[inline]
+    #[inline(always)]
     fn advance(&mut self, input: &[f64]) {
         self.next.copy_from_slice(&self.push);
         self.model.add_motion(&self.state, input, &mut self.next);

@@ -8,6 +8,32 @@ pub fn add_scaled(out: &mut [f64], scale: f64, x: &[f64]) {
     }
 }
 
+/// The numbers that [`write_sum`] takes at a time. It is fastest on a multiple of this.
+pub const LANES: usize = 8;
+
+/// `out = Σ scale · x`, with at least one part, and each as long as `out`.
+#[inline(always)]
+pub fn write_sum<const PARTS: usize>(out: &mut [f64], parts: [(f64, &[f64]); PARTS]) {
+    let (length, (chunks, rest)) = (out.len(), out.as_chunks_mut::<LANES>());
+    let mut chunked = [&[][..]; PARTS];
+    for (chunked, (_, x)) in chunked.iter_mut().zip(parts) {
+        *chunked = &x.as_chunks::<LANES>().0[..chunks.len()];
+    }
+    for (index, out) in chunks.iter_mut().enumerate() {
+        let mut sum = [0.0; LANES];
+        for lane in 0..LANES {
+            sum[lane] = parts[0].0 * chunked[0][index][lane];
+            for part in 1..PARTS {
+                sum[lane] += parts[part].0 * chunked[part][index][lane];
+            }
+        }
+        *out = sum;
+    }
+    for (index, out) in (length - rest.len()..).zip(rest) {
+        *out = parts.iter().map(|(scale, x)| scale * x[index]).sum();
+    }
+}
+
 /// The inner product, in four lanes so that it vectorises.
 #[inline(always)]
 pub fn dot(a: &[f64], b: &[f64]) -> f64 {

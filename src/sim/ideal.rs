@@ -1,13 +1,15 @@
 //! F-DGD where nothing can go wrong: the same gradient and update, with no messages in between.
 
 use super::Engine;
-use crate::method::{Objective, Reading, fdgd};
+use crate::method::{Objective, PrivateCost, Reading, fdgd};
 use crate::model::constraint::{self, Interval};
+use crate::model::cost::{Loss, Term};
 use crate::model::drone::{Places, Vector};
 use crate::model::faults::Network;
 use crate::model::plant::{LinearPlant, Plant};
+use crate::model::vector::LANES;
 use crate::model::{Method, Problem};
-use crate::protocol::Diverged;
+use crate::protocol::{AgentView, Diverged};
 use crate::views::Views;
 
 pub fn serves(problem: &Problem) -> bool {
@@ -26,21 +28,68 @@ pub fn serves(problem: &Problem) -> bool {
             .all(|agent| agent.every == 1 && agent.measures.is_none())
 }
 
+/// An agent, with its cost taken apart by structure.
 struct Member {
-    objective: Objective,
+    /// Its diagonal entry of W, less the decay that its terms `weight/2·‖u‖²` cause.
+    own_weight: f64,
+    /// The terms that read only y. `None` if they are those of the member before, whose gradient then serves again.
+    of_output: Option<Objective>,
+    /// The other terms and the output limits, if it has any.
+    rest: Option<Objective>,
     /// Each neighbor's weight, and where its copy starts.
     links: Vec<(f64, usize)>,
     block: std::ops::Range<usize>,
     bounds: Vec<Interval>,
 }
 
+/// The weight of a term that is `weight/2·‖u‖²`.
+fn decay_of(term: &Term) -> Option<f64> {
+    let Loss::Square { weight } = term.loss else {
+        return None;
+    };
+    let is_decay = term.on_input.as_slice() == Some(0..term.on_input.columns())
+        && term.on_output.work() == 0
+        && term.reference.iter().all(|&reference| reference == 0.0);
+    is_decay.then_some(weight)
+}
+
+impl Member {
+    /// `last_of_output` holds the output terms of the member before, and is left holding this one's.
+    fn new(mut view: AgentView, stride: usize, last_of_output: &mut Vec<Term>) -> Self {
+        let (mut decay, mut of_output, mut has_rest) = (0.0, Vec::new(), true);
+        if let PrivateCost::Terms(terms) = &mut view.cost {
+            decay = terms.iter().filter_map(decay_of).sum();
+            terms.retain(|term| decay_of(term).is_none());
+            of_output.extend(terms.extract_if(.., |term| term.on_input.work() == 0));
+            has_rest = !terms.is_empty() || !view.output_limits.is_empty();
+        }
+        let rest = has_rest.then(|| view.objective());
+        let is_new = view.index == 0 || of_output != *last_of_output;
+        last_of_output.clone_from(&of_output);
+        (view.cost, view.output_limits) = (PrivateCost::Terms(of_output), Vec::new());
+        let neighbors = view.neighbors.iter();
+        let given_away: f64 = neighbors.clone().map(|neighbor| neighbor.weight).sum();
+        Self {
+            own_weight: 1.0 - given_away - view.mission.mission().step_size * decay,
+            of_output: is_new.then(|| view.objective()),
+            rest,
+            links: neighbors
+                .map(|neighbor| (neighbor.weight, neighbor.index * stride))
+                .collect(),
+            block: view.blocks.of(view.index),
+            bounds: view.bounds,
+        }
+    }
+}
+
 pub struct Ideal {
     steps: u64,
     step_size: f64,
     members: Vec<Member>,
-    /// All copies, one after the other.
+    /// All copies, one after the other, each padded with zeros to the length of `gradient`.
     copies: Vec<f64>,
     next: Vec<f64>,
+    output_gradient: Vec<f64>,
     gradient: Vec<f64>,
     plant: LinearPlant,
     input: Vec<f64>,
@@ -52,16 +101,14 @@ pub struct Ideal {
 impl Ideal {
     pub fn new(views: Views) -> Self {
         let input = views.plant.initial_input.to_vec();
-        let members = views.agents.iter().map(|view| Member {
-            objective: view.objective(),
-            links: view
-                .neighbors
-                .iter()
-                .map(|neighbor| (neighbor.weight, neighbor.index * input.len()))
-                .collect(),
-            block: view.blocks.of(view.index),
-            bounds: view.bounds.clone(),
-        });
+        let stride = input.len().next_multiple_of(LANES);
+        let mut padded = input.clone();
+        padded.resize(stride, 0.0);
+        let (count, mut last_of_output) = (views.agents.len(), Vec::new());
+        let members = views
+            .agents
+            .into_iter()
+            .map(|view| Member::new(view, stride, &mut last_of_output));
         let mut output = vec![0.0; views.plant.model.outputs()];
         let plant = LinearPlant::new(views.plant.model);
         plant.output(&input, &mut output);
@@ -69,9 +116,10 @@ impl Ideal {
             steps: 0,
             step_size: views.mission.mission().step_size,
             members: members.collect(),
-            copies: input.repeat(views.agents.len()),
-            next: input.repeat(views.agents.len()),
-            gradient: input.clone(),
+            copies: padded.repeat(count),
+            next: padded.repeat(count),
+            output_gradient: vec![0.0; stride],
+            gradient: vec![0.0; stride],
             runaway: Diverged::threshold(&input, &output),
             places: Places::default(),
             plant,
@@ -83,7 +131,7 @@ impl Ideal {
     #[inline(always)]
     fn round(&mut self) -> Result<(), Diverged> {
         self.plant.advance(&self.input);
-        let (size, copies) = (self.input.len(), &self.copies);
+        let (size, stride, copies) = (self.input.len(), self.gradient.len(), &self.copies);
         let reading = Reading {
             output: &self.output,
             places: &self.places,
@@ -93,20 +141,48 @@ impl Ideal {
         for ((member, own), next) in self
             .members
             .iter_mut()
-            .zip(copies.chunks_exact(size))
-            .zip(self.next.chunks_exact_mut(size))
+            .zip(copies.chunks_exact(stride))
+            .zip(self.next.chunks_exact_mut(stride))
         {
-            self.gradient.fill(0.0);
-            member
-                .objective
-                .add_gradient(own, &reading, self.step_size, &mut self.gradient);
+            let mut gradient = &mut self.output_gradient;
+            if let Some(objective) = &mut member.of_output {
+                gradient.fill(0.0);
+                objective.add_gradient(
+                    &own[..size],
+                    &reading,
+                    self.step_size,
+                    &mut gradient[..size],
+                );
+            }
+            if let Some(objective) = &mut member.rest {
+                self.gradient.copy_from_slice(gradient);
+                gradient = &mut self.gradient;
+                objective.add_gradient(
+                    &own[..size],
+                    &reading,
+                    self.step_size,
+                    &mut gradient[..size],
+                );
+            }
             let neighbors = member
                 .links
                 .iter()
-                .map(|&(weight, start)| (weight, &copies[start..start + size]));
-            fdgd::update(next, own, neighbors, &self.gradient, self.step_size);
-            constraint::project(&member.bounds, &mut next[member.block.clone()]);
-            self.input[member.block.clone()].copy_from_slice(&next[member.block.clone()]);
+                .map(|&(weight, start)| (weight, &copies[start..start + stride]));
+            fdgd::update(
+                next,
+                (member.own_weight, own),
+                neighbors,
+                gradient,
+                self.step_size,
+            );
+            if !member.bounds.is_empty() {
+                constraint::project(&member.bounds, &mut next[member.block.clone()]);
+            }
+            match member.block.len() {
+                // A call to memcpy would take as long as the update.
+                1 => self.input[member.block.start] = next[member.block.start],
+                _ => self.input[member.block.clone()].copy_from_slice(&next[member.block.clone()]),
+            }
         }
         std::mem::swap(&mut self.copies, &mut self.next);
         self.steps += 1;
@@ -141,7 +217,8 @@ impl Engine for Ideal {
     }
 
     fn copy(&self, agent: usize) -> Option<&[f64]> {
-        self.copies.chunks_exact(self.input.len()).nth(agent)
+        let padded = self.copies.chunks_exact(self.gradient.len()).nth(agent)?;
+        Some(&padded[..self.input.len()])
     }
 
     fn is_live(&self, _agent: usize) -> bool {

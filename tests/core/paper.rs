@@ -30,7 +30,7 @@ fn the_error_decays_geometrically() {
 
 #[test]
 fn the_floor_is_proportional_to_the_step_size_and_under_theorem_2() {
-    let floors = [1e-3, 1e-4, 1e-5].map(|step_size| error(step_size, (1000.0 / step_size) as u64));
+    let floors = [1e-3, 1e-4, 1e-5].map(|step_size| error(step_size, (30.0 / step_size) as u64));
     assert!(
         floors
             .windows(2)

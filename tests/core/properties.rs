@@ -61,6 +61,46 @@ fn auto_settles_fdgd_on_200_random_plants() {
     });
 }
 
+/// On a perfect network the simulator takes a short cut, unless the scenario has an event.
+#[test]
+fn the_short_cut_gives_the_numbers_of_the_state_machines() {
+    assert_for_all(60, |seed| {
+        let RandomProblem {
+            mut scenario,
+            mut random,
+            agents,
+            gain,
+        } = RandomProblem::new(seed, 0.9);
+        for agent in 0..agents {
+            let cost = &mut scenario["agents"][agent]["cost"];
+            if random.random_bool(0.6) {
+                cost[0]["reference"] = json!(0);
+            }
+            if random.random_bool(0.6) {
+                cost[1] = json!({"kind": "tracking", "reference": gain});
+            }
+        }
+        scenario["agents"][0]["bounds"] = json!({"max": 0.1});
+        scenario["agents"][1]["output_limits"] = json!([{"output": 0, "max": 0}]);
+        scenario["method"] = json!({"step_size": 0.01 / (gain * gain), "limit_gain": 0.1});
+        let mut direct = start(&scenario);
+        scenario["events"] = json!([{"at": 1e6, "output": "down"}]);
+        let mut with_messages = start(&scenario);
+        direct.advance(200).and(with_messages.advance(200)).unwrap();
+        let apart = (0..agents)
+            .map(|agent| {
+                gap(
+                    direct.estimate(agent).unwrap(),
+                    with_messages.estimate(agent).unwrap(),
+                )
+            })
+            .fold(0.0, f64::max);
+        (apart < 1e-11)
+            .then_some(())
+            .ok_or(format!("{apart:.1e} apart"))
+    });
+}
+
 fn exact_survives_a_bad_network(seed: u64) -> Result<(), String> {
     let RandomProblem {
         mut scenario,

@@ -19,6 +19,15 @@ fn normal(random: &mut ChaCha8Rng, rows: usize, columns: usize) -> DMatrix<f64> 
     })
 }
 
+fn spectral_radius(square: &DMatrix<f64>) -> f64 {
+    faer::MatRef::from_column_major_slice(square.as_slice(), square.nrows(), square.ncols())
+        .eigenvalues()
+        .unwrap()
+        .iter()
+        .map(|value| value.re.hypot(value.im))
+        .fold(0.0, f64::max)
+}
+
 fn rows(matrix: &DMatrix<f64>) -> Vec<Vec<f64>> {
     matrix
         .row_iter()
@@ -43,12 +52,7 @@ impl RandomProblem {
             random.random_range(0.05..slowest_pole)
         };
         let a = normal(&mut random, states, states);
-        let a = &a
-            * (pole
-                / a.complex_eigenvalues()
-                    .iter()
-                    .map(|value| value.norm())
-                    .fold(0.0, f64::max));
+        let a = &a * (pole / spectral_radius(&a));
         let (b, c) = (
             normal(&mut random, states, inputs),
             normal(&mut random, outputs, states),

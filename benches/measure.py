@@ -1,0 +1,49 @@
+"""Times the `fdgd` on the path, and prints tables."""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from dataclasses import dataclass
+from typing import Any
+
+
+@dataclass(frozen=True)
+class Run:
+    seconds: float
+    megabytes: float
+    report: dict[str, Any]
+
+
+def fdgd(*arguments: object) -> Run:
+    """One whole process, from its start to its end."""
+    command = ["fdgd", *map(str, arguments), "--json"]
+    with tempfile.TemporaryFile() as output:
+        started = time.perf_counter()
+        process = subprocess.Popen(command, stdout=output)
+        _, status, usage = os.wait4(process.pid, 0)
+        seconds = time.perf_counter() - started
+        process.returncode = os.waitstatus_to_exitcode(status)
+        if process.returncode != 0:
+            sys.exit(f"{' '.join(command)} failed")
+        output.seek(0)
+        return Run(seconds, usage.ru_maxrss * 1024 / 1e6, json.load(output))
+
+
+def fastest(repeats: int, *arguments: object) -> Run:
+    return min((fdgd(*arguments) for _ in range(repeats)), key=lambda run: run.seconds)
+
+
+def verdict(target: str, is_met: bool) -> str:
+    return f"{target}: {'met' if is_met else 'MISSED'}"
+
+
+def print_row(*cells: object) -> None:
+    print("|", " | ".join(map(str, cells)), "|", flush=True)
+
+
+def print_heading(*cells: str) -> None:
+    print_row(*cells)
+    print("|---" * len(cells) + "|")
