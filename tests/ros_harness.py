@@ -135,8 +135,12 @@ class Domain(contextlib.AbstractContextManager["Domain"]):
         return json.loads(self.run(*command, "--json").stdout)
 
     def plan(self, *arguments: object) -> dict[str, list[str]]:
-        """The commands that the launch file would start for these flags of `fdgd run`, by name."""
+        """The commands that the launch file would start for these flags of `fdgd run`, by name.
+
+        To spare the processor, the monitor is among them only with --monitor.
+        """
         folder = tempfile.mkdtemp(dir=self.folder)
+        arguments += () if "--monitor" in arguments else ("--monitor=false",)
         listed = json.loads(self.run("fdgd", "processes", "--folder", folder, *arguments).stdout)
         return {each["name"]: [*each["command"], "--ros-args", *each["ros_args"]] for each in listed}
 

@@ -8,6 +8,10 @@ use fdgd_swarm::{Method, Scenario, StepSize};
 
 fn main() -> fdgd_swarm::Result<()> {
     let cost = cost::GentleLevel { level: 1.0 };
+    #[cfg(feature = "ros")]
+    if let Some(agent_file) = std::env::args_os().nth(1) {
+        return fdgd_swarm::ros::run_agent(agent_file, cost);
+    }
     let scenario = Scenario::load("quadruple_tank")?
         .with_method(Method::Exact)
         .with_step_size(StepSize::Auto)?;

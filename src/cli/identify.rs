@@ -32,6 +32,12 @@ pub struct Args {
     /// How often each input goes low, high, high, low
     #[arg(long, value_name = "N", default_value_t = 2, value_parser = clap::value_parser!(u16).range(1..))]
     repeats: u16,
+    /// Measure a running plant node or bridge, in place of its agents
+    #[arg(long)]
+    ros: bool,
+    /// The plant's ROS namespace [default: /swarm]
+    #[arg(long, value_name = "NAME", requires = "ros", value_parser = super::nodes::settings::namespace)]
+    namespace: Option<String>,
     /// Write G as CSV, for a scenario's `G` or `assumed_G`
     #[arg(long, short, value_name = "FILE")]
     output: Option<PathBuf>,
@@ -95,14 +101,19 @@ pub fn run(args: &Args) -> Result<()> {
     let problem = scenario::load(&args.scenario, &Overrides::default())?;
     let mut identifier = args.identifier(&problem)?;
     let file = args.output.as_deref().map(OutputFile::create).transpose()?;
-    if problem.external {
+    if problem.external && !args.ros {
         return Err(Error::input(format!(
             "{}: plant: an external plant can be measured only with --ros",
             problem.origin
         )));
     }
     let mut progress = Progress::new(identifier.rounds());
-    sim::probe(&problem, &mut identifier, |round| progress.reach(round))?;
+    let report = |round| progress.reach(round);
+    if args.ros {
+        probe_over_ros(args, &problem, &mut identifier, report)?;
+    } else {
+        sim::probe(&problem, &mut identifier, report)?;
+    }
 
     let measured = identifier
         .result()
@@ -124,6 +135,32 @@ pub fn run(args: &Args) -> Result<()> {
     listing.matrix("G", &measured.gain);
     listing.matrix("estimated error", &measured.error);
     listing.print()
+}
+
+#[cfg(feature = "ros")]
+fn probe_over_ros(
+    args: &Args,
+    problem: &Problem,
+    identifier: &mut Identifier,
+    report: impl FnMut(u64) -> Result<()>,
+) -> Result<()> {
+    let namespace = args.namespace.as_deref();
+    crate::ros::identify(
+        &crate::views::plant_view(problem, 0),
+        identifier,
+        namespace.unwrap_or(crate::deploy::DEFAULT_NAMESPACE),
+        report,
+    )
+}
+
+#[cfg(not(feature = "ros"))]
+fn probe_over_ros(
+    _: &Args,
+    _: &Problem,
+    _: &mut Identifier,
+    _: impl FnMut(u64) -> Result<()>,
+) -> Result<()> {
+    Err(super::nodes::needs_ros())
 }
 
 /// The errors are comments, so that the file reads as G alone.

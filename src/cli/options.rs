@@ -30,6 +30,7 @@ impl ScenarioArgs {
                 agents: self.agents,
                 method: self.method,
                 step_size: self.step_size,
+                period: None,
             },
         )
     }

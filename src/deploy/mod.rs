@@ -11,6 +11,7 @@ use crate::protocol::{AgentView, PlantView, Timing};
 use crate::report::OutputFile;
 use crate::{Error, Result};
 
+mod monitor_view;
 #[cfg(feature = "ros")]
 mod read;
 
@@ -35,6 +36,7 @@ struct Stored<V> {
     view: V,
 }
 
+pub use monitor_view::MonitorView;
 #[cfg(feature = "ros")]
 pub use read::NodeFile;
 
@@ -55,7 +57,11 @@ impl Role for MissionView {
     const NAME: &str = "mission";
 }
 
-/// The file of the agent of that name, or of `plant` or `mission`.
+impl Role for MonitorView {
+    const NAME: &str = "monitor";
+}
+
+/// The file of the agent of that name, or of `plant`, `mission` or `monitor`.
 pub fn file_of(folder: &Path, node: &str) -> PathBuf {
     folder.join(format!("{node}.json"))
 }
@@ -68,6 +74,7 @@ pub fn split(plan: &Plan, allow_unstable: bool, pace: Pace, folder: &Path) -> Re
     })?;
     write(folder, PlantView::NAME, pace, views.plant)?;
     write(folder, MissionView::NAME, pace, plan.mission_view())?;
+    write(folder, MonitorView::NAME, pace, MonitorView::of(plan))?;
     views
         .agents
         .into_iter()

@@ -5,7 +5,7 @@ use std::path::Path;
 
 use serde::Deserialize;
 
-use super::{FORMAT, Pace, Role, Stored};
+use super::{FORMAT, MonitorView, Pace, Role, Stored};
 use crate::planner::MissionView;
 use crate::protocol::{AgentView, PlantView};
 use crate::{Error, Result};
@@ -39,6 +39,12 @@ impl Checked for PlantView {
 impl Checked for MissionView {
     fn check(&self) -> Result<(), String> {
         check_names(&self.names).and_then(|()| self.admit(&self.mission))
+    }
+}
+
+impl Checked for MonitorView {
+    fn check(&self) -> Result<(), String> {
+        check_names(&self.names).and_then(|()| self.validate())
     }
 }
 

@@ -59,7 +59,7 @@ impl Measurement {
         &self.output
     }
 
-    pub(super) fn is_finite(&self) -> bool {
+    pub fn is_finite(&self) -> bool {
         self.finite
     }
 
@@ -119,7 +119,7 @@ impl Orders {
         &self.mission
     }
 
-    pub(super) fn is_finite(&self) -> bool {
+    pub fn is_finite(&self) -> bool {
         all_finite(self.place_sum.as_slice()) && self.mission.step_size.is_finite()
     }
 }

@@ -19,7 +19,7 @@ pub struct Header {
 impl Header {
     /// The checks that every message passes, in the order that gives the most useful cause.
     #[inline]
-    pub(super) fn admit(&self, swarm: u64, fits: bool, finite: bool) -> Result<(), Rejection> {
+    pub fn admit(&self, swarm: u64, fits: bool, finite: bool) -> Result<(), Rejection> {
         match (self.swarm == swarm, fits, finite) {
             (false, ..) => Err(Rejection::OtherSwarm),
             (_, false, _) => Err(Rejection::WrongSize),

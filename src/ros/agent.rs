@@ -7,7 +7,7 @@ use r2r::fdgd_swarm::msg;
 
 use super::convert::{header_message, mission_message};
 use super::node::{
-    DropWatch, Inbox, Level, Outbox, Parameter, RosNode, Status, Ticker, request_stop,
+    DropWatch, Inbox, Level, Outbox, Parameter, RosNode, Status, Stopwatch, Ticker, request_stop,
 };
 use super::{listed, topics};
 use crate::deploy::{NodeFile, Pace};
@@ -15,6 +15,9 @@ use crate::protocol::{
     Agent, AgentView, Header, Input, Measurement, Mission, Orders, Phase, Start, State, Timing,
 };
 use crate::{Error, Result};
+
+/// Seconds after which a neighbor that still follows an older mission is not going to hear from the mission node.
+const MISSION_PATIENCE: f64 = 2.0;
 
 /// Runs each agent as a node on a thread of its own. One that fails ends the others.
 pub fn run_all(files: Vec<NodeFile<AgentView>>, namespace: &str) -> Result<()> {
@@ -40,6 +43,8 @@ struct AgentNode {
     agent: Agent,
     pace: Pace,
     ticker: Ticker,
+    /// In lockstep, from taking an output to having published the input.
+    response: Stopwatch,
     drops: DropWatch,
 
     outputs: (String, Inbox<msg::Output>),
@@ -49,6 +54,8 @@ struct AgentNode {
     state: (State, Outbox<msg::State>),
     /// Made only once someone turns out to have an older mission.
     mission_relay: Option<Outbox<msg::Mission>>,
+    /// Per neighbor, since when it has followed an older mission.
+    behind_since: Vec<Option<f64>>,
     node: RosNode,
 }
 
@@ -107,7 +114,9 @@ impl AgentNode {
                 node.publisher(&topics::state_of(&view.name), publishing)?,
             ),
             mission_relay: None,
+            behind_since: vec![None; view.neighbors.len()],
             ticker: Ticker::new(period, node.now()),
+            response: Stopwatch::default(),
             drops: DropWatch::default(),
             agent: Agent::new(view, start, node.incarnation(), node.now())?,
             pace,
@@ -173,7 +182,10 @@ impl AgentNode {
 
     fn run_in_lockstep(&mut self, last_round: &mut Instant) -> Result<()> {
         self.node.spin_until(f64::INFINITY);
-        self.receive()?;
+        let woken = Instant::now();
+        if self.receive()? {
+            self.response.start(woken);
+        }
         while self.agent.tick(self.node.now()) {
             self.publish();
             self.ticker.count_round();
@@ -206,14 +218,20 @@ impl AgentNode {
             heard_output |= outcome.is_ok();
             self.drops.note(log, topic, outcome);
         }
+        let (version, mut is_needed) = (self.mission().version, false);
         for (link, (topic, states)) in self.states.iter_mut().enumerate() {
-            for state in states {
-                self.drops.note(
-                    log,
-                    topic,
-                    self.agent.handle_state(now, link, &state.into()),
-                );
+            for state in states.map(State::from) {
+                let outcome = self.agent.handle_state(now, link, &state);
+                self.drops.note(log, topic, outcome);
+                if outcome.is_ok() {
+                    let since = &mut self.behind_since[link];
+                    *since = (state.mission_version < version).then(|| since.unwrap_or(now));
+                    is_needed |= since.is_some_and(|since| now - since > MISSION_PATIENCE);
+                }
             }
+        }
+        if is_needed && self.mission_relay.is_none() {
+            self.relay_mission()?;
         }
         Ok(heard_output)
     }
@@ -258,6 +276,7 @@ impl AgentNode {
         let ((input, inputs), (state, states)) = (&mut self.input, &mut self.state);
         if self.agent.write_input(now, input) {
             inputs.lend(input, self.node.stamp());
+            self.response.stop();
         }
         if self.agent.write_state(now, state) {
             states.lend(state, self.node.stamp());
@@ -274,6 +293,7 @@ impl AgentNode {
         };
         let mut status = Status::new(level, health.phase.to_string());
         self.ticker.describe(now, &mut status);
+        self.response.describe(&mut status);
         status.add_age("output", health.output_age);
         for (neighbor, &age) in view.neighbors.iter().zip(&health.neighbor_ages) {
             status.add_age(&neighbor.name, age);

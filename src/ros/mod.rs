@@ -9,6 +9,7 @@ pub(crate) mod bridge;
 pub(crate) mod convert;
 mod identify;
 pub(crate) mod mission;
+pub(crate) mod monitor;
 pub(crate) mod node;
 pub(crate) mod plant;
 pub(crate) mod plant_link;

@@ -50,7 +50,7 @@ impl PlantNode {
         custom: Option<Box<dyn Plant>>,
         namespace: &str,
     ) -> Result<Self> {
-        let mut node = RosNode::clock_source("plant", namespace)?;
+        let mut node = RosNode::on_wall_clock("plant", namespace)?;
         let disturbance = view.model.disturbance.clone();
         let is_disturbed = custom.is_none() && !disturbance.is_empty();
         let mut parameters = Vec::from(super::swarm_parameters(view.swarm, pace, view.period));

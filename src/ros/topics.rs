@@ -8,6 +8,8 @@ pub const OUTPUT: &str = "output";
 pub const MISSION: &str = "mission";
 pub const DISTURBANCE: &str = "disturbance";
 pub const GOAL: &str = "goal_pose";
+pub const MARKERS: &str = "markers";
+pub const DIAGNOSTICS: &str = "/diagnostics";
 /// The frame of all positions.
 pub const FRAME: &str = "map";
 
@@ -17,6 +19,10 @@ pub fn input_of(agent: &str) -> String {
 
 pub fn state_of(agent: &str) -> String {
     format!("{agent}/state")
+}
+
+pub fn pose_of(agent: &str) -> String {
+    format!("{agent}/pose")
 }
 
 pub fn output_of(agent: &str) -> String {
@@ -41,6 +47,16 @@ pub fn subscribing(timing: Timing) -> QosProfile {
         Timing::RealTime => QosProfile::sensor_data().keep_last(DEPTH),
         Timing::Lockstep => publishing(timing),
     }
+}
+
+/// For a node that looks at its own pace, and must not hold a sender up.
+pub fn newest() -> QosProfile {
+    QosProfile::sensor_data().keep_last(1)
+}
+
+/// Every node reports within the same second. A lost report is replaced by the next.
+pub fn all_diagnostics() -> QosProfile {
+    QosProfile::sensor_data().keep_last(1024)
 }
 
 /// To publish `mission` and `disturbance`.

@@ -23,6 +23,7 @@ pub struct Overrides {
     pub agents: Option<usize>,
     pub method: Option<Method>,
     pub step_size: Option<StepSize>,
+    pub period: Option<f64>,
 }
 
 /// Loads a scenario file or, where there is no such file, the shipped scenario of that name.

@@ -95,3 +95,11 @@ def test_a_live_run_is_found_in_its_bag(domain, peer, tmp_path):
 
     tape.write(tmp_path / "packed", CompressionMode.STORAGE)
     assert domain.json("fdgd", "report", tmp_path / "packed") == report
+
+    whole = next((tmp_path / "bag").glob("*.mcap")).read_bytes()
+    (tmp_path / "cut.mcap").write_bytes(whole[: len(whole) * 2 // 3])
+    plot, animation = tmp_path / "cut.svg", tmp_path / "cut.html"
+    cut = domain.json("fdgd", "report", tmp_path / "cut.mcap", "--plot", plot, "--animation", animation)
+    assert not cut["complete"] and cut["steps"] < report["steps"]
+    assert cut["output"] == own[cut["steps"], 11:].tolist()
+    assert "<svg" in plot.read_text() and "green" in animation.read_text()

@@ -1,10 +1,12 @@
 //! The subcommands that plan, start and run ROS 2 nodes.
 
+#[cfg(feature = "ros")]
+mod monitor;
 mod params_file;
 mod processes;
 #[cfg(feature = "ros")]
 mod run;
-mod settings;
+pub(super) mod settings;
 #[cfg(feature = "ros")]
 mod supervisor;
 mod viewers;
@@ -26,7 +28,7 @@ pub enum Command {
     Split {
         #[command(flatten)]
         settings: Box<PlanSettings>,
-        /// The folder for NAME.json of each agent, plant.json and mission.json
+        /// The folder for NAME.json of each agent, plant.json, mission.json and monitor.json
         #[arg(long, value_name = "FOLDER")]
         out: PathBuf,
     },
@@ -51,6 +53,9 @@ pub enum Command {
     /// Run the ROS 2 node that steers the swarm, from a file of `fdgd split`
     #[command(after_help = ROS_ARGS)]
     Mission(NodeArgs),
+    /// Run the ROS 2 node that feeds rviz and rqt, from a file of `fdgd split`
+    #[command(after_help = ROS_ARGS)]
+    Monitor(MonitorArgs),
     /// For the launch file: plans into a folder, and prints the processes to start as JSON
     #[command(hide = true)]
     Processes {
@@ -69,6 +74,18 @@ pub struct NodeArgs {
     pub file: PathBuf,
     #[command(flatten)]
     pub namespace: Namespace,
+}
+
+#[derive(clap::Args)]
+pub struct MonitorArgs {
+    #[command(flatten)]
+    node: NodeArgs,
+    /// The scenario of a simulated plant, which adds the cost and the distance to the optimum
+    #[arg(long, value_name = "SCENARIO")]
+    truth: Option<PathBuf>,
+    /// The number of agents that --truth was split with
+    #[arg(long, value_name = "N", requires = "truth")]
+    agents: Option<usize>,
 }
 
 #[derive(clap::Args)]
@@ -103,7 +120,7 @@ pub fn run(command: Command) -> Result<()> {
             .plan
             .split_into(&out)?;
             print(format!(
-                "wrote the files of {} agents, the plant and the mission node to {}",
+                "wrote the files of {} agents, the plant, the mission node and the monitor to {}",
                 plan.problem.agents.len(),
                 out.display()
             ))
@@ -135,6 +152,7 @@ fn run_node(command: Command) -> Result<()> {
         Command::Mission(node) => {
             ros::mission::run(NodeFile::read(&node.file)?, &node.namespace.name)
         }
+        Command::Monitor(args) => monitor::run(&args),
         Command::Split { .. } | Command::Processes { .. } => run(command),
     }
 }

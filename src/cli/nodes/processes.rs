@@ -115,7 +115,7 @@ impl Settings {
 pub fn plan(settings: &Settings, folder: &Path) -> Result<Vec<Process>> {
     let problem = settings.plan.load()?;
     settings.admit(&problem)?;
-    let viewers = viewers::processes(settings)?;
+    let viewers = viewers::processes(settings, folder)?;
     let problem = settings.plan.split_problem(problem, folder)?.problem;
 
     let program = text_of(
@@ -196,6 +196,21 @@ pub fn plan(settings: &Settings, folder: &Path) -> Result<Vec<Process>> {
         };
         processes.push(node(&name, &["agent"], names)?);
     }
+    if settings.start.monitor != Some(false) {
+        let mut monitor = node("monitor", &["monitor"], &["monitor".into()])?;
+        if settings.plant() == PlantKind::Sim {
+            let truth = text_of(settings.plan.scenario())?;
+            monitor.command.push(format!("--truth={truth}"));
+            let agents = settings.plan.agents;
+            monitor
+                .command
+                .extend(agents.map(|agents| format!("--agents={agents}")));
+        }
+        processes.push(Process {
+            only_listens: true,
+            ..monitor
+        });
+    }
     admit_count(processes.len(), problem.agents.len())?;
     processes.extend(viewers.into_iter().map(|viewer| Process {
         only_listens: true,
@@ -217,7 +232,7 @@ fn admit_count(processes: usize, agents: usize) -> Result<()> {
     if processes <= most {
         return Ok(());
     }
-    let enough = agents.div_ceil(most - 2);
+    let enough = agents.div_ceil(most - 3);
     Err(Error::input(format!(
         "agents_per_process: DDS will not find {processes} processes on one computer; set it to {enough} or more"
     )))

@@ -67,7 +67,11 @@ fn start_swarm(args: &RunArgs, settings: &Settings) -> Result<()> {
         plant.splice(1.., texts(&own[1..])?);
         plant.insert(2, format!("--planned={}", text_of(folder.path())?));
     }
-    for process in processes.iter_mut().filter(|process| !process.only_listens) {
+    let program = processes[0].command[0].clone();
+    for process in processes
+        .iter_mut()
+        .filter(|process| process.command[0] == program)
+    {
         process.ros_args.extend(texts(&for_ros)?);
     }
     watch_signals()?;

@@ -55,6 +55,9 @@ settings!(PlanSettings {
     /// The number of agents, for the drone and paper short forms
     #[arg(long, value_name = "N")]
     agents: usize,
+    /// Rounds per second, in place of the scenario's period
+    #[arg(long, value_name = "HZ", value_parser = positive)]
+    rate: f64,
     /// When a node runs its rounds [default: realtime]
     #[arg(long, value_enum, ignore_case = true)]
     timing: Timing,
@@ -175,19 +178,20 @@ impl PlanSettings {
         }
     }
 
+    pub fn scenario(&self) -> &Path {
+        self.scenario
+            .as_deref()
+            .unwrap_or(Path::new(DEFAULT_SCENARIO))
+    }
+
     pub fn load(&self) -> Result<Problem> {
         let overrides = Overrides {
             agents: self.agents,
             method: self.method,
             step_size: self.step_size,
-            ..Overrides::default()
+            period: self.rate.map(f64::recip),
         };
-        let mut problem = scenario::load(
-            self.scenario
-                .as_deref()
-                .unwrap_or(Path::new(DEFAULT_SCENARIO)),
-            &overrides,
-        )?;
+        let mut problem = scenario::load(self.scenario(), &overrides)?;
         let slowest = problem.period
             * f64::from(
                 problem

@@ -36,9 +36,9 @@ pub fn supervise(processes: Vec<Process>, lockstep: bool) -> Result<()> {
         .collect();
     let outcome = watch(&mut swarm, lockstep);
     let (first, rest) = swarm.split_at_mut(1);
-    stop(first);
+    let failure = stop(first);
     stop(rest);
-    outcome
+    outcome.and(failure.map_or(Ok(()), |ending| Err(Error::run(ending))))
 }
 
 fn watch(swarm: &mut [Running], lockstep: bool) -> Result<()> {
@@ -111,21 +111,31 @@ impl Running {
     }
 }
 
-fn stop(swarm: &mut [Running]) {
+/// Tells of a process that failed to end well, such as a bridge whose vehicle did not confirm its safe state.
+fn stop(swarm: &mut [Running]) -> Option<String> {
     for child in swarm.iter().filter_map(|running| running.child.as_ref()) {
         _ = kill(Pid::from_raw(child.id() as i32), Signal::SIGINT);
     }
-    let began = Instant::now();
+    let (began, mut failure) = (Instant::now(), None);
     for running in swarm {
-        while running.child.is_some() && running.reap().is_none() && began.elapsed() < GRACE {
-            std::thread::sleep(Duration::from_millis(10));
+        while running.child.is_some() && began.elapsed() < GRACE {
+            match running.reap() {
+                // One that had yet to watch for signals has no code.
+                Some(status) if status.code().is_some_and(|code| code != 0) => {
+                    failure = Some(format!("{} ended ({status})", running.process.name));
+                }
+                Some(_) => {}
+                None => std::thread::sleep(Duration::from_millis(10)),
+            }
         }
-        if let Some(mut child) = running.child.take() {
-            warn([format!(
-                "{} did not end by itself, and was killed",
-                running.process.name
-            )]);
+        if running.reap().is_none()
+            && let Some(mut child) = running.child.take()
+        {
+            let name = &running.process.name;
+            warn([format!("{name} did not end by itself, and was killed")]);
+            failure = Some(format!("{name} was killed"));
             _ = child.kill().and_then(|()| child.wait());
         }
     }
+    failure
 }

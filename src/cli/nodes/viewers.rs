@@ -1,35 +1,29 @@
 //! The processes that only listen: the swarm behaves the same without them.
 
+use std::path::Path;
+
 use super::processes::{Process, text_of};
 use super::settings::Settings;
+use crate::deploy::DEFAULT_NAMESPACE;
 use crate::{Error, Result};
 
-pub fn processes(settings: &Settings) -> Result<Vec<Process>> {
-    let (start, mut processes) = (&settings.start, Vec::new());
-    let in_namespace = |process| {
-        let remap = ["-r".into(), format!("__ns:={}", settings.namespace())];
-        Process {
-            ros_args: settings.ros_args().into_iter().chain(remap).collect(),
-            ..process
-        }
-    };
+const RVIZ_LAYOUT: &str = include_str!("../../../config/swarm.rviz");
+const RQT_LAYOUT: &str = include_str!("../../../config/swarm.perspective");
+
+pub fn processes(settings: &Settings, folder: &Path) -> Result<Vec<Process>> {
+    let (start, namespace, mut processes) = (&settings.start, settings.namespace(), Vec::new());
     if start.rviz == Some(true) {
-        let command = [
-            installed("rviz2", "rviz")?,
-            "-d".into(),
-            config_file("swarm.rviz")?,
-        ];
-        processes.push(in_namespace(Process::new("rviz", command)));
+        let program = installed("rviz2", "rviz")?;
+        let layout = layout("swarm.rviz", RVIZ_LAYOUT, namespace, folder)?;
+        processes.push(Process {
+            ros_args: settings.ros_args(),
+            ..Process::new("rviz", [&program, "-d", &layout])
+        });
     }
     if start.rqt == Some(true) {
-        processes.push(Process::new(
-            "rqt",
-            [
-                installed("rqt", "rqt")?,
-                "--perspective-file".into(),
-                config_file("swarm.perspective")?,
-            ],
-        ));
+        let program = installed("rqt", "rqt")?;
+        let layout = layout("swarm.perspective", RQT_LAYOUT, namespace, folder)?;
+        processes.push(Process::new("rqt", [&program, "--perspective-file", &layout]));
     }
     if let Some(bag) = &start.record {
         if bag.exists() {
@@ -40,7 +34,7 @@ pub fn processes(settings: &Settings) -> Result<Vec<Process>> {
         }
         let topics = format!(
             "^({}/.*|/diagnostics|/rosout|/parameter_events|/clock|/tf|/tf_static)$",
-            settings.namespace().trim_end_matches('/')
+            namespace.trim_end_matches('/')
         );
         let (ros2, bag) = (installed("ros2", "record")?, text_of(bag)?);
         let mut recorder = Process::new(
@@ -76,16 +70,11 @@ fn installed(program: &str, setting: &str) -> Result<String> {
     )))
 }
 
-/// A file of the package's config folder, in the install that this program is part of.
-fn config_file(name: &str) -> Result<String> {
-    let program = std::env::current_exe().unwrap_or_default();
-    let places = program.ancestors().flat_map(|folder| {
-        ["share/fdgd_swarm/config", "config"].map(|config| folder.join(config).join(name))
-    });
-    let found = places.into_iter().find(|file| file.is_file());
-    text_of(&found.ok_or_else(|| {
-        Error::input(format!(
-            "config/{name} is not installed with this fdgd; build the package with colcon"
-        ))
-    })?)
+/// Writes a layout into `folder`, with the swarm's namespace in place of the default one.
+fn layout(name: &str, text: &str, namespace: &str, folder: &Path) -> Result<String> {
+    let (path, prefix) = (folder.join(name), namespace.trim_end_matches('/'));
+    let text = text.replace(&format!("{DEFAULT_NAMESPACE}/"), &format!("{prefix}/"));
+    std::fs::write(&path, text)
+        .map_err(|cause| Error::run(format!("cannot be written: {cause}")).at(path.display()))?;
+    text_of(&path)
 }

@@ -72,7 +72,7 @@ impl MissionNode {
             roll_call: RollCall::new(&mut node, &steering.view.names)?,
             missions: node.publisher(topics::MISSION, topics::latched())?,
             relayed: node.subscribe(topics::MISSION, topics::all_latched())?,
-            outputs: node.subscribe(topics::OUTPUT, QosProfile::sensor_data().keep_last(1))?,
+            outputs: node.subscribe(topics::OUTPUT, topics::newest())?,
             goals: node.subscribe(topics::GOAL, QosProfile::default())?,
             holds: [
                 node.service::<Trigger::Service>("~/resume")?,

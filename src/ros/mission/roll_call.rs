@@ -2,18 +2,16 @@
 
 use std::time::{Duration, Instant};
 
-use r2r::QosProfile;
 use r2r::diagnostic_msgs::msg::DiagnosticArray;
 
 use crate::Result;
-use crate::ros::listed;
-use crate::ros::node::{Inbox, Level, RosNode, Status};
+use crate::ros::{listed, topics};
+use crate::ros::node::{Inbox, Level, RosNode, SILENT, Status};
 
 /// Nodes report once a second.
 const SILENCE: Duration = Duration::from_secs(4);
 /// Discovery takes its time.
 const FIRST_SILENCE: Duration = Duration::from_secs(15);
-const SILENT: &str = "the node is silent";
 
 struct Member {
     name: String,
@@ -40,7 +38,7 @@ impl RollCall {
             .map(|name| member(name, true))
             .chain(["plant", "bridge"].map(|name| member(name, false)))
             .collect();
-        let reports = node.subscribe("/diagnostics", QosProfile::default().keep_last(256))?;
+        let reports = node.subscribe(topics::DIAGNOSTICS, topics::all_diagnostics())?;
         Ok(Self {
             began: Instant::now(),
             members,

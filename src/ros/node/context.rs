@@ -3,6 +3,8 @@
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicBool, Ordering};
 
+use futures::future::select_all;
+use nix::sys::signal::{self as disposition, SigHandler, Signal};
 use tokio::signal::unix::{SignalKind, signal};
 
 use crate::{Error, Result};
@@ -18,7 +20,7 @@ pub fn stop_requested() -> bool {
     STOP.load(Ordering::Relaxed)
 }
 
-/// From now on, Ctrl-C and SIGTERM request a stop. Creating a node does this too.
+/// From now on, Ctrl-C, SIGTERM and a closed terminal request a stop. Creating a node does this too.
 pub fn watch_signals() -> Result<()> {
     static WATCHING: OnceLock<Result<()>> = OnceLock::new();
     WATCHING
@@ -33,19 +35,22 @@ fn spawn_signal_thread() -> std::io::Result<()> {
     let runtime = tokio::runtime::Builder::new_current_thread()
         .enable_io()
         .build()?;
-    let (mut interrupt, mut terminate) = {
+    let mut kinds = vec![SignalKind::interrupt(), SignalKind::terminate()];
+    // SAFETY: no handler is installed, and none that is returned is called.
+    let on_hangup = unsafe { disposition::signal(Signal::SIGHUP, SigHandler::SigIgn) }?;
+    // Under `nohup`, the user wants the node to outlive the terminal.
+    if !matches!(on_hangup, SigHandler::SigIgn) {
+        kinds.push(SignalKind::hangup());
+    }
+    let mut signals = {
         let _inside = runtime.enter();
-        (
-            signal(SignalKind::interrupt())?,
-            signal(SignalKind::terminate())?,
-        )
+        kinds.into_iter().map(signal).collect::<Result<Vec<_>, _>>()?
     };
     std::thread::Builder::new()
         .name("signals".into())
         .spawn(move || {
-            runtime.block_on(async {
-                tokio::select! { _ = interrupt.recv() => {}, _ = terminate.recv() => {} }
-            });
+            let arrivals = signals.iter_mut().map(|signal| Box::pin(signal.recv()));
+            runtime.block_on(select_all(arrivals));
             request_stop();
         })?;
     Ok(())

@@ -7,6 +7,17 @@ use r2r::diagnostic_msgs::msg::{DiagnosticStatus, KeyValue};
 use super::Logger;
 use crate::protocol::{Dropped, Rejection};
 
+/// What one node reports in the name of another that has stopped reporting.
+pub const SILENT: &str = "the node is silent";
+
+/// Reads back what [`Status::add_age`] wrote.
+pub fn ages_in(status: &DiagnosticStatus) -> impl Iterator<Item = (&str, f64)> {
+    status.values.iter().filter_map(|pair| {
+        let of = pair.key.strip_prefix("age of ")?.strip_suffix(" (s)")?;
+        Some((of, pair.value.parse().ok()?))
+    })
+}
+
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Level {
     Ok = 0,

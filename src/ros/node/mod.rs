@@ -9,6 +9,7 @@ mod logger;
 mod parameter_services;
 mod parameters;
 mod ports;
+mod stopwatch;
 mod ticker;
 
 use std::time::{Duration, Instant};
@@ -19,10 +20,11 @@ use r2r::{QosProfile, ServiceRequest, WrappedServiceTypeSupport, WrappedTypesupp
 
 pub use clock::{seconds_of, time_of};
 pub use context::{request_stop, stop_requested, watch_signals};
-pub use diagnostics::{DropWatch, Level, Status};
+pub use diagnostics::{DropWatch, Level, SILENT, Status, ages_in};
 pub use logger::Logger;
 pub use parameters::{Changes, Parameter};
 pub use ports::{Inbox, Outbox};
+pub use stopwatch::Stopwatch;
 pub use ticker::Ticker;
 
 use self::clock::Clock;
@@ -33,7 +35,7 @@ use crate::{Error, Result};
 const LONGEST_WAIT: Duration = Duration::from_millis(200);
 const REPORT_INTERVAL: Duration = Duration::from_secs(1);
 /// A spin takes one message per subscription. A flood must not keep a node from its round.
-const MOST_SPINS: usize = 16;
+const MOST_SPINS: usize = 64;
 
 pub struct RosNode {
     /// For what this type does not wrap, such as service clients and graph queries.
@@ -52,7 +54,7 @@ pub struct RosNode {
 impl RosNode {
     /// With the parameter `use_sim_time`, the node follows `/clock`.
     pub fn new(name: &str, namespace: &str) -> Result<Self> {
-        let mut node = Self::clock_source(name, namespace)?;
+        let mut node = Self::on_wall_clock(name, namespace)?;
         if node.uses_sim_time() {
             let ticks = node.subscribe("/clock", QosProfile::sensor_data().keep_last(1))?;
             node.clock.follow(ticks);
@@ -60,8 +62,8 @@ impl RosNode {
         Ok(node)
     }
 
-    /// A node that keeps to the wall clock even with `use_sim_time`, because it publishes `/clock`.
-    pub fn clock_source(name: &str, namespace: &str) -> Result<Self> {
+    /// A node that keeps to the wall clock even with `use_sim_time`, such as the one that publishes `/clock`.
+    pub fn on_wall_clock(name: &str, namespace: &str) -> Result<Self> {
         let mut ros = r2r::Node::create(context::context()?, name, namespace).map_err(|cause| {
             Error::input(format!(
                 "cannot create the node `{name}` in the namespace `{namespace}`: {cause}"
@@ -74,7 +76,7 @@ impl RosNode {
             incarnation: clock::wall_time().as_micros().max(1) as u64,
             clock: Clock::new(),
             parameters: ParameterServices::new(&mut ros, &mut mail)?,
-            diagnostics: Outbox::new(&mut ros, "/diagnostics", QosProfile::default())?,
+            diagnostics: Outbox::new(&mut ros, super::topics::DIAGNOSTICS, QosProfile::default())?,
             next_report: Instant::now() + REPORT_INTERVAL,
             last_report: None,
             mail,
@@ -151,7 +153,7 @@ impl RosNode {
         self.clock.stamp()
     }
 
-    /// For a [`clock_source`](Self::clock_source): the tick that it has just published.
+    /// For a node [`on_wall_clock`](Self::on_wall_clock): the simulated time that it has just published or heard of.
     pub fn stamp_with(&mut self, tick: Time) {
         if let Clock::Wall { own_tick, .. } = &mut self.clock {
             *own_tick = Some(tick);

@@ -33,7 +33,8 @@ pub fn problem(
     reader: &Reader,
     overrides: &Overrides,
 ) -> Checked<Problem> {
-    let period = file.period.map_or(DEFAULT_PERIOD, |period| period.0);
+    let written = file.period.map(|period| period.0);
+    let period = overrides.period.or(written).unwrap_or(DEFAULT_PERIOD);
     if !(1e-9..=1e9).contains(&period) {
         return refuse!("must be between 1e-9 and 1e9 seconds, not {period:e}").at("period");
     }

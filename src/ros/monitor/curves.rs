@@ -1,0 +1,148 @@
+//! The scalar topics, for rqt_plot. A curve that this swarm cannot have gets no topic.
+
+use r2r::QosProfile;
+use r2r::fdgd_swarm::msg;
+use r2r::std_msgs::msg::Float64;
+
+use crate::Result;
+use crate::deploy::MonitorView;
+use crate::model::Problem;
+use crate::model::drone::{Places, closest_pair};
+use crate::model::vector::all_finite;
+use crate::protocol::{Output, Standing};
+use crate::ros::node::{Inbox, Outbox, RosNode};
+use crate::ros::topics;
+use crate::sim::{Gauge, Snapshot, disagreement};
+
+/// A subscription costs its agent a datagram per round, so a larger swarm is sampled.
+const MOST_COPIES: usize = 32;
+
+struct Curve(Option<Outbox<Float64>>);
+
+impl Curve {
+    fn is_wanted(&self) -> bool {
+        self.0.as_ref().is_some_and(|topic| topic.subscribers() > 0)
+    }
+
+    fn send(&self, value: Option<f64>) {
+        if let Some((topic, data)) = self.0.as_ref().zip(value) {
+            topic.send(&Float64 { data });
+        }
+    }
+}
+
+struct Copy {
+    states: Inbox<msg::State>,
+    /// The agent's copy of u, and when it came.
+    newest: Option<(Vec<f64>, f64)>,
+}
+
+pub struct Curves {
+    formation_error: Curve,
+    closest_pair: Curve,
+    disagreement: Curve,
+    cost: Curve,
+    distance_to_optimum: Curve,
+    /// Empty while nobody asks for the disagreement.
+    copies: Vec<Copy>,
+    /// With the size of the disturbance.
+    gauge: Option<(Gauge, usize)>,
+}
+
+impl Curves {
+    pub fn new(node: &mut RosNode, view: &MonitorView, truth: Option<Problem>) -> Result<Self> {
+        let mut curve = |topic: &str, exists: bool| {
+            let outbox = exists.then(|| node.publisher(topic, QosProfile::default()));
+            outbox.transpose().map(Curve)
+        };
+        let has_optimum = truth.as_ref().is_some_and(|problem| !problem.external);
+        Ok(Self {
+            formation_error: curve("formation_error", view.drones() > 0)?,
+            closest_pair: curve("closest_pair", view.drones() > 1)?,
+            disagreement: curve("disagreement", view.method.keeps_copies())?,
+            cost: curve("cost", truth.is_some())?,
+            distance_to_optimum: curve("distance_to_optimum", has_optimum)?,
+            copies: Vec::new(),
+            gauge: truth.map(|mut problem| {
+                // The plant tells of every gust, so the gauge must not apply them too.
+                problem.events.clear();
+                let size = problem.plant.disturbance.len();
+                (Gauge::new(problem), size)
+            }),
+        })
+    }
+
+    pub fn set_disturbance(&mut self, disturbance: &[f64]) {
+        if let Some((gauge, size)) = &mut self.gauge
+            && disturbance.len() == *size
+        {
+            gauge.set_disturbance(disturbance);
+        }
+    }
+
+    /// Keeps the copies of the agents that are alive.
+    pub fn listen(&mut self, node: &mut RosNode, view: &MonitorView, now: f64) -> Result<()> {
+        if !self.disagreement.is_wanted() {
+            self.copies.clear();
+        } else if self.copies.is_empty() {
+            let stride = view.names.len().div_ceil(MOST_COPIES);
+            for name in view.names.iter().step_by(stride) {
+                self.copies.push(Copy {
+                    states: node.subscribe(&topics::state_of(name), topics::newest())?,
+                    newest: None,
+                });
+            }
+        }
+        let is_sound = |state: &msg::State| {
+            state.header.swarm_id == view.swarm
+                && state.estimate.len() == view.blocks.inputs()
+                && all_finite(&state.estimate)
+        };
+        for Copy { states, newest } in &mut self.copies {
+            if let Some(state) = states.filter(is_sound).last() {
+                *newest = Some((state.estimate, now));
+            }
+            newest.take_if(|(_, heard_at)| now - *heard_at > view.neighbor_timeout);
+        }
+        Ok(())
+    }
+
+    pub fn publish(&mut self, output: &Output, places: &Places) {
+        let live: Vec<bool> = output.agents.iter().map(Standing::is_active).collect();
+        let drones = || 0..places.slots.len();
+        let misses = drones()
+            .filter(|&drone| live[drone])
+            .map(|drone| places.miss(&output.values, drone).norm());
+        self.formation_error.send(misses.reduce(f64::max));
+
+        if self.closest_pair.is_wanted() {
+            let located: Vec<f64> = drones()
+                .filter(|&drone| output.agents[drone].valid)
+                .flat_map(|drone| &output.values[3 * drone..3 * drone + 3])
+                .copied()
+                .collect();
+            self.closest_pair
+                .send(closest_pair(&located).map(|(distance, ..)| distance));
+        }
+
+        let copies = self.copies.iter().filter_map(|copy| copy.newest.as_ref());
+        let copies: Vec<&[f64]> = copies.map(|(copy, _)| copy.as_slice()).collect();
+        self.disagreement.send(disagreement(&copies));
+
+        if let Some((gauge, _)) = &mut self.gauge
+            && (self.cost.is_wanted() || self.distance_to_optimum.is_wanted())
+        {
+            let has_agents = live.contains(&true);
+            let sample = gauge.sample(&Snapshot {
+                step: output.header.round,
+                input: &output.applied,
+                output: &output.values,
+                copies: Vec::new(),
+                live,
+                places,
+            });
+            self.cost.send(sample.cost.filter(|_| has_agents));
+            self.distance_to_optimum.send(sample.input_error);
+        }
+    }
+}

@@ -1,0 +1,208 @@
+//! The node that turns the swarm's messages into standard ones for rviz and rqt.
+//!
+//! It only listens, and computes only what someone subscribes to.
+
+mod curves;
+mod links;
+mod marker;
+mod poses;
+mod scene;
+mod trails;
+
+use r2r::QosProfile;
+use r2r::builtin_interfaces::msg::Time;
+use r2r::fdgd_swarm::msg;
+use r2r::std_msgs::msg::Float64MultiArray;
+use r2r::visualization_msgs::msg::MarkerArray;
+
+use self::curves::Curves;
+use self::links::Links;
+use self::poses::Poses;
+use self::scene::Scene;
+use self::trails::Trails;
+use super::node::{DropWatch, Inbox, Level, Outbox, RosNode, Status, Ticker};
+use super::topics;
+use crate::Result;
+use crate::deploy::{MonitorView, NodeFile};
+use crate::model::Problem;
+use crate::model::vector::all_finite;
+use crate::protocol::{Dropped, Header, Mission, Orders, Output};
+
+/// Seconds of wall time between two looks at the swarm.
+const INTERVAL: f64 = 0.05;
+const MARKER_INTERVAL: f64 = 0.1;
+
+/// `truth` is the scenario of a simulated plant. Without it, the cost and the optimum are unknown.
+pub fn run(file: NodeFile<MonitorView>, truth: Option<Problem>, namespace: &str) -> Result<()> {
+    let mut monitor = Monitor::new(file, truth, namespace)?;
+    let mut looks = Ticker::new(INTERVAL, 0.0);
+    let mut drawings = Ticker::new(MARKER_INTERVAL, 0.0);
+    while monitor.node.running() {
+        monitor.node.sleep_until(looks.deadline());
+        let now = monitor.node.now();
+        if !looks.fire(now) {
+            continue;
+        }
+        monitor.look(now)?;
+        if drawings.fire(now) && monitor.markers.subscribers() > 0 {
+            monitor.draw(now);
+        }
+        if monitor.node.report_due() {
+            monitor.report(now);
+        }
+    }
+    Ok(())
+}
+
+struct Monitor {
+    view: MonitorView,
+    mission: Mission,
+    /// The newest, and when it came.
+    output: Option<(Output, f64)>,
+    /// Only the simulated plant tells it.
+    disturbance: Option<Vec<f64>>,
+    dropped: Dropped,
+    drops: DropWatch,
+    links: Links,
+    trails: Trails,
+
+    outputs: Inbox<msg::Output>,
+    missions: Inbox<msg::Mission>,
+    disturbances: Inbox<Float64MultiArray>,
+    curves: Curves,
+    poses: Option<Poses>,
+    markers: Outbox<MarkerArray>,
+    node: RosNode,
+}
+
+impl Monitor {
+    fn new(
+        NodeFile { pace, view }: NodeFile<MonitorView>,
+        truth: Option<Problem>,
+        namespace: &str,
+    ) -> Result<Self> {
+        // A viewer's eyes run on the wall clock, however fast the simulation does.
+        let mut node = RosNode::on_wall_clock("monitor", namespace)?;
+        super::swarm_parameters(view.swarm, pace, view.period)
+            .into_iter()
+            .try_for_each(|parameter| node.declare(parameter))?;
+        Ok(Self {
+            mission: view.mission.clone(),
+            output: None,
+            disturbance: None,
+            dropped: Dropped::default(),
+            drops: DropWatch::default(),
+            links: Links::new(&mut node, &view)?,
+            trails: Trails::new(view.drones()),
+            outputs: node.subscribe(topics::OUTPUT, topics::newest())?,
+            missions: node.subscribe(topics::MISSION, topics::all_latched())?,
+            disturbances: node.subscribe(topics::DISTURBANCE, topics::latched())?,
+            curves: Curves::new(&mut node, &view, truth)?,
+            poses: (view.drones() > 0)
+                .then(|| Poses::new(&mut node, &view.names))
+                .transpose()?,
+            markers: node.publisher(topics::MARKERS, QosProfile::default().keep_last(1))?,
+            view,
+            node,
+        })
+    }
+
+    fn look(&mut self, now: f64) -> Result<()> {
+        self.links.listen(now);
+        self.follow_mission();
+        let disturbances = self.disturbances.by_ref().map(|message| message.data);
+        if let Some(disturbance) = disturbances.filter(|q| all_finite(q)).last() {
+            self.curves.set_disturbance(&disturbance);
+            self.disturbance = Some(disturbance);
+        }
+        self.curves.listen(&mut self.node, &self.view, now)?;
+
+        let Some((output, stamp)) = self.newest_output() else {
+            return Ok(());
+        };
+        // A user's own plant may leave the stamp out, and TF needs one.
+        let is_stamped = stamp != Time::default();
+        let stamp = if is_stamped || self.node.uses_sim_time() {
+            stamp
+        } else {
+            self.node.stamp()
+        };
+        if self.node.uses_sim_time() {
+            self.node.stamp_with(stamp.clone());
+        }
+        if let Some(poses) = &mut self.poses {
+            poses.publish(&output, stamp);
+        }
+        self.curves.publish(&output, &self.mission.places);
+        self.trails.extend(&output, now);
+        self.output = Some((output, now));
+        Ok(())
+    }
+
+    fn follow_mission(&mut self) {
+        for message in &mut self.missions {
+            let orders = Orders::from(Mission::from(&message));
+            let fits = message.slots.len() == self.view.drones();
+            let outcome =
+                Header::from(message.header).admit(self.view.swarm, fits, orders.is_finite());
+            self.drops
+                .note(&self.node.log, topics::MISSION, self.dropped.count(outcome));
+            if outcome.is_ok() && message.version > self.mission.version {
+                self.mission = orders.mission().clone();
+            }
+        }
+    }
+
+    fn newest_output(&mut self) -> Option<(Output, Time)> {
+        let view = &self.view;
+        let sizes = [view.outputs, view.blocks.inputs(), view.names.len()];
+        let admitted = self.outputs.by_ref().filter_map(|message| {
+            let stamp = message.header.stamp.clone();
+            let output = Output::from(message);
+            let outcome = output.header.admit(
+                view.swarm,
+                [output.values.len(), output.applied.len(), output.agents.len()] == sizes,
+                all_finite(&output.values) && all_finite(&output.applied),
+            );
+            self.drops
+                .note(&self.node.log, topics::OUTPUT, self.dropped.count(outcome));
+            outcome.is_ok().then_some((output, stamp))
+        });
+        admitted.last()
+    }
+
+    fn output_age(&self, now: f64) -> Option<f64> {
+        self.output.as_ref().map(|(_, heard_at)| now - heard_at)
+    }
+
+    fn is_stale(&self, now: f64) -> bool {
+        self.output_age(now)
+            .is_none_or(|age| age > self.view.neighbor_timeout)
+    }
+
+    fn draw(&self, now: f64) {
+        let scene = Scene {
+            view: &self.view,
+            mission: &self.mission,
+            output: self.output.as_ref().map(|(output, _)| output),
+            is_stale: self.is_stale(now),
+            disturbance: self.disturbance.as_deref(),
+            links: self.links.health(&self.view, now),
+            trails: &self.trails,
+        };
+        self.markers.send(&MarkerArray {
+            markers: scene.markers(),
+        });
+    }
+
+    fn report(&mut self, now: f64) {
+        let mut status = if self.is_stale(now) {
+            Status::new(Level::Warn, "waiting for the output")
+        } else {
+            Status::new(Level::Ok, "watching")
+        };
+        status.add_age("output", self.output_age(now));
+        self.drops.describe(self.dropped, &mut status);
+        self.node.report(status);
+    }
+}

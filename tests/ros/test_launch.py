@@ -1,0 +1,62 @@
+"""The launch files under ROS 2's own launcher. The other tests start the same processes without it."""
+
+import os
+import shutil
+import signal
+
+import pytest
+from flight import Flight, circle
+from ros_harness import ROOT
+
+needs_launch = pytest.mark.skipif(not shutil.which("ros2"), reason="`ros2 launch` IS NOT INSTALLED: the launch files did not run")
+LAUNCH = ["ros2", "launch", "fdgd_swarm", "swarm.launch.py"]
+
+
+def test_the_demo_shows_the_error_fall_and_ends_by_itself(domain):
+    demo = domain.run(ROOT / "scripts" / "demo", "agents:=2", "duration:=6")
+    lines = (demo.log + demo.stdout).splitlines()
+    errors = [float(line.split()[-2]) for line in lines if "mission]: formation error" in line]
+    assert errors[-1] < errors[0] / 2
+    assert not demo.family()
+
+
+@needs_launch
+def test_arguments_respawn_and_ctrl_c(domain, peer, quick):
+    arguments = ["agents:=3", "method:=exact", "step_size:=1e-2", "namespace:=fleet", "log_level:=warn", "use_respawn:=true"]
+    launch = domain.start(*LAUNCH, "scenario:=drones", *arguments, quick.replace("--params-file", "params_file:"))
+    flight = Flight(peer, "/fleet")
+    flight.engaged()
+    assert (peer.get("/fleet/drone2", "method"), peer.get("/fleet/mission", "step_size")) == ("exact", 0.01)
+    os.kill(next(pid for pid, words in launch.family().items() if words[2].endswith("drone1.json")), signal.SIGKILL)
+    flight.reach(circle(3, (4, 3, 3)))
+    assert launch.interrupt() == 0
+    assert "formation error" not in launch.stdout
+    assert not launch.family()
+    assert not list(domain.folder.glob("fdgd-*"))
+
+
+@needs_launch
+def test_by_path_in_lockstep(domain):
+    launch = domain.run("ros2", "launch", ROOT / "launch" / "swarm.launch.py", "agents:=2", "timing:=lockstep", "steps:=100")
+    assert "[plant-1]: process has finished cleanly" in launch.stdout
+
+
+@needs_launch
+def test_failures_end_the_launch_with_their_reason(domain):
+    assert "allow_unstable:=true" in domain.run(*LAUNCH, "step_size:=9", status=1).log
+    high_gain = f"scenario:={ROOT / 'tests' / 'cases' / 'high_gain.yaml'}"
+    diverged = domain.run(*LAUNCH, high_gain, "step_size:=0.5", "allow_unstable:=true", "timing:=lockstep", status=1)
+    assert "diverged" in diverged.stdout
+    assert not diverged.family()
+
+
+@needs_launch
+def test_an_agent_launches_from_its_file(domain, flight, quick):
+    planned = domain.plan("drones", "--agents=2", quick)
+    file = planned.pop("drone1")[2]
+    for command in planned.values():
+        domain.start(*command)
+    agent = domain.start("ros2", "launch", "fdgd_swarm", "agent.launch.py", f"file:={file}", "use_sim_time:=true", "enclave:=/d1")
+    flight.reach(circle(2, (4, 3, 3)))
+    assert ("drone1", "/swarm", "/d1") in flight.peer.node.get_node_names_and_namespaces_with_enclaves()
+    assert agent.interrupt() == 0

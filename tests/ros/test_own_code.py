@@ -1,0 +1,63 @@
+"""A researcher's own cost and own plant as nodes, and a plant whose G is measured over ROS."""
+
+import json
+import os
+import re
+import subprocess
+from pathlib import Path
+
+import numpy as np
+import pytest
+from fdgd_swarm.msg import Output
+from ros_harness import ROOT
+
+TANKS = ROOT / "tests" / "ros" / "tanks.yaml"
+
+
+@pytest.fixture(scope="module")
+def examples() -> dict[str, Path]:
+    """`cargo test` has built them already, unless pytest runs alone."""
+    build = ["cargo", "build", "--release", "--locked", "--examples", "--message-format=json-render-diagnostics"]
+    built = subprocess.run([*build, "--features", os.environ["FDGD_FEATURES"]], cwd=ROOT, stdout=subprocess.PIPE, check=True)
+    programs = filter(None, (json.loads(line).get("executable") for line in built.stdout.splitlines()))
+    return {Path(program).name: Path(program) for program in programs}
+
+
+def test_an_agent_runs_with_a_cost_written_in_rust(domain, peer, examples):
+    simulated = json.loads(re.search(r"input (\[.*?\])", domain.run(examples["own_cost"]).stdout)[1])
+    assert not np.allclose(simulated, domain.json("fdgd", "check", "quadruple_tank")["optimum"], atol=1e-2)
+    planned = domain.plan("quadruple_tank", "--lockstep")
+    domain.start(examples["own_cost"], planned.pop("pump_1")[2])
+    for command in planned.values():
+        domain.start(*command)
+    outputs = peer.listen(Output, "/swarm/output")
+    peer.wait_for(lambda: outputs and np.allclose(outputs[-1].applied, simulated, atol=1e-3), "the optimum of that cost")
+
+
+def test_the_plant_node_runs_dynamics_written_in_rust(domain, peer, examples):
+    planned = domain.plan(ROOT / "examples" / "own_plant" / "tanks.yaml", "--lockstep", "--plant=external")
+    plant = domain.start(examples["own_plant"], Path(planned["mission"][2]).with_name("plant.json"))
+    for command in planned.values():
+        domain.start(*command)
+    outputs = peer.listen(Output, "/swarm/output")
+    peer.wait_for(lambda: outputs and np.allclose(outputs[-1].values, [7, 6.5], atol=1e-3), "the levels")
+    last_simulated = domain.run(examples["own_plant"]).stdout.splitlines()[-1]
+    pumps = json.loads(re.search(r"pumps (\[.*?\])", last_simulated)[1])
+    peer.wait_for(lambda: np.allclose(outputs[-1].applied, pumps, atol=2e-3), "the pumps that the leak needs")
+    assert plant.interrupt() == 0
+
+
+def test_identify_measures_a_running_plant_and_puts_its_input_back(domain, peer):
+    gain = domain.json("fdgd", "check", TANKS)["G"]
+    planned = domain.plan(TANKS, "--rate=400", "--namespace=lab")
+    domain.start(*planned["plant"])
+    identify = ["fdgd", "identify", "--ros", "--namespace=lab", "--repeats=1"]
+    measured = domain.json(*identify, TANKS, "--output", domain.folder / "G.csv")
+    np.testing.assert_allclose(measured["G"], gain, atol=1e-3)
+    np.testing.assert_array_equal(np.loadtxt(domain.folder / "G.csv", delimiter=",", encoding="utf-8"), measured["G"])
+    outputs = peer.listen(Output, "/lab/output")
+    assert list(peer.wait_for(lambda: outputs, "an output")[0].applied) == [0] * 4
+
+    assert "has 4 inputs and 4 outputs" in domain.run(*identify, "quadruple_tank", status=2).log
+    domain.start(*planned["east"]).wait_for_log("[lab.east]")
+    assert "the inputs of east; stop the agents" in domain.run(*identify, TANKS, status=1).log

@@ -1,0 +1,107 @@
+"""From flags and parameter files to the list of processes, and what is refused on the way."""
+
+import json
+import re
+
+import pytest
+from ros_harness import ROOT
+
+SHIPPED = ROOT / "config" / "swarm.yaml"
+
+
+def stored(command):
+    with open(command[2]) as file:
+        return json.load(file)
+
+
+def test_flags_overrule_the_parameter_file(domain, tmp_path):
+    (tmp_path / "p.yaml").write_text(
+        "\ufeff/**:\n  ros__parameters: {agents: 5, step_size: 1e-3, timing: Lockstep, namespace: a/b, output_timeout: '2'}\n"
+    )
+    planned = domain.plan("--params-file", tmp_path / "p.yaml", "--agents=3", "--agents-per-process=2", "--enclave=/e")
+    assert list(planned)[:4] == ["plant", "mission", "drone0-drone1", "drone2"]
+    assert planned["drone2"][3:] == ["--namespace=/a/b", "--ros-args", "--enclave", "/e"]
+    file = stored(planned["drone2"])
+    assert (file["pace"]["timing"], file["view"]["mission"]["step_size"]) == ("lockstep", 1e-3)
+    assert file["view"]["timeouts"]["output"] == 2
+
+
+def test_rate_replaces_the_period(domain):
+    assert stored(domain.plan("drones", "--agents=2", "--rate=10")["drone0"])["view"]["period"] == 0.1
+
+
+def test_every_example_in_the_shipped_file_is_a_setting_and_every_setting_is_there(domain, tmp_path):
+    settings = SHIPPED.read_text().split("\nmission:")[0]
+    lines = re.findall(r"^    (?:# )?((\w+): \S+)", settings, re.MULTILINE)
+    flags = set(re.findall(r"^ +--([\w-]+)", domain.run("fdgd", "run", "-h").stdout, re.MULTILINE))
+    only_flags = {"params-file", "lockstep", "json", "csv", "metrics", "every", "plot", "animation"}
+    assert {name.replace("_", "-") for _, name in lines} == flags - only_flags | {"scenario"}
+    (tmp_path / "p.yaml").write_text("/**:\n  ros__parameters:\n" + "".join(f"    {line}\n" for line, _ in lines))
+    assert "12 agents" in domain.run("fdgd", "split", "--params-file", tmp_path / "p.yaml", "--out", tmp_path / "out").stdout
+
+
+@pytest.mark.parametrize(
+    ("text", "complaint"),
+    [
+        ("/**:\n  ros__parameters: {stepsize: 1}", "stepsize: there is no such setting; the nearest is `step_size`"),
+        ("/**:\n  ros__parameters: {timing: soon}", "timing: invalid value 'soon'"),
+        ("/**:\n  ros__parameters: {agents: [1]}", "agents: takes one value"),
+        ("agents: 3", "agents: has no `ros__parameters`"),
+        ("/**:\n  ros__parameters: {agents: 3, agents: 4}", "duplicate"),
+        ("/**: [", "line"),
+    ],
+)
+def test_a_bad_parameter_file_is_named(domain, tmp_path, text, complaint):
+    (tmp_path / "p.yaml").write_text(text)
+    log = domain.run("fdgd", "run", "--params-file", tmp_path / "p.yaml", status=2).log
+    assert "p.yaml" in log and complaint in log
+
+
+@pytest.mark.parametrize(
+    ("flags", "complaint"),
+    [
+        ("--namespace=2nd", "must not start with a digit"),
+        ("--method=centralized", "only in `fdgd simulate`"),
+        ("--step-size=9", "--allow-unstable"),
+        ("--lockstep --use-respawn", "cannot rejoin"),
+        ("--lockstep --plant=pose", "needs `realtime`"),
+        ("--dry-run", "only the plants `pose` and `mavlink`"),
+        ("--plant=external --json", "need the plant `sim`"),
+        ("--neighbor-timeout=0.01", "between two messages"),
+        ("--agents=120 --method=local --step-size=0.001", "agents_per_process"),
+        ("--record=/", "exists"),
+        ("--agents=2 --csv=/nowhere/run.csv", "/nowhere/run.csv"),
+        ("--agents=2 --ros-args --bogus -r", "--ros-args"),
+        ("--agents=2 --ros-args -p wind:=calm", "`wind` takes a list of 3"),
+    ],
+)
+def test_bad_flags_are_refused(domain, flags, complaint):
+    run = domain.run("fdgd", "run", "drones", *flags.split(), status=2)
+    assert complaint in run.log and "panicked" not in run.log
+    assert not run.family()
+
+
+def test_a_node_refuses_a_file_that_is_not_its_own(domain, tmp_path):
+    domain.run("fdgd", "split", "drones", "--agents=2", "--out", tmp_path)
+    good = (tmp_path / "drone0.json").read_text()
+    for text, complaint in [
+        ((tmp_path / "plant.json").read_text(), "is a file for `fdgd plant`"),
+        ((ROOT / "config" / "scenarios" / "drones.yaml").read_text(), "`fdgd split"),
+        (good[: len(good) // 2], "EOF"),
+        (good.replace('"format":1', '"format":2'), "split the scenario again"),
+        (good.replace('"index":0', '"index":7'), "no such block"),
+        (good.replace('"drone1"', '"drone 1"'), "not a name that ROS can take"),
+    ]:
+        (tmp_path / "bad.json").write_text(text)
+        log = domain.run("fdgd", "agent", tmp_path / "bad.json", status=2).log
+        assert "bad.json" in log and complaint in log
+
+
+def test_record_starts_the_recorder_on_the_swarm_s_topics(domain, tmp_path):
+    (tmp_path / "ros2").touch()
+    domain.env["PATH"] += f":{tmp_path}"
+    command = domain.plan("drones", "--agents=2", "--namespace=fleet", "--record", tmp_path / "bag")["record"]
+    assert command[:7] == ["ros2", "bag", "record", "--storage", "mcap", "--output", str(tmp_path / "bag")]
+    recorded = re.compile(command[command.index("--regex") + 1]).search
+    assert all(map(recorded, ["/fleet/output", "/fleet/drone1/state", "/fleet/mission", "/diagnostics", "/tf"]))
+    assert not any(map(recorded, ["/fleet2/output", "/camera/image"]))
