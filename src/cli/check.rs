@@ -36,6 +36,7 @@ pub fn run(args: &Args) -> Result<()> {
         ));
         describe_problem(&check, &mut listing);
         describe_step_size(&check, &mut listing);
+        describe_settling(&check, problem.period, &mut listing);
         describe_accuracy(&check, problem, &mut listing);
         listing.print()?;
     }
@@ -102,15 +103,29 @@ fn describe_step_size(check: &Check, listing: &mut Listing) {
     listing.quantity("stable limit", check.max_stable_step_size, estimate);
     listing.quantity("Theorem 1's bound", check.theorem_step_size, "");
     listing.quantity("limit gain", check.limit_gain, "");
-    if let Some((rounds, seconds)) = check.settling_rounds.zip(check.settling_time) {
-        listing.row(
-            "settling to 1%",
-            format!(
-                "{} rounds, {} s, with no constraint active",
-                number(rounds.ceil()),
-                number(seconds)
-            ),
-        );
+}
+
+fn describe_settling(check: &Check, period: f64, listing: &mut Listing) {
+    let arrival = check.arrival_rounds.map(|rounds| rounds as f64);
+    let rows = [
+        (
+            "slowest mode",
+            check.settling_rounds,
+            "with no constraint active",
+        ),
+        ("from this start", arrival, "in a run without the events"),
+    ];
+    if check.settling_rounds.or(arrival).is_some() {
+        listing.heading("Settling to 1%");
+    }
+    for (label, rounds, remark) in rows {
+        if let Some(rounds) = rounds {
+            let seconds = number(rounds * period);
+            listing.row(
+                label,
+                format!("{} rounds, {seconds} s, {remark}", number(rounds.ceil())),
+            );
+        }
     }
 }
 

@@ -4,7 +4,7 @@
 //! side of the plane halfway to every other drone, less half the separation.
 
 use std::collections::VecDeque;
-use std::f64::consts::FRAC_1_SQRT_2;
+use std::f64::consts::{FRAC_1_SQRT_2, PI};
 
 use serde::{Deserialize, Serialize};
 
@@ -84,6 +84,13 @@ impl CalmModel {
     }
 }
 
+/// The most by which a vehicle can outrun its setpoint's top speed: the area under its impulse response's magnitude.
+fn speed_gain(response: &Response) -> f64 {
+    let damping = response.damping.min(1.0);
+    let overshoot = (-PI * damping / (1.0 - damping * damping).sqrt()).exp();
+    (1.0 + overshoot) / (1.0 - overshoot)
+}
+
 pub struct SafetyFilter {
     limits: Safety,
     own: usize,
@@ -106,7 +113,8 @@ impl SafetyFilter {
             position: zero,
             past: vec![zero; rounds_in(view.latency, period).min(LONGEST_GAP) as usize].into(),
         };
-        let longest_step = view.limits.speed * period * f64::from(every);
+        let longest_step =
+            view.limits.speed / speed_gain(&view.response) * period * f64::from(every);
         Some(Self {
             limits: view.limits,
             own,

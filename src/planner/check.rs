@@ -62,6 +62,8 @@ pub struct Check {
     pub theorem_step_size: Option<f64>,
     pub settling_rounds: Option<f64>,
     pub settling_time: Option<f64>,
+    /// The same from the scenario's own start, with its constraints and network, by a run.
+    pub arrival_rounds: Option<u64>,
     pub steady_error: Option<SteadyError>,
     pub gradient_bound: Option<f64>,
     pub theorem_2: Option<ErrorBounds>,
@@ -141,6 +143,14 @@ impl Check {
             output
         });
         warnings.extend(optimum.and_then(|optimum| fenced_setpoint(problem, optimum)));
+        let at_rest = optimum
+            .filter(|_| plan.is_stable)
+            .and_then(|optimum| come_to_rest(plan, optimum));
+        // On a set of optima, the start decides where the run ends.
+        let arrival_rounds = at_rest
+            .as_ref()
+            .filter(|_| unique == Some(true))
+            .and_then(|(input, _)| trial(plan).arrival(&plan.tuning, input));
         Self {
             method: problem.method,
             timing: plan.timing,
@@ -168,9 +178,8 @@ impl Check {
             theorem_step_size,
             settling_rounds,
             settling_time: settling_rounds.map(|rounds| rounds * problem.period),
-            steady_error: optimum
-                .filter(|_| plan.is_stable)
-                .and_then(|optimum| steady_error(plan, optimum)),
+            arrival_rounds,
+            steady_error: at_rest.map(|(_, error)| error),
             gradient_bound: theorem.as_ref().map(|theorem| theorem.gradient_bound),
             theorem_2: theorem
                 .zip(curvature)
@@ -281,20 +290,23 @@ fn fenced_setpoint(problem: &Problem, optimum: &Optimum) -> Option<String> {
     ))
 }
 
-fn steady_error(plan: &Plan, optimum: &Optimum) -> Option<SteadyError> {
+fn trial(plan: &Plan) -> Trial {
     const BUDGET: u64 = 3_000_000_000;
+    Trial::new(&plan.problem, 0, BUDGET, 1_000_000)
+}
+
+/// The applied input at rest, and its distance from the optimum.
+fn come_to_rest(plan: &Plan, optimum: &Optimum) -> Option<(Vec<f64>, SteadyError)> {
     let problem = &plan.problem;
     let solved = analysis::rest_point(problem, plan.tuning.step_size, optimum);
     let simulated = solved.is_none();
-    let copies = solved.or_else(|| {
-        match Trial::new(problem, 0, BUDGET, 1_000_000).run(&plan.tuning, u64::MAX) {
-            Ok((Outcome::Settled { .. }, engine)) => Some(
-                (0..problem.agents.len())
-                    .map(|agent| engine.copy(agent).unwrap_or(engine.input()).to_vec())
-                    .collect(),
-            ),
-            _ => None,
-        }
+    let copies = solved.or_else(|| match trial(plan).run(&plan.tuning, u64::MAX) {
+        Ok((Outcome::Settled { .. }, engine)) => Some(
+            (0..problem.agents.len())
+                .map(|agent| engine.copy(agent).unwrap_or(engine.input()).to_vec())
+                .collect(),
+        ),
+        _ => None,
     })?;
     let input: Vec<f64> = (0..problem.agents.len())
         .flat_map(|agent| &copies[agent % copies.len()][problem.blocks.of(agent)])
@@ -304,9 +316,10 @@ fn steady_error(plan: &Plan, optimum: &Optimum) -> Option<SteadyError> {
         &copies.iter().map(Vec::as_slice).collect::<Vec<_>>(),
         optimum,
     )?;
-    Some(SteadyError {
+    let error = SteadyError {
         copies: mean_error,
         input: optimum.distance(&input),
         simulated,
-    })
+    };
+    Some((input, error))
 }

@@ -1,6 +1,7 @@
 //! A short run that shows whether a tuning settles under the scenario's own constraints and network.
 
 use crate::model::Problem;
+use crate::model::vector::distance;
 use crate::sim::{self, Engine, Settling};
 use crate::views::Tuning;
 
@@ -70,6 +71,24 @@ impl Trial {
             };
             return Ok((outcome, engine));
         }
+    }
+
+    /// The round from which the input stays within 1% of its way to `rest`, found to 1%. `None` if the run is too short to tell.
+    pub fn arrival(&self, tuning: &Tuning, rest: &[f64]) -> Option<u64> {
+        let mut engine = sim::start(&self.problem, tuning, None).ok()?;
+        let (mut farthest, mut arrival) = (0.0, 0);
+        while engine.steps() < 2 * arrival + 200 {
+            let (away, stride) = (distance(engine.input(), rest), 1 + engine.steps() / 100);
+            farthest = away.max(farthest);
+            if away > 0.01 * farthest {
+                arrival = engine.steps() + stride;
+            }
+            engine.advance(stride).ok()?;
+            if engine.steps() > self.rounds {
+                return None;
+            }
+        }
+        Some(arrival)
     }
 
     /// Whether the eigenvalues have already told the whole story.

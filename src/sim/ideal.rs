@@ -7,7 +7,7 @@ use crate::model::cost::{Loss, Term};
 use crate::model::drone::{Places, Vector};
 use crate::model::faults::Network;
 use crate::model::plant::{LinearPlant, Plant};
-use crate::model::vector::LANES;
+use crate::model::vector::{LANES, all_finite};
 use crate::model::{Method, Problem};
 use crate::protocol::{AgentView, Diverged};
 use crate::views::Views;
@@ -189,6 +189,19 @@ impl Ideal {
         self.plant.output(&self.input, &mut self.output);
         Diverged::check(self.steps, self.runaway, &self.input, &self.output)
     }
+
+    /// An agent never publishes such an input, so the last one stands.
+    fn take_back_what_is_not_finite(&mut self) {
+        if all_finite(&self.input) {
+            return;
+        }
+        std::mem::swap(&mut self.copies, &mut self.next);
+        let copies = self.copies.chunks_exact(self.gradient.len());
+        for (Member { block, .. }, copy) in self.members.iter().zip(copies) {
+            self.input[block.clone()].copy_from_slice(&copy[block.clone()]);
+        }
+        self.plant.output(&self.input, &mut self.output);
+    }
 }
 
 #[multiversion::multiversion(targets("x86_64+avx2"))]
@@ -201,7 +214,7 @@ fn run(ideal: &mut Ideal, rounds: u64) -> Result<(), Diverged> {
 
 impl Engine for Ideal {
     fn advance(&mut self, rounds: u64) -> Result<(), Diverged> {
-        run(self, rounds)
+        run(self, rounds).inspect_err(|_| self.take_back_what_is_not_finite())
     }
 
     fn steps(&self) -> u64 {

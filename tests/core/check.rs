@@ -1,5 +1,6 @@
 //! What `fdgd check` says, held against runs.
 
+use fdgd_swarm::{Scenario, StepSize};
 use serde_json::{Value, json};
 
 use crate::support::*;
@@ -17,8 +18,12 @@ fn redundant(effort: f64) -> Value {
 #[test]
 fn the_limit_separates_runs_that_settle_from_runs_that_diverge() {
     let local = File::new(crate::local::chain(6));
-    let drones =
-        File::new("drones: {count: 30, safety: off, vehicle: {response: px4, latency: 0.1}}");
+    // An irregular wind excites every mode, and twenty drones are too many for dense eigenvalues.
+    let wind: Vec<_> = (0..20).map(|drone| [drone * drone % 7, 0, 0]).collect();
+    let vehicle = json!({"response": "px4", "latency": 0.1});
+    let drones = File::new(
+        json!({"drones": {"count": 20, "safety": false, "wind": wind, "vehicle": vehicle}}),
+    );
     let runs = [
         (case_path("mixed"), "fdgd"),
         (case_path("mixed"), "exact"),
@@ -30,25 +35,24 @@ fn the_limit_separates_runs_that_settle_from_runs_that_diverge() {
         .chain(["fdgd", "exact", "local"].map(|method| (drones.path().into(), method)))
     {
         let limit = number(&json(&["check", &path, "--method", method])["max_stable_step_size"]);
-        let run = |share: f64| {
-            fdgd(&[
-                "simulate",
-                &path,
-                "--method",
-                method,
-                "--step-size",
-                &(share * limit).to_string(),
-                "--steps",
-                "150000",
-                "--json",
-            ])
+        let error = |share: f64| {
+            let mut simulation = Scenario::load(&path)
+                .unwrap()
+                .with_method(method.parse().unwrap())
+                .with_step_size(StepSize::Fixed(share * limit))
+                .unwrap()
+                .simulation()
+                .unwrap();
+            match simulation.advance(50_000) {
+                Ok(()) => simulation.input_error().unwrap(),
+                Err(_) => f64::INFINITY,
+            }
         };
+        let (below, above) = (error(0.96), error(1.04));
         assert!(
-            number(&serde_json::from_slice::<Value>(&run(0.96).stdout).unwrap()["input_error"])
-                < 1.0,
-            "{path} {method}"
+            below < 1.0 && above > 10.0,
+            "{path} {method}: {below}, {above}"
         );
-        assert_eq!(run(1.04).status.code(), Some(1), "{path} {method}");
     }
 }
 
@@ -70,22 +74,27 @@ fn the_steady_error_is_where_a_run_ends() {
 }
 
 #[test]
-fn the_settling_time_is_the_slowest_modes() {
-    let rounds =
-        number(&json(&["check", &case_path("ring15"), "--method", "exact"])["settling_rounds"]);
-    let error_after = |times: f64| {
-        number(
-            &json(&[
-                "simulate",
-                &case_path("ring15"),
-                "--method",
-                "exact",
-                "--steps",
-                &(times * rounds).round().to_string(),
-            ])["error"],
-        )
+fn the_settling_times_are_those_of_runs() {
+    let mut scenario = case("ring15");
+    scenario["method"]["kind"] = json!("exact");
+    let error_after = |scenario: &Value, rounds: f64| {
+        let mut simulation = start(scenario);
+        simulation.advance(rounds as u64).unwrap();
+        simulation.input_error().unwrap()
     };
-    assert!((error_after(3.0) / error_after(2.0) / 0.01 - 1.0).abs() < 0.2);
+    let report = check(&scenario);
+    let [slowest, arrival] =
+        ["settling_rounds", "arrival_rounds"].map(|field| number(&report[field]));
+    let left = error_after(&scenario, arrival) / error_after(&scenario, 0.0);
+    assert!(
+        (0.008..=0.01).contains(&left) && arrival < slowest / 10.0,
+        "{left}"
+    );
+
+    // A start at zero leaves the slowest mode at rest.
+    scenario["method"]["initial_estimate"] = json!(1);
+    let shrunk = error_after(&scenario, 3.0 * slowest) / error_after(&scenario, 2.0 * slowest);
+    assert!((shrunk / 0.01 - 1.0).abs() < 0.2, "{shrunk}");
 }
 
 #[test]

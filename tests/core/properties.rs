@@ -2,24 +2,10 @@
 
 use fdgd_swarm::Simulation;
 use rand::RngExt;
-use rayon::prelude::*;
 use serde_json::json;
 
 use crate::random_problem::RandomProblem;
 use crate::support::*;
-
-fn assert_for_all(seeds: u64, property: impl Fn(u64) -> Result<(), String> + Sync) {
-    let failures: Vec<_> = (0..seeds)
-        .into_par_iter()
-        .filter_map(|seed| Some(format!("seed {seed}: {}", property(seed).err()?)))
-        .collect();
-    assert!(
-        failures.is_empty(),
-        "{} of {seeds} failed:\n{}",
-        failures.len(),
-        failures.join("\n")
-    );
-}
 
 /// Runs in stretches until `measure` is within `tolerance` twice in a row.
 fn reach(

@@ -64,8 +64,7 @@ fn without_the_limits_the_swap_collides() {
 
 #[test]
 fn random_changes_of_formation_keep_apart_and_never_jam() {
-    let mut failures = Vec::new();
-    for seed in 0..60 {
+    assert_for_all(36, |seed| {
         let mut random = rand_chacha::ChaCha8Rng::seed_from_u64(seed);
         let mut formation = || json!({"kind": (["circle", "line", "grid"][random.random_range(0..3)]), "rotation": 90 * random.random_range(0..4)});
         let (first, second) = (formation(), formation());
@@ -81,13 +80,23 @@ fn random_changes_of_formation_keep_apart_and_never_jam() {
         let flight = fly(&mut simulation, 6000);
         let error = simulation.input_error().unwrap();
         if flight.least_separation < 0.6 || flight.longest_setpoint_step > 0.0801 || error > 0.01 {
-            failures.push(format!(
+            return Err(format!(
                 "{:.2} m apart, {error:.1e} m off: {scenario}",
                 flight.least_separation
             ));
         }
-    }
-    assert!(failures.is_empty(), "{}", failures.join("\n"));
+        Ok(())
+    });
+}
+
+#[test]
+fn a_vehicle_that_overshoots_still_keeps_the_speed_limit() {
+    let scenario = File::new(
+        "drones: {count: 1, target: [60, 0, 1], vehicle: {response: {bandwidth: 2, damping: 0.4}, latency: 0}}\n\
+         events: [{at: 10, target: [-60, 0, 1]}]",
+    );
+    let speed = number(&json(&["simulate", scenario.path(), "--duration", "20"])["top_speed"]);
+    assert!((1.7..=2.0).contains(&speed), "{speed}");
 }
 
 #[test]

@@ -3,6 +3,7 @@
 use std::process::{Command, Output};
 
 use fdgd_swarm::{Scenario, Simulation};
+use rayon::prelude::*;
 use serde_json::Value;
 
 pub fn fdgd(arguments: &[&str]) -> Output {
@@ -20,6 +21,19 @@ pub fn json(arguments: &[&str]) -> Value {
         stderr(&output)
     );
     serde_json::from_slice(&output.stdout).unwrap()
+}
+
+pub fn assert_for_all(seeds: u64, property: impl Fn(u64) -> Result<(), String> + Sync) {
+    let failures: Vec<_> = (0..seeds)
+        .into_par_iter()
+        .filter_map(|seed| Some(format!("seed {seed}: {}", property(seed).err()?)))
+        .collect();
+    assert!(
+        failures.is_empty(),
+        "{} of {seeds} failed:\n{}",
+        failures.len(),
+        failures.join("\n")
+    );
 }
 
 pub fn stderr(output: &Output) -> String {

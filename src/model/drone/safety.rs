@@ -35,7 +35,7 @@ impl Fence {
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Safety {
-    /// The fastest a setpoint travels, in m/s; positive.
+    /// The fastest that its setpoints make a drone fly, in m/s; positive.
     pub speed: f64,
     /// The least distance between two drones, in metres; 0 turns it off.
     pub separation: f64,
