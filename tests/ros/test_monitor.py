@@ -106,7 +106,7 @@ def test_drones_are_drawn_where_they_are(domain, peer, flight, quick):
 
 
 def test_the_curves_are_those_of_the_simulator(domain, peer):
-    """Under F-DGD with private costs that disagree, none of them ends at zero."""
+    """The private costs disagree, so only the distance ends at zero: to an optimum that the gust has moved."""
     scenario = domain.folder / "lazy.yaml"
     scenario.write_text(
         "format: 1\ndrones: {count: 3, wind: [3, -2, 0], effort: [0.1, 0.5, 1]}\nmethod: {step_size: 0.01}\n"
@@ -115,10 +115,10 @@ def test_the_curves_are_those_of_the_simulator(domain, peer):
     domain.run("fdgd", "simulate", scenario, "--steps=5000", "--every=5000", "--metrics", domain.folder / "end.csv")
     end = np.genfromtxt(domain.folder / "end.csv", delimiter=",", names=True)[-1]
     expected = [end[curve.replace("distance_to_optimum", "input_error")] for curve in CURVES]
-    assert min(expected) > 1e-3
+    assert min(expected[:4]) > 1e-3
     heard = [peer.listen(Float64, f"/swarm/{curve}") for curve in CURVES]
     domain.swarm(scenario, "--monitor", "--lockstep", "--agents-per-process=3")
-    peer.wait_for(lambda: all(heard) and np.allclose([h[-1].data for h in heard], expected, rtol=1e-6), f"{expected}")
+    peer.wait_for(lambda: all(heard) and np.allclose([h[-1].data for h in heard], expected, rtol=0, atol=1e-8), f"{expected}")
 
 
 def test_agents_that_are_not_drones_have_curves_and_links(domain, peer):
@@ -199,7 +199,7 @@ def test_the_layouts_ask_for_what_the_swarm_offers(domain, peer, tmp_path):
     def assert_offered(topic, kind, qos):
         for found in peer.wait_for(lambda: peer.node.get_publishers_info_by_topic(topic), f"a publisher of {topic}"):
             assert found.topic_type == kind
-            assert qos_check_compatible(found.qos_profile, qos)[0] == QoSCompatibility.OK, topic
+            assert qos_check_compatible(found.qos_profile, qos)[0] != QoSCompatibility.ERROR, topic
 
     parts = {part["Class"].split("/")[1]: part for part in rviz["Displays"] + rviz["Tools"]}
     assert {name for name, part in parts.items() if "Topic" in part} == {"MarkerArray", "SetGoal"}

@@ -9,7 +9,7 @@ from geometry_msgs.msg import PoseStamped
 from rcl_interfaces.msg import ParameterEvent
 from rcl_interfaces.srv import DescribeParameters, ListParameters, SetParameters
 from rclpy.parameter import Parameter
-from ros_harness import EVERY, LATCHED, ROOT
+from ros_harness import EVERY, LATCHED
 from std_msgs.msg import Float64MultiArray
 from std_srvs.srv import Trigger
 
@@ -122,7 +122,7 @@ def test_parameters_are_described_checked_and_announced(domain, peer, flight):
 
 def test_the_scenario_s_events_and_the_parameter_file_steer_too(domain, peer, flight):
     events = "events: [{at: 9, wind: [-4, 0, 1]}, {at: 10, target: [0, 0, 2]}]\n"
-    (domain.folder / "gusty.yaml").write_text((ROOT / "config" / "scenarios" / "drones.yaml").read_text() + events)
+    (domain.folder / "gusty.yaml").write_text("format: 1\ndrones: {count: 8}\n" + events)
     (domain.folder / "swarm.yaml").write_text(
         "/**:\n  ros__parameters: {scenario: gusty.yaml, agents: 3, use_sim_time: true}\n"
         "/**/plant:\n  ros__parameters: {real_time_factor: 3}\n"
