@@ -1,6 +1,6 @@
 //! `fdgd check`: the truth about a scenario, without flying it.
 
-use super::options::{Listing, ScenarioArgs, number, numbers, print_json, warn};
+use super::options::{Listing, ScenarioArgs, number, numbers, offset_hint, print_json, warn};
 use crate::Result;
 use crate::model::Problem;
 use crate::planner::{Check, Plan};
@@ -141,7 +141,19 @@ fn describe_accuracy(check: &Check, problem: &Problem, listing: &mut Listing) {
     match check.steady_error {
         Some(error) => {
             let source = if error.simulated { "(from a run)" } else { "" };
-            listing.quantity("applied input", Some(error.input), source);
+            let optimum = check
+                .optimum
+                .as_ref()
+                .filter(|_| problem.believed_gain.is_none());
+            let hint = optimum.map_or("", |optimum| {
+                offset_hint(problem.method, error.input, optimum)
+            });
+            let remark = format!("{source}{hint}");
+            listing.quantity(
+                "applied input",
+                Some(error.input),
+                remark.trim_start_matches("; "),
+            );
             listing.quantity(
                 "copies, on average",
                 problem.method.keeps_copies().then_some(error.copies),

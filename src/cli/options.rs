@@ -59,6 +59,15 @@ pub fn print_json(value: &impl serde::Serialize) -> Result<()> {
     print(serde_json::to_string(value).map_err(|error| Error::run(error.to_string()))?)
 }
 
+/// What to say after an input's distance from the optimum at rest.
+pub fn offset_hint(method: Method, error: f64, input: &[f64]) -> &'static str {
+    if method == Method::Fdgd && error > 0.01 * crate::model::vector::norm(input) {
+        "; a smaller step size shrinks F-DGD's offset, and `--method exact` has none"
+    } else {
+        ""
+    }
+}
+
 pub fn warn(warnings: impl IntoIterator<Item = impl std::fmt::Display>) {
     for warning in warnings {
         _ = writeln!(std::io::stderr(), "warning: {warning}");

@@ -3,7 +3,7 @@
 use serde::Serialize;
 
 use super::driver::{Driver, Length, Observer};
-use super::options::{Listing, ScenarioArgs, number, numbers, print_json, warn};
+use super::options::{Listing, ScenarioArgs, number, numbers, offset_hint, print_json, warn};
 use crate::Result;
 use crate::model::drone::{closest_pair, point_of};
 use crate::model::vector::assign;
@@ -199,7 +199,17 @@ fn describe(plan: &Plan, summary: &Summary<'_>) -> Result<()> {
     );
     listing.quantity("least separation", summary.least_separation, "m");
     listing.quantity("top speed", summary.top_speed, "m/s");
-    listing.quantity("input error", summary.input_error, "from the optimum");
+    let hint = summary
+        .input_error
+        .filter(|_| summary.settled == Some(true) && problem.believed_gain.is_none())
+        .map_or("", |error| {
+            offset_hint(summary.method, error, summary.input)
+        });
+    listing.quantity(
+        "input error",
+        summary.input_error,
+        &format!("from the optimum{hint}"),
+    );
     listing.quantity(
         "copies' error",
         summary.error.filter(|_| summary.disagreement.is_some()),

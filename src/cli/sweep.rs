@@ -16,7 +16,7 @@ use crate::{Error, Result};
 /// The step sizes of the paper's figure. Its inputs and outputs are those of the last.
 const PAPER_STEP_SIZES: [f64; 4] = [1e-3, 1e-4, 1e-5, 1e-6];
 /// Enough for the smallest to reach its floor.
-const PAPER_ROUNDS: u64 = 3_000_000;
+const PAPER_ROUNDS: u64 = 6_000_000;
 
 #[derive(clap::Args)]
 pub struct Args {

@@ -98,6 +98,19 @@ fn the_settling_times_are_those_of_runs() {
 }
 
 #[test]
+fn a_large_offset_points_to_the_exact_method() {
+    for command in ["check", "simulate"] {
+        let points = |name| {
+            let printed = fdgd(&[command, &case_path(name), "--step-size", "auto"]).stdout;
+            String::from_utf8(printed)
+                .unwrap()
+                .contains("--method exact")
+        };
+        assert!(points("mixed") && !points("quadruple_tank"), "{command}");
+    }
+}
+
+#[test]
 fn it_warns_where_the_theorem_is_unsafe_and_only_there() {
     assert!(has_warning(&check(&case("high_gain")), "Theorem 1 allows"));
     assert_eq!(check(&case("mixed"))["warnings"], json!([]));

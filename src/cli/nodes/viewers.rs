@@ -23,7 +23,10 @@ pub fn processes(settings: &Settings, folder: &Path) -> Result<Vec<Process>> {
     if start.rqt == Some(true) {
         let program = installed("rqt", "rqt")?;
         let layout = layout("swarm.perspective", RQT_LAYOUT, namespace, folder)?;
-        processes.push(Process::new("rqt", [&program, "--perspective-file", &layout]));
+        processes.push(Process::new(
+            "rqt",
+            [&program, "--perspective-file", &layout],
+        ));
     }
     if let Some(bag) = &start.record {
         if bag.exists() {

@@ -5,8 +5,8 @@ use std::time::{Duration, Instant};
 use r2r::diagnostic_msgs::msg::DiagnosticArray;
 
 use crate::Result;
-use crate::ros::{listed, topics};
 use crate::ros::node::{Inbox, Level, RosNode, SILENT, Status};
+use crate::ros::{listed, topics};
 
 /// Nodes report once a second.
 const SILENCE: Duration = Duration::from_secs(4);

@@ -161,7 +161,11 @@ impl Monitor {
             let output = Output::from(message);
             let outcome = output.header.admit(
                 view.swarm,
-                [output.values.len(), output.applied.len(), output.agents.len()] == sizes,
+                [
+                    output.values.len(),
+                    output.applied.len(),
+                    output.agents.len(),
+                ] == sizes,
                 all_finite(&output.values) && all_finite(&output.applied),
             );
             self.drops

@@ -134,7 +134,8 @@ impl Scene<'_> {
 
 /// The bits of a corner's number choose `min` or `max` on each axis.
 fn edges_of(fence: &Fence) -> impl Iterator<Item = [Vector; 2]> + '_ {
-    let corner = |bits: usize| Vector::from_fn(|axis, _| [fence.min, fence.max][bits >> axis & 1][axis]);
+    let corner =
+        |bits: usize| Vector::from_fn(|axis, _| [fence.min, fence.max][bits >> axis & 1][axis]);
     (0..8)
         .flat_map(|from| [1, 2, 4].map(|axis| [from, from | axis]))
         .filter(|[from, to]| from != to)

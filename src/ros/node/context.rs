@@ -44,7 +44,10 @@ fn spawn_signal_thread() -> std::io::Result<()> {
     }
     let mut signals = {
         let _inside = runtime.enter();
-        kinds.into_iter().map(signal).collect::<Result<Vec<_>, _>>()?
+        kinds
+            .into_iter()
+            .map(signal)
+            .collect::<Result<Vec<_>, _>>()?
     };
     std::thread::Builder::new()
         .name("signals".into())
