@@ -11,6 +11,10 @@ use crate::protocol::{Header, InputBoard, Output, PlantView, Standing};
 
 /// Vehicles closer than this are in the same place, also where the separation is turned off.
 const LEAST_SEPARATION: f64 = 0.1;
+/// PX4 and the Crazyflie need a setpoint every half second, also when one is lost.
+const LONGEST_PERIOD: Seconds = 0.2;
+/// How long another publisher of the swarm's output is remembered.
+const RIVAL_MEMORY: Seconds = 2.0;
 
 /// The parts of a scenario that a bridge cannot fly without.
 pub struct Setup {
@@ -40,6 +44,13 @@ impl Setup {
             .bridge
             .clone()
             .ok_or("the scenario has no `bridge` block that gives each of its agents a vehicle")?;
+        if view.period > LONGEST_PERIOD {
+            return Err(format!(
+                "a real flight needs a `period` of at most {LONGEST_PERIOD} s, not {}: \
+                vehicles fail safe when their setpoints come too slowly",
+                view.period
+            ));
+        }
         let lag = fleet.response.lag() + view.latency;
         let limits = Limits {
             period: view.period,
@@ -89,6 +100,7 @@ pub struct Bridge<S> {
     last_tick: Option<Seconds>,
     requests: Vec<OpenRequest>,
     tickets: u64,
+    rival_heard: Option<Seconds>,
     /// Set once the bridge is ending.
     leaving: Option<ExitAction>,
 }
@@ -125,6 +137,7 @@ impl<S: Stack> Bridge<S> {
             last_tick: None,
             requests: Vec::new(),
             tickets: 0,
+            rival_heard: None,
             leaving: None,
         }
     }
@@ -133,6 +146,21 @@ impl<S: Stack> Bridge<S> {
         self.flights
             .iter_mut()
             .map(|flight| &mut flight.stack.stack)
+    }
+
+    /// Takes the sender of a message on the swarm's output topic. A second bridge there would get
+    /// the same service calls, and fly the same vehicles, even beside a dry run.
+    pub fn handle_output_of(&mut self, now: Seconds, incarnation: u64) {
+        if incarnation != self.header.incarnation {
+            self.rival_heard = Some(now);
+        }
+    }
+
+    /// Why no vehicle may start to fly, if another node is in the plant's place too.
+    pub fn rivalry(&self, now: Seconds) -> Option<&'static str> {
+        self.rival_heard
+            .filter(|time| now - time < RIVAL_MEMORY)
+            .map(|_| "another bridge or plant runs in this namespace: end one of them")
     }
 
     /// Runs a round and writes its output. Call it every period.
@@ -191,6 +219,11 @@ impl<S: Stack> Bridge<S> {
     ) -> Option<Outcome> {
         if self.leaving.is_some() {
             return Some(Err("the bridge is ending".into()));
+        }
+        if let (Some(cause), Request::Arm | Request::Takeoff | Request::Engage) =
+            (self.rivalry(now), request)
+        {
+            return Some(Err(cause.into()));
         }
         let others = self
             .flights

@@ -68,7 +68,9 @@ def shipped(name: str) -> tuple[dict[str, Any], Vector]:
 
 def errors(vehicles: Iterable[HasBody], places: Iterable[Vector] = PLACES) -> list[float]:
     """How far each vehicle really is from its place."""
-    return [float(np.linalg.norm(vehicle.body.position - place)) for vehicle, place in zip(vehicles, places)]
+    return [
+        float(np.linalg.norm(vehicle.body.position - place)) for vehicle, place in zip(vehicles, places, strict=True)
+    ]
 
 
 class Airfield:

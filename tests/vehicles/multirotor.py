@@ -35,7 +35,15 @@ class Hummingbird:
 
     def fly(self, setpoint: Vector, time: float) -> None:
         rest = np.zeros(3)
-        wanted = {"x": setpoint, "x_dot": rest, "x_ddot": rest, "x_dddot": rest, "x_ddddot": rest, "yaw": 0, "yaw_dot": 0}
+        wanted = {
+            "x": setpoint,
+            "x_dot": rest,
+            "x_ddot": rest,
+            "x_dddot": rest,
+            "x_ddddot": rest,
+            "yaw": 0,
+            "yaw_dot": 0,
+        }
         for _ in range(round(time / CONTROL_PERIOD)):
             self.state["wind"] = self.wind
             self.state = self.vehicle.step(self.state, self.controller.update(0, self.state, wanted), CONTROL_PERIOD)

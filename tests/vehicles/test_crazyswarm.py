@@ -81,7 +81,7 @@ def test_one_absent_crazyflie_blocks_no_other_in_the_simulator(field):
     for request, state in [("arm", "armed"), ("takeoff", "holding"), ("engage", "engaged")]:
         reply = field.ask(request, succeeds=False)
         assert reply.count(state) >= 3 and reply.count("FAILED") == 1 and "drone3 FAILED" in reply
-    field.run_until(lambda: max(errors(crazyflies, places)) < 0.02, within=40)
+    field.run_until(lambda: max(errors(crazyflies, places[:3])) < 0.02, within=40)
 
     field.ask("drone1/land")
     field.run(8)

@@ -26,7 +26,7 @@ def start(field, kind, wires, origins=ORIGINS, fixed_origin=True, bridge=None, *
         "vehicles": {f"drone{i}": {"link": each.wire.link, "system_id": i + 1} for i, each in enumerate(vehicles)},
     }
     if fixed_origin:
-        mavlink["origin"] = dict(zip(["latitude", "longitude", "altitude"], FIELD))
+        mavlink["origin"] = dict(zip(["latitude", "longitude", "altitude"], FIELD, strict=True))
     bridge = {"takeoff_height": 2, "mavlink": mavlink, **(bridge or {})}
     field.closing(*wires)
     field.start(scenario(kind.NAME, bridge), "mavlink", vehicles, **settings)
@@ -38,7 +38,7 @@ def start_shipped_px4(field, content):
     wires = field.closing(*(Udp(free_udp_port()) for _ in range(4)))
     places = [(0, 0, 0), (0, 4, 0), (-4, 4, 0), (-4, 0, 0)]
     vehicles = []
-    for wire, place, listed in zip(wires, places, content["bridge"]["mavlink"]["vehicles"].values()):
+    for wire, place, listed in zip(wires, places, content["bridge"]["mavlink"]["vehicles"].values(), strict=True):
         listed["link"] = wire.link
         vehicles.append(Px4(listed["system_id"], wire, place, origin=place))
     field.start(content, "mavlink", vehicles)
@@ -182,7 +182,7 @@ def test_arducopter_links_come_back_and_a_silent_refusal_winds_nothing_up(field,
     field.ask("engage")
     field.run_until(lambda: max(errors([over_tcp, over_serial, fenced])) < 0.1, within=90)
 
-    over_tcp.commands_to_lose[SET_MODE] = 99
+    over_tcp.commands_to_lose[SET_MODE] = 10**6
     assert field.stop() == 1
     assert "drone0 did not confirm the order to hold" in field.log()
 
@@ -209,7 +209,7 @@ def test_absent_refusing_and_mixed_up_vehicles_block_no_other(field):
     assert "drone2 FAILED: it refused arming (MAV_RESULT 4): Preflight Fail: Compass" in reply
     assert "drone1: holding" in field.ask("takeoff", succeeds=False)
     assert "drone1: engaged" in field.ask("engage", succeeds=False)
-    field.run_until(lambda: errors([flying], PLACES[1:])[0] < 0.1, within=90)
+    field.run_until(lambda: errors([flying], PLACES[1:2])[0] < 0.1, within=90)
     assert twin.orders == []
 
 
@@ -268,5 +268,5 @@ def test_a_short_flight_on_the_wall_clock(field):
     vehicles = start(field, ArduCopter, [Tcp(), Tcp(), Udp()], bridge={"takeoff_height": 1, "pose_timeout": 4})
     field.fly()
     field.wait_for(lambda: vehicles[0].body.position[0] > LAYOUT[0][0] + 0.3, "the swarm to set off")
-    assert field.stop() == 0
+    assert field.stop(signal.SIGHUP) == 0, "a closed terminal must end it like Ctrl-C"
     assert [vehicle.mode for vehicle in vehicles] == ["hover"] * 3

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import yaml
-from airfield import LAYOUT, PLACES, errors, scenario
+from airfield import LAYOUT, errors, scenario
 from geometry_msgs.msg import TwistStamped
 from multirotor import Hummingbird
 from rclpy.qos import qos_profile_sensor_data
@@ -56,7 +56,9 @@ def test_four_rotorpy_multirotors_reach_the_formation_in_wind(field):
     field.ask("engage")
 
     def worst():
-        return max(np.linalg.norm(vehicle.multirotor.position - place) for vehicle, place in zip(vehicles, places))
+        return max(
+            np.linalg.norm(vehicle.multirotor.position - place) for vehicle, place in zip(vehicles, places, strict=True)
+        )
 
     field.run_until(lambda: worst() < 0.02, within=40)
     assert max(field.record(2, worst)) < 0.03
@@ -117,6 +119,20 @@ def test_vehicles_that_seem_to_stand_in_one_place_are_not_armed(field):
     assert field.ask("arm", succeeds=False).count("check their frames") == 3
 
 
+def test_a_forgotten_bridge_does_not_obey_the_calls_meant_for_a_dry_run(field):
+    vehicles = start(field, "mavros", MAVROS, LAYOUT)
+    field.wait_until_ready()
+    second = field.domain.start(*field.swarm.command, "--dry-run")
+    field.wait_for(lambda: all("another bridge" in log for log in (field.log(), second.log)), "each to see the other")
+    assert "another bridge" in field.ask("arm", succeeds=False)
+    field.run(1)
+    assert [vehicle.topics.setpoints for vehicle in vehicles] == [0, 0, 0]
+
+    second.close()
+    field.run(3)
+    field.ask("arm")
+
+
 @pytest.mark.parametrize(
     ("kind", "change", "complaint"),
     [
@@ -124,6 +140,7 @@ def test_vehicles_that_seem_to_stand_in_one_place_are_not_armed(field):
         ("pose", lambda content: content["drones"]["vehicle"].pop("latency"), "`response` and `latency`"),
         ("pose", lambda content: content["drones"].update(safety="off"), "needs `safety`"),
         ("pose", lambda content: content.pop("bridge"), "no `bridge` block"),
+        ("pose", lambda content: content.update(period=0.25), "`period` of at most 0.2 s"),
         ("mavlink", lambda content: None, "no `bridge.mavlink` block"),
         ("pose", lambda content: content["bridge"]["pose"].update(preset="mavros"), "drone0.offset"),
         ("pose", lambda content: content["bridge"].update(on_exit="land"), "bridge.on_exit"),

@@ -9,9 +9,12 @@ mod pose_source;
 
 use std::time::{Duration, Instant};
 
+use r2r::fdgd_swarm::msg;
+
 use self::operator::Operator;
-use super::node::{Level, Parameter, RosNode, Status, Ticker};
+use super::node::{Inbox, Level, Parameter, RosNode, Status, Ticker};
 use super::plant_link::PlantLink;
+use super::topics;
 use crate::deploy::{NodeFile, Pace};
 use crate::model::bridge::{ExitAction, Preset};
 use crate::protocol::{Output, PlantView, Timing};
@@ -19,7 +22,7 @@ use crate::vehicle::{self, Bridge, Setup, Stack};
 use crate::{Error, Result};
 
 const NODE_NAME: &str = "bridge";
-/// The wait for the vehicles to confirm their safe state. `ros2 launch` allows five seconds.
+/// The wait for the vehicles to confirm their safe state, within the five seconds that launchers usually allow.
 const LEAVING_TIME: Duration = Duration::from_secs(4);
 
 /// Carries messages between the vehicles and their stacks.
@@ -100,6 +103,8 @@ struct BridgeNode<T: Transport> {
     bridge: Bridge<T::Stack>,
     transport: T,
     plant_link: PlantLink,
+    /// Its own outputs, and any rival's.
+    outputs: Inbox<msg::Output>,
     operator: Operator,
     ticker: Ticker,
     output: Output,
@@ -133,6 +138,7 @@ impl<T: Transport> BridgeNode<T> {
             bridge: Bridge::new(setup, stacks, node.incarnation(), options.dry_run),
             transport,
             plant_link: PlantLink::new(&mut node, view, Timing::RealTime)?,
+            outputs: node.subscribe(topics::OUTPUT, topics::subscribing(Timing::RealTime))?,
             operator: Operator::new(&mut node, &view.names)?,
             ticker: Ticker::new(view.period, node.now()),
             output: Output::default(),
@@ -173,6 +179,9 @@ impl<T: Transport> BridgeNode<T> {
         self.transport.receive(node, &mut self.bridge);
         self.plant_link
             .receive(now, &node.log, &mut self.bridge.board);
+        for output in &mut self.outputs {
+            self.bridge.handle_output_of(now, output.header.incarnation);
+        }
         if self.ticker.fire(now) {
             self.bridge.tick(now, &mut self.output);
             self.transport.transmit(node, &mut self.bridge);
@@ -204,6 +213,9 @@ impl<T: Transport> BridgeNode<T> {
         self.ticker.describe(now, &mut summary);
         self.plant_link
             .describe(now, &self.bridge.board, &mut summary);
+        if let Some(cause) = self.bridge.rivalry(now) {
+            summary.raise(Level::Error, cause);
+        }
         self.node.report(summary);
         self.bridge.note_readiness(now);
         let mut vehicles = Vec::new();

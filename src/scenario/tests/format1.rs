@@ -288,6 +288,8 @@ fn the_bridge() {
     );
     assert_eq!(bridge.pose.unwrap().vehicles["drone0"].rotation, 90.0);
     assert_eq!(problem.fleet.unwrap().response, Response::ARDUPILOT);
+    let radio = stored("radio").bridge.unwrap().mavlink.unwrap();
+    assert_eq!(radio.rate, Some(10.0));
 }
 
 #[test]

@@ -234,8 +234,10 @@ impl<S: Stack> Flight<S> {
         // The fence's floor also keeps a vehicle whose stack cannot tell from lifting off.
         let outside = limits.beyond_fence(pose.position);
         if outside > if is_held { limits.max_jump } else { 0.0 } {
+            let is_low = pose.position.z < limits.fence_min.z;
+            let advice = if is_low { ": take off first" } else { "" };
             return Err(format!(
-                "is {outside:.2} m outside the fence, at {}",
+                "is {outside:.2} m outside the fence, at {}{advice}",
                 shown(pose.position)
             ));
         }
