@@ -194,7 +194,7 @@ class Peer(contextlib.AbstractContextManager["Peer"]):
         self.node.create_subscription(DiagnosticArray, "/diagnostics", keep, EVERY)
         return newest
 
-    def call(self, kind: Any, service: str, **fields: object) -> Any:
+    def call(self, kind: Any, service: str, again_after: float = 15, **fields: object) -> Any:
         """Calls a service that may be asked twice: a reply is lost if the server has yet to discover the client."""
         if service not in self._clients:
             self._clients[service] = self.node.create_client(kind, service)
@@ -203,7 +203,7 @@ class Peer(contextlib.AbstractContextManager["Peer"]):
 
         def answer() -> Any:
             nonlocal asked
-            if client.service_is_ready() and time.monotonic() - asked > 15:
+            if client.service_is_ready() and time.monotonic() - asked > again_after:
                 asked = time.monotonic()
                 calls.append(client.call_async(kind.Request(**fields)))
             return next((call.result() for call in calls if call.done()), None)
@@ -211,11 +211,11 @@ class Peer(contextlib.AbstractContextManager["Peer"]):
         return self.wait_for(answer, f"a reply from {service}")
 
     def get(self, node: str, name: str) -> Any:
-        return parameter_value_to_python(self.call(GetParameters, f"{node}/get_parameters", names=[name]).values[0])
+        return parameter_value_to_python(self.call(GetParameters, f"{node}/get_parameters", 2, names=[name]).values[0])
 
     def set(self, node: str, **values: Any) -> SetParametersResult:
         parameters = [Parameter(name, value=value).to_parameter_msg() for name, value in values.items()]
-        return self.call(SetParametersAtomically, f"{node}/set_parameters_atomically", parameters=parameters).result
+        return self.call(SetParametersAtomically, f"{node}/set_parameters_atomically", 2, parameters=parameters).result
 
     def __exit__(self, *_: object) -> None:
         self.executor.shutdown()

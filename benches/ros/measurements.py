@@ -53,9 +53,9 @@ def cpu_seconds(process: Process) -> float:
     return sum(int(thread.read_text().split()[0]) for thread in threads) / 1e9
 
 
-def megabytes(process: Process) -> float:
+def megabytes(process: Process, field: str) -> float:
     status = Path(f"/proc/{process.popen.pid}/status").read_text()
-    return int(re.findall(r"VmRSS:\s*(\d+)", status)[0]) * 1024 / 1e6
+    return int(re.findall(rf"{field}:\s*(\d+)", status)[0]) * 1024 / 1e6
 
 
 def cpu_shares(processes: list[Process], seconds: float) -> list[float]:
@@ -98,7 +98,7 @@ def process(seconds: float) -> Iterator[Row]:
         nodes["drone4"].wait_for_log("running")
         time.sleep(WARM_UP)
         busy = [share * 0.02 * 1e6 for share in cpu_shares(pair, seconds)]
-        memory = [megabytes(each) for each in pair]
+        resident, private = ([megabytes(each, field) for each in pair] for field in ("VmRSS", "RssAnon"))
         with Peer(domain) as peer:
             outputs = peer.listen(Output, "/swarm/output")
             if not all(agent.engaged for agent in peer.wait_for(lambda: outputs, "an output")[-1].agents):
@@ -106,9 +106,10 @@ def process(seconds: float) -> Iterator[Row]:
 
     for work, unit, (ours, theirs), target in [
         ("One agent process at 50 Hz: CPU per round", "µs", busy, 3),
-        ("One agent process: resident memory", "MB", memory, 2),
+        ("One agent process: resident memory, with the shared libraries", "MB", resident, 2),
+        ("One agent process: memory of its own", "MB", private, 2),
     ]:
-        measured = f"{ours:.0f} {unit}, 1/{theirs / ours:.1f} of rclpy's"
+        measured = f"{ours:.0f} {unit}, 1/{theirs / ours:.2f} of rclpy's"
         yield Row(work, measured, f"rclpy: {theirs:.0f} {unit}", f"1/{target}", ours * target <= theirs)
     yield Row("One agent process, idle", f"{idle[0]:.2%} of a core", f"rclpy: {idle[1]:.2%}", "1%", idle[0] < 0.01)
 

@@ -5,8 +5,8 @@ from fdgd_swarm.msg import Mission, Output
 from numpy.typing import NDArray
 from ros_harness import LATCHED, Peer
 
-# Simulated time at three times the wall's keeps long flights short.
-QUICK = "/**:\n  ros__parameters: {use_sim_time: true}\nplant:\n  ros__parameters: {real_time_factor: 3}\n"
+# Simulated time at five times the wall's keeps long flights short.
+QUICK = "/**:\n  ros__parameters: {use_sim_time: true}\nplant:\n  ros__parameters: {real_time_factor: 5}\n"
 
 
 def circle(count: int, target: tuple[float, float, float], radius: float = 3.0) -> NDArray[np.float64]:

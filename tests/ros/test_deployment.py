@@ -1,15 +1,19 @@
 """One agent per computer: each has only its own file, and the network between them is bad."""
 
 import os
+import re
 import shutil
 import subprocess
 import sys
 
 import numpy as np
 import pytest
+from fdgd_swarm.msg import Output
 from ros_harness import ROOT, wait_for
+from std_msgs.msg import Float64
 
 TANKS = ROOT / "tests" / "ros" / "tanks.yaml"
+STORED = ROOT / "tests" / "ros" / "format1"
 # The numbers of tanks.yaml that only one node may know.
 SECRETS = {
     "north": ["51001", "11001"],
@@ -40,6 +44,20 @@ def test_no_file_holds_what_another_node_must_keep_private(domain, tmp_path):
             assert [name for name, text in files.items() if secret in text] == [owner], secret
 
 
+def test_files_of_format_1_still_run(domain, peer):
+    """The folder holds what the first release of `fdgd split` wrote. Never write it again."""
+    for swarm in ("drones", "tanks"):
+        files = {file.stem: file for file in (STORED / swarm).glob("*.json")}
+        for node in ("plant", "mission", "monitor"):
+            domain.start("fdgd", node, files.pop(node), "--namespace", swarm)
+        domain.start("fdgd", "agent", *files.values(), "--namespace", swarm)
+    optimum = domain.json("fdgd", "check", TANKS)["optimum"]
+    tanks, errors = peer.listen(Output, "/tanks/output"), peer.listen(Float64, "/drones/formation_error")
+    peer.wait_for(lambda: tanks and np.allclose(tanks[-1].applied, optimum, rtol=0, atol=1e-6), "the tanks' optimum")
+    peer.wait_for(lambda: errors and errors[-1].data < 0.01, "the drones at their places")
+    assert all(process.running for process in domain.processes[:8])
+
+
 class Network:
     """A namespace per host, joined by a bridge that has a namespace of its own."""
 
@@ -65,12 +83,16 @@ class Network:
             for chain in ("noise", "wall"):
                 self.run(host, f"nft add chain ip radio {chain} {{ type filter hook input priority 0 ; }}")
             self.run(host, "nft add rule ip radio noise ip daddr 224.0.0.0/4 drop")
-            self.run(host, "nft add rule ip radio noise iifname air numgen random mod 100 < 20 drop")
+            self.run(host, "nft add rule ip radio noise iifname air numgen random mod 100 < 20 counter drop")
 
     def part(self, one_side, other_side):
         for hosts, others in [(one_side, other_side), (other_side, one_side)]:
             for host in hosts:
                 self.run(host, f"nft add rule ip radio wall ip saddr {{ {', '.join(HOSTS[o] for o in others)} }} drop")
+
+    def packets_lost(self, host):
+        rules = subprocess.check_output([*self.on(host), *"nft list chain ip radio noise".split()], text=True)
+        return int(re.search(r"counter packets (\d+)", rules)[1])
 
     def heal(self):
         for host in HOSTS:
@@ -118,3 +140,4 @@ def test_five_hosts_reach_the_optimum_through_loss_and_a_partition(network, doma
     assert error() < 10
     network.heal()
     wait_for(lambda: error() < 1e-6, "the optimum after the partition")
+    assert min(map(network.packets_lost, HOSTS)) > 20

@@ -6,7 +6,7 @@ import signal
 
 import numpy as np
 from diagnostic_msgs.msg import DiagnosticStatus
-from fdgd_swarm.msg import Input
+from fdgd_swarm.msg import Input, Output
 from flight import circle
 from ros_harness import EVERY, wait_for
 
@@ -17,10 +17,10 @@ def has_level(diagnostics, name, level):
     return name in diagnostics and diagnostics[name].level == level
 
 
-def test_a_killed_agent_rejoins_without_a_jerk(domain, peer, flight):
+def test_a_killed_agent_rejoins_without_a_jerk(domain, peer, flight, quick):
     diagnostics = peer.diagnostics()
     inputs = [peer.listen(Input, f"/swarm/drone{drone}/input", EVERY) for drone in range(4)]
-    nodes = domain.swarm("drones", "--agents=4", "--method=exact")
+    nodes = domain.swarm("drones", "--agents=4", "--method=exact", quick)
     peer.wait_for(lambda: len(inputs[2]) > 60 and "/swarm/drone2" in diagnostics, "drone2 to be under way")
     nodes["drone2"].kill()
 
@@ -29,7 +29,7 @@ def test_a_killed_agent_rejoins_without_a_jerk(domain, peer, flight):
     peer.wait_for(lambda: "lost drone2" in diagnostics["/swarm/drone1"].message, "its neighbor to miss it")
     assert "no more input from drone2" in diagnostics["/swarm/plant"].message
 
-    domain.restart(nodes["drone2"])
+    restarted = domain.restart(nodes["drone2"])
     flight.reach(PLACES)
     peer.wait_for(lambda: has_level(diagnostics, "/swarm/drone2", DiagnosticStatus.OK), "it to be healthy again")
 
@@ -39,6 +39,17 @@ def test_a_killed_agent_rejoins_without_a_jerk(domain, peer, flight):
         same_life = before.header.incarnation == after.header.incarnation
         rounds = after.header.round - (before.header.round if same_life else 0)
         assert np.linalg.norm(np.subtract(after.values, before.values)) < 0.1 * rounds
+
+    # At rest, no late round can be taken for a jump, so what the plant applies can be held to 10 cm outright.
+    outputs, resting = peer.listen(Output, "/swarm/output", EVERY), flight.reach(PLACES).applied
+    outputs.clear()
+    restarted.kill()
+    domain.restart(restarted).wait_for_log("running")
+    flight.engaged()
+    flight.reach(PLACES)
+    assert len(outputs) > 40
+    moves = np.reshape([output.applied for output in outputs], (-1, 4, 3)) - np.reshape(resting, (4, 3))
+    assert np.linalg.norm(moves, axis=2).max() < 0.1
 
 
 def test_the_plant_restarts(domain, peer, flight, quick):

@@ -118,26 +118,3 @@ def test_the_plant_publishes_the_clock_and_the_agents_follow_it(domain, peer, fl
     assert abs(inputs[-1].header.stamp.sec - ticks[-1].clock.sec) < 60
     assert peer.get("/swarm/drone0", "use_sim_time") is True
     assert "from 0.01 to 100" in peer.set("/swarm/plant", real_time_factor=0).reason
-
-
-def test_an_external_plant_needs_only_the_messages(domain, peer):
-    scenario = domain.folder / "external.yaml"
-    scenario.write_text(
-        "plant: {kind: external, G: [[2, 0], [0, 1]], settling_time: 0.1}\ngraph: {kind: path}\nmethod: {kind: exact}\nagents:\n"
-        "- {name: a, inputs: 1, cost: [{kind: tracking, outputs: [0], reference: 3}]}\n"
-        "- {name: b, inputs: 1, cost: [{kind: tracking, outputs: [1], reference: -1}]}\nformat: 1\n"
-    )
-    assert "plant" not in domain.swarm(scenario, "--plant=external")
-    missions = peer.listen(Mission, "/swarm/mission", LATCHED)
-    header = SwarmHeader(swarm_id=peer.wait_for(lambda: missions, "the swarm id")[0].header.swarm_id, incarnation=1)
-    inputs = [peer.listen(Input, f"/swarm/{name}/input") for name in "ab"]
-    outputs, applied = peer.publisher(Output, "/swarm/output"), [0.0, 0.0]
-
-    def measure():
-        applied[:] = [heard[-1].values[0] if heard else 0.0 for heard in inputs]
-        header.round += 1
-        standing = [Standing(valid=True, engaged=True)] * 2
-        outputs.publish(Output(header=header, values=[2 * applied[0] + 1, applied[1]], applied=applied, agents=standing))
-
-    peer.node.create_timer(0.02, measure)
-    peer.wait_for(lambda: np.allclose(applied, [1, -1], atol=1e-4), "the optimum under an offset that no agent knows")

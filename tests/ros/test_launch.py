@@ -1,6 +1,7 @@
 """The launch files under ROS 2's own launcher. The other tests start the same processes without it."""
 
 import os
+import re
 import shutil
 import signal
 
@@ -39,6 +40,30 @@ def test_arguments_respawn_and_ctrl_c(domain, peer, quick):
 def test_by_path_in_lockstep(domain):
     launch = domain.run("ros2", "launch", ROOT / "launch" / "swarm.launch.py", "agents:=2", "timing:=lockstep", "steps:=100")
     assert "[plant-1]: process has finished cleanly" in launch.stdout
+
+
+@needs_launch
+def test_the_other_arguments(domain, peer, tmp_path):
+    for viewer in ("rviz2", "rqt"):
+        (tmp_path / viewer).write_text(f'#!/bin/sh\ntest -s "$2" && echo "{viewer} opens $(basename "$2")"\n')
+        (tmp_path / viewer).chmod(0o755)
+    domain.env["PATH"] = f"{tmp_path}:{domain.env['PATH']}"
+    timeouts = {"neighbor_timeout": 2.0, "output_timeout": 3.0}
+    launch = domain.start(
+        *LAUNCH,
+        *(f"{name}:={value}" for name, value in timeouts.items()),
+        *["agents:=4", "agents_per_process:=2", "rate:=25", "input_timeout:=4", "lockstep_timeout:=5", "plant:=sim"],
+        *["use_sim_time:=True", "enclave:=/lab", "monitor:=false", "rviz:=true", "rqt:=true", "dry_run:=false"],
+    )
+    expected = {**timeouts, "rate": 25, "use_sim_time": True}
+    assert {name: peer.get("/swarm/drone3", name) for name in expected} == expected
+    assert peer.get("/swarm/plant", "input_timeout") == 4
+    peer.wait_for(lambda: ("drone3", "/swarm", "/lab") in peer.node.get_node_names_and_namespaces_with_enclaves(), "it")
+    launch.wait_for_log("rviz2 opens swarm.rviz")
+    launch.wait_for_log("rqt opens swarm.perspective")
+    started = re.findall(r"\[([\w-]+)-\d+\]: process started", launch.stdout)
+    assert sorted(started) == ["drone0-drone1", "drone2-drone3", "mission", "plant", "rqt", "rviz"]
+    assert launch.interrupt() == 0
 
 
 @needs_launch

@@ -1,9 +1,10 @@
-"""A researcher's own cost and own plant as nodes, and a plant whose G is measured over ROS."""
+"""A researcher's own cost and own plants as nodes, and a plant whose G is measured over ROS."""
 
 import json
 import os
 import re
 import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -45,6 +46,18 @@ def test_the_plant_node_runs_dynamics_written_in_rust(domain, peer, examples):
     pumps = json.loads(re.search(r"pumps (\[.*?\])", last_simulated)[1])
     peer.wait_for(lambda: np.allclose(outputs[-1].applied, pumps, atol=2e-3), "the pumps that the leak needs")
     assert plant.interrupt() == 0
+
+
+def test_the_user_s_rclpy_node_is_the_plant(domain, peer):
+    example = ROOT / "examples" / "external_plant"
+    run = domain.start("fdgd", "run", example / "rooms.yaml", "--plant=external")
+    domain.start(sys.executable, example / "rooms.py")
+    outputs, diagnostics = peer.listen(Output, "/swarm/output"), peer.diagnostics()
+    peer.wait_for(lambda: outputs and np.allclose(outputs[-1].values, [21, 18], rtol=0, atol=1e-2), "warm rooms")
+    np.testing.assert_allclose(outputs[-1].applied, np.linalg.solve([[4, 1], [1, 3]], [13, 10]), atol=0.05)
+    peer.wait_for(lambda: getattr(diagnostics.get("/swarm/monitor"), "message", "") == "watching", "the monitor")
+    assert not any(words[1] == "plant" for words in run.family().values())
+    assert run.interrupt() == 0
 
 
 def test_identify_measures_a_running_plant_and_puts_its_input_back(domain, peer):

@@ -1,5 +1,6 @@
 """From flags and parameter files to the list of processes, and what is refused on the way."""
 
+import ast
 import json
 import re
 
@@ -26,16 +27,29 @@ def test_flags_overrule_the_parameter_file(domain, tmp_path):
     assert file["view"]["timeouts"]["output"] == 2
 
 
+@pytest.mark.parametrize(("scenario", "plant"), [("crazyflie_room", "pose"), ("px4", "mavlink")])
+def test_a_bridge_replaces_the_plant_and_changes_nothing_in_the_agents(domain, scenario, plant):
+    simulated, flown = domain.plan(scenario), domain.plan(scenario, f"--plant={plant}", "--dry-run", "--monitor")
+    bridge, monitor = flown.pop("bridge"), flown.pop("monitor")
+    assert bridge[1:3] == ["bridge", plant] and "--dry-run" in bridge
+    assert not any(word.startswith("--truth") for word in monitor)
+    del simulated["plant"]
+    assert {name: stored(flown[name]) for name in flown} == {name: stored(simulated[name]) for name in simulated}
+
+
 def test_rate_replaces_the_period(domain):
     assert stored(domain.plan("drones", "--agents=2", "--rate=10")["drone0"])["view"]["period"] == 0.1
 
 
-def test_every_example_in_the_shipped_file_is_a_setting_and_every_setting_is_there(domain, tmp_path):
+def test_the_flags_the_shipped_file_and_the_launch_arguments_are_the_same_settings(domain, tmp_path):
     settings = SHIPPED.read_text().split("\nmission:")[0]
     lines = re.findall(r"^    (?:# )?((\w+): \S+)", settings, re.MULTILINE)
     flags = set(re.findall(r"^ +--([\w-]+)", domain.run("fdgd", "run", "-h").stdout, re.MULTILINE))
     only_flags = {"params-file", "lockstep", "json", "csv", "metrics", "every", "plot", "animation"}
     assert {name.replace("_", "-") for _, name in lines} == flags - only_flags | {"scenario"}
+    launch_file = (ROOT / "launch" / "swarm.launch.py").read_text()
+    arguments = ast.literal_eval(re.search(r"^ARGUMENTS = (\{.*?^\})", launch_file, re.MULTILINE | re.DOTALL)[1])
+    assert set(arguments) == {name for _, name in lines}
     (tmp_path / "p.yaml").write_text("/**:\n  ros__parameters:\n" + "".join(f"    {line}\n" for line, _ in lines))
     assert "12 agents" in domain.run("fdgd", "split", "--params-file", tmp_path / "p.yaml", "--out", tmp_path / "out").stdout
 

@@ -125,7 +125,7 @@ def test_the_scenario_s_events_and_the_parameter_file_steer_too(domain, peer, fl
     (domain.folder / "gusty.yaml").write_text("format: 1\ndrones: {count: 8}\n" + events)
     (domain.folder / "swarm.yaml").write_text(
         "/**:\n  ros__parameters: {scenario: gusty.yaml, agents: 3, use_sim_time: true}\n"
-        "/**/plant:\n  ros__parameters: {real_time_factor: 3}\n"
+        "/**/plant:\n  ros__parameters: {real_time_factor: 5}\n"
         "mission:\n  ros__parameters: {target: [1, 1.5, 2]}\n"
     )
     domain.swarm("--params-file", domain.folder / "swarm.yaml")
