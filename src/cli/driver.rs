@@ -15,6 +15,8 @@ use crate::{Error, Result};
 /// The work and the rounds after which a run with no given length gives up.
 const BUDGET: u64 = 100_000_000_000;
 const MOST_ROUNDS: u64 = 2_000_000;
+/// Constraints turn an unstable loop into one that swings for ever, and never runs away.
+const MOST_SWINGING_ROUNDS: u64 = 100_000;
 /// Movement, as a share of the journey, that counts as rest. Nobody waits for a drone's last micrometre.
 const AT_REST: f64 = 1e-11;
 const DRONES_AT_REST: f64 = 1e-4;
@@ -149,6 +151,9 @@ impl<'a> Driver<'a> {
                 next_look = settling.look(step, self.engine.input(), self.engine.output());
                 self.settled = Some(settling.movement() <= at_rest);
             }
+            if step == rounds && self.settled == Some(false) && !self.plan.is_stable {
+                return Err(self.failure(format!("the loop still swings after {step} rounds")));
+            }
             if step == rounds || self.settled == Some(true) {
                 return Ok(());
             }
@@ -160,17 +165,24 @@ impl<'a> Driver<'a> {
             let next = (step + 1..latest)
                 .find(|&step| observer.wants(step))
                 .unwrap_or(latest);
-            self.engine.advance(next - step).map_err(|diverged| {
-                Error::run(format!(
-                    "{diverged} at step size {}; `fdgd check` gives the stable limit",
-                    self.plan.tuning.step_size
-                ))
-            })?;
+            self.engine
+                .advance(next - step)
+                .map_err(|diverged| self.failure(diverged))?;
         }
+    }
+
+    fn failure(&self, cause: impl std::fmt::Display) -> Error {
+        Error::run(format!(
+            "{cause} at step size {}; `fdgd check` gives the stable limit",
+            self.plan.tuning.step_size
+        ))
     }
 
     /// Noise never lets a loop rest, so it gets three settling times.
     fn patience(&self) -> u64 {
+        if !self.plan.is_stable && self.plan.problem.has_constraints() {
+            return MOST_SWINGING_ROUNDS;
+        }
         let settling = (self.plan.problem.network.noise > 0.0)
             .then(|| self.plan.settling_rounds())
             .flatten();

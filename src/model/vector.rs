@@ -71,6 +71,12 @@ pub fn all_finite(x: &[f64]) -> bool {
     x.iter().fold(true, |finite, x| finite & x.is_finite())
 }
 
+/// False for NaN too.
+#[inline]
+pub fn all_within(x: &[f64], bound: f64) -> bool {
+    x.iter().fold(true, |within, x| within & (x.abs() <= bound))
+}
+
 /// Overwrites `target`, reusing its allocation.
 #[inline]
 pub fn assign<T: Copy>(target: &mut Vec<T>, source: &[T]) {

@@ -31,7 +31,7 @@ pub fn tune(
             let cause = if problem.believed_gain.is_some() {
                 "the agents' G is too far from the plant's"
             } else {
-                "check that β < 1"
+                "if W has an eigenvalue at −1, so that β = 1, move some weight to its diagonal"
             };
             return Err(Error::input(format!(
                 "{}: step_size: `auto` finds no stable step size; {cause}",

@@ -10,8 +10,11 @@ use super::{
     AgentView, Dropped, Header, Health, Input, Measurement, Orders, Phase, Rejection, State,
 };
 use crate::method::{ActiveLimits, Limiter, Objective, Rule};
-use crate::model::vector::{all_finite, assign};
+use crate::model::vector::{all_finite, all_within, assign};
 use crate::model::{Blocks, constraint};
+
+/// Past this a square overflows. Constraints can hide such a copy behind a harmless input.
+const LARGEST_VARIABLE: f64 = 1e150;
 
 /// How an agent comes to life.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -347,7 +350,7 @@ impl Agent {
 
     #[inline]
     fn settle_own_block(&mut self, measurement: &Measurement) {
-        let finite = all_finite(&self.variables);
+        let is_sane = all_within(&self.variables, LARGEST_VARIABLE);
         let own = &mut self.variables[self.own.clone()];
         self.active = ActiveLimits::default();
         match self.phase {
@@ -366,7 +369,7 @@ impl Agent {
             _ => own.copy_from_slice(&self.input),
         }
         self.active.output_limit = self.objective.presses_an_output_limit();
-        if finite && all_finite(own) {
+        if is_sane && all_finite(own) {
             self.input.copy_from_slice(own);
         } else {
             self.phase = Phase::Diverged;

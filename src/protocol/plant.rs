@@ -5,7 +5,7 @@ use std::collections::VecDeque;
 use super::{Header, InputBoard, Output, PlantView, Standing, Timing};
 use crate::model::faults::rounds_in;
 use crate::model::plant::{LinearPlant, Plant};
-use crate::model::vector::{all_finite, assign, largest_magnitude};
+use crate::model::vector::{all_finite, all_within, assign, largest_magnitude};
 
 /// Inputs or outputs this many times larger than at the start, and than 1, mean that the loop has run away.
 const RUNAWAY: f64 = 1e12;
@@ -26,12 +26,7 @@ impl Diverged {
 
     #[inline]
     pub fn check(round: u64, threshold: f64, input: &[f64], output: &[f64]) -> Result<(), Self> {
-        let bounded = |values: &[f64]| {
-            values
-                .iter()
-                .fold(true, |bounded, value| bounded & (value.abs() <= threshold))
-        };
-        if bounded(input) && bounded(output) {
+        if all_within(input, threshold) && all_within(output, threshold) {
             Ok(())
         } else {
             Err(Self { round })

@@ -147,6 +147,18 @@ fn local_outputs_change_no_number() {
 }
 
 #[test]
+fn constraints_do_not_hide_an_unstable_loop() {
+    for (step_size, cause) in [("1", "still swings"), ("1e300", "diverged")] {
+        let output = fdgd(&["simulate", "drones", "--agents=3", "--step-size", step_size]);
+        assert!(
+            output.status.code() == Some(1) && stderr(&output).contains(cause),
+            "{}",
+            stderr(&output)
+        );
+    }
+}
+
+#[test]
 fn a_diverging_loop_warns_and_ends_with_status_1() {
     for method in ["fdgd", "exact", "centralized"] {
         let output = fdgd(&[
