@@ -148,6 +148,29 @@ mod tests {
     use super::*;
     use crate::scenario::{self, Overrides};
 
+    /// A ring of like drones has repeated eigenvalues, on which some QR iterations never end, or end wrongly.
+    #[test]
+    fn the_limit_grows_smoothly_with_the_count_of_drones() {
+        for (method, most) in [(Method::Fdgd, 20), (Method::Exact, 12)] {
+            for latency in [0, 2] {
+                let per_drone = |count: usize| {
+                    let overrides = Overrides {
+                        agents: Some(count),
+                        method: Some(method),
+                        ..Overrides::default()
+                    };
+                    let problem = scenario::load("drones".as_ref(), &overrides).unwrap();
+                    Stability::new(&problem, latency).limit() / count as f64
+                };
+                let limits: Vec<f64> = (6..=most).map(per_drone).collect();
+                let is_smooth = limits
+                    .windows(2)
+                    .all(|pair| (pair[1] / pair[0] - 1.0).abs() < 0.25);
+                assert!(is_smooth, "{method}, latency {latency}: {limits:?}");
+            }
+        }
+    }
+
     /// The estimate for large loops must agree with all eigenvalues where both can be had.
     #[test]
     fn the_krylov_estimate_finds_the_same_limit() {

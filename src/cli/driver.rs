@@ -180,10 +180,15 @@ impl<'a> Driver<'a> {
 
     /// Noise never lets a loop rest, so it gets three settling times.
     fn patience(&self) -> u64 {
-        if !self.plan.is_stable && self.plan.problem.has_constraints() {
+        let problem = &self.plan.problem;
+        let has_safety = problem
+            .fleet
+            .as_ref()
+            .is_some_and(|fleet| fleet.safety.is_some());
+        if !self.plan.is_stable && (has_safety || problem.has_constraints()) {
             return MOST_SWINGING_ROUNDS;
         }
-        let settling = (self.plan.problem.network.noise > 0.0)
+        let settling = (problem.network.noise > 0.0)
             .then(|| self.plan.settling_rounds())
             .flatten();
         settling.map_or(MOST_ROUNDS, |rounds| {

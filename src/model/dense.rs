@@ -24,13 +24,54 @@ pub fn eigenvalues(matrix: &DMatrix<f64>) -> Option<Vec<Complex<f64>>> {
     if matrix.is_empty() {
         return Some(Vec::new());
     }
-    let values = is_finite(matrix).then(|| view(matrix).eigenvalues().ok())??;
-    Some(
-        values
-            .iter()
-            .map(|value| Complex::new(value.re, value.im))
-            .collect(),
+    // Where the iteration stalls, the same eigenvalues in another arrangement usually come out.
+    double_shift_qr(view(matrix)).or_else(|| {
+        let shift = 0.37 * matrix.amax();
+        let shifted =
+            matrix.transpose() + DMatrix::identity(matrix.nrows(), matrix.nrows()) * shift;
+        Some(
+            double_shift_qr(view(&shifted))?
+                .iter()
+                .map(|value| value - shift)
+                .collect(),
+        )
+    })
+}
+
+/// faer's default, with aggressive early deflation, can run for minutes on the repeated eigenvalues of a swarm.
+fn double_shift_qr(matrix: faer::MatRef<'_, f64>) -> Option<Vec<Complex<f64>>> {
+    use faer::dyn_stack::{MemBuffer, MemStack};
+    use faer::linalg::evd::{ComputeEigenvectors::No, EvdParams, evd_real, evd_scratch};
+    let size = matrix.nrows();
+    let mut settings = <EvdParams as faer::Auto<f64>>::auto();
+    settings.schur.blocking_threshold = usize::MAX;
+    let mut scratch = MemBuffer::new(evd_scratch::<f64>(
+        size,
+        No,
+        No,
+        faer::Par::Seq,
+        settings.into(),
+    ));
+    // faer does not report running out of iterations; it leaves those values as they were.
+    let [mut real, mut imaginary] = [(); 2].map(|()| faer::Col::full(size, f64::NAN));
+    evd_real(
+        matrix,
+        real.as_mut().as_diagonal_mut(),
+        imaginary.as_mut().as_diagonal_mut(),
+        None,
+        None,
+        faer::Par::Seq,
+        MemStack::new(&mut scratch),
+        settings.into(),
     )
+    .ok()?;
+    let values = real
+        .iter()
+        .zip(imaginary.iter())
+        .map(|(&re, &im)| Complex::new(re, im));
+    values
+        .map(|value| value.is_finite().then_some(value))
+        .collect()
 }
 
 /// Infinite where the eigenvalues cannot be computed.
