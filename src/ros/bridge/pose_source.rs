@@ -115,7 +115,7 @@ impl PoseSource {
                 .frames
                 .iter()
                 .find(|(_, frame)| *frame == stamped.child_frame_id);
-            // The monitor publishes frames under the agents' names too, from another parent.
+            // A transform from another parent is no position in this frame.
             if let Some((agent, _)) = owner.filter(|_| stamped.header.frame_id == self.frame_id) {
                 let msg::Transform {
                     translation,
