@@ -9,11 +9,10 @@ from pathlib import Path
 from typing import Any
 
 from ament_index_python.packages import get_package_prefix, get_package_share_directory
+from launch import Action, LaunchContext, LaunchDescription
 from launch.actions import DeclareLaunchArgument, ExecuteProcess, OpaqueFunction, RegisterEventHandler, Shutdown
 from launch.event_handlers import OnShutdown
 from launch.events.process import ProcessExited
-
-from launch import Action, LaunchContext, LaunchDescription
 
 # An empty argument leaves its value to the parameter file, and then to the scenario.
 ARGUMENTS = {

@@ -155,8 +155,10 @@ def late_rounds(work: str, agents: int, flags: list[str], seconds: float) -> Row
         diagnostics = peer.diagnostics()
         nodes = list(domain.swarm("drones", f"--agents={agents}", "--monitor", *flags).values())
         peer.wait_for(
-            lambda: all(diagnostics[n].message == "running" for n in diagnostics if "drone" in n)
-            and all(f"/swarm/{name}" in diagnostics for name in names),
+            lambda: (
+                all(diagnostics[n].message == "running" for n in diagnostics if "drone" in n)
+                and all(f"/swarm/{name}" in diagnostics for name in names)
+            ),
             "every agent to run",
         )
         listen_for(peer, WARM_UP)
@@ -169,7 +171,9 @@ def late_rounds(work: str, agents: int, flags: list[str], seconds: float) -> Row
         sum(int(last[key]) - int(first[key]) for first, last in zip(before, after, strict=True))
         for key in ("late rounds", "rounds")
     )
-    measured = f"{late / rounds:.2%} of {rounds:,} rounds late, on {cores:.2f} cores" + (", agents lost" if lost else "")
+    measured = f"{late / rounds:.2%} of {rounds:,} rounds late, on {cores:.2f} cores" + (
+        ", agents lost" if lost else ""
+    )
     return Row(work, measured, "", "under 1%", late < rounds / 100 and not lost)
 
 

@@ -24,7 +24,7 @@ RELIABLE = QoSProfile(depth=4)
 BEST_EFFORT = QoSProfile(depth=4, reliability=ReliabilityPolicy.BEST_EFFORT)
 
 
-class Agent(Node):  # type: ignore[misc]
+class Agent(Node):
     def __init__(self, file: Path) -> None:
         stored = json.loads(file.read_text())
         view, self.lockstep = stored["view"], stored["pace"]["timing"] == "lockstep"

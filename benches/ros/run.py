@@ -16,7 +16,7 @@ def main() -> None:
     parser.add_argument("--seconds", type=float, default=10, help="the length of each measurement (default: 10)")
     arguments = parser.parse_args()
     if os.environ.get("FDGD_WITH_ROS") != str(ROOT):
-        with_ros = ROOT / "scripts" / "with-ros"
+        with_ros = str(ROOT / "scripts" / "with-ros")
         os.execve(with_ros, [with_ros, "python3", __file__, *sys.argv[1:]], {**os.environ, "FDGD_NETWORK": "0"})
     if os.environ.get("FDGD_NETWORK") == "1":
         parser.error("this benchmark stays on loopback: unset FDGD_NETWORK")

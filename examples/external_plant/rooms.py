@@ -20,7 +20,7 @@ OUTDOORS = 8.0
 WARMING = np.array([[4.0, 1.0], [1.0, 3.0]])
 
 
-class Rooms(Node):  # type: ignore[misc]
+class Rooms(Node):
     def __init__(self) -> None:
         super().__init__("plant", namespace="/swarm")
         self.header = SwarmHeader(incarnation=time.time_ns() // 1000)

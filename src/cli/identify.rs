@@ -32,7 +32,7 @@ pub struct Args {
     /// How often each input goes low, high, high, low
     #[arg(long, value_name = "N", default_value_t = 2, value_parser = clap::value_parser!(u16).range(1..))]
     repeats: u16,
-    /// Measure a running plant node or bridge, in place of its agents
+    /// Measure a running plant, in place of its agents, around the input that it applies
     #[arg(long)]
     ros: bool,
     /// The plant's ROS namespace [default: /swarm]
@@ -47,7 +47,7 @@ pub struct Args {
 }
 
 impl Args {
-    fn identifier(&self, problem: &Problem) -> Result<Identifier> {
+    fn identifier(&self, problem: &Problem, base: Vec<f64>) -> Result<Identifier> {
         if problem.blocks.inputs() > MOST_INPUTS {
             return Err(Error::input(format!(
                 "{}: it has more than {MOST_INPUTS} inputs to nudge",
@@ -88,18 +88,14 @@ impl Args {
                 .or(problem.agents[agent].bounds.get(own).copied())
                 .unwrap_or_default()
         });
-        Identifier::new(
-            problem.initial_input(),
-            &bounds.collect::<Vec<_>>(),
-            probing,
-        )
-        .map_err(|cause| Error::input(cause).at(&problem.origin))
+        Identifier::new(base, &bounds.collect::<Vec<_>>(), probing)
+            .map_err(|cause| Error::input(cause).at(&problem.origin))
     }
 }
 
 pub fn run(args: &Args) -> Result<()> {
     let problem = scenario::load(&args.scenario, &Overrides::default())?;
-    let mut identifier = args.identifier(&problem)?;
+    let mut identifier = args.identifier(&problem, problem.initial_input())?;
     let file = args.output.as_deref().map(OutputFile::create).transpose()?;
     if problem.external && !args.ros {
         return Err(Error::input(format!(
@@ -110,7 +106,7 @@ pub fn run(args: &Args) -> Result<()> {
     let mut progress = Progress::new(identifier.rounds());
     let report = |round| progress.reach(round);
     if args.ros {
-        probe_over_ros(args, &problem, &mut identifier, report)?;
+        identifier = probe_over_ros(args, &problem, report)?;
     } else {
         sim::probe(&problem, &mut identifier, report)?;
     }
@@ -141,25 +137,19 @@ pub fn run(args: &Args) -> Result<()> {
 fn probe_over_ros(
     args: &Args,
     problem: &Problem,
-    identifier: &mut Identifier,
     report: impl FnMut(u64) -> Result<()>,
-) -> Result<()> {
+) -> Result<Identifier> {
     let namespace = args.namespace.as_deref();
     crate::ros::identify(
         &crate::views::plant_view(problem, 0),
-        identifier,
         namespace.unwrap_or(crate::deploy::DEFAULT_NAMESPACE),
+        |applied| args.identifier(problem, applied),
         report,
     )
 }
 
 #[cfg(not(feature = "ros"))]
-fn probe_over_ros(
-    _: &Args,
-    _: &Problem,
-    _: &mut Identifier,
-    _: impl FnMut(u64) -> Result<()>,
-) -> Result<()> {
+fn probe_over_ros(_: &Args, _: &Problem, _: impl FnMut(u64) -> Result<()>) -> Result<Identifier> {
     Err(super::nodes::needs_ros())
 }
 

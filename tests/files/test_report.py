@@ -85,7 +85,10 @@ def test_a_live_run_is_found_in_its_bag(domain, peer, tmp_path):
     assert (report["steps"], report["input"], report["output"]) == (last.header.round, [*last.applied], [*last.values])
     assert report["estimates"] == [[*tape.newest(f"{name}/state").estimate] for name in NAMES]
     assert report["step_size"] == tape.newest("mission").step_size
-    assert (report["cost"], report["input_error"]) == (tape.newest("cost").data, tape.newest("distance_to_optimum").data)
+    assert (report["cost"], report["input_error"]) == (
+        tape.newest("cost").data,
+        tape.newest("distance_to_optimum").data,
+    )
     np.testing.assert_allclose(report["formation_error"], miss(), rtol=0, atol=1e-12)
 
     own, from_bag = (np.loadtxt(file, delimiter=",", skiprows=1) for file in (flown, reported))

@@ -76,7 +76,9 @@ class Network:
             self.made.append(self.on(host)[-1])
         self.run("switch", "ip link add name wires up type bridge")
         for host, address in HOSTS.items():
-            self.run("switch", f"ip link add name {host} up master wires type veth peer name air netns {self.on(host)[-1]}")
+            self.run(
+                "switch", f"ip link add name {host} up master wires type veth peer name air netns {self.on(host)[-1]}"
+            )
             for command in (f"ip address add {address}/24 dev air", "ip link set air up", "ip link set lo up"):
                 self.run(host, command)
             self.run(host, "nft add table ip radio")
@@ -91,7 +93,7 @@ class Network:
                 self.run(host, f"nft add rule ip radio wall ip saddr {{ {', '.join(HOSTS[o] for o in others)} }} drop")
 
     def packets_lost(self, host):
-        rules = subprocess.check_output([*self.on(host), *"nft list chain ip radio noise".split()], text=True)
+        rules = subprocess.check_output([*self.on(host), *["nft", "list", "chain", "ip", "radio", "noise"]], text=True)
         return int(re.search(r"counter packets (\d+)", rules)[1])
 
     def heal(self):
@@ -124,7 +126,13 @@ def test_five_hosts_reach_the_optimum_through_loss_and_a_partition(network, doma
     del domain.env["FASTRTPS_DEFAULT_PROFILES_FILE"], domain.env["FASTDDS_DEFAULT_PROFILES_FILE"]
     domain.env.update(ROS_AUTOMATIC_DISCOVERY_RANGE="LOCALHOST", ROS_STATIC_PEERS=";".join(HOSTS.values()))
     nodes = {
-        host: domain.start(*network.on(host), "fdgd", "plant" if host == "plant" else "agent", tmp_path / host / f"{host}.json", name=host)
+        host: domain.start(
+            *network.on(host),
+            "fdgd",
+            "plant" if host == "plant" else "agent",
+            tmp_path / host / f"{host}.json",
+            name=host,
+        )
         for host in HOSTS
     }
     watch = domain.start(*network.on("plant"), sys.executable, "-c", PRINT_APPLIED, name="watch")
@@ -135,7 +143,9 @@ def test_five_hosts_reach_the_optimum_through_loss_and_a_partition(network, doma
 
     wait_for(lambda: error() < 1e-6, "the optimum under loss")
     network.part(["north", "east"], ["south", "west"])
-    wait_for(lambda: "lost south, west" in nodes["north"].log.replace("agent 2", "south"), "north to lose the other side")
+    wait_for(
+        lambda: "lost south, west" in nodes["north"].log.replace("agent 2", "south"), "north to lose the other side"
+    )
     wait_for(lambda: error() > 0.1, "each side to go for its own optimum")
     assert error() < 10
     network.heal()

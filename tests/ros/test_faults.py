@@ -66,7 +66,9 @@ def test_agents_hold_while_the_output_is_stale(domain, peer, flight):
     nodes = domain.swarm("drones", "--agents=2")
     flight.engaged()
     nodes["plant"].kill()
-    peer.wait_for(lambda: "/swarm/drone0" in diagnostics and "stale" in diagnostics["/swarm/drone0"].message, "a report")
+    peer.wait_for(
+        lambda: "/swarm/drone0" in diagnostics and "stale" in diagnostics["/swarm/drone0"].message, "a report"
+    )
     assert diagnostics["/swarm/drone0"].level == DiagnosticStatus.ERROR
     inputs.clear()
     peer.wait_for(lambda: len(inputs) > 10, "more inputs")
@@ -79,7 +81,9 @@ def test_the_swarm_starts_although_one_agent_never_does(domain, flight, quick):
 
 
 def process_of(run, agent):
-    return next((pid for pid, words in run.family().items() if any(word.endswith(f"/{agent}.json") for word in words)), None)
+    return next(
+        (pid for pid, words in run.family().items() if any(word.endswith(f"/{agent}.json") for word in words)), None
+    )
 
 
 def test_run_respawns_an_agent(domain, flight, quick):

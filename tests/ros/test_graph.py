@@ -45,11 +45,15 @@ def test_eight_drones_fly_in_real_time(domain, peer, flight):
 
     nodes = {"plant", "mission", "monitor", *(f"drone{drone}" for drone in range(8))}
     peer.wait_for(
-        lambda: all(f"/swarm/{n}" in diagnostics and diagnostics[f"/swarm/{n}"].level == DiagnosticStatus.OK for n in nodes),
+        lambda: all(
+            f"/swarm/{n}" in diagnostics and diagnostics[f"/swarm/{n}"].level == DiagnosticStatus.OK for n in nodes
+        ),
         "healthy diagnostics from every node",
     )
     reported = values_of(diagnostics["/swarm/drone0"])
-    assert {"rate (Hz)", "late rounds", "age of drone1 (s)", "dropped: wrong size", "active constraints"} <= set(reported)
+    assert {"rate (Hz)", "late rounds", "age of drone1 (s)", "dropped: wrong size", "active constraints"} <= set(
+        reported
+    )
     peer.wait_for(lambda: {log.name for log in logs} >= {f"swarm.{node}" for node in nodes}, "a log from every node")
 
     assert run.interrupt() == 0
@@ -87,7 +91,9 @@ def test_bad_messages_are_dropped_counted_and_logged(domain, peer, flight):
         ],
     }
     publishers = {topic: peer.publisher(type(messages[0]), topic) for topic, messages in bad.items()}
-    peer.publisher(Mission, "/swarm/mission", LATCHED).publish(Mission(header=ours, version=1, slots=slots, step_size=9.0))
+    peer.publisher(Mission, "/swarm/mission", LATCHED).publish(
+        Mission(header=ours, version=1, slots=slots, step_size=9.0)
+    )
 
     turns = itertools.count()
 

@@ -9,7 +9,9 @@ import pytest
 from flight import Flight, circle
 from ros_harness import ROOT
 
-needs_launch = pytest.mark.skipif(not shutil.which("ros2"), reason="`ros2 launch` IS NOT INSTALLED: the launch files did not run")
+needs_launch = pytest.mark.skipif(
+    not shutil.which("ros2"), reason="`ros2 launch` IS NOT INSTALLED: the launch files did not run"
+)
 LAUNCH = ["ros2", "launch", "fdgd_swarm", "swarm.launch.py"]
 
 
@@ -23,7 +25,14 @@ def test_the_demo_shows_the_error_fall_and_ends_by_itself(domain):
 
 @needs_launch
 def test_arguments_respawn_and_ctrl_c(domain, peer, quick):
-    arguments = ["agents:=3", "method:=exact", "step_size:=1e-2", "namespace:=fleet", "log_level:=warn", "use_respawn:=true"]
+    arguments = [
+        "agents:=3",
+        "method:=exact",
+        "step_size:=1e-2",
+        "namespace:=fleet",
+        "log_level:=warn",
+        "use_respawn:=true",
+    ]
     launch = domain.start(*LAUNCH, "scenario:=drones", *arguments, quick.replace("--params-file", "params_file:"))
     flight = Flight(peer, "/fleet")
     flight.engaged()
@@ -38,7 +47,9 @@ def test_arguments_respawn_and_ctrl_c(domain, peer, quick):
 
 @needs_launch
 def test_by_path_in_lockstep(domain):
-    launch = domain.run("ros2", "launch", ROOT / "launch" / "swarm.launch.py", "agents:=2", "timing:=lockstep", "steps:=100")
+    launch = domain.run(
+        "ros2", "launch", ROOT / "launch" / "swarm.launch.py", "agents:=2", "timing:=lockstep", "steps:=100"
+    )
     assert "[plant-1]: process has finished cleanly" in launch.stdout
 
 
@@ -81,7 +92,9 @@ def test_an_agent_launches_from_its_file(domain, flight, quick):
     file = planned.pop("drone1")[2]
     for command in planned.values():
         domain.start(*command)
-    agent = domain.start("ros2", "launch", "fdgd_swarm", "agent.launch.py", f"file:={file}", "use_sim_time:=true", "enclave:=/d1")
+    agent = domain.start(
+        "ros2", "launch", "fdgd_swarm", "agent.launch.py", f"file:={file}", "use_sim_time:=true", "enclave:=/d1"
+    )
     flight.reach(circle(2, (4, 3, 3)))
     assert ("drone1", "/swarm", "/d1") in flight.peer.node.get_node_names_and_namespaces_with_enclaves()
     assert agent.interrupt() == 0

@@ -18,7 +18,9 @@ def assert_same(result, expected):
 @pytest.mark.parametrize("case", ["mixed", "ring15"])
 def test_reference_cases(domain, case):
     expected = json.loads((CASES / f"{case}.json").read_text())["simulate"]
-    assert_same(domain.json("fdgd", "run", CASES / f"{case}.yaml", "--lockstep", "--steps", expected["steps"]), expected)
+    assert_same(
+        domain.json("fdgd", "run", CASES / f"{case}.yaml", "--lockstep", "--steps", expected["steps"]), expected
+    )
 
 
 @pytest.mark.parametrize(("method", "per_process"), [("fdgd", 1), ("exact", 2), ("local", 5)])

@@ -118,7 +118,9 @@ def test_the_curves_are_those_of_the_simulator(domain, peer):
     assert min(expected[:4]) > 1e-3
     heard = [peer.listen(Float64, f"/swarm/{curve}") for curve in CURVES]
     domain.swarm(scenario, "--monitor", "--lockstep", "--agents-per-process=3")
-    peer.wait_for(lambda: all(heard) and np.allclose([h[-1].data for h in heard], expected, rtol=0, atol=1e-8), f"{expected}")
+    peer.wait_for(
+        lambda: all(heard) and np.allclose([h[-1].data for h in heard], expected, rtol=0, atol=1e-8), f"{expected}"
+    )
 
 
 def test_agents_that_are_not_drones_have_curves_and_links(domain, peer):

@@ -19,7 +19,9 @@ TANKS = ROOT / "tests" / "ros" / "tanks.yaml"
 def examples() -> dict[str, Path]:
     """`cargo test` has built them already, unless pytest runs alone."""
     build = ["cargo", "build", "--release", "--locked", "--examples", "--message-format=json-render-diagnostics"]
-    built = subprocess.run([*build, "--features", os.environ["FDGD_FEATURES"]], cwd=ROOT, stdout=subprocess.PIPE, check=True)
+    built = subprocess.run(
+        [*build, "--features", os.environ["FDGD_FEATURES"]], cwd=ROOT, stdout=subprocess.PIPE, check=True
+    )
     programs = filter(None, (json.loads(line).get("executable") for line in built.stdout.splitlines()))
     return {Path(program).name: Path(program) for program in programs}
 
@@ -32,7 +34,9 @@ def test_an_agent_runs_with_a_cost_written_in_rust(domain, peer, examples):
     for command in planned.values():
         domain.start(*command)
     outputs = peer.listen(Output, "/swarm/output")
-    peer.wait_for(lambda: outputs and np.allclose(outputs[-1].applied, simulated, atol=1e-3), "the optimum of that cost")
+    peer.wait_for(
+        lambda: outputs and np.allclose(outputs[-1].applied, simulated, atol=1e-3), "the optimum of that cost"
+    )
 
 
 def test_the_plant_node_runs_dynamics_written_in_rust(domain, peer, examples):
@@ -61,16 +65,29 @@ def test_the_user_s_rclpy_node_is_the_plant(domain, peer):
 
 
 def test_identify_measures_a_running_plant_and_puts_its_input_back(domain, peer):
-    gain = domain.json("fdgd", "check", TANKS)["G"]
+    gain, outputs = domain.json("fdgd", "check", TANKS)["G"], peer.listen(Output, "/lab/output")
     planned = domain.plan(TANKS, "--rate=400", "--namespace=lab")
     domain.start(*planned["plant"])
+    agent = domain.start(*planned["east"])
     identify = ["fdgd", "identify", "--ros", "--namespace=lab", "--repeats=1"]
+    peer.wait_for(lambda: outputs and abs(outputs[-1].applied[1]) > 0.3, "the agent to move its input")
+    assert "has 4 inputs and 4 outputs" in domain.run(*identify, "quadruple_tank", status=2).log
+    assert "the inputs of east; stop the agents" in domain.run(*identify, TANKS, status=1).log
+    assert agent.interrupt() == 0
+
+    def applied():
+        outputs.clear()
+        return list(peer.wait_for(lambda: outputs, "an output")[-1].applied)
+
+    peer.wait_for(lambda: not outputs[-1].agents[1].engaged, "the plant to miss the agent")
+    resting = applied()
+    interrupted = domain.start(*identify, TANKS, "--settle=1000")
+    peer.wait_for(lambda: applied() != resting, "a nudge")
+    np.testing.assert_allclose(np.subtract(applied(), resting), [-0.1, 0, 0, 0])
+    assert interrupted.interrupt() == 1
+    peer.wait_for(lambda: applied() == resting, "the input to be back after Ctrl-C")
+
     measured = domain.json(*identify, TANKS, "--output", domain.folder / "G.csv")
     np.testing.assert_allclose(measured["G"], gain, atol=1e-3)
     np.testing.assert_array_equal(np.loadtxt(domain.folder / "G.csv", delimiter=",", encoding="utf-8"), measured["G"])
-    outputs = peer.listen(Output, "/lab/output")
-    assert list(peer.wait_for(lambda: outputs, "an output")[0].applied) == [0] * 4
-
-    assert "has 4 inputs and 4 outputs" in domain.run(*identify, "quadruple_tank", status=2).log
-    domain.start(*planned["east"]).wait_for_log("[lab.east]")
-    assert "the inputs of east; stop the agents" in domain.run(*identify, TANKS, status=1).log
+    assert applied() == resting

@@ -17,7 +17,8 @@ def stored(command):
 
 def test_flags_overrule_the_parameter_file(domain, tmp_path):
     (tmp_path / "p.yaml").write_text(
-        "\ufeff/**:\n  ros__parameters: {agents: 5, step_size: 1e-3, timing: Lockstep, namespace: a/b, output_timeout: '2'}\n"
+        "\ufeff/**:\n  ros__parameters:\n"
+        "    {agents: 5, step_size: 1e-3, timing: Lockstep, namespace: a/b, output_timeout: '2'}\n"
     )
     planned = domain.plan("--params-file", tmp_path / "p.yaml", "--agents=3", "--agents-per-process=2", "--enclave=/e")
     assert list(planned)[:4] == ["plant", "mission", "drone0-drone1", "drone2"]
@@ -51,7 +52,10 @@ def test_the_flags_the_shipped_file_and_the_launch_arguments_are_the_same_settin
     arguments = ast.literal_eval(re.search(r"^ARGUMENTS = (\{.*?^\})", launch_file, re.MULTILINE | re.DOTALL)[1])
     assert set(arguments) == {name for _, name in lines}
     (tmp_path / "p.yaml").write_text("/**:\n  ros__parameters:\n" + "".join(f"    {line}\n" for line, _ in lines))
-    assert "12 agents" in domain.run("fdgd", "split", "--params-file", tmp_path / "p.yaml", "--out", tmp_path / "out").stdout
+    assert (
+        "12 agents"
+        in domain.run("fdgd", "split", "--params-file", tmp_path / "p.yaml", "--out", tmp_path / "out").stdout
+    )
 
 
 @pytest.mark.parametrize(

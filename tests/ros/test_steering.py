@@ -85,7 +85,9 @@ def test_parameters_are_described_checked_and_announced(domain, peer, flight):
     domain.swarm("drones", "--agents=2")
     for node in (MISSION, PLANT, "/swarm/drone0"):
         names = peer.call(ListParameters, f"{node}/list_parameters").result.names
-        described = {d.name: d for d in peer.call(DescribeParameters, f"{node}/describe_parameters", names=names).descriptors}
+        described = {
+            d.name: d for d in peer.call(DescribeParameters, f"{node}/describe_parameters", names=names).descriptors
+        }
         assert described["use_sim_time"].read_only
         assert all(descriptor.description and descriptor.type for descriptor in described.values())
         if node == MISSION:
@@ -112,12 +114,19 @@ def test_parameters_are_described_checked_and_announced(domain, peer, flight):
     assert not any(event.changed_parameters for event in events)
 
     # As `ros2 param set` sends them: one at a time, with 1e-3 and a mixed list as strings.
-    wanted = [Parameter("step_size", value="1e-3"), Parameter("hold", value=3), Parameter("target", value="[1, 2.5, 3]")]
+    wanted = [
+        Parameter("step_size", value="1e-3"),
+        Parameter("hold", value=3),
+        Parameter("target", value="[1, 2.5, 3]"),
+    ]
     reply = peer.call(SetParameters, f"{MISSION}/set_parameters", parameters=[p.to_parameter_msg() for p in wanted])
     assert [result.successful for result in reply.results] == [True, False, True]
     peer.wait_for(lambda: (flight.mission().step_size, flight.mission().target.y) == (1e-3, 2.5), "the new mission")
     peer.wait_for(lambda: sum(len(event.changed_parameters) for event in events) == 2, "two events")
-    assert [(e.node, p.name) for e in events for p in e.changed_parameters] == [(MISSION, "step_size"), (MISSION, "target")]
+    assert [(e.node, p.name) for e in events for p in e.changed_parameters] == [
+        (MISSION, "step_size"),
+        (MISSION, "target"),
+    ]
 
 
 def test_the_scenario_s_events_and_the_parameter_file_steer_too(domain, peer, flight):

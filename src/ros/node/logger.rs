@@ -39,11 +39,6 @@ impl Logger {
     }
 
     #[track_caller]
-    pub fn debug(&self, text: impl AsRef<str>) {
-        self.write(LogSeverity::Debug, 10, text.as_ref());
-    }
-
-    #[track_caller]
     pub fn info(&self, text: impl AsRef<str>) {
         self.write(LogSeverity::Info, 20, text.as_ref());
     }
