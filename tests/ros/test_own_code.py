@@ -27,16 +27,20 @@ def examples() -> dict[str, Path]:
 
 
 def test_an_agent_runs_with_a_cost_written_in_rust(domain, peer, examples):
-    simulated = json.loads(re.search(r"input (\[.*?\])", domain.run(examples["own_cost"]).stdout)[1])
-    assert not np.allclose(simulated, domain.json("fdgd", "check", "quadruple_tank")["optimum"], atol=1e-2)
+    check = domain.json("fdgd", "check", "quadruple_tank")
+    gain, leak, optimum = np.array(check["G"]), np.array(check["H"]) @ [-0.8], np.zeros(2)
+    for _ in range(5000):
+        misses = gain @ optimum + leak - [1, 0.5]
+        by_input = [0.1 / (1 + np.exp(-optimum[0])), 0.2 * optimum[1]]
+        optimum -= 0.05 * (by_input + gain.T @ [np.tanh(misses[0]), misses[1]])
+    assert not np.allclose(optimum, check["optimum"], atol=1e-2), "the example's cost must matter"
+
     planned = domain.plan("quadruple_tank", "--lockstep")
     domain.start(examples["own_cost"], planned.pop("pump_1")[2])
     for command in planned.values():
         domain.start(*command)
     outputs = peer.listen(Output, "/swarm/output")
-    peer.wait_for(
-        lambda: outputs and np.allclose(outputs[-1].applied, simulated, atol=1e-3), "the optimum of that cost"
-    )
+    peer.wait_for(lambda: outputs and np.allclose(outputs[-1].applied, optimum, atol=1e-3), "the optimum of that cost")
 
 
 def test_the_plant_node_runs_dynamics_written_in_rust(domain, peer, examples):
