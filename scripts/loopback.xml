@@ -6,6 +6,8 @@
     <transport_descriptor>
       <transport_id>loopback</transport_id>
       <type>UDPv4</type>
+      <!-- Discovery comes in a burst, and what overflows is resent only after 3 s. -->
+      <receiveBufferSize>4194304</receiveBufferSize>
       <interfaceWhiteList>
         <address>127.0.0.1</address>
       </interfaceWhiteList>

@@ -20,6 +20,8 @@ use crate::{Error, Result};
 /// How long a run of counted rounds waits for the agents to appear, so that they get those rounds.
 const START_PATIENCE: Duration = Duration::from_secs(15);
 const ESTIMATES_PATIENCE: Duration = Duration::from_secs(10);
+/// A lockstep round that takes longer is worth a warning.
+const STALL: Duration = Duration::from_secs(1);
 
 /// The plant after a round.
 pub struct Round<'a> {
@@ -147,7 +149,7 @@ impl PlantNode {
                 ));
             }
             if self.node.report_due() {
-                self.report();
+                self.report(last_round.elapsed());
             }
         }
         Ok(())
@@ -269,8 +271,12 @@ impl PlantNode {
         }
     }
 
-    fn report(&mut self) {
+    fn report(&mut self, since_last_round: Duration) {
         let mut status = Status::new(Level::Ok, "simulating");
+        if self.pace.timing == Timing::Lockstep && since_last_round > STALL {
+            let missing = super::listed(&self.plant.waiting_for());
+            status.raise(Level::Warn, format!("waiting for {missing}"));
+        }
         self.ticker.describe(self.node.now(), &mut status);
         self.link
             .describe(self.now(), &self.plant.board, &mut status);

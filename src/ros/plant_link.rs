@@ -18,6 +18,7 @@ struct AgentLink {
 }
 
 pub struct PlantLink {
+    timing: Timing,
     outputs: Outbox<msg::Output>,
     agents: Vec<AgentLink>,
     local: Output,
@@ -45,6 +46,7 @@ impl PlantLink {
         }
         let outputs = node.publisher(topics::OUTPUT, topics::publishing(timing))?;
         Ok(Self {
+            timing,
             outputs,
             agents,
             local: Output::default(),
@@ -88,7 +90,8 @@ impl PlantLink {
         for (index, agent) in self.agents.iter().enumerate() {
             let age = board.age(now, index);
             status.add_age(&agent.name, age);
-            if board.fresh(now, index).is_none() {
+            // In lockstep, one missing agent silences all the others.
+            if self.timing == Timing::RealTime && board.fresh(now, index).is_none() {
                 if age.is_some() {
                     &mut silent
                 } else {

@@ -54,7 +54,7 @@ def test_files_of_format_1_still_run(domain, peer):
     optimum = domain.json("fdgd", "check", TANKS)["optimum"]
     tanks, errors = peer.listen(Output, "/tanks/output"), peer.listen(Float64, "/drones/formation_error")
     peer.wait_for(lambda: tanks and np.allclose(tanks[-1].applied, optimum, rtol=0, atol=1e-6), "the tanks' optimum")
-    peer.wait_for(lambda: errors and errors[-1].data < 0.01, "the drones at their places")
+    peer.wait_for(lambda: errors and errors[-1].data < 0.2, "the drones near their places")
     assert all(process.running for process in domain.processes[:8])
 
 

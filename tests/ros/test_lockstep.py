@@ -41,8 +41,11 @@ def test_nodes_start_in_any_order(domain, late):
     planned = domain.plan("drones", "--agents=3", "--lockstep", "--steps=50", "--lockstep-timeout=100")
     nodes = {name: domain.start(*command, name=name) for name, command in planned.items() if name != late}
     nodes["drone0"].wait_for_log("running")
+    if late != "plant":
+        nodes["plant"].wait_for_log(f"waiting for {late}\n")
     nodes[late] = domain.start(*planned[late], name=late)
     assert nodes["plant"].wait() == 0
+    assert "ERROR" not in nodes["plant"].log
 
 
 def test_a_missing_agent_is_named(domain):
