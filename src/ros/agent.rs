@@ -21,9 +21,14 @@ const MISSION_PATIENCE: f64 = 2.0;
 
 /// Runs each agent as a node on a thread of its own. One that fails ends the others.
 pub fn run_all(files: Vec<NodeFile<AgentView>>, namespace: &str) -> Result<()> {
+    // rcl's functions that create nodes and subscriptions are not thread-safe.
+    let creating = std::sync::Mutex::new(());
     let run = |file| {
-        AgentNode::new(file, namespace)
-            .and_then(AgentNode::run)
+        let node = {
+            let _turn = creating.lock();
+            AgentNode::new(file, namespace)
+        };
+        node.and_then(AgentNode::run)
             .inspect_err(|_| request_stop())
     };
     std::thread::scope(|scope| {
