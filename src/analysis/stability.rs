@@ -3,18 +3,19 @@
 use std::sync::Arc;
 
 use super::closed_loop::{Agents, ClosedLoop, FleetMode, probe};
-use super::{Quadratic, spectrum};
+use super::quadratic::Around;
+use super::{Quadratic, optimum, spectrum};
 use crate::model::drone::Fleet;
 use crate::model::faults::rounds_in;
 use crate::model::vector::norm;
-use crate::model::{Method, Problem, dense};
+use crate::model::{CostModel, Method, Problem, dense};
 
 /// Eigenvalues carry rounding errors, so growth below this is not believed.
 const LEAST_GROWTH: f64 = 1e-9;
 
 /// The linear loop of a problem, in lockstep on a perfect network.
 pub struct Stability {
-    /// Independent parts; the worst one counts.
+    /// Independent parts, or the same loop at two points; the worst one counts.
     loops: Vec<ClosedLoop>,
     /// The agents' G points uphill in some direction, so no step is small enough.
     climbs: bool,
@@ -52,18 +53,20 @@ impl Stability {
                     .any(|value| value.re < -1e-9 * jacobian.amax())
             })
         };
-        let plant = quadratic.plant.clone();
-        let feedback = Box::new(Agents {
-            problem: quadratic,
-            graph: problem.graph.clone(),
-            method: problem.method,
-        });
+        let close = |quadratic: Quadratic| ClosedLoop {
+            plant: quadratic.plant.clone(),
+            latency,
+            feedback: Box::new(Agents {
+                problem: quadratic,
+                graph: problem.graph.clone(),
+                method: problem.method,
+            }),
+        };
         Self {
-            loops: vec![ClosedLoop {
-                plant,
-                latency,
-                feedback,
-            }],
+            loops: std::iter::once(quadratic)
+                .chain(custom_curvature_at_optimum(problem))
+                .map(close)
+                .collect(),
             climbs,
         }
     }
@@ -118,6 +121,26 @@ impl Stability {
         }
         stable
     }
+}
+
+/// A custom cost can be much steeper where the run ends than where it starts.
+fn custom_curvature_at_optimum(problem: &Problem) -> Option<Quadratic> {
+    problem
+        .agents
+        .iter()
+        .find(|agent| matches!(agent.cost, CostModel::Custom(_)))?;
+    let input = optimum(problem, &problem.plant.disturbance, &Default::default())
+        .ok()?
+        .input;
+    let output = problem.plant.output_at_rest(&input);
+    Some(Quadratic::around(
+        problem,
+        Around {
+            input: &input,
+            output: &output,
+            damping: 1.0,
+        },
+    ))
 }
 
 /// A step size so small that the plant settles before the input has moved far.

@@ -67,8 +67,7 @@ pub fn rest_point(problem: &Problem, step_size: f64, optimum: &Optimum) -> Optio
                 .for_each(|direction| add_scaled(imbalance, dot(direction, own), direction));
         }
     });
-    let mut output = problem.plant.h.product(&problem.plant.disturbance);
-    problem.plant.g.add_product(&optimum.input, &mut output);
+    let output = problem.plant.output_at_rest(&optimum.input);
     let mut pull = DMatrix::zeros(copies * size, 1);
     for agent in 0..problem.agents.len() {
         let gradient = feedback_gradient(

@@ -125,6 +125,13 @@ impl LinearModel {
             })
     }
 
+    /// `G u + H q`.
+    pub fn output_at_rest(&self, input: &[f64]) -> Vec<f64> {
+        let mut output = self.h.product(&self.disturbance);
+        self.g.add_product(input, &mut output);
+        output
+    }
+
     /// `y = C x + D u`.
     #[inline(always)]
     pub fn write_output(&self, state: &[f64], input: &[f64], output: &mut [f64]) {

@@ -77,7 +77,7 @@ pub fn tune(
 
     let mut best = (Outcome::Restless, first);
     for step_size in step_sizes {
-        let before = best.0;
+        let (before, mut any_slows) = (best.0, false);
         for &limit_gain in &gains {
             let tuning = Tuning {
                 step_size,
@@ -90,14 +90,17 @@ pub fn tune(
                 u64::MAX
             };
             let outcome = trial.run(&tuning, most_rounds)?.0;
+            any_slows |= outcome != Outcome::Restless;
             if outcome < best.0 {
                 best = (outcome, tuning);
             }
         }
-        // A loop that only needs more time gets slower with every halving.
+        // A loop that only needs more time gets slower with every halving. One that swings can seem to slow by chance.
         match best.0 {
             Outcome::Settled { .. } => break,
-            Outcome::Slowing { .. } if trial.is_linear() || best.0 == before => break,
+            Outcome::Slowing { .. } if trial.is_linear() || (any_slows && best.0 == before) => {
+                break;
+            }
             _ => {}
         }
     }

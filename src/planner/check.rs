@@ -137,11 +137,7 @@ impl Check {
             (matrix.rows() * matrix.columns() <= MOST_ENTRIES)
                 .then(|| dense::to_rows(&matrix.to_dense()))
         };
-        let optimal_output = optimum.map(|optimum| {
-            let mut output = problem.plant.h.product(&problem.plant.disturbance);
-            problem.plant.g.add_product(&optimum.input, &mut output);
-            output
-        });
+        let optimal_output = optimum.map(|optimum| problem.plant.output_at_rest(&optimum.input));
         warnings.extend(optimum.and_then(|optimum| fenced_setpoint(problem, optimum)));
         let at_rest = optimum
             .filter(|_| plan.is_stable)

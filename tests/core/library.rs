@@ -46,6 +46,30 @@ fn a_custom_cost_is_minimised() {
     );
 }
 
+/// The cost is flat far from its level, so its curvature at the start says little.
+#[test]
+fn auto_settles_a_custom_cost_at_any_level() {
+    for method in [Method::Fdgd, Method::Exact] {
+        for level in [-3.0, -1.0, 0.0, 0.5, 1.0, 2.0, 4.0] {
+            let scenario = Scenario::load("quadruple_tank")
+                .unwrap()
+                .with_method(method);
+            let mut simulation = scenario
+                .with_cost("pump_1", cost::GentleLevel { level })
+                .unwrap()
+                .simulation()
+                .unwrap();
+            simulation.advance(50_000).unwrap();
+            let error = simulation.input_error().unwrap();
+            assert!(
+                error < 1e-6,
+                "{method}, {level}: {error} at {}",
+                simulation.step_size()
+            );
+        }
+    }
+}
+
 #[test]
 fn the_nonlinear_tanks_reach_their_levels_despite_the_leak() {
     let scenario = Scenario::parse(include_str!("../../examples/own_plant/tanks.yaml")).unwrap();
