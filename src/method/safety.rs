@@ -91,10 +91,16 @@ fn speed_gain(response: &Response) -> f64 {
     (1.0 + overshoot) / (1.0 - overshoot)
 }
 
+/// A vehicle that overshoots flies as a critically damped one would, with its setpoint this many seconds of travel ahead.
+fn coasting_time(response: &Response) -> f64 {
+    2.0 * (1.0 - response.damping).max(0.0) / response.bandwidth
+}
+
 pub struct SafetyFilter {
     limits: Safety,
     own: usize,
     longest_step: f64,
+    coasting_time: f64,
     model: CalmModel,
     at_rest: bool,
     planes: Vec<Plane>,
@@ -119,6 +125,7 @@ impl SafetyFilter {
             limits: view.limits,
             own,
             longest_step,
+            coasting_time: coasting_time(&view.response),
             model,
             at_rest: true,
             planes: Vec::new(),
@@ -159,7 +166,8 @@ impl SafetyFilter {
         };
 
         self.planes.clear();
-        self.add_cell(previous + offset, seen);
+        let coast = self.coasting_time * self.model.velocity;
+        self.add_cell(previous + offset, coast, seen);
         active.separation = self
             .planes
             .iter()
@@ -168,7 +176,7 @@ impl SafetyFilter {
             step = self.swerve(step);
         }
         let cell_planes = self.planes.len();
-        self.add_fence(previous, offset);
+        self.add_fence(previous, offset, coast);
         let step = self
             .project(step)
             .cap_magnitude(RETREAT_FACTOR * self.longest_step);
@@ -196,13 +204,14 @@ impl SafetyFilter {
     }
 
     #[inline]
-    fn add_cell(&mut self, rest_point: Vector, seen: &Surroundings<'_>) {
+    fn add_cell(&mut self, rest_point: Vector, coast: Vector, seen: &Surroundings<'_>) {
         if self.limits.separation == 0.0 {
             return;
         }
         let position = point_of(seen.positions, self.own);
         let (lead, radius) = (rest_point - position, self.limits.separation / 2.0);
-        let reach = 2.0 * (lead.norm() + radius + RETREAT_FACTOR * self.longest_step);
+        let reach =
+            2.0 * (lead.norm() + coast.norm() + radius + RETREAT_FACTOR * self.longest_step);
         seen.proximity
             .visit_near(seen.positions, position, reach, |other, apart| {
                 if other == self.own || seen.unseen.binary_search(&(other as u32)).is_ok() {
@@ -215,7 +224,8 @@ impl SafetyFilter {
                 } else {
                     Vector::x() * (other as f64 - self.own as f64).signum()
                 };
-                let slack = distance / 2.0 - radius - normal.dot(&lead);
+                let ahead = normal.dot(&lead) + normal.dot(&coast).max(0.0);
+                let slack = distance / 2.0 - radius - ahead;
                 if slack < RETREAT_FACTOR * self.longest_step {
                     self.planes.push(Plane {
                         normal,
@@ -228,11 +238,13 @@ impl SafetyFilter {
 
     /// Both the setpoint and the rest point stay inside. One that is outside returns at the speed limit.
     #[inline]
-    fn add_fence(&mut self, setpoint: Vector, offset: Vector) {
+    fn add_fence(&mut self, setpoint: Vector, offset: Vector, coast: Vector) {
         let fence = self.limits.fence;
         for axis in 0..3 {
-            let room_above = fence.max[axis] - setpoint[axis] - offset[axis].max(0.0);
-            let room_below = setpoint[axis] + offset[axis].min(0.0) - fence.min[axis];
+            let room_above =
+                fence.max[axis] - setpoint[axis] - (offset[axis] + coast[axis].max(0.0)).max(0.0);
+            let room_below =
+                setpoint[axis] + (offset[axis] + coast[axis].min(0.0)).min(0.0) - fence.min[axis];
             for (sign, room) in [(1.0, room_above), (-1.0, room_below)] {
                 if room < RETREAT_FACTOR * self.longest_step {
                     self.planes.push(Plane {

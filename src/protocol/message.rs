@@ -195,9 +195,4 @@ impl Dropped {
         } += 1;
         outcome
     }
-
-    /// All but the late ones, which are no fault.
-    pub fn malformed(&self) -> u64 {
-        self.other_swarm + self.wrong_size + self.not_finite + self.unstable_step
-    }
 }

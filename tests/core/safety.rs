@@ -79,7 +79,7 @@ fn random_changes_of_formation_keep_apart_and_never_jam() {
         let mut simulation = start(&scenario);
         let flight = fly(&mut simulation, 6000);
         let error = simulation.input_error().unwrap();
-        if flight.least_separation < 0.6 || flight.longest_setpoint_step > 0.0801 || error > 0.01 {
+        if flight.least_separation < 0.67 || flight.longest_setpoint_step > 0.0801 || error > 0.01 {
             return Err(format!(
                 "{:.2} m apart, {error:.1e} m off: {scenario}",
                 flight.least_separation
@@ -97,6 +97,28 @@ fn a_vehicle_that_overshoots_still_keeps_the_speed_limit() {
     );
     let speed = number(&json(&["simulate", scenario.path(), "--duration", "20"])["top_speed"]);
     assert!((1.7..=2.0).contains(&speed), "{speed}");
+}
+
+#[test]
+fn a_vehicle_that_overshoots_still_keeps_apart_and_inside_the_fence() {
+    let mut scenario = swap();
+    scenario["drones"]["wind"] = json!([0, 0, 0]);
+    scenario["drones"]["wind_variation"] = json!(0);
+    scenario["drones"]["vehicle"] = json!({"response": "px4", "latency": 0.1});
+    for count in [5, 8, 11] {
+        scenario["drones"]["count"] = json!(count);
+        let apart = fly(&mut start(&scenario), 2000).least_separation;
+        assert!(apart > 0.68, "{count}: {apart}");
+    }
+
+    let mut simulation = start(
+        "drones: {formation: [[0, 0, 0]], homes: [[0, 0, 20]], target: [0, 0, 0.31], vehicle: {response: px4, latency: 0.1}}",
+    );
+    for _ in 0..2000 {
+        simulation.advance(1).unwrap();
+        assert!(simulation.output()[2] > 0.29, "{:?}", simulation.output());
+    }
+    assert!(simulation.input_error().unwrap() < 0.01);
 }
 
 #[test]
