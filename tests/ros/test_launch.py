@@ -96,5 +96,6 @@ def test_an_agent_launches_from_its_file(domain, flight, quick):
         "ros2", "launch", "fdgd_swarm", "agent.launch.py", f"file:={file}", "use_sim_time:=true", "enclave:=/d1"
     )
     flight.reach(circle(2, (4, 3, 3)))
-    assert ("drone1", "/swarm", "/d1") in flight.peer.node.get_node_names_and_namespaces_with_enclaves()
+    nodes = flight.peer.node.get_node_names_and_namespaces_with_enclaves
+    flight.peer.wait_for(lambda: ("drone1", "/swarm", "/d1") in nodes(), "the agent in its enclave")
     assert agent.interrupt() == 0
