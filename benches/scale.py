@@ -28,6 +28,17 @@ def large_swarms() -> None:
     show(f"10,000 drones fly {FLIGHT_SECONDS} s", large, f"{growth:.1f}× the time of 1,000", "15×", growth <= 15)
 
 
+def lossy_swarms() -> None:
+    """With faults, the simulator passes every message between the agents' state machines."""
+    with tempfile.TemporaryDirectory() as folder:
+        scenario = Path(folder, "lossy.yaml")
+        scenario.write_text("drones: {count: 2, formation: grid, wind: [3, -2, 0]}\nmethod: local\nnetwork: {loss: 0.1}")
+        for drones in (1000, 10_000):
+            run = fdgd("simulate", scenario, "--agents", drones, "--duration", FLIGHT_SECONDS)
+            work, pace = f"{drones:,} drones at 10% loss", f"{FLIGHT_SECONDS / run.seconds:.0f}× real time"
+            print_row(work, f"{run.seconds:.2f} s", f"{run.megabytes:.0f} MB", pace, "none")
+
+
 def analyses() -> None:
     for drones, most_seconds in [(15, 1), (100, 10)]:
         check = fastest(3, "check", "drones", "--agents", drones)
@@ -47,6 +58,7 @@ def long_run() -> None:
 def main() -> None:
     print_heading("Work", "Time", "Peak memory", "Beside", "Target")
     large_swarms()
+    lossy_swarms()
     analyses()
     long_run()
 

@@ -9,6 +9,18 @@ use super::Rule;
 use crate::model::Blocks;
 use crate::model::vector::add_scaled;
 
+/// The update itself. `gradient` starts with the agent's own piece.
+#[inline(always)]
+pub fn update<'a>(
+    own: &mut [f64],
+    gradient: &[f64],
+    received: impl Iterator<Item = &'a [f64]>,
+    step_size: f64,
+) {
+    add_scaled(own, -step_size, gradient);
+    received.for_each(|piece| add_scaled(own, -step_size, piece));
+}
+
 pub struct Local {
     /// Block 0 is the agent's own, and block `link + 1` that neighbor's.
     blocks: Blocks,
@@ -61,10 +73,8 @@ impl Rule for Local {
         let own = &mut variables[self.blocks.of(0)];
         let (sent, received) = self.pieces.split_at_mut(gradient.len());
         sent.copy_from_slice(gradient);
-        add_scaled(own, -step_size, gradient);
-        for piece in received.chunks_exact(own.len()) {
-            add_scaled(own, -step_size, piece);
-        }
+        let received = received.chunks_exact(own.len());
+        update(own, gradient, received, step_size);
     }
 
     fn append_payload(&self, link: usize, _variables: &[f64], payloads: &mut Vec<f64>) -> bool {

@@ -3,7 +3,7 @@
 mod exact;
 pub mod fdgd;
 mod limiter;
-mod local;
+pub mod local;
 mod objective;
 mod safety;
 

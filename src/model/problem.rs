@@ -284,4 +284,16 @@ impl Problem {
     pub fn has_constraints(&self) -> bool {
         self.has_output_limits() || self.agents.iter().any(|agent| !agent.bounds.is_empty())
     }
+
+    /// Whether every agent runs in every round, on all of the output, and nothing is lost, late or changed.
+    pub fn is_faultless(&self) -> bool {
+        self.events.is_empty()
+            && self.network.links.is_perfect()
+            && self.network.output.is_perfect()
+            && self.network.noise == 0.0
+            && self
+                .agents
+                .iter()
+                .all(|agent| agent.every == 1 && agent.measures.is_none())
+    }
 }

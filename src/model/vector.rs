@@ -28,6 +28,8 @@ pub fn write_sum<const PARTS: usize>(out: &mut [f64], parts: [(f64, &[f64]); PAR
             }
         }
         *out = sum;
+        // Keeps the optimiser from vectorising across the chunks instead, which halves the speed.
+        std::hint::black_box(());
     }
     for (index, out) in (length - rest.len()..).zip(rest) {
         *out = parts.iter().map(|(scale, x)| scale * x[index]).sum();

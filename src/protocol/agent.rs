@@ -13,8 +13,11 @@ use crate::method::{ActiveLimits, Limiter, Objective, Rule};
 use crate::model::vector::{all_finite, all_within, assign};
 use crate::model::{Blocks, constraint};
 
-/// Past this a square overflows. Constraints can hide such a copy behind a harmless input.
-const LARGEST_VARIABLE: f64 = 1e150;
+/// Whether the squares of these variables are finite. Constraints can hide a runaway behind a harmless input.
+#[inline]
+pub fn is_sane(variables: &[f64]) -> bool {
+    all_within(variables, 1e150)
+}
 
 /// How an agent comes to life.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -350,7 +353,7 @@ impl Agent {
 
     #[inline]
     fn settle_own_block(&mut self, measurement: &Measurement) {
-        let is_sane = all_within(&self.variables, LARGEST_VARIABLE);
+        let is_sane = is_sane(&self.variables);
         let own = &mut self.variables[self.own.clone()];
         self.active = ActiveLimits::default();
         match self.phase {

@@ -68,7 +68,7 @@ impl Measurement {
     }
 
     #[inline]
-    pub(super) fn reading<'a>(&'a self, orders: &'a Orders, absent: &'a [u32]) -> Reading<'a> {
+    pub fn reading<'a>(&'a self, orders: &'a Orders, absent: &'a [u32]) -> Reading<'a> {
         let (output, places) = (self.output.values.as_slice(), &orders.mission.places);
         let mut mean_miss = Vector::zeros();
         if places.slots.len() > absent.len() {
@@ -88,7 +88,7 @@ impl Measurement {
     }
 
     #[inline]
-    pub(super) fn surroundings(&self) -> Surroundings<'_> {
+    pub fn surroundings(&self) -> Surroundings<'_> {
         let Output {
             header,
             values,

@@ -26,7 +26,7 @@ impl AgentView {
         )
     }
 
-    pub(super) fn limiter(&self, every: u32) -> Result<Limiter> {
+    pub fn limiter(&self, every: u32) -> Result<Limiter> {
         let safety = self.safety.map(|safety| {
             SafetyFilter::new(&safety, self.index, self.period, every)
                 .ok_or_else(|| Error::input("safety: the vehicle's response overflows"))

@@ -19,7 +19,7 @@ mod sender;
 mod tests;
 mod view;
 
-pub use agent::{Agent, Start};
+pub use agent::{Agent, Start, is_sane};
 pub use board::InputBoard;
 pub use centralized::Centralized;
 pub use digest::{Measurement, Orders};

@@ -5,7 +5,6 @@ use crate::method::{Objective, PrivateCost, Reading, fdgd};
 use crate::model::constraint::{self, Interval};
 use crate::model::cost::{Loss, Term};
 use crate::model::drone::{Places, Vector};
-use crate::model::faults::Network;
 use crate::model::plant::{LinearPlant, Plant};
 use crate::model::vector::{LANES, all_finite};
 use crate::model::{Method, Problem};
@@ -15,17 +14,8 @@ use crate::views::Views;
 pub fn serves(problem: &Problem) -> bool {
     problem.method == Method::Fdgd
         && problem.fleet.is_none()
-        && problem.events.is_empty()
         && problem.latency == 0.0
-        && problem.network
-            == Network {
-                seed: problem.network.seed,
-                ..Network::default()
-            }
-        && problem
-            .agents
-            .iter()
-            .all(|agent| agent.every == 1 && agent.measures.is_none())
+        && problem.is_faultless()
 }
 
 /// An agent, with its cost taken apart by structure.

@@ -1,6 +1,7 @@
 //! Runs the closed loop in virtual time.
 
 mod channel;
+mod flock;
 mod gauge;
 mod ideal;
 mod sample;

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use rayon::prelude::*;
 
 use super::Engine;
+use super::flock::{self, Flock};
 use super::seat::{Feed, Outbox, Pool, Seat};
 use super::sensor::Noise;
 use crate::model::drone::Places;
@@ -32,8 +33,9 @@ enum Controller {
         controller: Box<Centralized>,
         feed: Feed,
         live: Vec<bool>,
-        input: Input,
     },
+    /// Only where there are no events.
+    Flock(Flock),
 }
 
 pub struct Swarm {
@@ -42,6 +44,8 @@ pub struct Swarm {
     controller: Controller,
     uses_threads: bool,
     plant: PlantSide,
+    /// For the controllers that send no messages of their own.
+    input: Input,
     measurement: Arc<Measurement>,
     pool: Pool,
     noise: Noise,
@@ -63,8 +67,9 @@ impl Swarm {
                 controller,
                 feed: Feed::new(network, problem.period, 0),
                 live: vec![true; count],
-                input: Input::default(),
             }
+        } else if flock::serves(problem) {
+            Controller::Flock(Flock::new(&views.agents)?)
         } else {
             let seats = views.agents.into_iter().zip(&views.plant.measures);
             let seats = seats.map(|(view, measures)| {
@@ -88,6 +93,7 @@ impl Swarm {
             uses_threads: super::work_per_round(problem) >= WORK_FOR_THREADS
                 && rayon::current_num_threads() > 1,
             plant: PlantSide::new(views.plant, custom, Timing::RealTime, 1),
+            input: Input::default(),
             measurement: Arc::default(),
             pool: Pool::default(),
             noise: Noise::new(network),
@@ -157,6 +163,7 @@ impl Swarm {
                 !(0..live.len())
                     .all(|agent| crate::model::vector::all_finite(controller.input_of(agent)))
             }
+            Controller::Flock(flock) => flock.tick(measurement, &self.orders, self.uses_threads),
         };
         if diverged {
             Err(Diverged { round })
@@ -166,7 +173,18 @@ impl Swarm {
     }
 
     fn run_plant(&mut self) -> Result<(), Diverged> {
-        let (now, board) = (self.now(), &mut self.plant.board);
+        let (now, agents) = (self.now(), self.plant.view().names.len());
+        let (board, input) = (&mut self.plant.board, &mut self.input);
+        input.header = Header {
+            stamp: now,
+            swarm: 0,
+            incarnation: 1,
+            round: self.steps,
+        };
+        let mut post = |agent: usize, values: &[f64]| {
+            assign(&mut input.values, values);
+            _ = board.handle_input(now, agent, input);
+        };
         match &mut self.controller {
             Controller::Agents { sent, .. } => {
                 for (agent, outbox) in sent
@@ -178,21 +196,12 @@ impl Swarm {
                 }
             }
             Controller::Central {
-                controller,
-                live,
-                input,
-                ..
-            } => {
-                input.header = Header {
-                    stamp: now,
-                    swarm: 0,
-                    incarnation: 1,
-                    round: self.steps,
-                };
-                for agent in (0..live.len()).filter(|&agent| live[agent]) {
-                    assign(&mut input.values, controller.input_of(agent));
-                    _ = board.handle_input(now, agent, input);
-                }
+                controller, live, ..
+            } => (0..live.len())
+                .filter(|&agent| live[agent])
+                .for_each(|agent| post(agent, controller.input_of(agent))),
+            Controller::Flock(flock) => {
+                (0..agents).for_each(|agent| post(agent, flock.input_of(agent)))
             }
         }
         let (measurement, outcome) = self.pool.fill(|output| {
@@ -211,6 +220,7 @@ impl Swarm {
                 Change::Stop(agent) => match &mut self.controller {
                     Controller::Agents { seats, .. } => seats[agent].is_live = false,
                     Controller::Central { live, .. } => live[agent] = false,
+                    Controller::Flock(_) => {}
                 },
                 Change::LinkDown(a, b) => self.cut_link(a, b, true),
                 Change::LinkUp(a, b) => self.cut_link(a, b, false),
@@ -243,6 +253,7 @@ impl Swarm {
                 }
             }
             Controller::Central { live, .. } => live[agent] = true,
+            Controller::Flock(_) => {}
         }
     }
 
@@ -265,6 +276,7 @@ impl Swarm {
                 .iter_mut()
                 .for_each(|seat| seat.feed.channel.is_cut = is_cut),
             Controller::Central { feed, .. } => feed.channel.is_cut = is_cut,
+            Controller::Flock(_) => {}
         }
     }
 
@@ -334,6 +346,7 @@ impl Engine for Swarm {
         match &self.controller {
             Controller::Agents { seats, .. } => seats[agent].is_live,
             Controller::Central { live, .. } => live[agent],
+            Controller::Flock(_) => true,
         }
     }
 
