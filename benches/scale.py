@@ -32,7 +32,9 @@ def lossy_swarms() -> None:
     """With faults, the simulator passes every message between the agents' state machines."""
     with tempfile.TemporaryDirectory() as folder:
         scenario = Path(folder, "lossy.yaml")
-        scenario.write_text("drones: {count: 2, formation: grid, wind: [3, -2, 0]}\nmethod: local\nnetwork: {loss: 0.1}")
+        scenario.write_text(
+            "drones: {count: 2, formation: grid, wind: [3, -2, 0]}\nmethod: local\nnetwork: {loss: 0.1}"
+        )
         for drones in (1000, 10_000):
             run = fdgd("simulate", scenario, "--agents", drones, "--duration", FLIGHT_SECONDS)
             work, pace = f"{drones:,} drones at 10% loss", f"{FLIGHT_SECONDS / run.seconds:.0f}× real time"

@@ -34,6 +34,8 @@ def test_an_agent_runs_with_a_cost_written_in_rust(domain, peer, examples):
         by_input = [0.1 / (1 + np.exp(-optimum[0])), 0.2 * optimum[1]]
         optimum -= 0.05 * (by_input + gain.T @ [np.tanh(misses[0]), misses[1]])
     assert not np.allclose(optimum, check["optimum"], atol=1e-2), "the example's cost must matter"
+    simulated = json.loads(re.search(r"input (\[.*?\])", domain.run(examples["own_cost"]).stdout)[1])
+    np.testing.assert_allclose(simulated, optimum, atol=1e-5)
 
     planned = domain.plan("quadruple_tank", "--lockstep")
     domain.start(examples["own_cost"], planned.pop("pump_1")[2])
