@@ -13,6 +13,7 @@ use std::path::Path;
 
 use serde::Deserialize;
 
+pub use self::build::RESERVED_NAMES;
 use self::flaw::{At, Checked, Flaw, refuse};
 use crate::model::{Method, Problem, StepSize};
 use crate::{Error, Result};

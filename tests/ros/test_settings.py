@@ -67,12 +67,20 @@ def test_the_flags_the_shipped_file_and_the_launch_arguments_are_the_same_settin
         ("agents: 3", "agents: has no `ros__parameters`"),
         ("/**:\n  ros__parameters: {agents: 3, agents: 4}", "duplicate"),
         ("/**: [", "line"),
+        ("# nothing\n", "is empty"),
     ],
 )
 def test_a_bad_parameter_file_is_named(domain, tmp_path, text, complaint):
     (tmp_path / "p.yaml").write_text(text)
     log = domain.run("fdgd", "run", "--params-file", tmp_path / "p.yaml", status=2).log
     assert "p.yaml" in log and complaint in log
+
+
+def test_a_section_for_no_node_of_the_swarm_is_a_warning(domain, tmp_path):
+    file = tmp_path / "p.yaml"
+    file.write_text("".join(f"{node}: {{ros__parameters: {{hold: true}}}}\n" for node in ["mission", "fdgd_swarm"]))
+    log = domain.run("fdgd", "processes", "--params-file", file, "--folder", tmp_path).log
+    assert "no node /swarm/fdgd_swarm" in log and "/swarm/mission" not in log
 
 
 @pytest.mark.parametrize(

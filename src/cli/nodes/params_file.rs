@@ -6,6 +6,7 @@ use clap::{CommandFactory, Parser};
 use serde_yaml::{Mapping, Value};
 
 use super::settings::Settings;
+use crate::cli::options::warn;
 use crate::{Error, Result};
 
 const EVERY_NODE: &str = "/**";
@@ -46,7 +47,12 @@ pub fn settings(path: &Path) -> Result<Settings> {
 }
 
 /// Writes the sections for single nodes into `folder`, if there are any.
-pub fn for_nodes(path: &Path, folder: &Path, namespace: &str) -> Result<Option<PathBuf>> {
+pub fn for_nodes(
+    path: &Path,
+    folder: &Path,
+    namespace: &str,
+    agents: &[String],
+) -> Result<Option<PathBuf>> {
     // r2r matches no wildcard but `/**` itself.
     let exact = |name: &str| match name
         .strip_prefix("/**/")
@@ -69,6 +75,19 @@ pub fn for_nodes(path: &Path, folder: &Path, namespace: &str) -> Result<Option<P
             (exact(&name).into(), section)
         })
         .collect();
+    // A robot's file may serve other nodes too, so a stranger is no error.
+    let nodes = agents
+        .iter()
+        .map(String::as_str)
+        .chain(crate::scenario::RESERVED_NAMES);
+    let nodes: Vec<_> = nodes.map(exact).collect();
+    let strangers = sections
+        .keys()
+        .filter_map(text_of)
+        .filter(|name| !nodes.contains(name));
+    warn(strangers.map(|name| {
+        format!("{}: the swarm has no node {name}; settings for the whole swarm go under `{EVERY_NODE}`", path.display())
+    }));
     if sections.is_empty() {
         return Ok(None);
     }
@@ -105,7 +124,9 @@ fn sections(path: &Path) -> Result<Mapping> {
     }
     let parsed: Option<Mapping> = serde_yaml::from_str(text.trim_start_matches('\u{feff}'))
         .map_err(|cause| refuse(cause.to_string()))?;
-    let mut sections = parsed.unwrap_or_default();
+    let mut sections = parsed
+        .filter(|sections| !sections.is_empty())
+        .ok_or_else(|| refuse("is empty; start from a copy of config/swarm.yaml".into()))?;
     let is_section = |section: &Value| {
         section
             .get(PARAMETERS)

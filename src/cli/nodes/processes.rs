@@ -124,7 +124,8 @@ pub fn plan(settings: &Settings, folder: &Path) -> Result<Vec<Process>> {
     )?;
     let mut ros_args = settings.ros_args();
     if let Some(path) = &settings.plan.params_file
-        && let Some(copy) = params_file::for_nodes(path, folder, settings.namespace())?
+        && let Some(copy) =
+            params_file::for_nodes(path, folder, settings.namespace(), &problem.names())?
     {
         ros_args.extend(["--params-file".into(), text_of(&copy)?]);
     }

@@ -8,6 +8,7 @@ mod graph;
 mod names;
 mod plant;
 
+pub use self::names::RESERVED_NAMES;
 use super::flaw::{At, Checked, refuse};
 use super::format::{MethodKeys, Paper, Scenario};
 use super::limits::{COPIED_NUMBERS, DIMENSION};

@@ -6,7 +6,7 @@ use crate::scenario::flaw::{Checked, excerpt, refuse, unknown};
 use crate::scenario::limits::NAME_CHARACTERS;
 
 /// The other nodes of a swarm, which share the agents' namespace.
-const RESERVED: [&str; 4] = ["plant", "mission", "monitor", "bridge"];
+pub const RESERVED_NAMES: [&str; 4] = ["plant", "mission", "monitor", "bridge"];
 
 #[derive(Default)]
 pub struct Roster<'a>(HashMap<&'a str, usize>);
@@ -26,7 +26,7 @@ impl<'a> Roster<'a> {
                 excerpt(name)
             );
         }
-        if RESERVED.contains(&name) {
+        if RESERVED_NAMES.contains(&name) {
             return refuse!("`{name}` is the name of one of the swarm's own nodes; choose another");
         }
         if self.0.insert(name, self.0.len()).is_some() {
