@@ -33,11 +33,7 @@ pub struct Views {
 impl Views {
     pub fn new(problem: &Problem, tuning: &Tuning, swarm: u64) -> Result<Self> {
         admit_method(problem)?;
-        let places = problem
-            .fleet
-            .as_ref()
-            .map(|fleet| fleet.places.clone())
-            .unwrap_or_default();
+        let places = problem.places();
         let mission = Arc::new(Orders::from(Mission {
             version: 0,
             places,

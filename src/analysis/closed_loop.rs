@@ -90,9 +90,7 @@ impl Feedback for Agents {
     }
 
     fn work(&self) -> usize {
-        let links: usize = (0..self.graph.agents())
-            .map(|agent| self.graph.links(agent).len())
-            .sum();
+        let links = self.graph.link_ends();
         self.problem.work() + self.states() * (2 + links / self.graph.agents())
     }
 

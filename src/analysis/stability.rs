@@ -8,7 +8,7 @@ use super::{Quadratic, optimum, spectrum};
 use crate::model::drone::Fleet;
 use crate::model::faults::rounds_in;
 use crate::model::vector::norm;
-use crate::model::{CostModel, Method, Problem, dense};
+use crate::model::{Method, Problem, dense};
 
 /// Eigenvalues carry rounding errors, so growth below this is not believed.
 const LEAST_GROWTH: f64 = 1e-9;
@@ -125,10 +125,9 @@ impl Stability {
 
 /// A custom cost can be much steeper where the run ends than where it starts.
 fn custom_curvature_at_optimum(problem: &Problem) -> Option<Quadratic> {
-    problem
-        .agents
-        .iter()
-        .find(|agent| matches!(agent.cost, CostModel::Custom(_)))?;
+    if !problem.has_custom_cost() {
+        return None;
+    }
     let input = optimum(problem, &problem.plant.disturbance, &Default::default())
         .ok()?
         .input;

@@ -4,8 +4,8 @@ use nalgebra::DMatrix;
 
 use super::costs::partial_gradients;
 use super::{Mixing, Quadratic, total_cost};
+use crate::model::Problem;
 use crate::model::dense::{self, SymmetricEigen, spectral_norm};
-use crate::model::{CostModel, Problem};
 
 /// Past this many multiplications the bounds are not worth waiting for.
 const BUDGET: f64 = 1e10;
@@ -39,12 +39,7 @@ impl Theorem {
         let cubed = |size: usize| (size as f64).powi(3);
         let work = quadratic.agents() as f64 * cubed(quadratic.inputs() + plant.outputs())
             + 10.0 * cubed(plant.states());
-        if work > BUDGET
-            || problem
-                .agents
-                .iter()
-                .any(|agent| matches!(agent.cost, CostModel::Custom(_)))
-        {
+        if work > BUDGET || problem.has_custom_cost() {
             return None;
         }
         let (input, mut output) = (problem.initial_input(), vec![0.0; problem.plant.outputs()]);
@@ -63,11 +58,7 @@ impl Theorem {
         }
         if !are_squares {
             // No cost is negative, so this is at least the excess over the least costs.
-            let places = problem
-                .fleet
-                .as_ref()
-                .map(|fleet| fleet.places.clone())
-                .unwrap_or_default();
+            let places = problem.places();
             excess = total_cost(
                 problem,
                 &input,

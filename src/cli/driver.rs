@@ -181,11 +181,8 @@ impl<'a> Driver<'a> {
     /// Noise never lets a loop rest, so it gets three settling times.
     fn patience(&self) -> u64 {
         let problem = &self.plan.problem;
-        let has_safety = problem
-            .fleet
-            .as_ref()
-            .is_some_and(|fleet| fleet.safety.is_some());
-        if !self.plan.is_stable && (has_safety || problem.has_constraints()) {
+
+        if !self.plan.is_stable && (problem.safety().is_some() || problem.has_constraints()) {
             return MOST_SWINGING_ROUNDS;
         }
         let settling = (problem.network.noise > 0.0)

@@ -72,11 +72,7 @@ impl Args {
             half_average: (average / 2).clamp(1, longest),
             repeats: self.repeats.into(),
         };
-        let fence = problem
-            .fleet
-            .as_ref()
-            .and_then(|fleet| fleet.safety)
-            .map(|safety| safety.fence);
+        let fence = problem.safety().map(|safety| safety.fence);
         let bounds = (0..problem.blocks.inputs()).map(|input| {
             let agent = problem.blocks.owner_of(input);
             let own = input - problem.blocks.of(agent).start;

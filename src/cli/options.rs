@@ -128,6 +128,14 @@ impl Listing {
         }
     }
 
+    pub fn formation_error(&mut self, metres: Option<f64>) {
+        self.quantity(
+            "formation error",
+            metres,
+            "m, for the live drone farthest from its place",
+        );
+    }
+
     pub fn matrix(&mut self, label: &str, rows: &[Vec<f64>]) {
         const SHOWN: usize = 6;
         for (index, row) in rows.iter().take(SHOWN).enumerate() {

@@ -192,11 +192,7 @@ fn describe(plan: &Plan, summary: &Summary<'_>) -> Result<()> {
             number(summary.time)
         ),
     );
-    listing.quantity(
-        "formation error",
-        summary.formation_error,
-        "m, for the live drone farthest from its place",
-    );
+    listing.formation_error(summary.formation_error);
     listing.quantity("least separation", summary.least_separation, "m");
     listing.quantity("top speed", summary.top_speed, "m/s");
     let hint = summary

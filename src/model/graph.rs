@@ -150,6 +150,11 @@ impl Graph {
         self.links[agent].iter().map(|link| link.0)
     }
 
+    /// The sum of all degrees: twice the edges.
+    pub fn link_ends(&self) -> usize {
+        self.links.iter().map(Vec::len).sum()
+    }
+
     pub fn are_neighbors(&self, a: usize, b: usize) -> bool {
         self.neighbors(a).any(|neighbor| neighbor == b)
     }

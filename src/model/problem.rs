@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use super::bridge::BridgeSettings;
 use super::constraint::{self, Interval, OutputLimit};
 use super::cost::{Cost, Term};
-use super::drone::Fleet;
+use super::drone::{Fleet, Places, Safety};
 use super::faults::{Event, Network, Timeouts};
 use super::graph::Graph;
 use super::matrix::Matrix;
@@ -279,6 +279,24 @@ impl Problem {
         self.agents
             .iter()
             .any(|agent| !agent.output_limits.is_empty())
+    }
+
+    /// The drones' first places; empty without drones.
+    pub fn places(&self) -> Places {
+        self.fleet
+            .as_ref()
+            .map(|fleet| fleet.places.clone())
+            .unwrap_or_default()
+    }
+
+    pub fn safety(&self) -> Option<Safety> {
+        self.fleet.as_ref()?.safety
+    }
+
+    pub fn has_custom_cost(&self) -> bool {
+        self.agents
+            .iter()
+            .any(|agent| matches!(agent.cost, CostModel::Custom(_)))
     }
 
     pub fn has_constraints(&self) -> bool {

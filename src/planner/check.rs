@@ -9,7 +9,7 @@ use crate::analysis::{
 };
 use crate::model::dense::{self, SymmetricEigen};
 use crate::model::matrix::Matrix;
-use crate::model::{CostModel, Method, Problem, StepSize};
+use crate::model::{Method, Problem, StepSize};
 use crate::protocol::Timing;
 
 /// Larger matrices are left out of the report.
@@ -74,11 +74,7 @@ impl Check {
     pub fn new(plan: &Plan) -> Self {
         let (problem, step_size) = (&plan.problem, plan.tuning.step_size);
         let mut warnings = plan.warnings.clone();
-        let places = problem
-            .fleet
-            .as_ref()
-            .map(|fleet| fleet.places.clone())
-            .unwrap_or_default();
+        let places = problem.places();
         let solved = analysis::optimum(problem, &problem.plant.disturbance, &places);
         if let Err(cause @ NoOptimum::Unsolved) = solved {
             warnings.push(format!("the optimum is unknown: {cause}"));
@@ -232,14 +228,16 @@ fn assumptions(
             .map(|name| verdict(name, None, "the plant is external".into()))
             .into(),
     };
-    let links: usize = (0..problem.agents.len())
-        .map(|agent| problem.graph.links(agent).len())
-        .sum();
+
     // Loading refuses a disconnected graph, and a term that is not convex.
     verdicts.push(verdict(
         "connected",
         Some(true),
-        format!("{} agents, {} links", problem.agents.len(), links / 2),
+        format!(
+            "{} agents, {} links",
+            problem.agents.len(),
+            problem.graph.link_ends() / 2
+        ),
     ));
     verdicts.push(match mixing {
         Some(Mixing { beta, .. }) => verdict(
@@ -249,31 +247,25 @@ fn assumptions(
         ),
         None => verdict("beta < 1", None, "not computed for so many agents".into()),
     });
-    verdicts.push(
-        if problem
-            .agents
-            .iter()
-            .any(|agent| matches!(agent.cost, CostModel::Custom(_)))
-        {
-            verdict(
-                "convex and smooth",
-                None,
-                "a custom cost has to promise it".into(),
-            )
-        } else {
-            verdict(
-                "convex and smooth",
-                Some(true),
-                "every term is a square or a Huber loss".into(),
-            )
-        },
-    );
+    verdicts.push(if problem.has_custom_cost() {
+        verdict(
+            "convex and smooth",
+            None,
+            "a custom cost has to promise it".into(),
+        )
+    } else {
+        verdict(
+            "convex and smooth",
+            Some(true),
+            "every term is a square or a Huber loss".into(),
+        )
+    });
     verdicts
 }
 
 /// The places may be inside the fence while the setpoints that hold them against the wind are not.
 fn fenced_setpoint(problem: &Problem, optimum: &Optimum) -> Option<String> {
-    let fence = problem.fleet.as_ref()?.safety?.fence;
+    let fence = problem.safety()?.fence;
     let drone = optimum
         .input
         .as_chunks::<3>()

@@ -32,9 +32,8 @@ pub struct MissionView {
 
 impl Plan {
     pub fn mission_view(&self) -> MissionView {
-        let fleet = self.problem.fleet.as_ref();
         let mission = Mission {
-            places: fleet.map(|fleet| fleet.places.clone()).unwrap_or_default(),
+            places: self.problem.places(),
             step_size: self.tuning.step_size,
             ..Mission::default()
         };
@@ -57,7 +56,7 @@ impl Plan {
             waypoints: waypoints.collect(),
             mission,
             stable_limit: self.tuning.stable_limit,
-            safety: fleet.and_then(|fleet| fleet.safety),
+            safety: self.problem.safety(),
         }
     }
 }

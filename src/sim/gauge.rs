@@ -76,9 +76,17 @@ impl Gauge {
         }
     }
 
+    /// For a plant that tells of every gust, so that the scenario's events must not apply them too.
+    pub fn without_events(mut problem: Problem) -> Self {
+        problem.events.clear();
+        Self::new(problem)
+    }
+
     /// For a change that is not among the scenario's events. It has the size of q.
     pub fn set_disturbance(&mut self, disturbance: &[f64]) {
-        (self.disturbance, self.solved) = (disturbance.to_vec(), None);
+        if self.disturbance != disturbance {
+            (self.disturbance, self.solved) = (disturbance.to_vec(), None);
+        }
     }
 
     /// The optimum that the last sample was measured against.
@@ -123,9 +131,7 @@ impl Gauge {
             .optimum()
             .and_then(|optimum| mean_error(copies, optimum));
         let is_fleet = self.problem.fleet.is_some();
-        let misses = (0..places.slots.len())
-            .filter(|&drone| snapshot.live[drone])
-            .map(|drone| places.miss(output, drone).norm());
+
         Sample {
             step,
             time: step as f64 * self.problem.period,
@@ -141,7 +147,7 @@ impl Gauge {
                 places,
                 &snapshot.live,
             )),
-            formation_error: misses.reduce(f64::max),
+            formation_error: places.formation_error(output, |drone| snapshot.live[drone]),
             closest_pair: is_fleet
                 .then(|| closest_pair(output))
                 .flatten()

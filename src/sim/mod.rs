@@ -58,9 +58,7 @@ pub fn start(
 pub fn work_per_round(problem: &Problem) -> u64 {
     const PER_AGENT: usize = 400;
     let (plant, agents) = (&problem.plant, problem.agents.len());
-    let links: usize = (0..agents)
-        .map(|agent| problem.graph.links(agent).len())
-        .sum();
+    let links = problem.graph.link_ends();
     let per_agent = match problem.method {
         crate::model::Method::Local if problem.fleet.is_some() => PER_AGENT,
         _ => {

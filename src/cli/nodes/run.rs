@@ -97,16 +97,12 @@ struct Summary<'a> {
 /// Measures the plant's rounds against the truth of the scenario.
 struct Judge {
     gauge: Gauge,
-    disturbance: Vec<f64>,
     mission: Mission,
 }
 
 impl Judge {
     fn sample<'a>(&'a mut self, round: &Round<'a>) -> Sample<'a> {
-        if self.disturbance != round.disturbance {
-            self.disturbance = round.disturbance.to_vec();
-            self.gauge.set_disturbance(round.disturbance);
-        }
+        self.gauge.set_disturbance(round.disturbance);
         let (output, copies) = (round.output, Vec::new());
         let live = output.agents.iter().map(|agent| agent.engaged).collect();
         self.gauge.sample(&Snapshot {
@@ -132,14 +128,9 @@ fn run_plant(args: &RunArgs, settings: &Settings, folder: &Path) -> Result<()> {
     let mut missions = plant
         .node
         .subscribe::<msg::Mission>(topics::MISSION, topics::all_latched())?;
-    // The plant tells of every gust, so the gauge must not apply them too.
-    let gauge = Gauge::new(Problem {
-        events: Vec::new(),
-        ..problem.clone()
-    });
+
     let mut judge = Judge {
-        gauge,
-        disturbance: problem.plant.disturbance.clone(),
+        gauge: Gauge::without_events(problem.clone()),
         mission,
     };
 
@@ -223,11 +214,7 @@ fn describe(problem: &Problem, summary: &Summary) -> Result<()> {
         "ran",
         format!("{} rounds, {} s", summary.steps, number(summary.time)),
     );
-    listing.quantity(
-        "formation error",
-        summary.formation_error,
-        "m, for the live drone farthest from its place",
-    );
+    listing.formation_error(summary.formation_error);
     listing.quantity("input error", summary.input_error, "from the optimum");
     listing.quantity("cost", summary.cost, "");
     listing.row("input", numbers(summary.input));

@@ -24,6 +24,18 @@ impl Places {
             .collect()
     }
 
+    /// The largest distance of a live drone from its place; `None` if none is live.
+    pub fn formation_error(
+        &self,
+        positions: &[f64],
+        is_live: impl Fn(usize) -> bool,
+    ) -> Option<f64> {
+        (0..self.slots.len())
+            .filter(|&drone| is_live(drone))
+            .map(|drone| self.miss(positions, drone).norm())
+            .reduce(f64::max)
+    }
+
     /// How far `drone` is from its place, as a vector.
     #[inline]
     pub fn miss(&self, positions: &[f64], drone: usize) -> Vector {

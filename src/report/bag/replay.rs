@@ -202,15 +202,18 @@ impl Swarm {
     fn sample<'a>(&'a self, output: &'a Output) -> Sample<'a> {
         let drones = self.places.slots.len();
         let places = (drones > 0 && output.values.len() >= 3 * drones).then_some(&self.places);
-        let standings = || {
+
+        let is_flying = |drone: usize| {
             output
                 .agents
-                .iter()
-                .enumerate()
-                .take(places.map_or(0, |_| drones))
+                .get(drone)
+                .is_some_and(|standing| standing.valid && standing.engaged)
         };
-        let flying = standings().filter(|(_, standing)| standing.valid && standing.engaged);
-        let located: Vec<f64> = standings()
+        let located: Vec<f64> = output
+            .agents
+            .iter()
+            .enumerate()
+            .take(places.map_or(0, |_| drones))
             .filter(|(_, standing)| standing.valid)
             .flat_map(|(drone, _)| &output.values[3 * drone..3 * drone + 3])
             .copied()
@@ -234,9 +237,8 @@ impl Swarm {
             input_error: self.summary.input_error,
             disagreement: disagreement(&copies),
             cost: self.summary.cost,
-            formation_error: flying
-                .map(|(drone, _)| self.places.miss(&output.values, drone).norm())
-                .reduce(f64::max),
+            formation_error: places
+                .and_then(|places| places.formation_error(&output.values, is_flying)),
             closest_pair: closest_pair(&located).map(|(distance, ..)| distance),
             places,
         }

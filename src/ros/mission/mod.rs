@@ -222,11 +222,9 @@ impl MissionNode {
     /// The largest distance of an engaged drone from its place.
     fn formation_error(&self) -> Option<f64> {
         let (output, places) = (self.output.as_ref()?, &self.steering.mission.places);
-        let engaged = (0..places.slots.len())
-            .filter(|&drone| output.agents[drone].valid && output.agents[drone].engaged);
-        engaged
-            .map(|drone| places.miss(&output.values, drone).norm())
-            .reduce(f64::max)
+        places.formation_error(&output.values, |drone| {
+            output.agents[drone].valid && output.agents[drone].engaged
+        })
     }
 
     fn report(&mut self) {

@@ -63,11 +63,9 @@ impl Curves {
             cost: curve("cost", truth.is_some())?,
             distance_to_optimum: curve("distance_to_optimum", has_optimum)?,
             copies: Vec::new(),
-            gauge: truth.map(|mut problem| {
-                // The plant tells of every gust, so the gauge must not apply them too.
-                problem.events.clear();
+            gauge: truth.map(|problem| {
                 let size = problem.plant.disturbance.len();
-                (Gauge::new(problem), size)
+                (Gauge::without_events(problem), size)
             }),
         })
     }
@@ -109,14 +107,12 @@ impl Curves {
 
     pub fn publish(&mut self, output: &Output, places: &Places) {
         let live: Vec<bool> = output.agents.iter().map(Standing::is_active).collect();
-        let drones = || 0..places.slots.len();
-        let misses = drones()
-            .filter(|&drone| live[drone])
-            .map(|drone| places.miss(&output.values, drone).norm());
-        self.formation_error.send(misses.reduce(f64::max));
+
+        self.formation_error
+            .send(places.formation_error(&output.values, |drone| live[drone]));
 
         if self.closest_pair.is_wanted() {
-            let located: Vec<f64> = drones()
+            let located: Vec<f64> = (0..places.slots.len())
                 .filter(|&drone| output.agents[drone].valid)
                 .flat_map(|drone| &output.values[3 * drone..3 * drone + 3])
                 .copied()

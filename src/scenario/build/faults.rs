@@ -215,7 +215,7 @@ impl Stage<'_> {
         self.drones()?;
         let count = self.problem.agents.len();
         self.reader.reserve(3 * count)?;
-        let safety = self.problem.fleet.as_ref().and_then(|fleet| fleet.safety);
+        let safety = self.problem.safety();
         let formation = drones::formation(written, Some(count), self.reader)?;
         Ok(Change::Slots(formation.slots(
             count,

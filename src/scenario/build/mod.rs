@@ -147,9 +147,7 @@ fn set_method(
             .vector(estimate, Extent::Per(inputs, "input"))
             .at("initial_estimate")?;
     }
-    let copies: usize = (0..problem.agents.len())
-        .map(|agent| 1 + problem.graph.links(agent).len())
-        .sum();
+    let copies = problem.agents.len() + problem.graph.link_ends();
     if problem.method.keeps_copies() && copies.saturating_mul(inputs) > COPIED_NUMBERS {
         return refuse!(
             "with `{}`, the agents keep {copies} copies of {inputs} inputs, beyond the limit of {COPIED_NUMBERS} numbers; use method `local` or a sparser graph",
