@@ -17,9 +17,10 @@
 mod analysis;
 #[doc(hidden)]
 pub mod cli;
-mod deploy;
+mod drone;
 mod error;
 mod library;
+mod math;
 mod method;
 mod model;
 mod planner;
@@ -29,7 +30,6 @@ mod report;
 pub mod ros;
 mod scenario;
 mod sim;
-#[cfg(feature = "ros")]
 mod vehicle;
 mod views;
 

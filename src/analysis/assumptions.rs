@@ -1,10 +1,10 @@
 //! The facts that the paper's assumptions ask about.
 
-use crate::model::dense::{self, SymmetricEigen};
+use crate::math::dense::{self, SymmetricEigen};
+use crate::math::matrix::Matrix;
+use crate::math::vector::{add_scaled, dot, norm};
 use crate::model::graph::Graph;
-use crate::model::matrix::Matrix;
 use crate::model::plant::LinearModel;
-use crate::model::vector::{add_scaled, dot, norm};
 
 pub struct PlantFacts {
     pub spectral_radius: f64,
@@ -63,7 +63,7 @@ impl Mixing {
         let values = (graph.agents() <= Self::MOST_AGENTS)
             .then(|| SymmetricEigen::new(&graph.to_dense()).values)?;
         Some(Self {
-            beta: crate::model::vector::largest_magnitude(&values[..values.len() - 1]),
+            beta: crate::math::vector::largest_magnitude(&values[..values.len() - 1]),
             smallest: values[0],
         })
     }

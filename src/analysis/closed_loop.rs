@@ -1,13 +1,13 @@
 //! Plant and agents together as one linear map: a round in lockstep, with no constraint active and nothing lost.
 
 use super::Quadratic;
+use crate::drone::Fleet;
+use crate::math::dense::SymmetricEigen;
+use crate::math::vector::{add_scaled, dot, norm};
 use crate::method::{PENALTY, fdgd};
 use crate::model::Method;
-use crate::model::dense::SymmetricEigen;
-use crate::model::drone::Fleet;
 use crate::model::graph::Graph;
 use crate::model::plant::LinearModel;
-use crate::model::vector::{add_scaled, dot, norm};
 
 /// The agents' part of a loop.
 pub trait Feedback {

@@ -1,9 +1,9 @@
 //! The costs as seen by someone who knows them all: over all of u and all of y.
 
-use crate::model::drone::{Fleet, FormationCost, Places, Vector, point_of};
+use crate::drone::{Fleet, FormationCost, Places, Vector, point_of};
+use crate::math::matrix::Matrix;
+use crate::math::vector::add_scaled;
 use crate::model::graph::Graph;
-use crate::model::matrix::Matrix;
-use crate::model::vector::add_scaled;
 use crate::model::{AgentModel, CostModel, Problem};
 
 fn measured(agent: &AgentModel, output: &[f64]) -> Vec<f64> {

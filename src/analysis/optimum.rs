@@ -5,10 +5,10 @@ use nalgebra::{DMatrix, DVector};
 use super::costs::{feedback_gradient, fleet_gradient};
 use super::program::Program;
 use super::quadratic::{Around, Quadratic};
+use crate::drone::{Fleet, Places};
+use crate::math::dense::SymmetricEigen;
+use crate::math::vector::{add_scaled, all_finite, distance, dot, norm};
 use crate::model::Problem;
-use crate::model::dense::SymmetricEigen;
-use crate::model::drone::{Fleet, Places};
-use crate::model::vector::{add_scaled, all_finite, distance, dot, norm};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]
 pub enum NoOptimum {

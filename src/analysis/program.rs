@@ -5,7 +5,7 @@ use clarabel::solver::{DefaultSettings, DefaultSolver, IPSolver, NonnegativeCone
 use nalgebra::{DMatrix, DVector};
 
 use super::NoOptimum;
-use crate::model::dense::SymmetricEigen;
+use crate::math::dense::SymmetricEigen;
 
 /// Minimise `½ xᵀ hessian x + gradientᵀ x` where `normals · x ≤ room`. Each normal has length 1.
 pub struct Program<'a> {
@@ -38,7 +38,7 @@ impl Program<'_> {
     }
 
     fn solve_by_interior_point(&self) -> Result<Solution, NoOptimum> {
-        let sparse = |matrix: &DMatrix<f64>| CscMatrix::from(&crate::model::dense::to_rows(matrix));
+        let sparse = |matrix: &DMatrix<f64>| CscMatrix::from(&crate::math::dense::to_rows(matrix));
         let settings = DefaultSettings {
             verbose: false,
             tol_gap_abs: 1e-11,

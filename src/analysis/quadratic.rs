@@ -5,10 +5,10 @@ use std::sync::Arc;
 use nalgebra::DMatrix;
 
 use super::costs::partial_gradients;
+use crate::drone::Fleet;
+use crate::math::matrix::Matrix;
 use crate::model::cost::{Loss, Term};
-use crate::model::drone::Fleet;
 use crate::model::graph::Graph;
-use crate::model::matrix::Matrix;
 use crate::model::plant::LinearModel;
 use crate::model::{AgentModel, Blocks, CostModel, Problem};
 
@@ -234,12 +234,12 @@ fn curvature(term: &Term, point: Option<Around<'_>>) -> Term {
 fn measured_curvature(agent: &AgentModel, input: &[f64], output: &[f64]) -> Term {
     let (point, size) = ([input, output].concat(), input.len() + output.len());
     let hessian = matrix_of(size, |unit, column| {
-        let reach = 1e-5 * (1.0 + crate::model::vector::dot(unit, &point).abs());
+        let reach = 1e-5 * (1.0 + crate::math::vector::dot(unit, &point).abs());
         for sign in [1.0, -1.0] {
             let mut moved = point.clone();
-            crate::model::vector::add_scaled(&mut moved, sign * reach, unit);
+            crate::math::vector::add_scaled(&mut moved, sign * reach, unit);
             let (input, output) = moved.split_at(input.len());
-            crate::model::vector::add_scaled(
+            crate::math::vector::add_scaled(
                 column,
                 sign / (2.0 * reach),
                 &partial_gradients(agent, input, output),

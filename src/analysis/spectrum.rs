@@ -4,8 +4,8 @@ use nalgebra::{Complex, DMatrix};
 
 use super::closed_loop::{ClosedLoop, probe};
 use super::quadratic::matrix_of;
-use crate::model::dense;
-use crate::model::vector::{add_scaled, dot, norm};
+use crate::math::dense;
+use crate::math::vector::{add_scaled, dot, norm};
 
 /// Up to here all eigenvalues cost less than finding the largest few.
 pub const MOST_DENSE_STATES: usize = 300;

@@ -5,10 +5,11 @@ use std::sync::Arc;
 use super::closed_loop::{Agents, ClosedLoop, FleetMode, probe};
 use super::quadratic::Around;
 use super::{Quadratic, optimum, spectrum};
-use crate::model::drone::Fleet;
+use crate::drone::Fleet;
+use crate::math::dense;
+use crate::math::vector::norm;
 use crate::model::faults::rounds_in;
-use crate::model::vector::norm;
-use crate::model::{Method, Problem, dense};
+use crate::model::{Method, Problem};
 
 /// Eigenvalues carry rounding errors, so growth below this is not believed.
 const LEAST_GROWTH: f64 = 1e-9;
@@ -155,7 +156,7 @@ fn cautious_step(closed: &ClosedLoop) -> f64 {
         peak = peak.max(norm(&output));
         let mut next = vec![0.0; state.len()];
         plant.add_motion(&state, &input, &mut next);
-        let change = crate::model::vector::distance(&next, &state);
+        let change = crate::math::vector::distance(&next, &state);
         first_change = change.max(first_change);
         if change <= 0.1 * first_change {
             break;

@@ -5,8 +5,9 @@ use nalgebra::DMatrix;
 use super::costs::feedback_gradient;
 use super::quadratic::matrix_of;
 use super::{Optimum, Quadratic};
-use crate::model::vector::{add_scaled, dot};
-use crate::model::{Method, Problem, dense};
+use crate::math::dense;
+use crate::math::vector::{add_scaled, dot};
+use crate::model::{Method, Problem};
 
 const MOST_UNKNOWNS: usize = 2500;
 

@@ -4,8 +4,8 @@ use nalgebra::DMatrix;
 
 use super::costs::partial_gradients;
 use super::{Mixing, Quadratic, total_cost};
+use crate::math::dense::{self, SymmetricEigen, spectral_norm};
 use crate::model::Problem;
-use crate::model::dense::{self, SymmetricEigen, spectral_norm};
 
 /// Past this many multiplications the bounds are not worth waiting for.
 const BUDGET: f64 = 1e10;

@@ -30,7 +30,7 @@ enum Kind {
 pub fn run(args: &Args) -> Result<()> {
     use crate::ros::bridge::{Options, run_mavlink, run_pose};
 
-    let file = crate::deploy::NodeFile::read(&args.node.file)?;
+    let file = crate::views::files::NodeFile::read(&args.node.file)?;
     let options = Options {
         namespace: &args.node.namespace.name,
         dry_run: args.dry_run,

@@ -5,9 +5,10 @@ use std::path::PathBuf;
 
 use super::driver::Progress;
 use super::options::{Listing, positive, print_json};
+use crate::math::dense;
+use crate::model::Problem;
 use crate::model::constraint::Interval;
 use crate::model::faults::rounds_in;
-use crate::model::{Problem, dense};
 use crate::protocol::{Identifier, MeasuredGain, Probing};
 use crate::report::OutputFile;
 use crate::scenario::{self, Overrides};
@@ -138,7 +139,7 @@ fn probe_over_ros(
     let namespace = args.namespace.as_deref();
     crate::ros::identify(
         &crate::views::plant_view(problem, 0),
-        namespace.unwrap_or(crate::deploy::DEFAULT_NAMESPACE),
+        namespace.unwrap_or(crate::views::files::DEFAULT_NAMESPACE),
         |applied| args.identifier(problem, applied),
         report,
     )

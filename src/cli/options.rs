@@ -61,7 +61,7 @@ pub fn print_json(value: &impl serde::Serialize) -> Result<()> {
 
 /// What to say after an input's distance from the optimum at rest.
 pub fn offset_hint(method: Method, error: f64, input: &[f64]) -> &'static str {
-    if method == Method::Fdgd && error > 0.01 * crate::model::vector::norm(input) {
+    if method == Method::Fdgd && error > 0.01 * crate::math::vector::norm(input) {
         "; a smaller step size shrinks F-DGD's offset, and `--method exact` has none"
     } else {
         ""
@@ -91,7 +91,7 @@ pub fn number(value: f64) -> String {
 pub fn numbers(values: &[f64]) -> String {
     const SHOWN: usize = 9;
     // What is left of a zero after a linear solve.
-    let noise = 1e-13 * crate::model::vector::largest_magnitude(values);
+    let noise = 1e-13 * crate::math::vector::largest_magnitude(values);
     let shown: Vec<_> = values
         .iter()
         .take(SHOWN)

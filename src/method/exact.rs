@@ -7,7 +7,7 @@
 use std::ops::Range;
 
 use super::Rule;
-use crate::model::vector::{add_scaled, assign};
+use crate::math::vector::{add_scaled, assign};
 
 /// c.
 pub const PENALTY: f64 = 0.25;

@@ -1,7 +1,7 @@
 //! F-DGD (Mehrnoosh and Bianchin): `vᵢ ← Σⱼ wᵢⱼ vⱼ − η gᵢ`.
 
 use super::Rule;
-use crate::model::vector::{add_scaled, assign, write_sum};
+use crate::math::vector::{add_scaled, assign, write_sum};
 
 /// The update itself. `own` and each of `neighbors` are a weight and a copy.
 #[inline(always)]

@@ -6,8 +6,8 @@
 use std::ops::Range;
 
 use super::Rule;
+use crate::math::vector::add_scaled;
 use crate::model::Blocks;
-use crate::model::vector::add_scaled;
 
 /// The update itself. `gradient` starts with the agent's own piece.
 #[inline(always)]

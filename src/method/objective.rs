@@ -4,10 +4,10 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
+use crate::drone::{FormationCost, Places, Vector, point_of};
+use crate::math::matrix::Matrix;
 use crate::model::constraint::OutputLimit;
 use crate::model::cost::{Cost, Term};
-use crate::model::drone::{FormationCost, Places, Vector, point_of};
-use crate::model::matrix::Matrix;
 
 /// How fast a limit's multiplier integrates its violation, and how hard the violation pushes directly, at κ = 1.
 const MULTIPLIER_GAIN: f64 = 0.002;

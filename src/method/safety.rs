@@ -9,7 +9,7 @@ use std::f64::consts::{FRAC_1_SQRT_2, PI};
 use serde::{Deserialize, Serialize};
 
 use super::ActiveLimits;
-use crate::model::drone::{HeldResponse, Proximity, Response, Safety, Vector, point_of};
+use crate::drone::{HeldResponse, Proximity, Response, Safety, Vector, point_of};
 use crate::model::faults::rounds_in;
 
 /// A cell can move onto the rest point. The setpoint then retreats at up to this multiple of the speed limit.

@@ -2,8 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::matrix::Matrix;
-use super::vector::{add_scaled, dot};
+use crate::math::matrix::Matrix;
+use crate::math::vector::{add_scaled, dot};
 
 /// A convex cost Φ(u, y) with a Lipschitz gradient. Implement it to give an agent a cost of your own.
 ///

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::drone::Point;
+use crate::drone::Point;
 
 /// The faults of one kind of simulated link. The default is a perfect link.
 #[derive(Debug, Clone, Copy, PartialEq, Default)]

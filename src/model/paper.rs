@@ -6,9 +6,10 @@ use rand_distr::StandardNormal;
 
 use super::cost::{Loss, Term};
 use super::graph::{Graph, Topology};
-use super::matrix::Matrix;
 use super::plant::LinearModel;
-use super::{AgentModel, Blocks, CostModel, Problem, dense};
+use super::{AgentModel, Blocks, CostModel, Problem};
+use crate::math::dense;
+use crate::math::matrix::Matrix;
 
 /// Draws the experiment for at least one agent and one output. The paper has 15 agents; the default here is 3 outputs.
 ///

@@ -3,8 +3,8 @@
 use nalgebra::DMatrix;
 use serde::{Deserialize, Serialize};
 
-use super::dense;
-use super::matrix::Matrix;
+use crate::math::dense;
+use crate::math::matrix::Matrix;
 
 /// A discrete-time plant. Implement it to run the agents against dynamics of your own.
 ///
@@ -52,7 +52,7 @@ impl LinearModel {
         let gain = |from: &DMatrix<f64>| {
             dense::solve(&at_rest, from)
                 .map(|state| c * state)
-                .filter(|gain| super::vector::all_finite(gain.as_slice()))
+                .filter(|gain| crate::math::vector::all_finite(gain.as_slice()))
                 .ok_or("the plant's steady-state gain overflows; rescale its matrices")
         };
         let [g, h] = [gain(b)? + d, gain(e)?].map(|matrix| Matrix::from_dense(&matrix));

@@ -5,14 +5,14 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use super::bridge::BridgeSettings;
 use super::constraint::{self, Interval, OutputLimit};
 use super::cost::{Cost, Term};
-use super::drone::{Fleet, Places, Safety};
 use super::faults::{Event, Network, Timeouts};
 use super::graph::Graph;
-use super::matrix::Matrix;
 use super::plant::LinearModel;
+use crate::drone::{Fleet, Places, Safety};
+use crate::math::matrix::Matrix;
+use crate::vehicle::settings::BridgeSettings;
 
 /// How the agents optimise.
 #[derive(

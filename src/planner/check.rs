@@ -7,8 +7,8 @@ use super::trial::{Outcome, Trial};
 use crate::analysis::{
     self, ErrorBounds, Mixing, NoOptimum, Optimum, PlantFacts, Quadratic, Theorem,
 };
-use crate::model::dense::{self, SymmetricEigen};
-use crate::model::matrix::Matrix;
+use crate::math::dense::{self, SymmetricEigen};
+use crate::math::matrix::Matrix;
 use crate::model::{Method, Problem, StepSize};
 use crate::protocol::Timing;
 

@@ -3,9 +3,9 @@
 use serde::{Deserialize, Serialize};
 
 use super::Plan;
-use crate::model::drone::{Places, Safety};
+use crate::drone::{Places, Safety};
+use crate::math::vector::all_finite;
 use crate::model::faults::Change;
-use crate::model::vector::all_finite;
 use crate::protocol::Mission;
 
 /// New places that the scenario asks for at a time in seconds.

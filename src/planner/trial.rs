@@ -1,7 +1,7 @@
 //! A short run that shows whether a tuning settles under the scenario's own constraints and network.
 
+use crate::math::vector::distance;
 use crate::model::Problem;
-use crate::model::vector::distance;
 use crate::sim::{self, Engine, Settling};
 use crate::views::Tuning;
 

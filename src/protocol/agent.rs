@@ -9,8 +9,8 @@ use super::sender::Sender;
 use super::{
     AgentView, Dropped, Header, Health, Input, Measurement, Orders, Phase, Rejection, State,
 };
+use crate::math::vector::{all_finite, all_within, assign};
 use crate::method::{ActiveLimits, Limiter, Objective, Rule};
-use crate::model::vector::{all_finite, all_within, assign};
 use crate::model::{Blocks, constraint};
 
 /// Whether the squares of these variables are finite. Constraints can hide a runaway behind a harmless input.

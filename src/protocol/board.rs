@@ -2,8 +2,8 @@
 
 use super::sender::Sender;
 use super::{Dropped, Input, PlantView, Rejection};
+use crate::math::vector::all_finite;
 use crate::model::Blocks;
-use crate::model::vector::all_finite;
 
 pub struct InputBoard {
     swarm: u64,

@@ -4,9 +4,9 @@ use std::sync::Arc;
 
 use super::sender::Sender;
 use super::{AgentView, Measurement, Orders};
+use crate::math::vector::{add_scaled, assign};
 use crate::method::{Limiter, Objective};
 use crate::model::Blocks;
-use crate::model::vector::{add_scaled, assign};
 
 pub struct Centralized {
     members: Vec<(Objective, Limiter)>,

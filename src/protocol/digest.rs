@@ -3,9 +3,9 @@
 use serde::{Deserialize, Serialize};
 
 use super::{Mission, Output};
+use crate::drone::{Proximity, Vector, point_of};
+use crate::math::vector::all_finite;
 use crate::method::{Reading, Surroundings};
-use crate::model::drone::{Proximity, Vector, point_of};
-use crate::model::vector::all_finite;
 
 /// An [`Output`], checked and indexed. The agents of one process share it.
 #[derive(Debug, Clone, Default)]

@@ -3,8 +3,8 @@
 //! Each input visits a low and a high level in the order low, high, high, low, which cancels a steady drift.
 //! At each level the plant settles, and the output is then averaged.
 
+use crate::math::vector::add_scaled;
 use crate::model::constraint::Interval;
-use crate::model::vector::add_scaled;
 
 const VISITS: [f64; 4] = [-1.0, 1.0, 1.0, -1.0];
 

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::model::drone::Places;
+use crate::drone::Places;
 
 #[derive(Debug, Clone, Copy, PartialEq, Default)]
 pub struct Header {

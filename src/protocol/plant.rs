@@ -3,9 +3,9 @@
 use std::collections::VecDeque;
 
 use super::{Header, InputBoard, Output, PlantView, Standing, Timing};
+use crate::math::vector::{all_finite, all_within, assign, largest_magnitude};
 use crate::model::faults::rounds_in;
 use crate::model::plant::{LinearPlant, Plant};
-use crate::model::vector::{all_finite, all_within, assign, largest_magnitude};
 
 /// Inputs or outputs this many times larger than at the start, and than 1, mean that the loop has run away.
 const RUNAWAY: f64 = 1e12;

@@ -200,7 +200,7 @@ fn an_agent_follows_a_vehicle_on_the_ground_and_sets_off_from_there() {
             .handle_output(now, &Arc::new(Measurement::new(output.clone())))
             .unwrap();
         agent.tick(now);
-        crate::model::vector::distance(&input_of(agent).values, &output.applied)
+        crate::math::vector::distance(&input_of(agent).values, &output.applied)
     };
     assert!((0..5000).all(|_| run(&mut agent, false) == 0.0));
     assert_eq!(agent.phase(), Phase::Disengaged);

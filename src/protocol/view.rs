@@ -5,15 +5,15 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use super::Orders;
+use crate::drone::{Point, Response, Safety};
+use crate::math::matrix::Matrix;
+use crate::math::vector::all_finite;
 use crate::method::{PrivateCost, SafetyView};
-use crate::model::bridge::BridgeSettings;
 use crate::model::constraint::{Interval, OutputLimit};
-use crate::model::drone::{Point, Response, Safety};
 use crate::model::faults::Timeouts;
-use crate::model::matrix::Matrix;
 use crate::model::plant::LinearModel;
-use crate::model::vector::all_finite;
 use crate::model::{Blocks, Method};
+use crate::vehicle::settings::BridgeSettings;
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]

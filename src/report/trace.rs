@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use crate::model::drone::Places;
+use crate::drone::Places;
 use crate::sim::Sample;
 
 /// The number of frames grows by this much each time that the run grows e-fold.

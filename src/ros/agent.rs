@@ -10,10 +10,10 @@ use super::node::{
     DropWatch, Inbox, Level, Outbox, Parameter, RosNode, Status, Stopwatch, Ticker, request_stop,
 };
 use super::{listed, topics};
-use crate::deploy::{NodeFile, Pace};
 use crate::protocol::{
     Agent, AgentView, Header, Input, Measurement, Mission, Orders, Phase, Start, State, Timing,
 };
+use crate::views::files::{NodeFile, Pace};
 use crate::{Error, Result};
 
 /// Seconds after which a neighbor that still follows an older mission is not going to hear from the mission node.

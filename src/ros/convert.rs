@@ -5,7 +5,7 @@ use r2r::fdgd_swarm::msg;
 use r2r::geometry_msgs::msg::Point;
 
 use super::node::{Outbox, seconds_of};
-use crate::model::drone::{self, Places};
+use crate::drone::{self, Places};
 use crate::protocol::{Header, Input, Mission, Output, Standing, State};
 
 pub fn header_message(header: &Header, stamp: Time) -> msg::SwarmHeader {

@@ -6,7 +6,7 @@ use r2r::fdgd_swarm::msg;
 
 use super::node::{Inbox, Level, Outbox, RosNode, Status};
 use super::{listed, topics};
-use crate::model::vector::all_finite;
+use crate::math::vector::all_finite;
 use crate::protocol::{Identifier, PlantView, Timing};
 use crate::{Error, Result};
 

@@ -20,11 +20,11 @@ use std::sync::Arc;
 
 pub(crate) use self::identify::identify;
 use self::node::{Parameter, RosNode};
-use crate::deploy::{DEFAULT_NAMESPACE, NodeFile, Pace};
 use crate::method::PrivateCost;
 use crate::model::cost::Cost;
 use crate::model::plant::Plant;
 use crate::protocol::{AgentView, Timing};
+use crate::views::files::{DEFAULT_NAMESPACE, NodeFile, Pace};
 use crate::{Error, Result};
 
 /// Runs the agent of `file` with `cost` in place of the one in the file.

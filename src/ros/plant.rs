@@ -10,11 +10,11 @@ use r2r::std_msgs::msg::Float64MultiArray;
 use super::node::{Changes, Level, Outbox, Parameter, RosNode, Status, Ticker, time_of};
 use super::plant_link::PlantLink;
 use super::topics;
-use crate::deploy::{NodeFile, Pace};
-use crate::model::drone::{Vector, point_of};
+use crate::drone::{Vector, point_of};
 use crate::model::faults::rounds_in;
 use crate::model::plant::Plant;
 use crate::protocol::{Output, PlantSide, PlantView, Timing};
+use crate::views::files::{NodeFile, Pace};
 use crate::{Error, Result};
 
 /// How long a run of counted rounds waits for the agents to appear, so that they get those rounds.

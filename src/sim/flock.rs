@@ -4,8 +4,8 @@
 
 use rayon::prelude::*;
 
+use crate::drone::Point;
 use crate::method::{Limiter, Objective, local};
-use crate::model::drone::Point;
 use crate::model::{Method, Problem};
 use crate::protocol::{AgentView, Measurement, Orders};
 

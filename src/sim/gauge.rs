@@ -2,10 +2,10 @@
 
 use super::{Engine, Sample};
 use crate::analysis::{self, Optimum};
+use crate::drone::{Places, closest_pair};
+use crate::math::vector::{add_scaled, distance};
 use crate::model::Problem;
-use crate::model::drone::{Places, closest_pair};
 use crate::model::faults::{Change, rounds_in};
-use crate::model::vector::{add_scaled, distance};
 
 /// A loop between two rounds, however it was observed.
 pub struct Snapshot<'a> {

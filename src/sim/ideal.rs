@@ -1,12 +1,12 @@
 //! F-DGD where nothing can go wrong: the same gradient and update, with no messages in between.
 
 use super::Engine;
+use crate::drone::{Places, Vector};
+use crate::math::vector::{LANES, all_finite};
 use crate::method::{Objective, PrivateCost, Reading, fdgd};
 use crate::model::constraint::{self, Interval};
 use crate::model::cost::{Loss, Term};
-use crate::model::drone::{Places, Vector};
 use crate::model::plant::{LinearPlant, Plant};
-use crate::model::vector::{LANES, all_finite};
 use crate::model::{Method, Problem};
 use crate::protocol::{AgentView, Diverged};
 use crate::views::Views;

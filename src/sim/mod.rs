@@ -15,8 +15,8 @@ pub use sample::Sample;
 pub use sensor::probe;
 pub use settle::Settling;
 
+use crate::drone::Places;
 use crate::model::Problem;
-use crate::model::drone::Places;
 use crate::model::plant::Plant;
 use crate::protocol::Diverged;
 use crate::views::{Tuning, Views};

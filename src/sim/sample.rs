@@ -23,7 +23,7 @@ pub struct Sample<'a> {
     /// Drones: the least distance in metres between two of them.
     pub closest_pair: Option<f64>,
     /// Drones: where they should be now.
-    pub places: Option<&'a crate::model::drone::Places>,
+    pub places: Option<&'a crate::drone::Places>,
 }
 
 impl<'a> Sample<'a> {

@@ -1,6 +1,6 @@
 //! Tells when a run has come to rest, without knowing the optimum.
 
-use crate::model::vector::{assign, largest_magnitude};
+use crate::math::vector::{assign, largest_magnitude};
 
 /// The shortest window, in rounds.
 const SHORTEST_WINDOW: u64 = 64;

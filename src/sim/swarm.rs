@@ -9,10 +9,10 @@ use super::Engine;
 use super::flock::{self, Flock};
 use super::seat::{Feed, Outbox, Pool, Seat};
 use super::sensor::Noise;
-use crate::model::drone::Places;
+use crate::drone::Places;
+use crate::math::vector::assign;
 use crate::model::faults::{Change, rounds_in};
 use crate::model::plant::Plant;
-use crate::model::vector::assign;
 use crate::model::{Method, Problem};
 use crate::protocol::{
     Agent, Centralized, Diverged, Header, Input, Measurement, Mission, Orders, PlantSide, Start,
@@ -161,7 +161,7 @@ impl Swarm {
                 });
                 controller.tick(now, &self.orders, |agent| live[agent]);
                 !(0..live.len())
-                    .all(|agent| crate::model::vector::all_finite(controller.input_of(agent)))
+                    .all(|agent| crate::math::vector::all_finite(controller.input_of(agent)))
             }
             Controller::Flock(flock) => flock.tick(measurement, &self.orders, self.uses_threads),
         };

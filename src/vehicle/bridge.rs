@@ -6,8 +6,8 @@ use super::limits::Limits;
 use super::rehearsal::Gate;
 use super::stack::{Point, Seconds, Stack};
 use super::status::Status;
-use crate::model::bridge::{BridgeSettings, ExitAction};
 use crate::protocol::{Header, InputBoard, Output, PlantView, Standing};
+use crate::vehicle::settings::{BridgeSettings, ExitAction};
 
 /// Vehicles closer than this are in the same place, also where the separation is turned off.
 const LEAST_SEPARATION: f64 = 0.1;

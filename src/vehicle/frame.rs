@@ -3,7 +3,7 @@
 use nalgebra::Rotation3;
 
 use super::stack::Point;
-use crate::model::bridge::GeoPoint;
+use crate::vehicle::settings::GeoPoint;
 
 /// Where a vehicle's frame lies in the swarm frame. Both have z up.
 #[derive(Clone, Copy, Debug, PartialEq)]

@@ -2,25 +2,43 @@
 //!
 //! Only `mavlink::link` does I/O. The rest takes the time as an argument.
 
+#[cfg(feature = "ros")]
 mod bridge;
 #[cfg(feature = "crazyswarm")]
 pub mod crazyflie;
+#[cfg(feature = "ros")]
 mod flight;
+#[cfg(feature = "ros")]
 mod frame;
+#[cfg(feature = "ros")]
 mod journal;
+#[cfg(feature = "ros")]
 mod limits;
+#[cfg(feature = "ros")]
 pub mod mavlink;
+#[cfg(feature = "ros")]
 mod rehearsal;
+pub mod settings;
+#[cfg(feature = "ros")]
 mod stack;
+#[cfg(feature = "ros")]
 mod status;
+#[cfg(feature = "ros")]
 mod streamed;
-#[cfg(test)]
+#[cfg(all(test, feature = "ros"))]
 mod tests;
+#[cfg(feature = "ros")]
 mod tracker;
 
+#[cfg(feature = "ros")]
 pub use bridge::{Bridge, Reply, Setup, Ticket};
+#[cfg(feature = "ros")]
 pub use flight::{Request, Scope};
+#[cfg(feature = "ros")]
 pub use frame::Frame;
+#[cfg(feature = "ros")]
 pub use journal::Level;
+#[cfg(feature = "ros")]
 pub use stack::{Pose, Setpoint, Stack};
+#[cfg(feature = "ros")]
 pub use streamed::Streamed;

@@ -16,7 +16,7 @@ use std::path::PathBuf;
 
 use self::settings::{PlanSettings, Settings};
 use super::options::{print, print_json};
-use crate::deploy::DEFAULT_NAMESPACE;
+use crate::views::files::DEFAULT_NAMESPACE;
 use crate::{Result, report};
 
 #[derive(clap::Subcommand)]
@@ -134,8 +134,8 @@ pub fn run(command: Command) -> Result<()> {
 
 #[cfg(feature = "ros")]
 fn run_node(command: Command) -> Result<()> {
-    use crate::deploy::NodeFile;
     use crate::ros;
+    use crate::views::files::NodeFile;
     match command {
         Command::Run(args) => run::run(*args),
         Command::Agent { files, namespace } => ros::agent::run_all(

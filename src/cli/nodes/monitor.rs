@@ -3,9 +3,9 @@
 use std::path::Path;
 
 use super::MonitorArgs;
-use crate::deploy::{MonitorView, NodeFile};
 use crate::model::Problem;
 use crate::scenario::{self, Overrides};
+use crate::views::files::{MonitorView, NodeFile};
 use crate::{Error, Result, ros};
 
 pub fn run(args: &MonitorArgs) -> Result<()> {

@@ -8,10 +8,10 @@ use serde::Serialize;
 use super::settings::{PlantKind, Settings};
 use super::{params_file, viewers};
 use crate::cli::options::warn;
-use crate::deploy::{DEFAULT_NAMESPACE, file_of};
 use crate::model::Problem;
 use crate::model::faults::rounds_in;
 use crate::protocol::Timing;
+use crate::views::files::{DEFAULT_NAMESPACE, file_of};
 use crate::{Error, Result};
 
 /// Fast DDS finds about a hundred processes on one host, and 32 when its discovery range is LOCALHOST.

@@ -12,7 +12,6 @@ use super::processes::{self, text_of};
 use super::settings::{PlantKind, Settings};
 use super::{RunArgs, part_ros_args, supervisor};
 use crate::cli::options::{Listing, number, numbers, print_json};
-use crate::deploy::{NodeFile, file_of};
 use crate::model::{Method, Problem};
 use crate::planner::MissionView;
 use crate::protocol::{Mission, Timing};
@@ -21,6 +20,7 @@ use crate::ros::node::watch_signals;
 use crate::ros::plant::{PlantNode, Round};
 use crate::ros::topics;
 use crate::sim::{Gauge, Sample, Snapshot};
+use crate::views::files::{NodeFile, file_of};
 use crate::{Error, Result};
 
 pub fn run(args: RunArgs) -> Result<()> {

@@ -7,12 +7,12 @@ use clap::ValueEnum;
 use clap::builder::BoolishValueParser;
 
 use crate::cli::options::{positive, warn};
-use crate::deploy::{self, Pace};
 use crate::model::faults::Change;
 use crate::model::{Method, Problem, StepSize};
 use crate::planner::Plan;
 use crate::protocol::Timing;
 use crate::scenario::{self, Overrides};
+use crate::views::files::{self, Pace};
 use crate::{Error, Result};
 
 const DEFAULT_SCENARIO: &str = "drones";
@@ -242,7 +242,7 @@ impl PlanSettings {
             lockstep_timeout: self.lockstep_timeout.unwrap_or(DEFAULT_LOCKSTEP_TIMEOUT),
         };
         let plan = Plan::new(problem, pace.timing)?;
-        deploy::split(&plan, self.allow_unstable == Some(true), pace, folder)?;
+        files::split(&plan, self.allow_unstable == Some(true), pace, folder)?;
         warn(
             plan.warnings
                 .iter()
@@ -289,7 +289,7 @@ fn differences_from_simulation(problem: &Problem, timing: Timing) -> Vec<&'stati
 /// Parses a ROS namespace, and makes it absolute.
 pub fn namespace(text: &str) -> Result<String, String> {
     let path = text.trim().trim_matches('/');
-    if path.is_empty() || path.split('/').all(deploy::is_ros_name) {
+    if path.is_empty() || path.split('/').all(files::is_ros_name) {
         Ok(format!("/{path}"))
     } else {
         Err("each part takes letters, digits and `_`, and must not start with a digit".into())

@@ -4,7 +4,7 @@ use std::path::Path;
 
 use super::processes::{Process, text_of};
 use super::settings::Settings;
-use crate::deploy::DEFAULT_NAMESPACE;
+use crate::views::files::DEFAULT_NAMESPACE;
 use crate::{Error, Result};
 
 const RVIZ_LAYOUT: &str = include_str!("../../../config/swarm.rviz");

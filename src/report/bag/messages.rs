@@ -4,7 +4,7 @@ use byteorder::{BigEndian, LittleEndian};
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
 
-use crate::model::drone::Point;
+use crate::drone::Point;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Kind {

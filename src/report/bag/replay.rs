@@ -7,8 +7,8 @@ use super::messages::{Header, Kind, Mission, Output, State, decode};
 use super::storage::Message;
 use super::survey::{Survey, agent_in, folder_of};
 use crate::Result;
-use crate::model::drone::{Places, closest_pair};
-use crate::model::vector::all_finite;
+use crate::drone::{Places, closest_pair};
+use crate::math::vector::all_finite;
 use crate::report::Recorder;
 use crate::sim::{Sample, disagreement};
 

@@ -1,7 +1,7 @@
 //! The panels that the pictures are made of.
 
 use super::figure::{COLORS, GREY, Mark, Panel, Series, color};
-use crate::model::vector::distance;
+use crate::math::vector::distance;
 use crate::report::Subject;
 use crate::report::trace::{Curve, Frame, Position, Trace, spread};
 

@@ -10,9 +10,9 @@ use r2r::{Client, QosProfile, WrappedServiceTypeSupport};
 
 use super::Transport;
 use super::pose_source::{PoseSource, setpoint_qos};
-use crate::model::bridge::{PoseSettings, PoseVehicle};
 use crate::ros::node::{Outbox, RosNode, time_of};
 use crate::vehicle::crazyflie::{Call, Crazyflie};
+use crate::vehicle::settings::{PoseSettings, PoseVehicle};
 use crate::vehicle::{Bridge, Setup};
 use crate::{Error, Result};
 

@@ -15,10 +15,10 @@ use self::operator::Operator;
 use super::node::{Inbox, Level, Parameter, RosNode, Status, Ticker};
 use super::plant_link::PlantLink;
 use super::topics;
-use crate::deploy::{NodeFile, Pace};
-use crate::model::bridge::{ExitAction, Preset};
 use crate::protocol::{Output, PlantView, Timing};
+use crate::vehicle::settings::{ExitAction, Preset};
 use crate::vehicle::{self, Bridge, Setup, Stack};
+use crate::views::files::{NodeFile, Pace};
 use crate::{Error, Result};
 
 const NODE_NAME: &str = "bridge";

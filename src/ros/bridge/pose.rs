@@ -5,8 +5,8 @@ use r2r::geometry_msgs::msg::{PoseStamped, Twist, TwistStamped, Vector3};
 use super::Transport;
 use super::pose_source::{PoseSource, setpoint_qos};
 use crate::Result;
-use crate::model::bridge::{PoseSettings, Preset};
 use crate::ros::node::{Outbox, RosNode};
+use crate::vehicle::settings::{PoseSettings, Preset};
 use crate::vehicle::{Bridge, Setup, Streamed};
 
 /// Aerostack2 reads the twist as a speed limit per axis. This many times the setpoint's speed lets it catch up.

@@ -5,8 +5,8 @@ use r2r::geometry_msgs::msg::{self, PoseStamped, Quaternion};
 use r2r::std_msgs::msg::Header;
 use r2r::tf2_msgs::msg::TFMessage;
 
-use crate::model::bridge::{PoseSettings, PoseVehicle, Preset, TF_TOPIC};
 use crate::ros::node::{Inbox, RosNode, seconds_of};
+use crate::vehicle::settings::{PoseSettings, PoseVehicle, Preset, TF_TOPIC};
 use crate::vehicle::{Frame, Pose, Setpoint};
 use crate::{Error, Result};
 

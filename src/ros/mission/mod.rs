@@ -16,9 +16,9 @@ use super::convert::mission_message;
 use super::node::{Inbox, Level, Outbox, RosNode, Status};
 use super::topics;
 use crate::Result;
-use crate::deploy::NodeFile;
 use crate::planner::MissionView;
 use crate::protocol::{Mission, Timing};
+use crate::views::files::NodeFile;
 
 /// It needs no round's output in particular, so it wakes at its own pace.
 const INTERVAL: f64 = 0.05;

@@ -4,7 +4,7 @@ use std::time::SystemTime;
 
 use r2r::geometry_msgs::msg::PoseStamped;
 
-use crate::model::drone::{Formation, Point, Shape};
+use crate::drone::{Formation, Point, Shape};
 use crate::planner::MissionView;
 use crate::protocol::Mission;
 use crate::ros::node::{Changes, Parameter, RosNode};

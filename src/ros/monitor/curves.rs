@@ -5,14 +5,14 @@ use r2r::fdgd_swarm::msg;
 use r2r::std_msgs::msg::Float64;
 
 use crate::Result;
-use crate::deploy::MonitorView;
+use crate::drone::{Places, closest_pair};
+use crate::math::vector::all_finite;
 use crate::model::Problem;
-use crate::model::drone::{Places, closest_pair};
-use crate::model::vector::all_finite;
 use crate::protocol::{Output, Standing};
 use crate::ros::node::{Inbox, Outbox, RosNode};
 use crate::ros::topics;
 use crate::sim::{Gauge, Snapshot, disagreement};
+use crate::views::files::MonitorView;
 
 /// A subscription costs its agent a datagram per round, so a larger swarm is sampled.
 const MOST_COPIES: usize = 32;

@@ -5,9 +5,9 @@ use std::collections::HashMap;
 use r2r::diagnostic_msgs::msg::DiagnosticArray;
 
 use crate::Result;
-use crate::deploy::MonitorView;
 use crate::ros::node::{Inbox, RosNode, SILENT, ages_in};
 use crate::ros::topics;
+use crate::views::files::MonitorView;
 
 /// Nodes report once a second.
 const SILENCE: f64 = 3.0;

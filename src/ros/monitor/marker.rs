@@ -4,7 +4,7 @@ use r2r::geometry_msgs::msg::{Pose, Quaternion, Vector3};
 use r2r::std_msgs::msg::ColorRGBA;
 use r2r::visualization_msgs::msg::Marker;
 
-use crate::model::drone::Vector;
+use crate::drone::Vector;
 use crate::ros::convert::point_message;
 use crate::ros::topics::FRAME;
 

@@ -23,10 +23,10 @@ use self::trails::Trails;
 use super::node::{DropWatch, Inbox, Level, Outbox, RosNode, Status, Ticker};
 use super::topics;
 use crate::Result;
-use crate::deploy::{MonitorView, NodeFile};
+use crate::math::vector::all_finite;
 use crate::model::Problem;
-use crate::model::vector::all_finite;
 use crate::protocol::{Dropped, Header, Mission, Orders, Output};
+use crate::views::files::{MonitorView, NodeFile};
 
 /// Seconds of wall time between two looks at the swarm.
 const INTERVAL: f64 = 0.05;

@@ -8,7 +8,7 @@ use r2r::tf2_msgs::msg::TFMessage;
 
 use super::marker::pose_at;
 use crate::Result;
-use crate::model::drone::point_of;
+use crate::drone::point_of;
 use crate::protocol::Output;
 use crate::ros::node::{Outbox, RosNode};
 use crate::ros::topics::{self, FRAME};

@@ -5,9 +5,9 @@ use r2r::visualization_msgs::msg::Marker;
 use super::links::Health;
 use super::marker::{Color, arrow, label, lines, nothing, spheres};
 use super::trails::Trails;
-use crate::deploy::MonitorView;
-use crate::model::drone::{Fence, Shape, Vector, point_of};
+use crate::drone::{Fence, Shape, Vector, point_of};
 use crate::protocol::{Mission, Output};
+use crate::views::files::MonitorView;
 
 /// rviz builds a mesh for each name, and more could not be read anyway.
 const MOST_NAMES: usize = 200;

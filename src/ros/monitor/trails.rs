@@ -2,7 +2,7 @@
 
 use std::collections::VecDeque;
 
-use crate::model::drone::{Vector, point_of};
+use crate::drone::{Vector, point_of};
 use crate::protocol::Output;
 
 const SECONDS: f64 = 20.0;

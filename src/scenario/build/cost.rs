@@ -4,9 +4,9 @@ use std::ops::Range;
 
 use nalgebra::DMatrix;
 
+use crate::math::dense::SymmetricEigen;
+use crate::math::matrix::Matrix;
 use crate::model::cost::{Loss, Term};
-use crate::model::dense::SymmetricEigen;
-use crate::model::matrix::Matrix;
 use crate::scenario::flaw::{At, Checked, each, refuse};
 use crate::scenario::format::{self, Over, Positive};
 use crate::scenario::limits::DIMENSION;

@@ -7,8 +7,8 @@ use nalgebra::DMatrix;
 use super::faults::delay_within_limit;
 use super::names::Roster;
 use super::{Context, graph, within};
+use crate::drone::{self, Fence, Fleet, Places, Point, Response, Safety, Vector};
 use crate::model::Problem;
-use crate::model::drone::{self, Fence, Fleet, Places, Point, Response, Safety, Vector};
 use crate::model::faults::Change;
 use crate::scenario::flaw::{At, Checked, each, refuse};
 use crate::scenario::format::{

@@ -4,8 +4,8 @@ use nalgebra::DMatrix;
 
 use super::faults::delay_within_limit;
 use super::{Context, within};
-use crate::model::dense;
-use crate::model::matrix::Matrix;
+use crate::math::dense;
+use crate::math::matrix::Matrix;
 use crate::model::plant::LinearModel;
 use crate::scenario::flaw::{At, Checked, refuse};
 use crate::scenario::format::{External, Plant, StateSpace};

@@ -5,7 +5,7 @@ use serde::{Deserialize, Deserializer};
 
 use super::forms::short_or_long;
 use super::{NonNegative, Positive};
-use crate::model::drone::Point;
+use crate::drone::Point;
 use crate::scenario::flaw::refuse;
 use crate::scenario::matrix::Numbers;
 use crate::scenario::yaml::Lenient;

@@ -4,7 +4,7 @@ use schemars::JsonSchema;
 use serde::Deserialize;
 
 use super::{Formation, NonNegative, Positive};
-use crate::model::drone::Point;
+use crate::drone::Point;
 use crate::scenario::matrix::Numbers;
 
 /// The simulator's links between neighbors, and its sensors. Default: perfect.

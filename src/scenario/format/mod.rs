@@ -19,7 +19,7 @@ pub use plant::{External, Plant, StateSpace};
 
 use super::matrix::Numbers;
 use crate::model::Method;
-use crate::model::bridge::BridgeSettings;
+use crate::vehicle::settings::BridgeSettings;
 
 pub const VERSION: u64 = 1;
 

@@ -1,11 +1,11 @@
 //! Stored files keep opening, and keep their meaning.
 
 use super::fixture;
+use crate::drone::{Fence, Response, Safety};
+use crate::math::matrix::Matrix;
 use crate::model::constraint::{Interval, OutputLimit};
 use crate::model::cost::Loss;
-use crate::model::drone::{Fence, Response, Safety};
 use crate::model::faults::{Change, LinkFaults, Network, Timeouts};
-use crate::model::matrix::Matrix;
 use crate::model::{CostModel, Method, Problem, StepSize};
 use crate::scenario::{Overrides, load, schema};
 

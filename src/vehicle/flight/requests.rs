@@ -1,8 +1,8 @@
 //! What the operator may ask of a vehicle, and when.
 
 use super::{Flight, GROUND_PRESSURE, Phase};
-use crate::model::bridge::ExitAction;
 use crate::vehicle::limits::Limits;
+use crate::vehicle::settings::ExitAction;
 use crate::vehicle::stack::{Maneuver, Point, Pose, Seconds, Stack};
 
 /// A takeoff may need this many seconds, and this many more for each metre.

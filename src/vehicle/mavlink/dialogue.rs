@@ -6,9 +6,9 @@ use super::firmware::Mode;
 use super::procedure::{Evidence, Procedure};
 use super::telemetry::Telemetry;
 use super::wire::{Heard, Heartbeat, LandedState, Said};
-use crate::model::bridge::{Autopilot, GeoPoint, MavlinkVehicle};
 use crate::vehicle::frame::offset_between;
 use crate::vehicle::journal::Journal;
+use crate::vehicle::settings::{Autopilot, GeoPoint, MavlinkVehicle};
 use crate::vehicle::stack::{
     Condition, Habits, Maneuver, Point, Pose, Progress, Seconds, Setpoint, Stack,
 };

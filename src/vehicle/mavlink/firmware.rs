@@ -4,7 +4,7 @@ use mavlink::dialects::common::{MavAutopilot, MavCmd};
 
 use super::procedure::Step;
 use super::wire::{Command, Heartbeat};
-use crate::model::bridge::Autopilot;
+use crate::vehicle::settings::Autopilot;
 use crate::vehicle::stack::Maneuver;
 
 /// The MAV_TYPEs of ArduCopter's airframes. ArduPilot's other vehicles number their modes differently.

@@ -14,8 +14,8 @@ use mavlink::error::MessageReadError;
 use mavlink::{MAVLinkMessageRaw, MavlinkReader};
 
 use super::wire::{self, Heard, Said};
-use crate::model::bridge::LinkAddress;
 use crate::vehicle::journal::Journal;
+use crate::vehicle::settings::LinkAddress;
 use crate::vehicle::stack::Seconds;
 
 /// The first and the longest wait between tries to connect.

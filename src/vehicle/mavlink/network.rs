@@ -5,8 +5,8 @@ use std::collections::HashSet;
 use super::dialogue::Dialogue;
 use super::link::{Incoming, Link};
 use super::wire::{Heard, Said};
-use crate::model::bridge::{GeoPoint, LinkAddress, MavlinkSettings};
 use crate::vehicle::journal::{Journal, Level};
+use crate::vehicle::settings::{GeoPoint, LinkAddress, MavlinkSettings};
 use crate::vehicle::stack::Seconds;
 
 const HIGHEST_DEFAULT_RATE: f64 = 50.0;

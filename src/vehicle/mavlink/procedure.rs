@@ -6,7 +6,7 @@ use mavlink::dialects::common::{MavCmd, MavResult};
 
 use super::firmware::Mode;
 use super::wire::{Command, Heartbeat, LandedState, Said};
-use crate::model::bridge::Autopilot;
+use crate::vehicle::settings::Autopilot;
 use crate::vehicle::stack::{Progress, Seconds};
 
 const RESEND_AFTER: Seconds = 0.5;

@@ -3,7 +3,7 @@
 use mavlink::dialects::common::MavCmd;
 
 use super::wire::{self, Command, Heard, Said};
-use crate::model::bridge::Autopilot;
+use crate::vehicle::settings::Autopilot;
 use crate::vehicle::stack::Seconds;
 
 const REVIEW_PERIOD: Seconds = 1.0;

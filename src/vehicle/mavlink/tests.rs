@@ -7,8 +7,8 @@ use rand_chacha::ChaCha8Rng;
 use super::Dialogue;
 use super::firmware::Mode;
 use super::wire::{Command, Heard, Heartbeat, LandedState, Said};
-use crate::model::bridge::{Autopilot, ExitAction, MavlinkVehicle};
 use crate::vehicle::flight::{Phase, Request, Scope};
+use crate::vehicle::settings::{Autopilot, ExitAction, MavlinkVehicle};
 use crate::vehicle::stack::{Point, Seconds};
 use crate::vehicle::tests::{PERIOD, Rig, Simulated, follow};
 

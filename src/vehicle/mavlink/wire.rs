@@ -4,8 +4,8 @@ use mavlink::dialects::common as dialect;
 use mavlink::dialects::common::{MavCmd, MavMessage};
 use mavlink::{MAVLinkMessageRaw, MAVLinkV2MessageRaw, MavHeader, MessageData};
 
-use crate::model::bridge::GeoPoint;
 use crate::vehicle::frame::swap_enu_and_ned;
+use crate::vehicle::settings::GeoPoint;
 use crate::vehicle::stack::{Point, Seconds};
 
 /// Not 255: ArduPilot would take the bridge for its ground station, and never miss the real one.

@@ -63,7 +63,7 @@ impl Response {
                 -2.0 * self.damping * self.bandwidth,
             ],
         );
-        let (a, b) = crate::model::dense::hold_over(
+        let (a, b) = crate::math::dense::hold_over(
             &a,
             &DMatrix::from_column_slice(2, 1, &[0.0, 1.0]),
             period,

@@ -1,12 +1,14 @@
 //! Deals a problem out into views, so that each node gets only what it may know.
 
+pub mod files;
+
 use std::sync::Arc;
 
+use crate::math::matrix::Matrix;
 use crate::method::{PrivateCost, SafetyView};
 use crate::model::constraint::OutputLimit;
 use crate::model::cost::Term;
 use crate::model::faults::Change;
-use crate::model::matrix::Matrix;
 use crate::model::{CostModel, Method, Problem};
 use crate::protocol::{AgentView, FleetView, Gust, Mission, NeighborView, Orders, PlantView};
 use crate::{Error, Result};

@@ -3,10 +3,11 @@
 use nalgebra::DMatrix;
 
 use super::{FormationCost, Places, Point, Response, Safety};
+use crate::math::dense;
+use crate::math::matrix::Matrix;
 use crate::model::graph::{Graph, Topology};
-use crate::model::matrix::Matrix;
 use crate::model::plant::LinearModel;
-use crate::model::{AgentModel, Blocks, CostModel, Problem, dense};
+use crate::model::{AgentModel, Blocks, CostModel, Problem};
 
 /// Springs make G dense, which limits the count.
 const MOST_COUPLED_DRONES: usize = 300;

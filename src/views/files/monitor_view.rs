@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::model::drone::Fence;
+use crate::drone::Fence;
 use crate::model::{Blocks, Method};
 use crate::planner::Plan;
 use crate::protocol::Mission;

@@ -1,0 +1,5 @@
+//! Matrices and vector kernels.
+
+pub mod dense;
+pub mod matrix;
+pub mod vector;
