@@ -19,6 +19,7 @@ mod analysis;
 pub mod cli;
 mod drone;
 mod error;
+mod launcher;
 mod library;
 mod math;
 mod method;

@@ -1,6 +1,6 @@
 //! `fdgd bridge`: real vehicles in the plant's place.
 
-use super::nodes::NodeArgs;
+use super::node::NodeArgs;
 use crate::Result;
 
 #[derive(clap::Args)]
@@ -10,7 +10,7 @@ use crate::Result;
 )]
 pub struct Args {
     /// How the vehicles are reached
-    kind: Kind,
+    kind: BridgeKind,
     #[command(flatten)]
     node: NodeArgs,
     /// Show the setpoints and send none: a model flies from where each vehicle is
@@ -19,7 +19,7 @@ pub struct Args {
 }
 
 #[derive(Clone, Copy, clap::ValueEnum)]
-enum Kind {
+enum BridgeKind {
     /// ROS 2 topics: MAVROS, Aerostack2, Crazyswarm2 or your own
     Pose,
     /// PX4 or ArduCopter over UDP, TCP or serial
@@ -36,12 +36,7 @@ pub fn run(args: &Args) -> Result<()> {
         dry_run: args.dry_run,
     };
     match args.kind {
-        Kind::Pose => run_pose(file, &options),
-        Kind::Mavlink => run_mavlink(file, &options),
+        BridgeKind::Pose => run_pose(file, &options),
+        BridgeKind::Mavlink => run_mavlink(file, &options),
     }
-}
-
-#[cfg(not(feature = "ros"))]
-pub fn run(_: &Args) -> Result<()> {
-    Err(super::nodes::needs_ros())
 }

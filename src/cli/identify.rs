@@ -37,7 +37,7 @@ pub struct Args {
     #[arg(long)]
     ros: bool,
     /// The plant's ROS namespace [default: /swarm]
-    #[arg(long, value_name = "NAME", requires = "ros", value_parser = super::nodes::settings::namespace)]
+    #[arg(long, value_name = "NAME", requires = "ros", value_parser = crate::launcher::settings::namespace)]
     namespace: Option<String>,
     /// Write G as CSV, for a scenario's `G` or `assumed_G`
     #[arg(long, short, value_name = "FILE")]
@@ -147,7 +147,7 @@ fn probe_over_ros(
 
 #[cfg(not(feature = "ros"))]
 fn probe_over_ros(_: &Args, _: &Problem, _: impl FnMut(u64) -> Result<()>) -> Result<Identifier> {
-    Err(super::nodes::needs_ros())
+    Err(super::node::needs_ros())
 }
 
 /// The errors are comments, so that the file reads as G alone.

@@ -1,4 +1,4 @@
-//! `fdgd sweep` and `fdgd paper`: one scenario under several step sizes, methods or losses.
+//! `fdgd sweep`: one scenario under several step sizes, methods or losses.
 
 use std::path::PathBuf;
 
@@ -12,11 +12,6 @@ use crate::report::{PlotFile, Subject, Trace};
 use crate::scenario::{self, Overrides};
 use crate::sim::{Engine, Gauge, Snapshot};
 use crate::{Error, Result};
-
-/// The step sizes of the paper's figure. Its inputs and outputs are those of the last.
-const PAPER_STEP_SIZES: [f64; 4] = [1e-3, 1e-4, 1e-5, 1e-6];
-/// Enough for the smallest to reach its floor.
-const PAPER_ROUNDS: u64 = 6_000_000;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -39,27 +34,15 @@ pub struct Args {
 }
 
 #[derive(clap::Args)]
-pub struct PaperArgs {
-    /// A scenario file, or the name of a shipped one
-    #[arg(default_value = "paper")]
-    scenario: PathBuf,
-    #[command(flatten)]
-    common: Common,
-    /// The SVG or PNG file for the three panels
-    #[arg(long, value_name = "FILE", default_value = "paper.svg")]
-    plot: PathBuf,
-}
-
-#[derive(clap::Args)]
-struct Common {
+pub struct Common {
     /// The number of agents, for the drone and paper short forms
     #[arg(long, value_name = "N")]
     agents: Option<usize>,
     #[command(flatten)]
-    length: Length,
+    pub length: Length,
     /// Print one JSON object and nothing else
     #[arg(long)]
-    json: bool,
+    pub json: bool,
 }
 
 fn share(text: &str) -> Result<f64, &'static str> {
@@ -71,9 +54,9 @@ fn share(text: &str) -> Result<f64, &'static str> {
 }
 
 #[derive(Serialize)]
-struct Outcome {
+pub struct Outcome {
     method: Method,
-    step_size: f64,
+    pub step_size: f64,
     loss: f64,
     steps: u64,
     diverged: bool,
@@ -113,7 +96,7 @@ impl Observer for Watch {
     }
 }
 
-fn run_one(problem: Problem, length: Length) -> Result<(Outcome, Trace)> {
+pub fn run_one(problem: Problem, length: Length) -> Result<(Outcome, Trace)> {
     let plan = Plan::for_simulation(problem)?;
     warn(&plan.warnings);
     let mut watch = Watch {
@@ -146,7 +129,7 @@ fn run_one(problem: Problem, length: Length) -> Result<(Outcome, Trace)> {
 }
 
 /// Each of `values` applied to each of `problems`; with no values, the problems as they are.
-fn vary<T: Copy>(
+pub fn vary<T: Copy>(
     problems: Vec<Problem>,
     values: &[T],
     apply: impl Fn(&mut Problem, T),
@@ -171,7 +154,7 @@ fn vary<T: Copy>(
 }
 
 impl Common {
-    fn load(&self, scenario: &std::path::Path) -> Result<Problem> {
+    pub fn load(&self, scenario: &std::path::Path) -> Result<Problem> {
         let problem = scenario::load(
             scenario,
             &Overrides {
@@ -188,7 +171,7 @@ impl Common {
         Ok(problem)
     }
 
-    fn report(&self, outcomes: &[Outcome]) -> Result<()> {
+    pub fn report(&self, outcomes: &[Outcome]) -> Result<()> {
         if self.json {
             return print_json(&serde_json::json!({ "runs": outcomes }));
         }
@@ -284,40 +267,4 @@ pub fn run(args: &Args) -> Result<()> {
         )?;
     }
     args.common.report(&outcomes)
-}
-
-pub fn run_paper(args: &PaperArgs) -> Result<()> {
-    let problem = Problem {
-        method: Method::Fdgd,
-        ..args.common.load(&args.scenario)?
-    };
-    let plot = PlotFile::create(&args.plot)?;
-    let problems = vary(vec![problem], &PAPER_STEP_SIZES, |problem, step_size| {
-        problem.step_size = StepSize::Fixed(step_size)
-    });
-    let length = Length {
-        steps: args.common.length.steps.or(args
-            .common
-            .length
-            .duration
-            .is_none()
-            .then_some(PAPER_ROUNDS)),
-        ..args.common.length
-    };
-    let (outcomes, traces): (Vec<_>, Vec<_>) = problems
-        .into_iter()
-        .map(|problem| run_one(problem, length))
-        .collect::<Result<_>>()?;
-    let labelled: Vec<_> = outcomes
-        .iter()
-        .map(|outcome| format!("η = {:e}", outcome.step_size))
-        .zip(traces)
-        .collect();
-    plot.paper(&labelled, &labelled[PAPER_STEP_SIZES.len() - 1])?;
-    args.common.report(&outcomes)?;
-    if args.common.json {
-        Ok(())
-    } else {
-        print(format!("\nThe figure is in {}.", args.plot.display()))
-    }
 }

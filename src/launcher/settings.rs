@@ -232,11 +232,7 @@ impl PlanSettings {
     }
 
     /// Plans the scenario, and writes the nodes' files.
-    pub fn split_into(&self, folder: &Path) -> Result<Plan> {
-        self.split_problem(self.load()?, folder)
-    }
-
-    pub fn split_problem(&self, problem: Problem, folder: &Path) -> Result<Plan> {
+    pub fn split(&self, problem: Problem, folder: &Path) -> Result<Plan> {
         let pace = Pace {
             timing: self.timing(),
             lockstep_timeout: self.lockstep_timeout.unwrap_or(DEFAULT_LOCKSTEP_TIMEOUT),

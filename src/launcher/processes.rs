@@ -116,7 +116,7 @@ pub fn plan(settings: &Settings, folder: &Path) -> Result<Vec<Process>> {
     let problem = settings.plan.load()?;
     settings.admit(&problem)?;
     let viewers = viewers::processes(settings, folder)?;
-    let problem = settings.plan.split_problem(problem, folder)?.problem;
+    let problem = settings.plan.split(problem, folder)?.problem;
 
     let program = text_of(
         &std::env::current_exe()

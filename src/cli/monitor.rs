@@ -1,21 +1,34 @@
 //! `fdgd monitor`.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
-use super::MonitorArgs;
+use super::node::NodeArgs;
 use crate::model::Problem;
 use crate::scenario::{self, Overrides};
-use crate::views::files::{MonitorView, NodeFile};
-use crate::{Error, Result, ros};
+use crate::views::files::MonitorView;
+use crate::{Error, Result};
 
-pub fn run(args: &MonitorArgs) -> Result<()> {
-    let file = NodeFile::<MonitorView>::read(&args.node.file)?;
-    let truth = args.truth.as_deref();
-    let truth = truth.map(|scenario| load_truth(scenario, args, &file.view));
-    ros::monitor::run(file, truth.transpose()?, &args.node.namespace.name)
+#[derive(clap::Args)]
+pub struct Args {
+    #[command(flatten)]
+    node: NodeArgs,
+    /// The scenario of a simulated plant, which adds the cost and the distance to the optimum
+    #[arg(long, value_name = "SCENARIO")]
+    truth: Option<PathBuf>,
+    /// The number of agents that --truth was split with
+    #[arg(long, value_name = "N", requires = "truth")]
+    agents: Option<usize>,
 }
 
-fn load_truth(scenario: &Path, args: &MonitorArgs, view: &MonitorView) -> Result<Problem> {
+#[cfg(feature = "ros")]
+pub fn run(args: &Args) -> Result<()> {
+    let file = crate::views::files::NodeFile::<MonitorView>::read(&args.node.file)?;
+    let truth = args.truth.as_deref();
+    let truth = truth.map(|scenario| load_truth(scenario, args, &file.view));
+    crate::ros::monitor::run(file, truth.transpose()?, &args.node.namespace.name)
+}
+
+fn load_truth(scenario: &Path, args: &Args, view: &MonitorView) -> Result<Problem> {
     let overrides = Overrides {
         agents: args.agents,
         method: Some(view.method),

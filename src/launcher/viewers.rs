@@ -7,8 +7,8 @@ use super::settings::Settings;
 use crate::views::files::DEFAULT_NAMESPACE;
 use crate::{Error, Result};
 
-const RVIZ_LAYOUT: &str = include_str!("../../../config/swarm.rviz");
-const RQT_LAYOUT: &str = include_str!("../../../config/swarm.perspective");
+const RVIZ_LAYOUT: &str = include_str!("../../config/swarm.rviz");
+const RQT_LAYOUT: &str = include_str!("../../config/swarm.perspective");
 
 pub fn processes(settings: &Settings, folder: &Path) -> Result<Vec<Process>> {
     let (start, namespace, mut processes) = (&settings.start, settings.namespace(), Vec::new());

@@ -1,82 +1,22 @@
-//! `fdgd run`: the whole graph without a launcher.
-//!
-//! rcl reads its options from the process's own command line. So this process only plans and supervises, and starts
-//! itself again, with `--planned`, as the plant node that records and reports the run.
+//! The plant node of `fdgd run`, which also records and reports the run.
 
 use std::path::Path;
 
 use r2r::fdgd_swarm::msg;
 use serde::Serialize;
 
-use super::processes::{self, text_of};
-use super::settings::{PlantKind, Settings};
-use super::{RunArgs, part_ros_args, supervisor};
+use super::Args;
+use crate::Result;
 use crate::cli::options::{Listing, number, numbers, print_json};
+use crate::launcher::settings::Settings;
 use crate::model::{Method, Problem};
 use crate::planner::MissionView;
-use crate::protocol::{Mission, Timing};
-use crate::report::{self, Recorder, Subject};
-use crate::ros::node::watch_signals;
+use crate::protocol::Mission;
+use crate::report::{Recorder, Subject};
 use crate::ros::plant::{PlantNode, Round};
 use crate::ros::topics;
 use crate::sim::{Gauge, Sample, Snapshot};
 use crate::views::files::{NodeFile, file_of};
-use crate::{Error, Result};
-
-pub fn run(args: RunArgs) -> Result<()> {
-    let settings = args.settings.clone().with_params_file()?;
-    match &args.planned {
-        None => start_swarm(&args, &settings),
-        Some(folder) => run_plant(&args, &settings, folder),
-    }
-}
-
-fn start_swarm(args: &RunArgs, settings: &Settings) -> Result<()> {
-    let report::Args {
-        csv,
-        metrics,
-        plot,
-        animation,
-        ..
-    } = &args.report;
-    let simulates = settings.plant() == PlantKind::Sim;
-    if !simulates
-        && (args.json
-            || [csv, metrics, plot, animation]
-                .iter()
-                .any(|file| file.is_some()))
-    {
-        return Err(Error::input(
-            "--json and the output files need the plant `sim`; for another plant, use --record and `fdgd report`",
-        ));
-    }
-    let folder = tempfile::Builder::new()
-        .prefix("fdgd-")
-        .tempdir()
-        .map_err(|cause| Error::run(format!("cannot make a temporary folder: {cause}")))?;
-    let mut processes = processes::plan(settings, folder.path())?;
-    let (own, for_ros) = part_ros_args(std::env::args_os());
-    let texts = |words: &[std::ffi::OsString]| {
-        words
-            .iter()
-            .map(|word| text_of(Path::new(word)))
-            .collect::<Result<Vec<_>>>()
-    };
-    if simulates {
-        let plant = &mut processes[0].command;
-        plant.splice(1.., texts(&own[1..])?);
-        plant.insert(2, format!("--planned={}", text_of(folder.path())?));
-    }
-    let program = processes[0].command[0].clone();
-    for process in processes
-        .iter_mut()
-        .filter(|process| process.command[0] == program)
-    {
-        process.ros_args.extend(texts(&for_ros)?);
-    }
-    watch_signals()?;
-    supervisor::supervise(processes, settings.plan.timing() == Timing::Lockstep)
-}
 
 #[derive(Serialize)]
 struct Summary<'a> {
@@ -116,7 +56,7 @@ impl Judge {
     }
 }
 
-fn run_plant(args: &RunArgs, settings: &Settings, folder: &Path) -> Result<()> {
+pub fn run(args: &Args, settings: &Settings, folder: &Path) -> Result<()> {
     let problem = settings.plan.load()?;
     let mut recorder = Recorder::create(&args.report, Subject::of(&problem))?;
     let MissionView { mission, swarm, .. } = NodeFile::read(&file_of(folder, "mission"))?.view;

@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use crate::cli::options::print;
+use super::options::print;
 use crate::report::OutputFile;
 use crate::scenario::shipped;
 use crate::{Error, Result};

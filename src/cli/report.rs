@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use crate::cli::options::{Listing, number, numbers, print_json, warn};
+use super::options::{Listing, number, numbers, print_json, warn};
 use crate::{Result, report};
 
 #[derive(clap::Args, Debug)]

@@ -1,0 +1,47 @@
+//! What the subcommands that run ROS 2 nodes share.
+
+use std::ffi::OsString;
+use std::path::PathBuf;
+
+use crate::launcher::settings;
+use crate::views::files::DEFAULT_NAMESPACE;
+
+pub const ROS_ARGS: &str = "ROS 2's own options may follow --ros-args.";
+
+#[derive(clap::Args)]
+pub struct NodeArgs {
+    /// The node's file
+    pub file: PathBuf,
+    #[command(flatten)]
+    pub namespace: Namespace,
+}
+
+#[derive(clap::Args)]
+pub struct Namespace {
+    /// The swarm's ROS namespace
+    #[arg(id = "namespace", long = "namespace", value_name = "NAME", default_value = DEFAULT_NAMESPACE, value_parser = settings::namespace)]
+    pub name: String,
+}
+
+/// What a subcommand says in a build without the feature `ros`.
+#[cfg(not(feature = "ros"))]
+pub fn needs_ros() -> crate::Error {
+    crate::Error::input(
+        "this fdgd was built without ROS 2. Build the package with `colcon build`, \
+         or run this command from a checkout through `scripts/with-ros`, which sets ROS 2 up where there is none",
+    )
+}
+
+/// Our own arguments, and those within `--ros-args ... [--]`, which rcl reads for itself.
+pub fn part_ros_args(args: impl IntoIterator<Item = OsString>) -> (Vec<OsString>, Vec<OsString>) {
+    let (mut own, mut for_ros, mut inside) = (Vec::new(), Vec::new(), false);
+    for arg in args {
+        match (inside, arg.to_str()) {
+            (_, Some("--ros-args")) => inside = true,
+            (true, Some("--")) => inside = false,
+            (true, _) => for_ros.push(arg),
+            (false, _) => own.push(arg),
+        }
+    }
+    (own, for_ros)
+}

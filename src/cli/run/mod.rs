@@ -1,0 +1,86 @@
+//! `fdgd run`: the whole graph without the launch file.
+//!
+//! rcl reads its options from the process's own command line. So this process only plans and supervises, and starts
+//! itself again, with `--planned`, as the plant node that records and reports the run.
+
+#[cfg(feature = "ros")]
+mod plant;
+
+use std::path::{Path, PathBuf};
+
+use super::node::part_ros_args;
+use crate::launcher::processes::{self, text_of};
+use crate::launcher::settings::{PlantKind, Settings};
+use crate::protocol::Timing;
+use crate::{Error, Result, report};
+
+#[derive(clap::Args)]
+pub struct Args {
+    #[command(flatten)]
+    settings: Settings,
+    /// Print one JSON object and nothing else
+    #[arg(long)]
+    json: bool,
+    #[command(flatten)]
+    report: report::Args,
+    /// Marks the child that runs the plant from the files in this folder, and reports the run
+    #[arg(long, hide = true)]
+    pub planned: Option<PathBuf>,
+}
+
+#[cfg(feature = "ros")]
+pub fn run(args: &Args) -> Result<()> {
+    let settings = args.settings.clone().with_params_file()?;
+    match &args.planned {
+        None => start_swarm(args, &settings),
+        Some(folder) => plant::run(args, &settings, folder),
+    }
+}
+
+#[cfg(feature = "ros")]
+fn start_swarm(args: &Args, settings: &Settings) -> Result<()> {
+    let report::Args {
+        csv,
+        metrics,
+        plot,
+        animation,
+        ..
+    } = &args.report;
+    let simulates = settings.plant() == PlantKind::Sim;
+    if !simulates
+        && (args.json
+            || [csv, metrics, plot, animation]
+                .iter()
+                .any(|file| file.is_some()))
+    {
+        return Err(Error::input(
+            "--json and the output files need the plant `sim`; for another plant, use --record and `fdgd report`",
+        ));
+    }
+    let folder = tempfile::Builder::new()
+        .prefix("fdgd-")
+        .tempdir()
+        .map_err(|cause| Error::run(format!("cannot make a temporary folder: {cause}")))?;
+    let mut processes = processes::plan(settings, folder.path())?;
+    let (own, for_ros) = part_ros_args(std::env::args_os());
+    let texts = |words: &[std::ffi::OsString]| {
+        words
+            .iter()
+            .map(|word| text_of(Path::new(word)))
+            .collect::<Result<Vec<_>>>()
+    };
+    if simulates {
+        let plant = &mut processes[0].command;
+        plant.splice(1.., texts(&own[1..])?);
+        plant.insert(2, format!("--planned={}", text_of(folder.path())?));
+    }
+    let program = processes[0].command[0].clone();
+    for process in processes
+        .iter_mut()
+        .filter(|process| process.command[0] == program)
+    {
+        process.ros_args.extend(texts(&for_ros)?);
+    }
+    crate::ros::node::watch_signals()?;
+    crate::launcher::supervisor::supervise(processes, settings.plan.timing() == Timing::Lockstep)
+}

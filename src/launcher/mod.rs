@@ -1,0 +1,8 @@
+//! From an operator's settings to a swarm of running processes. The launch file and `fdgd run` share it.
+
+mod params_file;
+pub mod processes;
+pub mod settings;
+#[cfg(feature = "ros")]
+pub mod supervisor;
+mod viewers;
