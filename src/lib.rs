@@ -11,6 +11,7 @@
 //! Implement [`Cost`] for a cost of your own, and [`Plant`] for dynamics of your own.
 
 #![warn(missing_docs)]
+#![cfg_attr(not(test), warn(clippy::disallowed_methods))]
 // The state machines and views also serve the nodes, so a build without them leaves parts unused.
 #![cfg_attr(not(feature = "ros"), allow(dead_code, unused_imports))]
 
@@ -31,6 +32,7 @@ mod report;
 pub mod ros;
 mod scenario;
 mod sim;
+mod system;
 mod vehicle;
 mod views;
 

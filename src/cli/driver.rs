@@ -1,15 +1,14 @@
 //! Runs a simulation for a subcommand: how long, with a progress bar, until Ctrl-C.
 
-use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
 use indicatif::{ProgressBar, ProgressStyle};
-use nix::sys::signal::{SaFlags, SigAction, SigHandler, SigSet, Signal, sigaction};
 
 use super::options::positive;
 use crate::model::faults::rounds_in;
 use crate::planner::Plan;
 use crate::sim::{self, Engine, Gauge, Settling};
+use crate::system::signals;
 use crate::{Error, Result};
 
 /// The work and the rounds after which a run with no given length gives up.
@@ -22,6 +21,8 @@ const AT_REST: f64 = 1e-11;
 const DRONES_AT_REST: f64 = 1e-4;
 /// The work between two looks at the clock and at Ctrl-C.
 const WORK_PER_STRIDE: u64 = 20_000_000;
+/// After a signal, to finish the stride and say how far the run got.
+const TIME_TO_STOP: Duration = Duration::from_secs(2);
 
 #[derive(Debug, Clone, Copy, Default, clap::Args)]
 pub struct Length {
@@ -33,38 +34,16 @@ pub struct Length {
     pub duration: Option<f64>,
 }
 
-static INTERRUPTED: AtomicBool = AtomicBool::new(false);
-
-/// The first Ctrl-C ends the run in good order; a second one ends the process.
-fn catch_interrupts() {
-    extern "C" fn note(_signal: i32) {
-        INTERRUPTED.store(true, Ordering::Relaxed);
-    }
-    let action = SigAction::new(
-        SigHandler::Handler(note),
-        SaFlags::SA_RESETHAND | SaFlags::SA_RESTART,
-        SigSet::empty(),
-    );
-    for signal in [Signal::SIGINT, Signal::SIGTERM] {
-        // SAFETY: the handler only stores to an atomic.
-        _ = unsafe { sigaction(signal, &action) };
-    }
-}
-
-pub fn was_interrupted() -> bool {
-    INTERRUPTED.load(Ordering::Relaxed)
-}
-
 /// Shows a bar once a run has taken half a second, and notices Ctrl-C.
-pub struct Progress {
+pub struct ProgressMeter {
     bar: Option<ProgressBar>,
     started: Instant,
     rounds: u64,
 }
 
-impl Progress {
+impl ProgressMeter {
     pub fn new(rounds: u64) -> Self {
-        catch_interrupts();
+        signals::allow(TIME_TO_STOP);
         Self {
             bar: None,
             started: Instant::now(),
@@ -87,7 +66,7 @@ impl Progress {
             });
             bar.set_position(round);
         }
-        if was_interrupted() {
+        if signals::was_interrupted() {
             Err(Error::run(format!("interrupted after {round} rounds")))
         } else {
             Ok(())
@@ -143,7 +122,7 @@ impl<'a> Driver<'a> {
             AT_REST
         };
         let (mut settling, mut next_look) = (Settling::not_before(eventful), given.unwrap_or(0));
-        let (mut progress, mut next_report) = (Progress::new(rounds), 0);
+        let (mut progress, mut next_report) = (ProgressMeter::new(rounds), 0);
         loop {
             let step = self.engine.steps();
             observer.observe(self.engine.as_ref(), &mut self.gauge)?;

@@ -3,15 +3,15 @@
 use std::io::Write;
 use std::path::PathBuf;
 
-use super::driver::Progress;
+use super::driver::ProgressMeter;
 use super::options::{Listing, positive, print_json};
 use crate::math::dense;
 use crate::model::Problem;
 use crate::model::constraint::Interval;
 use crate::model::faults::rounds_in;
 use crate::protocol::{Identifier, MeasuredGain, Probing};
-use crate::report::OutputFile;
 use crate::scenario::{self, Overrides};
+use crate::system::OutputFile;
 use crate::{Error, Result, sim};
 
 /// More would not fit in memory or in a day.
@@ -100,7 +100,7 @@ pub fn run(args: &Args) -> Result<()> {
             problem.origin
         )));
     }
-    let mut progress = Progress::new(identifier.rounds());
+    let mut progress = ProgressMeter::new(identifier.rounds());
     let report = |round| progress.reach(round);
     if args.ros {
         identifier = probe_over_ros(args, &problem, report)?;

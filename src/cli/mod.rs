@@ -10,7 +10,7 @@ mod mission;
 mod monitor;
 mod new;
 mod node;
-pub(crate) mod options;
+mod options;
 mod paper;
 mod plant;
 mod processes;
@@ -20,12 +20,13 @@ mod simulate;
 mod split;
 mod sweep;
 
-use std::io::Write;
 use std::process::ExitCode;
 
 use clap::Parser;
 
 use self::node::ROS_ARGS;
+use crate::system::signals::SignalWatch;
+use crate::system::{claims, logging};
 use crate::{Result, scenario};
 
 /// Distributed feedback optimization for swarms
@@ -37,11 +38,11 @@ use crate::{Result, scenario};
 )]
 struct Arguments {
     #[command(subcommand)]
-    command: Command,
+    command: Subcommand,
 }
 
 #[derive(clap::Subcommand)]
-enum Command {
+enum Subcommand {
     /// Run the closed loop in virtual time
     Simulate(simulate::Args),
     /// Analyse a scenario: assumptions, optimum, step sizes and accuracy
@@ -84,40 +85,46 @@ enum Command {
 
 /// The whole `fdgd` program.
 pub fn main() -> ExitCode {
-    let (own, _) = node::part_ros_args(std::env::args_os());
-    match execute(&Arguments::parse_from(own).command) {
+    logging::install();
+    claims::begin();
+    let (own, for_ros) = node::part_ros_args(std::env::args_os());
+    let command = Arguments::parse_from(own).command;
+    node::claim_files_of_rcl(&for_ros);
+    // The watch is never dropped, since DDS can also hang after `main` has returned.
+    let watching = SignalWatch::start().map(std::mem::forget);
+    match watching.and_then(|()| execute(&command)) {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) => {
-            _ = writeln!(std::io::stderr(), "error: {error}");
+            log::error!("{error}");
             ExitCode::from(error.exit_status())
         }
     }
 }
 
-fn execute(command: &Command) -> Result<()> {
+fn execute(command: &Subcommand) -> Result<()> {
     match command {
-        Command::Simulate(args) => simulate::run(args),
-        Command::Check(args) => check::run(args),
-        Command::Sweep(args) => sweep::run(args),
-        Command::Paper(args) => paper::run(args),
-        Command::Identify(args) => identify::run(args),
-        Command::New(args) => new::run(args),
-        Command::Report(args) => report::run(args),
-        Command::Split(args) => split::run(args),
-        Command::Processes(args) => processes::run(args),
-        Command::Schema => options::print(scenario::schema()),
+        Subcommand::Simulate(args) => simulate::run(args),
+        Subcommand::Check(args) => check::run(args),
+        Subcommand::Sweep(args) => sweep::run(args),
+        Subcommand::Paper(args) => paper::run(args),
+        Subcommand::Identify(args) => identify::run(args),
+        Subcommand::New(args) => new::run(args),
+        Subcommand::Report(args) => report::run(args),
+        Subcommand::Split(args) => split::run(args),
+        Subcommand::Processes(args) => processes::run(args),
+        Subcommand::Schema => options::print(scenario::schema()),
         #[cfg(feature = "ros")]
-        Command::Run(args) => run::run(args),
+        Subcommand::Run(args) => run::run(args),
         #[cfg(feature = "ros")]
-        Command::Agent(args) => agent::run(args),
+        Subcommand::Agent(args) => agent::run(args),
         #[cfg(feature = "ros")]
-        Command::Plant(args) => plant::run(args),
+        Subcommand::Plant(args) => plant::run(args),
         #[cfg(feature = "ros")]
-        Command::Mission(args) => mission::run(args),
+        Subcommand::Mission(args) => mission::run(args),
         #[cfg(feature = "ros")]
-        Command::Monitor(args) => monitor::run(args),
+        Subcommand::Monitor(args) => monitor::run(args),
         #[cfg(feature = "ros")]
-        Command::Bridge(args) => bridge::run(args),
+        Subcommand::Bridge(args) => bridge::run(args),
         #[cfg(not(feature = "ros"))]
         _ => Err(node::needs_ros()),
     }

@@ -3,8 +3,8 @@
 use std::path::PathBuf;
 
 use super::options::print;
-use crate::report::OutputFile;
 use crate::scenario::shipped;
+use crate::system::OutputFile;
 use crate::{Error, Result};
 
 #[derive(clap::Args, Debug)]
@@ -35,7 +35,9 @@ pub fn run(args: &Args) -> Result<()> {
             path.display()
         )));
     }
-    OutputFile::create(path)?.commit_with(text.as_bytes())?;
+    OutputFile::create(path)?
+        .filled_with(text.as_bytes())?
+        .commit()?;
     print(format!(
         "Wrote {0}. Edit it, then run: fdgd check {0}",
         path.display()

@@ -45,3 +45,13 @@ pub fn part_ros_args(args: impl IntoIterator<Item = OsString>) -> (Vec<OsString>
     }
     (own, for_ros)
 }
+
+/// Keeps the command's outputs off the files that its `--ros-args` tell rcl to read.
+pub fn claim_files_of_rcl(ros_args: &[OsString]) {
+    for pair in ros_args.windows(2) {
+        if pair[0] == "--params-file" || pair[0] == "--log-config-file" {
+            // It fails only for an output, and none is claimed this early.
+            _ = crate::system::claims::input(pair[1].as_ref());
+        }
+    }
+}

@@ -3,6 +3,7 @@
 use std::io::Write;
 use std::path::PathBuf;
 
+pub use crate::launcher::settings::positive;
 use crate::model::{Method, Problem, StepSize};
 use crate::scenario::{self, Overrides};
 use crate::{Error, Result};
@@ -36,15 +37,6 @@ impl ScenarioArgs {
     }
 }
 
-/// A parser for flags that take a positive, finite number.
-pub fn positive(text: &str) -> Result<f64, String> {
-    text.trim()
-        .parse()
-        .ok()
-        .filter(|value: &f64| *value > 0.0 && value.is_finite())
-        .ok_or_else(|| "it must be a positive number".into())
-}
-
 /// Writes a line to standard output. A reader that has left, as `head` does, is no error.
 pub fn print(text: impl std::fmt::Display) -> Result<()> {
     match writeln!(std::io::stdout(), "{text}") {
@@ -70,7 +62,7 @@ pub fn offset_hint(method: Method, error: f64, input: &[f64]) -> &'static str {
 
 pub fn warn(warnings: impl IntoIterator<Item = impl std::fmt::Display>) {
     for warning in warnings {
-        _ = writeln!(std::io::stderr(), "warning: {warning}");
+        log::warn!("{warning}");
     }
 }
 

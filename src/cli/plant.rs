@@ -15,5 +15,9 @@ pub struct Args {
 #[cfg(feature = "ros")]
 pub fn run(Args { node, steps }: &Args) -> Result<()> {
     let file = crate::views::files::NodeFile::read(&node.file)?;
-    crate::ros::plant::PlantNode::new(file, None, &node.namespace.name)?.run(*steps, |_| Ok(()))
+    crate::ros::plant::PlantNode::new(file, None, &node.namespace.name)?.run(*steps, |_| Ok(()))?;
+    if steps.is_some() && crate::system::signals::was_interrupted() {
+        return Err(crate::Error::run("interrupted before the last round"));
+    }
+    Ok(())
 }

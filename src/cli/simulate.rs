@@ -29,7 +29,7 @@ pub struct Args {
 }
 
 /// The extremes of a flight.
-struct Flight {
+struct Extremes {
     period: f64,
     previous: Vec<f64>,
     least_separation: Option<f64>,
@@ -40,7 +40,7 @@ struct Watch {
     recorder: Recorder,
     agents: usize,
     period: f64,
-    flight: Option<Flight>,
+    flight: Option<Extremes>,
 }
 
 impl Observer for Watch {
@@ -111,7 +111,7 @@ pub fn run(args: &Args) -> Result<()> {
         .fleet
         .as_ref()
         .is_some_and(|fleet| fleet.count() <= MOST_WATCHED_DRONES);
-    let flight = is_watched.then(|| Flight {
+    let flight = is_watched.then(|| Extremes {
         period,
         previous: Vec::new(),
         least_separation: None,
@@ -131,7 +131,7 @@ pub fn run(args: &Args) -> Result<()> {
     if outcome.is_ok() {
         watch.recorder.record_last(&last)?;
     }
-    // The files of a run that diverged or was interrupted show how it got there.
+    // The files of a run that diverged show how it got there.
     outcome.and(watch.recorder.finish())?;
 
     let summary = Summary {

@@ -54,7 +54,7 @@ fn share(text: &str) -> Result<f64, &'static str> {
 }
 
 #[derive(Serialize)]
-pub struct Outcome {
+pub struct SweepRow {
     method: Method,
     pub step_size: f64,
     loss: f64,
@@ -66,7 +66,7 @@ pub struct Outcome {
     error: Option<f64>,
 }
 
-struct Watch {
+struct Tracer {
     trace: Trace,
     agents: usize,
     next_look: u64,
@@ -74,7 +74,7 @@ struct Watch {
     settled_since: Option<u64>,
 }
 
-impl Observer for Watch {
+impl Observer for Tracer {
     fn wants(&self, step: u64) -> bool {
         step >= self.next_look || self.trace.wants(step)
     }
@@ -96,10 +96,10 @@ impl Observer for Watch {
     }
 }
 
-pub fn run_one(problem: Problem, length: Length) -> Result<(Outcome, Trace)> {
+pub fn run_one(problem: Problem, length: Length) -> Result<(SweepRow, Trace)> {
     let plan = Plan::for_simulation(problem)?;
     warn(&plan.warnings);
-    let mut watch = Watch {
+    let mut watch = Tracer {
         trace: Trace::default(),
         agents: plan.problem.agents.len(),
         next_look: 0,
@@ -109,13 +109,13 @@ pub fn run_one(problem: Problem, length: Length) -> Result<(Outcome, Trace)> {
     let mut driver = Driver::new(&plan)?;
     // One run that diverges is a result of the sweep, not its failure.
     let diverged = match driver.run(length, &mut watch) {
-        Err(error) if super::driver::was_interrupted() => return Err(error),
+        Err(error) if crate::system::signals::was_interrupted() => return Err(error),
         outcome => outcome.is_err(),
     };
     let last = driver
         .gauge
         .sample(&Snapshot::of(driver.engine.as_ref(), watch.agents));
-    let outcome = Outcome {
+    let outcome = SweepRow {
         method: plan.problem.method,
         step_size: plan.tuning.step_size,
         loss: plan.problem.network.links.loss,
@@ -171,7 +171,7 @@ impl Common {
         Ok(problem)
     }
 
-    pub fn report(&self, outcomes: &[Outcome]) -> Result<()> {
+    pub fn report(&self, outcomes: &[SweepRow]) -> Result<()> {
         if self.json {
             return print_json(&serde_json::json!({ "runs": outcomes }));
         }
@@ -248,7 +248,7 @@ pub fn run(args: &Args) -> Result<()> {
         .into_iter()
         .map(|problem| run_one(problem, args.common.length))
         .collect::<Result<_>>()?;
-    let label = |outcome: &Outcome| {
+    let label = |outcome: &SweepRow| {
         let loss = if args.losses.is_empty() {
             String::new()
         } else {

@@ -6,7 +6,7 @@ use clap::{CommandFactory, Parser};
 use serde_yaml::{Mapping, Value};
 
 use super::settings::Settings;
-use crate::cli::options::warn;
+use crate::system::{OutputFile, claims};
 use crate::{Error, Result};
 
 const EVERY_NODE: &str = "/**";
@@ -30,9 +30,8 @@ pub fn settings(path: &Path) -> Result<Settings> {
         .flatten()
     {
         let key = text_of(key).unwrap_or_default();
-        settings = settings
-            .or(setting(&key, value)
-                .map_err(|cause| Error::input(cause).at(key).at(path.display()))?);
+        settings =
+            settings.or(setting(&key, value).map_err(|error| error.at(key).at(path.display()))?);
     }
     let beside_the_file = settings
         .plan
@@ -85,16 +84,19 @@ pub fn for_nodes(
         .keys()
         .filter_map(text_of)
         .filter(|name| !nodes.contains(name));
-    warn(strangers.map(|name| {
-        format!("{}: the swarm has no node {name}; settings for the whole swarm go under `{EVERY_NODE}`", path.display())
-    }));
+    for name in strangers {
+        log::warn!(
+            "{}: the swarm has no node {name}; settings for the whole swarm go under `{EVERY_NODE}`",
+            path.display()
+        );
+    }
     if sections.is_empty() {
         return Ok(None);
     }
     let copy = folder.join("parameters.yaml");
-    let text = serde_yaml::to_string(&sections).map_err(std::io::Error::other);
-    text.and_then(|text| std::fs::write(&copy, text))
-        .map_err(|cause| Error::run(cause.to_string()).at(copy.display()))?;
+    let mut file = OutputFile::create(&copy)?;
+    serde_yaml::to_writer(&mut file, &sections).map_err(|cause| file.failure(&cause))?;
+    file.commit()?;
     Ok(Some(copy))
 }
 
@@ -113,7 +115,7 @@ fn make_uniform(value: &mut Value) {
 /// The sections that have any parameters.
 fn sections(path: &Path) -> Result<Mapping> {
     let refuse = |cause: String| Error::input(cause).at(path.display());
-    let file = std::fs::File::open(path).map(|file| std::io::Read::take(file, MOST_BYTES + 1));
+    let file = claims::open(path).map(|file| std::io::Read::take(file, MOST_BYTES + 1));
     let text = file
         .and_then(std::io::read_to_string)
         .map_err(|cause| refuse(format!("cannot be read: {cause}")))?;
@@ -146,7 +148,7 @@ fn sections(path: &Path) -> Result<Mapping> {
     Ok(sections)
 }
 
-fn setting(key: &str, value: &Value) -> Result<Settings, String> {
+fn setting(key: &str, value: &Value) -> Result<Settings> {
     let command = OneKey::command();
     let known = || {
         command
@@ -158,11 +160,11 @@ fn setting(key: &str, value: &Value) -> Result<Settings, String> {
         let nearest = known()
             .min_by_key(|name| strsim::levenshtein(name, key))
             .unwrap_or_default();
-        return Err(format!(
+        return Err(Error::input(format!(
             "there is no such setting; the nearest is `{nearest}`. A node's own parameters go in its section, such as `mission:`"
-        ));
+        )));
     }
-    let text = text_of(value).ok_or("takes one value")?;
+    let text = text_of(value).ok_or_else(|| Error::input("takes one value"))?;
     let words = if key == "scenario" {
         vec!["--".into(), text]
     } else {
@@ -177,7 +179,7 @@ fn setting(key: &str, value: &Value) -> Result<Settings, String> {
                 .next()
                 .unwrap_or_default()
                 .trim_start_matches("error: ");
-            cause.split_whitespace().collect::<Vec<_>>().join(" ")
+            Error::input(cause.split_whitespace().collect::<Vec<_>>().join(" "))
         })
 }
 

@@ -7,7 +7,6 @@ use serde::Serialize;
 
 use super::settings::{PlantKind, Settings};
 use super::{params_file, viewers};
-use crate::cli::options::warn;
 use crate::model::Problem;
 use crate::model::faults::rounds_in;
 use crate::protocol::Timing;
@@ -164,9 +163,9 @@ pub fn plan(settings: &Settings, folder: &Path) -> Result<Vec<Process>> {
                 ..plant
             });
             if problem.external {
-                warn([
-                    "the scenario's plant is external, so the plant `sim` is a first-order lag with its G; choose the plant `external` for your own node",
-                ]);
+                log::warn!(
+                    "the scenario's plant is external, so the plant `sim` is a first-order lag with its G; choose the plant `external` for your own node"
+                );
             }
         }
         PlantKind::External => {}

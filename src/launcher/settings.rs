@@ -6,7 +6,6 @@ use std::path::{Path, PathBuf};
 use clap::ValueEnum;
 use clap::builder::BoolishValueParser;
 
-use crate::cli::options::{positive, warn};
 use crate::model::faults::Change;
 use crate::model::{Method, Problem, StepSize};
 use crate::planner::Plan;
@@ -239,12 +238,10 @@ impl PlanSettings {
         };
         let plan = Plan::new(problem, pace.timing)?;
         files::split(&plan, self.allow_unstable == Some(true), pace, folder)?;
-        warn(
-            plan.warnings
-                .iter()
-                .map(String::as_str)
-                .chain(differences_from_simulation(&plan.problem, pace.timing)),
-        );
+        let warnings = plan.warnings.iter().map(String::as_str);
+        for warning in warnings.chain(differences_from_simulation(&plan.problem, pace.timing)) {
+            log::warn!("{warning}");
+        }
         Ok(plan)
     }
 }
@@ -282,12 +279,21 @@ fn differences_from_simulation(problem: &Problem, timing: Timing) -> Vec<&'stati
         .collect()
 }
 
+/// A parser for flags that take a positive, finite number.
+pub fn positive(text: &str) -> Result<f64, &'static str> {
+    text.trim()
+        .parse()
+        .ok()
+        .filter(|value: &f64| *value > 0.0 && value.is_finite())
+        .ok_or("it must be a positive number")
+}
+
 /// Parses a ROS namespace, and makes it absolute.
-pub fn namespace(text: &str) -> Result<String, String> {
+pub fn namespace(text: &str) -> Result<String, &'static str> {
     let path = text.trim().trim_matches('/');
     if path.is_empty() || path.split('/').all(files::is_ros_name) {
         Ok(format!("/{path}"))
     } else {
-        Err("each part takes letters, digits and `_`, and must not start with a digit".into())
+        Err("each part takes letters, digits and `_`, and must not start with a digit")
     }
 }

@@ -8,13 +8,12 @@ use nix::sys::signal::{Signal, kill};
 use nix::unistd::Pid;
 
 use super::processes::Process;
-use crate::cli::options::warn;
-use crate::ros::node::stop_requested;
+use crate::system::signals::{self, stop_requested};
 use crate::{Error, Result};
 
 const WATCH_INTERVAL: Duration = Duration::from_millis(100);
 const RESPAWN_DELAY: Duration = Duration::from_secs(1);
-/// A bridge first brings its vehicles to a safe state, and the plant gathers the estimates.
+/// Longer than any node allows itself after a signal, so only a viewer or a frozen process is killed.
 const GRACE: Duration = Duration::from_secs(20);
 
 struct Running {
@@ -26,6 +25,8 @@ struct Running {
 /// Returns when an essential process ends, or at Ctrl-C. In `lockstep`, the swarm cannot spare a node.
 /// Only the first process writes to standard output, and it is the first to be stopped.
 pub fn supervise(processes: Vec<Process>, lockstep: bool) -> Result<()> {
+    // The first process has its grace, then the others have theirs.
+    signals::allow(2 * GRACE + Duration::from_secs(5));
     let mut swarm: Vec<_> = processes
         .into_iter()
         .map(|process| Running {
@@ -67,10 +68,10 @@ fn watch(swarm: &mut [Running], lockstep: bool) -> Result<()> {
                 Some(2) if !only_listens => return Err(Error::input(ending)),
                 _ if *essential || (lockstep && !only_listens) => return Err(Error::run(ending)),
                 _ if *respawn => {
-                    warn([format!("{ending}; starting it again")]);
+                    log::warn!("{ending}; starting it again");
                     running.respawn_at = Some(Instant::now() + RESPAWN_DELAY);
                 }
-                _ => warn([format!("{ending}; the others go on")]),
+                _ => log::warn!("{ending}; the others go on"),
             }
         }
         std::thread::sleep(WATCH_INTERVAL);
@@ -132,7 +133,7 @@ fn stop(swarm: &mut [Running]) -> Option<String> {
             && let Some(mut child) = running.child.take()
         {
             let name = &running.process.name;
-            warn([format!("{name} did not end by itself, and was killed")]);
+            log::warn!("{name} did not end by itself, and was killed");
             failure = Some(format!("{name} was killed"));
             _ = child.kill().and_then(|()| child.wait());
         }

@@ -4,6 +4,7 @@ use std::path::Path;
 
 use super::processes::{Process, text_of};
 use super::settings::Settings;
+use crate::system::OutputFile;
 use crate::views::files::DEFAULT_NAMESPACE;
 use crate::{Error, Result};
 
@@ -77,7 +78,8 @@ fn installed(program: &str, setting: &str) -> Result<String> {
 fn layout(name: &str, text: &str, namespace: &str, folder: &Path) -> Result<String> {
     let (path, prefix) = (folder.join(name), namespace.trim_end_matches('/'));
     let text = text.replace(&format!("{DEFAULT_NAMESPACE}/"), &format!("{prefix}/"));
-    std::fs::write(&path, text)
-        .map_err(|cause| Error::run(format!("cannot be written: {cause}")).at(path.display()))?;
+    OutputFile::create(&path)?
+        .filled_with(text.as_bytes())?
+        .commit()?;
     text_of(&path)
 }

@@ -6,9 +6,9 @@ use std::path::Path;
 use super::plot::figure::{
     Area, COLORS, Figure, GREY, INK, Mark, Pixel, Placed, Series, TITLE_HEIGHT, WIDTH, color,
 };
-use super::plot::panels::{Clock, View, logarithmic};
+use super::plot::panels::{TimeAxis, View, logarithmic};
 use super::plot::{has_second_ending, render};
-use super::trace::{Curve, Frame, Position};
+use super::trace::{Curve, Position, Still};
 use super::{OutputFile, Subject, Trace};
 use crate::{Error, Result};
 
@@ -40,7 +40,7 @@ impl AnimationFile {
         })
     }
 
-    pub fn write(self, subject: &Subject, trace: &Trace) -> Result<()> {
+    pub fn write(self, subject: &Subject, trace: &Trace) -> Result<OutputFile> {
         let Some(film) = Film::of(trace) else {
             return Err(self.file.failure(&"the run has no positions to show"));
         };
@@ -53,14 +53,14 @@ impl AnimationFile {
                 .replace("{svg}", &svg)
         };
         self.file
-            .commit_with(if self.html { page() } else { svg }.as_bytes())
+            .filled_with(if self.html { page() } else { svg }.as_bytes())
     }
 }
 
 struct Film<'a> {
     /// Up to a little after the drones come to rest.
-    frames: &'a [Frame],
-    keys: Vec<&'a Frame>,
+    frames: &'a [Still],
+    keys: Vec<&'a Still>,
     flown: f64,
     seconds: f64,
 }
@@ -75,7 +75,7 @@ impl<'a> Film<'a> {
             .frames
             .partition_point(|frame| frame.positions.is_empty())..];
         let start = frames.first()?.time;
-        let moving = |frame: &&Frame| {
+        let moving = |frame: &&Still| {
             frame
                 .positions
                 .as_flattened()
@@ -104,7 +104,7 @@ impl<'a> Film<'a> {
     }
 
     fn svg(&self, subject: &Subject) -> render::Drawn<String> {
-        let clock = Clock {
+        let clock = TimeAxis {
             in_rounds: false,
             logarithmic: false,
         };
@@ -191,7 +191,7 @@ impl<'a> Film<'a> {
     fn flight(&self, svg: &mut String, view: View, placed: &Placed) -> fmt::Result {
         let count = self.keys[0].positions.len();
         let radius = 1.25 * render::spot_radius(count);
-        let track = |of: &dyn Fn(&Frame) -> Option<Position>| -> Vec<Pixel> {
+        let track = |of: &dyn Fn(&Still) -> Option<Position>| -> Vec<Pixel> {
             self.keys
                 .iter()
                 .filter_map(|key| placed.pixel(view.project(of(key)?)))

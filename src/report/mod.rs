@@ -2,18 +2,17 @@
 
 mod animation;
 pub mod bag;
-mod output_file;
 mod plot;
 mod recorder;
 mod table;
 mod trace;
 
-pub use output_file::OutputFile;
 pub use plot::PlotFile;
 pub use recorder::{Args, Recorder};
 pub use trace::Trace;
 
 use crate::model::Problem;
+use crate::system::OutputFile;
 
 /// What a report says about the swarm besides its samples.
 #[derive(Clone, Debug)]

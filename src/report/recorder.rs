@@ -1,14 +1,15 @@
 //! The output flags that `simulate`, `run` and `report` share, and the observer that serves them.
 
 use std::num::NonZeroU64;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use super::animation::AnimationFile;
-use super::table::{Columns, Table};
+use super::table::{Columns, CsvTable};
 use super::trace::Curve;
 use super::{OutputFile, PlotFile, Subject, Trace};
+use crate::Result;
 use crate::sim::Sample;
-use crate::{Error, Result};
+use crate::system::Batch;
 
 #[derive(clap::Args, Clone, Debug, Default)]
 #[group(id = "report_files")]
@@ -30,11 +31,19 @@ pub struct Args {
     pub animation: Option<PathBuf>,
 }
 
+impl Args {
+    pub fn paths(&self) -> impl Iterator<Item = &PathBuf> {
+        [&self.csv, &self.metrics, &self.plot, &self.animation]
+            .into_iter()
+            .flatten()
+    }
+}
+
 /// Dropped without [`finish`](Self::finish), it leaves the old files as they were.
 pub struct Recorder {
     subject: Subject,
-    csv: Option<Table>,
-    metrics: Option<Table>,
+    csv: Option<CsvTable>,
+    metrics: Option<CsvTable>,
     plot: Option<PlotFile>,
     animation: Option<AnimationFile>,
     trace: Option<Trace>,
@@ -45,27 +54,9 @@ pub struct Recorder {
 impl Recorder {
     /// Opens every file, so that a bad path fails before the run starts.
     pub fn create(args: &Args, subject: Subject) -> Result<Self> {
-        let mut taken: Vec<PathBuf> = Path::new(&subject.origin)
-            .canonicalize()
-            .into_iter()
-            .collect();
-        let mut open = |path: &Path| {
-            let file = OutputFile::create(path)?;
-            if file
-                .target()
-                .is_some_and(|target| taken.iter().any(|other| other == target))
-            {
-                return Err(Error::input(format!(
-                    "{} is named twice in this command; give each output its own file",
-                    path.display()
-                )));
-            }
-            taken.extend(file.target().map(Path::to_owned));
-            Ok(file)
-        };
-        let mut table = |path: &Option<PathBuf>, columns| {
+        let table = |path: &Option<PathBuf>, columns| {
             path.as_deref()
-                .map(|path| Ok(Table::new(open(path)?, columns)))
+                .map(|path| Ok(CsvTable::new(OutputFile::create(path)?, columns)))
                 .transpose()
         };
         let csv = table(&args.csv, Columns::Signals)?;
@@ -73,15 +64,11 @@ impl Recorder {
             &args.metrics,
             Columns::Curves(Curve::listed(subject.drones)),
         )?;
-        let plot = args
-            .plot
-            .as_deref()
-            .map(|path| PlotFile::new(path, open(path)?))
-            .transpose()?;
+        let plot = args.plot.as_deref().map(PlotFile::create).transpose()?;
         let animation = args
             .animation
             .as_deref()
-            .map(|path| AnimationFile::new(path, open(path)?, &subject))
+            .map(|path| AnimationFile::new(path, OutputFile::create(path)?, &subject))
             .transpose()?;
         Ok(Self {
             trace: (plot.is_some() || animation.is_some()).then(Trace::default),
@@ -131,9 +118,9 @@ impl Recorder {
     /// Writes every file that it can, and reports the first failure.
     pub fn finish(self) -> Result<()> {
         let trace = self.trace.filter(|trace| !trace.frames.is_empty());
-        let outcomes = [
-            self.csv.map(Table::finish),
-            self.metrics.map(Table::finish),
+        let files = [
+            self.csv.and_then(CsvTable::finish).map(Ok),
+            self.metrics.and_then(CsvTable::finish).map(Ok),
             self.plot
                 .zip(trace.as_ref())
                 .map(|(file, trace)| file.run(&self.subject, trace)),
@@ -141,7 +128,10 @@ impl Recorder {
                 .zip(trace.as_ref())
                 .map(|(file, trace)| file.write(&self.subject, trace)),
         ];
-        outcomes.into_iter().flatten().collect()
+        let mut batch = Batch::default();
+        let added = files.map(|file| file.map_or(Ok(()), |file| batch.add(file?)));
+        batch.commit(&[])?;
+        added.into_iter().collect()
     }
 
     /// A live run can skip rounds, so the first one past a multiple stands in for it.

@@ -12,13 +12,13 @@ pub enum Columns {
     Curves(&'static [Curve]),
 }
 
-pub struct Table {
+pub struct CsvTable {
     file: OutputFile,
     columns: Columns,
     headed: bool,
 }
 
-impl Table {
+impl CsvTable {
     pub fn new(file: OutputFile, columns: Columns) -> Self {
         Self {
             file,
@@ -33,12 +33,8 @@ impl Table {
     }
 
     /// A table without rows leaves the old file alone.
-    pub fn finish(self) -> Result<()> {
-        if self.headed {
-            self.file.commit()
-        } else {
-            Ok(())
-        }
+    pub fn finish(self) -> Option<OutputFile> {
+        self.headed.then_some(self.file)
     }
 
     fn write_header(&mut self, sample: &Sample) -> io::Result<()> {

@@ -65,7 +65,7 @@ impl Curve {
 pub type Position = [f32; 3];
 
 #[derive(Clone, Debug)]
-pub struct Frame {
+pub struct Still {
     pub step: u64,
     pub time: f64,
     /// NaN where unknown.
@@ -81,7 +81,7 @@ pub struct Frame {
 /// Keeps every round at first, and then ever fewer, so that early transients stay visible.
 #[derive(Clone, Debug, Default)]
 pub struct Trace {
-    pub(super) frames: Vec<Frame>,
+    pub(super) frames: Vec<Still>,
     pub(super) inputs: usize,
     pub(super) outputs: usize,
     places: Places,
@@ -133,7 +133,7 @@ impl Trace {
             // The copies start equal, and their rounding error would stretch a logarithmic axis.
             curves[Curve::Disagreement as usize] = f64::NAN;
         }
-        self.frames.push(Frame {
+        self.frames.push(Still {
             step: sample.step,
             time: sample.time,
             curves,

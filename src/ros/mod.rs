@@ -2,6 +2,7 @@
 //!
 //! The functions here start a node from a file that `fdgd split` wrote, with a part of it replaced by your code.
 //! The node reads `--ros-args` from the program's command line, and runs until Ctrl-C or SIGTERM.
+//! If it has not returned 8 s after such a signal, because DDS or your code hangs, the process ends with status 1.
 //! Its namespace is `/swarm`, unless `--ros-args -r __ns:=/other` changes it.
 
 pub(crate) mod agent;
@@ -24,6 +25,8 @@ use crate::method::PrivateCost;
 use crate::model::cost::Cost;
 use crate::model::plant::Plant;
 use crate::protocol::{AgentView, Timing};
+use crate::system::logging;
+use crate::system::signals::{self, SignalWatch};
 use crate::views::files::{DEFAULT_NAMESPACE, NodeFile, Pace};
 use crate::{Error, Result};
 
@@ -39,17 +42,26 @@ pub fn run_agent(file: impl AsRef<Path>, cost: impl Cost + 'static) -> Result<()
         );
     }
     agent.view.cost = PrivateCost::Custom(Arc::new(cost));
+    let _watch = prepare_process()?;
     agent::run_all(vec![agent], DEFAULT_NAMESPACE)
 }
 
 /// Runs the plant node of `file` with `plant` in place of the linear model in the file.
 pub fn run_plant(file: impl AsRef<Path>, plant: impl Plant + 'static) -> Result<()> {
+    let _watch = prepare_process()?;
     plant::PlantNode::new(
         NodeFile::read(file.as_ref())?,
         Some(Box::new(plant)),
         DEFAULT_NAMESPACE,
     )?
     .run(None, |_| Ok(()))
+}
+
+/// Does for a library's caller what the command line does for its own nodes.
+fn prepare_process() -> Result<SignalWatch> {
+    logging::install();
+    signals::allow(node::TIME_TO_END);
+    SignalWatch::start()
 }
 
 /// What every node shows of its swarm.
@@ -91,6 +103,6 @@ fn lockstep_timeout(node: &RosNode, round: u64, waited: f64, missing: &[&str]) -
         "lockstep round {round} has waited {waited} s for {}; is it running, with a file from the same split?",
         listed(missing)
     );
-    node.log.error(&cause);
+    log::error!("{cause}");
     Error::run(cause).at(node.name())
 }

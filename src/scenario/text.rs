@@ -1,17 +1,17 @@
 //! From a file's bytes to text and numbers, whichever program saved it.
 
-use std::fs::File;
 use std::io::Read;
 use std::path::Path;
 
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
 use super::flaw::{Checked, Flaw, refuse};
+use crate::system::claims;
 
 /// Reads a file or a pipe of at most `limit` bytes.
 pub fn read_bytes(path: &Path, limit: usize) -> Checked<Vec<u8>> {
     let unreadable = |error| Flaw::new(format!("cannot be read: {error}"));
-    let file = File::open(path).map_err(unreadable)?;
+    let file = claims::open(path).map_err(unreadable)?;
     let mut bytes = Vec::new();
     let stated = file.metadata().map_err(unreadable)?.len();
     if stated <= limit as u64 {

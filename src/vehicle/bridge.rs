@@ -1,13 +1,13 @@
 //! All the vehicles of a swarm, in the plant's place: inputs and requests in, the output out.
 
-use super::flight::{Flight, Outcome, Phase, Request, Scope, Started, Surroundings};
-use super::journal::Level;
+use super::flight::{Addressee, Airspace, Flight, Phase, Refusal, Request, Started, Verdict};
 use super::limits::Limits;
-use super::rehearsal::Gate;
+use super::rehearsal::Interlock;
 use super::stack::{Point, Seconds, Stack};
-use super::status::Status;
+use super::status::VehicleStatus;
 use crate::protocol::{Header, InputBoard, Output, PlantView, Standing};
 use crate::vehicle::settings::{BridgeSettings, ExitAction};
+use crate::{Error, Result};
 
 /// Vehicles closer than this are in the same place, also where the separation is turned off.
 const LEAST_SEPARATION: f64 = 0.1;
@@ -25,31 +25,31 @@ pub struct Setup {
 
 impl Setup {
     /// Fails with what the scenario lacks.
-    pub fn new(view: PlantView) -> Result<Self, String> {
+    pub fn new(view: PlantView) -> Result<Self> {
         let fleet = view
             .fleet
             .as_ref()
-            .ok_or("a bridge flies drones, and this scenario has none")?;
+            .ok_or_else(|| Error::input("a bridge flies drones, and this scenario has none"))?;
         if !fleet.vehicle_stated {
-            return Err(
+            return Err(Error::input(
                 "a real flight needs the vehicle's `response` and `latency` in the scenario, \
-                since the step size and the separation depend on them"
-                    .into(),
-            );
+                since the step size and the separation depend on them",
+            ));
         }
-        let safety = fleet
-            .safety
-            .ok_or("a real flight needs `safety`, which the scenario turns off")?;
-        let settings = fleet
-            .bridge
-            .clone()
-            .ok_or("the scenario has no `bridge` block that gives each of its agents a vehicle")?;
+        let safety = fleet.safety.ok_or_else(|| {
+            Error::input("a real flight needs `safety`, which the scenario turns off")
+        })?;
+        let settings = fleet.bridge.clone().ok_or_else(|| {
+            Error::input(
+                "the scenario has no `bridge` block that gives each of its agents a vehicle",
+            )
+        })?;
         if view.period > LONGEST_PERIOD {
-            return Err(format!(
+            return Err(Error::input(format!(
                 "a real flight needs a `period` of at most {LONGEST_PERIOD} s, not {}: \
                 vehicles fail safe when their setpoints come too slowly",
                 view.period
-            ));
+            )));
         }
         let lag = fleet.response.lag() + view.latency;
         let limits = Limits {
@@ -87,13 +87,13 @@ pub struct Reply {
 
 struct OpenRequest {
     ticket: Ticket,
-    outcomes: Vec<(usize, Option<Outcome>)>,
+    outcomes: Vec<(usize, Option<Verdict>)>,
 }
 
 pub struct Bridge<S> {
     pub board: InputBoard,
     limits: Limits,
-    flights: Vec<Flight<Gate<S>>>,
+    flights: Vec<Flight<Interlock<S>>>,
     /// Stands for the position of a vehicle that has never reported one.
     homes: Vec<Point>,
     header: Header,
@@ -111,9 +111,9 @@ impl<S: Stack> Bridge<S> {
         let Setup { view, limits, .. } = setup;
         let gate = |stack| {
             if dry_run {
-                Gate::shut(stack, limits.lag)
+                Interlock::shut(stack, limits.lag)
             } else {
-                Gate::open(stack)
+                Interlock::open(stack)
             }
         };
         let flights = view.names.iter().zip(stacks);
@@ -157,10 +157,10 @@ impl<S: Stack> Bridge<S> {
     }
 
     /// Why no vehicle may start to fly, if another node is in the plant's place too.
-    pub fn rivalry(&self, now: Seconds) -> Option<&'static str> {
+    pub fn rivalry(&self, now: Seconds) -> Option<Refusal> {
         self.rival_heard
             .filter(|time| now - time < RIVAL_MEMORY)
-            .map(|_| "another bridge or plant runs in this namespace: end one of them")
+            .map(|_| Refusal::Rival)
     }
 
     /// Runs a round and writes its output. Call it every period.
@@ -195,13 +195,13 @@ impl<S: Stack> Bridge<S> {
     }
 
     /// Starts a request on each vehicle that can take it, so that one absent vehicle blocks no other.
-    pub fn request(&mut self, now: Seconds, request: Request, scope: Scope) -> Ticket {
-        let agents = match scope {
-            Scope::Swarm => 0..self.flights.len(),
-            Scope::Vehicle(agent) => agent..agent + 1,
+    pub fn request(&mut self, now: Seconds, request: Request, addressee: Addressee) -> Ticket {
+        let agents = match addressee {
+            Addressee::Swarm => 0..self.flights.len(),
+            Addressee::Vehicle(agent) => agent..agent + 1,
         };
         let outcomes = agents
-            .map(|agent| (agent, self.start(now, request, scope, agent)))
+            .map(|agent| (agent, self.start(now, request, addressee, agent)))
             .collect();
         self.collect_outcomes();
         self.tickets += 1;
@@ -214,16 +214,16 @@ impl<S: Stack> Bridge<S> {
         &mut self,
         now: Seconds,
         request: Request,
-        scope: Scope,
+        addressee: Addressee,
         agent: usize,
-    ) -> Option<Outcome> {
+    ) -> Option<Verdict> {
         if self.leaving.is_some() {
-            return Some(Err("the bridge is ending".into()));
+            return Some(Err(Refusal::Ending));
         }
         if let (Some(cause), Request::Arm | Request::Takeoff | Request::Engage) =
             (self.rivalry(now), request)
         {
-            return Some(Err(cause.into()));
+            return Some(Err(cause));
         }
         let others = self
             .flights
@@ -233,20 +233,17 @@ impl<S: Stack> Bridge<S> {
         let placed = |(_, flight): (_, &Flight<_>)| {
             Some((flight.name.clone(), flight.tracker.last()?.position))
         };
-        let around = Surroundings {
+        let around = Airspace {
             limits: &self.limits,
             others: others.filter_map(placed).collect(),
             agent_is_heard: self.board.fresh(now, agent).is_some(),
         };
-        match self.flights[agent].request(now, request, scope, &around) {
+        match self.flights[agent].request(now, request, addressee, &around) {
             Err(cause) => Some(Err(cause)),
             Ok(Started::Finished(state)) => Some(Ok(state)),
             Ok(Started::Joined) => None,
             Ok(Started::UnderWay) => {
-                self.settle(
-                    agent,
-                    &Err(format!("was interrupted by {}", request.name())),
-                );
+                self.settle(agent, &Err(Refusal::Interrupted(request)));
                 None
             }
         }
@@ -260,7 +257,7 @@ impl<S: Stack> Bridge<S> {
         }
     }
 
-    fn settle(&mut self, agent: usize, outcome: &Outcome) {
+    fn settle(&mut self, agent: usize, outcome: &Verdict) {
         let slots = self
             .requests
             .iter_mut()
@@ -318,22 +315,16 @@ impl<S: Stack> Bridge<S> {
             .collect()
     }
 
-    /// Journals each vehicle that has become ready to fly, or has a new reason not to be.
+    /// Logs each vehicle that has become ready to fly, or has a new reason not to be.
     pub fn note_readiness(&mut self, now: Seconds) {
         self.flights
             .iter_mut()
             .for_each(|flight| flight.note_readiness(now, &self.limits));
     }
 
-    pub fn drain_journal(&mut self) -> impl Iterator<Item = (Level, String)> {
-        self.flights
-            .iter_mut()
-            .flat_map(|flight| flight.journal.drain())
-    }
-
-    pub fn statuses(&self, now: Seconds) -> impl Iterator<Item = Status> {
+    pub fn statuses(&self, now: Seconds) -> impl Iterator<Item = VehicleStatus> {
         let status = move |(agent, flight)| {
-            Status::of(flight, now, self.board.age(now, agent), &self.limits)
+            VehicleStatus::of(flight, now, self.board.age(now, agent), &self.limits)
         };
         self.flights.iter().enumerate().map(status)
     }

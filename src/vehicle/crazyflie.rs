@@ -29,7 +29,7 @@ pub enum Call {
 }
 
 #[derive(Clone, Copy)]
-enum Step {
+enum Action {
     Call(Call),
     /// A call that needs no answer.
     Repeat(Call),
@@ -37,7 +37,7 @@ enum Step {
 }
 
 #[derive(Clone, Copy, PartialEq)]
-enum State {
+enum Whereabouts {
     /// It may be anywhere: the bridge has not flown it.
     Unknown,
     Standing,
@@ -50,11 +50,11 @@ pub struct Crazyflie {
     speed: f64,
     /// Whether the server offers its services.
     pub is_served: bool,
-    state: State,
+    state: Whereabouts,
     height: f64,
     /// The height that it took off from.
     ground: f64,
-    steps: VecDeque<Step>,
+    steps: VecDeque<Action>,
     /// When the first step began.
     step_start: Option<Seconds>,
     call: Option<Call>,
@@ -68,7 +68,7 @@ impl Crazyflie {
             topics: Streamed::new(frame, steers_by_poses),
             speed,
             is_served: false,
-            state: State::Unknown,
+            state: Whereabouts::Unknown,
             height: 0.0,
             ground: 0.0,
             steps: VecDeque::new(),
@@ -106,39 +106,46 @@ impl Crazyflie {
     /// The notice hands the motors to the planner, which every setpoint has stopped, and a stopped
     /// planner turns them off. So the landing is planned first. It is repeated in case a late
     /// setpoint undid it; a planner that is landing already ignores that.
-    fn landing(&self) -> Vec<Step> {
+    fn landing(&self) -> Vec<Action> {
         let duration = self.path_time(self.height - self.ground);
         let land = Call::Land {
             height: self.ground,
             duration,
         };
         vec![
-            Step::Wait(DRAIN_TIME),
-            Step::Call(land),
-            Step::Call(Call::NotifySetpointsStop),
-            Step::Repeat(land),
+            Action::Wait(DRAIN_TIME),
+            Action::Call(land),
+            Action::Call(Call::NotifySetpointsStop),
+            Action::Repeat(land),
         ]
     }
 
-    /// Whether a step that began `waited` ago is over.
-    fn is_over(&mut self, now: Seconds, step: Step, waited: Seconds) -> Result<bool, String> {
-        let (name, timeout) = match step {
-            Step::Wait(time) => return Ok(waited >= time),
-            Step::Repeat(call) => {
-                if let Call::Land { duration, .. } = call {
-                    self.state = State::LandsAt(now + duration);
-                }
-                return Ok(self.is_answered || waited >= NOTICE_TIMEOUT);
+    /// How far a step is that began `waited` ago.
+    fn progress(&mut self, now: Seconds, step: Action, waited: Seconds) -> Progress {
+        let done_if = |is_over| {
+            if is_over {
+                Progress::Done
+            } else {
+                Progress::Working
             }
-            Step::Call(Call::NotifySetpointsStop) => ("notify_setpoints_stop", NOTICE_TIMEOUT),
-            Step::Call(Call::Arm) => ("arm", CALL_TIMEOUT),
-            Step::Call(Call::Takeoff { .. }) => ("takeoff", CALL_TIMEOUT),
-            Step::Call(Call::Land { .. }) => ("land", LAND_TIMEOUT),
+        };
+        let (name, timeout) = match step {
+            Action::Wait(time) => return done_if(waited >= time),
+            Action::Repeat(call) => {
+                if let Call::Land { duration, .. } = call {
+                    self.state = Whereabouts::LandsAt(now + duration);
+                }
+                return done_if(self.is_answered || waited >= NOTICE_TIMEOUT);
+            }
+            Action::Call(Call::NotifySetpointsStop) => ("notify_setpoints_stop", NOTICE_TIMEOUT),
+            Action::Call(Call::Arm) => ("arm", CALL_TIMEOUT),
+            Action::Call(Call::Takeoff { .. }) => ("takeoff", CALL_TIMEOUT),
+            Action::Call(Call::Land { .. }) => ("land", LAND_TIMEOUT),
         };
         if !self.is_answered && waited >= timeout {
-            return Err(format!("Crazyswarm2 did not answer {name}"));
+            return Progress::Failed(format!("Crazyswarm2 did not answer {name}"));
         }
-        Ok(self.is_answered)
+        done_if(self.is_answered)
     }
 }
 
@@ -152,11 +159,11 @@ impl Stack for Crazyflie {
     }
 
     fn condition(&self, now: Seconds) -> Condition {
-        let has_landed = matches!(self.state, State::LandsAt(time) if now >= time);
+        let has_landed = matches!(self.state, Whereabouts::LandsAt(time) if now >= time);
         Condition {
             unfit: (!self.is_served).then(|| "Crazyswarm2 offers no services for it".into()),
             armed: has_landed.then_some(false),
-            airborne: (has_landed || self.state == State::Standing).then_some(false),
+            airborne: (has_landed || self.state == Whereabouts::Standing).then_some(false),
             ..Condition::default()
         }
     }
@@ -168,32 +175,34 @@ impl Stack for Crazyflie {
     fn begin(&mut self, _: Seconds, maneuver: Maneuver) {
         let steps = match maneuver {
             Maneuver::Arm => {
-                self.state = State::Standing;
+                self.state = Whereabouts::Standing;
                 self.ground = self.height;
-                vec![Step::Call(Call::Arm)]
+                vec![Action::Call(Call::Arm)]
             }
             Maneuver::Takeoff(climb) => {
-                self.state = State::Flying;
+                self.state = Whereabouts::Flying;
                 self.ground = self.height;
                 let duration = self.path_time(climb);
                 let takeoff = Call::Takeoff {
                     height: self.ground + climb,
                     duration,
                 };
-                vec![Step::Call(takeoff), Step::Wait(duration)]
+                vec![Action::Call(takeoff), Action::Wait(duration)]
             }
             Maneuver::TakeControl => {
-                self.state = State::Flying;
+                self.state = Whereabouts::Flying;
                 Vec::new()
             }
             // A landing from the ground would spin the motors up.
-            Maneuver::Land | Maneuver::Hover | Maneuver::LetGo if self.state == State::Standing => {
-                self.state = State::LandsAt(f64::NEG_INFINITY);
+            Maneuver::Land | Maneuver::Hover | Maneuver::LetGo
+                if self.state == Whereabouts::Standing =>
+            {
+                self.state = Whereabouts::LandsAt(f64::NEG_INFINITY);
                 Vec::new()
             }
             Maneuver::Land | Maneuver::Hover => self.landing(),
             // Silence would drop it.
-            Maneuver::LetGo if self.state == State::Flying => self.landing(),
+            Maneuver::LetGo if self.state == Whereabouts::Flying => self.landing(),
             Maneuver::LetGo => Vec::new(),
         };
         self.steps = steps.into();
@@ -205,15 +214,15 @@ impl Stack for Crazyflie {
             if self.step_start.is_none() {
                 self.is_answered = false;
                 self.call = match step {
-                    Step::Call(call) | Step::Repeat(call) => Some(call),
-                    Step::Wait(_) => None,
+                    Action::Call(call) | Action::Repeat(call) => Some(call),
+                    Action::Wait(_) => None,
                 };
             }
             let waited = now - *self.step_start.get_or_insert(now);
-            match self.is_over(now, step, waited) {
-                Ok(false) => return Progress::Working,
-                Ok(true) => drop(self.steps.pop_front()),
-                Err(cause) => {
+            match self.progress(now, step, waited) {
+                Progress::Working => return Progress::Working,
+                Progress::Done => drop(self.steps.pop_front()),
+                Progress::Failed(cause) => {
                     self.steps.clear();
                     self.failure = Some(cause);
                 }
@@ -226,7 +235,7 @@ impl Stack for Crazyflie {
     }
 
     fn send(&mut self, now: Seconds, setpoint: Setpoint) {
-        if self.state == State::Flying && self.steps.is_empty() {
+        if self.state == Whereabouts::Flying && self.steps.is_empty() {
             self.topics.send(now, setpoint);
         }
     }

@@ -1,6 +1,6 @@
 //! Real vehicles in place of the plant: the rules of every bridge, and an adapter for each stack.
 //!
-//! Only `mavlink::link` does I/O. The rest takes the time as an argument.
+//! Only `mavlink::link` does I/O. The rest takes the time as an argument, and tells the operator through `log`.
 
 #[cfg(feature = "ros")]
 mod bridge;
@@ -10,8 +10,6 @@ pub mod crazyflie;
 mod flight;
 #[cfg(feature = "ros")]
 mod frame;
-#[cfg(feature = "ros")]
-mod journal;
 #[cfg(feature = "ros")]
 mod limits;
 #[cfg(feature = "ros")]
@@ -33,11 +31,9 @@ mod tracker;
 #[cfg(feature = "ros")]
 pub use bridge::{Bridge, Reply, Setup, Ticket};
 #[cfg(feature = "ros")]
-pub use flight::{Request, Scope};
+pub use flight::{Addressee, Request};
 #[cfg(feature = "ros")]
 pub use frame::Frame;
-#[cfg(feature = "ros")]
-pub use journal::Level;
 #[cfg(feature = "ros")]
 pub use stack::{Pose, Setpoint, Stack};
 #[cfg(feature = "ros")]

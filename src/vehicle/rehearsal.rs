@@ -3,7 +3,7 @@
 use super::stack::{Condition, Habits, Maneuver, Pose, Progress, Seconds, Setpoint, Stack};
 
 /// A stack, which a dry run cuts off from every maneuver and setpoint.
-pub struct Gate<S> {
+pub struct Interlock<S> {
     pub stack: S,
     rehearsal: Option<Rehearsal>,
 }
@@ -22,7 +22,7 @@ struct Model {
     is_reported: bool,
 }
 
-impl<S> Gate<S> {
+impl<S> Interlock<S> {
     pub fn open(stack: S) -> Self {
         Self {
             stack,
@@ -43,7 +43,7 @@ impl<S> Gate<S> {
     }
 }
 
-impl<S: Stack> Stack for Gate<S> {
+impl<S: Stack> Stack for Interlock<S> {
     fn habits(&self) -> Habits {
         match self.rehearsal {
             None => self.stack.habits(),

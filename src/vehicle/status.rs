@@ -1,12 +1,13 @@
 //! What the operator is told of a vehicle.
 
+use log::Level;
+
 use super::flight::{Flight, Phase, shown};
-use super::journal::Level;
 use super::limits::Limits;
 use super::stack::{Seconds, Stack};
 
 #[derive(Debug)]
-pub struct Status {
+pub struct VehicleStatus {
     pub name: String,
     pub level: Level,
     /// The phase, and what is wrong.
@@ -15,7 +16,7 @@ pub struct Status {
     pub setpoint: Option<String>,
 }
 
-impl Status {
+impl VehicleStatus {
     pub(super) fn of<S: Stack>(
         flight: &Flight<S>,
         now: Seconds,
@@ -23,11 +24,14 @@ impl Status {
         limits: &Limits,
     ) -> Self {
         let phase = flight.phase();
-        let unready = flight.readiness(now, limits).err();
+        let unready = flight
+            .readiness(now, limits)
+            .err()
+            .map(|cause| cause.to_string());
         let level = match (phase, &unready, flight.trouble()) {
             (Phase::Idle, Some(_), _) | (_, None, Some(_)) => Level::Warn,
             (_, Some(_), _) => Level::Error,
-            (_, None, None) => Level::Ok,
+            (_, None, None) => Level::Info,
         };
         let message = match unready.as_deref().or(flight.trouble()) {
             Some(cause) => format!("{}: {cause}", phase.name()),

@@ -71,7 +71,7 @@ fn a_bad_path_fails_before_the_run_and_spares_the_other_files() {
         ("--plot run.jpg", ".svg or .png"),
         ("--animation run.svg", "has none"),
         ("--metrics ./old.csv", "named twice"),
-        ("--metrics s.yaml", "named twice"),
+        ("--metrics s.yaml", "reads that file"),
     ];
     for (flags, cause) in cases {
         desk.refuses(

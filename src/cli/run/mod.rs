@@ -12,6 +12,7 @@ use super::node::part_ros_args;
 use crate::launcher::processes::{self, text_of};
 use crate::launcher::settings::{PlantKind, Settings};
 use crate::protocol::Timing;
+use crate::system::{OutputFile, Temporary, signals};
 use crate::{Error, Result, report};
 
 #[derive(clap::Args)]
@@ -31,6 +32,9 @@ pub struct Args {
 #[cfg(feature = "ros")]
 pub fn run(args: &Args) -> Result<()> {
     let settings = args.settings.clone().with_params_file()?;
+    if settings.start.steps.is_none() && settings.start.duration.is_none() {
+        signals::take_stop_as_normal_end();
+    }
     match &args.planned {
         None => start_swarm(args, &settings),
         Some(folder) => plant::run(args, &settings, folder),
@@ -39,29 +43,24 @@ pub fn run(args: &Args) -> Result<()> {
 
 #[cfg(feature = "ros")]
 fn start_swarm(args: &Args, settings: &Settings) -> Result<()> {
-    let report::Args {
-        csv,
-        metrics,
-        plot,
-        animation,
-        ..
-    } = &args.report;
     let simulates = settings.plant() == PlantKind::Sim;
-    if !simulates
-        && (args.json
-            || [csv, metrics, plot, animation]
-                .iter()
-                .any(|file| file.is_some()))
-    {
+    if !simulates && (args.json || args.report.paths().next().is_some()) {
         return Err(Error::input(
             "--json and the output files need the plant `sim`; for another plant, use --record and `fdgd report`",
         ));
     }
-    let folder = tempfile::Builder::new()
-        .prefix("fdgd-")
-        .tempdir()
+    let folder = Temporary::folder()
         .map_err(|cause| Error::run(format!("cannot make a temporary folder: {cause}")))?;
     let mut processes = processes::plan(settings, folder.path())?;
+    args.report
+        .paths()
+        .try_for_each(|path| OutputFile::reserve(path))?;
+    if let Some(bag) = &settings.start.record
+        // `ros2 bag record` makes the folders above a bag, and no other output can lie in a missing one.
+        && bag.parent().is_some_and(|folder| Path::new(".").join(folder).is_dir())
+    {
+        OutputFile::reserve(bag)?;
+    }
     let (own, for_ros) = part_ros_args(std::env::args_os());
     let texts = |words: &[std::ffi::OsString]| {
         words
@@ -81,6 +80,9 @@ fn start_swarm(args: &Args, settings: &Settings) -> Result<()> {
     {
         process.ros_args.extend(texts(&for_ros)?);
     }
-    crate::ros::node::watch_signals()?;
-    crate::launcher::supervisor::supervise(processes, settings.plan.timing() == Timing::Lockstep)
+    crate::launcher::supervisor::supervise(processes, settings.plan.timing() == Timing::Lockstep)?;
+    if signals::was_interrupted() {
+        return Err(Error::run("interrupted before the end of the run"));
+    }
+    Ok(())
 }

@@ -1,12 +1,12 @@
 //! The plant node of `fdgd run`, which also records and reports the run.
 
 use std::path::Path;
+use std::time::Duration;
 
 use r2r::fdgd_swarm::msg;
 use serde::Serialize;
 
 use super::Args;
-use crate::Result;
 use crate::cli::options::{Listing, number, numbers, print_json};
 use crate::launcher::settings::Settings;
 use crate::model::{Method, Problem};
@@ -16,10 +16,15 @@ use crate::report::{Recorder, Subject};
 use crate::ros::plant::{PlantNode, Round};
 use crate::ros::topics;
 use crate::sim::{Gauge, Sample, Snapshot};
+use crate::system::signals;
 use crate::views::files::{NodeFile, file_of};
+use crate::{Error, Result};
+
+/// After a signal, to gather the estimates and write the files. The supervisor waits a little longer.
+const TIME_TO_REPORT: Duration = Duration::from_secs(18);
 
 #[derive(Serialize)]
-struct Summary<'a> {
+struct RunSummary<'a> {
     steps: u64,
     time: f64,
     method: Method,
@@ -65,6 +70,7 @@ pub fn run(args: &Args, settings: &Settings, folder: &Path) -> Result<()> {
         None,
         settings.namespace(),
     )?;
+    signals::allow(TIME_TO_REPORT);
     let mut missions = plant
         .node
         .subscribe::<msg::Mission>(topics::MISSION, topics::all_latched())?;
@@ -99,8 +105,14 @@ pub fn run(args: &Args, settings: &Settings, folder: &Path) -> Result<()> {
             Ok(())
         }
     });
+    let ending = if signals::was_interrupted() {
+        let rounds = plant.last_round().output.header.round;
+        Err(Error::run(format!("interrupted after {rounds} rounds")))
+    } else {
+        Ok(())
+    };
     if plant.last_round().output.applied.is_empty() {
-        return outcome;
+        return outcome.and(ending);
     }
     let estimates = (outcome.is_ok() && args.json && problem.method.keeps_copies())
         .then(|| plant.gather_estimates())
@@ -111,7 +123,11 @@ pub fn run(args: &Args, settings: &Settings, folder: &Path) -> Result<()> {
         recorder.record_last(&last)?;
     }
     // The files of a run that failed show how it got there.
-    outcome.and(recorder.finish())?;
+    outcome.and(if ending.is_ok() {
+        recorder.finish()
+    } else {
+        Ok(())
+    })?;
 
     let Sample {
         step: steps,
@@ -123,7 +139,7 @@ pub fn run(args: &Args, settings: &Settings, folder: &Path) -> Result<()> {
         formation_error,
         ..
     } = last;
-    let summary = Summary {
+    let summary = RunSummary {
         steps,
         time,
         method: problem.method,
@@ -136,13 +152,14 @@ pub fn run(args: &Args, settings: &Settings, folder: &Path) -> Result<()> {
         formation_error,
     };
     if args.json {
-        print_json(&summary)
+        print_json(&summary)?;
     } else {
-        describe(&problem, &summary)
+        describe(&problem, &summary)?;
     }
+    ending
 }
 
-fn describe(problem: &Problem, summary: &Summary) -> Result<()> {
+fn describe(problem: &Problem, summary: &RunSummary) -> Result<()> {
     let (mut listing, agents) = (Listing::default(), problem.agents.len());
     listing.heading(format!(
         "{}: {agents} agents over ROS 2, method {}, step size {}",

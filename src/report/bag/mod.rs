@@ -8,15 +8,15 @@ mod survey;
 
 use std::path::Path;
 
-use self::summary::Summary;
+use self::summary::BagSummary;
 
 use super::{Args, Recorder, Subject};
 use crate::Result;
 
 /// `namespace` picks the swarm, in a bag that holds several.
-pub fn report(path: &Path, namespace: Option<&str>, files: &Args) -> Result<Summary> {
+pub fn report(path: &Path, namespace: Option<&str>, files: &Args) -> Result<BagSummary> {
     let origin = path.display().to_string();
-    let storage = storage::Storage::open(path)?;
+    let storage = storage::BagFiles::open(path)?;
     let survey = survey::Survey::of(&storage, &origin, namespace)?;
     let drones = survey
         .first_mission

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use super::Summary;
+use super::BagSummary;
 use super::messages::{Header, Kind, Mission, Output, State, decode};
 use super::storage::Message;
 use super::survey::{Survey, agent_in, folder_of};
@@ -18,14 +18,14 @@ const SILENT_ROUNDS: u64 = 50;
 pub struct Replay {
     survey: Survey,
     recorder: Recorder,
-    swarm: Swarm,
+    swarm: KnownSoFar,
     last: Option<Output>,
 }
 
 /// What the bag has told so far.
 #[derive(Default)]
-struct Swarm {
-    summary: Summary,
+struct KnownSoFar {
+    summary: BagSummary,
     nanoseconds: i64,
     mission_version: u64,
     places: Places,
@@ -35,7 +35,7 @@ struct Swarm {
 
 impl Replay {
     pub fn new(mut survey: Survey, recorder: Recorder) -> Self {
-        let mut swarm = Swarm::default();
+        let mut swarm = KnownSoFar::default();
         if let Some(mission) = survey.first_mission.take() {
             swarm.follow(mission);
         }
@@ -115,7 +115,7 @@ impl Replay {
         Ok(())
     }
 
-    pub fn finish(mut self, complete: bool) -> Result<Summary> {
+    pub fn finish(mut self, complete: bool) -> Result<BagSummary> {
         let Some(last) = self.last else {
             return Err(crate::Error::input(format!(
                 "every output of {} in this bag is malformed",
@@ -137,7 +137,7 @@ impl Replay {
                 .map(|(copy, _)| copy)
                 .filter(|copy| copy.len() == last.applied.len())
         };
-        Ok(Summary {
+        Ok(BagSummary {
             namespace: format!("/{}", self.survey.namespace.trim_matches('/')),
             estimates: self
                 .survey
@@ -157,7 +157,7 @@ impl Replay {
     }
 }
 
-impl Swarm {
+impl KnownSoFar {
     /// `None` if the mission is malformed.
     fn follow(&mut self, mission: Mission) -> Option<()> {
         let finite = all_finite(&mission.target) && all_finite(mission.slots.as_flattened());

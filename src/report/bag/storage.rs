@@ -1,7 +1,7 @@
 //! Streams the messages out of an MCAP file or a rosbag2 folder. It needs no index, which a crash leaves unwritten.
 
 use std::collections::HashMap;
-use std::fs::{self, File};
+use std::fs;
 use std::io::{BufReader, Read};
 use std::path::{Path, PathBuf};
 
@@ -10,6 +10,7 @@ use mcap::records::Record;
 use mcap::sans_io::{LinearReadEvent, LinearReader, LinearReaderOptions};
 
 use super::messages::Kind;
+use crate::system::claims;
 use crate::{Error, Result};
 
 const LONGEST_RECORD: usize = 64 << 20;
@@ -20,11 +21,11 @@ pub struct Message<'a> {
     pub bytes: &'a [u8],
 }
 
-pub struct Storage {
+pub struct BagFiles {
     files: Vec<PathBuf>,
 }
 
-impl Storage {
+impl BagFiles {
     pub fn open(path: &Path) -> Result<Self> {
         let path = if path.ends_with("metadata.yaml") {
             path.with_file_name(".")
@@ -36,6 +37,8 @@ impl Storage {
         if fs::metadata(&path).map_err(unreadable)?.is_file() {
             return Ok(Self { files: vec![path] });
         }
+        // Nothing here reads it, but ROS cannot open the bag without it.
+        claims::input(&path.join("metadata.yaml")).map_err(unreadable)?;
         let entries = fs::read_dir(&path)
             .map_err(unreadable)?
             .flatten()
@@ -70,7 +73,7 @@ fn read_file(path: &Path, visit: &mut impl FnMut(Message) -> Result<()>) -> Resu
         Error::input(format!("is damaged ({cause}); try `mcap recover`")).at(path.display())
     };
     let unreadable = |cause| Error::input(format!("cannot be read: {cause}")).at(path.display());
-    let mut file = BufReader::with_capacity(1 << 16, File::open(path).map_err(unreadable)?);
+    let mut file = BufReader::with_capacity(1 << 16, claims::open(path).map_err(unreadable)?);
     let options = LinearReaderOptions::default()
         .with_validate_chunk_crcs(true)
         .with_record_length_limit(LONGEST_RECORD);

@@ -4,7 +4,7 @@ use serde::Serialize;
 
 /// The fields of `--json`. Values are the last in the bag; `null` means that the bag does not tell.
 #[derive(Debug, Default, Serialize)]
-pub struct Summary {
+pub struct BagSummary {
     pub namespace: String,
     pub agents: Vec<String>,
     /// False for a bag that was cut short.

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use super::messages::{Input, Kind, Mission, Output, decode};
-use super::storage::{Message, Storage};
+use super::storage::{BagFiles, Message};
 use crate::{Error, Result};
 
 pub struct Survey {
@@ -21,12 +21,12 @@ struct Sightings {
     /// Per namespace, the outputs of each swarm id.
     outputs: BTreeMap<String, BTreeMap<u64, u64>>,
     /// By the folder of their topics.
-    agents: BTreeMap<String, Agent>,
+    agents: BTreeMap<String, AgentSighting>,
     missions: BTreeMap<u64, Mission>,
 }
 
 #[derive(Default)]
-struct Agent {
+struct AgentSighting {
     input: Vec<f64>,
     /// No message says which block is whose. It shows when an agent's input is applied.
     block_start: Option<usize>,
@@ -90,7 +90,7 @@ impl Sightings {
 }
 
 impl Survey {
-    pub fn of(storage: &Storage, origin: &str, wanted: Option<&str>) -> Result<Self> {
+    pub fn of(storage: &BagFiles, origin: &str, wanted: Option<&str>) -> Result<Self> {
         let mut seen = Sightings::default();
         storage.read(|message| {
             seen.note(&message);

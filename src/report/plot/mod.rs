@@ -8,7 +8,7 @@ pub(super) mod render;
 use std::path::Path;
 
 use self::figure::{Figure, Panel};
-use self::panels::{Clock, View, logarithmic, with_unit};
+use self::panels::{TimeAxis, View, logarithmic, with_unit};
 use super::trace::Curve;
 use super::{OutputFile, Subject, Trace};
 use crate::{Error, Result};
@@ -23,18 +23,15 @@ pub struct PlotFile {
 impl PlotFile {
     /// Call it before the runs, so that a bad path costs no waiting.
     pub fn create(path: &Path) -> Result<Self> {
-        Self::new(path, OutputFile::create(path)?)
-    }
-
-    pub(super) fn new(path: &Path, file: OutputFile) -> Result<Self> {
+        let file = OutputFile::create(path)?;
         Ok(Self {
             png: has_second_ending(path, &file, ["svg", "png"])?,
             file,
         })
     }
 
-    pub(super) fn run(self, subject: &Subject, trace: &Trace) -> Result<()> {
-        let (clock, drones) = (Clock::for_traces([trace]), subject.drones);
+    pub(super) fn run(self, subject: &Subject, trace: &Trace) -> Result<OutputFile> {
+        let (clock, drones) = (TimeAxis::for_traces([trace]), subject.drones);
         let curves = |title, quantity, lines: &[(&'static str, Curve)]| {
             clock.curves(
                 title,
@@ -86,7 +83,7 @@ impl PlotFile {
 
     /// The errors of several labelled runs of one scenario.
     pub fn comparison(self, subject: &Subject, runs: &[(String, Trace)]) -> Result<()> {
-        let clock = Clock::for_traces(runs.iter().map(|(_, trace)| trace));
+        let clock = TimeAxis::for_traces(runs.iter().map(|(_, trace)| trace));
         let row = |title, curve| {
             let lines = runs
                 .iter()
@@ -105,12 +102,13 @@ impl PlotFile {
             row("Error of the applied input", Curve::InputError),
             row("Mean error of the agents' copies", Curve::Error),
         ];
-        self.draw(&Figure::in_rows(subject.title().to_owned(), rows))
+        self.draw(&Figure::in_rows(subject.title().to_owned(), rows))?
+            .commit()
     }
 
     /// The paper's figure: the error of each of `runs`, then the inputs and the outputs of `shown`.
     pub fn paper(self, runs: &[(String, Trace)], (label, shown): &(String, Trace)) -> Result<()> {
-        let clock = Clock {
+        let clock = TimeAxis {
             in_rounds: true,
             logarithmic: true,
         };
@@ -131,17 +129,18 @@ impl PlotFile {
         self.draw(&Figure::in_rows(
             "F-DGD on the paper's experiment".to_owned(),
             rows,
-        ))
+        ))?
+        .commit()
     }
 
-    fn draw(self, figure: &Figure) -> Result<()> {
+    fn draw(self, figure: &Figure) -> Result<OutputFile> {
         let picture = if self.png {
             render::png(figure)
         } else {
             render::svg(figure, "").map(String::into_bytes)
         };
         let picture = picture.map_err(|cause| self.file.failure(&cause))?;
-        self.file.commit_with(&picture)
+        self.file.filled_with(&picture)
     }
 }
 
@@ -165,7 +164,7 @@ pub(super) fn has_second_ending(
     match path.extension() {
         Some(ending) if ending.eq_ignore_ascii_case(first) => Ok(false),
         Some(ending) if ending.eq_ignore_ascii_case(second) => Ok(true),
-        None if file.target().is_none() => Ok(false),
+        None if file.is_stream() => Ok(false),
         _ => Err(Error::input(format!(
             "{}: the name must end in .{first} or .{second}",
             path.display()

@@ -3,19 +3,19 @@
 use super::figure::{COLORS, GREY, Mark, Panel, Series, color};
 use crate::math::vector::distance;
 use crate::report::Subject;
-use crate::report::trace::{Curve, Frame, Position, Trace, spread};
+use crate::report::trace::{Curve, Position, Still, Trace, spread};
 
 const LONG_RUN: u64 = 20_000;
 const MOST_PATHS: usize = 64;
 
 /// What runs along the horizontal axis.
 #[derive(Clone, Copy)]
-pub struct Clock {
+pub struct TimeAxis {
     pub in_rounds: bool,
     pub logarithmic: bool,
 }
 
-impl Clock {
+impl TimeAxis {
     pub fn for_traces<'a>(traces: impl IntoIterator<Item = &'a Trace>) -> Self {
         Self {
             in_rounds: false,
@@ -42,12 +42,12 @@ impl Clock {
 
     pub fn line(
         self,
-        frames: &[Frame],
+        frames: &[Still],
         label: String,
         index: usize,
-        value: impl Fn(&Frame) -> f64,
+        value: impl Fn(&Still) -> f64,
     ) -> Series {
-        let point = |frame: &Frame| {
+        let point = |frame: &Still| {
             (
                 if self.in_rounds {
                     frame.step as f64
@@ -105,7 +105,7 @@ impl Clock {
         trace: &Trace,
         count: usize,
         drones: bool,
-        values: fn(&Frame) -> &[f64],
+        values: fn(&Still) -> &[f64],
     ) -> Panel {
         let line = |(kept, channel): (usize, usize)| {
             let (label, shade) = match drones {
@@ -214,7 +214,7 @@ impl View {
     }
 
     /// The legend names the drones from above, and the marks from the side.
-    pub fn paths(self, subject: &Subject, frames: &[Frame]) -> Panel {
+    pub fn paths(self, subject: &Subject, frames: &[Still]) -> Panel {
         let Some(last) = frames.last() else {
             return self.panel(Vec::new());
         };

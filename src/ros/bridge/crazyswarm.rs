@@ -40,13 +40,13 @@ impl Pending {
     }
 }
 
-struct Service<S: WrappedServiceTypeSupport> {
+struct ServiceClient<S: WrappedServiceTypeSupport> {
     client: Client<S>,
     discovery: Pending,
     is_discovered: bool,
 }
 
-impl<S: WrappedServiceTypeSupport + 'static> Service<S> {
+impl<S: WrappedServiceTypeSupport + 'static> ServiceClient<S> {
     fn new(node: &mut RosNode, vehicle: &PoseVehicle, name: &str) -> Result<Self> {
         let name = vehicle
             .name_of(name)
@@ -75,10 +75,10 @@ impl<S: WrappedServiceTypeSupport + 'static> Service<S> {
 
 struct Server {
     setpoints: Outbox<FullState>,
-    arm: Service<Arm::Service>,
-    takeoff: Service<Takeoff::Service>,
-    notify: Service<NotifySetpointsStop::Service>,
-    land: Service<Land::Service>,
+    arm: ServiceClient<Arm::Service>,
+    takeoff: ServiceClient<Takeoff::Service>,
+    notify: ServiceClient<NotifySetpointsStop::Service>,
+    land: ServiceClient<Land::Service>,
     answer: Pending,
 }
 
@@ -132,10 +132,10 @@ impl Crazyswarm {
         for endpoint in endpoints {
             servers.push(Server {
                 setpoints: node.publisher(&endpoint.setpoint_topic, setpoint_qos())?,
-                arm: Service::new(node, endpoint.vehicle, "arm")?,
-                takeoff: Service::new(node, endpoint.vehicle, "takeoff")?,
-                notify: Service::new(node, endpoint.vehicle, "notify_setpoints_stop")?,
-                land: Service::new(node, endpoint.vehicle, "land")?,
+                arm: ServiceClient::new(node, endpoint.vehicle, "arm")?,
+                takeoff: ServiceClient::new(node, endpoint.vehicle, "takeoff")?,
+                notify: ServiceClient::new(node, endpoint.vehicle, "notify_setpoints_stop")?,
+                land: ServiceClient::new(node, endpoint.vehicle, "land")?,
                 answer: Pending(None),
             });
             stacks.push(Crazyflie::new(

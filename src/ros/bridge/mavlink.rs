@@ -3,15 +3,14 @@
 use super::Transport;
 use crate::ros::node::RosNode;
 use crate::vehicle::Bridge;
-use crate::vehicle::mavlink::{Dialogue, Network};
+use crate::vehicle::mavlink::{Dialogue, Endpoints};
 
-impl Transport for Network {
+impl Transport for Endpoints {
     type Stack = Dialogue;
 
     fn receive(&mut self, node: &RosNode, bridge: &mut Bridge<Dialogue>) {
         let mut dialogues: Vec<_> = bridge.stacks().collect();
         self.read(node.now(), &mut dialogues);
-        super::log(node, self.drain_journal(dialogues));
     }
 
     fn transmit(&mut self, node: &RosNode, bridge: &mut Bridge<Dialogue>) {

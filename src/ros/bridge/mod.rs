@@ -12,10 +12,11 @@ use std::time::{Duration, Instant};
 use r2r::fdgd_swarm::msg;
 
 use self::operator::Operator;
-use super::node::{Inbox, Level, Parameter, RosNode, Status, Ticker};
+use super::node::{Inbox, Level, Parameter, RosNode, Status, TIME_TO_END, Ticker};
 use super::plant_link::PlantLink;
 use super::topics;
 use crate::protocol::{Output, PlantView, Timing};
+use crate::system::signals;
 use crate::vehicle::settings::{ExitAction, Preset};
 use crate::vehicle::{self, Bridge, Setup, Stack};
 use crate::views::files::{NodeFile, Pace};
@@ -50,8 +51,7 @@ pub fn run_mavlink(file: NodeFile<PlantView>, options: &Options) -> Result<()> {
         .as_ref()
         .ok_or_else(|| missing("mavlink"))?;
     let (network, dialogues) =
-        vehicle::mavlink::Network::new(settings, &setup.view.names, setup.view.period)
-            .map_err(Error::input)?;
+        vehicle::mavlink::Endpoints::new(settings, &setup.view.names, setup.view.period)?;
     let on_exit = setup.settings.on_exit.unwrap_or(ExitAction::Hold);
     let node = RosNode::new(NODE_NAME, options.namespace)?;
     BridgeNode::new(node, &setup, pace, options, (network, dialogues), on_exit)?.run()
@@ -90,7 +90,7 @@ fn prepare(NodeFile { pace, view }: NodeFile<PlantView>) -> Result<(Setup, Pace)
             "a real vehicle cannot wait for a round: use real-time timing",
         ));
     }
-    Ok((Setup::new(view).map_err(Error::input)?, pace))
+    Ok((Setup::new(view)?, pace))
 }
 
 fn missing(kind: &str) -> Error {
@@ -150,19 +150,16 @@ impl<T: Transport> BridgeNode<T> {
 
     fn run(mut self) -> Result<()> {
         let (name, on_exit) = (self.node.name(), self.on_exit.name());
-        self.node.log.info(format!(
-            "nothing moves until you call {name}/arm, {name}/takeoff and {name}/engage"
-        ));
+        signals::allow(LEAVING_TIME + TIME_TO_END);
+        log::info!("nothing moves until you call {name}/arm, {name}/takeoff and {name}/engage");
         if self.dry_run {
-            self.node
-                .log
-                .warn("dry run: no command and no setpoint reaches a vehicle");
+            log::warn!("dry run: no command and no setpoint reaches a vehicle");
         } else if !T::COMMANDS_EXIT {
-            self.node.log.info("on Ctrl-C the setpoints stop, and each vehicle does what its stack does then: land first");
+            log::info!(
+                "on Ctrl-C the setpoints stop, and each vehicle does what its stack does then: land first"
+            );
         } else {
-            self.node.log.info(format!(
-                "on Ctrl-C, the vehicles that the bridge flies will {on_exit}"
-            ));
+            log::info!("on Ctrl-C, the vehicles that the bridge flies will {on_exit}");
         }
         while self.node.running() {
             self.turn();
@@ -186,7 +183,6 @@ impl<T: Transport> BridgeNode<T> {
             self.bridge.tick(now, &mut self.output);
             self.transport.transmit(node, &mut self.bridge);
             self.plant_link.publish(&self.output, &node.stamp());
-            log(node, self.bridge.drain_journal());
             self.operator.serve(node, &mut self.bridge);
         }
     }
@@ -197,14 +193,16 @@ impl<T: Transport> BridgeNode<T> {
         while !self.bridge.has_left() && Instant::now() < deadline {
             self.turn();
         }
-        match self.bridge.unconfirmed().as_slice() {
-            [] => Ok(()),
-            names => Err(Error::run(format!(
-                "{} did not confirm the order to {}: take over by hand",
-                names.join(", "),
-                self.on_exit.name()
-            ))),
+        let unconfirmed = self.bridge.unconfirmed().join(", ");
+        if unconfirmed.is_empty() {
+            return Ok(());
         }
+        let order = self.on_exit.name();
+        let cause =
+            format!("{unconfirmed} did not confirm the order to {order}: take over by hand");
+        // The caller prints the error only after the node is destroyed, which may hang.
+        log::error!("{cause}");
+        Err(Error::run(cause))
     }
 
     fn report(&mut self) {
@@ -214,7 +212,7 @@ impl<T: Transport> BridgeNode<T> {
         self.plant_link
             .describe(now, &self.bridge.board, &mut summary);
         if let Some(cause) = self.bridge.rivalry(now) {
-            summary.raise(Level::Error, cause);
+            summary.raise(Level::Error, cause.to_string());
         }
         self.node.report(summary);
         self.bridge.note_readiness(now);
@@ -223,14 +221,12 @@ impl<T: Transport> BridgeNode<T> {
             if self.dry_run
                 && let Some(setpoint) = &vehicle.setpoint
             {
-                self.node
-                    .log
-                    .info(format!("{} would be sent to {setpoint}", vehicle.name));
+                log::info!("{} would be sent to {setpoint}", vehicle.name);
             }
             let level = match vehicle.level {
-                vehicle::Level::Ok => Level::Ok,
-                vehicle::Level::Warn => Level::Warn,
-                vehicle::Level::Error => Level::Error,
+                log::Level::Error => Level::Error,
+                log::Level::Warn => Level::Warn,
+                _ => Level::Ok,
             };
             let mut status = Status::new(level, vehicle.message);
             vehicle
@@ -240,15 +236,5 @@ impl<T: Transport> BridgeNode<T> {
             vehicles.push((format!("{}/{}", self.node.name(), vehicle.name), status));
         }
         self.node.report_for(vehicles);
-    }
-}
-
-fn log(node: &RosNode, entries: impl Iterator<Item = (vehicle::Level, String)>) {
-    for (level, text) in entries {
-        match level {
-            vehicle::Level::Ok => node.log.info(text),
-            vehicle::Level::Warn => node.log.warn(text),
-            vehicle::Level::Error => node.log.error(text),
-        }
     }
 }

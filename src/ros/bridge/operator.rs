@@ -7,21 +7,21 @@ use r2r::std_srvs::srv::Trigger;
 
 use crate::Result;
 use crate::ros::node::{Inbox, RosNode};
-use crate::vehicle::{Bridge, Reply, Request, Scope, Stack, Ticket};
+use crate::vehicle::{Addressee, Bridge, Reply, Request, Stack, Ticket};
 
-type Call = ServiceRequest<Trigger::Service>;
+type TriggerCall = ServiceRequest<Trigger::Service>;
 
 struct Service {
     name: String,
     request: Request,
-    scope: Scope,
-    calls: Inbox<Call>,
+    addressee: Addressee,
+    calls: Inbox<TriggerCall>,
 }
 
 pub struct Operator {
     services: Vec<Service>,
     /// The calls whose vehicles are still at work, and their services' names.
-    waiting: HashMap<Ticket, (String, Call)>,
+    waiting: HashMap<Ticket, (String, TriggerCall)>,
 }
 
 impl Operator {
@@ -29,16 +29,19 @@ impl Operator {
         let vehicles = agents
             .iter()
             .enumerate()
-            .map(|(agent, name)| (format!("{name}/"), Scope::Vehicle(agent)));
+            .map(|(agent, name)| (format!("{name}/"), Addressee::Vehicle(agent)));
         let mut services = Vec::new();
-        for (prefix, scope) in [(String::new(), Scope::Swarm)].into_iter().chain(vehicles) {
+        for (prefix, addressee) in [(String::new(), Addressee::Swarm)]
+            .into_iter()
+            .chain(vehicles)
+        {
             for request in Request::ALL {
                 let name = format!("{prefix}{}", request.name());
                 services.push(Service {
                     calls: node.service(&format!("~/{name}"))?,
                     name,
                     request,
-                    scope,
+                    addressee,
                 });
             }
         }
@@ -51,7 +54,7 @@ impl Operator {
     pub fn serve(&mut self, node: &RosNode, bridge: &mut Bridge<impl Stack>) {
         for service in &mut self.services {
             for call in &mut service.calls {
-                let ticket = bridge.request(node.now(), service.request, service.scope);
+                let ticket = bridge.request(node.now(), service.request, service.addressee);
                 self.waiting.insert(ticket, (service.name.clone(), call));
             }
         }
@@ -60,7 +63,7 @@ impl Operator {
                 continue;
             };
             if !success {
-                node.log.warn(format!("{name}: {message}"));
+                log::warn!("{name}: {message}");
             }
             // The caller may have left, which changes nothing for the vehicles.
             call.respond(Trigger::Response { success, message }).ok();

@@ -11,7 +11,7 @@ use crate::vehicle::{Frame, Pose, Setpoint};
 use crate::{Error, Result};
 
 /// One vehicle of the scenario, with its topics resolved.
-pub struct Endpoint<'a> {
+pub struct PoseTopics<'a> {
     pub vehicle: &'a PoseVehicle,
     pub setpoint_topic: String,
     pub frame: Frame,
@@ -33,7 +33,7 @@ impl PoseSource {
         node: &mut RosNode,
         settings: &'a PoseSettings,
         agents: &[String],
-    ) -> Result<(Self, Vec<Endpoint<'a>>)> {
+    ) -> Result<(Self, Vec<PoseTopics<'a>>)> {
         let usual_frame = match settings.preset {
             Preset::Aerostack2 => "earth",
             Preset::Crazyswarm2 => "world",
@@ -71,7 +71,7 @@ impl PoseSource {
                 ));
             }
             let frame = Frame::new(vehicle.offset.unwrap_or_default().into(), vehicle.rotation);
-            endpoints.push(Endpoint {
+            endpoints.push(PoseTopics {
                 vehicle,
                 setpoint_topic,
                 frame,

@@ -1,4 +1,4 @@
-//! What every node needs and r2r lacks: a clock, logs on `/rosout`, diagnostics, checked parameters and signals.
+//! What every node needs and r2r lacks: a clock, logs on `/rosout`, diagnostics and checked parameters.
 //!
 //! A node is a plain loop on its own thread: wait, drain the inboxes, act.
 
@@ -12,6 +12,7 @@ mod ports;
 mod stopwatch;
 mod ticker;
 
+use std::fmt::Display;
 use std::time::{Duration, Instant};
 
 use r2r::builtin_interfaces::msg::Time;
@@ -19,7 +20,6 @@ use r2r::diagnostic_msgs::msg::DiagnosticArray;
 use r2r::{QosProfile, ServiceRequest, WrappedServiceTypeSupport, WrappedTypesupport};
 
 pub use clock::{seconds_of, time_of};
-pub use context::{request_stop, stop_requested, watch_signals};
 pub use diagnostics::{DropWatch, Level, SILENT, Status, ages_in};
 pub use logger::Logger;
 pub use parameters::{Changes, Parameter};
@@ -29,8 +29,13 @@ pub use ticker::Ticker;
 
 use self::clock::Clock;
 use self::parameter_services::ParameterServices;
+use self::parameters::ParameterError;
+use crate::system::signals;
+pub use crate::system::signals::request_stop;
 use crate::{Error, Result};
 
+/// After a signal, a node has this long to end. Destroying it can deadlock inside Fast DDS.
+pub const TIME_TO_END: Duration = Duration::from_secs(8);
 /// r2r's wait cannot be woken, so this bounds the time to notice a signal.
 const LONGEST_WAIT: Duration = Duration::from_millis(200);
 const REPORT_INTERVAL: Duration = Duration::from_secs(1);
@@ -64,6 +69,7 @@ impl RosNode {
 
     /// A node that keeps to the wall clock even with `use_sim_time`, such as the one that publishes `/clock`.
     pub fn on_wall_clock(name: &str, namespace: &str) -> Result<Self> {
+        signals::allow(TIME_TO_END);
         let mut ros = r2r::Node::create(context::context()?, name, namespace).map_err(|cause| {
             Error::input(format!(
                 "cannot create the node `{name}` in the namespace `{namespace}`: {cause}"
@@ -109,7 +115,7 @@ impl RosNode {
 
     /// False after Ctrl-C, SIGTERM or [`request_stop`].
     pub fn running(&self) -> bool {
-        !stop_requested()
+        !signals::stop_requested()
     }
 
     pub fn subscribe<T: WrappedTypesupport + 'static>(
@@ -195,7 +201,7 @@ impl RosNode {
         self.clock.update();
         self.parameters.answer_queries();
         if !self.parameters.table.has_writable() {
-            self.apply_parameters(|_| Ok(()));
+            self.apply_parameters(|_| Ok::<_, Error>(()));
         }
     }
 
@@ -210,31 +216,34 @@ impl RosNode {
         let stamp = self.stamp();
         self.parameters
             .declare(parameter, given, stamp)
-            .map_err(|cause| Error::input(cause).at(&self.name))
+            .map_err(|cause| Error::input(cause.to_string()).at(&self.name))
     }
 
     /// Offers the values from `--ros-args` for writable parameters to `apply`, all at once.
-    pub fn apply_start_parameters(
+    pub fn apply_start_parameters<E: Display>(
         &mut self,
-        apply: impl FnOnce(&Changes) -> Result<(), String>,
+        apply: impl FnOnce(&Changes) -> Result<(), E>,
     ) -> Result<()> {
         let stamp = self.stamp();
         self.parameters
-            .apply_start_values(apply, stamp)
-            .map_err(|cause| Error::input(cause).at(&self.name))
+            .apply_start_values(|changes| apply(changes).map_err(refused), stamp)
+            .map_err(|cause| Error::input(cause.to_string()).at(&self.name))
     }
 
     /// Answers the requests to set parameters. A node with writable ones calls this after every wait.
     /// `apply` sees values of the right type and range; it takes them all, or none and says why.
-    pub fn apply_parameters(&mut self, apply: impl FnMut(&Changes) -> Result<(), String>) {
+    pub fn apply_parameters<E: Display>(
+        &mut self,
+        mut apply: impl FnMut(&Changes) -> Result<(), E>,
+    ) {
+        let apply = |changes: &Changes| apply(changes).map_err(refused);
         for refusal in self.parameters.answer_changes(apply, &self.clock) {
-            self.log
-                .warn(format!("refused a parameter change: {refusal}"));
+            log::warn!("refused a parameter change: {refusal}");
         }
     }
 
     /// Shows a value that the node itself has changed.
-    pub fn update_parameter(&mut self, name: &'static str, value: impl Into<parameters::Value>) {
+    pub fn update_parameter(&mut self, name: &'static str, value: impl Into<parameters::AnyValue>) {
         let stamp = self.stamp();
         self.parameters.commit(vec![(name, value.into().0)], stamp);
     }
@@ -253,6 +262,7 @@ impl RosNode {
     pub fn report(&mut self, status: Status) {
         let summary = (status.level, status.message.clone());
         if self.last_report.as_ref() != Some(&summary) {
+            // Not through `log`: /rosout shows a node's status even in a program with a logger of its own.
             match status.level {
                 Level::Ok => self.log.info(&status.message),
                 Level::Warn => self.log.warn(&status.message),
@@ -277,4 +287,8 @@ impl RosNode {
             self.diagnostics.send(&array);
         }
     }
+}
+
+fn refused(cause: impl Display) -> ParameterError {
+    ParameterError::Refused(cause.to_string())
 }

@@ -5,14 +5,14 @@ use r2r::rcl_interfaces::{msg, srv};
 use r2r::{ParameterValue, QosProfile, ServiceRequest};
 
 use super::clock::Clock;
-use super::parameters::{Access, Changes, Parameter, Table};
+use super::parameters::{Access, Changes, Parameter, ParameterError, ParameterTable};
 use super::ports::{Inbox, Mail, Outbox, failure};
 use crate::Result;
 
 type Requests<S> = Inbox<ServiceRequest<S>>;
 
 pub(super) struct ParameterServices {
-    pub table: Table,
+    pub table: ParameterTable,
     node: String,
     start_values: Changes,
     events: Outbox<msg::ParameterEvent>,
@@ -27,7 +27,7 @@ pub(super) struct ParameterServices {
 impl ParameterServices {
     pub fn new(ros: &mut r2r::Node, mail: &mut Mail) -> Result<Self> {
         Ok(Self {
-            table: Table::default(),
+            table: ParameterTable::default(),
             node: ros.fully_qualified_name().map_err(failure("~"))?,
             start_values: Changes::default(),
             events: Outbox::new(ros, "/parameter_events", QosProfile::parameter_events())?,
@@ -45,7 +45,7 @@ impl ParameterServices {
         mut parameter: Parameter,
         given: Option<ParameterValue>,
         stamp: Time,
-    ) -> Result<(), String> {
+    ) -> Result<(), ParameterError> {
         if let Some(given) = given
             .map(|given| parameter.admit(&given))
             .transpose()?
@@ -55,10 +55,7 @@ impl ParameterServices {
                 Access::AtStart => parameter.value = given,
                 Access::Writable => self.start_values.0.push((parameter.name(), given)),
                 Access::Fixed => {
-                    return Err(format!(
-                        "`{}` is fixed when the swarm is planned: give it to the launcher or to `fdgd split`",
-                        parameter.name()
-                    ));
+                    return Err(ParameterError::Planned(parameter.name()));
                 }
             }
         }
@@ -75,9 +72,9 @@ impl ParameterServices {
 
     pub fn apply_start_values(
         &mut self,
-        apply: impl FnOnce(&Changes) -> Result<(), String>,
+        apply: impl FnOnce(&Changes) -> Result<(), ParameterError>,
         stamp: Time,
-    ) -> Result<(), String> {
+    ) -> Result<(), ParameterError> {
         let changes = std::mem::take(&mut self.start_values);
         if !changes.0.is_empty() {
             apply(&changes)?;
@@ -168,7 +165,7 @@ impl ParameterServices {
     /// Returns the reasons of the refusals.
     pub fn answer_changes(
         &mut self,
-        mut apply: impl FnMut(&Changes) -> Result<(), String>,
+        mut apply: impl FnMut(&Changes) -> Result<(), ParameterError>,
         clock: &Clock,
     ) -> Vec<String> {
         let mut refusals = Vec::new();
@@ -180,10 +177,11 @@ impl ParameterServices {
             let outcome = changes.and_then(|changes| {
                 apply(&changes).map(|()| services.commit(changes.0, clock.stamp()))
             });
-            refusals.extend(outcome.clone().err());
+            let refusal = outcome.err().map(|cause| cause.to_string());
+            refusals.extend(refusal.clone());
             msg::SetParametersResult {
-                successful: outcome.is_ok(),
-                reason: outcome.err().unwrap_or_default(),
+                successful: refusal.is_none(),
+                reason: refusal.unwrap_or_default(),
             }
         };
         while let Some(request) = self.set.next() {

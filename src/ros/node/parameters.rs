@@ -6,11 +6,11 @@ use r2r::ParameterValue;
 use r2r::rcl_interfaces::msg::{FloatingPointRange, ParameterDescriptor};
 
 /// Anything that a parameter can hold.
-pub struct Value(pub(super) ParameterValue);
+pub struct AnyValue(pub(super) ParameterValue);
 
 macro_rules! value_from {
     ($($from:ty => $variant:ident),*) => {$(
-        impl From<$from> for Value {
+        impl From<$from> for AnyValue {
             fn from(value: $from) -> Self {
                 Self(ParameterValue::$variant(value.into()))
             }
@@ -41,7 +41,7 @@ impl Parameter {
     /// A parameter that only shows a value. A list keeps its length.
     pub fn new(
         name: &'static str,
-        value: impl Into<Value>,
+        value: impl Into<AnyValue>,
         description: impl Into<String>,
     ) -> Self {
         Self {
@@ -88,8 +88,12 @@ impl Parameter {
     }
 
     /// `given` in this parameter's type, or why it does not fit.
-    pub(super) fn admit(&self, given: &ParameterValue) -> Result<ParameterValue, String> {
-        let wrong = |wanted: &str| format!("`{}` takes {wanted}, not {}", self.name, shown(given));
+    pub(super) fn admit(&self, given: &ParameterValue) -> Result<ParameterValue, ParameterError> {
+        let wrong = |wanted: &str| ParameterError::WrongValue {
+            name: self.name,
+            wanted: wanted.into(),
+            given: shown(given),
+        };
         match (&self.value, given) {
             (ParameterValue::Double(_), _) => {
                 let number = number_of(given).ok_or_else(|| wrong("a finite number"))?;
@@ -203,10 +207,32 @@ impl Changes {
     }
 }
 
-#[derive(Default)]
-pub(super) struct Table(pub Vec<Parameter>);
+#[derive(Debug, thiserror::Error)]
+pub(super) enum ParameterError {
+    #[error("there is no parameter `{name}`; there are {}", .known.join(", "))]
+    Unknown {
+        name: String,
+        known: Vec<&'static str>,
+    },
+    #[error("`{name}` takes {wanted}, not {given}")]
+    WrongValue {
+        name: &'static str,
+        wanted: String,
+        given: String,
+    },
+    #[error("`{0}` cannot change while the node runs")]
+    ReadOnly(String),
+    #[error("`{0}` is fixed when the swarm is planned: give it to the launcher or to `fdgd split`")]
+    Planned(&'static str),
+    /// The node's own reason.
+    #[error("{0}")]
+    Refused(String),
+}
 
-impl Table {
+#[derive(Default)]
+pub(super) struct ParameterTable(pub Vec<Parameter>);
+
+impl ParameterTable {
     pub fn find(&self, name: &str) -> Option<&Parameter> {
         self.0.iter().find(|parameter| parameter.name == name)
     }
@@ -226,19 +252,16 @@ impl Table {
         &self,
         name: &str,
         given: &ParameterValue,
-    ) -> Result<(&'static str, ParameterValue), String> {
+    ) -> Result<(&'static str, ParameterValue), ParameterError> {
         match self.find(name) {
             Some(parameter) if parameter.access == Access::Writable => {
                 Ok((parameter.name, parameter.admit(given)?))
             }
-            Some(_) => Err(format!("`{name}` cannot change while the node runs")),
-            None => {
-                let names: Vec<_> = self.0.iter().map(Parameter::name).collect();
-                Err(format!(
-                    "there is no parameter `{name}`; there are {}",
-                    names.join(", ")
-                ))
-            }
+            Some(_) => Err(ParameterError::ReadOnly(name.into())),
+            None => Err(ParameterError::Unknown {
+                name: name.into(),
+                known: self.0.iter().map(Parameter::name).collect(),
+            }),
         }
     }
 }

@@ -125,12 +125,7 @@ impl Grid {
                 .cells
                 .get(model.start())
                 .is_some_and(|(_, text)| text.parse::<usize>().is_ok());
-            if let Err(message) = append(&row, &model, &mut numbers) {
-                return Err(Misfit {
-                    progress: numbers.len(),
-                    message: format!("line {}{message}", row.line),
-                });
-            }
+            append(&row, &model, &mut numbers)?;
         }
         // A title is one cell, and says nothing about the columns.
         let header = header.filter(|header| header.cells.len() >= width.saturating_sub(1).max(1));
@@ -186,26 +181,38 @@ fn announces_index(header: &Row, model: &Row, dialect: Dialect) -> bool {
         .contains(&name.as_str())
 }
 
-/// An error is the rest of a sentence that starts with the row's line number.
-fn append(row: &Row, model: &Row, numbers: &mut Vec<f64>) -> Result<(), String> {
+fn append(row: &Row, model: &Row, numbers: &mut Vec<f64>) -> Result<(), Misfit> {
+    let misfit = |numbers: &[f64], rest: String| {
+        Err(Misfit {
+            progress: numbers.len(),
+            message: format!("line {}{rest}", row.line),
+        })
+    };
     if numbers.len() > 2 * (DIMENSION + 1).pow(2) || row.cells.len() == LONGEST_SIDE {
-        return Err(format!(
-            ": the matrix is beyond the limit of {DIMENSION} states, inputs or outputs"
-        ));
+        return misfit(
+            numbers,
+            format!(": the matrix is beyond the limit of {DIMENSION} states, inputs or outputs"),
+        );
     }
     if row.indent < model.indent && row.cells.len() == model.cells.len() {
-        return Err(format!(
-            " fills column {}, where line {} has an empty cell; write 0 there if you mean zero",
-            row.indent + 1,
-            model.line
-        ));
+        return misfit(
+            numbers,
+            format!(
+                " fills column {}, where line {} has an empty cell; write 0 there if you mean zero",
+                row.indent + 1,
+                model.line
+            ),
+        );
     }
     if model.labelled() && !row.labelled() {
         let label = excerpt(model.cells[model.indent].1);
-        return Err(format!(
-            " has no label, but line {} starts with `{label}`; is that a mistyped number?",
-            model.line
-        ));
+        return misfit(
+            numbers,
+            format!(
+                " has no label, but line {} starts with `{label}`; is that a mistyped number?",
+                model.line
+            ),
+        );
     }
     let start = if model.labelled() {
         model.start()
@@ -216,17 +223,23 @@ fn append(row: &Row, model: &Row, numbers: &mut Vec<f64>) -> Result<(), String> 
         match cell {
             Cell::Number(number) => numbers.push(*number),
             Cell::Empty => {
-                return Err(format!(
-                    ", column {}: the cell is empty; write 0 if you mean zero",
-                    column + 1
-                ));
+                return misfit(
+                    numbers,
+                    format!(
+                        ", column {}: the cell is empty; write 0 if you mean zero",
+                        column + 1
+                    ),
+                );
             }
             _ => {
-                return Err(format!(
-                    ", column {}: `{}` is not a finite number",
-                    column + 1,
-                    excerpt(text)
-                ));
+                return misfit(
+                    numbers,
+                    format!(
+                        ", column {}: `{}` is not a finite number",
+                        column + 1,
+                        excerpt(text)
+                    ),
+                );
             }
         }
     }
@@ -235,11 +248,14 @@ fn append(row: &Row, model: &Row, numbers: &mut Vec<f64>) -> Result<(), String> 
         model.cells.len() - model.start(),
     );
     if found != wanted || start != model.start() {
-        return Err(format!(
-            " has {}, but line {} has {wanted}; every row needs the same columns",
-            count(found, "number"),
-            model.line
-        ));
+        return misfit(
+            numbers,
+            format!(
+                " has {}, but line {} has {wanted}; every row needs the same columns",
+                count(found, "number"),
+                model.line
+            ),
+        );
     }
     Ok(())
 }

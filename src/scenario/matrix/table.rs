@@ -25,7 +25,7 @@ pub enum DecimalMark {
     Comma,
 }
 
-struct Reading {
+struct Interpretation {
     matrix: DMatrix<f64>,
     dialect: Dialect,
     header: bool,
@@ -72,7 +72,7 @@ pub fn read(text: &str, shape: Shape, layout: Layout) -> Checked<DMatrix<f64>> {
         grids.retain(|(dialect, _)| dialect.decimal_comma);
     }
 
-    let mut readings: Vec<Reading> = Vec::new();
+    let mut readings: Vec<Interpretation> = Vec::new();
     let mut found = (0, 0);
     for (dialect, grid) in &mut grids {
         if diagonal
@@ -88,7 +88,7 @@ pub fn read(text: &str, shape: Shape, layout: Layout) -> Checked<DMatrix<f64>> {
             if shape.allows(size) {
                 let matrix = shape.fit(grid.numbers.view((top, left), size).into(), false)?;
                 if readings.iter().all(|other| other.matrix != matrix) {
-                    readings.push(Reading {
+                    readings.push(Interpretation {
                         matrix,
                         dialect: *dialect,
                         header,
@@ -175,7 +175,7 @@ fn margins(grid: &Grid, layout: Layout) -> Vec<(bool, bool)> {
     margins
 }
 
-fn ambiguous<T>(one: &Reading, other: &Reading) -> Checked<T> {
+fn ambiguous<T>(one: &Interpretation, other: &Interpretation) -> Checked<T> {
     let (question, fix) = if one.dialect.decimal_comma != other.dialect.decimal_comma {
         (
             format!(

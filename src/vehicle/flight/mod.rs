@@ -5,27 +5,27 @@
 
 mod motion;
 mod phase;
+mod refusal;
 mod requests;
 
-use super::journal::Journal;
 use super::limits::Limits;
 use super::stack::{Condition, Maneuver, Point, Pose, Progress, Seconds, Setpoint, Stack};
 use super::tracker::Tracker;
 pub use phase::Phase;
-pub use requests::{Request, Scope, Started, Surroundings, shown};
+pub use refusal::Refusal;
+pub use requests::{Addressee, Airspace, Request, Started, shown};
 
 /// How far below a standing vehicle its setpoint lies. PX4 lifts off at any setpoint above its
 /// estimate, so one at the estimate would leave the takeoff to noise.
 const GROUND_PRESSURE: f64 = 0.5;
 
 /// What became of a request: the vehicle's new state, or why not.
-pub type Outcome = Result<String, String>;
+pub type Verdict = Result<String, Refusal>;
 
 pub struct Flight<S> {
     pub name: String,
     pub stack: S,
     pub tracker: Tracker,
-    pub journal: Journal,
     phase: Phase,
     /// What put it in this phase, when it was not the operator; or why it holds while engaged.
     trouble: Option<String>,
@@ -34,10 +34,10 @@ pub struct Flight<S> {
     left_at: Option<Point>,
     /// Whether the operator waits for the phase to change.
     is_awaited: bool,
-    outcome: Option<Outcome>,
+    outcome: Option<Verdict>,
     /// Whether the stack was at a maneuver in the last round.
     is_working: bool,
-    noted_readiness: Option<Result<(), String>>,
+    noted_readiness: Option<Result<(), Refusal>>,
     /// Rounds in which the fence cut the agent's input.
     pub fenced_rounds: u64,
 }
@@ -48,7 +48,6 @@ impl<S: Stack> Flight<S> {
             name,
             stack,
             tracker: Tracker::default(),
-            journal: Journal::default(),
             phase: Phase::Idle,
             trouble: None,
             setpoint: None,
@@ -93,7 +92,7 @@ impl<S: Stack> Flight<S> {
     }
 
     /// The end of the request that `request` left under way.
-    pub fn poll_outcome(&mut self) -> Option<Outcome> {
+    pub fn poll_outcome(&mut self) -> Option<Verdict> {
         self.outcome.take()
     }
 
@@ -324,8 +323,7 @@ impl<S: Stack> Flight<S> {
 
     fn enter(&mut self, phase: Phase) {
         if phase.name() != self.phase.name() {
-            self.journal
-                .info(format!("{} is {}", self.name, phase.name()));
+            log::info!("{} is {}", self.name, phase.name());
         }
         self.phase = phase;
         self.trouble = None;
@@ -338,15 +336,14 @@ impl<S: Stack> Flight<S> {
 
     fn fail(&mut self, phase: Phase, cause: String) {
         if self.phase != phase || self.trouble.is_none() {
-            self.journal
-                .warn(format!("{} is {}: {cause}", self.name, phase.name()));
+            log::warn!("{} is {}: {cause}", self.name, phase.name());
         }
         self.phase = phase;
         self.trouble = Some(cause.clone());
-        self.answer(Err(cause));
+        self.answer(Err(Refusal::Aborted(cause)));
     }
 
-    fn answer(&mut self, outcome: Outcome) {
+    fn answer(&mut self, outcome: Verdict) {
         if std::mem::take(&mut self.is_awaited) {
             self.outcome = Some(outcome);
         }

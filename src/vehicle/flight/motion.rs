@@ -71,10 +71,8 @@ impl<S: Stack> Flight<S> {
     fn set_pause(&mut self, cause: Option<&str>) {
         if self.trouble() != cause {
             match cause {
-                Some(cause) => self.journal.warn(format!("{} holds: {cause}", self.name)),
-                None => self
-                    .journal
-                    .info(format!("{} follows its agent again", self.name)),
+                Some(cause) => log::warn!("{} holds: {cause}", self.name),
+                None => log::info!("{} follows its agent again", self.name),
             }
             self.trouble = cause.map(String::from);
         }

@@ -1,6 +1,6 @@
 //! What the operator may ask of a vehicle, and when.
 
-use super::{Flight, GROUND_PRESSURE, Phase};
+use super::{Flight, GROUND_PRESSURE, Phase, Refusal};
 use crate::vehicle::limits::Limits;
 use crate::vehicle::settings::ExitAction;
 use crate::vehicle::stack::{Maneuver, Point, Pose, Seconds, Stack};
@@ -39,13 +39,13 @@ impl Request {
 
 /// Whom a request is for. Only one that names a vehicle takes it back from a pilot.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Scope {
+pub enum Addressee {
     Swarm,
     Vehicle(usize),
 }
 
 /// What a vehicle needs to know of the rest, to judge a request.
-pub struct Surroundings<'a> {
+pub struct Airspace<'a> {
     pub limits: &'a Limits,
     /// The other vehicles' names and last positions.
     pub others: Vec<(String, Point)>,
@@ -69,20 +69,17 @@ impl<S: Stack> Flight<S> {
         &mut self,
         now: Seconds,
         request: Request,
-        scope: Scope,
-        around: &Surroundings,
-    ) -> Result<Started, String> {
+        addressee: Addressee,
+        around: &Airspace,
+    ) -> Result<Started, Refusal> {
         let is_given_up = matches!(self.phase, Phase::Released | Phase::Landing);
         let takes_back = match request {
             Request::Hold => false,
             Request::Land => self.phase == Phase::Released,
             _ => is_given_up,
         };
-        if takes_back && scope == Scope::Swarm {
-            let (state, name) = (self.phase.name(), request.name());
-            return Err(format!(
-                "is {state}: only its own {name} service takes it back"
-            ));
+        if takes_back && addressee == Addressee::Swarm {
+            return Err(Refusal::GivenUp(self.phase, request));
         }
         if let (Request::Arm, Phase::Arming)
         | (Request::Takeoff, Phase::TakingOff { .. })
@@ -97,26 +94,26 @@ impl<S: Stack> Flight<S> {
             Request::Takeoff => self.take_off(now, around)?,
             Request::Engage => self.engage(now, around)?,
             Request::Hold => self.hold(now, around.limits)?,
-            Request::Land => self.land(now, scope, around.limits)?,
+            Request::Land => self.land(now, addressee, around.limits)?,
         };
         if is_under_way {
             self.is_awaited = true;
             return Ok(Started::UnderWay);
         }
-        self.answer(Err(format!("was interrupted by {}", request.name())));
+        self.answer(Err(Refusal::Interrupted(request)));
         Ok(Started::Finished(self.phase.name().into()))
     }
 
     /// Hands a vehicle over to its stack, since the bridge is about to end. Call it after every
     /// round from then on: it tries again where the stack has failed.
     pub fn leave(&mut self, now: Seconds, action: ExitAction) {
-        self.answer(Err("the bridge is ending".into()));
+        self.answer(Err(Refusal::Ending));
         if self.setpoint.is_none() || matches!(self.phase, Phase::HandingOver(_)) {
             return;
         }
         let is = self.stack.condition(now);
         if is.obeying == Some(false) {
-            return self.let_go(now, Phase::Idle, "the bridge is ending".into());
+            return self.let_go(now, Phase::Idle, Refusal::Ending.to_string());
         }
         let stands =
             matches!(self.phase, Phase::Arming | Phase::Armed) || is.airborne == Some(false);
@@ -131,17 +128,17 @@ impl<S: Stack> Flight<S> {
     }
 
     /// Why it could not be armed or engaged now, whatever its phase and place.
-    pub fn readiness(&self, now: Seconds, limits: &Limits) -> Result<Pose, String> {
+    pub fn readiness(&self, now: Seconds, limits: &Limits) -> Result<Pose, Refusal> {
         let is = self.stack.condition(now);
         if let Some(cause) = is.unreachable.or(is.unfit) {
-            return Err(cause);
+            return Err(Refusal::Stack(cause));
         }
         let cause = if self.tracker.last().is_some() {
-            "its position is stale"
+            Refusal::StalePosition
         } else {
-            "no position has arrived"
+            Refusal::NoPosition
         };
-        self.tracker.fresh(now, limits).ok_or_else(|| cause.into())
+        self.tracker.fresh(now, limits).ok_or(cause)
     }
 
     pub fn note_readiness(&mut self, now: Seconds, limits: &Limits) {
@@ -149,34 +146,25 @@ impl<S: Stack> Flight<S> {
         let news = Some(readiness.clone().map(drop));
         if self.phase == Phase::Idle && self.noted_readiness != news {
             match readiness {
-                Ok(pose) => self.journal.info(format!(
-                    "{} is ready at {}",
-                    self.name,
-                    shown(pose.position)
-                )),
-                Err(cause) => self
-                    .journal
-                    .warn(format!("{} is not ready: {cause}", self.name)),
+                Ok(pose) => log::info!("{} is ready at {}", self.name, shown(pose.position)),
+                Err(cause) => log::warn!("{} is not ready: {cause}", self.name),
             }
             self.noted_readiness = news;
         }
     }
 
-    fn arm(&mut self, now: Seconds, around: &Surroundings) -> Result<bool, String> {
+    fn arm(&mut self, now: Seconds, around: &Airspace) -> Result<bool, Refusal> {
         match self.phase {
             Phase::Armed => return Ok(false),
             Phase::Idle | Phase::Released => {}
-            _ => return Err(self.busy()),
+            _ => return Err(Refusal::Busy(self.phase)),
         }
         let pose = self.readiness(now, around.limits)?;
         match self.stack.condition(now).airborne {
-            Some(true) => return Err("is in the air: call engage".into()),
+            Some(true) => return Err(Refusal::InTheAir),
             // Arming would press it down, and a Crazyflie would take this height for the ground.
             None if pose.position.z >= around.limits.fence_min.z => {
-                return Err(format!(
-                    "is above the fence's floor, at {}: call engage if it flies, or else raise the floor",
-                    shown(pose.position)
-                ));
+                return Err(Refusal::AboveTheFloor(pose.position));
             }
             _ => {}
         }
@@ -187,12 +175,12 @@ impl<S: Stack> Flight<S> {
         Ok(true)
     }
 
-    fn take_off(&mut self, now: Seconds, around: &Surroundings) -> Result<bool, String> {
+    fn take_off(&mut self, now: Seconds, around: &Airspace) -> Result<bool, Refusal> {
         match self.phase {
             Phase::Armed => {}
             Phase::Holding | Phase::Engaged => return Ok(false),
-            Phase::Idle => return Err("is not armed: call arm".into()),
-            _ => return Err(self.busy()),
+            Phase::Idle => return Err(Refusal::NotArmed),
+            _ => return Err(Refusal::Busy(self.phase)),
         }
         let pose = self.readiness(now, around.limits)?;
         let top = check_climb(pose.position, around)?;
@@ -217,29 +205,28 @@ impl<S: Stack> Flight<S> {
         Ok(true)
     }
 
-    fn engage(&mut self, now: Seconds, around: &Surroundings) -> Result<bool, String> {
+    fn engage(&mut self, now: Seconds, around: &Airspace) -> Result<bool, Refusal> {
         let limits = around.limits;
         let is_held = match self.phase {
             Phase::Engaged => return Ok(false),
             Phase::Holding => true,
             Phase::Idle | Phase::Released | Phase::Landing => false,
-            Phase::Armed => return Err("is on the ground: call takeoff".into()),
-            _ => return Err(self.busy()),
+            Phase::Armed => return Err(Refusal::ArmedOnTheGround),
+            _ => return Err(Refusal::Busy(self.phase)),
         };
         let pose = self.readiness(now, limits)?;
         let is = self.stack.condition(now);
         if is.airborne == Some(false) || is.armed == Some(false) {
-            return Err("is on the ground: call arm and takeoff".into());
+            return Err(Refusal::OnTheGround);
         }
         // The fence's floor also keeps a vehicle whose stack cannot tell from lifting off.
         let outside = limits.beyond_fence(pose.position);
         if outside > if is_held { limits.max_jump } else { 0.0 } {
-            let is_low = pose.position.z < limits.fence_min.z;
-            let advice = if is_low { ": take off first" } else { "" };
-            return Err(format!(
-                "is {outside:.2} m outside the fence, at {}{advice}",
-                shown(pose.position)
-            ));
+            return Err(Refusal::OutsideTheFence {
+                at: pose.position,
+                metres: outside,
+                is_low: pose.position.z < limits.fence_min.z,
+            });
         }
         for (name, other) in &around.others {
             let distance = (other - pose.position).norm();
@@ -248,7 +235,7 @@ impl<S: Stack> Flight<S> {
             }
         }
         if !around.agent_is_heard {
-            return Err("its agent sends no input".into());
+            return Err(Refusal::SilentAgent);
         }
         if is_held {
             self.enter(Phase::Engaged);
@@ -260,14 +247,14 @@ impl<S: Stack> Flight<S> {
         Ok(!is_held)
     }
 
-    fn hold(&mut self, now: Seconds, limits: &Limits) -> Result<bool, String> {
+    fn hold(&mut self, now: Seconds, limits: &Limits) -> Result<bool, Refusal> {
         let is = self.stack.condition(now);
         match self.phase {
             Phase::Engaged => self.enter(Phase::Holding),
             Phase::TakingOff { .. }
                 if self.stack.habits().takes_off || is.airborne == Some(false) =>
             {
-                return Err("is taking off, and will hold at the top".into());
+                return Err(Refusal::TakingOff);
             }
             Phase::TakingOff { .. } | Phase::Descending { .. } => {
                 if let Some(pose) = self.tracker.fresh(now, limits) {
@@ -276,7 +263,7 @@ impl<S: Stack> Flight<S> {
                 self.enter(Phase::Holding);
             }
             Phase::Arming | Phase::TakingControl | Phase::HandingOver(_) | Phase::Unreachable => {
-                return Err(self.busy());
+                return Err(Refusal::Busy(self.phase));
             }
             Phase::Idle
             | Phase::Armed
@@ -288,13 +275,18 @@ impl<S: Stack> Flight<S> {
         Ok(false)
     }
 
-    fn land(&mut self, now: Seconds, scope: Scope, limits: &Limits) -> Result<bool, String> {
+    fn land(
+        &mut self,
+        now: Seconds,
+        addressee: Addressee,
+        limits: &Limits,
+    ) -> Result<bool, Refusal> {
         let is = self.stack.condition(now);
         let lands_itself = self.stack.habits().lands;
         match self.phase {
             Phase::Descending { .. } => return Ok(false),
             // A pilot may have broken off the landing.
-            Phase::Landing if scope == Scope::Swarm => return Ok(false),
+            Phase::Landing if addressee == Addressee::Swarm => return Ok(false),
             Phase::Idle if is.armed == Some(false) => return Ok(false),
             // Its stack cannot tell whether it flies, and a landing could start its motors.
             Phase::Idle
@@ -306,7 +298,7 @@ impl<S: Stack> Flight<S> {
             _ => {}
         }
         if let Some(cause) = is.unreachable {
-            return Err(cause);
+            return Err(Refusal::Stack(cause));
         }
         if !lands_itself && self.setpoint.is_none() {
             let pose = self.readiness(now, limits)?;
@@ -315,14 +307,10 @@ impl<S: Stack> Flight<S> {
         self.start_landing(now);
         Ok(lands_itself)
     }
-
-    fn busy(&self) -> String {
-        format!("is {}", self.phase.name())
-    }
 }
 
 /// The top of a takeoff from `ground`, if the way there is free.
-fn check_climb(ground: Point, around: &Surroundings) -> Result<Point, String> {
+fn check_climb(ground: Point, around: &Airspace) -> Result<Point, Refusal> {
     let limits = around.limits;
     let top = ground + limits.takeoff_height * Point::z();
     for (name, other) in &around.others {
@@ -332,16 +320,16 @@ fn check_climb(ground: Point, around: &Surroundings) -> Result<Point, String> {
         }
     }
     match limits.beyond_fence(top) {
-        outside if outside > 0.0 => Err(format!(
-            "would take off to {}, {outside:.2} m outside the fence",
-            shown(top)
-        )),
+        metres if metres > 0.0 => Err(Refusal::ClimbLeavesTheFence { top, metres }),
         _ => Ok(top),
     }
 }
 
-fn too_close(distance: f64, other: &str) -> String {
-    format!("is {distance:.2} m from {other}: move them apart, or check their frames")
+fn too_close(metres: f64, other: &str) -> Refusal {
+    Refusal::TooClose {
+        other: other.into(),
+        metres,
+    }
 }
 
 pub fn shown(point: Point) -> String {

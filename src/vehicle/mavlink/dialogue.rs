@@ -5,9 +5,9 @@ use std::collections::VecDeque;
 use super::firmware::Mode;
 use super::procedure::{Evidence, Procedure};
 use super::telemetry::Telemetry;
+use super::trouble::Trouble;
 use super::wire::{Heard, Heartbeat, LandedState, Said};
 use crate::vehicle::frame::offset_between;
-use crate::vehicle::journal::Journal;
 use crate::vehicle::settings::{Autopilot, GeoPoint, MavlinkVehicle};
 use crate::vehicle::stack::{
     Condition, Habits, Maneuver, Point, Pose, Progress, Seconds, Setpoint, Stack,
@@ -23,7 +23,6 @@ const FARTHEST_ORIGIN: f64 = 10_000.0;
 const TWIN_MEMORY: Seconds = 3.0;
 
 pub struct Dialogue {
-    pub(super) journal: Journal,
     name: String,
     autopilot: Autopilot,
     system_id: u8,
@@ -52,7 +51,6 @@ impl Dialogue {
     /// `rate` is that of positions and setpoints.
     pub fn new(name: &str, autopilot: Autopilot, vehicle: &MavlinkVehicle, rate: f64) -> Self {
         Self {
-            journal: Journal::default(),
             name: name.into(),
             autopilot,
             system_id: vehicle.system_id,
@@ -102,8 +100,7 @@ impl Dialogue {
             Heard::Ack { command, result } => self.procedure.handle_ack(now, command, result),
             Heard::Warning(text) => {
                 if self.warning.as_ref() != Some(&text) {
-                    self.journal
-                        .warn(format!("{}'s autopilot says: {text}", self.name));
+                    log::warn!("{}'s autopilot says: {text}", self.name);
                 }
                 self.warning = Some(text);
             }
@@ -136,36 +133,31 @@ impl Dialogue {
         self.outbox.pop_front()
     }
 
-    fn find_offset(&self) -> Result<Point, String> {
+    fn find_offset(&self) -> Result<Point, Trouble> {
         if let Some(offset) = self.surveyed {
             return Ok(offset);
         }
-        let own = self
-            .origin
-            .ok_or("it reports no origin: wait for GPS, or give it an `offset`")?;
-        let swarm = self
-            .swarm_origin
-            .ok_or("the swarm's origin is not chosen yet")?;
+        let own = self.origin.ok_or(Trouble::NoOrigin)?;
+        let swarm = self.swarm_origin.ok_or(Trouble::NoSwarmOrigin)?;
         let offset = offset_between(swarm, own, self.autopilot.earth_radius());
         if offset.norm() > FARTHEST_ORIGIN {
-            return Err(format!(
-                "its origin is {:.0} km from the swarm's",
-                offset.norm() / 1e3
-            ));
+            return Err(Trouble::FarOrigin {
+                metres: offset.norm(),
+            });
         }
         Ok(offset)
     }
 
     /// The newest heartbeat, if it is recent and from the right firmware.
-    fn contact(&self, now: Seconds) -> Result<Heartbeat, String> {
+    fn contact(&self, now: Seconds) -> Result<Heartbeat, Trouble> {
         match self.heartbeat {
             Some((time, heartbeat)) if now - time <= LINK_TIMEOUT => {
                 self.autopilot.recognise(heartbeat).map(|()| heartbeat)
             }
-            _ => Err(format!(
-                "no heartbeat from system {} on {}",
-                self.system_id, self.link
-            )),
+            _ => Err(Trouble::NoHeartbeat {
+                system_id: self.system_id,
+                link: self.link.to_string(),
+            }),
         }
     }
 
@@ -181,7 +173,10 @@ impl Dialogue {
                 .is_none()
                 .then(|| "it has not said whether it has landed".into())
         };
-        self.find_offset().err().or_else(unknown)
+        self.find_offset()
+            .err()
+            .map(|cause| cause.to_string())
+            .or_else(unknown)
     }
 }
 
@@ -197,7 +192,7 @@ impl Stack for Dialogue {
     fn condition(&self, now: Seconds) -> Condition {
         match self.contact(now) {
             Err(cause) => Condition {
-                unreachable: Some(cause),
+                unreachable: Some(cause.to_string()),
                 ..Condition::default()
             },
             Ok(heartbeat) => Condition {

@@ -2,7 +2,8 @@
 
 use mavlink::dialects::common::{MavAutopilot, MavCmd};
 
-use super::procedure::Step;
+use super::procedure::Stage;
+use super::trouble::Trouble;
 use super::wire::{Command, Heartbeat};
 use crate::vehicle::settings::Autopilot;
 use crate::vehicle::stack::Maneuver;
@@ -56,20 +57,20 @@ impl Autopilot {
     }
 
     /// The steps of a maneuver, in the order that the firmware needs.
-    pub(super) fn steps(self, maneuver: Maneuver) -> Vec<Step> {
-        let follow = Step::Mode(Mode::Follow);
+    pub(super) fn steps(self, maneuver: Maneuver) -> Vec<Stage> {
+        let follow = Stage::Mode(Mode::Follow);
         match (self, maneuver) {
-            (Self::Px4, Maneuver::Arm) => vec![Step::WarmUp, follow, Step::Arm],
-            (Self::Px4, Maneuver::TakeControl) => vec![Step::WarmUp, follow],
+            (Self::Px4, Maneuver::Arm) => vec![Stage::WarmUp, follow, Stage::Arm],
+            (Self::Px4, Maneuver::TakeControl) => vec![Stage::WarmUp, follow],
             // It takes off in OFFBOARD as the setpoint rises, which needs no global position.
             (Self::Px4, Maneuver::Takeoff(_)) => Vec::new(),
-            (Self::Ardupilot, Maneuver::Arm) => vec![follow, Step::Arm],
+            (Self::Ardupilot, Maneuver::Arm) => vec![follow, Stage::Arm],
             (Self::Ardupilot, Maneuver::TakeControl) => vec![follow],
             (Self::Ardupilot, Maneuver::Takeoff(height)) => {
-                vec![Step::Takeoff(height), Step::Climb]
+                vec![Stage::Takeoff(height), Stage::Climb]
             }
-            (_, Maneuver::Land) => vec![Step::Mode(Mode::Land)],
-            (_, Maneuver::Hover) => vec![Step::Mode(Mode::Hover)],
+            (_, Maneuver::Land) => vec![Stage::Mode(Mode::Land)],
+            (_, Maneuver::Hover) => vec![Stage::Mode(Mode::Hover)],
             (_, Maneuver::LetGo) => Vec::new(),
         }
     }
@@ -84,7 +85,7 @@ impl Autopilot {
     }
 
     /// Fails unless the heartbeat comes from this firmware, whose mode numbers the bridge sends.
-    pub(super) fn recognise(self, heartbeat: Heartbeat) -> Result<(), String> {
+    pub(super) fn recognise(self, heartbeat: Heartbeat) -> Result<(), Trouble> {
         let (id, name) = match self {
             Self::Px4 => (MavAutopilot::MAV_AUTOPILOT_PX4, "PX4"),
             Self::Ardupilot => (MavAutopilot::MAV_AUTOPILOT_ARDUPILOTMEGA, "ArduCopter"),
@@ -94,9 +95,10 @@ impl Autopilot {
         {
             return Ok(());
         }
-        Err(format!(
-            "it does not run {name}, but reports MAV_AUTOPILOT {} and MAV_TYPE {}",
-            heartbeat.firmware, heartbeat.airframe
-        ))
+        Err(Trouble::WrongFirmware {
+            wanted: name,
+            firmware: heartbeat.firmware,
+            airframe: heartbeat.airframe,
+        })
     }
 }

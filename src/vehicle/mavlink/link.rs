@@ -14,7 +14,6 @@ use mavlink::error::MessageReadError;
 use mavlink::{MAVLinkMessageRaw, MavlinkReader};
 
 use super::wire::{self, Heard, Said};
-use crate::vehicle::journal::Journal;
 use crate::vehicle::settings::LinkAddress;
 use crate::vehicle::stack::Seconds;
 
@@ -50,7 +49,7 @@ enum Connection {
     },
 }
 
-enum State {
+enum EndpointState {
     Closed {
         retry: Seconds,
     },
@@ -62,24 +61,22 @@ enum State {
     },
 }
 
-pub struct Link {
+pub struct Endpoint {
     pub address: LinkAddress,
-    pub journal: Journal,
-    state: State,
+    state: EndpointState,
     back_off: Seconds,
     /// The last error logged, so that each try does not repeat it.
     complaint: Option<String>,
     sequence: u8,
 }
 
-impl Link {
+impl Endpoint {
     pub fn new(address: LinkAddress) -> Self {
-        let state = State::Closed {
+        let state = EndpointState::Closed {
             retry: f64::NEG_INFINITY,
         };
         Self {
             address,
-            journal: Journal::default(),
             state,
             back_off: BACK_OFF.0,
             complaint: None,
@@ -95,7 +92,7 @@ impl Link {
         } else if !arrived.is_empty() {
             self.back_off = BACK_OFF.0;
             if self.complaint.take().is_some() {
-                self.journal.info(format!("{} works again", self.address));
+                log::info!("{} works again", self.address);
             }
         }
         arrived
@@ -103,7 +100,7 @@ impl Link {
 
     /// Sends to one vehicle. What a closed or full link cannot take is dropped: it would be stale later.
     pub fn send(&mut self, now: Seconds, system_id: u8, said: Said) {
-        let State::Open { connection, .. } = &mut self.state else {
+        let EndpointState::Open { connection, .. } = &mut self.state else {
             return;
         };
         let frame = wire::encode(said, system_id, self.sequence, now);
@@ -115,17 +112,17 @@ impl Link {
 
     fn service(&mut self, now: Seconds, arrived: &mut Vec<(u8, Incoming)>) -> io::Result<()> {
         match &mut self.state {
-            State::Closed { retry } if now < *retry => {}
-            State::Closed { .. } => {
+            EndpointState::Closed { retry } if now < *retry => {}
+            EndpointState::Closed { .. } => {
                 let (sender, receiver) = channel();
                 let address = self.address.clone();
                 std::thread::Builder::new()
                     .spawn(move || drop(sender.send(Connection::open(&address))))?;
-                self.state = State::Opening(receiver);
+                self.state = EndpointState::Opening(receiver);
             }
-            State::Opening(receiver) => match receiver.try_recv() {
+            EndpointState::Opening(receiver) => match receiver.try_recv() {
                 Ok(connection) => {
-                    self.state = State::Open {
+                    self.state = EndpointState::Open {
                         connection: connection?,
                         last_heard: now,
                     }
@@ -133,7 +130,7 @@ impl Link {
                 Err(TryRecvError::Empty) => {}
                 Err(error) => return Err(io::Error::other(error)),
             },
-            State::Open {
+            EndpointState::Open {
                 connection,
                 last_heard,
             } => {
@@ -156,11 +153,10 @@ impl Link {
             _ => error.to_string(),
         };
         if self.complaint.as_ref() != Some(&complaint) {
-            self.journal
-                .warn(format!("{}: {complaint}; trying again", self.address));
+            log::warn!("{}: {complaint}; trying again", self.address);
         }
         self.complaint = Some(complaint);
-        self.state = State::Closed {
+        self.state = EndpointState::Closed {
             retry: now + self.back_off,
         };
         self.back_off = (2.0 * self.back_off).min(BACK_OFF.1);

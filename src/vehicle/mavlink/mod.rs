@@ -8,7 +8,8 @@ mod procedure;
 mod telemetry;
 #[cfg(test)]
 mod tests;
+mod trouble;
 mod wire;
 
 pub use dialogue::Dialogue;
-pub use network::Network;
+pub use network::Endpoints;

@@ -3,20 +3,19 @@
 use std::collections::HashSet;
 
 use super::dialogue::Dialogue;
-use super::link::{Incoming, Link};
+use super::link::{Endpoint, Incoming};
 use super::wire::{Heard, Said};
-use crate::vehicle::journal::{Journal, Level};
 use crate::vehicle::settings::{GeoPoint, LinkAddress, MavlinkSettings};
 use crate::vehicle::stack::Seconds;
+use crate::{Error, Result};
 
 const HIGHEST_DEFAULT_RATE: f64 = 50.0;
 const HEARTBEAT_PERIOD: Seconds = 1.0;
 /// How long the first vehicle has to report its origin once another has.
 const ORIGIN_PATIENCE: Seconds = 5.0;
 
-pub struct Network {
-    journal: Journal,
-    links: Vec<Link>,
+pub struct Endpoints {
+    links: Vec<Endpoint>,
     /// Each agent's link and system id.
     routes: Vec<(usize, u8)>,
     origin: Option<GeoPoint>,
@@ -26,36 +25,35 @@ pub struct Network {
     strangers: HashSet<(usize, u8)>,
 }
 
-impl Network {
+impl Endpoints {
     /// Also returns a dialogue for each agent, which the other methods take in the same order.
     pub fn new(
         settings: &MavlinkSettings,
         names: &[String],
         period: Seconds,
-    ) -> Result<(Self, Vec<Dialogue>), String> {
+    ) -> Result<(Self, Vec<Dialogue>)> {
         let rate = settings
             .rate
             .unwrap_or(HIGHEST_DEFAULT_RATE.min(1.0 / period));
-        let mut links = Vec::<Link>::new();
+        let mut links = Vec::<Endpoint>::new();
         let (mut routes, mut dialogues) = (Vec::new(), Vec::new());
         for name in names {
             let vehicle = settings
                 .vehicles
                 .get(name)
-                .ok_or_else(|| format!("{name} has no vehicle"))?;
+                .ok_or_else(|| Error::input(format!("{name} has no vehicle")))?;
             let address: LinkAddress = vehicle.link.parse()?;
             let link = links
                 .iter()
                 .position(|link| link.address == address)
                 .unwrap_or_else(|| {
-                    links.push(Link::new(address));
+                    links.push(Endpoint::new(address));
                     links.len() - 1
                 });
             routes.push((link, vehicle.system_id));
             dialogues.push(Dialogue::new(name, settings.autopilot, vehicle, rate));
         }
         let network = Self {
-            journal: Journal::default(),
             links,
             routes,
             origin: settings.origin,
@@ -80,7 +78,10 @@ impl Network {
                     (None, Incoming::Message(Heard::Heartbeat(_)))
                         if self.strangers.insert(sender) =>
                     {
-                        self.journal.warn(format!("ignoring system {system_id} on {}: the scenario has no such vehicle there", link.address));
+                        log::warn!(
+                            "ignoring system {system_id} on {}: the scenario has no such vehicle there",
+                            link.address
+                        );
                     }
                     (None, _) => {}
                 }
@@ -109,18 +110,6 @@ impl Network {
         }
     }
 
-    pub fn drain_journal<'a>(
-        &'a mut self,
-        dialogues: Vec<&'a mut Dialogue>,
-    ) -> impl Iterator<Item = (Level, String)> {
-        let links = self.links.iter_mut().map(|link| &mut link.journal);
-        let dialogues = dialogues.into_iter().map(|dialogue| &mut dialogue.journal);
-        links
-            .chain(dialogues)
-            .chain([&mut self.journal])
-            .flat_map(Journal::drain)
-    }
-
     fn choose_origin(&mut self, now: Seconds, dialogues: &[&mut Dialogue]) -> Option<GeoPoint> {
         let known = |(agent, dialogue): (usize, &&mut Dialogue)| Some((agent, dialogue.origin()?));
         let (agent, origin) = dialogues.iter().enumerate().find_map(known)?;
@@ -128,21 +117,21 @@ impl Network {
             if now < *self.origin_deadline.get_or_insert(now + ORIGIN_PATIENCE) {
                 return None;
             }
-            self.journal.warn(format!(
+            log::warn!(
                 "{} reports no origin, so the target and the fence lie around another's",
                 dialogues[0].name()
-            ));
+            );
         }
         let GeoPoint {
             latitude,
             longitude,
             altitude,
         } = origin;
-        self.journal.info(format!(
+        log::info!(
             "the swarm's zero is {}'s origin. To keep it, set bridge.mavlink.origin: \
              {{latitude: {latitude}, longitude: {longitude}, altitude: {altitude}}}",
             dialogues[agent].name()
-        ));
+        );
         Some(origin)
     }
 }

@@ -5,6 +5,7 @@ use std::collections::VecDeque;
 use mavlink::dialects::common::{MavCmd, MavResult};
 
 use super::firmware::Mode;
+use super::trouble::Trouble;
 use super::wire::{Command, Heartbeat, LandedState, Said};
 use crate::vehicle::settings::Autopilot;
 use crate::vehicle::stack::{Progress, Seconds};
@@ -23,7 +24,7 @@ const LONGEST_COMMAND: Seconds = 20.0;
 const WARM_UP_TIME: Seconds = 1.2;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Step {
+pub enum Stage {
     /// Let setpoints flow.
     WarmUp,
     Mode(Mode),
@@ -51,7 +52,7 @@ struct Attempt {
 
 pub struct Procedure {
     autopilot: Autopilot,
-    steps: VecDeque<Step>,
+    steps: VecDeque<Stage>,
     attempt: Option<Attempt>,
     /// The mode that it should stay in, but for a step that changes it.
     expected_mode: Option<u32>,
@@ -59,7 +60,7 @@ pub struct Procedure {
 }
 
 impl Procedure {
-    pub fn new(autopilot: Autopilot, steps: Vec<Step>, mode: Option<u32>) -> Self {
+    pub fn new(autopilot: Autopilot, steps: Vec<Stage>, mode: Option<u32>) -> Self {
         Self {
             autopilot,
             steps: steps.into(),
@@ -70,7 +71,7 @@ impl Procedure {
     }
 
     pub fn is_taking_off(&self) -> bool {
-        self.steps.contains(&Step::Climb)
+        self.steps.contains(&Stage::Climb)
     }
 
     pub fn handle_ack(&mut self, now: Seconds, command: u16, result: u8) {
@@ -89,10 +90,10 @@ impl Procedure {
         (attempt.answer, attempt.due) = (Some(result), now + wait);
     }
 
-    pub fn fail(&mut self, cause: &str) {
+    pub fn fail(&mut self, cause: &Trouble) {
         if !self.steps.is_empty() {
             self.steps.clear();
-            self.failure = Some(cause.into());
+            self.failure = Some(cause.to_string());
         }
     }
 
@@ -117,12 +118,12 @@ impl Procedure {
             let began = self.attempt.get_or_insert(fresh).began;
             let mode = evidence.heartbeat.mode;
             let is_over = self.is_over(step, now - began, evidence);
-            if is_over && matches!(step, Step::Mode(_)) {
+            if is_over && matches!(step, Stage::Mode(_)) {
                 self.expected_mode = Some(mode);
             }
             // Resending now would force the mode on whoever has just changed it.
             if *self.expected_mode.get_or_insert(mode) != mode {
-                self.fail("a pilot or a failsafe changed its mode");
+                self.fail(&Trouble::ModeChanged);
                 return None;
             }
             if !is_over {
@@ -136,36 +137,36 @@ impl Procedure {
         }
     }
 
-    fn is_over(&self, step: Step, elapsed: Seconds, evidence: Evidence) -> bool {
+    fn is_over(&self, step: Stage, elapsed: Seconds, evidence: Evidence) -> bool {
         match step {
-            Step::WarmUp => elapsed >= WARM_UP_TIME,
-            Step::Mode(mode) => evidence.heartbeat.mode == self.autopilot.mode_number(mode),
-            Step::Arm => evidence.heartbeat.armed,
+            Stage::WarmUp => elapsed >= WARM_UP_TIME,
+            Stage::Mode(mode) => evidence.heartbeat.mode == self.autopilot.mode_number(mode),
+            Stage::Arm => evidence.heartbeat.armed,
             // Until the motors have spooled up, only the acknowledgement tells.
-            Step::Takeoff(_) => {
+            Stage::Takeoff(_) => {
                 let answer = self.attempt.as_ref().and_then(|attempt| attempt.answer);
                 answer == Some(MavResult::MAV_RESULT_ACCEPTED as u8)
                     || evidence
                         .landed
                         .is_some_and(|state| state != LandedState::OnGround)
             }
-            Step::Climb => evidence.landed == Some(LandedState::InAir),
+            Stage::Climb => evidence.landed == Some(LandedState::InAir),
         }
     }
 
-    fn command(&self, step: Step) -> Option<Command> {
+    fn command(&self, step: Stage) -> Option<Command> {
         match step {
-            Step::WarmUp | Step::Climb => None,
-            Step::Mode(mode) => Some(self.autopilot.mode_command(mode)),
-            Step::Arm => Some(Command::new(MavCmd::MAV_CMD_COMPONENT_ARM_DISARM, &[1.0])),
-            Step::Takeoff(height) => Some(Command::new(
+            Stage::WarmUp | Stage::Climb => None,
+            Stage::Mode(mode) => Some(self.autopilot.mode_command(mode)),
+            Stage::Arm => Some(Command::new(MavCmd::MAV_CMD_COMPONENT_ARM_DISARM, &[1.0])),
+            Stage::Takeoff(height) => Some(Command::new(
                 MavCmd::MAV_CMD_NAV_TAKEOFF,
                 &[0.0, 0.0, 0.0, 0.0, 0.0, 0.0, height as f32],
             )),
         }
     }
 
-    fn resend(&mut self, now: Seconds, step: Step) -> Result<Option<Said>, String> {
+    fn resend(&mut self, now: Seconds, step: Stage) -> Result<Option<Said>, Trouble> {
         let (Some(command), Some(attempt)) = (self.command(step), &mut self.attempt) else {
             return Ok(None);
         };
@@ -182,16 +183,17 @@ impl Procedure {
             }));
         }
         let what = match step {
-            Step::Mode(mode) => format!("the change to {}", self.autopilot.mode_name(mode)),
-            Step::Arm => "arming".into(),
+            Stage::Mode(mode) => format!("the change to {}", self.autopilot.mode_name(mode)),
+            Stage::Arm => "arming".into(),
             _ => "the takeoff".into(),
         };
         Err(match attempt.answer {
-            None => format!("no answer to {what}, sent {ATTEMPTS} times"),
-            Some(result) if is_refusal(result) => {
-                format!("it refused {what} (MAV_RESULT {result})")
-            }
-            Some(_) => format!("it accepted {what}, which did not happen"),
+            None => Trouble::Unanswered {
+                what,
+                sent: ATTEMPTS,
+            },
+            Some(result) if is_refusal(result) => Trouble::Refused { what, result },
+            Some(_) => Trouble::WithoutEffect { what },
         })
     }
 }

@@ -7,7 +7,7 @@ use rand_chacha::ChaCha8Rng;
 use super::Dialogue;
 use super::firmware::Mode;
 use super::wire::{Command, Heard, Heartbeat, LandedState, Said};
-use crate::vehicle::flight::{Phase, Request, Scope};
+use crate::vehicle::flight::{Addressee, Phase, Request};
 use crate::vehicle::settings::{Autopilot, ExitAction, MavlinkVehicle};
 use crate::vehicle::stack::{Point, Seconds};
 use crate::vehicle::tests::{PERIOD, Rig, Simulated, follow};
@@ -167,7 +167,7 @@ fn after_a_takeover_that_it_has_seen_the_bridge_sends_no_order() {
         let mut rounds_left = rig.vehicle.random.random_range(1..400);
         while rounds_left > 0 {
             for request in [Request::Arm, Request::Takeoff, Request::Engage] {
-                drop(rig.start(request, Scope::Swarm));
+                drop(rig.start(request, Addressee::Swarm));
             }
             rig.step();
             rounds_left -= i32::from(rig.vehicle.is_following());
@@ -191,12 +191,12 @@ fn after_a_takeover_that_it_has_seen_the_bridge_sends_no_order() {
 fn a_refusal_comes_back_with_the_autopilots_reason() {
     let mut rig = rig(Autopilot::Ardupilot, 0);
     rig.vehicle.arming_result = Some(REFUSED);
-    rig.start(Request::Arm, Scope::Swarm).unwrap();
+    rig.start(Request::Arm, Addressee::Swarm).unwrap();
     rig.flight
         .stack
         .handle(rig.now, Heard::Warning("PreArm: Need 3D Fix".into()));
     assert_eq!(
-        rig.ask(Request::Arm).unwrap_err(),
+        rig.ask(Request::Arm).unwrap_err().to_string(),
         "it refused arming (MAV_RESULT 4): PreArm: Need 3D Fix"
     );
     assert_eq!(rig.flight.phase(), Phase::Idle);
@@ -206,7 +206,7 @@ fn a_refusal_comes_back_with_the_autopilots_reason() {
 fn a_command_in_progress_is_neither_resent_nor_taken_for_done() {
     let mut rig = rig(Autopilot::Ardupilot, 0);
     rig.vehicle.arming_result = Some(5);
-    rig.start(Request::Arm, Scope::Swarm).unwrap();
+    rig.start(Request::Arm, Addressee::Swarm).unwrap();
     rig.run(3.0);
     assert_eq!(
         (rig.flight.phase(), rig.vehicle.orders.len()),
@@ -226,6 +226,7 @@ fn another_firmware_gets_no_order() {
         assert!(
             rig.ask(request)
                 .unwrap_err()
+                .to_string()
                 .contains("does not run ArduCopter")
         );
     }

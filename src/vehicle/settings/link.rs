@@ -3,6 +3,8 @@
 use std::fmt;
 use std::str::FromStr;
 
+use crate::{Error, Result};
+
 /// Where a MAVLink link leads.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum LinkAddress {
@@ -17,9 +19,9 @@ pub enum LinkAddress {
 }
 
 impl FromStr for LinkAddress {
-    type Err = String;
+    type Err = Error;
 
-    fn from_str(text: &str) -> Result<Self, String> {
+    fn from_str(text: &str) -> Result<Self> {
         let parse = || {
             let (kind, address) = text.split_once(':')?;
             let (place, number) = address.rsplit_once(':')?;
@@ -35,10 +37,10 @@ impl FromStr for LinkAddress {
             }
         };
         parse().ok_or_else(|| {
-            format!(
+            Error::input(format!(
                 "`{text}` is not udpin:HOST:PORT, udpout:HOST:PORT, tcp:HOST:PORT \
                  or serial:DEVICE:BAUD"
-            )
+            ))
         })
     }
 }

@@ -69,7 +69,7 @@ impl MavlinkSettings {
         for (agent, vehicle) in &self.vehicles {
             let key = |field| format!("vehicles.{agent}.{field}");
             if let Err(cause) = vehicle.link.parse::<LinkAddress>() {
-                return mistake(key("link"), cause);
+                return mistake(key("link"), cause.to_string());
             }
             if matches!(vehicle.system_id, 0 | 254 | 255) {
                 let cause = "must be 1 to 253: 254 is the bridge, and 255 a ground station";

@@ -56,7 +56,12 @@ fn the_stream_is_back_before_the_motor_cut_when_a_landing_goes_unanswered() {
         let mut rig = standing();
         rig.fly();
         rig.vehicle.patience = Some(patience);
-        assert!(rig.ask(Request::Land).unwrap_err().ends_with(call));
+        assert!(
+            rig.ask(Request::Land)
+                .unwrap_err()
+                .to_string()
+                .ends_with(call)
+        );
         rig.run(1.0);
         let gaps = rig
             .vehicle

@@ -4,7 +4,7 @@
 mod crazyflie;
 mod rules;
 
-use super::flight::{Flight, Outcome, Request, Scope, Started, Surroundings};
+use super::flight::{Addressee, Airspace, Flight, Refusal, Request, Started, Verdict};
 use super::limits::Limits;
 use super::stack::{Point, Seconds, Stack};
 
@@ -66,22 +66,22 @@ impl<V: Simulated> Rig<V> {
         (0..(time / PERIOD).round() as usize).for_each(|_| self.step());
     }
 
-    pub fn start(&mut self, request: Request, scope: Scope) -> Result<Started, String> {
-        let around = Surroundings {
+    pub fn start(&mut self, request: Request, addressee: Addressee) -> Result<Started, Refusal> {
+        let around = Airspace {
             limits: &self.limits,
             others: self.others.clone(),
             agent_is_heard: self.input.is_some(),
         };
-        self.flight.request(self.now, request, scope, &around)
+        self.flight.request(self.now, request, addressee, &around)
     }
 
     /// Makes a request of the swarm and runs until it is answered.
-    pub fn ask(&mut self, request: Request) -> Outcome {
-        self.ask_of(request, Scope::Swarm)
+    pub fn ask(&mut self, request: Request) -> Verdict {
+        self.ask_of(request, Addressee::Swarm)
     }
 
-    pub fn ask_of(&mut self, request: Request, scope: Scope) -> Outcome {
-        if let Started::Finished(state) = self.start(request, scope)? {
+    pub fn ask_of(&mut self, request: Request, addressee: Addressee) -> Verdict {
+        if let Started::Finished(state) = self.start(request, addressee)? {
             return Ok(state);
         }
         let answer = (0..3000).find_map(|_| {

@@ -2,8 +2,8 @@ use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
 use super::{PERIOD, Rig, Simulated, follow};
-use crate::vehicle::flight::{Phase, Request, Scope};
-use crate::vehicle::rehearsal::Gate;
+use crate::vehicle::flight::{Addressee, Phase, Request};
+use crate::vehicle::rehearsal::Interlock;
 use crate::vehicle::stack::{Point, Pose, Seconds};
 use crate::vehicle::{Frame, Streamed};
 
@@ -23,7 +23,7 @@ struct Drone {
 }
 
 impl Simulated for Drone {
-    type Stack = Gate<Streamed>;
+    type Stack = Interlock<Streamed>;
 
     fn exchange(&mut self, now: Seconds, gate: &mut Self::Stack) {
         self.setpoint = gate.stack.poll_setpoint().map(|setpoint| setpoint.position);
@@ -51,7 +51,7 @@ fn stack() -> Streamed {
 }
 
 fn standing() -> Rig<Drone> {
-    Rig::new(Drone::default(), Gate::open(stack()))
+    Rig::new(Drone::default(), Interlock::open(stack()))
 }
 
 fn flying() -> Rig<Drone> {
@@ -64,10 +64,16 @@ fn flying() -> Rig<Drone> {
 fn an_armed_vehicle_stays_on_the_ground() {
     let mut rig = standing();
     assert_eq!(rig.vehicle.setpoint, None);
-    assert!(rig.ask(Request::Takeoff).unwrap_err().contains("not armed"));
+    assert!(
+        rig.ask(Request::Takeoff)
+            .unwrap_err()
+            .to_string()
+            .contains("not armed")
+    );
     assert!(
         rig.ask(Request::Engage)
             .unwrap_err()
+            .to_string()
             .contains("outside the fence")
     );
     rig.ask(Request::Arm).unwrap();
@@ -92,7 +98,12 @@ fn a_vehicle_that_may_be_flying_is_not_armed() {
     let mut rig = standing();
     rig.vehicle.pilot = Some(Point::new(0.0, 0.0, 1.0));
     rig.run(3.0);
-    assert!(rig.ask(Request::Arm).unwrap_err().contains("call engage"));
+    assert!(
+        rig.ask(Request::Arm)
+            .unwrap_err()
+            .to_string()
+            .contains("call engage")
+    );
     assert_eq!(rig.flight.setpoint(), None);
 }
 
@@ -103,6 +114,7 @@ fn a_takeoff_needs_room_inside_the_fence() {
     assert!(
         rig.ask(Request::Arm)
             .unwrap_err()
+            .to_string()
             .contains("0.00 m from drone1")
     );
     rig.others.clear();
@@ -110,6 +122,7 @@ fn a_takeoff_needs_room_inside_the_fence() {
     assert!(
         rig.ask(Request::Arm)
             .unwrap_err()
+            .to_string()
             .contains("1.00 m outside the fence")
     );
 }
@@ -174,7 +187,7 @@ fn a_jump_in_the_estimate_does_not_move_the_vehicle() {
 fn a_jump_in_motion_capture_leaves_the_setpoint_alone() {
     let mut rig = Rig::new(
         Drone::default(),
-        Gate::open(Streamed::new(Frame::new(Point::zeros(), 0.0), false)),
+        Interlock::open(Streamed::new(Frame::new(Point::zeros(), 0.0), false)),
     );
     rig.fly();
     rig.vehicle.bias = Point::new(1.0, 0.0, 0.0);
@@ -220,10 +233,15 @@ fn only_its_own_service_takes_a_vehicle_back_from_a_pilot() {
         (Phase::Released, None)
     );
     for request in [Request::Arm, Request::Engage, Request::Land] {
-        assert!(rig.ask(request).unwrap_err().contains("only its own"));
+        assert!(
+            rig.ask(request)
+                .unwrap_err()
+                .to_string()
+                .contains("only its own")
+        );
     }
     assert_eq!(
-        rig.ask_of(Request::Engage, Scope::Vehicle(0)).unwrap(),
+        rig.ask_of(Request::Engage, Addressee::Vehicle(0)).unwrap(),
         "engaged"
     );
 }
@@ -249,6 +267,7 @@ fn a_takeoff_that_never_lifts_fails_and_takes_its_setpoint_down() {
     assert!(
         rig.ask(Request::Takeoff)
             .unwrap_err()
+            .to_string()
             .contains("did not reach")
     );
     rig.run(10.0);
@@ -257,7 +276,7 @@ fn a_takeoff_that_never_lifts_fails_and_takes_its_setpoint_down() {
 
 #[test]
 fn a_dry_run_flies_a_model_and_sends_nothing() {
-    let mut rig = Rig::new(Drone::default(), Gate::shut(stack(), 0.3));
+    let mut rig = Rig::new(Drone::default(), Interlock::shut(stack(), 0.3));
     rig.input = Some(Point::new(4.0, 0.0, 2.0));
     rig.fly();
     rig.run(5.0);
@@ -276,7 +295,7 @@ fn no_input_takes_the_setpoint_out_of_the_fence_or_over_the_speed() {
         let mut rig = flying();
         for _ in 0..3000 {
             match random.random_range(0..400) {
-                0 => drop(rig.start(Request::ALL[random.random_range(0..5)], Scope::Swarm)),
+                0 => drop(rig.start(Request::ALL[random.random_range(0..5)], Addressee::Swarm)),
                 1 => rig.vehicle.is_silent = !rig.vehicle.is_silent,
                 2 => rig.input = None,
                 3..6 => {

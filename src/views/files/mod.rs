@@ -1,5 +1,6 @@
 //! The files that nodes start from. Each holds one view, so a computer learns only what its node may know.
 
+use std::collections::HashSet;
 use std::io::Write;
 use std::path::{Path, PathBuf};
 
@@ -8,12 +9,13 @@ use serde::{Deserialize, Serialize};
 
 use crate::planner::{MissionView, Plan};
 use crate::protocol::{AgentView, PlantView, Timing};
-use crate::report::OutputFile;
+use crate::system::{Batch, OutputFile};
 use crate::{Error, Result};
 
 mod monitor_view;
 #[cfg(feature = "ros")]
 mod read;
+mod stale;
 
 const FORMAT: u32 = 1;
 pub const DEFAULT_NAMESPACE: &str = "/swarm";
@@ -66,36 +68,55 @@ pub fn file_of(folder: &Path, node: &str) -> PathBuf {
     folder.join(format!("{node}.json"))
 }
 
-/// Writes the files of all nodes into `folder`.
+/// Writes the files of all nodes into `folder`, and removes those of agents that the swarm no longer has.
+/// If it fails or is interrupted, the folder keeps the old set.
 pub fn split(plan: &Plan, allow_unstable: bool, pace: Pace, folder: &Path) -> Result<()> {
     let views = plan.views(allow_unstable)?;
     std::fs::create_dir_all(folder).map_err(|cause| {
         Error::input(format!("cannot create the folder: {cause}")).at(folder.display())
     })?;
-    write(folder, PlantView::NAME, pace, views.plant)?;
-    write(folder, MissionView::NAME, pace, plan.mission_view())?;
-    write(folder, MonitorView::NAME, pace, MonitorView::of(plan))?;
-    views
-        .agents
-        .into_iter()
-        .try_for_each(|view| write(folder, &view.name.clone(), pace, view))
+    let mut batch = Batch::default();
+    batch.add(written(folder, PlantView::NAME, pace, views.plant)?)?;
+    batch.add(written(
+        folder,
+        MissionView::NAME,
+        pace,
+        plan.mission_view(),
+    )?)?;
+    batch.add(written(
+        folder,
+        MonitorView::NAME,
+        pace,
+        MonitorView::of(plan),
+    )?)?;
+    let mut current = HashSet::new();
+    for view in views.agents {
+        current.insert(file_of(folder, &view.name));
+        batch.add(written(folder, &view.name.clone(), pace, view)?)?;
+    }
+    let stale = stale::agent_files(folder, &current)
+        .map_err(|cause| Error::input(format!("cannot be listed: {cause}")).at(folder.display()))?;
+    batch.commit(&stale)?;
+    for path in stale {
+        log::warn!(
+            "removed {}: the swarm no longer has that agent",
+            path.display()
+        );
+    }
+    Ok(())
 }
 
-fn write<V: Role>(folder: &Path, node: &str, pace: Pace, view: V) -> Result<()> {
-    let path = file_of(folder, node);
-    let failed = |cause: &dyn std::fmt::Display| {
-        Error::run(format!("cannot be written: {cause}")).at(path.display())
-    };
-    let text = serde_json::to_string(&Stored {
+fn written<V: Role>(folder: &Path, node: &str, pace: Pace, view: V) -> Result<OutputFile> {
+    let mut file = OutputFile::create(&file_of(folder, node))?;
+    let stored = Stored {
         format: FORMAT,
         role: V::NAME.into(),
         pace,
         view,
-    })
-    .map_err(|cause| failed(&cause))?;
-    let mut file = OutputFile::create(&path)?;
-    writeln!(file, "{text}").map_err(|cause| failed(&cause))?;
-    file.commit()
+    };
+    serde_json::to_writer(&mut file, &stored).map_err(|cause| file.failure(&cause))?;
+    writeln!(file).map_err(|cause| file.failure(&cause))?;
+    Ok(file)
 }
 
 /// Whether `name` can be a node's name, or one part of a namespace.

@@ -58,7 +58,7 @@ fn check_names<'a>(names: impl IntoIterator<Item = &'a String>) -> Result<(), St
 impl<V: Checked> NodeFile<V> {
     pub fn read(path: &Path) -> Result<Self> {
         let mut text = String::new();
-        let read = std::fs::File::open(path)
+        let read = crate::system::claims::open(path)
             .and_then(|file| file.take(MOST_BYTES).read_to_string(&mut text));
         let file = read
             .map_err(|cause| format!("cannot be read: {cause}"))
