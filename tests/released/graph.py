@@ -20,7 +20,10 @@ def start(domain: Domain, scenario: str, folder: Path) -> None:
     """A scenario whose name starts with the kind of a bridge gets only that bridge."""
     files = {file.stem: file for file in folder.glob("*.json")}
     if (kind := scenario.partition("_")[0]) in ("pose", "mavlink"):
-        domain.start("fdgd", "bridge", kind, files["plant"])
+        # The domain's id gives a MAVLink bridge a port that no other test holds.
+        plant = domain.folder / "bridge.json"
+        plant.write_text(files["plant"].read_text().replace("127.0.0.1:6541", f"127.0.0.1:{6400 + domain.id}"))
+        domain.start("fdgd", "bridge", kind, plant)
         return
     clock = ["--ros-args", "-p", f"use_sim_time:={str(scenario == 'local').lower()}"]
     domain.start("fdgd", "plant", files.pop("plant"), *clock)

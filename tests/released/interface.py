@@ -40,6 +40,10 @@ RUNS = [
 NAMING_FIELDS = ("method", "timing", "name")
 
 
+def report_of(domain: Domain, *arguments: object) -> Any:
+    return domain.json("env", f"--chdir={HERE}", "fdgd", *arguments)
+
+
 def messages(_: Domain) -> Facts:
     """A message is one fact, since another field changes its type's hash."""
     for file in (ROOT / "msg").glob("*.msg"):
@@ -82,7 +86,7 @@ def outputs(domain: Domain) -> Facts:
     """The JSON fields and the CSV columns of each run, and the types that each subcommand gives its fields."""
     for run in RUNS:
         files = {word: domain.folder / word for word in re.findall(r"\w+\.(?:csv|svg|png)", run)}
-        report = domain.json("env", f"--chdir={HERE}", "fdgd", *(files.get(word, word) for word in run.split()))
+        report = report_of(domain, *(files.get(word, word) for word in run.split()))
         label = run.removesuffix(TABLES).strip()
         yield from (f"{label}: {field}" for field in report)
         yield from json_types(f"{run.split()[0]} --json: ", report)
@@ -148,10 +152,18 @@ def launch_arguments(_: Domain) -> Facts:
                 yield f"{file.name} {call.args[0]} defaults to {call.kwargs['default_value']!r}"
 
 
+def shipped_scenarios(_: Domain) -> Facts:
+    """Users give these names in place of a file."""
+    return (f"{file.stem} is shipped" for file in (ROOT / "config" / "scenarios").glob("*.yaml"))
+
+
 def stored_files(_: Domain) -> Facts:
     """These stand for what users have stored. Editing one would hide that it no longer opens."""
     for file in (file for pattern in STORED for file in ROOT.glob(pattern)):
         yield f"{file.relative_to(ROOT)} has the digest {hashlib.sha256(file.read_bytes()).hexdigest()[:16]}"
 
 
-PARTS = {part.__name__: part for part in [messages, commands, outputs, schema, launch_arguments, stored_files]}
+PARTS = {
+    part.__name__: part
+    for part in [messages, commands, outputs, schema, launch_arguments, shipped_scenarios, stored_files]
+}

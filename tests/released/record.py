@@ -18,13 +18,15 @@ if len(sys.argv) != 2 or "FDGD_WITH_ROS" not in os.environ or os.environ.get("FD
 sys.path += [str(Path(__file__).resolve().parents[1] / folder) for folder in ("", "files")]
 
 from graph import SCENARIOS, graph, split, start  # noqa: E402
-from interface import HERE, PARTS  # noqa: E402
+from interface import HERE, PARTS, report_of  # noqa: E402
 from ros_harness import Domain, Peer  # noqa: E402
 from rosbags.rosbag2 import CompressionMode  # noqa: E402
 from test_report import Tape  # noqa: E402
 
 # Nothing tells that discovery is complete, so a graph counts as whole once it has not grown for this many seconds.
 QUIET = 5
+# What a scenario means, whichever way a flight takes to get there.
+MEANING = ["method", "G", "H", "beta", "optimum", "optimal_output"]
 
 
 @contextlib.contextmanager
@@ -64,8 +66,21 @@ def record_bag(domain: Domain, peer: Peer, release: Path) -> None:
     start(domain, "drones", release / "split" / "drones")
     peer.wait_for(lambda: all(map(tape.newest, tape.topics)) and tape.newest("mission").target.y == 1, "the flight")
     tape.write(domain.folder / "bag", CompressionMode.STORAGE)
-    bag = shutil.copy(next((domain.folder / "bag").glob("*.mcap")), release / "flight.mcap")
-    (release / "flight.json").write_text(json.dumps(domain.json("fdgd", "report", bag)) + "\n")
+    shutil.copy(next((domain.folder / "bag").glob("*.mcap")), release / "flight.mcap")
+
+
+def record_numbers(domain: Domain, release: Path) -> None:
+    """Keeps the results that stored files must go on giving, by the command that gives them."""
+    stored = [*SCENARIOS.glob("*.yaml"), *HERE.glob("../files/format1/*.yaml")]
+    wanted = {f"check {file.relative_to(HERE)}": MEANING for file in sorted(stored)}
+    wanted["simulate scenarios/linear.yaml --steps 50"] = ["time", "step_size", "input", "output", "estimates", "cost"]
+    wanted[f"report {release.name}/flight.mcap"] = None
+    lines = []
+    for command, fields in wanted.items():
+        report = report_of(domain, *command.split())
+        known = {field: report[field] for field in fields or report if report[field] is not None}
+        lines.append(json.dumps({"command": command, "gives": known}) + "\n")
+    (release / "numbers.jsonl").write_text("".join(lines))
 
 
 def main() -> None:
@@ -78,6 +93,8 @@ def main() -> None:
             write(release / "graphs" / f"{scenario}.txt", whole_graph(peer))
     with new_domain() as (domain, peer):
         record_bag(domain, peer, release)
+    with new_domain() as (domain, _):
+        record_numbers(domain, release)
     for name, part in PARTS.items():
         with new_domain() as (domain, _):
             write(release / "facts" / f"{name}.txt", part(domain))

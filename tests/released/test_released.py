@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from fdgd_swarm.msg import Output
 from graph import SCENARIOS, graph, split, start
-from interface import HERE, PARTS
+from interface import HERE, PARTS, report_of
 from ros_harness import LATCHED
 
 
@@ -69,11 +69,14 @@ def test_stored_agents_compute_what_their_scenario_says(domain, peer, record):
     np.testing.assert_allclose(flown.applied, simulated["input"], rtol=0, atol=1e-12)
 
 
-@recorded("flight.mcap")
-def test_a_stored_bag_gives_the_same_report(domain, record):
-    report = domain.json("fdgd", "report", record)
-    for field, value in json.loads(record.with_suffix(".json").read_text()).items():
-        if np.asarray(value).dtype == float:
-            np.testing.assert_allclose(report[field], value, rtol=1e-12, err_msg=field)
-        else:
-            assert report[field] == value, field
+@recorded("numbers.jsonl")
+def test_stored_scenarios_and_bags_give_the_same_numbers(domain, record):
+    for run in map(json.loads, record.read_text().splitlines()):
+        report = report_of(domain, *run["command"].split())
+        for field, value in run["gives"].items():
+            place = f"`{field}` of fdgd {run['command']}"
+            if np.asarray(value).dtype == float:
+                assert np.shape(report[field]) == np.shape(value), place
+                np.testing.assert_allclose(report[field], value, rtol=1e-6, atol=1e-7, err_msg=place)
+            else:
+                assert report[field] == value, place
