@@ -64,7 +64,7 @@ def commands(domain: Domain, *command: str) -> Facts:
         yield from argument(f"{name} argument {place}", line, usage.startswith("["))
         if usage.endswith("..."):
             yield f"{name} argument {place} repeats"
-    for line in re.split(r"\n(?= +-)", sections["Options"]):
+    for line in re.findall(r"^ +(?:-\w, )?--.*(?:\n {8,}[^ -].*)*", text, re.MULTILINE):
         short, flag, value = re.match(r" +(?:(-\w), )?(--[\w-]+)(\[=<| <)?", line).groups()
         yield from argument(f"{name} {flag}", line, flag not in required)
         yield f"{name} {flag} " + {None: "takes no value", " <": "takes a value", "[=<": "may take =VALUE"}[value]
