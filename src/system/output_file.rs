@@ -81,6 +81,7 @@ impl Batch {
     pub fn add(&mut self, mut file: OutputFile) -> Result<()> {
         file.flush().map_err(|cause| file.failure(&cause))?;
         if let Some(target) = file.replaces.take() {
+            refuse_after_a_signal()?;
             let copy = copy_beside(&target, file.writer.get_ref());
             self.0
                 .push((copy.map_err(|cause| file.failure(&cause))?, target));
@@ -91,8 +92,8 @@ impl Batch {
     /// Replaces the old files and removes the `obsolete` ones, unless a signal has interrupted the command.
     pub fn commit(self, obsolete: &[PathBuf]) -> Result<()> {
         let _all_or_none = temporary::delay_exit();
-        if !self.0.is_empty() && signals::was_interrupted() {
-            return Err(Error::run("interrupted before the output was written"));
+        if !self.0.is_empty() {
+            refuse_after_a_signal()?;
         }
         for (copy, target) in &self.0 {
             fs::rename(copy.path(), target).map_err(|cause| Error::run(failure(target, &cause)))?;
@@ -102,6 +103,13 @@ impl Batch {
                 .map_err(|cause| Error::run(format!("cannot remove {}: {cause}", path.display())))
         })
     }
+}
+
+fn refuse_after_a_signal() -> Result<()> {
+    if signals::was_interrupted() {
+        return Err(Error::run("interrupted before the output was written"));
+    }
+    Ok(())
 }
 
 fn failure(path: &Path, cause: &dyn Display) -> String {
