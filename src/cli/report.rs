@@ -16,7 +16,7 @@ pub struct Args {
     #[arg(long)]
     json: bool,
     #[command(flatten)]
-    files: report::Args,
+    files: report::OutputArgs,
 }
 
 pub fn run(args: &Args) -> Result<()> {

@@ -25,7 +25,7 @@ pub struct Args {
     #[arg(long)]
     json: bool,
     #[command(flatten)]
-    report: report::Args,
+    report: report::OutputArgs,
 }
 
 /// The extremes of a flight.

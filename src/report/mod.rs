@@ -8,7 +8,7 @@ mod table;
 mod trace;
 
 pub use plot::PlotFile;
-pub use recorder::{Args, Recorder};
+pub use recorder::{OutputArgs, Recorder};
 pub use trace::Trace;
 
 use crate::model::Problem;

@@ -13,7 +13,7 @@ use crate::system::Batch;
 
 #[derive(clap::Args, Clone, Debug, Default)]
 #[group(id = "report_files")]
-pub struct Args {
+pub struct OutputArgs {
     /// Write each round's inputs and outputs as CSV: step,time,u0,…,y0,…
     #[arg(long, value_name = "FILE", help_heading = "Output files")]
     pub csv: Option<PathBuf>,
@@ -31,7 +31,7 @@ pub struct Args {
     pub animation: Option<PathBuf>,
 }
 
-impl Args {
+impl OutputArgs {
     pub fn paths(&self) -> impl Iterator<Item = &PathBuf> {
         [&self.csv, &self.metrics, &self.plot, &self.animation]
             .into_iter()
@@ -53,7 +53,7 @@ pub struct Recorder {
 
 impl Recorder {
     /// Opens every file, so that a bad path fails before the run starts.
-    pub fn create(args: &Args, subject: Subject) -> Result<Self> {
+    pub fn create(args: &OutputArgs, subject: Subject) -> Result<Self> {
         let table = |path: &Option<PathBuf>, columns| {
             path.as_deref()
                 .map(|path| Ok(CsvTable::new(OutputFile::create(path)?, columns)))

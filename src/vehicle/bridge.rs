@@ -1,6 +1,6 @@
 //! All the vehicles of a swarm, in the plant's place: inputs and requests in, the output out.
 
-use super::flight::{Addressee, Airspace, Flight, Phase, Refusal, Request, Started, Verdict};
+use super::flight::{Addressee, Airspace, Flight, FlightPhase, Refusal, Request, Started, Verdict};
 use super::limits::Limits;
 use super::rehearsal::Interlock;
 use super::stack::{Point, Seconds, Stack};
@@ -307,7 +307,7 @@ impl<S: Stack> Bridge<S> {
     /// After `leave`, the vehicles that did not confirm their safe state.
     pub fn unconfirmed(&self) -> Vec<&str> {
         let is_open =
-            |flight: &&Flight<_>| flight.is_in_hand() || flight.phase() == Phase::Unreachable;
+            |flight: &&Flight<_>| flight.is_in_hand() || flight.phase() == FlightPhase::Unreachable;
         self.flights
             .iter()
             .filter(is_open)

@@ -2,7 +2,7 @@
 
 use log::Level;
 
-use super::flight::{Flight, Phase, shown};
+use super::flight::{Flight, FlightPhase, shown};
 use super::limits::Limits;
 use super::stack::{Seconds, Stack};
 
@@ -29,7 +29,7 @@ impl VehicleStatus {
             .err()
             .map(|cause| cause.to_string());
         let level = match (phase, &unready, flight.trouble()) {
-            (Phase::Idle, Some(_), _) | (_, None, Some(_)) => Level::Warn,
+            (FlightPhase::Idle, Some(_), _) | (_, None, Some(_)) => Level::Warn,
             (_, Some(_), _) => Level::Error,
             (_, None, None) => Level::Info,
         };

@@ -23,7 +23,7 @@ pub struct Args {
     #[arg(long)]
     json: bool,
     #[command(flatten)]
-    report: report::Args,
+    report: report::OutputArgs,
     /// Marks the child that runs the plant from the files in this folder, and reports the run
     #[arg(long, hide = true)]
     pub planned: Option<PathBuf>,

@@ -10,11 +10,11 @@ use std::path::Path;
 
 use self::summary::BagSummary;
 
-use super::{Args, Recorder, Subject};
+use super::{OutputArgs, Recorder, Subject};
 use crate::Result;
 
 /// `namespace` picks the swarm, in a bag that holds several.
-pub fn report(path: &Path, namespace: Option<&str>, files: &Args) -> Result<BagSummary> {
+pub fn report(path: &Path, namespace: Option<&str>, files: &OutputArgs) -> Result<BagSummary> {
     let origin = path.display().to_string();
     let storage = storage::BagFiles::open(path)?;
     let survey = survey::Survey::of(&storage, &origin, namespace)?;

@@ -16,7 +16,7 @@ use nalgebra::DMatrix;
 
 pub use shape::{Extent, Shape, count};
 pub use source::Numbers;
-pub use table::Layout;
+pub use table::TableLayout;
 
 use super::flaw::{Checked, Flaw, excerpt, refuse};
 use super::limits::{MAGNITUDE, MATRIX_FILE_BYTES, NUMBERS};
@@ -93,7 +93,7 @@ impl Reader {
         Ok(matrix)
     }
 
-    fn file(&self, name: &str, shape: Shape, layout: Layout) -> Checked<DMatrix<f64>> {
+    fn file(&self, name: &str, shape: Shape, layout: TableLayout) -> Checked<DMatrix<f64>> {
         // A scenario written on Windows may name `data\A.csv`.
         let path = self.folder.join(name.replace('\\', "/"));
         let read = || {
@@ -127,7 +127,7 @@ fn repeated(source: &Numbers, length: Extent) -> Cow<'_, Numbers> {
 }
 
 /// Reads a matrix file of any supported form, which is told by its content and not by its name.
-pub fn from_bytes(bytes: &[u8], shape: Shape, layout: Layout) -> Checked<DMatrix<f64>> {
+pub fn from_bytes(bytes: &[u8], shape: Shape, layout: TableLayout) -> Checked<DMatrix<f64>> {
     if bytes.starts_with(npy::MAGIC) {
         let (matrix, flat) = npy::read(bytes)?;
         shape.fit(matrix, flat)

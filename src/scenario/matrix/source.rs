@@ -9,7 +9,7 @@ use serde::de::value::MapAccessDeserializer;
 use serde::de::{self, Deserialize, Deserializer, MapAccess, SeqAccess, Visitor};
 
 use super::shape::count;
-use super::table::{DecimalMark, Layout};
+use super::table::{DecimalMark, TableLayout};
 use crate::scenario::flaw::excerpt;
 use crate::scenario::text;
 
@@ -18,7 +18,7 @@ pub enum Numbers {
     One(f64),
     List(Vec<f64>),
     Rows(DMatrix<f64>),
-    File(String, Layout),
+    File(String, TableLayout),
 }
 
 /// A matrix file, with what cannot be told from its content.
@@ -87,7 +87,7 @@ impl<'de> Visitor<'de> for NumbersVisitor {
                 "write `{}` with a decimal point, or as a list in brackets",
                 excerpt(word)
             ))),
-            None => Ok(Numbers::File(word.to_owned(), Layout::default())),
+            None => Ok(Numbers::File(word.to_owned(), TableLayout::default())),
         }
     }
 
@@ -100,7 +100,7 @@ impl<'de> Visitor<'de> for NumbersVisitor {
         } = MatrixFile::deserialize(MapAccessDeserializer::new(access))?;
         Ok(Numbers::File(
             file,
-            Layout {
+            TableLayout {
                 header,
                 index,
                 decimal,

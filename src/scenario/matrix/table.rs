@@ -12,7 +12,7 @@ use crate::scenario::flaw::{Checked, refuse};
 
 /// What the scenario says about a file, for the few that can be read in two ways.
 #[derive(Clone, Copy, Debug, Default)]
-pub struct Layout {
+pub struct TableLayout {
     pub header: Option<bool>,
     pub index: Option<bool>,
     pub decimal: Option<DecimalMark>,
@@ -32,7 +32,7 @@ struct Interpretation {
     index: bool,
 }
 
-pub fn read(text: &str, shape: Shape, layout: Layout) -> Checked<DMatrix<f64>> {
+pub fn read(text: &str, shape: Shape, layout: TableLayout) -> Checked<DMatrix<f64>> {
     let diagonal = lines::is_octave_diagonal(text)?;
     let lines = lines::rows(text)?;
     let mut grids = Vec::new();
@@ -115,7 +115,7 @@ pub fn read(text: &str, shape: Shape, layout: Layout) -> Checked<DMatrix<f64>> {
     }
 }
 
-fn dialects(lines: &[lines::Line], layout: Layout) -> Vec<Dialect> {
+fn dialects(lines: &[lines::Line], layout: TableLayout) -> Vec<Dialect> {
     let occurs = |mark| lines.iter().any(|line| line.text.contains(mark));
     let marks = match layout.decimal {
         Some(mark) => vec![mark == DecimalMark::Comma],
@@ -139,7 +139,7 @@ fn dialects(lines: &[lines::Line], layout: Layout) -> Vec<Dialect> {
 }
 
 /// The ways to take a numbered header row and an index column off the grid, the plainest first.
-fn margins(grid: &Grid, layout: Layout) -> Vec<(bool, bool)> {
+fn margins(grid: &Grid, layout: TableLayout) -> Vec<(bool, bool)> {
     let numbers = &grid.numbers;
     let tall = numbers.nrows() > 1;
     let headers = match layout.header {

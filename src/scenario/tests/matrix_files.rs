@@ -5,14 +5,14 @@ use rand::{RngExt, SeedableRng};
 
 use crate::scenario::flaw::Checked;
 use crate::scenario::matrix::Extent::{Any, Per};
-use crate::scenario::matrix::{Layout, Shape, from_bytes};
+use crate::scenario::matrix::{Shape, TableLayout, from_bytes};
 
 const FOUR_BY_TWO: Shape = Shape::Matrix(Per(4, "state"), Per(2, "input"));
 const TWO_COLUMNS: Shape = Shape::Matrix(Any, Per(2, "state"));
 const VECTOR: Shape = Shape::Vector(Any);
 
 fn read(text: &str, shape: Shape) -> Checked<DMatrix<f64>> {
-    from_bytes(text.as_bytes(), shape, Layout::default())
+    from_bytes(text.as_bytes(), shape, TableLayout::default())
 }
 
 /// The files were written by the programs that they are named after.
@@ -31,7 +31,11 @@ fn files_saved_by_real_programs() {
             "identity" => (Shape::Square, DMatrix::identity(3, 3)),
             _ => continue,
         };
-        let found = from_bytes(&std::fs::read(&path).unwrap(), shape, Layout::default());
+        let found = from_bytes(
+            &std::fs::read(&path).unwrap(),
+            shape,
+            TableLayout::default(),
+        );
         assert_eq!(found.map_err(|flaw| flaw.message), Ok(expected), "{name}");
         files += 1;
     }
@@ -188,9 +192,9 @@ fn a_layout_settles_an_ambiguous_file() {
         from_bytes(
             b"0,1\n0.5,2.0",
             TWO_COLUMNS,
-            Layout {
+            TableLayout {
                 header: Some(header),
-                ..Layout::default()
+                ..TableLayout::default()
             },
         )
         .unwrap()

@@ -4,7 +4,7 @@ use rand::seq::IndexedRandom;
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
-use crate::scenario::matrix::{Extent, Layout, Shape, from_bytes};
+use crate::scenario::matrix::{Extent, Shape, TableLayout, from_bytes};
 use crate::scenario::{Overrides, parse_in, text};
 
 const SPLINTERS: [&str; 24] = [
@@ -90,7 +90,7 @@ fn a_damaged_scenario_is_refused_or_consistent() {
 fn a_damaged_matrix_is_refused_or_has_its_shape() {
     let shape = Shape::Matrix(Extent::Any, Extent::Per(2, "input"));
     let read = |bytes: &[u8]| {
-        from_bytes(bytes, shape, Layout::default())
+        from_bytes(bytes, shape, TableLayout::default())
             .inspect(|matrix| assert_eq!(matrix.ncols(), 2))
             .is_ok()
     };

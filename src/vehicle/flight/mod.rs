@@ -11,7 +11,7 @@ mod requests;
 use super::limits::Limits;
 use super::stack::{Condition, Maneuver, Point, Pose, Progress, Seconds, Setpoint, Stack};
 use super::tracker::Tracker;
-pub use phase::Phase;
+pub use phase::FlightPhase;
 pub use refusal::Refusal;
 pub use requests::{Addressee, Airspace, Request, Started, shown};
 
@@ -26,7 +26,7 @@ pub struct Flight<S> {
     pub name: String,
     pub stack: S,
     pub tracker: Tracker,
-    phase: Phase,
+    phase: FlightPhase,
     /// What put it in this phase, when it was not the operator; or why it holds while engaged.
     trouble: Option<String>,
     setpoint: Option<Setpoint>,
@@ -48,7 +48,7 @@ impl<S: Stack> Flight<S> {
             name,
             stack,
             tracker: Tracker::default(),
-            phase: Phase::Idle,
+            phase: FlightPhase::Idle,
             trouble: None,
             setpoint: None,
             left_at: None,
@@ -60,7 +60,7 @@ impl<S: Stack> Flight<S> {
         }
     }
 
-    pub fn phase(&self) -> Phase {
+    pub fn phase(&self) -> FlightPhase {
         self.phase
     }
 
@@ -74,7 +74,7 @@ impl<S: Stack> Flight<S> {
 
     /// Whether the agent's input reaches the vehicle.
     pub fn follows_agent(&self) -> bool {
-        self.phase == Phase::Engaged && self.trouble.is_none()
+        self.phase == FlightPhase::Engaged && self.trouble.is_none()
     }
 
     /// What the agent should start from: the setpoint of a vehicle that the bridge flies, which
@@ -82,13 +82,15 @@ impl<S: Stack> Flight<S> {
     pub fn applied(&self) -> Option<Point> {
         let flown = self
             .setpoint()
-            .filter(|_| matches!(self.phase, Phase::Holding | Phase::Engaged));
+            .filter(|_| matches!(self.phase, FlightPhase::Holding | FlightPhase::Engaged));
         flown.or(self.tracker.last().map(|pose| pose.position))
     }
 
     /// Whether it still gets setpoints, or its stack has commands to get through.
     pub fn is_in_hand(&self) -> bool {
-        self.setpoint.is_some() || self.is_working || matches!(self.phase, Phase::HandingOver(_))
+        self.setpoint.is_some()
+            || self.is_working
+            || matches!(self.phase, FlightPhase::HandingOver(_))
     }
 
     /// The end of the request that `request` left under way.
@@ -126,9 +128,9 @@ impl<S: Stack> Flight<S> {
         if self.stack.habits().steers_by_poses {
             self.shift_setpoint(jump);
         }
-        if matches!(self.phase, Phase::Engaged | Phase::Holding) {
+        if matches!(self.phase, FlightPhase::Engaged | FlightPhase::Holding) {
             self.fail(
-                Phase::Holding,
+                FlightPhase::Holding,
                 format!("its position jumped by {:.2} m", jump.norm()),
             );
         }
@@ -139,38 +141,40 @@ impl<S: Stack> Flight<S> {
             setpoint.position += shift;
         }
         match &mut self.phase {
-            Phase::TakingOff { ground, top, .. } => {
+            FlightPhase::TakingOff { ground, top, .. } => {
                 *ground += shift.z;
                 *top += shift;
             }
-            Phase::Descending { lowest, .. } => *lowest += shift.z,
+            FlightPhase::Descending { lowest, .. } => *lowest += shift.z,
             _ => {}
         }
     }
 
     /// Gives up a vehicle that no longer listens.
     fn supervise(&mut self, now: Seconds, is: &Condition, pose: Option<Pose>, limits: &Limits) {
-        let in_control = self.phase.is_flown() || self.phase == Phase::Armed;
+        let in_control = self.phase.is_flown() || self.phase == FlightPhase::Armed;
         let given_up = matches!(
             self.phase,
-            Phase::Landing | Phase::Released | Phase::Unreachable
+            FlightPhase::Landing | FlightPhase::Released | FlightPhase::Unreachable
         );
         if let Some(cause) = &is.unreachable {
             if in_control {
-                self.let_go(now, Phase::Unreachable, cause.clone());
+                self.let_go(now, FlightPhase::Unreachable, cause.clone());
             }
         } else if is.armed == Some(false) && given_up {
-            self.succeed(Phase::Idle);
+            self.succeed(FlightPhase::Idle);
         } else if is.armed == Some(false) && in_control {
-            self.let_go(now, Phase::Idle, "it disarmed".into());
-        } else if is.obeying == Some(false) && (in_control || self.phase == Phase::Unreachable) {
+            self.let_go(now, FlightPhase::Idle, "it disarmed".into());
+        } else if is.obeying == Some(false)
+            && (in_control || self.phase == FlightPhase::Unreachable)
+        {
             self.let_go(
                 now,
-                Phase::Released,
+                FlightPhase::Released,
                 "a pilot or a failsafe took over".into(),
             );
         } else if let Some(pose) = pose {
-            if self.phase == Phase::Unreachable {
+            if self.phase == FlightPhase::Unreachable {
                 // The mode alone cannot show that nobody else has flown it meanwhile.
                 let has_stayed = self.left_at.is_some_and(|place| {
                     (place - pose.position).norm() <= limits.max_tracking_error
@@ -179,10 +183,11 @@ impl<S: Stack> Flight<S> {
                     Some(true) if has_stayed => {
                         self.hold_at(pose, "the link was lost and is back".into())
                     }
-                    Some(true) => {
-                        self.fail(Phase::Released, "it moved while the link was lost".into())
-                    }
-                    Some(false) => self.succeed(Phase::Idle),
+                    Some(true) => self.fail(
+                        FlightPhase::Released,
+                        "it moved while the link was lost".into(),
+                    ),
+                    Some(false) => self.succeed(FlightPhase::Idle),
                     None => {}
                 }
             }
@@ -201,16 +206,22 @@ impl<S: Stack> Flight<S> {
         }
         let cause = format!("it is {error:.1} m from its setpoint");
         match (self.phase, is.obeying) {
-            (Phase::Engaged, Some(true)) => {
+            (FlightPhase::Engaged, Some(true)) => {
                 self.hold_at(
                     pose,
                     format!("{cause}: the autopilot may refuse it for its own fence"),
                 );
             }
-            (Phase::Engaged | Phase::Holding | Phase::Armed | Phase::Descending { .. }, None) => {
+            (
+                FlightPhase::Engaged
+                | FlightPhase::Holding
+                | FlightPhase::Armed
+                | FlightPhase::Descending { .. },
+                None,
+            ) => {
                 self.let_go(
                     now,
-                    Phase::Released,
+                    FlightPhase::Released,
                     format!("{cause}: something else flies it"),
                 );
             }
@@ -227,7 +238,7 @@ impl<S: Stack> Flight<S> {
     ) {
         match (self.phase, progress) {
             (
-                Phase::TakingOff {
+                FlightPhase::TakingOff {
                     ground,
                     top,
                     deadline,
@@ -238,40 +249,42 @@ impl<S: Stack> Flight<S> {
                 let is_up = short < 0.2 * (top.z - ground) && self.setpoint() == Some(top);
                 match progress {
                     Progress::Failed(cause) => self.abort_takeoff(now, ground, cause),
-                    Progress::Done if is_up => self.succeed(Phase::Holding),
+                    Progress::Done if is_up => self.succeed(FlightPhase::Holding),
                     _ if now > deadline => {
                         self.abort_takeoff(now, ground, "it did not reach its height".into());
                     }
                     _ => {}
                 }
             }
-            (Phase::Arming, Progress::Done) => self.succeed(Phase::Armed),
-            (Phase::TakingControl, Progress::Done) => self.succeed(Phase::Engaged),
-            (Phase::HandingOver(maneuver), Progress::Done) => {
+            (FlightPhase::Arming, Progress::Done) => self.succeed(FlightPhase::Armed),
+            (FlightPhase::TakingControl, Progress::Done) => self.succeed(FlightPhase::Engaged),
+            (FlightPhase::HandingOver(maneuver), Progress::Done) => {
                 self.setpoint = None;
                 self.succeed(if maneuver == Maneuver::Land {
-                    Phase::Landing
+                    FlightPhase::Landing
                 } else {
-                    Phase::Left
+                    FlightPhase::Left
                 });
             }
             // The stream goes on, which is what keeps it in the air.
-            (Phase::HandingOver(_), Progress::Failed(cause))
+            (FlightPhase::HandingOver(_), Progress::Failed(cause))
                 if self.setpoint.is_some() && is.obeying != Some(false) =>
             {
                 let on_ground = is.airborne == Some(false);
                 self.fail(
                     if on_ground {
-                        Phase::Armed
+                        FlightPhase::Armed
                     } else {
-                        Phase::Holding
+                        FlightPhase::Holding
                     },
                     cause,
                 );
             }
-            (Phase::Arming, Progress::Failed(cause)) => self.let_go(now, Phase::Idle, cause),
-            (Phase::TakingControl | Phase::HandingOver(_), Progress::Failed(cause)) => {
-                self.let_go(now, Phase::Released, cause);
+            (FlightPhase::Arming, Progress::Failed(cause)) => {
+                self.let_go(now, FlightPhase::Idle, cause)
+            }
+            (FlightPhase::TakingControl | FlightPhase::HandingOver(_), Progress::Failed(cause)) => {
+                self.let_go(now, FlightPhase::Released, cause);
             }
             _ => {}
         }
@@ -284,7 +297,7 @@ impl<S: Stack> Flight<S> {
                 self.hold_at(pose, cause);
             }
             _ => {
-                self.fail(Phase::Armed, cause);
+                self.fail(FlightPhase::Armed, cause);
                 self.start_landing(now);
             }
         }
@@ -293,9 +306,9 @@ impl<S: Stack> Flight<S> {
     fn start_landing(&mut self, now: Seconds) {
         if self.stack.habits().lands {
             self.stack.begin(now, Maneuver::Land);
-            self.enter(Phase::HandingOver(Maneuver::Land));
+            self.enter(FlightPhase::HandingOver(Maneuver::Land));
         } else {
-            self.enter(Phase::Descending {
+            self.enter(FlightPhase::Descending {
                 lowest: f64::INFINITY,
                 since: now,
             });
@@ -311,17 +324,17 @@ impl<S: Stack> Flight<S> {
 
     fn hold_at(&mut self, pose: Pose, cause: String) {
         self.aim_at(pose, 0.0);
-        self.fail(Phase::Holding, cause);
+        self.fail(FlightPhase::Holding, cause);
     }
 
-    fn let_go(&mut self, now: Seconds, phase: Phase, cause: String) {
+    fn let_go(&mut self, now: Seconds, phase: FlightPhase, cause: String) {
         self.left_at = self.setpoint.take().map(|setpoint| setpoint.position);
         self.stack.begin(now, Maneuver::LetGo);
         self.is_working = true;
         self.fail(phase, cause);
     }
 
-    fn enter(&mut self, phase: Phase) {
+    fn enter(&mut self, phase: FlightPhase) {
         if phase.name() != self.phase.name() {
             log::info!("{} is {}", self.name, phase.name());
         }
@@ -329,12 +342,12 @@ impl<S: Stack> Flight<S> {
         self.trouble = None;
     }
 
-    fn succeed(&mut self, phase: Phase) {
+    fn succeed(&mut self, phase: FlightPhase) {
         self.enter(phase);
         self.answer(Ok(phase.name().into()));
     }
 
-    fn fail(&mut self, phase: Phase, cause: String) {
+    fn fail(&mut self, phase: FlightPhase, cause: String) {
         if self.phase != phase || self.trouble.is_none() {
             log::warn!("{} is {}: {cause}", self.name, phase.name());
         }

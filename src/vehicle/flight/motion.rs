@@ -1,6 +1,6 @@
 //! How the setpoint moves in a round.
 
-use super::{Flight, GROUND_PRESSURE, Phase};
+use super::{Flight, FlightPhase, GROUND_PRESSURE};
 use crate::method::RETREAT_FACTOR;
 use crate::vehicle::limits::{Limits, step_towards};
 use crate::vehicle::stack::{Point, Pose, Seconds, Setpoint, Stack};
@@ -22,7 +22,7 @@ impl<S: Stack> Flight<S> {
     ) {
         let Some(from) = self.setpoint() else { return };
         let reach = |speed: f64| speed.min(limits.speed) * step_time;
-        if self.phase == Phase::Engaged {
+        if self.phase == FlightPhase::Engaged {
             self.set_pause(match (pose, input) {
                 (None, _) => Some("its position is stale"),
                 (_, None) => Some("its agent's input is stale"),
@@ -36,27 +36,31 @@ impl<S: Stack> Flight<S> {
             from.z.min(pose.position.z - GROUND_PRESSURE),
         );
         let to = match (self.phase, input) {
-            (Phase::TakingControl, _) => pose.position,
+            (FlightPhase::TakingControl, _) => pose.position,
             // Idling propellers make a barometer drift, and the estimate could sink below the setpoint.
-            (Phase::Arming | Phase::Armed, _) => below,
-            (Phase::TakingOff { top, .. }, _) if (top - from).norm() <= reach(CLIMB_SPEED) => top,
-            (Phase::TakingOff { top, .. }, _) => step_towards(from, top, reach(CLIMB_SPEED)),
-            (Phase::Engaged, Some(input)) => {
+            (FlightPhase::Arming | FlightPhase::Armed, _) => below,
+            (FlightPhase::TakingOff { top, .. }, _)
+                if (top - from).norm() <= reach(CLIMB_SPEED) =>
+            {
+                top
+            }
+            (FlightPhase::TakingOff { top, .. }, _) => step_towards(from, top, reach(CLIMB_SPEED)),
+            (FlightPhase::Engaged, Some(input)) => {
                 let fenced = limits.fenced(input);
                 self.fenced_rounds += u64::from(fenced != input);
                 // The longest step that an agent takes, when it backs away from another drone.
                 step_towards(from, fenced, RETREAT_FACTOR * limits.speed * step_time)
             }
-            (Phase::Descending { lowest, since }, _) => {
+            (FlightPhase::Descending { lowest, since }, _) => {
                 let height = pose.position.z;
                 // The wait for touchdown starts once the setpoint is below the vehicle.
                 if height < lowest - TOUCHDOWN.0 || from.z > height {
-                    self.phase = Phase::Descending {
+                    self.phase = FlightPhase::Descending {
                         lowest: height,
                         since: now,
                     };
                 } else if now - since > TOUCHDOWN.1 {
-                    self.succeed(Phase::Armed);
+                    self.succeed(FlightPhase::Armed);
                 }
                 step_towards(from, below, reach(DESCENT_SPEED))
             }

@@ -3,7 +3,7 @@
 use crate::vehicle::stack::{Maneuver, Point, Seconds};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Phase {
+pub enum FlightPhase {
     /// The bridge only listens.
     Idle,
     Arming,
@@ -35,7 +35,7 @@ pub enum Phase {
     Left,
 }
 
-impl Phase {
+impl FlightPhase {
     pub fn name(self) -> &'static str {
         match self {
             Self::Idle => "idle",

@@ -1,6 +1,6 @@
 //! Every reason for which a vehicle refuses a request, or gives it up. The operator reads it after the vehicle's name.
 
-use super::{Phase, Request, shown};
+use super::{FlightPhase, Request, shown};
 use crate::vehicle::stack::Point;
 
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
@@ -24,9 +24,9 @@ pub enum Refusal {
     #[error("its agent sends no input")]
     SilentAgent,
     #[error("is {}", .0.name())]
-    Busy(Phase),
+    Busy(FlightPhase),
     #[error("is {}: only its own {} service takes it back", .0.name(), .1.name())]
-    GivenUp(Phase, Request),
+    GivenUp(FlightPhase, Request),
     #[error("is not armed: call arm")]
     NotArmed,
     #[error("is on the ground: call arm and takeoff")]

@@ -1,6 +1,6 @@
 //! What the operator may ask of a vehicle, and when.
 
-use super::{Flight, GROUND_PRESSURE, Phase, Refusal};
+use super::{Flight, FlightPhase, GROUND_PRESSURE, Refusal};
 use crate::vehicle::limits::Limits;
 use crate::vehicle::settings::ExitAction;
 use crate::vehicle::stack::{Maneuver, Point, Pose, Seconds, Stack};
@@ -72,19 +72,19 @@ impl<S: Stack> Flight<S> {
         addressee: Addressee,
         around: &Airspace,
     ) -> Result<Started, Refusal> {
-        let is_given_up = matches!(self.phase, Phase::Released | Phase::Landing);
+        let is_given_up = matches!(self.phase, FlightPhase::Released | FlightPhase::Landing);
         let takes_back = match request {
             Request::Hold => false,
-            Request::Land => self.phase == Phase::Released,
+            Request::Land => self.phase == FlightPhase::Released,
             _ => is_given_up,
         };
         if takes_back && addressee == Addressee::Swarm {
             return Err(Refusal::GivenUp(self.phase, request));
         }
-        if let (Request::Arm, Phase::Arming)
-        | (Request::Takeoff, Phase::TakingOff { .. })
-        | (Request::Engage, Phase::TakingControl)
-        | (Request::Land, Phase::HandingOver(Maneuver::Land)) = (request, self.phase)
+        if let (Request::Arm, FlightPhase::Arming)
+        | (Request::Takeoff, FlightPhase::TakingOff { .. })
+        | (Request::Engage, FlightPhase::TakingControl)
+        | (Request::Land, FlightPhase::HandingOver(Maneuver::Land)) = (request, self.phase)
         {
             self.is_awaited = true;
             return Ok(Started::Joined);
@@ -108,15 +108,15 @@ impl<S: Stack> Flight<S> {
     /// round from then on: it tries again where the stack has failed.
     pub fn leave(&mut self, now: Seconds, action: ExitAction) {
         self.answer(Err(Refusal::Ending));
-        if self.setpoint.is_none() || matches!(self.phase, Phase::HandingOver(_)) {
+        if self.setpoint.is_none() || matches!(self.phase, FlightPhase::HandingOver(_)) {
             return;
         }
         let is = self.stack.condition(now);
         if is.obeying == Some(false) {
-            return self.let_go(now, Phase::Idle, Refusal::Ending.to_string());
+            return self.let_go(now, FlightPhase::Idle, Refusal::Ending.to_string());
         }
-        let stands =
-            matches!(self.phase, Phase::Arming | Phase::Armed) || is.airborne == Some(false);
+        let stands = matches!(self.phase, FlightPhase::Arming | FlightPhase::Armed)
+            || is.airborne == Some(false);
         let lands = self.stack.habits().lands && (stands || action == ExitAction::Land);
         let maneuver = if lands {
             Maneuver::Land
@@ -124,7 +124,7 @@ impl<S: Stack> Flight<S> {
             Maneuver::Hover
         };
         self.stack.begin(now, maneuver);
-        self.enter(Phase::HandingOver(maneuver));
+        self.enter(FlightPhase::HandingOver(maneuver));
     }
 
     /// Why it could not be armed or engaged now, whatever its phase and place.
@@ -144,7 +144,7 @@ impl<S: Stack> Flight<S> {
     pub fn note_readiness(&mut self, now: Seconds, limits: &Limits) {
         let readiness = self.readiness(now, limits);
         let news = Some(readiness.clone().map(drop));
-        if self.phase == Phase::Idle && self.noted_readiness != news {
+        if self.phase == FlightPhase::Idle && self.noted_readiness != news {
             match readiness {
                 Ok(pose) => log::info!("{} is ready at {}", self.name, shown(pose.position)),
                 Err(cause) => log::warn!("{} is not ready: {cause}", self.name),
@@ -155,8 +155,8 @@ impl<S: Stack> Flight<S> {
 
     fn arm(&mut self, now: Seconds, around: &Airspace) -> Result<bool, Refusal> {
         match self.phase {
-            Phase::Armed => return Ok(false),
-            Phase::Idle | Phase::Released => {}
+            FlightPhase::Armed => return Ok(false),
+            FlightPhase::Idle | FlightPhase::Released => {}
             _ => return Err(Refusal::Busy(self.phase)),
         }
         let pose = self.readiness(now, around.limits)?;
@@ -171,15 +171,15 @@ impl<S: Stack> Flight<S> {
         check_climb(pose.position, around)?;
         self.aim_at(pose, -GROUND_PRESSURE);
         self.stack.begin(now, Maneuver::Arm);
-        self.enter(Phase::Arming);
+        self.enter(FlightPhase::Arming);
         Ok(true)
     }
 
     fn take_off(&mut self, now: Seconds, around: &Airspace) -> Result<bool, Refusal> {
         match self.phase {
-            Phase::Armed => {}
-            Phase::Holding | Phase::Engaged => return Ok(false),
-            Phase::Idle => return Err(Refusal::NotArmed),
+            FlightPhase::Armed => {}
+            FlightPhase::Holding | FlightPhase::Engaged => return Ok(false),
+            FlightPhase::Idle => return Err(Refusal::NotArmed),
             _ => return Err(Refusal::Busy(self.phase)),
         }
         let pose = self.readiness(now, around.limits)?;
@@ -197,7 +197,7 @@ impl<S: Stack> Flight<S> {
         self.stack.begin(now, Maneuver::Takeoff(height));
         let deadline =
             now + TAKEOFF_TIME.0 + height * TAKEOFF_TIME.1.max(2.0 / around.limits.speed);
-        self.enter(Phase::TakingOff {
+        self.enter(FlightPhase::TakingOff {
             ground: pose.position.z,
             top,
             deadline,
@@ -208,10 +208,10 @@ impl<S: Stack> Flight<S> {
     fn engage(&mut self, now: Seconds, around: &Airspace) -> Result<bool, Refusal> {
         let limits = around.limits;
         let is_held = match self.phase {
-            Phase::Engaged => return Ok(false),
-            Phase::Holding => true,
-            Phase::Idle | Phase::Released | Phase::Landing => false,
-            Phase::Armed => return Err(Refusal::ArmedOnTheGround),
+            FlightPhase::Engaged => return Ok(false),
+            FlightPhase::Holding => true,
+            FlightPhase::Idle | FlightPhase::Released | FlightPhase::Landing => false,
+            FlightPhase::Armed => return Err(Refusal::ArmedOnTheGround),
             _ => return Err(Refusal::Busy(self.phase)),
         };
         let pose = self.readiness(now, limits)?;
@@ -238,11 +238,11 @@ impl<S: Stack> Flight<S> {
             return Err(Refusal::SilentAgent);
         }
         if is_held {
-            self.enter(Phase::Engaged);
+            self.enter(FlightPhase::Engaged);
         } else {
             self.aim_at(pose, 0.0);
             self.stack.begin(now, Maneuver::TakeControl);
-            self.enter(Phase::TakingControl);
+            self.enter(FlightPhase::TakingControl);
         }
         Ok(!is_held)
     }
@@ -250,27 +250,30 @@ impl<S: Stack> Flight<S> {
     fn hold(&mut self, now: Seconds, limits: &Limits) -> Result<bool, Refusal> {
         let is = self.stack.condition(now);
         match self.phase {
-            Phase::Engaged => self.enter(Phase::Holding),
-            Phase::TakingOff { .. }
+            FlightPhase::Engaged => self.enter(FlightPhase::Holding),
+            FlightPhase::TakingOff { .. }
                 if self.stack.habits().takes_off || is.airborne == Some(false) =>
             {
                 return Err(Refusal::TakingOff);
             }
-            Phase::TakingOff { .. } | Phase::Descending { .. } => {
+            FlightPhase::TakingOff { .. } | FlightPhase::Descending { .. } => {
                 if let Some(pose) = self.tracker.fresh(now, limits) {
                     self.aim_at(pose, 0.0);
                 }
-                self.enter(Phase::Holding);
+                self.enter(FlightPhase::Holding);
             }
-            Phase::Arming | Phase::TakingControl | Phase::HandingOver(_) | Phase::Unreachable => {
+            FlightPhase::Arming
+            | FlightPhase::TakingControl
+            | FlightPhase::HandingOver(_)
+            | FlightPhase::Unreachable => {
                 return Err(Refusal::Busy(self.phase));
             }
-            Phase::Idle
-            | Phase::Armed
-            | Phase::Holding
-            | Phase::Landing
-            | Phase::Released
-            | Phase::Left => {}
+            FlightPhase::Idle
+            | FlightPhase::Armed
+            | FlightPhase::Holding
+            | FlightPhase::Landing
+            | FlightPhase::Released
+            | FlightPhase::Left => {}
         }
         Ok(false)
     }
@@ -284,12 +287,12 @@ impl<S: Stack> Flight<S> {
         let is = self.stack.condition(now);
         let lands_itself = self.stack.habits().lands;
         match self.phase {
-            Phase::Descending { .. } => return Ok(false),
+            FlightPhase::Descending { .. } => return Ok(false),
             // A pilot may have broken off the landing.
-            Phase::Landing if addressee == Addressee::Swarm => return Ok(false),
-            Phase::Idle if is.armed == Some(false) => return Ok(false),
+            FlightPhase::Landing if addressee == Addressee::Swarm => return Ok(false),
+            FlightPhase::Idle if is.armed == Some(false) => return Ok(false),
             // Its stack cannot tell whether it flies, and a landing could start its motors.
-            Phase::Idle
+            FlightPhase::Idle
                 if is.armed.is_none()
                     && self.readiness(now, limits)?.position.z < limits.fence_min.z =>
             {

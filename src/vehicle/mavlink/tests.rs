@@ -7,7 +7,7 @@ use rand_chacha::ChaCha8Rng;
 use super::Dialogue;
 use super::firmware::Mode;
 use super::wire::{Command, Heard, Heartbeat, LandedState, Said};
-use crate::vehicle::flight::{Addressee, Phase, Request};
+use crate::vehicle::flight::{Addressee, FlightPhase, Request};
 use crate::vehicle::settings::{Autopilot, ExitAction, MavlinkVehicle};
 use crate::vehicle::stack::{Point, Seconds};
 use crate::vehicle::tests::{PERIOD, Rig, Simulated, follow};
@@ -199,7 +199,7 @@ fn a_refusal_comes_back_with_the_autopilots_reason() {
         rig.ask(Request::Arm).unwrap_err().to_string(),
         "it refused arming (MAV_RESULT 4): PreArm: Need 3D Fix"
     );
-    assert_eq!(rig.flight.phase(), Phase::Idle);
+    assert_eq!(rig.flight.phase(), FlightPhase::Idle);
 }
 
 #[test]
@@ -210,7 +210,7 @@ fn a_command_in_progress_is_neither_resent_nor_taken_for_done() {
     rig.run(3.0);
     assert_eq!(
         (rig.flight.phase(), rig.vehicle.orders.len()),
-        (Phase::Arming, 2)
+        (FlightPhase::Arming, 2)
     );
     rig.vehicle.heartbeat.armed = true;
     assert_eq!(rig.ask(Request::Arm).unwrap(), "armed");
@@ -242,11 +242,11 @@ fn a_vehicle_whose_link_returns_holds_until_it_is_engaged() {
     rig.run(6.0);
     assert_eq!(
         (rig.flight.phase(), rig.flight.setpoint()),
-        (Phase::Unreachable, None)
+        (FlightPhase::Unreachable, None)
     );
     rig.vehicle.loss = 0.0;
     rig.run(5.0);
-    assert_eq!(rig.flight.phase(), Phase::Holding);
+    assert_eq!(rig.flight.phase(), FlightPhase::Holding);
     assert!(rig.vehicle.position.x.abs() < 1e-6);
 }
 
@@ -260,7 +260,7 @@ fn a_vehicle_that_was_flown_away_while_its_link_was_lost_is_not_taken_back() {
     rig.vehicle.loss = 0.0;
     rig.vehicle.orders.clear();
     rig.run(5.0);
-    assert_eq!(rig.flight.phase(), Phase::Released);
+    assert_eq!(rig.flight.phase(), FlightPhase::Released);
     assert_eq!(rig.vehicle.orders, []);
 }
 
@@ -302,7 +302,7 @@ fn a_pilot_who_steps_in_while_the_bridge_ends_keeps_the_vehicle() {
         }
         assert_eq!(
             (rig.vehicle.heartbeat.mode, rig.flight.phase()),
-            (PILOT_MODE, Phase::Released)
+            (PILOT_MODE, FlightPhase::Released)
         );
     }
 }

@@ -1,7 +1,7 @@
 use super::{Rig, Simulated, follow};
 use crate::vehicle::Frame;
 use crate::vehicle::crazyflie::{Call, Crazyflie};
-use crate::vehicle::flight::{Phase, Request};
+use crate::vehicle::flight::{FlightPhase, Request};
 use crate::vehicle::stack::{Point, Pose, Seconds};
 
 #[derive(Default)]
@@ -69,7 +69,7 @@ fn the_stream_is_back_before_the_motor_cut_when_a_landing_goes_unanswered() {
             .windows(2)
             .map(|pair| pair[1] - pair[0]);
         assert!((0.7..1.2).contains(&gaps.fold(0.0, f64::max)));
-        assert_eq!(rig.flight.phase(), Phase::Holding);
+        assert_eq!(rig.flight.phase(), FlightPhase::Holding);
     }
 }
 

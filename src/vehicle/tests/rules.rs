@@ -2,7 +2,7 @@ use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
 use super::{PERIOD, Rig, Simulated, follow};
-use crate::vehicle::flight::{Addressee, Phase, Request};
+use crate::vehicle::flight::{Addressee, FlightPhase, Request};
 use crate::vehicle::rehearsal::Interlock;
 use crate::vehicle::stack::{Point, Pose, Seconds};
 use crate::vehicle::{Frame, Streamed};
@@ -179,7 +179,7 @@ fn a_jump_in_the_estimate_does_not_move_the_vehicle() {
     rig.flight.stack.stack.handle_pose(rig.now, jumped);
     rig.run(10.0);
     assert!((rig.vehicle.position - before).norm() < 0.01);
-    assert_eq!(rig.flight.phase(), Phase::Holding);
+    assert_eq!(rig.flight.phase(), FlightPhase::Holding);
     assert!(rig.flight.trouble().unwrap().contains("jumped by 3.1"));
 }
 
@@ -194,7 +194,7 @@ fn a_jump_in_motion_capture_leaves_the_setpoint_alone() {
     rig.run(1.0);
     assert_eq!(
         (rig.flight.phase(), rig.vehicle.setpoint),
-        (Phase::Holding, rig.input)
+        (FlightPhase::Holding, rig.input)
     );
 }
 
@@ -230,7 +230,7 @@ fn only_its_own_service_takes_a_vehicle_back_from_a_pilot() {
     }
     assert_eq!(
         (rig.flight.phase(), rig.vehicle.setpoint),
-        (Phase::Released, None)
+        (FlightPhase::Released, None)
     );
     for request in [Request::Arm, Request::Engage, Request::Land] {
         assert!(
@@ -253,7 +253,7 @@ fn a_landing_ends_on_the_ground_and_it_can_fly_again() {
     rig.run(10.0);
     assert_eq!(
         (rig.flight.phase(), rig.vehicle.position.z),
-        (Phase::Armed, 0.0)
+        (FlightPhase::Armed, 0.0)
     );
     assert_eq!(rig.ask(Request::Takeoff).unwrap(), "holding");
 }
@@ -313,7 +313,7 @@ fn no_input_takes_the_setpoint_out_of_the_fence_or_over_the_speed() {
                     .is_none_or(|setpoint| setpoint.norm().is_finite()),
                 "seed {seed}"
             );
-            if let (Phase::Engaged, Some(before), Some(after)) =
+            if let (FlightPhase::Engaged, Some(before), Some(after)) =
                 (rig.flight.phase(), before, rig.vehicle.setpoint)
             {
                 engaged_rounds += 1;
