@@ -3,6 +3,7 @@
 mod bags;
 mod limits;
 mod outputs;
+mod overwriting;
 mod pictures;
 mod refusals;
 mod starters;

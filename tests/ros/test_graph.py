@@ -121,3 +121,12 @@ def test_the_plant_publishes_the_clock_and_the_agents_follow_it(domain, peer, fl
     assert abs(inputs[-1].header.stamp.sec - ticks[-1].clock.sec) < 60
     assert peer.get("/swarm/drone0", "use_sim_time") is True
     assert "from 0.01 to 100" in peer.set("/swarm/plant", real_time_factor=0).reason
+
+
+def test_a_record_reaches_rosout_under_its_own_node_in_a_shared_process(domain, peer):
+    logs = peer.listen(Log, "/rosout", LATCHED)
+    domain.swarm("drones", "--agents=2", "--agents-per-process=2")
+    for agent in ("drone0", "drone1"):
+        assert not peer.set(f"/swarm/{agent}", **{f"unknown_to_{agent}": 1}).successful
+        record, *_ = peer.wait_for(lambda agent=agent: [log for log in logs if f"unknown_to_{agent}" in log.msg], agent)
+        assert (record.name, record.level) == (f"swarm.{agent}", 30)

@@ -10,6 +10,7 @@ import pytest
 from airfield import LAYOUT, PLACES, errors, scenario, shipped
 from autopilots import ARM, FIELD, SET_MODE, TAKEOFF, ArduCopter, Px4
 from fdgd_swarm.msg import Input
+from frozen_dds import frozen_dds
 from ros_harness import NEWEST
 from std_srvs.srv import Trigger
 from wires import Serial, Tcp, Udp, free_udp_port
@@ -261,6 +262,18 @@ def test_the_shipped_px4_scenario_flies(field, launcher):
     field.run_until(has_arrived, within=90)
     assert field.stop() == 0
     assert [vehicle.mode for vehicle in vehicles] == ["hover"] * 4
+
+
+def test_a_bridge_secures_its_vehicles_and_ends_although_dds_hangs(field):
+    vehicles = start(field, ArduCopter, [Udp(), Udp(), Udp()])
+    field.fly()
+    [bridge] = [pid for pid, words in field.swarm.family().items() if words[1:2] == ["bridge"]]
+    with frozen_dds(bridge):
+        field.swarm.popen.terminate()
+        field.awaited = ["output"]
+        field.wait_for(lambda: "ending by force" in field.log(), "the bridge to give up on DDS")
+    assert field.swarm.wait() == 1
+    assert [vehicle.mode for vehicle in vehicles] == ["hover"] * 3
 
 
 def test_a_short_flight_on_the_wall_clock(field):
