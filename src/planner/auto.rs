@@ -9,7 +9,9 @@ use crate::{Error, Result};
 /// The shares of the limit to choose from.
 const SHARES: [f64; 6] = [0.495, 0.35, 0.25, 0.16, 0.1, 0.051];
 /// The values of κ to choose from.
-const LIMIT_GAINS: [f64; 4] = [1.0, 0.3, 0.1, 0.03];
+const LIMIT_GAINS: [f64; 5] = [1.0, 0.3, 0.1, 0.03, 0.01];
+/// Movement, as a share of the journey, below which a run that is still slowing down counts as confirmed.
+const NEARLY_AT_REST: f64 = 1e-3;
 const MOST_HALVINGS: i32 = 6;
 /// The work and the rounds that one confirming run may take.
 const BUDGET: u64 = 400_000_000;
@@ -104,7 +106,13 @@ pub fn tune(
             _ => {}
         }
     }
-    if best.0 == Outcome::Restless {
+    let is_confirmed = match best.0 {
+        Outcome::Settled { .. } => true,
+        // The eigenvalues leave out an output limit's multiplier, which can still make a slowing loop diverge.
+        Outcome::Slowing { movement } => !problem.has_output_limits() || movement < NEARLY_AT_REST,
+        Outcome::Restless => false,
+    };
+    if !is_confirmed {
         warnings.push(format!(
             "no step size{} that was tried settles within {} rounds under this scenario's constraints and network",
             if searches_gain { " or limit gain" } else { "" },

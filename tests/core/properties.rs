@@ -2,10 +2,14 @@
 
 use fdgd_swarm::Simulation;
 use rand::RngExt;
-use serde_json::json;
+use serde_json::{Value, json};
 
 use crate::random_problem::RandomProblem;
 use crate::support::*;
+
+fn check(scenario: &Value) -> Value {
+    json(&["check", File::new(scenario).path()])
+}
 
 /// Runs in stretches until `measure` is within `tolerance` twice in a row.
 fn reach(
@@ -38,7 +42,7 @@ fn reach(
 fn auto_settles_fdgd_on_200_random_plants() {
     assert_for_all(200, |seed| {
         let scenario = RandomProblem::new(seed, 0.999).scenario;
-        let floor = number(&json(&["check", File::new(&scenario).path()])["steady_error"]["input"]);
+        let floor = number(&check(&scenario)["steady_error"]["input"]);
         let mut simulation = start(scenario);
         let first = simulation.input_error().unwrap();
         reach(&mut simulation, 4999, 1_000_000, 1e-3, |simulation| {
@@ -117,26 +121,78 @@ fn soak() {
     assert_for_all(10_000, exact_survives_a_bad_network);
 }
 
+/// A problem under `exact` with an output limit that is active at the optimum.
+fn with_output_limit(seed: u64, slowest_pole: f64) -> Value {
+    let RandomProblem {
+        mut scenario, gain, ..
+    } = RandomProblem::new(seed, slowest_pole);
+    let free = flat(&check(&scenario)["optimal_output"]);
+    scenario["method"] = json!({"kind": "exact"});
+    scenario["agents"][0]["output_limits"] = json!([{"output": 0, "max": free[0] - 0.1 * gain}]);
+    scenario
+}
+
+fn reach_optimum(simulation: &mut Simulation, most_rounds: u64) -> Result<(), String> {
+    reach(simulation, 2000, most_rounds, 1e-6, |simulation| {
+        simulation.input_error().unwrap()
+    })
+}
+
 #[test]
-fn exact_keeps_random_output_limits_or_warns() {
+fn exact_keeps_random_output_limits_without_a_warning() {
     assert_for_all(30, |seed| {
-        let RandomProblem {
-            mut scenario, gain, ..
-        } = RandomProblem::new(seed, 0.8);
-        let free = flat(&json(&["check", File::new(&scenario).path()])["optimal_output"]);
-        scenario["method"] = json!({"kind": "exact"});
-        scenario["agents"][0]["output_limits"] =
-            json!([{"output": 0, "max": free[0] - 0.1 * gain}]);
-        let mut simulation = start(scenario);
-        reach(&mut simulation, 2000, 400_000, 1e-6, |simulation| {
-            simulation.input_error().unwrap()
-        })
-        .or_else(|failure| {
-            if simulation.warnings().is_empty() {
-                Err(failure)
-            } else {
-                Ok(())
+        let mut simulation = start(with_output_limit(seed, 0.8));
+        reach_optimum(&mut simulation, 400_000)?;
+        match simulation.warnings() {
+            [] => Ok(()),
+            warnings => Err(format!("it settles, but warns: {warnings:?}")),
+        }
+    });
+}
+
+/// The rounds within which, by the warning of `auto`, no tuning settles.
+fn rounds_given_up_on(simulation: &Simulation) -> Option<u64> {
+    simulation.warnings().iter().find_map(|warning| {
+        let (_, rest) = warning.split_once("that was tried settles within ")?;
+        rest.split(' ').next()?.parse().ok()
+    })
+}
+
+/// Searches on a grid of its own, and judges by the true optimum, which `auto` does not use.
+fn tuning_that_settles(scenario: &Value, rounds: u64) -> Option<Value> {
+    let limit = number(&check(scenario)["max_stable_step_size"]);
+    let mut scenario = scenario.clone();
+    for share in [0.5, 0.2, 0.05, 0.01] {
+        for limit_gain in [1.0, 0.2, 0.05, 0.01] {
+            scenario["method"]["step_size"] = json!(share * limit);
+            scenario["method"]["limit_gain"] = json!(limit_gain);
+            if reach_optimum(&mut start(&scenario), rounds).is_ok() {
+                return Some(scenario["method"].take());
             }
-        })
+        }
+    }
+    None
+}
+
+/// A run may be slow only if `auto` has warned that nothing settles in time, and that is true. None may diverge.
+#[test]
+fn on_lightly_damped_plants_exact_keeps_output_limits_or_rightly_warns() {
+    // Two seeds in 500 have a resonance at which most tunings swing up slowly.
+    const RESONANT: [u64; 2] = [156, 412];
+    let seeds: Vec<u64> = (0..20).chain(RESONANT).collect();
+    assert_for_all(seeds.len() as u64, |index| {
+        let seed = seeds[index as usize];
+        let scenario = with_output_limit(seed, 0.999);
+        let mut simulation = start(&scenario);
+        let Err(failure) = reach_optimum(&mut simulation, 400_000) else {
+            return Ok(());
+        };
+        let has_diverged = simulation.advance(0).is_err();
+        match rounds_given_up_on(&simulation) {
+            Some(rounds) if !has_diverged => tuning_that_settles(&scenario, rounds)
+                .map_or(Ok(()), |tuning| Err(format!("{tuning} belies the warning"))),
+            _ => Err(failure),
+        }
+        .map_err(|failure| format!("problem {seed}: {failure}"))
     });
 }
