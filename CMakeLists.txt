@@ -6,14 +6,14 @@ find_package(ament_cmake REQUIRED)
 find_package(rosidl_default_generators REQUIRED)
 find_package(geometry_msgs REQUIRED)
 
-file(GLOB messages CONFIGURE_DEPENDS RELATIVE "${PROJECT_SOURCE_DIR}" msg/*.msg)
+file(GLOB messages CONFIGURE_DEPENDS RELATIVE "${PROJECT_SOURCE_DIR}" msg/*.msg action/*.action)
 rosidl_generate_interfaces(${PROJECT_NAME} ${messages} DEPENDENCIES builtin_interfaces geometry_msgs)
 
 # The types that r2r binds: whole packages, or single types. Each one costs compile time.
 set(bound_interfaces
   action_msgs builtin_interfaces diagnostic_msgs geometry_msgs rcl_interfaces rosgraph_msgs std_srvs
   unique_identifier_msgs
-  sensor_msgs/msg/CompressedImage
+  sensor_msgs/msg/BatteryState sensor_msgs/msg/CompressedImage
   std_msgs/msg/Bool std_msgs/msg/ColorRGBA std_msgs/msg/Float64 std_msgs/msg/Float64MultiArray
   std_msgs/msg/Header std_msgs/msg/MultiArrayDimension std_msgs/msg/MultiArrayLayout std_msgs/msg/String
   tf2_msgs/msg/TFMessage
@@ -26,6 +26,13 @@ if(crazyflie_interfaces_FOUND)
   list(APPEND bound_interfaces
     crazyflie_interfaces/msg/FullState crazyflie_interfaces/srv/Arm crazyflie_interfaces/srv/Land
     crazyflie_interfaces/srv/NotifySetpointsStop crazyflie_interfaces/srv/Takeoff)
+endif()
+find_package(mavros_msgs QUIET)
+if(mavros_msgs_FOUND)
+  set(features ${features},mavros)
+  list(APPEND bound_interfaces
+    mavros_msgs/msg/ExtendedState mavros_msgs/msg/PositionTarget mavros_msgs/msg/State mavros_msgs/msg/StatusText
+    mavros_msgs/srv/CommandBool mavros_msgs/srv/CommandTOL mavros_msgs/srv/MessageInterval mavros_msgs/srv/SetMode)
 endif()
 include(cmake/r2r.cmake)
 file(WRITE "${PROJECT_BINARY_DIR}/tools/features" ${features})
@@ -48,6 +55,11 @@ add_dependencies(fdgd stage_interfaces)
 # In lib for `ros2 run` and the launch files, in bin for the shell.
 install(PROGRAMS "${PROJECT_BINARY_DIR}/bin/fdgd" DESTINATION lib/${PROJECT_NAME})
 install(PROGRAMS "${PROJECT_BINARY_DIR}/bin/fdgd" DESTINATION bin)
+install(PROGRAMS examples/mission/tour.py DESTINATION lib/${PROJECT_NAME} RENAME tour)
+# Beside the generated messages, which own the Python package of this name.
+find_package(ament_cmake_python REQUIRED)
+ament_get_python_install_dir(python_dir)
+install(FILES commander/commander.py DESTINATION "${python_dir}/${PROJECT_NAME}")
 install(DIRECTORY launch config DESTINATION share/${PROJECT_NAME} PATTERN __pycache__ EXCLUDE)
 
 ament_export_dependencies(rosidl_default_runtime)

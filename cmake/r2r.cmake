@@ -3,7 +3,7 @@
 # an install prefix, and sets `cargo_with_ros`, a script that runs cargo with that prefix.
 
 set(idl_files ${messages})
-list(TRANSFORM idl_files REPLACE "(.*)\\.msg$" "${PROJECT_NAME}/\\1.idl")
+list(TRANSFORM idl_files REPLACE "(.*)\\.(msg|action)$" "${PROJECT_NAME}/\\1.idl")
 foreach(interface IN LISTS bound_interfaces)
   string(REGEX MATCH "^[^/]+" package "${interface}")
   find_package(${package} REQUIRED)

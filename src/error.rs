@@ -39,3 +39,15 @@ impl Error {
         }
     }
 }
+
+/// A few names for a message.
+pub(crate) fn listed(names: &[impl AsRef<str>]) -> String {
+    const MOST: usize = 8;
+    let first: Vec<_> = names.iter().take(MOST).map(AsRef::as_ref).collect();
+    let more = if names.len() > MOST {
+        format!(" and {} more", names.len() - MOST)
+    } else {
+        String::new()
+    };
+    first.join(", ") + &more
+}

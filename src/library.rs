@@ -31,41 +31,38 @@ impl Scenario {
     /// Replaces the scenario's method.
     #[must_use]
     pub fn with_method(mut self, method: Method) -> Self {
-        self.problem.method = method;
+        self.problem = self.problem.with_method(method);
         self
     }
 
     /// Replaces the scenario's step size, and refuses one that is not positive and finite.
-    pub fn with_step_size(mut self, step_size: StepSize) -> Result<Self> {
-        self.problem.step_size = match step_size {
+    pub fn with_step_size(self, step_size: StepSize) -> Result<Self> {
+        let step_size = match step_size {
             StepSize::Fixed(size) => size.to_string().parse()?,
             StepSize::Auto => step_size,
         };
-        Ok(self)
+        Ok(Self {
+            problem: self.problem.edit(|draft| draft.step_size = step_size)?,
+        })
     }
 
-    /// Replaces the whole cost of the agent called `agent`. Drones keep their formation cost, and refuse.
-    pub fn with_cost(mut self, agent: &str, cost: impl Cost + 'static) -> Result<Self> {
-        let Problem {
-            origin,
-            fleet,
-            agents,
-            ..
-        } = &mut self.problem;
-        match agents.iter_mut().find(|candidate| candidate.name == agent) {
-            _ if fleet.is_some() => {
-                return Err(Error::input(format!(
-                    "{origin}: a drone's cost cannot be replaced"
-                )));
-            }
-            None => {
-                return Err(Error::input(format!(
-                    "{origin}: there is no agent `{agent}`"
-                )));
-            }
-            Some(agent) => agent.cost = CostModel::Custom(Arc::new(cost)),
-        }
-        Ok(self)
+    /// Replaces the whole cost of the agent called `agent`. A drone keeps its safety limits.
+    pub fn with_cost(self, agent: &str, cost: impl Cost + 'static) -> Result<Self> {
+        let index = self
+            .problem
+            .agents
+            .iter()
+            .position(|candidate| candidate.name == agent);
+        let index = index.ok_or_else(|| {
+            Error::input(format!(
+                "{}: there is no agent `{agent}`",
+                self.problem.origin
+            ))
+        })?;
+        let problem = self
+            .problem
+            .edit(|draft| draft.agents[index].cost = CostModel::Custom(Arc::new(cost)))?;
+        Ok(Self { problem })
     }
 
     /// The agents' names, in the order of their blocks in u.
@@ -92,18 +89,20 @@ pub struct Simulation {
     agents: usize,
     step_size: f64,
     warnings: Vec<String>,
+    /// How many of them come from the run.
+    engine_warnings: usize,
     failure: Option<Error>,
 }
 
 impl Simulation {
     fn new(problem: Problem, plant: Option<Box<dyn Plant>>) -> Result<Self> {
         let Plan {
-            mut problem,
+            problem,
             tuning,
             warnings,
             ..
         } = Plan::for_simulation(problem)?;
-        problem.external |= plant.is_some();
+        let problem = problem.edit(|draft| draft.external |= plant.is_some())?;
         let engine = sim::start(&problem, &tuning, plant)?;
         Ok(Self {
             engine,
@@ -111,6 +110,7 @@ impl Simulation {
             gauge: Gauge::new(problem),
             step_size: tuning.step_size,
             warnings,
+            engine_warnings: 0,
             failure: None,
         })
     }
@@ -123,6 +123,9 @@ impl Simulation {
                 .advance(rounds)
                 .err()
                 .map(|diverged| Error::run(diverged.to_string()));
+            self.warnings
+                .extend_from_slice(&self.engine.warnings()[self.engine_warnings..]);
+            self.engine_warnings = self.engine.warnings().len();
         }
         self.failure.clone().map_or(Ok(()), Err)
     }

@@ -1,6 +1,7 @@
 //! What can be said about a problem without running it.
 
 mod assumptions;
+mod baselines;
 mod closed_loop;
 mod costs;
 mod optimum;
@@ -12,6 +13,7 @@ mod steady;
 mod theorem;
 
 pub use assumptions::{Mixing, PlantFacts};
+pub use baselines::selfish_input;
 pub use costs::total_cost;
 pub use optimum::{NoOptimum, Optimum, optimum};
 pub use quadratic::Quadratic;

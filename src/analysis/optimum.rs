@@ -2,13 +2,12 @@
 
 use nalgebra::{DMatrix, DVector};
 
-use super::costs::{feedback_gradient, fleet_gradient};
+use super::costs::{feedback_gradient, spelled_out};
 use super::program::Program;
 use super::quadratic::{Around, Quadratic};
-use crate::drone::{Fleet, Places};
 use crate::math::dense::SymmetricEigen;
 use crate::math::vector::{add_scaled, all_finite, distance, dot, norm};
-use crate::model::Problem;
+use crate::model::{Domain, Draft, Goal};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]
 pub enum NoOptimum {
@@ -48,27 +47,34 @@ impl Optimum {
     }
 }
 
-/// `places` matters only for drones.
+/// `goal` is the mission's, for a problem with a domain.
 pub fn optimum(
-    problem: &Problem,
+    problem: &Draft,
     disturbance: &[f64],
-    places: &Places,
+    goal: Option<&Goal>,
 ) -> Result<Optimum, NoOptimum> {
     if problem.external {
         return Err(NoOptimum::External);
     }
-    let rest = AtRest {
-        problem,
-        offset: problem.plant.h.product(disturbance),
-    };
-    let optimum = match &problem.fleet {
-        Some(fleet) => Optimum {
-            input: rest.fleet_optimum(fleet, places),
-            flat: Vec::new(),
-            active: Vec::new(),
-        },
-        None => rest.newton()?,
-    };
+    let offset = problem.plant.h.product(disturbance);
+    let steered = problem
+        .domain
+        .as_deref()
+        .zip(goal)
+        .filter(|_| !problem.has_custom_cost());
+    let optimum =
+        match steered.and_then(|(domain, goal)| Some((domain, goal, domain.ideal_output(goal)?))) {
+            Some((domain, goal, ideal)) => Optimum {
+                input: AtRest { problem, offset }.conjugate_gradients(domain, goal, ideal),
+                flat: Vec::new(),
+                active: Vec::new(),
+            },
+            None => AtRest {
+                problem: &spelled_out(problem, goal),
+                offset,
+            }
+            .newton()?,
+        };
     if all_finite(&optimum.input) {
         Ok(optimum)
     } else {
@@ -77,7 +83,7 @@ pub fn optimum(
 }
 
 struct AtRest<'a> {
-    problem: &'a Problem,
+    problem: &'a Draft,
     /// `H q`.
     offset: Vec<f64>,
 }
@@ -228,12 +234,16 @@ impl AtRest<'_> {
         step * low
     }
 
-    /// Conjugate gradients, from the setpoints that are optimal without effort or springs.
-    fn fleet_optimum(&self, fleet: &Fleet, places: &Places) -> Vec<f64> {
+    /// For a domain of any size. It starts from the input that would give the `ideal` output if G were the identity.
+    fn conjugate_gradients(&self, domain: &dyn Domain, goal: &Goal, ideal: Vec<f64>) -> Vec<f64> {
         let (graph, gain) = (&self.problem.graph, &self.problem.plant.g);
-        let gradient =
-            |input: &[f64]| fleet_gradient(fleet, graph, gain, places, input, &self.output(input));
-        let mut input = places.all().as_flattened().to_vec();
+        let gradient = |input: &[f64]| {
+            let [mut by_input, by_output] =
+                domain.gradients(graph, goal, [input, &self.output(input)]);
+            gain.add_transposed_product(&by_output, &mut by_input);
+            by_input
+        };
+        let mut input = ideal;
         add_scaled(&mut input, -1.0, &self.offset);
         let mut slope = gradient(&input);
         let mut direction: Vec<f64> = slope.iter().map(|slope| -slope).collect();

@@ -4,15 +4,13 @@ use std::sync::Arc;
 
 use nalgebra::DMatrix;
 
-use super::costs::partial_gradients;
-use crate::drone::Fleet;
+use super::costs::{partial_gradients, spelled_out};
 use crate::math::matrix::Matrix;
 use crate::model::cost::{Loss, Term};
-use crate::model::graph::Graph;
 use crate::model::plant::LinearModel;
-use crate::model::{AgentModel, Blocks, CostModel, Problem};
+use crate::model::{AgentModel, Blocks, CostModel, Draft};
 
-/// For drones it covers one axis, since the three are alike and independent.
+/// It covers only the miniature of a domain that has one.
 pub struct Quadratic {
     pub plant: Arc<LinearModel>,
     /// The G that the agents use.
@@ -32,27 +30,15 @@ pub struct Around<'a> {
 
 impl Quadratic {
     /// A Huber term counts as its square, and a custom cost as its Hessian where the run starts.
-    pub fn new(problem: &Problem) -> Self {
-        if let Some((fleet, Ok(plant))) = problem
-            .fleet
+    pub fn new(problem: &Draft) -> Self {
+        let miniature = problem
+            .domain
             .as_ref()
-            .map(|fleet| (fleet, fleet.plant(problem.period, 1)))
-        {
-            let costs = (0..fleet.count())
-                .map(|drone| drone_terms(fleet, &problem.graph, drone))
-                .collect();
-            let on_first_axis: Vec<usize> = (0..fleet.count()).map(|drone| 3 * drone).collect();
-            let gain = problem
-                .agents_gain()
-                .select_rows(&on_first_axis)
-                .select_columns(&on_first_axis);
-            return Self::from_parts(
-                Arc::new(plant),
-                gain,
-                Blocks::new(vec![1; fleet.count()]),
-                costs,
-            );
-        }
+            .and_then(|domain| domain.miniature(problem));
+        let problem = &*miniature.map_or_else(
+            || spelled_out(problem, problem.first_goal().as_ref()),
+            std::borrow::Cow::Owned,
+        );
         let (input, mut output) = (problem.initial_input(), vec![0.0; problem.plant.outputs()]);
         problem
             .plant
@@ -63,8 +49,8 @@ impl Quadratic {
         })
     }
 
-    /// The curvature at one point of a problem without drones.
-    pub fn around(problem: &Problem, point: Around<'_>) -> Self {
+    /// The curvature at one point of a problem that is spelled out.
+    pub fn around(problem: &Draft, point: Around<'_>) -> Self {
         Self::with(problem, |agent| match &agent.cost {
             CostModel::Terms(terms) => terms
                 .iter()
@@ -74,38 +60,27 @@ impl Quadratic {
         })
     }
 
-    fn with(problem: &Problem, terms_of: impl Fn(&AgentModel) -> Vec<Term>) -> Self {
-        let costs = problem.agents.iter().map(terms_of).collect();
-        Self::from_parts(
-            problem.plant.clone(),
-            problem.agents_gain().clone(),
-            problem.blocks.clone(),
-            costs,
-        )
-    }
-
-    fn from_parts(
-        plant: Arc<LinearModel>,
-        gain: Matrix,
-        blocks: Blocks,
-        costs: Vec<Vec<Term>>,
-    ) -> Self {
+    fn with(problem: &Draft, terms_of: impl Fn(&AgentModel) -> Vec<Term>) -> Self {
+        let costs: Vec<Vec<Term>> = problem.agents.iter().map(terms_of).collect();
         Self {
             longest_term: costs.iter().flatten().map(Term::rows).max().unwrap_or(0),
-            plant,
-            gain,
-            blocks,
+            plant: problem.plant.clone(),
+            gain: problem.agents_gain().clone(),
+            blocks: problem.blocks.clone(),
             costs,
         }
     }
 
     /// Whether the curvature is the same everywhere.
-    pub fn is_exact_for(problem: &Problem) -> bool {
+    pub fn is_exact_for(problem: &Draft) -> bool {
         problem.agents.iter().all(|agent| match &agent.cost {
             CostModel::Terms(terms) => !terms
                 .iter()
                 .any(|term| matches!(term.loss, Loss::Huber { .. })),
-            CostModel::Formation => true,
+            CostModel::OfDomain => problem
+                .domain
+                .as_ref()
+                .is_some_and(|domain| domain.is_quadratic()),
             CostModel::Custom(_) => false,
         })
     }
@@ -254,39 +229,4 @@ fn measured_curvature(agent: &AgentModel, input: &[f64], output: &[f64]) -> Term
             weight: Matrix::from_dense(&((&hessian + hessian.transpose()) / 2.0)),
         },
     }
-}
-
-/// The formation cost of one drone on one axis.
-fn drone_terms(fleet: &Fleet, graph: &Graph, drone: usize) -> Vec<Term> {
-    let count = fleet.count();
-    let of_output = |weight: f64, on_output: Matrix| Term {
-        on_input: Matrix::zero(on_output.rows(), count),
-        reference: vec![0.0; on_output.rows()],
-        on_output,
-        loss: Loss::Square { weight },
-    };
-    let own = Matrix::slice(drone..drone + 1, count);
-    let links = graph
-        .neighbors(drone)
-        .enumerate()
-        .flat_map(|(row, other)| [(row, drone, 1.0), (row, other, -1.0)]);
-    vec![
-        of_output(
-            0.5,
-            Matrix::from_entries(graph.links(drone).len(), count, links),
-        ),
-        of_output(
-            2.0,
-            Matrix::from_entries(
-                1,
-                count,
-                (0..count).map(|other| (0, other, 1.0 / count as f64)),
-            ),
-        ),
-        of_output(2.0 * fleet.anchor, own.clone()),
-        Term {
-            on_input: own,
-            ..of_output(fleet.effort[drone], Matrix::zero(1, count))
-        },
-    ]
 }

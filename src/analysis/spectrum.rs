@@ -2,10 +2,10 @@
 
 use nalgebra::{Complex, DMatrix};
 
-use super::closed_loop::{ClosedLoop, probe};
+use super::closed_loop::ClosedLoop;
 use super::quadratic::matrix_of;
 use crate::math::dense;
-use crate::math::vector::{add_scaled, dot, norm};
+use crate::math::vector::{add_scaled, dot, norm, probe};
 
 /// Up to here all eigenvalues cost less than finding the largest few.
 pub const MOST_DENSE_STATES: usize = 300;

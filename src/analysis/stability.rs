@@ -2,14 +2,14 @@
 
 use std::sync::Arc;
 
-use super::closed_loop::{Agents, ClosedLoop, FleetMode, probe};
+use super::closed_loop::{Agents, ClosedLoop};
+use super::costs::spelled_out;
 use super::quadratic::Around;
 use super::{Quadratic, optimum, spectrum};
-use crate::drone::Fleet;
 use crate::math::dense;
-use crate::math::vector::norm;
+use crate::math::vector::{norm, probe};
+use crate::model::Problem;
 use crate::model::faults::rounds_in;
-use crate::model::{Method, Problem};
 
 /// Eigenvalues carry rounding errors, so growth below this is not believed.
 const LEAST_GROWTH: f64 = 1e-9;
@@ -25,23 +25,35 @@ pub struct Stability {
 impl Stability {
     /// `extra_latency` rounds are added to the problem's own.
     pub fn new(problem: &Problem, extra_latency: u64) -> Self {
+        let stages: Vec<_> = problem
+            .stages()
+            .iter()
+            .map(|stage| Self::of_stage(stage, extra_latency))
+            .collect();
+        Self {
+            climbs: stages.iter().any(|stage| stage.climbs),
+            loops: stages.into_iter().flat_map(|stage| stage.loops).collect(),
+        }
+    }
+
+    fn of_stage(problem: &Problem, extra_latency: u64) -> Self {
         let latency = (rounds_in(problem.latency, problem.period) + extra_latency) as usize;
-        let one_drone = |fleet: &Fleet| fleet.single().plant(problem.period, 1).ok().map(Arc::new);
-        if let Some((fleet, plant)) = problem
-            .fleet
+        let algorithm = problem.method.algorithm();
+        let like = problem
+            .domain
             .as_ref()
-            .filter(|_| problem.method == Method::Local)
-            .and_then(|fleet| Some((fleet, one_drone(fleet)?)))
+            .and_then(|domain| domain.like_agents(problem));
+        if let Some((modes, like)) =
+            like.and_then(|like| Some((algorithm.modes(&like, &problem.graph)?, like)))
         {
-            let modes = FleetMode::extremes(fleet, &problem.graph).into_iter();
+            let plant = Arc::new(like.plant);
+            let close = |feedback| ClosedLoop {
+                plant: plant.clone(),
+                latency,
+                feedback,
+            };
             return Self {
-                loops: modes
-                    .map(|mode| ClosedLoop {
-                        plant: plant.clone(),
-                        latency,
-                        feedback: Box::new(mode),
-                    })
-                    .collect(),
+                loops: modes.into_iter().map(close).collect(),
                 climbs: false,
             };
         }
@@ -60,7 +72,7 @@ impl Stability {
             feedback: Box::new(Agents {
                 problem: quadratic,
                 graph: problem.graph.clone(),
-                method: problem.method,
+                algorithm,
             }),
         };
         Self {
@@ -129,12 +141,13 @@ fn custom_curvature_at_optimum(problem: &Problem) -> Option<Quadratic> {
     if !problem.has_custom_cost() {
         return None;
     }
-    let input = optimum(problem, &problem.plant.disturbance, &Default::default())
+    let goal = problem.first_goal();
+    let input = optimum(problem, &problem.plant.disturbance, goal.as_ref())
         .ok()?
         .input;
     let output = problem.plant.output_at_rest(&input);
     Some(Quadratic::around(
-        problem,
+        &spelled_out(problem, goal.as_ref()),
         Around {
             input: &input,
             output: &output,
@@ -169,6 +182,7 @@ fn cautious_step(closed: &ClosedLoop) -> f64 {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::model::Method;
     use crate::scenario::{self, Overrides};
 
     /// A ring of like drones has repeated eigenvalues, on which some QR iterations never end, or end wrongly.

@@ -7,24 +7,27 @@ use super::quadratic::matrix_of;
 use super::{Optimum, Quadratic};
 use crate::math::dense;
 use crate::math::vector::{add_scaled, dot};
-use crate::model::{Method, Problem};
+use crate::model::Problem;
 
 const MOST_UNKNOWNS: usize = 2500;
 
-/// Each agent's copy of u at rest; one input for all, with a method other than F-DGD.
+/// Each agent's copy of u at rest; one input for all, with a method whose copies come to agree.
 /// `None` where that takes more than a linear solve of moderate size.
 pub fn rest_point(problem: &Problem, step_size: f64, optimum: &Optimum) -> Option<Vec<Vec<f64>>> {
-    let (size, is_fdgd) = (problem.blocks.inputs(), problem.method == Method::Fdgd);
-    // Without effort, every drone's own gradient vanishes at the optimum, so the copies have nothing to disagree about.
-    let is_unanimous = problem
-        .fleet
-        .as_ref()
-        .is_some_and(|fleet| fleet.effort.iter().all(|&effort| effort == 0.0));
-    if is_unanimous || (!is_fdgd && problem.believed_gain.is_none()) {
+    let (size, rests_apart) = (
+        problem.blocks.inputs(),
+        problem.method.algorithm().rests_apart(),
+    );
+    let is_unanimous = !problem.has_custom_cost()
+        && problem
+            .domain
+            .as_ref()
+            .is_some_and(|domain| domain.is_unanimous());
+    if is_unanimous || (!rests_apart && problem.believed_gain.is_none()) {
         return Some(vec![optimum.input.clone()]);
     }
-    let copies = if is_fdgd { problem.agents.len() } else { 1 };
-    if problem.fleet.is_some()
+    let copies = if rests_apart { problem.agents.len() } else { 1 };
+    if problem.domain.is_some()
         || problem.has_constraints()
         || !Quadratic::is_exact_for(problem)
         || copies * size > MOST_UNKNOWNS
@@ -36,7 +39,7 @@ pub fn rest_point(problem: &Problem, step_size: f64, optimum: &Optimum) -> Optio
     let quadratic = Quadratic::new(problem);
     let mut scratch = quadratic.scratch();
     let copy_of = |agent: usize| {
-        if is_fdgd {
+        if rests_apart {
             agent * size..(agent + 1) * size
         } else {
             0..size
@@ -57,7 +60,7 @@ pub fn rest_point(problem: &Problem, step_size: f64, optimum: &Optimum) -> Optio
                 imbalance,
                 &mut scratch,
             );
-            for &(neighbor, weight) in problem.graph.links(agent).iter().filter(|_| is_fdgd) {
+            for &(neighbor, weight) in problem.graph.links(agent).iter().filter(|_| rests_apart) {
                 add_scaled(imbalance, weight / step_size, own);
                 add_scaled(imbalance, -weight / step_size, &state[copy_of(neighbor)]);
             }

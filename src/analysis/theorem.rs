@@ -46,7 +46,7 @@ impl Theorem {
         problem
             .plant
             .write_output(&problem.plant.initial_state, &input, &mut output);
-        let are_squares = problem.fleet.is_none() && Quadratic::is_exact_for(problem);
+        let are_squares = problem.domain.is_none() && Quadratic::is_exact_for(problem);
         let (mut curvature, mut excess) = (0.0, 0.0);
         for (index, agent) in problem.agents.iter().enumerate() {
             let hessian = SymmetricEigen::new(&quadratic.hessian_of(index));
@@ -58,12 +58,11 @@ impl Theorem {
         }
         if !are_squares {
             // No cost is negative, so this is at least the excess over the least costs.
-            let places = problem.places();
             excess = total_cost(
                 problem,
                 &input,
                 &output,
-                &places,
+                problem.first_goal().as_ref(),
                 &vec![true; problem.agents.len()],
             );
         }

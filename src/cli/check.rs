@@ -156,7 +156,11 @@ fn describe_accuracy(check: &Check, problem: &Problem, listing: &mut Listing) {
             );
             listing.quantity(
                 "copies, on average",
-                problem.method.keeps_copies().then_some(error.copies),
+                problem
+                    .method
+                    .algorithm()
+                    .keeps_copies()
+                    .then_some(error.copies),
                 source,
             );
         }

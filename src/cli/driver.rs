@@ -5,6 +5,8 @@ use std::time::{Duration, Instant};
 use indicatif::{ProgressBar, ProgressStyle};
 
 use super::options::positive;
+use crate::drone::FlightPlan;
+use crate::method::Progress;
 use crate::model::faults::rounds_in;
 use crate::planner::Plan;
 use crate::sim::{self, Engine, Gauge, Settling};
@@ -19,6 +21,10 @@ const MOST_SWINGING_ROUNDS: u64 = 100_000;
 /// Movement, as a share of the journey, that counts as rest. Nobody waits for a drone's last micrometre.
 const AT_REST: f64 = 1e-11;
 const DRONES_AT_REST: f64 = 1e-4;
+/// Private costs can have much slower modes than a formation.
+const PRIVATE_COSTS_AT_REST: f64 = 1e-6;
+/// Seconds for which drones must have been blocked before a run gives up.
+const BLOCKED_FOR_GOOD: f64 = 30.0;
 /// The work between two looks at the clock and at Ctrl-C.
 const WORK_PER_STRIDE: u64 = 20_000_000;
 /// After a signal, to finish the stride and say how far the run got.
@@ -88,6 +94,7 @@ pub struct Driver<'a> {
     pub gauge: Gauge,
     /// Whether the loop came to rest; `None` if the run had a given length.
     pub settled: Option<bool>,
+    blocked_since: Option<u64>,
 }
 
 impl<'a> Driver<'a> {
@@ -98,6 +105,7 @@ impl<'a> Driver<'a> {
             engine,
             gauge: Gauge::new(plan.problem.clone()),
             settled: None,
+            blocked_since: None,
         })
     }
 
@@ -108,16 +116,18 @@ impl<'a> Driver<'a> {
             .duration
             .map(|seconds| rounds_in(seconds, problem.period)));
         // The swarm reacts to its last event only when the timeouts have run out.
-        let eventful = problem.events.last().map_or(0, |event| {
+        let eventful = problem.last_change().map_or(0, |at| {
             rounds_in(
-                event.at + 2.0 * problem.timeouts.neighbor.max(problem.timeouts.input),
+                at + 2.0 * problem.timeouts.neighbor.max(problem.timeouts.input),
                 problem.period,
             )
         });
         let rounds =
             given.unwrap_or_else(|| eventful.saturating_add(self.patience().min(BUDGET / work)));
-        let at_rest = if problem.fleet.is_some() {
+        let at_rest = if problem.seeks_places() {
             DRONES_AT_REST
+        } else if problem.fleet().is_some() {
+            PRIVATE_COSTS_AT_REST
         } else {
             AT_REST
         };
@@ -128,7 +138,11 @@ impl<'a> Driver<'a> {
             observer.observe(self.engine.as_ref(), &mut self.gauge)?;
             if given.is_none() && step == next_look {
                 next_look = settling.look(step, self.engine.input(), self.engine.output());
-                self.settled = Some(settling.movement() <= at_rest);
+                self.settled = Some(settling.movement() <= at_rest && self.is_done_trying());
+                // Blocked drones try again now and then, and so never rest.
+                if step >= eventful && self.is_stuck(step) {
+                    return Ok(());
+                }
             }
             if step == rounds && self.settled == Some(false) && !self.plan.is_stable {
                 return Err(self.failure(format!("the loop still swings after {step} rounds")));
@@ -148,6 +162,33 @@ impl<'a> Driver<'a> {
                 .advance(next - step)
                 .map_err(|diverged| self.failure(diverged))?;
         }
+    }
+
+    /// The agents that fare so.
+    pub fn agents_that_are(&self, progress: Progress) -> impl Iterator<Item = usize> {
+        (0..self.plan.problem.agents.len())
+            .filter(move |&agent| self.engine.progress(agent) == progress)
+    }
+
+    /// Whether the course, if any, has ended, and nobody is looking for a way round something.
+    fn is_done_trying(&self) -> bool {
+        let (plan, time) = (
+            self.engine.goal().and_then(FlightPlan::in_goal),
+            self.engine.steps() as f64 * self.plan.problem.period,
+        );
+        let has_ended = plan
+            .and_then(|plan| plan.course.as_ref())
+            .is_none_or(|course| course.end() <= time);
+        has_ended && self.agents_that_are(Progress::Hindered).next().is_none()
+    }
+
+    fn is_stuck(&mut self, step: u64) -> bool {
+        let is_blocked =
+            self.is_done_trying() && self.agents_that_are(Progress::Blocked).next().is_some();
+        self.blocked_since = is_blocked.then(|| self.blocked_since.unwrap_or(step));
+        self.blocked_since.is_some_and(|since| {
+            step - since >= rounds_in(BLOCKED_FOR_GOOD, self.plan.problem.period)
+        })
     }
 
     fn failure(&self, cause: impl std::fmt::Display) -> Error {

@@ -86,7 +86,7 @@ impl Args {
                 .unwrap_or_default()
         });
         Identifier::new(base, &bounds.collect::<Vec<_>>(), probing)
-            .map_err(|cause| Error::input(cause).at(&problem.origin))
+            .map_err(|cause| Error::input(cause.to_string()).at(&problem.origin))
     }
 }
 

@@ -3,6 +3,7 @@
 mod agent;
 mod bridge;
 mod check;
+mod compare;
 mod driver;
 mod identify;
 #[cfg(feature = "ros")]
@@ -49,6 +50,8 @@ enum Subcommand {
     Check(check::Args),
     /// Compare step sizes, methods or losses on one scenario
     Sweep(sweep::Args),
+    /// Compare the total cost with a plan made without feedback, and with selfish agents
+    Compare(compare::Args),
     /// Draw the paper's figure: the error at four step sizes, the inputs and the outputs
     Paper(paper::Args),
     /// Measure the sensitivity G by nudging each input
@@ -106,6 +109,7 @@ fn execute(command: &Subcommand) -> Result<()> {
         Subcommand::Simulate(args) => simulate::run(args),
         Subcommand::Check(args) => check::run(args),
         Subcommand::Sweep(args) => sweep::run(args),
+        Subcommand::Compare(args) => compare::run(args),
         Subcommand::Paper(args) => paper::run(args),
         Subcommand::Identify(args) => identify::run(args),
         Subcommand::New(args) => new::run(args),

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use super::node::NodeArgs;
 use crate::model::Problem;
 use crate::scenario::{self, Overrides};
-use crate::views::files::MonitorView;
+use crate::views::MonitorView;
 use crate::{Error, Result};
 
 #[derive(clap::Args)]
@@ -36,7 +36,7 @@ fn load_truth(scenario: &Path, args: &Args, view: &MonitorView) -> Result<Proble
         period: Some(view.period),
     };
     let problem = scenario::load(scenario, &overrides)?;
-    let drones = problem.fleet.as_ref().map_or(0, |fleet| fleet.count());
+    let drones = problem.fleet().map_or(0, |fleet| fleet.count());
     if (&problem.blocks, problem.plant.outputs(), drones)
         == (&view.blocks, view.outputs, view.drones())
         && problem.names() == view.names

@@ -53,7 +53,7 @@ pub fn print_json(value: &impl serde::Serialize) -> Result<()> {
 
 /// What to say after an input's distance from the optimum at rest.
 pub fn offset_hint(method: Method, error: f64, input: &[f64]) -> &'static str {
-    if method == Method::Fdgd && error > 0.01 * crate::math::vector::norm(input) {
+    if method.algorithm().rests_apart() && error > 0.01 * crate::math::vector::norm(input) {
         "; a smaller step size shrinks F-DGD's offset, and `--method exact` has none"
     } else {
         ""

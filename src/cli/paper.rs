@@ -6,7 +6,7 @@ use super::driver::Length;
 use super::options::print;
 use super::sweep::{Common, run_one, vary};
 use crate::Result;
-use crate::model::{Method, Problem, StepSize};
+use crate::model::{Method, StepSize};
 use crate::report::PlotFile;
 
 /// The step sizes of the paper's figure. Its inputs and outputs are those of the last.
@@ -27,14 +27,11 @@ pub struct Args {
 }
 
 pub fn run(args: &Args) -> Result<()> {
-    let problem = Problem {
-        method: Method::Fdgd,
-        ..args.common.load(&args.scenario)?
-    };
+    let problem = args.common.load(&args.scenario)?.with_method(Method::Fdgd);
     let plot = PlotFile::create(&args.plot)?;
     let problems = vary(vec![problem], &PAPER_STEP_SIZES, |problem, step_size| {
         problem.step_size = StepSize::Fixed(step_size)
-    });
+    })?;
     let length = Length {
         steps: args.common.length.steps.or(args
             .common

@@ -5,8 +5,10 @@ use serde::Serialize;
 use super::driver::{Driver, Length, Observer};
 use super::options::{Listing, ScenarioArgs, number, numbers, offset_hint, print_json, warn};
 use crate::Result;
-use crate::drone::{closest_pair, point_of};
+use crate::drone::{ArrivalWatch, FlightPlan, closest_pair, point_of};
+use crate::error::listed;
 use crate::math::vector::assign;
+use crate::method::Progress;
 use crate::model::{Method, StepSize};
 use crate::planner::Plan;
 use crate::report::{self, Recorder, Subject};
@@ -41,6 +43,8 @@ struct Watch {
     agents: usize,
     period: f64,
     flight: Option<Extremes>,
+    /// For drones, with its last verdict.
+    arrival: Option<(ArrivalWatch, bool)>,
 }
 
 impl Observer for Watch {
@@ -57,12 +61,20 @@ impl Observer for Watch {
             flight.top_speed = moves.fold(flight.top_speed, |top, moved| {
                 top.max(moved / flight.period)
             });
-            flight.least_separation = closest_pair(positions).map(|(apart, ..)| {
-                flight
-                    .least_separation
-                    .map_or(apart, |least| least.min(apart))
-            });
-            assign(&mut flight.previous, positions);
+            flight.least_separation =
+                closest_pair(&positions[..engine.input().len()]).map(|(apart, ..)| {
+                    flight
+                        .least_separation
+                        .map_or(apart, |least| least.min(apart))
+                });
+            assign(&mut flight.previous, &positions[..engine.input().len()]);
+        }
+        if let Some((watch, has_arrived)) = &mut self.arrival {
+            let seen = engine
+                .goal()
+                .and_then(FlightPlan::in_goal)
+                .zip(engine.published());
+            *has_arrived = seen.is_some_and(|(plan, output)| watch.has_arrived(plan, output));
         }
         if self.recorder.wants_curves(step) {
             self.recorder
@@ -95,6 +107,9 @@ struct Summary<'a> {
     formation_error: Option<f64>,
     least_separation: Option<f64>,
     top_speed: Option<f64>,
+    /// Null unless the agents are drones.
+    arrived: Option<bool>,
+    blocked: Vec<&'a str>,
     warnings: &'a [String],
 }
 
@@ -108,8 +123,7 @@ pub fn run(args: &Args) -> Result<()> {
     warn(&plan.warnings);
     let (problem, period) = (&plan.problem, plan.problem.period);
     let is_watched = problem
-        .fleet
-        .as_ref()
+        .fleet()
         .is_some_and(|fleet| fleet.count() <= MOST_WATCHED_DRONES);
     let flight = is_watched.then(|| Extremes {
         period,
@@ -122,6 +136,9 @@ pub fn run(args: &Args) -> Result<()> {
         agents: problem.agents.len(),
         period,
         flight,
+        arrival: problem
+            .fleet()
+            .map(|_| (ArrivalWatch::new(period, problem.seeks_places()), false)),
     };
 
     let mut driver = Driver::new(&plan)?;
@@ -134,6 +151,19 @@ pub fn run(args: &Args) -> Result<()> {
     // The files of a run that diverged show how it got there.
     outcome.and(watch.recorder.finish())?;
 
+    let blocked: Vec<_> = driver
+        .agents_that_are(Progress::Blocked)
+        .map(|agent| problem.agents[agent].name.as_str())
+        .collect();
+    let mut warnings = engine.warnings().to_vec();
+    if !blocked.is_empty() {
+        warnings.push(format!(
+            "blocked: {} found no way past; give them more room, or try `assign: nearest`",
+            listed(&blocked)
+        ));
+    }
+    warn(&warnings);
+    warnings.splice(..0, plan.warnings.iter().cloned());
     let summary = Summary {
         steps: last.step,
         time: last.time,
@@ -144,6 +174,7 @@ pub fn run(args: &Args) -> Result<()> {
         output: last.output,
         estimates: problem
             .method
+            .algorithm()
             .keeps_copies()
             .then(|| (0..watch.agents).map(|agent| engine.copy(agent)).collect()),
         error: last.error,
@@ -156,7 +187,12 @@ pub fn run(args: &Args) -> Result<()> {
             .as_ref()
             .and_then(|flight| flight.least_separation),
         top_speed: watch.flight.as_ref().map(|flight| flight.top_speed),
-        warnings: &plan.warnings,
+        arrived: watch
+            .arrival
+            .as_ref()
+            .map(|(_, has_arrived)| *has_arrived && blocked.is_empty()),
+        blocked,
+        warnings: &warnings,
     };
     if args.json {
         print_json(&summary)
@@ -180,6 +216,7 @@ fn describe(plan: &Plan, summary: &Summary<'_>) -> Result<()> {
         number(summary.step_size)
     ));
     let ending = match summary.settled {
+        Some(_) if !summary.blocked.is_empty() => ", then blocked",
         Some(true) => ", then at rest",
         Some(false) => ", still moving (--steps runs longer)",
         None => "",
@@ -192,12 +229,24 @@ fn describe(plan: &Plan, summary: &Summary<'_>) -> Result<()> {
             number(summary.time)
         ),
     );
+    match summary.arrived {
+        Some(_) if !summary.blocked.is_empty() => listing.row(
+            "arrived",
+            format!("no, blocked: {}", listed(&summary.blocked)),
+        ),
+        Some(has_arrived) => listing.row("arrived", if has_arrived { "yes" } else { "no" }),
+        None => {}
+    }
     listing.formation_error(summary.formation_error);
     listing.quantity("least separation", summary.least_separation, "m");
     listing.quantity("top speed", summary.top_speed, "m/s");
     let hint = summary
         .input_error
-        .filter(|_| summary.settled == Some(true) && problem.believed_gain.is_none())
+        .filter(|_| {
+            summary.settled == Some(true)
+                && problem.believed_gain.is_none()
+                && summary.blocked.is_empty()
+        })
         .map_or("", |error| {
             offset_hint(summary.method, error, summary.input)
         });

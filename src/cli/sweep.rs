@@ -6,7 +6,7 @@ use serde::Serialize;
 
 use super::driver::{Driver, Length, Observer};
 use super::options::{number, print, print_json, warn};
-use crate::model::{Method, Problem, StepSize};
+use crate::model::{Draft, Method, Problem, StepSize};
 use crate::planner::Plan;
 use crate::report::{PlotFile, Subject, Trace};
 use crate::scenario::{self, Overrides};
@@ -132,16 +132,13 @@ pub fn run_one(problem: Problem, length: Length) -> Result<(SweepRow, Trace)> {
 pub fn vary<T: Copy>(
     problems: Vec<Problem>,
     values: &[T],
-    apply: impl Fn(&mut Problem, T),
-) -> Vec<Problem> {
+    apply: impl Fn(&mut Draft, T),
+) -> Result<Vec<Problem>> {
     if values.is_empty() {
-        return problems;
+        return Ok(problems);
     }
-    let varied = |problem: &Problem, value: T| {
-        let mut problem = problem.clone();
-        apply(&mut problem, value);
-        problem
-    };
+    let varied =
+        |problem: &Problem, value: T| Ok(problem.clone().edit(|draft| apply(draft, value))?);
     problems
         .iter()
         .flat_map(|problem| {
@@ -209,7 +206,7 @@ impl Common {
             let settling = outcome
                 .settling_rounds
                 .map_or("never".into(), |rounds| rounds.to_string());
-            let copies = if outcome.method.keeps_copies() {
+            let copies = if outcome.method.algorithm().keeps_copies() {
                 error(outcome.error)
             } else {
                 "no copies".into()
@@ -236,13 +233,13 @@ pub fn run(args: &Args) -> Result<()> {
     );
     let problems = vary(vec![problem], &args.methods, |problem, method| {
         problem.method = method
-    });
+    })?;
     let problems = vary(problems, &args.losses, |problem, loss| {
         (problem.network.links.loss, problem.network.output.loss) = (loss, loss)
-    });
+    })?;
     let problems = vary(problems, &args.step_sizes, |problem, step_size| {
         problem.step_size = step_size
-    });
+    })?;
     problems.iter().try_for_each(crate::views::admit_method)?;
     let (outcomes, traces): (Vec<_>, Vec<_>) = problems
         .into_iter()

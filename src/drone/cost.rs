@@ -1,98 +1,283 @@
-//! A drone's share of the formation cost.
+//! A drone's cost, written once as a list of pulls. Its value, gradient and curvature all follow from that list.
 
 use serde::{Deserialize, Serialize};
 
-use super::{Point, Vector, point_of};
+use super::course::Blend;
+use super::plan::Reference;
+use super::{Airspace, End, FlightPlan, Point, Pull, Vector, add_at, point_of};
+use crate::method::{PrivateCost, Reading};
 
-/// Where the drones should be: each at the target plus its slot.
-#[derive(Debug, Clone, PartialEq, Default, Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
-pub struct Places {
-    pub target: Point,
-    pub slots: Vec<Point>,
-}
+/// The weights of the pulls between neighbors, and on the swarm's mean position.
+pub(super) const LINK_WEIGHT: f64 = 0.5;
+pub(super) const MEAN_WEIGHT: f64 = 2.0;
 
-impl Places {
-    #[inline]
-    pub fn of(&self, drone: usize) -> Vector {
-        Vector::from(self.target) + Vector::from(self.slots[drone])
-    }
-
-    pub fn all(&self) -> Vec<Point> {
-        (0..self.slots.len())
-            .map(|drone| self.of(drone).into())
-            .collect()
-    }
-
-    /// The largest distance of a live drone from its place; `None` if none is live.
-    pub fn formation_error(
-        &self,
-        positions: &[f64],
-        is_live: impl Fn(usize) -> bool,
-    ) -> Option<f64> {
-        (0..self.slots.len())
-            .filter(|&drone| is_live(drone))
-            .map(|drone| self.miss(positions, drone).norm())
-            .reduce(f64::max)
-    }
-
-    /// How far `drone` is from its place, as a vector.
-    #[inline]
-    pub fn miss(&self, positions: &[f64], drone: usize) -> Vector {
-        point_of(positions, drone) - self.of(drone)
-    }
-}
-
-/// With mᵢ the miss of drone i:
+/// With mᵢ the vector from drone i's place to its position:
 /// `Φᵢ = ¼ Σⱼ ‖mᵢ − mⱼ‖² + anchor·‖mᵢ‖² + effort/2·‖uᵢ − home‖² + ‖mean(m)‖²`,
 /// summed over its neighbors and averaged over the drones that are present.
 ///
-/// The last term is common to all drones; the others are private.
-#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+/// The last term is common to all drones; the others are private, and so are the `terms` on top.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct FormationCost {
     pub anchor: f64,
     pub effort: f64,
     pub home: Point,
+    /// With no formation, only the effort and the terms remain.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub has_no_place: bool,
+    /// Each list with the time from which it replaces the one before, ascending.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub terms: Vec<(f64, Vec<Pull>)>,
+}
+
+/// Where everything is, and where it should be.
+pub(super) struct Scene<'a> {
+    pub output: &'a [f64],
+    pub reference: Reference<'a>,
+    /// Over the drones that are present.
+    pub mean_position: Vector,
+    pub mean_place: Vector,
+    pub present: usize,
+    absent: &'a [u32],
+    /// On the plant's clock. It decides which terms count.
+    pub time: f64,
+}
+
+impl<'a> Scene<'a> {
+    /// `position_sum` is over all `drones`, and `absent` is ascending.
+    #[inline]
+    pub fn new(
+        output: &'a [f64],
+        reference: Reference<'a>,
+        position_sum: Vector,
+        drones: usize,
+        absent: &'a [u32],
+    ) -> Self {
+        let (mut mean_position, mut mean_place, mut present) =
+            (position_sum, reference.sum(), drones);
+        for drone in absent
+            .iter()
+            .map(|&drone| drone as usize)
+            .take_while(|&drone| drone < drones)
+        {
+            mean_position -= point_of(output, drone);
+            mean_place -= reference.of(drone);
+            present -= 1;
+        }
+        let share = 1.0 / present.max(1) as f64;
+        Self {
+            output,
+            reference,
+            mean_position: share * mean_position,
+            mean_place: share * mean_place,
+            present,
+            absent,
+            time: 0.0,
+        }
+    }
+}
+
+impl Scene<'_> {
+    #[inline(always)]
+    pub fn residual(&self, pull: &Pull, setpoint: Vector) -> Vector {
+        let of = match pull.of {
+            End::Body(body) => point_of(self.output, body),
+            End::Mean => self.mean_position,
+            End::Setpoint => setpoint,
+        };
+        pull.to.map_or(of, |body| of - point_of(self.output, body)) - Vector::from(pull.offset)
+    }
+
+    /// Hands `add` the pull's gradient by each end.
+    #[inline(always)]
+    pub fn differentiate(&self, pull: &Pull, setpoint: Vector, mut add: impl FnMut(End, Vector)) {
+        let slope = pull.slope(self.residual(pull, setpoint));
+        add(pull.of, slope);
+        if let Some(body) = pull.to {
+            add(End::Body(body), -slope);
+        }
+    }
 }
 
 impl FormationCost {
-    /// The gradient of a link's term by this drone's position. By the neighbor's, it is the negative.
-    #[inline]
-    pub fn link_gradient(miss: Vector, neighbor_miss: Vector) -> Vector {
-        (miss - neighbor_miss) / 2.0
+    pub(super) fn own_weight(&self) -> f64 {
+        2.0 * self.anchor
     }
 
-    /// The gradient by one drone's position of the common term, summed over all drones present.
-    #[inline]
-    pub fn centroid_gradient(mean_miss: Vector) -> Vector {
-        2.0 * mean_miss
+    /// Whether it is least where the drone is at its place.
+    pub fn seeks_place(&self) -> bool {
+        self.effort == 0.0 && !self.has_no_place && self.all_terms().next().is_none()
     }
 
-    /// By its own position.
     #[inline]
-    pub fn anchor_gradient(&self, miss: Vector) -> Vector {
-        2.0 * self.anchor * miss
+    pub fn terms_at(&self, time: f64) -> &[Pull] {
+        let begun = &self.terms[..self.terms.partition_point(|(from, _)| *from <= time)];
+        begun.last().map_or(&[], |(_, terms)| terms)
     }
 
-    /// By its own setpoint.
-    #[inline]
-    pub fn effort_gradient(&self, setpoint: Vector) -> Vector {
-        self.effort * (setpoint - Vector::from(self.home))
+    /// From the start on, and whatever replaces the other terms.
+    pub fn add_to_all_terms(&mut self, pull: Pull) {
+        if self.terms.first().is_none_or(|(from, _)| *from > 0.0) {
+            self.terms.insert(0, (0.0, Vec::new()));
+        }
+        self.terms
+            .iter_mut()
+            .for_each(|(_, terms)| terms.push(pull));
     }
 
-    pub fn value(
+    pub fn all_terms(&self) -> impl Iterator<Item = &Pull> {
+        self.terms.iter().flat_map(|(_, terms)| terms)
+    }
+
+    #[inline(always)]
+    pub fn effort_pull(&self) -> Pull {
+        Pull::plain(End::Setpoint, None, self.home.into(), self.effort)
+    }
+
+    /// `bodies` counts the drones and the points.
+    pub fn is_sound(&self, bodies: usize) -> bool {
+        self.all_terms().all(|pull| pull.is_sound(bodies))
+            && self.terms.is_sorted_by(|a, b| a.0 <= b.0)
+            && [self.anchor, self.effort]
+                .iter()
+                .all(|weight| (0.0..f64::INFINITY).contains(weight))
+            && crate::math::vector::all_finite(&self.home)
+    }
+
+    /// The pulls of drone `own` at `time`, but for those that read a drone or a point which is not present.
+    #[inline(always)]
+    pub(super) fn for_each_pull(
         &self,
-        setpoint: Vector,
-        miss: Vector,
-        neighbor_misses: impl Iterator<Item = Vector>,
-        mean_miss: Vector,
-    ) -> f64 {
-        neighbor_misses
-            .map(|other| (miss - other).norm_squared() / 4.0)
-            .sum::<f64>()
-            + self.anchor * miss.norm_squared()
-            + self.effort / 2.0 * (setpoint - Vector::from(self.home)).norm_squared()
-            + mean_miss.norm_squared()
+        own: usize,
+        neighbors: impl Iterator<Item = usize>,
+        scene: &Scene<'_>,
+        mut visit: impl FnMut(Pull),
+    ) {
+        let is_present = |body: usize| scene.absent.binary_search(&(body as u32)).is_err();
+        if !self.has_no_place {
+            let (of, place) = (End::Body(own), scene.reference.of(own));
+            for neighbor in neighbors.filter(|&neighbor| is_present(neighbor)) {
+                visit(Pull::plain(
+                    of,
+                    Some(neighbor),
+                    place - scene.reference.of(neighbor),
+                    LINK_WEIGHT,
+                ));
+            }
+            visit(Pull::plain(of, None, place, self.own_weight()));
+            visit(Pull::plain(End::Mean, None, scene.mean_place, MEAN_WEIGHT));
+        }
+        if self.effort > 0.0 {
+            visit(self.effort_pull());
+        }
+        self.terms_at(scene.time)
+            .iter()
+            .filter(|pull| pull.bodies().all(is_present))
+            .for_each(|&pull| visit(pull));
+    }
+}
+
+/// A [`FormationCost`] as the agent of one drone computes it.
+pub struct DroneCost {
+    pub cost: FormationCost,
+    pub own: usize,
+    pub neighbors: Vec<usize>,
+    pub drones: usize,
+    /// Per point, the drones that carry it.
+    pub carriers: Vec<Vec<usize>>,
+    /// Whether the variables are just its own block and its neighbors'. That needs drones that do not push on each other.
+    pub in_pieces: bool,
+    pub period: f64,
+    /// Seconds by which the positions in an output are old.
+    pub latency: f64,
+    pub blend: Blend,
+    pub missing_point: Option<usize>,
+}
+
+impl PrivateCost for DroneCost {
+    fn add_gradient(
+        &mut self,
+        variables: &[f64],
+        reading: &Reading<'_>,
+        by_input: &mut [f64],
+        by_output: &mut [f64],
+    ) {
+        self.missing_point = None;
+        let Some((plan, airspace)) = reading
+            .of_domain::<FlightPlan, Airspace>()
+            .filter(|_| reading.is_present(self.own))
+        else {
+            return;
+        };
+        let reference = plan.reference(
+            reading.plant,
+            reading.round as f64 * self.period - self.latency,
+            &mut self.blend,
+        );
+        let mut scene = Scene::new(
+            reading.output,
+            reference,
+            airspace.position_sum,
+            self.drones,
+            reading.absent,
+        );
+        scene.time = reading.round as f64 * self.period;
+        let read = self.cost.terms_at(scene.time).iter().flat_map(Pull::bodies);
+        self.missing_point = read
+            .filter(|&body| body >= self.drones)
+            .find(|&point| !reading.is_present(point));
+        let (own, neighbors) = (self.own, self.neighbors.iter().copied());
+        if self.in_pieces {
+            let mut add = |drone: usize, slope| {
+                let place = if drone == own {
+                    Some(0)
+                } else {
+                    self.neighbors
+                        .iter()
+                        .position(|&neighbor| neighbor == drone)
+                        .map(|link| link + 1)
+                };
+                place
+                    .into_iter()
+                    .for_each(|place| add_at(by_input, place, slope));
+            };
+            return self.cost.for_each_pull(own, neighbors, &scene, |pull| {
+                scene.differentiate(&pull, point_of(variables, 0), |end, slope| match end {
+                    End::Body(drone) if drone < self.drones => add(drone, slope),
+                    End::Body(point) => {
+                        let carriers = &self.carriers[point - self.drones];
+                        carriers
+                            .iter()
+                            .for_each(|&drone| add(drone, slope / carriers.len() as f64));
+                    }
+                    // Every drone knows the common term, so each differentiates the whole swarm's sum of it for its own block.
+                    End::Mean | End::Setpoint => add(own, slope),
+                });
+            });
+        }
+        self.cost.for_each_pull(own, neighbors, &scene, |pull| {
+            scene.differentiate(&pull, point_of(variables, own), |end, slope| match end {
+                End::Body(body) => add_at(by_output, body, slope),
+                End::Setpoint => add_at(by_input, own, slope),
+                End::Mean => {
+                    let share = slope / scene.present as f64;
+                    (0..self.drones).for_each(|drone| add_at(by_output, drone, share));
+                    let absent = reading
+                        .absent
+                        .iter()
+                        .map(|&drone| drone as usize)
+                        .take_while(|&drone| drone < self.drones);
+                    absent.for_each(|drone| add_at(by_output, drone, -share));
+                }
+            });
+        });
+    }
+
+    fn missing_sensor(&self) -> Option<usize> {
+        self.missing_point
+    }
+
+    fn applies_gain(&self) -> bool {
+        self.in_pieces
     }
 }

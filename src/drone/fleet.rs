@@ -1,16 +1,21 @@
-//! A drone scenario, and the linear plant that it stands for.
+//! A drone scenario, as the domain of a problem.
+
+use std::sync::Arc;
 
 use nalgebra::DMatrix;
 
-use super::{FormationCost, Places, Point, Response, Safety};
-use crate::math::dense;
-use crate::math::matrix::Matrix;
-use crate::model::graph::{Graph, Topology};
-use crate::model::plant::LinearModel;
-use crate::model::{AgentModel, Blocks, CostModel, Problem};
-
-/// Springs make G dense, which limits the count.
-const MOST_COUPLED_DRONES: usize = 300;
+use super::cost::{LINK_WEIGHT, MEAN_WEIGHT, Scene};
+use super::navigator::first_plan;
+use super::points::{drone_shares, with_points};
+use super::route::Planner;
+use super::{
+    Assign, End, FleetError, FlightPlan, Formation, FormationCost, Itinerary, NamedPoint, Places,
+    Point, Pull, Response, Safety, Sensitivity, Vector, Zone, add_at, point_of,
+};
+use crate::math::dense::SymmetricEigen;
+use crate::model::cost::Term;
+use crate::model::graph::Graph;
+use crate::model::{AgentModel, Blocks, CostModel, Domain, Draft, Goal, LikeAgents};
 
 /// Every list has one entry per drone.
 #[derive(Debug, Clone, PartialEq)]
@@ -19,19 +24,43 @@ pub struct Fleet {
     pub response: Response,
     /// Whether the scenario gives both the response and the latency, as the bridges require.
     pub vehicle_stated: bool,
+    /// The problem's period, in seconds.
+    pub period: f64,
     pub homes: Vec<Point>,
-    /// The default target is (4, 3, 3), and the default formation a circle.
+    pub formation: Formation,
+    pub assign: Assign,
+    pub close_gaps: bool,
+    /// The first ones: that formation, assigned, at the first target. No slots with `formation: none`.
     pub places: Places,
     /// In m/s².
     pub wind: Vec<Point>,
     /// The stiffness in 1/s² of springs between drones i and i+1, which model a shared load. 0 by default.
     pub coupling: f64,
-    /// Each drone's private weight on its setpoint's distance from home. 0 by default.
-    pub effort: Vec<f64>,
-    /// The weight that ties each drone to its own place. [`Fleet::DEFAULT_ANCHOR`] by default.
-    pub anchor: f64,
+    pub costs: Vec<FormationCost>,
+    pub points: Vec<NamedPoint>,
     /// On by default.
     pub safety: Option<Safety>,
+    pub keep_out: Vec<Zone>,
+    /// The scenario's orders, each with its time, ascending.
+    pub schedule: Vec<(f64, Itinerary)>,
+    /// Whether a course leads to the first places.
+    pub flies_a_course: bool,
+}
+
+impl Draft {
+    /// `None` unless the agents are drones.
+    pub fn fleet(&self) -> Option<&Fleet> {
+        (self.domain.as_deref()? as &dyn std::any::Any).downcast_ref()
+    }
+
+    /// Whether the agents are drones whose costs are least at their places.
+    pub fn seeks_places(&self) -> bool {
+        self.fleet().is_some_and(Fleet::seeks_places) && !self.has_custom_cost()
+    }
+
+    pub fn safety(&self) -> Option<Safety> {
+        self.fleet()?.safety
+    }
 }
 
 impl Fleet {
@@ -41,164 +70,409 @@ impl Fleet {
         self.homes.len()
     }
 
+    /// Whether the drones' costs are least at their places.
+    pub fn seeks_places(&self) -> bool {
+        self.costs.iter().all(FormationCost::seeks_place)
+    }
+
     /// Its first drone alone, which stands for all where they do not push on each other.
     pub fn single(&self) -> Self {
-        let places = Places {
-            target: self.places.target,
-            slots: self.places.slots[..1].to_vec(),
-        };
         Self {
             homes: self.homes[..1].to_vec(),
             wind: self.wind[..1].to_vec(),
-            effort: self.effort[..1].to_vec(),
-            places,
-            ..*self
+            coupling: 0.0,
+            ..self.clone()
         }
     }
 
-    pub fn cost_of(&self, drone: usize) -> FormationCost {
-        FormationCost {
-            anchor: self.anchor,
-            effort: self.effort[drone],
-            home: self.homes[drone],
-        }
-    }
-
-    /// The whole problem, with the rest at its defaults. Fails, with the cause, if the plant cannot be built.
-    /// It does not check the homes and places against the safety limits: see [`Safety::admit`].
-    pub fn into_problem(
+    /// The whole problem, with the rest at its defaults. It does not check the homes and places against the safety limits.
+    pub fn into_draft(
         self,
         origin: String,
-        period: f64,
         names: Vec<String>,
         graph: Graph,
-    ) -> Result<Problem, String> {
-        let plant = self.plant(period, 3)?;
+    ) -> Result<Draft, FleetError> {
         let agents = names
             .into_iter()
-            .map(|name| AgentModel::new(name, CostModel::Formation))
-            .collect();
-        let mut problem = Problem::new(
+            .map(|name| AgentModel::new(name, CostModel::OfDomain));
+        let blocks = Blocks::new(vec![3; self.count()]);
+        let mut draft = Draft::new(
             origin,
-            period,
-            plant,
+            self.period,
+            with_points(self.plant(3)?, &self.points, self.period),
             graph,
-            agents,
-            Blocks::new(vec![3; self.count()]),
+            agents.collect(),
+            blocks,
         );
-        problem.initial_estimate = self.homes.as_flattened().to_vec();
-        problem.fleet = Some(self);
-        Ok(problem)
+        draft.initial_estimate = self.homes.as_flattened().to_vec();
+        draft.domain = Some(Arc::new(self));
+        Ok(draft)
     }
 
-    /// The plant on the first `axes` axes, which are independent. Its state is all positions, then all velocities.
-    pub fn plant(&self, period: f64, axes: usize) -> Result<LinearModel, String> {
-        let held = self
-            .response
-            .held_over(period)
-            .ok_or("the vehicle's bandwidth or damping is too large")?;
-        let (size, stiffness) = (axes * self.count(), self.response.stiffness());
-        let springs = self.springs()?;
-        let spread = |entries: &Matrix| -> Vec<_> {
-            let on_axes = |(row, column, value)| {
-                (0..axes).map(move |axis| (axes * row + axis, axes * column + axis, value))
-            };
-            entries.entries().flat_map(on_axes).collect()
-        };
-        // The springs' pull is held over a period, like the wind.
-        let pull = spread(&springs);
-        let a = (0..2).flat_map(|to| {
-            let own = (0..2).flat_map(move |from| {
-                (0..size).map(move |at| (to * size + at, from * size + at, held.motion[to][from]))
-            });
-            own.chain(pull.iter().map(move |&(row, column, value)| {
-                (to * size + row, column, -held.push[to] * value)
-            }))
-        });
-        let pushed = |scale: f64| {
-            let entries = (0..2).flat_map(|to| {
-                (0..size).map(move |at| (to * size + at, at, scale * held.push[to]))
-            });
-            Matrix::from_entries(2 * size, size, entries)
-        };
-        // The stiffest mode of a ring of springs feels at most four of them.
-        let stiffest = DMatrix::from_fn(2, 2, |to, from| {
-            held.motion[to][from]
-                - if from == 0 {
-                    4.0 * self.coupling * held.push[to]
-                } else {
-                    0.0
-                }
-        });
-        if dense::spectral_radius(&stiffest) >= 1.0 {
-            return Err("the plant is unstable: lower the coupling or the period".into());
-        }
-        let gain = spread(&self.gain(&springs)?);
-        let on_axes = |points: &[Point]| {
-            points
-                .iter()
-                .flat_map(|point| &point[..axes])
-                .copied()
-                .collect::<Vec<f64>>()
-        };
-        Ok(LinearModel {
-            a: Matrix::from_entries(2 * size, 2 * size, a),
-            b: pushed(stiffness),
-            c: Matrix::slice(0..size, 2 * size),
-            d: Matrix::zero(size, size),
-            e: pushed(1.0),
-            h: Matrix::from_entries(
-                size,
-                size,
-                gain.iter()
-                    .map(|&(row, column, value)| (row, column, value / stiffness)),
-            ),
-            g: Matrix::from_entries(size, size, gain),
-            disturbance: on_axes(&self.wind),
-            initial_state: [on_axes(&self.homes), vec![0.0; size]].concat(),
+    /// The drones at `output`, with the plan's course over.
+    fn scene<'a>(&self, plan: &'a FlightPlan, output: &'a [f64], absent: &'a [u32]) -> Scene<'a> {
+        let position_sum = (0..self.count()).map(|drone| point_of(output, drone)).sum();
+        Scene::new(
+            output,
+            plan.final_reference(),
+            position_sum,
+            self.count(),
+            absent,
+        )
+    }
+
+    pub fn has_formation(&self) -> bool {
+        !self.places.slots.is_empty()
+    }
+
+    /// All of q under these winds, with the points where they start.
+    pub fn disturbance(&self, winds: &[Point]) -> Vec<f64> {
+        winds
+            .iter()
+            .copied()
+            .chain(self.points.iter().map(|point| point.at))
+            .flatten()
+            .collect()
+    }
+
+    /// The places in the output of the points that are not carried.
+    pub fn free_points(&self) -> impl Iterator<Item = usize> {
+        (self.count()..)
+            .zip(&self.points)
+            .filter_map(|(body, point)| point.carriers.is_empty().then_some(body))
+    }
+
+    fn all_terms(&self) -> impl Iterator<Item = &Pull> {
+        self.costs.iter().flat_map(FormationCost::all_terms)
+    }
+
+    /// The drones whose setpoints move the pull's residual, with their shares.
+    fn movers(&self, pull: &Pull) -> Vec<(usize, f64)> {
+        drone_shares(&pull.shares(self.count()), self.count(), |point| {
+            self.points[point].carriers.clone()
         })
     }
 
-    /// The ring's Laplacian times the coupling.
-    fn springs(&self) -> Result<Matrix, String> {
-        let count = self.count();
-        if self.coupling > 0.0 && count > MOST_COUPLED_DRONES {
-            return Err(format!(
-                "coupling works with at most {MOST_COUPLED_DRONES} drones, not {count}"
-            ));
+    /// Those at the start, with everybody present.
+    fn pulls(&self, graph: &Graph, plan: &FlightPlan, drone: usize) -> Vec<Pull> {
+        let (scene, mut pulls) = (
+            Scene::new(
+                &[],
+                plan.final_reference(),
+                Vector::zeros(),
+                self.count(),
+                &[],
+            ),
+            Vec::new(),
+        );
+        self.costs[drone].for_each_pull(drone, graph.neighbors(drone), &scene, |pull| {
+            pulls.extend((pull.weight != [0.0; 3]).then_some(pull))
+        });
+        pulls
+    }
+
+    /// How the optimum moves with each point that matters, at the start. `optimum` is `[u, y]`, and is needed only with Huber terms.
+    pub fn sensitivities(&self, graph: &Graph, optimum: Option<[&[f64]; 2]>) -> Vec<Sensitivity> {
+        let (drones, plan) = (
+            self.count(),
+            FlightPlan::new(self.places.clone(), Vec::new(), None),
+        );
+        let mut found: Vec<_> = self
+            .free_points()
+            .map(|body| Sensitivity {
+                body,
+                shares: vec![[0.0; 3]; drones],
+            })
+            .collect();
+        let scene = optimum.map(|[input, output]| (input, self.scene(&plan, output, &[])));
+        for axis in 0..3 {
+            let (mut curvature, mut by_body) = (
+                DMatrix::zeros(drones, drones),
+                DMatrix::zeros(drones, drones + self.points.len()),
+            );
+            for (own, pull) in (0..drones).flat_map(|own| {
+                self.pulls(graph, &plan, own)
+                    .into_iter()
+                    .map(move |pull| (own, pull))
+            }) {
+                let residual = scene.as_ref().map_or(0.0, |(input, scene)| {
+                    scene.residual(&pull, point_of(input, own))[axis]
+                });
+                if pull
+                    .huber
+                    .is_some_and(|threshold| residual.abs() > threshold)
+                {
+                    continue;
+                }
+                let (mut movers, bodies) = (self.movers(&pull), pull.shares(drones));
+                movers.extend((pull.of == End::Setpoint).then_some((own, 1.0)));
+                for &(drone, share) in &movers {
+                    movers.iter().for_each(|&(other, of_other)| {
+                        curvature[(drone, other)] += pull.weight[axis] * share * of_other
+                    });
+                    bodies.iter().for_each(|&(body, of_body)| {
+                        by_body[(drone, body)] -= pull.weight[axis] * share * of_body
+                    });
+                }
+            }
+            let curvature = SymmetricEigen::new(&curvature);
+            for Sensitivity { body, shares } in &mut found {
+                shares
+                    .iter_mut()
+                    .zip(&curvature.solve(&by_body.column(*body).into()))
+                    .for_each(|(share, &solved)| share[axis] = solved);
+            }
         }
-        let edges = if count == 2 {
-            Topology::Path
+        found.retain(|found| {
+            found
+                .shares
+                .as_flattened()
+                .iter()
+                .any(|share| share.abs() > 1e-9)
+        });
+        found
+    }
+
+    /// With so much more curvature on every drone's own position, and so much more effort; with `None`, no effort at all.
+    pub fn stiffened(&self, stiffness: f64, effort: Option<f64>) -> Self {
+        let mut fleet = self.clone();
+        for (drone, cost) in fleet.costs.iter_mut().enumerate() {
+            cost.effort = effort.map_or(0.0, |more| cost.effort + more);
+            cost.anchor += stiffness / 2.0;
+            if cost.has_no_place {
+                cost.add_to_all_terms(Pull::plain(
+                    End::Body(drone),
+                    None,
+                    Vector::zeros(),
+                    stiffness,
+                ));
+            }
+            cost.terms.iter_mut().for_each(|(_, terms)| {
+                terms.retain(|pull| effort.is_some() || pull.of != End::Setpoint)
+            });
+        }
+        fleet
+    }
+}
+
+impl Domain for Fleet {
+    fn first_goal(&self) -> Goal {
+        let planner = self
+            .safety
+            .filter(|_| self.flies_a_course && self.has_formation())
+            .map(|safety| Planner {
+                response: self.response,
+                safety: Some(safety),
+            });
+        first_plan(
+            &self.homes,
+            self.places.clone(),
+            self.keep_out.clone(),
+            planner,
+            self.period,
+        )
+        .into_goal()
+    }
+
+    fn terms(&self, graph: &Graph, goal: &Goal, agent: usize) -> Vec<Term> {
+        let (drones, pulls) = (
+            self.count(),
+            FlightPlan::in_goal(goal).map_or_else(Vec::new, |plan| self.pulls(graph, plan, agent)),
+        );
+        pulls
+            .iter()
+            .map(|pull| {
+                pull.term(
+                    agent,
+                    &pull.shares(drones),
+                    [drones, drones + self.points.len()],
+                    3,
+                )
+            })
+            .collect()
+    }
+
+    fn costs(
+        &self,
+        graph: &Graph,
+        goal: &Goal,
+        [input, output]: [&[f64]; 2],
+        live: &[bool],
+    ) -> Vec<f64> {
+        let mut costs = vec![0.0; self.count()];
+        let absent: Vec<u32> = (0..)
+            .zip(live)
+            .filter_map(|(drone, is_live)| (!is_live).then_some(drone))
+            .collect();
+        if let Some(scene) = FlightPlan::in_goal(goal).map(|plan| self.scene(plan, output, &absent))
+        {
+            for (drone, (cost, total)) in self.costs.iter().zip(&mut costs).enumerate() {
+                let neighbors = graph.neighbors(drone);
+                cost.for_each_pull(drone, neighbors, &scene, |pull| {
+                    *total += pull.loss(scene.residual(&pull, point_of(input, drone)))
+                });
+            }
+        }
+        costs
+    }
+
+    fn gradients(&self, graph: &Graph, goal: &Goal, [input, output]: [&[f64]; 2]) -> [Vec<f64>; 2] {
+        let (mut by_input, mut by_output, mut by_mean) = (
+            vec![0.0; input.len()],
+            vec![0.0; output.len()],
+            Vector::zeros(),
+        );
+        if let Some(scene) = FlightPlan::in_goal(goal).map(|plan| self.scene(plan, output, &[])) {
+            for (drone, cost) in self.costs.iter().enumerate() {
+                cost.for_each_pull(drone, graph.neighbors(drone), &scene, |pull| {
+                    scene.differentiate(&pull, point_of(input, drone), |end, slope| match end {
+                        End::Body(body) => add_at(&mut by_output, body, slope),
+                        End::Setpoint => add_at(&mut by_input, drone, slope),
+                        End::Mean => by_mean += slope,
+                    });
+                });
+            }
+        }
+        (0..self.count())
+            .for_each(|drone| add_at(&mut by_output, drone, by_mean / self.count() as f64));
+        [by_input, by_output]
+    }
+
+    fn is_quadratic(&self) -> bool {
+        self.all_terms().all(|pull| pull.huber.is_none())
+    }
+
+    fn is_unanimous(&self) -> bool {
+        self.seeks_places()
+    }
+
+    fn ideal_output(&self, goal: &Goal) -> Option<Vec<f64>> {
+        let plan =
+            FlightPlan::in_goal(goal).filter(|_| self.has_formation() && self.is_quadratic())?;
+        Some(plan.places.all().into_flattened())
+    }
+
+    /// Without the points, which no setpoint moves but through a load's carriers, and on one axis where the three are alike.
+    fn miniature(&self, problem: &Draft) -> Option<Draft> {
+        if problem.has_custom_cost() {
+            return None;
+        }
+        let plan = FlightPlan::new(self.places.clone(), Vec::new(), None);
+        let axes = if self.all_terms().all(Pull::is_same_on_all_axes) {
+            1
         } else {
-            Topology::Ring
-        }
-        .edges(count);
-        let spring = |(a, b)| {
-            [
-                (a, a, self.coupling),
-                (b, b, self.coupling),
-                (a, b, -self.coupling),
-                (b, a, -self.coupling),
-            ]
+            3
         };
-        Ok(Matrix::from_entries(
-            count,
-            count,
-            edges.into_iter().flat_map(spring),
+        let agents = problem.agents.iter().enumerate().map(|(drone, agent)| {
+            let term = |pull: &Pull| pull.term(drone, &self.movers(pull), [self.count(); 2], axes);
+            AgentModel::new(
+                agent.name.clone(),
+                CostModel::Terms(
+                    self.pulls(&problem.graph, &plan, drone)
+                        .iter()
+                        .map(term)
+                        .collect(),
+                ),
+            )
+        });
+        let blocks = Blocks::new(vec![axes; self.count()]);
+        Some(Draft::new(
+            problem.origin.clone(),
+            self.period,
+            self.plant(axes).ok()?,
+            problem.graph.clone(),
+            agents.collect(),
+            blocks,
         ))
     }
 
-    /// G on one axis.
-    fn gain(&self, springs: &Matrix) -> Result<Matrix, String> {
-        if self.coupling == 0.0 {
-            return Ok(Matrix::identity(self.count()));
+    /// With the largest effort for all, which errs on the safe side.
+    fn like_agents(&self, problem: &Draft) -> Option<LikeAgents> {
+        let largest =
+            |weight: fn(&FormationCost) -> f64| self.costs.iter().map(weight).fold(0.0, f64::max);
+        Some(LikeAgents {
+            plant: self.single().plant(1).ok().filter(|_| {
+                self.coupling == 0.0
+                    && self.has_formation()
+                    && self.all_terms().next().is_none()
+                    && !problem.has_custom_cost()
+            })?,
+            on_input: largest(|cost| cost.effort),
+            on_own: largest(FormationCost::own_weight),
+            on_link: LINK_WEIGHT,
+            on_mean: MEAN_WEIGHT,
+        })
+    }
+
+    fn reach_beyond_neighbors(&self, problem: &Draft) -> Option<String> {
+        if self.coupling > 0.0 {
+            return Some(
+                "the drones push on each other, so every setpoint moves every drone".into(),
+            );
         }
-        let identity = DMatrix::identity(self.count(), self.count());
-        let gain = dense::solve(
-            &(&identity + springs.to_dense() / self.response.stiffness()),
-            &identity,
-        );
-        gain.map(|gain| Matrix::from_dense(&gain))
-            .ok_or_else(|| "the coupling is too large".into())
+        self.costs.iter().enumerate().find_map(|(own, cost)| {
+            let mut moved = cost.all_terms().flat_map(|pull| self.movers(pull));
+            let (other, _) = moved
+                .find(|&(other, _)| other != own && !problem.graph.are_neighbors(own, other))?;
+            Some(format!(
+                "the cost of {} pulls on {}, which is not its neighbor",
+                problem.agents[own].name, problem.agents[other].name
+            ))
+        })
+    }
+
+    fn sensors(&self) -> usize {
+        self.points.len()
+    }
+
+    fn distance(&self, output: &[f64], [a, b]: [usize; 2]) -> f64 {
+        (point_of(output, a) - point_of(output, b)).norm()
+    }
+
+    fn cost_changes(&self) -> Vec<f64> {
+        let mut times: Vec<f64> = self
+            .costs
+            .iter()
+            .flat_map(|cost| &cost.terms)
+            .map(|(from, _)| *from)
+            .filter(|&from| from > 0.0)
+            .collect();
+        times.sort_by(f64::total_cmp);
+        times.dedup();
+        times
+    }
+
+    fn with_costs_at(&self, time: f64) -> Arc<dyn Domain> {
+        let mut fleet = self.clone();
+        for cost in fleet.costs.iter_mut().filter(|cost| !cost.terms.is_empty()) {
+            cost.terms = vec![(0.0, cost.terms_at(time).to_vec())];
+        }
+        Arc::new(fleet)
+    }
+
+    fn last_order(&self) -> Option<f64> {
+        self.schedule.last().map(|(at, _)| *at)
+    }
+
+    fn without_orders(&self) -> Arc<dyn Domain> {
+        Arc::new(Self {
+            schedule: Vec::new(),
+            ..self.clone()
+        })
+    }
+
+    /// A jam is no instability, and a course would hide how the feedback settles.
+    fn for_tuning(&self) -> Arc<dyn Domain> {
+        let safety = self.safety.map(|safety| Safety {
+            separation: 0.0,
+            ..safety
+        });
+        Arc::new(Self {
+            safety,
+            keep_out: Vec::new(),
+            schedule: Vec::new(),
+            flies_a_course: false,
+            ..self.clone()
+        })
     }
 }

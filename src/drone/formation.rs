@@ -2,10 +2,13 @@
 
 use std::f64::consts::{PI, TAU};
 
+use serde::{Deserialize, Serialize};
+
 use super::Point;
 use crate::model::graph::grid_width;
 
-#[derive(Debug, Clone, PartialEq)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case", deny_unknown_fields)]
 pub enum Shape {
     /// The default radius is 3 m, or more if the drones need it.
     Circle { radius: Option<f64> },
@@ -17,7 +20,8 @@ pub enum Shape {
     Offsets(Vec<Point>),
 }
 
-#[derive(Debug, Clone, PartialEq)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
 pub struct Formation {
     pub shape: Shape,
     /// Degrees anticlockwise about the vertical. Default homes are not turned, so 180 makes a circle swap sides.
@@ -25,6 +29,27 @@ pub struct Formation {
 }
 
 impl Shape {
+    pub const NAMES: [&str; 3] = ["circle", "line", "grid"];
+
+    /// `size` is the radius or the spacing.
+    pub fn named(name: &str, size: Option<f64>) -> Option<Self> {
+        match name {
+            "circle" => Some(Self::Circle { radius: size }),
+            "line" => Some(Self::Line { spacing: size }),
+            "grid" => Some(Self::Grid { spacing: size }),
+            _ => None,
+        }
+    }
+
+    pub fn name_and_size(&self) -> Option<(&'static str, Option<f64>)> {
+        match *self {
+            Self::Circle { radius } => Some(("circle", radius)),
+            Self::Line { spacing } => Some(("line", spacing)),
+            Self::Grid { spacing } => Some(("grid", spacing)),
+            Self::Offsets(_) => None,
+        }
+    }
+
     /// The offsets of `count` drones that must keep `separation` metres (0 for none) apart.
     pub fn offsets(&self, count: usize, separation: f64) -> Vec<Point> {
         let default_spacing = (2.0 * separation).max(1.5);
@@ -54,16 +79,39 @@ impl Shape {
 }
 
 impl Formation {
+    pub fn of_offsets(offsets: Vec<Point>) -> Self {
+        Self {
+            shape: Shape::Offsets(offsets),
+            rotation: 0.0,
+        }
+    }
+
+    /// A circle, a line and a grid, each of its default size.
+    pub fn plain_shapes() -> [Self; 3] {
+        let shapes = [
+            Shape::Circle { radius: None },
+            Shape::Line { spacing: None },
+            Shape::Grid { spacing: None },
+        ];
+        shapes.map(|shape| Self {
+            shape,
+            rotation: 0.0,
+        })
+    }
+
     /// Each drone's slot: its place is the target plus its slot.
     pub fn slots(&self, count: usize, separation: f64) -> Vec<Point> {
-        let (sin, cos) = self.rotation.to_radians().sin_cos();
-        let turn = |[x, y, z]: Point| [cos * x - sin * y, sin * x + cos * y, z];
-        self.shape
-            .offsets(count, separation)
-            .into_iter()
-            .map(turn)
+        let offsets = self.shape.offsets(count, separation).into_iter();
+        offsets
+            .map(|offset| turned(offset, self.rotation))
             .collect()
     }
+}
+
+/// Anticlockwise about the vertical.
+pub(super) fn turned([x, y, z]: Point, degrees: f64) -> Point {
+    let (sin, cos) = degrees.to_radians().sin_cos();
+    [cos * x - sin * y, sin * x + cos * y, z]
 }
 
 fn rows(count: usize, width: usize, spacing: f64) -> Vec<Point> {

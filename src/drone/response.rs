@@ -51,6 +51,24 @@ impl Response {
         2.0 * self.damping / self.bandwidth
     }
 
+    /// The most by which the vehicle can outrun its setpoint's top speed: the area under its impulse response's magnitude.
+    pub fn speed_gain(&self) -> f64 {
+        let damping = self.damping.min(1.0);
+        let overshoot = (-std::f64::consts::PI * damping / (1.0 - damping * damping).sqrt()).exp();
+        (1.0 + overshoot) / (1.0 - overshoot)
+    }
+
+    /// A vehicle that overshoots flies as a critically damped one would, with its setpoint this many seconds of travel ahead.
+    pub fn coasting_time(&self) -> f64 {
+        2.0 * (1.0 - self.damping).max(0.0) / self.bandwidth
+    }
+
+    pub fn is_sound(&self) -> bool {
+        [self.bandwidth, self.damping]
+            .into_iter()
+            .all(crate::math::vector::is_positive)
+    }
+
     /// `None` if the numbers overflow.
     pub fn held_over(&self, period: f64) -> Option<HeldResponse> {
         let a = DMatrix::from_row_slice(

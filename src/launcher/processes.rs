@@ -87,7 +87,7 @@ impl Settings {
                 "timing: vehicles cannot wait for a round, so a bridge needs `realtime`",
             ),
             (
-                is_bridge && problem.fleet.is_none(),
+                is_bridge && problem.fleet().is_none(),
                 "plant: a bridge needs a drone scenario",
             ),
             (

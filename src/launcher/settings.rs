@@ -190,7 +190,8 @@ impl PlanSettings {
             step_size: self.step_size,
             period: self.rate.map(f64::recip),
         };
-        let mut problem = scenario::load(self.scenario(), &overrides)?;
+        let problem = scenario::load(self.scenario(), &overrides)?;
+        let mut timeouts = problem.timeouts;
         let slowest = problem.period
             * f64::from(
                 problem
@@ -204,19 +205,19 @@ impl PlanSettings {
             (
                 "neighbor_timeout",
                 self.neighbor_timeout,
-                &mut problem.timeouts.neighbor,
+                &mut timeouts.neighbor,
                 slowest,
             ),
             (
                 "output_timeout",
                 self.output_timeout,
-                &mut problem.timeouts.output,
+                &mut timeouts.output,
                 problem.period,
             ),
             (
                 "input_timeout",
                 self.input_timeout,
-                &mut problem.timeouts.input,
+                &mut timeouts.input,
                 slowest,
             ),
         ] {
@@ -227,7 +228,7 @@ impl PlanSettings {
             }
             *timeout = given.unwrap_or(*timeout);
         }
-        Ok(problem)
+        Ok(problem.edit(|draft| draft.timeouts = timeouts)?)
     }
 
     /// Plans the scenario, and writes the nodes' files.
@@ -247,8 +248,6 @@ impl PlanSettings {
 }
 
 fn differences_from_simulation(problem: &Problem, timing: Timing) -> Vec<&'static str> {
-    let has =
-        |wanted: fn(&Change) -> bool| problem.events.iter().any(|event| wanted(&event.change));
     let (network, lockstep) = (&problem.network, timing == Timing::Lockstep);
     let differences = [
         (
@@ -256,16 +255,18 @@ fn differences_from_simulation(problem: &Problem, timing: Timing) -> Vec<&'stati
             "`network` is for `fdgd simulate`: ROS nodes use the real network",
         ),
         (
-            has(|change| {
-                !matches!(
-                    change,
-                    Change::Disturbance(_) | Change::Target(_) | Change::Slots(_)
-                )
-            }),
+            problem
+                .events
+                .iter()
+                .any(|event| !matches!(event.change, Change::Disturbance(_))),
             "events that stop agents, links or the output are for `fdgd simulate`: over ROS, end a process to see the same",
         ),
         (
-            lockstep && has(|change| matches!(change, Change::Target(_) | Change::Slots(_))),
+            lockstep
+                && problem
+                    .domain
+                    .as_ref()
+                    .is_some_and(|domain| domain.last_order().is_some()),
             "a new target or formation reaches the agents some rounds late, so the numbers differ from those of `fdgd simulate`",
         ),
         (

@@ -85,3 +85,41 @@ pub fn assign<T: Copy>(target: &mut Vec<T>, source: &[T]) {
     target.clear();
     target.extend_from_slice(source);
 }
+
+pub fn is_positive(value: f64) -> bool {
+    value > 0.0 && value.is_finite()
+}
+
+/// A fixed vector of length 1 with no special direction.
+pub fn probe(size: usize) -> Vec<f64> {
+    use rand::{RngExt, SeedableRng};
+    let mut random = rand_chacha::ChaCha8Rng::seed_from_u64(size as u64);
+    let vector: Vec<f64> = (0..size)
+        .map(|_| random.sample(rand_distr::StandardNormal))
+        .collect();
+    let length = norm(&vector);
+    vector.into_iter().map(|value| value / length).collect()
+}
+
+/// Numbers up to this size have finite squares.
+pub const SANE: f64 = 1e150;
+
+#[inline]
+pub fn is_sane(x: &[f64]) -> bool {
+    all_within(x, SANE)
+}
+
+/// The largest magnitude; infinite if a number is not finite.
+#[inline]
+pub fn peak(x: &[f64]) -> f64 {
+    let (chunks, rest) = x.as_chunks::<4>();
+    let larger = |size: f64, x: f64| if x.abs() > size { x.abs() } else { size };
+    let lanes = chunks.iter().fold([0.0; 4], |lanes, chunk| {
+        std::array::from_fn(|lane| larger(lanes[lane], chunk[lane]))
+    });
+    let size = lanes
+        .iter()
+        .chain(rest)
+        .fold(0.0, |size, &x| larger(size, x));
+    if all_finite(x) { size } else { f64::INFINITY }
+}

@@ -6,35 +6,80 @@
 
 use std::ops::Range;
 
-use super::Rule;
+use super::{Algorithm, Holding, Layout, LinearRound, Rule};
 use crate::math::vector::{add_scaled, assign};
 
 /// c.
-pub const PENALTY: f64 = 0.25;
+const PENALTY: f64 = 0.25;
+
+pub struct Exact;
+
+impl Algorithm for Exact {
+    fn holding(&self) -> Holding {
+        Holding::Everything
+    }
+
+    fn rule(&self, layout: &Layout, links: &[(usize, f64)]) -> Option<Box<dyn Rule>> {
+        let links = links.iter().map(|_| Edge::default()).collect();
+        Some(Box::new(Admm {
+            links,
+            inputs: layout.variables(),
+        }))
+    }
+
+    /// The copies and, per agent, `Dᵢ = Σⱼ (sᵢⱼ − sⱼᵢ)`: on a perfect network nothing else of s matters.
+    fn linear_states(&self, agents: usize, inputs: usize) -> usize {
+        2 * agents * inputs
+    }
+
+    fn linear_round(&self, round: LinearRound<'_>, next: &mut [f64]) {
+        linear_round(round, next);
+    }
+}
+
+#[multiversion::multiversion(targets("x86_64+avx2"))]
+fn linear_round(round: LinearRound, next: &mut [f64]) {
+    let (count, size, graph) = (round.blocks.agents(), round.blocks.inputs(), round.graph);
+    let row = |index: usize| &round.state[index * size..][..size];
+    // The sum of all Dᵢ never changes and starts at zero. Taking it out removes eigenvalues at 1 that nothing excites.
+    let (mut mean_difference, mut gradient) = (vec![0.0; size], vec![0.0; size]);
+    (0..count)
+        .for_each(|agent| add_scaled(&mut mean_difference, 1.0 / count as f64, row(count + agent)));
+    let (copies, differences) = next.split_at_mut(count * size);
+    let rows = copies
+        .chunks_exact_mut(size)
+        .zip(differences.chunks_exact_mut(size));
+    for (agent, (copy, difference)) in rows.enumerate() {
+        let (own, degree) = (row(agent), graph.links(agent).len() as f64);
+        (round.write_gradient)(agent, own, &mut gradient);
+        copy.fill(0.0);
+        graph
+            .neighbors(agent)
+            .for_each(|neighbor| add_scaled(copy, 1.0, row(neighbor)));
+        for at in 0..size {
+            difference[at] =
+                row(count + agent)[at] - mean_difference[at] + copy[at] - degree * own[at];
+            let auxiliary = (degree * own[at] + copy[at] + difference[at]) / 2.0;
+            copy[at] = (own[at] - round.step_size * gradient[at] + PENALTY * auxiliary)
+                / (1.0 + PENALTY * degree);
+        }
+    }
+}
 
 #[derive(Default)]
-struct Link {
+struct Edge {
     /// sᵢⱼ. Empty while the link is down.
     auxiliary: Vec<f64>,
     /// mⱼᵢ. Empty once used.
     message: Vec<f64>,
 }
 
-pub struct Exact {
-    links: Vec<Link>,
+struct Admm {
+    links: Vec<Edge>,
     inputs: usize,
 }
 
-impl Exact {
-    pub fn new(links: usize, inputs: usize) -> Self {
-        Self {
-            links: (0..links).map(|_| Link::default()).collect(),
-            inputs,
-        }
-    }
-}
-
-impl Rule for Exact {
+impl Rule for Admm {
     fn expected_lengths(&self, _link: usize) -> (usize, usize) {
         (self.inputs, self.inputs)
     }
@@ -97,6 +142,17 @@ impl Rule for Exact {
         variables.iter_mut().for_each(|variable| *variable *= scale);
     }
 
+    fn translate(&mut self, shift: &[f64]) {
+        for link in &mut self.links {
+            add_scaled(&mut link.auxiliary, 1.0, shift);
+            add_scaled(&mut link.message, 1.0, shift);
+        }
+    }
+
+    fn translate_message(&mut self, link: usize, shift: &[f64]) {
+        add_scaled(&mut self.links[link].message, 1.0, shift);
+    }
+
     fn forget(&mut self, block: Range<usize>, variables: &[f64]) {
         for link in self
             .links
@@ -116,5 +172,27 @@ impl Rule for Exact {
                 .map(|(variable, auxiliary)| 2.0 * variable - auxiliary),
         );
         !auxiliary.is_empty()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::math::vector::distance;
+    use crate::method::testing::{self, OPTIMUM, ROUNDS};
+
+    #[test]
+    fn the_linear_rounds_are_those_of_the_rule() {
+        testing::assert_rule_is_linearised(&Exact);
+    }
+
+    #[test]
+    fn reaches_the_optimum_whatever_is_lost() {
+        assert!(
+            distance(
+                &testing::inputs_after(&Exact, ROUNDS, testing::lossy()),
+                &OPTIMUM
+            ) < 1e-9
+        );
     }
 }

@@ -1,7 +1,72 @@
 //! F-DGD (Mehrnoosh and Bianchin): `vᵢ ← Σⱼ wᵢⱼ vⱼ − η gᵢ`.
 
-use super::Rule;
+use super::short_cut::fused::{self, Fused};
+use super::{Algorithm, Controller, Holding, Layout, LinearRound, Member, Rule};
 use crate::math::vector::{add_scaled, assign, write_sum};
+use crate::model::Draft;
+
+pub struct Fdgd;
+
+impl Algorithm for Fdgd {
+    fn holding(&self) -> Holding {
+        Holding::Everything
+    }
+
+    fn rule(&self, layout: &Layout, links: &[(usize, f64)]) -> Option<Box<dyn Rule>> {
+        let hold = |&(_, weight): &(usize, f64)| HeldCopy {
+            weight,
+            copy: Vec::new(),
+        };
+        Some(Box::new(Mixer {
+            links: links.iter().map(hold).collect(),
+            next: vec![0.0; layout.variables()],
+        }))
+    }
+
+    fn controller(
+        &self,
+        problem: &Draft,
+        members: &dyn Fn() -> Vec<Member>,
+        initial_input: &[f64],
+    ) -> Option<Box<dyn Controller>> {
+        fused::serves(problem).then(|| Box::new(Fused::new(members(), initial_input)) as _)
+    }
+
+    fn linear_states(&self, agents: usize, inputs: usize) -> usize {
+        agents * inputs
+    }
+
+    fn linear_round(&self, round: LinearRound<'_>, next: &mut [f64]) {
+        linear_round(round, next);
+    }
+
+    fn rests_apart(&self) -> bool {
+        true
+    }
+}
+
+#[multiversion::multiversion(targets("x86_64+avx2"))]
+fn linear_round(round: LinearRound, next: &mut [f64]) {
+    let (size, graph) = (round.blocks.inputs(), round.graph);
+    let (copy, mut gradient) = (
+        |agent: usize| &round.state[agent * size..][..size],
+        vec![0.0; size],
+    );
+    for (agent, next) in next.chunks_exact_mut(size).enumerate() {
+        (round.write_gradient)(agent, copy(agent), &mut gradient);
+        let neighbors = graph
+            .links(agent)
+            .iter()
+            .map(|&(neighbor, weight)| (weight, copy(neighbor)));
+        update(
+            next,
+            (graph.own_weight(agent), copy(agent)),
+            neighbors,
+            &gradient,
+            round.step_size,
+        );
+    }
+}
 
 /// The update itself. `own` and each of `neighbors` are a weight and a copy.
 #[inline(always)]
@@ -24,39 +89,25 @@ pub fn update<'a>(
     }
 }
 
-struct Link {
+struct HeldCopy {
     weight: f64,
     /// The neighbor's last copy, held until a newer one comes. Empty while the link is down.
     copy: Vec<f64>,
 }
 
-pub struct Fdgd {
-    links: Vec<Link>,
+struct Mixer {
+    links: Vec<HeldCopy>,
     next: Vec<f64>,
 }
 
-impl Fdgd {
-    pub fn new(weights: impl Iterator<Item = f64>, inputs: usize) -> Self {
-        Self {
-            links: weights
-                .map(|weight| Link {
-                    weight,
-                    copy: Vec::new(),
-                })
-                .collect(),
-            next: vec![0.0; inputs],
-        }
-    }
-}
-
-fn copies(links: &[Link]) -> impl Iterator<Item = (f64, &[f64])> {
+fn copies(links: &[HeldCopy]) -> impl Iterator<Item = (f64, &[f64])> {
     links
         .iter()
         .filter(|link| !link.copy.is_empty())
         .map(|link| (link.weight, link.copy.as_slice()))
 }
 
-impl Rule for Fdgd {
+impl Rule for Mixer {
     fn expected_lengths(&self, _link: usize) -> (usize, usize) {
         (self.next.len(), 0)
     }
@@ -94,5 +145,40 @@ impl Rule for Fdgd {
             step_size,
         );
         std::mem::swap(variables, &mut self.next);
+    }
+
+    fn translate(&mut self, shift: &[f64]) {
+        (0..self.links.len()).for_each(|link| self.translate_message(link, shift));
+    }
+
+    fn translate_message(&mut self, link: usize, shift: &[f64]) {
+        add_scaled(&mut self.links[link].copy, 1.0, shift);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::math::vector::distance;
+    use crate::method::testing::{self, OPTIMUM, ROUNDS, STEP_SIZE};
+
+    #[test]
+    fn the_linear_rounds_are_those_of_the_rule() {
+        testing::assert_rule_is_linearised(&Fdgd);
+    }
+
+    #[test]
+    fn rests_about_a_step_size_from_the_optimum_whatever_is_lost() {
+        let rest = testing::inputs_after(&Fdgd, ROUNDS, || true);
+        assert!(
+            (0.1..2.0).contains(&(distance(&rest, &OPTIMUM) / STEP_SIZE)),
+            "{rest:?}"
+        );
+        assert!(
+            distance(
+                &testing::inputs_after(&Fdgd, ROUNDS, testing::lossy()),
+                &rest
+            ) < 1e-9
+        );
     }
 }

@@ -1,53 +1,90 @@
 //! The constraints on an agent's own block. They act inside the update, so nothing winds up behind them.
 
-use super::{SafetyFilter, Surroundings};
+use super::Reading;
 use crate::model::constraint::{self, Interval};
 
-/// The constraints that shaped the last round.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
-pub struct ActiveLimits {
-    pub bounds: bool,
-    pub output_limit: bool,
-    pub speed: bool,
-    pub fence: bool,
-    pub separation: bool,
+/// How an agent fares against its constraints.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Default)]
+pub enum Progress {
+    #[default]
+    Free,
+    /// Something is in its way, and it is still looking for a way round.
+    Hindered,
+    /// It has given up.
+    Blocked,
 }
 
-impl ActiveLimits {
-    pub fn names(&self) -> Vec<&'static str> {
-        let all = [
-            (self.bounds, "bounds"),
-            (self.output_limit, "output limit"),
-            (self.speed, "speed"),
-            (self.fence, "fence"),
-            (self.separation, "separation"),
-        ];
-        all.into_iter()
-            .filter_map(|(active, name)| active.then_some(name))
-            .collect()
+/// A set that an agent's input has to stay in.
+pub trait Projection: Send {
+    /// Turns `wanted` into an input that may follow `previous`.
+    fn project(&mut self, previous: &[f64], wanted: &mut [f64], reading: &Reading<'_>);
+
+    /// Takes an input that was set from outside.
+    fn adopt(&mut self, input: &mut [f64]);
+
+    /// The limits that shaped the last round, in words.
+    fn active(&self) -> Vec<&'static str>;
+
+    fn progress(&self) -> Progress {
+        Progress::Free
     }
 }
 
-pub struct Limiter {
-    pub bounds: Vec<Interval>,
-    pub safety: Option<SafetyFilter>,
+/// An interval per input.
+pub struct Bounds {
+    intervals: Vec<Interval>,
+    is_active: bool,
 }
 
-impl Limiter {
-    /// Turns `wanted` into the input that may follow `previous`.
+impl Bounds {
+    pub fn new(intervals: Vec<Interval>) -> Self {
+        Self {
+            intervals,
+            is_active: false,
+        }
+    }
+}
+
+impl Projection for Bounds {
+    fn project(&mut self, _previous: &[f64], wanted: &mut [f64], _reading: &Reading<'_>) {
+        self.is_active = constraint::project(&self.intervals, wanted);
+    }
+
+    fn adopt(&mut self, input: &mut [f64]) {
+        constraint::project(&self.intervals, input);
+        self.is_active = false;
+    }
+
+    fn active(&self) -> Vec<&'static str> {
+        self.is_active.then_some("bounds").into_iter().collect()
+    }
+}
+
+/// All of an agent's sets. Where two conflict, the later one wins.
+#[derive(Default)]
+pub struct Limiter(pub Vec<Box<dyn Projection>>);
+
+impl Projection for Limiter {
     #[inline]
-    pub fn limit(
-        &mut self,
-        previous: &[f64],
-        wanted: &mut [f64],
-        surroundings: &Surroundings<'_>,
-    ) -> ActiveLimits {
-        let mut active = self
-            .safety
-            .as_mut()
-            .map(|safety| safety.limit(previous, wanted, surroundings))
-            .unwrap_or_default();
-        active.bounds = constraint::project(&self.bounds, wanted);
-        active
+    fn project(&mut self, previous: &[f64], wanted: &mut [f64], reading: &Reading<'_>) {
+        self.0
+            .iter_mut()
+            .for_each(|set| set.project(previous, wanted, reading));
+    }
+
+    fn adopt(&mut self, input: &mut [f64]) {
+        self.0.iter_mut().for_each(|set| set.adopt(input));
+    }
+
+    fn active(&self) -> Vec<&'static str> {
+        self.0.iter().flat_map(|set| set.active()).collect()
+    }
+
+    fn progress(&self) -> Progress {
+        self.0
+            .iter()
+            .map(|set| set.progress())
+            .max()
+            .unwrap_or_default()
     }
 }

@@ -5,9 +5,91 @@
 
 use std::ops::Range;
 
-use super::Rule;
+use super::short_cut::pieces::{self, Pieces};
+use super::{
+    Algorithm, Controller, Feedback, Holding, Layout, LinearRound, Member, Rule, Unsuited,
+};
 use crate::math::vector::add_scaled;
-use crate::model::Blocks;
+use crate::model::graph::Graph;
+use crate::model::{Blocks, CostModel, Draft, LikeAgents};
+
+pub struct Local;
+
+impl Algorithm for Local {
+    fn holding(&self) -> Holding {
+        Holding::Neighborhood
+    }
+
+    fn admit(&self, problem: &Draft) -> Result<(), Unsuited> {
+        let method = problem.method;
+        reach_beyond_neighbors(problem)
+            .map_or(Ok(()), |reason| Err(Unsuited::Inexact { method, reason }))
+    }
+
+    fn rule(&self, layout: &Layout, links: &[(usize, f64)]) -> Option<Box<dyn Rule>> {
+        let pieces = vec![0.0; layout.variables() + layout.own.len() * links.len()];
+        Some(Box::new(Exchange {
+            blocks: layout.blocks.clone(),
+            pieces,
+        }))
+    }
+
+    fn controller(
+        &self,
+        problem: &Draft,
+        members: &dyn Fn() -> Vec<Member>,
+        initial_input: &[f64],
+    ) -> Option<Box<dyn Controller>> {
+        pieces::serves(problem).then(|| Box::new(Pieces::new(members(), initial_input)) as _)
+    }
+
+    /// u, and the sum of the pieces received.
+    fn linear_states(&self, _agents: usize, inputs: usize) -> usize {
+        2 * inputs
+    }
+
+    fn linear_round(&self, round: LinearRound<'_>, next: &mut [f64]) {
+        let size = round.blocks.inputs();
+        let ((input, received), (next_input, sent)) =
+            (round.state.split_at(size), next.split_at_mut(size));
+        let mut gradient = vec![0.0; size];
+        next_input.copy_from_slice(input);
+        add_scaled(next_input, -round.step_size, received);
+        sent.fill(0.0);
+        for agent in 0..round.blocks.agents() {
+            let block = round.blocks.of(agent);
+            (round.write_gradient)(agent, input, &mut gradient);
+            add_scaled(
+                &mut next_input[block.clone()],
+                -round.step_size,
+                &gradient[block.clone()],
+            );
+            gradient[block].fill(0.0);
+            add_scaled(sent, 1.0, &gradient);
+        }
+    }
+
+    /// The swarm moving as one, its slowest and its stiffest deformation, and one between.
+    fn modes(&self, like: &LikeAgents, graph: &Graph) -> Option<Vec<Box<dyn Feedback>>> {
+        let mode = |on_mean: f64, eigenvalue: f64| -> Box<dyn Feedback> {
+            Box::new(Mode {
+                by_input: like.on_input,
+                by_output: like.on_own + on_mean + like.on_link * eigenvalue,
+                by_old_output: like.on_link * eigenvalue,
+            })
+        };
+        let eigenvalues = graph
+            .laplacian_range()
+            .into_iter()
+            .flat_map(|(low, high)| [low, (low + high) / 2.0, high]);
+        Some(
+            eigenvalues
+                .map(|eigenvalue| mode(0.0, eigenvalue))
+                .chain([mode(like.on_mean, 0.0)])
+                .collect(),
+        )
+    }
+}
 
 /// The update itself. `gradient` starts with the agent's own piece.
 #[inline(always)]
@@ -21,21 +103,14 @@ pub fn update<'a>(
     received.for_each(|piece| add_scaled(own, -step_size, piece));
 }
 
-pub struct Local {
+struct Exchange {
     /// Block 0 is the agent's own, and block `link + 1` that neighbor's.
     blocks: Blocks,
     /// The last gradient, and after it one piece of the own block's length per link.
     pieces: Vec<f64>,
 }
 
-impl Local {
-    pub fn new(blocks: Blocks) -> Self {
-        Self {
-            pieces: vec![0.0; blocks.inputs() + blocks.of(0).len() * (blocks.agents() - 1)],
-            blocks,
-        }
-    }
-
+impl Exchange {
     fn received(&self, link: usize) -> Range<usize> {
         let own = self.blocks.of(0).len();
         let start = self.blocks.inputs() + link * own;
@@ -43,7 +118,7 @@ impl Local {
     }
 }
 
-impl Rule for Local {
+impl Rule for Exchange {
     fn expected_lengths(&self, link: usize) -> (usize, usize) {
         (self.blocks.of(link + 1).len(), self.blocks.of(0).len())
     }
@@ -80,5 +155,94 @@ impl Rule for Local {
     fn append_payload(&self, link: usize, _variables: &[f64], payloads: &mut Vec<f64>) -> bool {
         payloads.extend_from_slice(&self.pieces[self.blocks.of(link + 1)]);
         true
+    }
+}
+
+/// Like agents split into one small loop per eigenvector of the graph's Laplacian, whatever their number.
+struct Mode {
+    by_input: f64,
+    by_output: f64,
+    /// The neighbors' share, which is a round old.
+    by_old_output: f64,
+}
+
+impl Feedback for Mode {
+    fn states(&self) -> usize {
+        2
+    }
+
+    fn work(&self) -> usize {
+        4
+    }
+
+    fn stiffness(&self, gain: f64) -> f64 {
+        self.by_input + gain * (self.by_output + self.by_old_output)
+    }
+
+    fn write_input(&self, state: &[f64], input: &mut [f64]) {
+        input[0] = state[0];
+    }
+
+    fn advance(&self, step_size: f64, state: &[f64], output: &[f64], next: &mut [f64]) {
+        let gradient =
+            self.by_input * state[0] + self.by_output * output[0] + self.by_old_output * state[1];
+        next[0] = state[0] - step_size * gradient;
+        next[1] = output[0];
+    }
+}
+
+/// Why some agent's gradient touches a block that is neither its own nor a neighbor's.
+fn reach_beyond_neighbors(problem: &Draft) -> Option<String> {
+    let gain = problem.agents_gain();
+    if let Some(reason) = problem
+        .domain
+        .as_ref()
+        .and_then(|domain| domain.reach_beyond_neighbors(problem))
+    {
+        return Some(reason);
+    }
+    problem.agents.iter().enumerate().find_map(|(index, agent)| {
+        let terms = match &agent.cost {
+            CostModel::Terms(terms) => terms.as_slice(),
+            CostModel::OfDomain => &[],
+            CostModel::Custom(_) => return Some(format!("it is not known which inputs the custom cost of {} reads", agent.name)),
+        };
+        let stranger = |input: usize| {
+            let owner = problem.blocks.owner_of(input);
+            (owner != index && !problem.graph.are_neighbors(index, owner)).then(|| &problem.agents[owner].name)
+        };
+        if let Some(other) = terms.iter().flat_map(|term| term.on_input.entries()).find_map(|(_, input, _)| stranger(input)) {
+            return Some(format!("the cost of {} reads the input of {other}, which is not its neighbor", agent.name));
+        }
+        let read = terms.iter().flat_map(|term| term.on_output.entries()).map(|(_, output, _)| output);
+        read.chain(agent.output_limits.iter().map(|limit| limit.output)).find_map(|output| {
+            // Solving for G leaves rounding errors where it is zero.
+            let row = gain.row(output);
+            let negligible = 1e-14 * row.iter().map(|entry| entry.1.abs()).fold(0.0, f64::max);
+            let other = row.iter().filter(|entry| entry.1.abs() > negligible).find_map(|&(input, _)| stranger(input))?;
+            Some(format!("{} reads output {output}, which is moved by {other}, and they are not neighbors", agent.name))
+        })
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::math::vector::distance;
+    use crate::method::testing::{self, OPTIMUM, ROUNDS};
+
+    #[test]
+    fn reaches_the_optimum_whatever_is_lost() {
+        assert!(
+            distance(
+                &testing::inputs_after(&Local, ROUNDS, testing::lossy()),
+                &OPTIMUM
+            ) < 1e-9
+        );
+    }
+
+    #[test]
+    fn the_linear_rounds_are_those_of_the_rule() {
+        testing::assert_rule_is_linearised(&Local);
     }
 }

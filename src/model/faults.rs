@@ -2,8 +2,6 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::drone::Point;
-
 /// The faults of one kind of simulated link. The default is a perfect link.
 #[derive(Debug, Clone, Copy, PartialEq, Default)]
 pub struct LinkFaults {
@@ -31,6 +29,8 @@ pub struct Network {
     /// The standard deviation of the Gaussian noise on each measured output.
     pub noise: f64,
     pub seed: u64,
+    /// A link works only while its ends are this near, for a domain whose agents have a distance.
+    pub range: Option<f64>,
 }
 
 #[derive(Debug, Clone, PartialEq)]
@@ -40,27 +40,35 @@ pub struct Event {
     pub change: Change,
 }
 
+/// A process that can fail.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Node {
+    Agent(usize),
+    Mission,
+}
+
 /// Agents are given by index.
 #[derive(Debug, Clone, PartialEq)]
 pub enum Change {
-    /// The agent loses all its state and starts again.
-    Restart(usize),
-    /// The agent falls silent. At time 0, it never starts.
-    Stop(usize),
-    /// A stopped agent comes back, with no state.
-    Start(usize),
+    /// The node loses all its state and starts again.
+    Restart(Node),
+    /// The node falls silent. At time 0, it never starts.
+    Stop(Node),
+    /// A stopped node comes back, with no state.
+    Start(Node),
     /// Between two neighbors, in both directions.
     LinkDown(usize, usize),
     LinkUp(usize, usize),
     /// The output stops reaching the agents.
     OutputDown,
     OutputUp,
-    /// A new q. For drones it is the wind: x, y and z of each drone in turn.
+    /// One of the plant's sensors fails, or works again.
+    Sensor {
+        index: usize,
+        works: bool,
+    },
+    /// A new q.
     Disturbance(Vec<f64>),
-    /// Drones only.
-    Target(Point),
-    /// Drones only: one new slot per drone.
-    Slots(Vec<Point>),
 }
 
 /// Seconds of silence after which a sender counts as gone. All are positive.

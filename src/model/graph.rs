@@ -2,6 +2,9 @@
 
 use nalgebra::DMatrix;
 
+use crate::math::dense::SymmetricEigen;
+use crate::math::vector::{add_scaled, dot, norm, probe};
+
 /// How far a typed-in W may be from symmetric and doubly stochastic.
 const WEIGHT_TOLERANCE: f64 = 1e-9;
 
@@ -20,9 +23,9 @@ pub enum Topology {
     Complete,
     /// Around the first agent.
     Star,
-    /// Each agent talks to i±1 and i±2: the drones' default.
+    /// Each agent talks to i±1 and i±2.
     DoubleRing,
-    /// Rows of `ceil(√count)`, like the grid formation: that formation's default.
+    /// Rows of `ceil(√count)`.
     Grid,
 }
 
@@ -55,11 +58,43 @@ pub fn grid_width(count: usize) -> usize {
     ((count as f64).sqrt().ceil() as usize).max(1)
 }
 
+#[derive(Debug, Clone, PartialEq, thiserror::Error)]
+pub enum GraphError {
+    #[error("W is not symmetric: W[{a}][{b}] is {weight} but W[{b}][{a}] is {mirrored}")]
+    Asymmetric {
+        a: usize,
+        b: usize,
+        weight: f64,
+        mirrored: f64,
+    },
+    #[error("W is not doubly stochastic: W[{a}][{b}] is negative ({weight})")]
+    Negative { a: usize, b: usize, weight: f64 },
+    #[error("W[{a}][{b}] is {weight}, but {} and {} are not neighbors", names[0], names[1])]
+    NoSuchEdge {
+        a: usize,
+        b: usize,
+        weight: f64,
+        names: [String; 2],
+    },
+    #[error("W is not doubly stochastic: row {row} ({name}) sums to {sum}, not 1")]
+    RowSum { row: usize, name: String, sum: f64 },
+    #[error("the graph is disconnected: no path leads from {0} to {1}")]
+    Disconnected(String, String),
+}
+
 impl Graph {
+    /// Metropolis weights on a standard graph, which is always connected.
+    pub fn standard(topology: Topology, count: usize) -> Self {
+        Self::weigh_by_degree(count, &topology.edges(count))
+    }
+
     /// Metropolis weights on `edges`, which join different agents; repeats count once.
-    /// Fails, with the cause, if the graph is disconnected.
-    pub fn metropolis(names: &[String], edges: &[(usize, usize)]) -> Result<Self, String> {
-        let neighbors = neighbor_lists(names.len(), edges);
+    pub fn metropolis(names: &[String], edges: &[(usize, usize)]) -> Result<Self, GraphError> {
+        Self::weigh_by_degree(names.len(), edges).connected(names)
+    }
+
+    fn weigh_by_degree(count: usize, edges: &[(usize, usize)]) -> Self {
+        let neighbors = neighbor_lists(count, edges);
         let weight =
             |a: usize, b: usize| 1.0 / (1 + neighbors[a].len().max(neighbors[b].len())) as f64;
         let links = neighbors
@@ -69,7 +104,6 @@ impl Graph {
         Self {
             links: links.collect(),
         }
-        .connected(names)
     }
 
     /// The weights `w`, a square matrix of the right size. With `edges`, it may be non-zero only there.
@@ -77,30 +111,35 @@ impl Graph {
         names: &[String],
         edges: Option<&[(usize, usize)]>,
         w: &DMatrix<f64>,
-    ) -> Result<Self, String> {
+    ) -> Result<Self, GraphError> {
         let allowed = edges.map(|edges| neighbor_lists(names.len(), edges));
         let mut links = vec![Vec::new(); names.len()];
         for (a, name) in names.iter().enumerate() {
             for (b, other) in names.iter().enumerate() {
                 let (weight, mirrored) = (w[(a, b)], w[(b, a)]);
                 if (weight - mirrored).abs() > WEIGHT_TOLERANCE {
-                    return Err(format!(
-                        "W is not symmetric: W[{a}][{b}] is {weight} but W[{b}][{a}] is {mirrored}"
-                    ));
+                    return Err(GraphError::Asymmetric {
+                        a,
+                        b,
+                        weight,
+                        mirrored,
+                    });
                 }
                 if weight < 0.0 {
-                    return Err(format!(
-                        "W is not doubly stochastic: W[{a}][{b}] is negative ({weight})"
-                    ));
+                    return Err(GraphError::Negative { a, b, weight });
                 }
                 if a != b && weight + mirrored > 0.0 {
                     if allowed
                         .as_ref()
                         .is_some_and(|allowed| !allowed[a].contains(&b))
                     {
-                        return Err(format!(
-                            "W[{a}][{b}] is {weight}, but {name} and {other} are not neighbors"
-                        ));
+                        let names = [name.clone(), other.clone()];
+                        return Err(GraphError::NoSuchEdge {
+                            a,
+                            b,
+                            weight,
+                            names,
+                        });
                     }
                     links[a].push((b, (weight + mirrored) / 2.0));
                 }
@@ -112,15 +151,13 @@ impl Graph {
             .enumerate()
             .find(|(_, sum)| (sum - 1.0).abs() > WEIGHT_TOLERANCE)
         {
-            return Err(format!(
-                "W is not doubly stochastic: row {row} ({}) sums to {sum}, not 1",
-                names[row]
-            ));
+            let name = names[row].clone();
+            return Err(GraphError::RowSum { row, name, sum });
         }
         Self { links }.connected(names)
     }
 
-    fn connected(self, names: &[String]) -> Result<Self, String> {
+    fn connected(self, names: &[String]) -> Result<Self, GraphError> {
         let mut reached = vec![false; names.len()];
         let mut frontier: Vec<usize> = (0..names.len().min(1)).collect();
         while let Some(agent) = frontier.pop() {
@@ -129,9 +166,9 @@ impl Graph {
             }
         }
         match reached.iter().position(|reached| !reached) {
-            Some(cut_off) => Err(format!(
-                "the graph is disconnected: no path leads from {} to {}",
-                names[0], names[cut_off]
+            Some(cut_off) => Err(GraphError::Disconnected(
+                names[0].clone(),
+                names[cut_off].clone(),
             )),
             None => Ok(self),
         }
@@ -161,6 +198,47 @@ impl Graph {
 
     pub fn own_weight(&self, agent: usize) -> f64 {
         1.0 - self.links[agent].iter().map(|link| link.1).sum::<f64>()
+    }
+
+    /// The smallest non-zero and the largest eigenvalue of the Laplacian, by Lanczos' method. `None` for one agent.
+    pub fn laplacian_range(&self) -> Option<(f64, f64)> {
+        const MOST_STEPS: usize = 300;
+        let count = self.agents();
+        let centre = |vector: &mut Vec<f64>| {
+            let mean = vector.iter().sum::<f64>() / count as f64;
+            vector.iter_mut().for_each(|value| *value -= mean);
+        };
+        let (mut previous, mut current) = (vec![0.0; count], probe(count));
+        let (mut diagonal, mut beside) = (Vec::new(), Vec::new());
+        centre(&mut current);
+        while diagonal.len() < MOST_STEPS.min(count - 1) && norm(&current) > 1e-8 {
+            let length = norm(&current);
+            current.iter_mut().for_each(|value| *value /= length);
+            let mut next: Vec<f64> = (0..count)
+                .map(|agent| {
+                    self.neighbors(agent)
+                        .map(|other| current[agent] - current[other])
+                        .sum()
+                })
+                .collect();
+            let along = dot(&next, &current);
+            add_scaled(&mut next, -along, &current);
+            add_scaled(&mut next, -length, &previous);
+            centre(&mut next);
+            diagonal.push(along);
+            beside.push(length);
+            previous = std::mem::replace(&mut current, next);
+        }
+        let tridiagonal =
+            nalgebra::DMatrix::from_fn(diagonal.len(), diagonal.len(), |row, column| {
+                match row.abs_diff(column) {
+                    0 => diagonal[row],
+                    1 => beside[row.max(column)],
+                    _ => 0.0,
+                }
+            });
+        let values = SymmetricEigen::new(&tridiagonal).values;
+        Some((*values.first()?, *values.last()?))
     }
 
     pub fn to_dense(&self) -> DMatrix<f64> {

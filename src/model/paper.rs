@@ -6,8 +6,8 @@ use rand_distr::StandardNormal;
 
 use super::cost::{Loss, Term};
 use super::graph::{Graph, Topology};
-use super::plant::LinearModel;
-use super::{AgentModel, Blocks, CostModel, Problem};
+use super::plant::{LinearModel, PlantError};
+use super::{AgentModel, Blocks, CostModel, Draft};
 use crate::math::dense;
 use crate::math::matrix::Matrix;
 
@@ -20,7 +20,7 @@ pub fn draw(
     count: usize,
     outputs: usize,
     seed: u64,
-) -> Result<Problem, String> {
+) -> Result<Draft, PlantError> {
     let mut random = rand_chacha::ChaCha8Rng::seed_from_u64(seed);
     let mut normals =
         |count: usize| DVector::from_fn(count, |_, _| random.sample::<f64, _>(StandardNormal));
@@ -43,7 +43,7 @@ pub fn draw(
     )?;
 
     let names: Vec<String> = (0..count).map(|agent| format!("agent_{agent}")).collect();
-    let graph = Graph::metropolis(&names, &Topology::Ring.edges(count))?;
+    let graph = Graph::standard(Topology::Ring, count);
     let agents = names.into_iter().map(|name| {
         let effort = Term {
             on_input: Matrix::identity(count),
@@ -61,7 +61,7 @@ pub fn draw(
         };
         AgentModel::new(name, CostModel::Terms(vec![effort, tracking]))
     });
-    Ok(Problem::new(
+    Ok(Draft::new(
         origin,
         period,
         plant,

@@ -32,28 +32,36 @@ pub struct LinearModel {
     pub initial_state: Vec<f64>,
 }
 
+#[derive(Debug, Clone, Copy, PartialEq, thiserror::Error)]
+pub enum PlantError {
+    #[error(
+        "the plant is unstable: A has an eigenvalue of modulus {0:.6}, and all must be below 1; \
+         stabilise it with an inner controller first"
+    )]
+    Unstable(f64),
+    #[error("the plant's steady-state gain overflows; rescale its matrices")]
+    GainOverflows,
+}
+
 impl LinearModel {
-    /// Takes `[A, B, C, D, E]`, whose shapes the caller has checked. Fails, with the cause, if A is not stable.
+    /// Takes `[A, B, C, D, E]`, whose shapes the caller has checked.
     pub fn new(
         matrices: [&DMatrix<f64>; 5],
         disturbance: Vec<f64>,
         initial_state: Vec<f64>,
-    ) -> Result<Self, String> {
+    ) -> Result<Self, PlantError> {
         let [a, b, c, d, e] = matrices;
         let radius = dense::spectral_radius(a);
         // An integrator's pole can come out a rounding error below 1.
         if radius >= 1.0 - 1e-12 {
-            return Err(format!(
-                "the plant is unstable: A has an eigenvalue of modulus {radius:.6}, and all must be below 1; \
-                 stabilise it with an inner controller first"
-            ));
+            return Err(PlantError::Unstable(radius));
         }
         let at_rest = DMatrix::identity(a.nrows(), a.nrows()) - a;
         let gain = |from: &DMatrix<f64>| {
             dense::solve(&at_rest, from)
                 .map(|state| c * state)
                 .filter(|gain| crate::math::vector::all_finite(gain.as_slice()))
-                .ok_or("the plant's steady-state gain overflows; rescale its matrices")
+                .ok_or(PlantError::GainOverflows)
         };
         let [g, h] = [gain(b)? + d, gain(e)?].map(|matrix| Matrix::from_dense(&matrix));
         let [a, b, c, d, e] = matrices.map(Matrix::from_dense);
@@ -168,8 +176,13 @@ impl LinearPlant {
         }
     }
 
+    pub fn model(&self) -> &LinearModel {
+        &self.model
+    }
+
     pub fn set_disturbance(&mut self, disturbance: &[f64]) {
-        self.push = self.model.e.product(disturbance);
+        self.push.fill(0.0);
+        self.model.e.add_product(disturbance, &mut self.push);
     }
 }
 

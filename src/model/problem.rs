@@ -1,154 +1,24 @@
 //! A whole scenario after validation. Only the planner and the simulator see it; agents get views.
 
-use std::ops::Range;
+use std::any::Any;
 use std::sync::Arc;
-
-use serde::{Deserialize, Serialize};
 
 use super::constraint::{self, Interval, OutputLimit};
 use super::cost::{Cost, Term};
-use super::faults::{Event, Network, Timeouts};
+use super::faults::{Change, Event, LinkFaults, Network, Node, Timeouts};
 use super::graph::Graph;
 use super::plant::LinearModel;
-use crate::drone::{Fleet, Places, Safety};
+use super::series::Series;
+use super::{Blocks, Domain, Goal, Method, StepSize};
 use crate::math::matrix::Matrix;
-use crate::vehicle::settings::BridgeSettings;
-
-/// How the agents optimise.
-#[derive(
-    Debug, Clone, Copy, PartialEq, Eq, Default, Serialize, Deserialize, schemars::JsonSchema,
-)]
-#[serde(rename_all = "lowercase")]
-#[non_exhaustive]
-pub enum Method {
-    /// F-DGD as in the paper. It stops at a distance from the optimum that is proportional to the step size.
-    #[default]
-    Fdgd,
-    /// A relaxed ADMM that reaches the constrained optimum, also when messages are lost.
-    Exact,
-    /// Gradient descent computed in pieces. Messages do not grow with the swarm.
-    Local,
-    /// One controller that knows every cost: the baseline. Simulator only.
-    Centralized,
-}
-
-impl Method {
-    pub(crate) const ALL: [Self; 4] = [Self::Fdgd, Self::Exact, Self::Local, Self::Centralized];
-
-    pub(crate) fn name(self) -> &'static str {
-        match self {
-            Self::Fdgd => "fdgd",
-            Self::Exact => "exact",
-            Self::Local => "local",
-            Self::Centralized => "centralized",
-        }
-    }
-
-    /// Whether each agent keeps a copy of all inputs.
-    pub(crate) fn keeps_copies(self) -> bool {
-        matches!(self, Self::Fdgd | Self::Exact)
-    }
-}
-
-impl std::fmt::Display for Method {
-    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        formatter.pad(self.name())
-    }
-}
-
-impl std::str::FromStr for Method {
-    type Err = crate::Error;
-
-    fn from_str(text: &str) -> crate::Result<Self> {
-        Self::ALL
-            .into_iter()
-            .find(|method| method.name().eq_ignore_ascii_case(text.trim()))
-            .ok_or_else(|| {
-                crate::Error::input(format!(
-                    "`{text}` is not a method; choose {}",
-                    Self::ALL.map(Self::name).join(", ")
-                ))
-            })
-    }
-}
-
-/// The step size η.
-#[derive(Debug, Clone, Copy, PartialEq, Default)]
-#[non_exhaustive]
-pub enum StepSize {
-    /// Chosen from the loop's stability limit, and confirmed by a run.
-    #[default]
-    Auto,
-    /// A positive, finite number.
-    Fixed(f64),
-}
-
-impl std::str::FromStr for StepSize {
-    type Err = crate::Error;
-
-    fn from_str(text: &str) -> crate::Result<Self> {
-        match text.trim().parse::<f64>() {
-            Ok(size) if size > 0.0 && size.is_finite() => Ok(Self::Fixed(size)),
-            _ if text.trim().eq_ignore_ascii_case("auto") => Ok(Self::Auto),
-            _ => Err(crate::Error::input(format!(
-                "`{text}` is not a step size; give a positive number or `auto`"
-            ))),
-        }
-    }
-}
-
-/// Where each agent's block lies in u. Clones share their memory.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-#[serde(from = "Vec<u32>", into = "Vec<u32>")]
-pub struct Blocks(Arc<[usize]>);
-
-impl Blocks {
-    pub fn new(sizes: impl IntoIterator<Item = usize>) -> Self {
-        let ends = sizes.into_iter().scan(0, |end, size| {
-            *end += size;
-            Some(*end)
-        });
-        Self(std::iter::once(0).chain(ends).collect())
-    }
-
-    pub fn agents(&self) -> usize {
-        self.0.len() - 1
-    }
-
-    pub fn inputs(&self) -> usize {
-        self.0[self.agents()]
-    }
-
-    #[inline]
-    pub fn of(&self, agent: usize) -> Range<usize> {
-        self.0[agent]..self.0[agent + 1]
-    }
-
-    pub fn owner_of(&self, input: usize) -> usize {
-        self.0.partition_point(|&start| start <= input) - 1
-    }
-}
-
-impl From<Vec<u32>> for Blocks {
-    fn from(sizes: Vec<u32>) -> Self {
-        Self::new(sizes.into_iter().map(|size| size as usize))
-    }
-}
-
-impl From<Blocks> for Vec<u32> {
-    fn from(blocks: Blocks) -> Self {
-        (0..blocks.agents())
-            .map(|agent| blocks.of(agent).len() as u32)
-            .collect()
-    }
-}
+use crate::math::vector::{all_finite, is_positive};
 
 #[derive(Clone)]
 pub enum CostModel {
     /// The sum of these terms, over all of u and all of y. It may be empty.
     Terms(Vec<Term>),
-    /// The drone's share of the formation cost of [`Problem::fleet`].
-    Formation,
+    /// The cost that [`Draft::domain`] gives this agent.
+    OfDomain,
     /// Set through the library.
     Custom(Arc<dyn Cost>),
 }
@@ -157,7 +27,7 @@ impl std::fmt::Debug for CostModel {
     fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         match self {
             Self::Terms(terms) => terms.fmt(formatter),
-            Self::Formation => formatter.write_str("Formation"),
+            Self::OfDomain => formatter.write_str("OfDomain"),
             Self::Custom(_) => formatter.write_str("Custom"),
         }
     }
@@ -172,7 +42,7 @@ pub struct AgentModel {
     pub bounds: Vec<Interval>,
     /// Indices refer to all of y. The agents' G has a non-zero row for each.
     pub output_limits: Vec<OutputLimit>,
-    /// The only outputs it receives, ascending; its cost and limits read no other. Never set for drones.
+    /// The only outputs it receives, ascending; its cost and limits read no other.
     pub measures: Option<Vec<usize>>,
     /// It runs one round every so many periods; at least 1.
     pub every: u32,
@@ -192,9 +62,9 @@ impl AgentModel {
     }
 }
 
-/// All numbers are finite and all shapes agree.
+/// The parts of a [`Problem`], free to be changed because nothing runs on them.
 #[derive(Debug, Clone)]
-pub struct Problem {
+pub struct Draft {
     /// The file or shipped scenario it came from, for messages.
     pub origin: String,
     /// Seconds per round.
@@ -204,14 +74,14 @@ pub struct Problem {
     pub external: bool,
     /// The G that the agents use, where it is not the plant's.
     pub believed_gain: Option<Arc<Matrix>>,
-    /// Seconds by which the output is old when the plant publishes it. For drones, the vehicle's latency.
+    /// Seconds by which the output is old when the plant publishes it.
     pub latency: f64,
-    pub fleet: Option<Fleet>,
+    pub domain: Option<Arc<dyn Domain>>,
     pub graph: Graph,
     /// At least one, in the order of their blocks.
     pub agents: Vec<AgentModel>,
     pub blocks: Blocks,
-    /// Where every copy of u starts: zero by default, the homes for drones.
+    /// Where every copy of u starts.
     pub initial_estimate: Vec<f64>,
     pub method: Method,
     pub step_size: StepSize,
@@ -220,12 +90,15 @@ pub struct Problem {
     pub network: Network,
     /// In order of time.
     pub events: Vec<Event>,
+    /// Parts of q that follow a series, whatever the events say.
+    pub drifts: Vec<Series>,
     pub timeouts: Timeouts,
-    pub bridge: Option<BridgeSettings>,
+    /// Settings for the node that stands in for the plant. Only that node knows their type.
+    pub plant_settings: Option<Arc<dyn Any + Send + Sync>>,
 }
 
-impl Problem {
-    /// The problem with every optional part at its default.
+impl Draft {
+    /// A draft with every optional part at its default.
     pub fn new(
         origin: String,
         period: f64,
@@ -242,7 +115,7 @@ impl Problem {
             external: false,
             believed_gain: None,
             latency: 0.0,
-            fleet: None,
+            domain: None,
             graph,
             agents,
             initial_estimate: vec![0.0; blocks.inputs()],
@@ -252,8 +125,9 @@ impl Problem {
             limit_gain: None,
             network,
             events: Vec::new(),
+            drifts: Vec::new(),
             timeouts: Timeouts::defaults(period, 1, &network),
-            bridge: None,
+            plant_settings: None,
         }
     }
 
@@ -281,16 +155,33 @@ impl Problem {
             .any(|agent| !agent.output_limits.is_empty())
     }
 
-    /// The drones' first places; empty without drones.
-    pub fn places(&self) -> Places {
-        self.fleet
-            .as_ref()
-            .map(|fleet| fleet.places.clone())
-            .unwrap_or_default()
+    /// What the mission asks for at the start.
+    pub fn first_goal(&self) -> Option<Goal> {
+        self.domain.as_ref().map(|domain| domain.first_goal())
     }
 
-    pub fn safety(&self) -> Option<Safety> {
-        self.fleet.as_ref()?.safety
+    /// The time of the scenario's last event or order.
+    pub fn last_change(&self) -> Option<f64> {
+        let last_order = self.domain.as_ref().and_then(|domain| domain.last_order());
+        self.events
+            .last()
+            .map(|event| event.at)
+            .into_iter()
+            .chain(last_order)
+            .chain(self.cost_changes())
+            .chain(self.drifts.iter().map(Series::end))
+            .reduce(f64::max)
+    }
+
+    /// The times at which the scenario changes a cost, ascending.
+    pub fn cost_changes(&self) -> Vec<f64> {
+        self.domain
+            .as_ref()
+            .map_or_else(Vec::new, |domain| domain.cost_changes())
+    }
+
+    pub fn sensors(&self) -> usize {
+        self.domain.as_ref().map_or(0, |domain| domain.sensors())
     }
 
     pub fn has_custom_cost(&self) -> bool {
@@ -306,6 +197,8 @@ impl Problem {
     /// Whether every agent runs in every round, on all of the output, and nothing is lost, late or changed.
     pub fn is_faultless(&self) -> bool {
         self.events.is_empty()
+            && self.drifts.is_empty()
+            && self.network.range.is_none()
             && self.network.links.is_perfect()
             && self.network.output.is_perfect()
             && self.network.noise == 0.0
@@ -313,5 +206,200 @@ impl Problem {
                 .agents
                 .iter()
                 .all(|agent| agent.every == 1 && agent.measures.is_none())
+    }
+}
+
+/// Why a [`Draft`] is not a problem.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]
+pub enum Inconsistent {
+    #[error("the agents, the graph and the plant's matrices do not agree in size")]
+    Sizes,
+    #[error("a cost, a bound or a limit does not fit the inputs and outputs")]
+    Agent,
+    #[error(
+        "the period, the step size, the limit gain and the timeouts must be positive and finite"
+    )]
+    NotPositive,
+    #[error("a latency, a delay or a share of lost messages is out of range")]
+    Network,
+    #[error("an event is out of order, or names an agent or a disturbance that does not exist")]
+    Event,
+}
+
+impl From<Inconsistent> for crate::Error {
+    fn from(cause: Inconsistent) -> Self {
+        Self::input(cause.to_string())
+    }
+}
+
+/// A [`Draft`] whose numbers are finite and whose shapes agree. It can be read like one, but not assigned to.
+#[derive(Debug, Clone)]
+pub struct Problem(Draft);
+
+impl std::ops::Deref for Problem {
+    type Target = Draft;
+
+    fn deref(&self) -> &Draft {
+        &self.0
+    }
+}
+
+impl Problem {
+    pub fn new(draft: Draft) -> Result<Self, Inconsistent> {
+        let conditions = [
+            (draft.sizes_agree(), Inconsistent::Sizes),
+            (draft.rates_are_positive(), Inconsistent::NotPositive),
+            (draft.network_is_sound(), Inconsistent::Network),
+            (draft.events_fit(), Inconsistent::Event),
+        ];
+        match conditions.into_iter().find(|(holds, _)| !holds) {
+            Some((_, cause)) => Err(cause),
+            None if !draft.agents_fit() => Err(Inconsistent::Agent),
+            None => Ok(Self(draft)),
+        }
+    }
+
+    /// Whether a method suits a problem is the method's to say, so any is valid here.
+    #[must_use]
+    pub fn with_method(self, method: Method) -> Self {
+        Self(Draft { method, ..self.0 })
+    }
+
+    /// The same problem with the costs of that time for good.
+    #[must_use]
+    pub fn with_costs_at(&self, time: f64) -> Self {
+        Self(Draft {
+            domain: self
+                .domain
+                .as_ref()
+                .map(|domain| domain.with_costs_at(time)),
+            ..self.0.clone()
+        })
+    }
+
+    /// The problem under each set of costs that its run passes through.
+    pub fn stages(&self) -> Vec<Self> {
+        let times = self.cost_changes().into_iter().filter(|&time| time > 0.0);
+        std::iter::once(0.0)
+            .chain(times)
+            .map(|time| self.with_costs_at(time))
+            .collect()
+    }
+
+    /// Changes the problem, and validates it again.
+    pub fn edit(mut self, change: impl FnOnce(&mut Draft)) -> Result<Self, Inconsistent> {
+        change(&mut self.0);
+        Self::new(self.0)
+    }
+}
+
+impl Draft {
+    fn sizes_agree(&self) -> bool {
+        let (agents, inputs, gain) = (self.agents.len(), self.blocks.inputs(), self.agents_gain());
+        agents > 0
+            && [self.blocks.agents(), self.graph.agents()] == [agents; 2]
+            && self.plant.shapes_agree()
+            && [
+                self.plant.inputs(),
+                gain.columns(),
+                self.initial_estimate.len(),
+            ] == [inputs; 3]
+            && gain.rows() == self.plant.outputs()
+            && all_finite(&self.initial_estimate)
+    }
+
+    fn agents_fit(&self) -> bool {
+        let (inputs, outputs) = (self.plant.inputs(), self.plant.outputs());
+        self.agents.iter().enumerate().all(|(index, agent)| {
+            let cost_fits = match &agent.cost {
+                CostModel::Terms(terms) => terms.iter().all(|term| term.fits(inputs, outputs)),
+                CostModel::OfDomain => self.domain.is_some(),
+                CostModel::Custom(_) => true,
+            };
+            let limited = agent.output_limits.iter().map(|limit| &limit.output);
+            let mut read = limited.chain(agent.measures.iter().flatten());
+            cost_fits
+                && agent.every > 0
+                && [0, self.blocks.of(index).len()].contains(&agent.bounds.len())
+                && read.all(|&output| output < outputs)
+        })
+    }
+
+    fn rates_are_positive(&self) -> bool {
+        let step_size = match self.step_size {
+            StepSize::Fixed(size) => Some(size),
+            StepSize::Auto => None,
+        };
+        let Timeouts {
+            neighbor,
+            output,
+            input,
+        } = self.timeouts;
+        let rates = [self.period, neighbor, output, input].into_iter();
+        rates
+            .chain(step_size)
+            .chain(self.limit_gain)
+            .all(is_positive)
+    }
+
+    fn network_is_sound(&self) -> bool {
+        let is_sound = |link: LinkFaults| {
+            (0.0..=1.0).contains(&link.loss) && (0.0..=link.delay[1]).contains(&link.delay[0])
+        };
+        (0.0..f64::INFINITY).contains(&self.latency)
+            && is_sound(self.network.links)
+            && is_sound(self.network.output)
+    }
+
+    fn events_fit(&self) -> bool {
+        let agents = self.agents.len();
+        let fits = |event: &Event| match &event.change {
+            Change::Restart(node) | Change::Stop(node) | Change::Start(node) => {
+                !matches!(node, Node::Agent(agent) if *agent >= agents)
+            }
+            Change::LinkDown(a, b) | Change::LinkUp(a, b) => *a.max(b) < agents,
+            Change::Disturbance(values) => values.len() == self.plant.disturbance.len(),
+            Change::Sensor { index, .. } => *index < self.sensors(),
+            Change::OutputDown | Change::OutputUp => true,
+        };
+        self.drifts
+            .iter()
+            .all(|series| series.fits(self.plant.disturbance.len()))
+            && self.events.iter().all(fits)
+            && self.events.is_sorted_by(|a, b| a.at <= b.at)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_edit_that_breaks_a_problem_is_refused() {
+        let draft = crate::model::paper::draw("paper".into(), 0.02, 3, 2, 0).unwrap();
+        let problem = Problem::new(draft).unwrap();
+        let refusal = |change: fn(&mut Draft)| problem.clone().edit(change).err();
+        assert_eq!(refusal(|draft| draft.period = 0.1), None);
+        assert_eq!(
+            refusal(|draft| _ = draft.agents.pop()),
+            Some(Inconsistent::Sizes)
+        );
+        assert_eq!(
+            refusal(|draft| draft.step_size = StepSize::Fixed(f64::NAN)),
+            Some(Inconsistent::NotPositive)
+        );
+        assert_eq!(
+            refusal(|draft| draft.network.links.loss = 30.0),
+            Some(Inconsistent::Network)
+        );
+        assert_eq!(
+            refusal(|draft| draft.agents[1].measures = Some(vec![2])),
+            Some(Inconsistent::Agent)
+        );
+        let stop = |draft: &mut Draft| {
+            let change = Change::Stop(Node::Agent(3));
+            draft.events.push(Event { at: 1.0, change });
+        };
+        assert_eq!(refusal(stop), Some(Inconsistent::Event));
     }
 }

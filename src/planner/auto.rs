@@ -63,7 +63,7 @@ pub fn tune(
     };
 
     if problem.has_output_limits()
-        && analysis::optimum(problem, &problem.plant.disturbance, &Default::default())
+        && analysis::optimum(problem, &problem.plant.disturbance, None)
             .is_err_and(|cause| cause == NoOptimum::Infeasible)
     {
         warnings.push(format!(
@@ -72,7 +72,7 @@ pub fn tune(
         ));
         return Ok(first);
     }
-    let trial = Trial::new(problem, extra_latency, BUDGET, MOST_ROUNDS);
+    let trial = Trial::new(problem, extra_latency, BUDGET, MOST_ROUNDS)?.for_tuning()?;
     if step_sizes.len() * gains.len() == 1 || trial.rounds < FEWEST_ROUNDS {
         return Ok(first);
     }

@@ -7,6 +7,7 @@ use super::trial::{Outcome, Trial};
 use crate::analysis::{
     self, ErrorBounds, Mixing, NoOptimum, Optimum, PlantFacts, Quadratic, Theorem,
 };
+use crate::drone::point_of;
 use crate::math::dense::{self, SymmetricEigen};
 use crate::math::matrix::Matrix;
 use crate::model::{Method, Problem, StepSize};
@@ -72,17 +73,19 @@ pub struct Check {
 
 impl Check {
     pub fn new(plan: &Plan) -> Self {
-        let (problem, step_size) = (&plan.problem, plan.tuning.step_size);
+        let (problem, step_size) = (&plan.problem.with_costs_at(0.0), plan.tuning.step_size);
         let mut warnings = plan.warnings.clone();
-        let places = problem.places();
-        let solved = analysis::optimum(problem, &problem.plant.disturbance, &places);
+        let solved = analysis::optimum(
+            problem,
+            &problem.plant.disturbance,
+            problem.first_goal().as_ref(),
+        );
         if let Err(cause @ NoOptimum::Unsolved) = solved {
             warnings.push(format!("the optimum is unknown: {cause}"));
         }
         let optimum = solved.as_ref().ok();
         let is_small = problem
-            .fleet
-            .as_ref()
+            .fleet()
             .is_none_or(|fleet| fleet.count() <= MOST_DENSE_DRONES);
         let (quadratic, mixing) = (
             is_small.then(|| Quadratic::new(problem)),
@@ -118,7 +121,7 @@ impl Check {
         let theorem = quadratic
             .as_ref()
             .zip(mixing)
-            .filter(|_| problem.method == Method::Fdgd)
+            .filter(|_| problem.method.algorithm().rests_apart())
             .and_then(|(quadratic, mixing)| Theorem::new(problem, quadratic, mixing));
         let theorem_step_size = theorem.as_ref().map(|theorem| theorem.step_size);
         if let Some((stated, limit)) = theorem_step_size
@@ -128,6 +131,9 @@ impl Check {
             warnings.push(format!("Theorem 1 allows a step size of {stated:.4e}, but the loop is unstable from {limit:.4e}"));
         }
         let unique = optimum.map(|optimum| optimum.flat.is_empty());
+        if unique == Some(false) && problem.fleet().is_some() {
+            warnings.push("the optimum is not unique, so where the drones end depends on where they start; tie them to a point or to coordinates, or give them some `effort`".into());
+        }
         let settling_rounds = plan.settling_rounds().filter(|_| plan.is_stable);
         let as_rows = |matrix: &Matrix| {
             (matrix.rows() * matrix.columns() <= MOST_ENTRIES)
@@ -135,6 +141,11 @@ impl Check {
         };
         let optimal_output = optimum.map(|optimum| problem.plant.output_at_rest(&optimum.input));
         warnings.extend(optimum.and_then(|optimum| fenced_setpoint(problem, optimum)));
+        warnings.extend(
+            optimal_output
+                .as_ref()
+                .and_then(|output| unsafe_optimum(problem, output)),
+        );
         let at_rest = optimum
             .filter(|_| plan.is_stable)
             .and_then(|optimum| come_to_rest(plan, optimum));
@@ -142,7 +153,7 @@ impl Check {
         let arrival_rounds = at_rest
             .as_ref()
             .filter(|_| unique == Some(true))
-            .and_then(|(input, _)| trial(plan).arrival(&plan.tuning, input));
+            .and_then(|(input, _)| trial(plan)?.arrival(&plan.tuning, input));
         Self {
             method: problem.method,
             timing: plan.timing,
@@ -191,12 +202,11 @@ fn assumptions(
         holds,
         detail,
     };
-    let facts = match (quadratic, &problem.fleet) {
+    let facts = match (quadratic, problem.fleet()) {
         _ if problem.external => None,
         (Some(quadratic), _) => Some(PlantFacts::new(&quadratic.plant)),
         (None, fleet) => fleet
-            .as_ref()
-            .and_then(|fleet| fleet.single().plant(problem.period, 1).ok())
+            .and_then(|fleet| fleet.single().plant(1).ok())
             .map(|plant| PlantFacts::new(&plant)),
     };
     let mut verdicts = match facts {
@@ -271,16 +281,32 @@ fn fenced_setpoint(problem: &Problem, optimum: &Optimum) -> Option<String> {
         .as_chunks::<3>()
         .0
         .iter()
-        .position(|&setpoint| !fence.contains(setpoint))?;
+        .position(|&setpoint| !fence.contains(setpoint))
+        .filter(|&drone| {
+            fence.contains(point_of(&problem.plant.output_at_rest(&optimum.input), drone).into())
+        })?;
     Some(format!(
         "in this wind, {} needs a setpoint outside the fence and will stop short of its place",
         problem.agents[drone].name
     ))
 }
 
-fn trial(plan: &Plan) -> Trial {
+/// The limits then hold the drones back from it.
+fn unsafe_optimum(problem: &Problem, output: &[f64]) -> Option<String> {
+    let fleet = problem.fleet().filter(|_| !problem.seeks_places())?;
+    let violation = fleet
+        .safety?
+        .admit(&output.as_chunks().0[..fleet.count()], &fleet.keep_out)
+        .err()?;
+    Some(format!(
+        "the safety limits will keep the drones from the optimum: {}",
+        violation.describe("optimal position", &problem.names())
+    ))
+}
+
+fn trial(plan: &Plan) -> Option<Trial> {
     const BUDGET: u64 = 3_000_000_000;
-    Trial::new(&plan.problem, 0, BUDGET, 1_000_000)
+    Trial::new(&plan.problem, 0, BUDGET, 1_000_000).ok()
 }
 
 /// The applied input at rest, and its distance from the optimum.
@@ -288,7 +314,7 @@ fn come_to_rest(plan: &Plan, optimum: &Optimum) -> Option<(Vec<f64>, SteadyError
     let problem = &plan.problem;
     let solved = analysis::rest_point(problem, plan.tuning.step_size, optimum);
     let simulated = solved.is_none();
-    let copies = solved.or_else(|| match trial(plan).run(&plan.tuning, u64::MAX) {
+    let copies = solved.or_else(|| match trial(plan)?.run(&plan.tuning, u64::MAX) {
         Ok((Outcome::Settled { .. }, engine)) => Some(
             (0..problem.agents.len())
                 .map(|agent| engine.copy(agent).unwrap_or(engine.input()).to_vec())

@@ -1,24 +1,37 @@
 //! The one trusted party: it reads the whole problem, settles the step size, and hands out the views.
 
 mod auto;
+mod budget;
 mod check;
-mod mission;
 mod trial;
 
 use sha2::{Digest, Sha256};
 
 pub use check::Check;
-pub use mission::MissionView;
 
 use crate::analysis::{Quadratic, Stability};
+use crate::method::Holding;
 use crate::model::faults::rounds_in;
-use crate::model::{CostModel, Method, Problem, StepSize};
+use crate::model::{CostModel, Problem, StepSize};
 use crate::protocol::Timing;
 use crate::views::{self, Tuning, Views};
 use crate::{Error, Result};
 
 /// On their own timers, the output and the input can each just miss a round.
 const REAL_TIME_LATENCY: u64 = 2;
+
+fn latency_of(timing: Timing) -> u64 {
+    if timing == Timing::RealTime {
+        REAL_TIME_LATENCY
+    } else {
+        0
+    }
+}
+
+/// The rounds that an output takes beyond the plant's own latency.
+fn extra_latency(problem: &Problem, timing: Timing) -> u64 {
+    latency_of(timing) + rounds_in(problem.network.output.delay[1], problem.period).min(1000)
+}
 
 pub struct Plan {
     pub problem: Problem,
@@ -44,15 +57,8 @@ impl Plan {
 
     fn resolve(problem: Problem, timing: Timing, wants_limit: bool) -> Result<Self> {
         views::admit_method(&problem)?;
-        let timing_latency = if timing == Timing::RealTime {
-            REAL_TIME_LATENCY
-        } else {
-            0
-        };
-        let stability = Stability::new(
-            &problem,
-            timing_latency + rounds_in(problem.network.output.delay[1], problem.period).min(1000),
-        );
+        let timing_latency = latency_of(timing);
+        let stability = Stability::new(&problem, extra_latency(&problem, timing));
         let mut warnings = Vec::new();
         let is_stable = !matches!(problem.step_size, StepSize::Fixed(step_size) if !stability.is_stable(step_size));
         let limit = (wants_limit || !is_stable || problem.step_size == StepSize::Auto)
@@ -99,9 +105,10 @@ impl Plan {
     /// The views for ROS nodes. It refuses an unstable step size, unless `allow_unstable`.
     pub fn views(&self, allow_unstable: bool) -> Result<Views> {
         let origin = &self.problem.origin;
-        if self.problem.method == Method::Centralized {
+        if self.problem.method.algorithm().holding() == Holding::Nothing {
             return Err(Error::input(format!(
-                "{origin}: method: `centralized` has no agents, and runs only in `fdgd simulate`"
+                "{origin}: method: `{}` has no agents, and runs only in `fdgd simulate`",
+                self.problem.method
             )));
         }
         if !self.is_stable && !allow_unstable {
@@ -111,10 +118,22 @@ impl Plan {
                 self.tuning.stable_limit.unwrap_or(0.0),
             )));
         }
-        Views::new(&self.problem, &self.tuning, self.swarm_id())
+        let mut views = Views::new(&self.problem, &self.tuning, self.swarm_id())?;
+        let budget = budget::budget(
+            &self.problem,
+            self.tuning.step_size,
+            extra_latency(&self.problem, self.timing),
+        );
+        views
+            .agents
+            .iter_mut()
+            .flat_map(|agent| &mut agent.freedom)
+            .for_each(|freedom| freedom.budget = budget);
+        Ok(views)
     }
 
-    /// A digest of what the nodes must agree on, less the mission. It fits in the 53 bits that JSON readers keep.
+    /// A digest of what the nodes must agree on, so that a file from another scenario is noticed.
+    /// It leaves out the step size, which the mission node gives to all. It fits in the 53 bits that JSON readers keep.
     pub fn swarm_id(&self) -> u64 {
         let problem = &self.problem;
         let mut digest = Sha256::new();
@@ -125,13 +144,23 @@ impl Plan {
             &problem.blocks,
             problem.agents_gain(),
         )));
+        if let Some(fleet) = problem.fleet() {
+            add(serde_json::to_vec(&(
+                fleet.safety,
+                &fleet.keep_out,
+                &fleet.places,
+                fleet.response,
+                problem.latency,
+                &fleet.points,
+            )));
+        }
         for (index, agent) in problem.agents.iter().enumerate() {
             let terms = if let CostModel::Terms(terms) = &agent.cost {
                 terms.as_slice()
             } else {
                 &[]
             };
-            let drone = problem.fleet.as_ref().map(|fleet| fleet.cost_of(index));
+            let drone = problem.fleet().map(|fleet| &fleet.costs[index]);
             add(serde_json::to_vec(&(
                 &agent.name,
                 problem.graph.links(index),

@@ -27,16 +27,33 @@ pub struct Trial {
 }
 
 impl Trial {
-    /// Events and noise are left out: they keep a loop moving whatever its step size.
-    pub fn new(problem: &Problem, extra_latency: u64, budget: u64, most_rounds: u64) -> Self {
-        let mut problem = problem.clone();
-        problem.events.clear();
-        problem.network.noise = 0.0;
-        problem.latency += extra_latency as f64 * problem.period;
-        Self {
+    /// Events, orders and noise are left out: they keep a loop moving whatever its step size.
+    pub fn new(
+        problem: &Problem,
+        extra_latency: u64,
+        budget: u64,
+        most_rounds: u64,
+    ) -> crate::Result<Self> {
+        let problem = problem.with_costs_at(0.0).edit(|draft| {
+            draft.events.clear();
+            draft.drifts.clear();
+            draft.network.range = None;
+            draft.domain = draft.domain.as_ref().map(|domain| domain.without_orders());
+            draft.network.noise = 0.0;
+            draft.latency += extra_latency as f64 * draft.period;
+        })?;
+        Ok(Self {
             rounds: (budget / sim::work_per_round(&problem)).min(most_rounds),
             problem,
-        }
+        })
+    }
+
+    /// The same trial of the feedback alone.
+    pub fn for_tuning(self) -> crate::Result<Self> {
+        let problem = self
+            .problem
+            .edit(|draft| draft.domain = draft.domain.as_ref().map(|domain| domain.for_tuning()))?;
+        Ok(Self { problem, ..self })
     }
 
     pub fn run(

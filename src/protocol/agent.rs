@@ -4,25 +4,22 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::gate::Gate;
+use super::mission::{Follower, Mission, Receipt, Refusal, Relay};
+use super::optimizer::Optimizer;
 use super::roster::Roster;
-use super::sender::Sender;
+use super::sender::{Contents, Sender};
 use super::{
-    AgentView, Dropped, Header, Health, Input, Measurement, Orders, Phase, Rejection, State,
+    Dropped, Header, Health, Input, Measurement, Output, OutputWatch, Phase, Rejection, State,
 };
-use crate::math::vector::{all_finite, all_within, assign};
-use crate::method::{ActiveLimits, Limiter, Objective, Rule};
-use crate::model::{Blocks, constraint};
+use crate::math::vector::{SANE, all_within, assign, peak};
+use crate::method::{Member, PrivateCost, Progress, Projection, Rule};
+use crate::model::Blocks;
+use crate::model::faults::Timeouts;
 
-/// Whether the squares of these variables are finite. Constraints can hide a runaway behind a harmless input.
-#[inline]
-pub fn is_sane(variables: &[f64]) -> bool {
-    all_within(variables, 1e150)
-}
-
-/// How an agent comes to life.
+/// How a node comes to life.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Start {
-    /// In real time, into a swarm that may be running: it takes up the applied input and its neighbors' copies.
+    /// In real time, into a swarm that may be running: it takes up what it finds there.
     Joining,
     /// In real time, together with all the others, at the initial estimate. Only a simulation can promise that.
     Founding,
@@ -30,11 +27,25 @@ pub enum Start {
     Lockstep,
 }
 
-#[derive(Default)]
-struct Link {
+/// All that an agent is made of. It has no way to reach A, q, another agent's cost or the optimum.
+pub struct AgentSetup {
+    pub index: usize,
+    pub period: f64,
+    pub blocks: Blocks,
+    pub timeouts: Timeouts,
+    pub initial_input: Arc<[f64]>,
+    pub member: Member,
+    pub rule: Box<dyn Rule>,
+    pub follower: Follower,
+    pub outputs: OutputWatch,
+}
+
+struct Neighbor {
     sender: Sender,
-    up: bool,
+    is_up: bool,
     mission_version: u64,
+    /// Since when it has followed an older mission.
+    behind_since: Option<f64>,
 }
 
 #[derive(Default)]
@@ -44,28 +55,23 @@ struct Gates {
 }
 
 pub struct Agent {
-    view: AgentView,
+    swarm: u64,
+    index: usize,
+    blocks: Blocks,
+    timeouts: Timeouts,
     incarnation: u64,
     round: u64,
     phase: Phase,
-    /// Since when it has been joining.
+    /// When it had its first output.
     joining_since: f64,
+    /// Whether it knows the input that the plant applies, so that publishing its own moves nothing.
+    knows_its_input: bool,
 
-    layout: Blocks,
-    own: Range<usize>,
-    variables: Vec<f64>,
-    /// The own block as last published.
-    input: Vec<f64>,
-    gradient: Vec<f64>,
-    objective: Objective,
-    rule: Box<dyn Rule>,
-    limiter: Limiter,
-    active: ActiveLimits,
-
-    measurement: Option<Arc<Measurement>>,
-    plant: Sender,
-    links: Vec<Link>,
+    optimizer: Optimizer,
+    outputs: OutputWatch,
+    neighbors: Vec<Neighbor>,
     roster: Roster,
+    relay: Relay,
     /// The agents that are inactive or lost, ascending.
     absent: Vec<u32>,
     gates: Option<Box<Gates>>,
@@ -73,16 +79,39 @@ pub struct Agent {
 }
 
 impl Agent {
-    /// Publish [`write_input`](Self::write_input) and [`write_state`](Self::write_state) once now, and after every round.
-    pub fn new(view: AgentView, start: Start, incarnation: u64, now: f64) -> crate::Result<Self> {
-        let layout = view.layout();
-        let keeps_copies = view.method.keeps_copies();
-        let own = layout.of(if keeps_copies { view.index } else { 0 });
-        let gates = Gates {
-            states: view.neighbors.iter().map(|_| Gate::default()).collect(),
+    /// Publish what the `write_*` and `take_*` methods give once now, and after every round.
+    pub fn new(setup: AgentSetup, start: Start, incarnation: u64, now: f64) -> Self {
+        let AgentSetup {
+            index,
+            period,
+            blocks,
+            timeouts,
+            initial_input,
+            member,
+            rule,
+            follower,
+            outputs,
+        } = setup;
+        let neighbor = |_| Neighbor {
+            sender: Sender::new(period, timeouts.neighbor),
+            is_up: false,
+            mission_version: 0,
+            behind_since: None,
+        };
+        let gates = || Gates {
+            states: member.links.iter().map(|_| Gate::default()).collect(),
             ..Gates::default()
         };
+        // Only an agent that holds everybody's block has to know who is there.
+        let watched = if member.layout.held.is_none() {
+            blocks.agents()
+        } else {
+            0
+        };
         let mut agent = Self {
+            swarm: follower.admission().swarm,
+            index,
+            timeouts,
             incarnation,
             round: 0,
             phase: if start == Start::Joining {
@@ -91,39 +120,30 @@ impl Agent {
                 Phase::Running
             },
             joining_since: now,
-            variables: vec![0.0; layout.inputs()],
-            input: view.initial_input[view.blocks.of(view.index)].to_vec(),
-            gradient: vec![0.0; layout.inputs()],
-            objective: view.objective(),
-            rule: view.rule(&layout)?,
-            limiter: view.limiter(if start == Start::Lockstep {
-                1
-            } else {
-                view.every
-            })?,
-            active: ActiveLimits::default(),
-            measurement: None,
-            plant: Sender::default(),
-            links: view.neighbors.iter().map(|_| Link::default()).collect(),
-            roster: Roster::new(
-                view.index,
-                if keeps_copies {
-                    view.blocks.agents()
-                } else {
-                    0
-                },
-                view.timeouts.neighbor,
-                now,
-            ),
+            knows_its_input: start != Start::Joining,
+            outputs,
+            neighbors: member.links.iter().map(neighbor).collect(),
+            roster: Roster::new(index, watched, timeouts.neighbor, now),
+            relay: Relay::new(follower),
             absent: Vec::new(),
-            gates: (start == Start::Lockstep).then(|| Box::new(gates)),
+            gates: (start == Start::Lockstep).then(|| Box::new(gates())),
             dropped: Dropped::default(),
-            own,
-            layout,
-            view,
+            optimizer: Optimizer {
+                variables: Vec::new(),
+                input: initial_input[blocks.of(index)].to_vec(),
+                gradient: vec![0.0; member.layout.variables()],
+                member,
+                rule,
+            },
+            blocks,
         };
-        agent.take_up(&agent.view.initial_input.clone());
-        Ok(agent)
+        agent.optimizer.take_up(&agent.blocks, &initial_input);
+        agent
+    }
+
+    /// Prepares an output that no other agent in this process shares.
+    pub fn measure(&self, output: Output) -> Arc<Measurement> {
+        self.outputs.measure(output)
     }
 
     /// Takes the plant's output. The error says why it was dropped.
@@ -133,98 +153,120 @@ impl Agent {
         now: f64,
         measurement: &Arc<Measurement>,
     ) -> Result<(), Rejection> {
-        let (output, view) = (measurement.output(), &self.view);
-        let fits = (
-            output.values.len(),
-            output.applied.len(),
-            output.agents.len(),
-        ) == (view.gain.rows(), view.blocks.inputs(), view.blocks.agents());
-        let outcome = output
-            .header
-            .admit(view.swarm, fits, measurement.is_finite())
-            .and_then(|()| match &mut self.gates {
-                Some(gates) => {
-                    gates
-                        .output
-                        .put(self.round, output.header.round, measurement.clone())
-                }
-                None => self.accept_output(now, measurement.clone()),
-            });
+        let output = measurement.output();
+        let outcome = match &mut self.gates {
+            Some(gates) => (self.outputs.admit(measurement)).and_then(|()| {
+                gates
+                    .output
+                    .put(self.round, output.header.round, measurement.clone())
+            }),
+            None => {
+                // A disengaged agent takes its input from the output, so one message must not be enough.
+                let is_out = |output: &Output| {
+                    output
+                        .agents
+                        .get(self.index)
+                        .is_some_and(|own| !own.is_active())
+                };
+                let disengages = is_out(output)
+                    && self
+                        .outputs
+                        .newest()
+                        .is_some_and(|last| !is_out(last.output()));
+                self.outputs.handle(now, measurement, disengages)
+            }
+        };
+        self.dropped.count(outcome)
+    }
+
+    /// Takes the state of the neighbor at position `link` in its list.
+    #[inline]
+    pub fn handle_state(&mut self, now: f64, link: usize, state: &State) -> Result<(), Rejection> {
+        let outcome = self.admit_state(now, link, state);
         self.dropped.count(outcome)
     }
 
     #[inline]
-    fn accept_output(&mut self, now: f64, measurement: Arc<Measurement>) -> Result<(), Rejection> {
-        self.plant
-            .accept(&measurement.output().header, now, self.view.timeouts.output)?;
-        self.measurement = Some(measurement);
-        Ok(())
-    }
-
-    /// Takes the state of the neighbor at position `link` in the view.
-    #[inline]
-    pub fn handle_state(&mut self, now: f64, link: usize, state: &State) -> Result<(), Rejection> {
-        let (estimate_length, payload_length) = self.rule.expected_lengths(link);
-        let payload = state.payload_for(self.view.index);
+    fn admit_state(&mut self, now: f64, link: usize, state: &State) -> Result<(), Rejection> {
+        let (estimate_length, payload_length) = self.optimizer.rule.expected_lengths(link);
+        let payload = state.payload_for(self.index);
         let fits = state.estimate.len() == estimate_length
             && state.heartbeats.len() == self.roster.beats().len()
             && payload
                 .is_ok_and(|payload| payload.is_none_or(|payload| payload.len() == payload_length));
-        let payload = payload.unwrap_or_default();
-        let finite = all_finite(&state.estimate) && payload.is_none_or(all_finite);
-        let outcome = state
-            .header
-            .admit(self.view.swarm, fits, finite)
-            .and_then(|()| match &mut self.gates {
-                Some(gates) => {
-                    gates.states[link].put(self.round, state.header.round, state.clone())
-                }
-                None => self.accept_state(now, link, state, payload),
-            });
-        self.dropped.count(outcome)
-    }
-
-    #[inline]
-    fn accept_state(
-        &mut self,
-        now: f64,
-        link: usize,
-        state: &State,
-        payload: Option<&[f64]>,
-    ) -> Result<(), Rejection> {
-        let neighbor = &mut self.links[link];
-        neighbor
-            .sender
-            .accept(&state.header, now, self.view.timeouts.neighbor)?;
-        (neighbor.up, neighbor.mission_version) = (true, state.mission_version);
-        self.rule
-            .receive(link, &state.estimate, payload, &mut self.variables);
-        self.roster.hear(&state.heartbeats);
+        let (payload, sender) = (
+            payload.unwrap_or_default(),
+            &mut self.neighbors[link].sender,
+        );
+        let parts = [&state.estimate[..], payload.unwrap_or_default()];
+        let is_usual = parts
+            .iter()
+            .all(|part| all_within(part, sender.usual_size().min(SANE)));
+        let size = if is_usual {
+            0.0
+        } else {
+            peak(parts[0]).max(peak(parts[1]))
+        };
+        state.header.admit(self.swarm, fits, size <= SANE)?;
+        if let Some(gates) = &mut self.gates {
+            return gates.states[link].put(self.round, state.header.round, state.clone());
+        }
+        sender.accept(
+            &state.header,
+            now,
+            Contents {
+                size,
+                is_continuous: true,
+            },
+        )?;
+        self.take_state(now, link, state, payload);
         Ok(())
     }
 
+    #[inline]
+    fn take_state(&mut self, now: f64, link: usize, state: &State, payload: Option<&[f64]>) {
+        let (
+            neighbor,
+            Optimizer {
+                member,
+                rule,
+                variables,
+                ..
+            },
+        ) = (&mut self.neighbors[link], &mut self.optimizer);
+        (neighbor.is_up, neighbor.mission_version) = (true, state.mission_version);
+        self.relay
+            .hear_neighbor(now, state.mission_version, &mut neighbor.behind_since);
+        self.roster.hear(&state.heartbeats);
+        rule.receive(link, &state.estimate, payload, variables);
+        // A neighbor's frame travels in the part of the payloads that it addresses to itself.
+        if let Some(frame) = member
+            .frame
+            .as_mut()
+            .filter(|_| member.layout.held.is_none())
+            && let Ok(Some(tag)) = state.payload_for(member.links[link].0)
+            && let Some(shift) = frame.catch_up(self.relay.mission().goal.as_ref(), tag)
+        {
+            rule.translate_message(link, shift);
+        }
+    }
+
     /// Takes a mission that was sent to the swarm `swarm`.
-    pub fn handle_mission(&mut self, swarm: u64, orders: &Arc<Orders>) -> Result<(), Rejection> {
-        let (new, current) = (orders.mission(), self.view.mission.mission());
-        let fits = new.places.slots.len() == current.places.slots.len();
-        let is_stable = new.step_size > 0.0
-            && self
-                .view
-                .stable_limit
-                .is_none_or(|limit| new.step_size < limit);
-        let mut outcome = Header {
-            swarm,
-            ..Header::default()
-        }
-        .admit(self.view.swarm, fits, orders.is_finite());
-        // The step size in use passed the planner, or the operator overrode it.
-        if outcome.is_ok() && !is_stable && new.step_size != current.step_size {
-            outcome = Err(Rejection::UnstableStep);
-        }
-        if outcome.is_ok() && new.version > current.version {
-            self.view.mission = orders.clone();
-        }
-        self.dropped.count(outcome)
+    pub fn handle_mission(&mut self, swarm: u64, mission: &Arc<Mission>) -> Result<(), Refusal> {
+        let outcome = self.relay.handle_mission(swarm, mission);
+        outcome.inspect_err(|refusal| _ = self.dropped.count(Err(refusal.rejection())))
+    }
+
+    /// From the next round on.
+    pub fn replace_cost(&mut self, cost: Box<dyn PrivateCost>) {
+        self.optimizer.member.objective.cost = cost;
+    }
+
+    /// The round of the newest output: a time that all agents share.
+    pub fn plant_round(&self) -> u64 {
+        self.outputs
+            .newest()
+            .map_or(0, |newest| newest.output().header.round)
     }
 
     /// Runs a round, and tells whether it did. In real time, call it every `period · every` seconds.
@@ -237,9 +279,10 @@ impl Agent {
             return false;
         }
         self.round += 1;
-        if let Some(measurement) = self.measurement.take() {
-            self.run_round(now, &measurement);
-            self.measurement = Some(measurement);
+        match self.phase {
+            Phase::Diverged => {}
+            Phase::Waiting | Phase::Joining => self.join(now),
+            _ => self.run_round(now),
         }
         true
     }
@@ -252,25 +295,23 @@ impl Agent {
         let Some(mut gates) = self.gates.take_if(complete) else {
             return false;
         };
-        // Rounds come in order here, so a message is late only if its sender was replaced in mid-run.
-        let mut outcome = gates
-            .output
-            .take(round)
-            .map_or(Ok(()), |measurement| self.accept_output(now, measurement));
+        if let Some(measurement) = gates.output.take(round) {
+            self.outputs.believe(now, measurement);
+        }
         for (link, state) in gates
             .states
             .iter_mut()
             .filter_map(|gate| gate.take(round))
             .enumerate()
         {
-            outcome = outcome.and(self.accept_state(
+            self.neighbors[link].sender.believe(&state.header, now, 0.0);
+            self.take_state(
                 now,
                 link,
                 &state,
-                state.payload_for(self.view.index).unwrap_or_default(),
-            ));
+                state.payload_for(self.index).unwrap_or_default(),
+            );
         }
-        self.dropped.count(outcome).ok();
         self.gates = Some(gates);
         true
     }
@@ -278,28 +319,25 @@ impl Agent {
     #[inline]
     fn notice_silence(&mut self, now: f64) {
         self.roster.tick(now);
-        for (index, link) in self.links.iter_mut().enumerate() {
-            if link.up && !link.sender.is_fresh(now, self.view.timeouts.neighbor) {
-                link.up = false;
-                self.rule.drop_link(index);
+        for (link, neighbor) in self.neighbors.iter_mut().enumerate() {
+            if neighbor.is_up && !neighbor.sender.is_fresh(now) {
+                neighbor.is_up = false;
+                self.optimizer.rule.drop_link(link);
             }
         }
     }
 
     #[inline]
-    fn run_round(&mut self, now: f64, measurement: &Measurement) {
-        let applied = &measurement.output().applied;
-        match self.phase {
-            Phase::Diverged => return,
-            Phase::Waiting | Phase::Joining => return self.join(now, applied),
-            _ => {}
-        }
-        let orders = &*self.view.mission;
-        self.phase = if !self.plant.is_fresh(now, self.view.timeouts.output) {
+    fn run_round(&mut self, now: f64) {
+        let Some(measurement) = self.outputs.newest() else {
+            return;
+        };
+        let mission = self.relay.mission();
+        self.phase = if !self.outputs.plant().is_fresh(now) {
             Phase::StaleOutput
-        } else if !measurement.output().agents[self.view.index].is_active() {
+        } else if !measurement.output().agents[self.index].is_active() {
             Phase::Disengaged
-        } else if orders.mission().hold {
+        } else if mission.hold {
             Phase::Held
         } else {
             Phase::Running
@@ -313,111 +351,93 @@ impl Agent {
             self.absent.dedup();
             &self.absent
         };
-
-        // An agent that keeps its input still mixes, with no gradient, so that it relays between its neighbors.
-        let step_size = orders.mission().step_size;
-        self.gradient.fill(0.0);
-        if matches!(self.phase, Phase::Running | Phase::Disengaged) {
-            self.objective.add_gradient(
-                &self.variables,
-                &measurement.reading(orders, absent),
-                step_size,
-                &mut self.gradient,
-            );
+        let (reading, optimizer) = (
+            measurement.reading(mission.goal.as_ref(), absent),
+            &mut self.optimizer,
+        );
+        let steers =
+            self.phase == Phase::Running || (self.phase == Phase::Disengaged && !mission.hold);
+        optimizer.step(&reading, mission.step_size, steers);
+        if self.phase == Phase::Running
+            && optimizer.member.objective.cost.missing_sensor().is_some()
+        {
+            self.phase = Phase::StaleSensor;
         }
-        self.rule
-            .step(&mut self.variables, &self.gradient, step_size);
 
         // Nobody holds an absent agent's block in place, so integrating it would wind up without bound.
+        let Optimizer {
+            member,
+            rule,
+            variables,
+            ..
+        } = optimizer;
         let mut follow = |block: Range<usize>, agent: usize| {
-            self.variables[block.clone()].copy_from_slice(&applied[self.view.blocks.of(agent)]);
-            self.rule.forget(block, &self.variables);
+            variables[block.clone()].copy_from_slice(&reading.applied[self.blocks.of(agent)]);
+            rule.forget(block, variables);
         };
-        match self.view.neighborhood() {
-            None => absent
+        match &member.layout.held {
+            None => (absent
                 .iter()
-                .for_each(|&agent| follow(self.layout.of(agent as usize), agent as usize)),
-            Some(agents) => {
-                for (place, agent) in agents
-                    .enumerate()
-                    .filter(|&(place, _)| place == 0 || !self.links[place - 1].up)
-                {
-                    if place > 0 || self.phase == Phase::Disengaged {
-                        follow(self.layout.of(place), agent);
-                    }
-                }
+                .map(|&agent| agent as usize)
+                .filter(|&agent| agent < self.blocks.agents()))
+            .for_each(|agent| follow(member.layout.blocks.of(agent), agent)),
+            Some(held) => {
+                let is_adrift = |place: usize| match place {
+                    0 => self.phase == Phase::Disengaged,
+                    _ => !self.neighbors[place - 1].is_up,
+                };
+                (0..held.len())
+                    .filter(|&place| is_adrift(place))
+                    .for_each(|place| follow(member.layout.blocks.of(place), held[place]));
             }
         }
-        self.settle_own_block(measurement);
-    }
-
-    #[inline]
-    fn settle_own_block(&mut self, measurement: &Measurement) {
-        let is_sane = is_sane(&self.variables);
-        let own = &mut self.variables[self.own.clone()];
-        self.active = ActiveLimits::default();
-        match self.phase {
-            Phase::Running => {
-                self.active = self
-                    .limiter
-                    .limit(&self.input, own, &measurement.surroundings())
-            }
-            Phase::Disengaged => {
-                constraint::project(&self.limiter.bounds, own);
-                self.limiter
-                    .safety
-                    .iter_mut()
-                    .for_each(|safety| safety.restart());
-            }
-            _ => own.copy_from_slice(&self.input),
-        }
-        self.active.output_limit = self.objective.presses_an_output_limit();
-        if is_sane && all_finite(own) {
-            self.input.copy_from_slice(own);
-        } else {
+        if !optimizer.settle_own_block(self.phase, &reading) {
             self.phase = Phase::Diverged;
         }
     }
 
     /// Starting from the initial estimate would jerk the plant, and so would an old mission.
-    fn join(&mut self, now: f64, applied: &[f64]) {
+    fn join(&mut self, now: f64) {
+        let Some(output) = self.outputs.newest().map(Measurement::output) else {
+            return;
+        };
         if self.phase == Phase::Waiting {
             (self.phase, self.joining_since) = (Phase::Joining, now);
         }
-        self.take_up(applied);
-        self.rule.join(&mut self.variables);
-        self.input
-            .copy_from_slice(&applied[self.view.blocks.of(self.view.index)]);
-        constraint::project(&self.limiter.bounds, &mut self.input);
-        self.variables[self.own.clone()].copy_from_slice(&self.input);
+        let (optimizer, waited) = (&mut self.optimizer, now - self.joining_since);
+        optimizer.take_up(&self.blocks, &output.applied);
+        optimizer.rule.join(&mut optimizer.variables);
+        optimizer
+            .input
+            .copy_from_slice(&output.applied[self.blocks.of(self.index)]);
+        optimizer.member.limiter.adopt(&mut optimizer.input);
+        optimizer.variables[optimizer.member.layout.own.clone()].copy_from_slice(&optimizer.input);
 
+        // While the plant still counts its last life as engaged, outputs on their way can show inputs that are outdated.
+        let is_current = !output.agents[self.index].engaged || waited > self.timeouts.output;
+        self.knows_its_input |= is_current && self.outputs.plant().is_confirmed();
         // One round after a link comes up, the neighbor has heard this agent too.
-        let waited = now - self.joining_since;
-        let heard_all = self.links.iter().all(|link| link.up) && waited > 0.0;
-        let has_mission = self
-            .links
+        let heard_all = self.neighbors.iter().all(|neighbor| neighbor.is_up) && waited > 0.0;
+        let version = self.relay.mission().edition.version;
+        let lacks_mission = self
+            .neighbors
             .iter()
-            .all(|link| link.mission_version <= self.view.mission.mission().version);
-        if has_mission && (heard_all || waited > self.view.timeouts.neighbor) {
+            .any(|neighbor| neighbor.is_up && neighbor.mission_version > version);
+        let patience = self.timeouts.neighbor
+            + if lacks_mission {
+                2.0 * Relay::PATIENCE
+            } else {
+                0.0
+            };
+        if self.knows_its_input && ((heard_all && !lacks_mission) || waited > patience) {
             self.phase = Phase::Running;
-        }
-    }
-
-    /// Sets the variables from all of u.
-    fn take_up(&mut self, input: &[f64]) {
-        self.variables.clear();
-        match self.view.neighborhood() {
-            None => self.variables.extend_from_slice(input),
-            Some(agents) => self
-                .variables
-                .extend(agents.flat_map(|agent| &input[self.view.blocks.of(agent)])),
         }
     }
 
     fn header(&self, now: f64) -> Header {
         Header {
             stamp: now,
-            swarm: self.view.swarm,
+            swarm: self.swarm,
             incarnation: self.incarnation,
             round: self.round,
         }
@@ -428,62 +448,89 @@ impl Agent {
     pub fn write_input(&self, now: f64, input: &mut Input) -> bool {
         input.header = self.header(now);
         input.plant_incarnation = self
-            .measurement
-            .as_ref()
-            .map_or(0, |measurement| measurement.output().header.incarnation);
-        assign(&mut input.values, &self.input);
-        self.phase != Phase::Waiting
+            .outputs
+            .newest()
+            .map_or(0, |newest| newest.output().header.incarnation);
+        assign(&mut input.values, &self.optimizer.input);
+        self.knows_its_input
     }
 
     /// Tells whether there is a state to publish. Without an output, its copy would only mislead its neighbors.
     #[inline]
     pub fn write_state(&self, now: f64, state: &mut State) -> bool {
+        let Optimizer {
+            member,
+            rule,
+            variables,
+            input,
+            ..
+        } = &self.optimizer;
         state.header = self.header(now);
-        state.mission_version = self.view.mission.mission().version;
-        assign(&mut state.estimate, self.copy().unwrap_or(&self.input));
+        state.mission_version = self.mission().edition.version;
+        assign(&mut state.estimate, self.copy().unwrap_or(input));
         assign(&mut state.heartbeats, self.roster.beats());
         state.lost.clear();
         state.lost.extend(self.lost());
-        state.recipients.clear();
-        state.payload_ends.clear();
-        state.payloads.clear();
-        for (link, neighbor) in self.view.neighbors.iter().enumerate() {
-            if self
-                .rule
-                .append_payload(link, &self.variables, &mut state.payloads)
-            {
-                state.recipients.push(neighbor.index as u32);
-                state.payload_ends.push(state.payloads.len() as u32);
+        state.clear_payloads();
+        for (link, &(neighbor, _)) in member.links.iter().enumerate() {
+            if rule.append_payload(link, variables, &mut state.payloads) {
+                state.close_payload(neighbor);
             }
+        }
+        if let Some(frame) = member
+            .frame
+            .as_ref()
+            .filter(|frame| member.layout.held.is_none() && !frame.tag().is_empty())
+        {
+            state.payloads.extend_from_slice(frame.tag());
+            state.close_payload(self.index);
         }
         !matches!(self.phase, Phase::Waiting | Phase::Diverged)
     }
 
-    /// With method `local` there is no roster, and only neighbors can be missed.
+    /// Its mission, if someone needs to hear it.
+    #[inline]
+    pub fn take_mission(&mut self) -> Option<Arc<Mission>> {
+        self.relay.take_mission()
+    }
+
+    #[inline]
+    pub fn take_receipt(&mut self, now: f64) -> Option<Receipt> {
+        self.relay.take_receipt(now, self.progress())
+    }
+
+    /// Without a roster, only neighbors can be missed.
     fn lost(&self) -> impl Iterator<Item = u32> + '_ {
-        let watched = if self.view.method.keeps_copies() || self.round == 0 {
+        let member = &self.optimizer.member;
+        let watched = if member.layout.held.is_none() || self.round == 0 {
             &[][..]
         } else {
-            &self.links
+            &self.neighbors
         };
         let silent = watched
             .iter()
-            .zip(&self.view.neighbors)
-            .filter(|(link, _)| !link.up);
+            .zip(&member.links)
+            .filter(|(neighbor, _)| !neighbor.is_up);
         self.roster
             .lost()
             .iter()
             .copied()
-            .chain(silent.map(|(_, neighbor)| neighbor.index as u32))
+            .chain(silent.map(|(_, link)| link.0 as u32))
     }
 
     /// Its copy of all of u, if the method keeps one.
     pub fn copy(&self) -> Option<&[f64]> {
-        self.view.method.keeps_copies().then_some(&self.variables)
+        self.optimizer
+            .member
+            .layout
+            .held
+            .is_none()
+            .then_some(&self.optimizer.variables)
     }
 
-    pub fn view(&self) -> &AgentView {
-        &self.view
+    #[inline]
+    pub fn mission(&self) -> &Arc<Mission> {
+        self.relay.mission()
     }
 
     pub fn round(&self) -> u64 {
@@ -494,30 +541,56 @@ impl Agent {
         self.phase
     }
 
-    /// In lockstep, whose message of this round is missing: "plant" or neighbors' names.
-    pub fn waiting_for(&self) -> Vec<&str> {
-        let Some(gates) = &self.gates else {
-            return Vec::new();
-        };
-        let neighbors = gates
-            .states
-            .iter()
-            .zip(&self.view.neighbors)
-            .filter(|(gate, _)| !gate.has(self.round));
-        neighbors
-            .map(|(_, neighbor)| neighbor.name.as_str())
-            .chain((!gates.output.has(self.round)).then_some("plant"))
-            .collect()
+    #[inline]
+    pub fn progress(&self) -> Progress {
+        if self.phase == Phase::Running {
+            self.optimizer.member.limiter.progress()
+        } else {
+            Progress::Free
+        }
+    }
+
+    /// In lockstep, the links whose state of this round is missing, and whether the output is.
+    pub fn waiting_for(&self) -> (Vec<usize>, bool) {
+        self.gates.as_ref().map_or_else(Default::default, |gates| {
+            let links = (0..gates.states.len()).filter(|&link| !gates.states[link].has(self.round));
+            (links.collect(), !gates.output.has(self.round))
+        })
     }
 
     pub fn health(&self, now: f64) -> Health {
+        let (member, neighbors) = (&self.optimizer.member, &self.neighbors);
+        let mut active = if self.phase == Phase::Running {
+            member.limiter.active()
+        } else {
+            Vec::new()
+        };
+        active.extend(
+            member
+                .objective
+                .presses_an_output_limit()
+                .then_some("output limit"),
+        );
         Health {
             phase: self.phase,
-            output_age: self.plant.age(now),
-            neighbor_ages: self.links.iter().map(|link| link.sender.age(now)).collect(),
+            progress: self.progress(),
+            output_age: self.outputs.age(now),
+            neighbor_ages: neighbors
+                .iter()
+                .map(|neighbor| neighbor.sender.age(now))
+                .collect(),
             lost: self.lost().collect(),
+            is_plant_duplicated: self.outputs.plant().is_duplicated(now),
+            duplicated_links: (0..neighbors.len())
+                .filter(|&link| neighbors[link].sender.is_duplicated(now))
+                .collect(),
+            missing_sensor: member
+                .objective
+                .cost
+                .missing_sensor()
+                .filter(|_| self.phase == Phase::StaleSensor),
             dropped: self.dropped,
-            active: self.active,
+            active,
         }
     }
 }

@@ -1,7 +1,7 @@
 //! What an agent says about itself.
 
 use super::Dropped;
-use crate::method::ActiveLimits;
+use crate::method::Progress;
 
 /// What the agent did in its last round.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -17,6 +17,8 @@ pub enum Phase {
     Held,
     /// It keeps its input, because the output is too old.
     StaleOutput,
+    /// It keeps its input, because its cost reads a sensor that has failed.
+    StaleSensor,
     /// Its update was not finite. It keeps its last finite input for good.
     Diverged,
 }
@@ -30,6 +32,7 @@ impl std::fmt::Display for Phase {
             Self::Disengaged => "not engaged",
             Self::Held => "held by the mission",
             Self::StaleOutput => "holding its input: the output is stale",
+            Self::StaleSensor => "holding its input",
             Self::Diverged => "diverged",
         })
     }
@@ -38,12 +41,19 @@ impl std::fmt::Display for Phase {
 #[derive(Debug, Clone, PartialEq)]
 pub struct Health {
     pub phase: Phase,
+    pub progress: Progress,
     /// Seconds since the newest output, if there was one.
     pub output_age: Option<f64>,
-    /// The same per neighbor, in the view's order.
+    /// The same per neighbor, in the order of its list.
     pub neighbor_ages: Vec<Option<f64>>,
     /// The agents that it holds to be lost, ascending.
     pub lost: Vec<u32>,
+    /// Whether two nodes publish the output, and the links on which two publish a state.
+    pub is_plant_duplicated: bool,
+    pub duplicated_links: Vec<usize>,
+    /// By its place among the standings.
+    pub missing_sensor: Option<usize>,
     pub dropped: Dropped,
-    pub active: ActiveLimits,
+    /// The constraints that shaped the last round.
+    pub active: Vec<&'static str>,
 }

@@ -28,6 +28,10 @@ pub struct MeasuredGain {
     pub error: Vec<Vec<f64>>,
 }
 
+#[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]
+#[error("input {0} cannot be nudged: its bounds leave no room, or the nudge is lost in rounding")]
+pub struct Pinned(usize);
+
 pub struct Identifier {
     probing: Probing,
     base: Vec<f64>,
@@ -41,8 +45,8 @@ pub struct Identifier {
 }
 
 impl Identifier {
-    /// `bounds` has an interval per input. Fails, with the cause, if one leaves no room to move.
-    pub fn new(base: Vec<f64>, bounds: &[Interval], probing: Probing) -> Result<Self, String> {
+    /// `bounds` has an interval per input.
+    pub fn new(base: Vec<f64>, bounds: &[Interval], probing: Probing) -> Result<Self, Pinned> {
         let levels: Vec<_> = base
             .iter()
             .zip(bounds)
@@ -51,9 +55,7 @@ impl Identifier {
             })
             .collect();
         if let Some(pinned) = levels.iter().position(|[low, high]| low >= high) {
-            return Err(format!(
-                "input {pinned} cannot be nudged: its bounds leave no room, or the nudge is lost in rounding"
-            ));
+            return Err(Pinned(pinned));
         }
         let mut identifier = Self {
             probing,

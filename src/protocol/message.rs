@@ -1,9 +1,5 @@
 //! What travels between nodes. The ROS messages mirror these field by field.
 
-use serde::{Deserialize, Serialize};
-
-use crate::drone::Places;
-
 #[derive(Debug, Clone, Copy, PartialEq, Default)]
 pub struct Header {
     /// The sender's clock, in seconds. Nothing depends on it: clocks need not agree.
@@ -54,7 +50,7 @@ pub struct Output {
     pub values: Vec<f64>,
     /// All of u, as really applied.
     pub applied: Vec<f64>,
-    /// One per agent.
+    /// One per agent, then one per sensor of the domain.
     pub agents: Vec<Standing>,
 }
 
@@ -86,14 +82,14 @@ pub struct Input {
 #[derive(Debug, Clone, PartialEq, Default)]
 pub struct State {
     pub header: Header,
-    /// Its copy of all of u; with method `local`, only its own block.
+    /// Its copy of all of u; only its own block, with a method that keeps no copies.
     pub estimate: Vec<f64>,
     /// The agents, by index, for whom `payloads` holds a part.
     pub recipients: Vec<u32>,
     /// Where each recipient's part ends in `payloads`.
     pub payload_ends: Vec<u32>,
     pub payloads: Vec<f64>,
-    /// Per agent, the highest beat heard of, directly or not. Empty with method `local`.
+    /// Per agent, the newest beat heard of, directly or not. Empty with a method that keeps no copies.
     pub heartbeats: Vec<u32>,
     /// The agents that the sender holds to be lost.
     pub lost: Vec<u32>,
@@ -123,6 +119,20 @@ impl State {
         self.lost.clone_from(lost);
     }
 
+    #[inline]
+    pub(super) fn clear_payloads(&mut self) {
+        self.recipients.clear();
+        self.payload_ends.clear();
+        self.payloads.clear();
+    }
+
+    /// Addresses what has been appended to `payloads` since the last part.
+    #[inline]
+    pub(super) fn close_payload(&mut self, recipient: usize) {
+        self.recipients.push(recipient as u32);
+        self.payload_ends.push(self.payloads.len() as u32);
+    }
+
     /// `Ok(None)` if there is no part for `agent`; `Err` if the parts are malformed.
     pub(super) fn payload_for(&self, agent: usize) -> Result<Option<&[f64]>, Rejection> {
         let Some(place) = self
@@ -142,19 +152,6 @@ impl State {
     }
 }
 
-/// Everything that can change in flight. It is no part of the swarm id.
-#[derive(Debug, Clone, PartialEq, Default, Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
-pub struct Mission {
-    /// A higher version replaces a lower one. The scenario's own mission is version 0.
-    pub version: u64,
-    /// No slots unless the agents are drones.
-    pub places: Places,
-    pub step_size: f64,
-    /// Every agent keeps its input where it is.
-    pub hold: bool,
-}
-
 /// Why a message was dropped.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]
 pub enum Rejection {
@@ -162,13 +159,23 @@ pub enum Rejection {
     OtherSwarm,
     #[error("it has the wrong size")]
     WrongSize,
-    #[error("it holds a value that is not finite")]
+    #[error("it holds a value that is not finite, or too large to compute with")]
     NotFinite,
     #[error("its step size is not positive, or beyond the stable limit")]
     UnstableStep,
-    /// Normal on a real network: count it, but do not warn.
+    #[error("it would break a safety limit")]
+    Unsafe,
+    #[error("it does not fit its sender's last one, and waits to be confirmed")]
+    Doubted,
     #[error("it is late or a duplicate")]
     Late,
+}
+
+impl Rejection {
+    /// Whether it happens in a healthy swarm too: count it, but do not warn.
+    pub fn is_normal(self) -> bool {
+        matches!(self, Self::Late | Self::Doubted)
+    }
 }
 
 /// How many messages were dropped, by cause.
@@ -178,6 +185,8 @@ pub struct Dropped {
     pub wrong_size: u64,
     pub not_finite: u64,
     pub unstable_step: u64,
+    pub unsafe_mission: u64,
+    pub doubted: u64,
     pub late: u64,
 }
 
@@ -191,6 +200,8 @@ impl Dropped {
             Err(Rejection::WrongSize) => &mut self.wrong_size,
             Err(Rejection::NotFinite) => &mut self.not_finite,
             Err(Rejection::UnstableStep) => &mut self.unstable_step,
+            Err(Rejection::Unsafe) => &mut self.unsafe_mission,
+            Err(Rejection::Doubted) => &mut self.doubted,
             Err(Rejection::Late) => &mut self.late,
         } += 1;
         outcome

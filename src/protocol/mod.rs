@@ -1,33 +1,29 @@
-//! Agent and plant as state machines: messages and time in, messages out. No I/O.
+//! Agent, plant and mission as state machines: messages and time in, messages out. No I/O.
 //!
-//! `handle_*` feeds a machine, `tick` runs a round, and `write_*` gives what to publish after it.
+//! `handle_*` feeds a machine, `tick` runs a round, and `write_*` and `take_*` give what to publish after it.
 //! Times are seconds on any clock that does not run backwards.
 
 mod agent;
 mod board;
-mod centralized;
-mod digest;
 mod gate;
 mod health;
 mod identify;
-mod member;
+mod measurement;
 mod message;
+pub mod mission;
+mod optimizer;
 mod plant;
 mod roster;
 mod sender;
-#[cfg(test)]
-mod tests;
-mod view;
 
-pub use agent::{Agent, Start, is_sane};
-pub use board::InputBoard;
-pub use centralized::Centralized;
-pub use digest::{Measurement, Orders};
+pub use agent::{Agent, AgentSetup, Start};
+pub use board::{BoardSetup, InputBoard};
 pub use health::{Health, Phase};
 pub use identify::{Identifier, MeasuredGain, Probing};
+pub use measurement::{Measurement, OutputWatch};
 pub use message::*;
-pub use plant::{Diverged, PlantSide};
-pub use view::{AgentView, FleetView, Gust, NeighborView, PlantView};
+pub use mission::Mission;
+pub use plant::{Diverged, Gust, PlantSetup, PlantSide, WrongDisturbance};
 
 /// When a node runs its rounds.
 #[derive(

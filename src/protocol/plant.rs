@@ -1,11 +1,15 @@
 //! The simulated plant: applies the newest inputs and reports the output.
 
 use std::collections::VecDeque;
+use std::sync::Arc;
 
-use super::{Header, InputBoard, Output, PlantView, Standing, Timing};
+use serde::{Deserialize, Serialize};
+
+use super::{BoardSetup, Header, InputBoard, Output, Standing, Timing};
 use crate::math::vector::{all_finite, all_within, assign, largest_magnitude};
 use crate::model::faults::rounds_in;
-use crate::model::plant::{LinearPlant, Plant};
+use crate::model::plant::{LinearModel, LinearPlant, Plant};
+use crate::model::series::{Series, write_all_at};
 
 /// Inputs or outputs this many times larger than at the start, and than 1, mean that the loop has run away.
 const RUNAWAY: f64 = 1e12;
@@ -34,13 +38,47 @@ impl Diverged {
     }
 }
 
+/// A new disturbance from a time on.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Gust {
+    pub at: f64,
+    pub disturbance: Vec<f64>,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]
+pub enum WrongDisturbance {
+    #[error("this plant has no disturbance that can be set")]
+    CustomPlant,
+    #[error("the disturbance must be {0} finite numbers")]
+    Size(usize),
+}
+
+pub struct PlantSetup {
+    pub board: BoardSetup,
+    pub model: Arc<LinearModel>,
+    /// Seconds by which the published output is old.
+    pub latency: f64,
+    /// In order of time.
+    pub gusts: Vec<Gust>,
+    pub drifts: Vec<Series>,
+    pub sensors: usize,
+}
+
 enum Dynamics {
     Linear(LinearPlant),
     Custom(Box<dyn Plant>),
 }
 
 pub struct PlantSide {
-    view: PlantView,
+    swarm: u64,
+    period: f64,
+    latency: f64,
+    gusts: Vec<Gust>,
+    drifts: Vec<Series>,
+    disturbance: Vec<f64>,
+    /// Whether each works.
+    pub sensors: Vec<bool>,
     timing: Timing,
     incarnation: u64,
     /// The round of the next output.
@@ -54,21 +92,33 @@ pub struct PlantSide {
 }
 
 impl PlantSide {
-    /// `custom` replaces the view's linear model.
+    /// `custom` replaces the setup's linear model.
     pub fn new(
-        view: PlantView,
+        setup: PlantSetup,
         custom: Option<Box<dyn Plant>>,
         timing: Timing,
         incarnation: u64,
     ) -> Self {
+        let PlantSetup {
+            board,
+            model,
+            latency,
+            gusts,
+            drifts,
+            sensors,
+        } = setup;
+        let (swarm, period, initial_input) =
+            (board.swarm, board.period, board.initial_input.clone());
+        let mut board = InputBoard::new(board, incarnation);
+        board.awaited_round = (timing == Timing::Lockstep).then_some(0);
         let dynamics = custom.map_or_else(
-            || Dynamics::Linear(LinearPlant::new(view.model.clone())),
+            || Dynamics::Linear(LinearPlant::new(model.clone())),
             Dynamics::Custom,
         );
-        let mut output = vec![0.0; view.model.outputs()];
+        let mut output = vec![0.0; model.outputs()];
         match &dynamics {
-            Dynamics::Linear(plant) => plant.output(&view.initial_input, &mut output),
-            Dynamics::Custom(plant) => plant.output(&view.initial_input, &mut output),
+            Dynamics::Linear(plant) => plant.output(&initial_input, &mut output),
+            Dynamics::Custom(plant) => plant.output(&initial_input, &mut output),
         }
         Self {
             timing,
@@ -76,29 +126,43 @@ impl PlantSide {
             round: 0,
             dynamics,
             gusts_blown: 0,
-            runaway: Diverged::threshold(&view.initial_input, &output),
-            outputs: vec![output; 1 + rounds_in(view.latency, view.period) as usize].into(),
-            board: InputBoard::new(&view, incarnation),
-            view,
+            drifts,
+            sensors: vec![true; sensors],
+            disturbance: model.disturbance.clone(),
+            runaway: Diverged::threshold(&initial_input, &output),
+            outputs: vec![output; 1 + rounds_in(latency, period) as usize].into(),
+            board,
+            swarm,
+            period,
+            latency,
+            gusts,
         }
     }
 
     /// Runs a round, writes its output, and tells whether it did. In real time, call it every period.
     /// In lockstep, call it after each input: it waits until all are in.
     pub fn tick(&mut self, now: f64, output: &mut Output) -> Result<bool, Diverged> {
-        if self.timing == Timing::Lockstep && self.board.behind(self.round).next().is_some() {
+        if self.board.missing().next().is_some() {
             return Ok(false);
         }
+        let blown_before = self.gusts_blown;
         while let Some(gust) = self
-            .view
             .gusts
             .get(self.gusts_blown)
-            .filter(|gust| rounds_in(gust.at, self.view.period) <= self.round)
+            .filter(|gust| rounds_in(gust.at, self.period) <= self.round)
         {
-            if let Dynamics::Linear(plant) = &mut self.dynamics {
-                plant.set_disturbance(&gust.disturbance);
-            }
+            self.disturbance.clone_from(&gust.disturbance);
             self.gusts_blown += 1;
+        }
+        let has_drifted = write_all_at(
+            &self.drifts,
+            self.round as f64 * self.period,
+            &mut self.disturbance,
+        );
+        if let Dynamics::Linear(plant) = &mut self.dynamics
+            && (has_drifted || self.gusts_blown != blown_before)
+        {
+            plant.set_disturbance(&self.disturbance);
         }
         let plant: &mut dyn Plant = match &mut self.dynamics {
             Dynamics::Linear(plant) => plant,
@@ -113,7 +177,7 @@ impl PlantSide {
 
         output.header = Header {
             stamp: now,
-            swarm: self.view.swarm,
+            swarm: self.swarm,
             incarnation: self.incarnation,
             round: self.round,
         };
@@ -122,28 +186,39 @@ impl PlantSide {
         output.agents.clear();
         output
             .agents
-            .extend((0..self.view.blocks.agents()).map(|agent| Standing {
+            .extend((0..self.board.agents()).map(|agent| Standing {
                 valid: true,
-                age: self.view.latency,
+                age: self.latency,
                 engaged: self.timing == Timing::Lockstep || self.board.fresh(now, agent).is_some(),
             }));
+        output
+            .agents
+            .extend(self.sensors.iter().map(|&valid| Standing {
+                valid,
+                age: self.latency,
+                engaged: true,
+            }));
         self.round += 1;
+        self.board.awaited_round = self.board.awaited_round.and(Some(self.round));
         Ok(true)
     }
 
-    /// Changes q from the next round on. Fails with the cause.
-    pub fn set_disturbance(&mut self, disturbance: &[f64]) -> Result<(), String> {
-        let expected = self.view.model.disturbance.len();
-        match &mut self.dynamics {
-            Dynamics::Custom(_) => {
-                return Err("this plant has no disturbance that can be set".into());
-            }
-            _ if disturbance.len() != expected || !all_finite(disturbance) => {
-                return Err(format!("the disturbance must be {expected} finite numbers"));
-            }
-            Dynamics::Linear(plant) => plant.set_disturbance(disturbance),
+    /// Changes q from the next round on.
+    pub fn set_disturbance(&mut self, disturbance: &[f64]) -> Result<(), WrongDisturbance> {
+        let Dynamics::Linear(plant) = &mut self.dynamics else {
+            return Err(WrongDisturbance::CustomPlant);
+        };
+        let expected = plant.model().disturbance.len();
+        if disturbance.len() != expected || !all_finite(disturbance) {
+            return Err(WrongDisturbance::Size(expected));
         }
+        plant.set_disturbance(disturbance);
+        self.disturbance.copy_from_slice(disturbance);
         Ok(())
+    }
+
+    pub fn disturbance(&self) -> &[f64] {
+        &self.disturbance
     }
 
     /// The last round's y, without the latency.
@@ -151,20 +226,8 @@ impl PlantSide {
         &self.outputs[self.outputs.len() - 1]
     }
 
-    pub fn view(&self) -> &PlantView {
-        &self.view
-    }
-
     /// The round of the next output.
     pub fn round(&self) -> u64 {
         self.round
-    }
-
-    /// In lockstep, the agents whose input of this round is missing.
-    pub fn waiting_for(&self) -> Vec<&str> {
-        self.board
-            .behind(self.round)
-            .map(|agent| self.view.names[agent].as_str())
-            .collect()
     }
 }

@@ -1,7 +1,10 @@
 //! Which agents can still be reached, directly or through others.
 //!
-//! Each agent raises its own beat every round and passes on the highest beat it has heard of every other.
+//! Each agent raises its own beat every round and passes on the newest beat it has heard of every other.
 //! One whose beat stands still is lost, whether it died or lies beyond a partition.
+//! Beats wrap around, so there is no highest one at which a wrong message could stop them.
+
+use super::mission::{count_on, is_ahead};
 
 /// The timeout is watched in this many slices, which bounds how late a loss or a return is noticed.
 const SLICES: i32 = 4;
@@ -35,14 +38,18 @@ impl Roster {
     pub fn hear(&mut self, beats: &[u32]) {
         // Hearing its own beat lets a restarted agent carry on from its last life's.
         for (known, &heard) in self.beats.iter_mut().zip(beats) {
-            *known = heard.max(*known);
+            *known = if is_ahead(heard, *known) {
+                heard
+            } else {
+                *known
+            };
         }
     }
 
     #[inline]
     pub fn tick(&mut self, now: f64) {
         if let Some(own) = self.beats.get_mut(self.own) {
-            *own = own.saturating_add(1);
+            *own = count_on(*own);
         }
         if now < self.next_look {
             return;

@@ -4,11 +4,12 @@ use std::fmt::{self, Write};
 use std::path::Path;
 
 use super::plot::figure::{
-    Area, COLORS, Figure, GREY, INK, Mark, Pixel, Placed, Series, TITLE_HEIGHT, WIDTH, color,
+    Area, COLORS, Figure, INK, Mark, Pixel, Placed, Series, TITLE_HEIGHT, WIDTH, color,
 };
-use super::plot::panels::{TimeAxis, View, logarithmic};
+use super::plot::flight::{View, points_label};
+use super::plot::panels::{TimeAxis, with_limits};
 use super::plot::{has_second_ending, render};
-use super::trace::{Curve, Position, Still};
+use super::trace::{Position, Still};
 use super::{OutputFile, Subject, Trace};
 use crate::{Error, Result};
 
@@ -58,6 +59,7 @@ impl AnimationFile {
 }
 
 struct Film<'a> {
+    trace: &'a Trace,
     /// Up to a little after the drones come to rest.
     frames: &'a [Still],
     keys: Vec<&'a Still>,
@@ -96,6 +98,7 @@ impl<'a> Film<'a> {
                 .min(frames.len() - 1)]
         };
         Some(Self {
+            trace,
             frames,
             keys: (0..=count).map(key).collect(),
             flown,
@@ -108,14 +111,11 @@ impl<'a> Film<'a> {
             in_rounds: false,
             logarithmic: false,
         };
-        let error = clock.line(self.frames, String::new(), 0, |frame| {
-            frame.curves[Curve::FormationError as usize]
-        });
-        let error = logarithmic(clock.panel(
-            "Formation error",
-            "farthest drone (m)".to_owned(),
-            vec![error],
-        ));
+        let speed = with_limits(
+            clock.speed(self.frames),
+            "limit",
+            subject.safety.map(|safety| safety.speed),
+        );
         let (split, half) = (0.54 * WIDTH, HEIGHT / 2.0);
         let right = |row: f64| Area {
             left: split,
@@ -125,7 +125,7 @@ impl<'a> Film<'a> {
         };
         let panels = vec![
             Placed::new(
-                View::Above.panel(self.backdrop(View::Above, &subject.names)),
+                View::Above.panel(self.backdrop(View::Above, subject)),
                 Area {
                     left: 0.0,
                     top: TITLE_HEIGHT,
@@ -134,10 +134,10 @@ impl<'a> Film<'a> {
                 },
             ),
             Placed::new(
-                View::South.panel(self.backdrop(View::South, &[])),
+                View::South.panel(self.backdrop(View::South, subject)),
                 right(0.0),
             ),
-            Placed::new(error, right(1.0)),
+            Placed::new(speed, right(1.0)),
         ];
         let mut overlay = String::new();
         self.flight(&mut overlay, View::Above, &panels[0])?;
@@ -158,11 +158,16 @@ impl<'a> Film<'a> {
     }
 
     /// The legend, and room for everything that will move.
-    fn backdrop(&self, view: View, names: &[String]) -> Vec<Series> {
+    fn backdrop(&self, view: View, subject: &Subject) -> Vec<Series> {
+        let names = if matches!(view, View::Above) {
+            &subject.names[..]
+        } else {
+            &[]
+        };
         let everywhere: Vec<_> = self
             .keys
             .iter()
-            .flat_map(|key| key.positions.iter().chain(&*key.places))
+            .flat_map(|key| key.positions.iter().chain(&key.places).chain(&key.points))
             .copied()
             .collect();
         let name = |(drone, name): (usize, &String)| Series {
@@ -175,15 +180,19 @@ impl<'a> Film<'a> {
             .filter(|_| names.len() <= COLORS)
             .map(name)
             .collect();
-        series.push(view.spots(
-            if names.is_empty() {
-                ""
-            } else {
-                "requested place"
-            },
-            Mark::Rings,
-            &[],
-        ));
+        if !names.is_empty() {
+            series.extend(
+                self.keys[0]
+                    .places
+                    .first()
+                    .map(|_| view.spots("its place", Mark::Rings, &[])),
+            );
+            series.extend(self.keys[0].points.first().map(|_| Series {
+                color: INK,
+                ..view.spots(&points_label(subject), Mark::Dots, &[])
+            }));
+        }
+        series.extend(view.scenery(subject, self.trace));
         series.push(view.spots("", Mark::Reserved, &everywhere));
         series
     }
@@ -197,10 +206,17 @@ impl<'a> Film<'a> {
                 .filter_map(|key| placed.pixel(view.project(of(key)?)))
                 .collect()
         };
+        for point in 0..self.keys[0].points.len() {
+            self.spot(
+                svg,
+                &track(&|key| key.points.get(point).copied()),
+                radius,
+                &format!(" fill=\"{}\"", hex(INK)),
+            )?;
+        }
         writeln!(
             svg,
-            "<g fill=\"none\" stroke=\"{}\" stroke-width=\"{:.2}\">",
-            hex(GREY),
+            "<g fill=\"none\" stroke-width=\"{:.2}\">",
             radius / 4.0
         )?;
         for drone in 0..count {
@@ -208,8 +224,7 @@ impl<'a> Film<'a> {
                 svg,
                 &track(&|key| key.places.get(drone).copied()),
                 1.6 * radius,
-                "",
-                "discrete",
+                &format!(" stroke=\"{}\"", hex(color(drone))),
             )?;
         }
         writeln!(svg, "</g>")?;
@@ -221,20 +236,13 @@ impl<'a> Film<'a> {
             if count <= MOST_TRAILS {
                 self.trail(svg, &track, &paint)?;
             }
-            self.spot(svg, &track, radius, &format!(" fill=\"{paint}\""), "linear")?;
+            self.spot(svg, &track, radius, &format!(" fill=\"{paint}\""))?;
         }
         Ok(())
     }
 
     /// A viewer that does not animate shows the end of the flight.
-    fn spot(
-        &self,
-        svg: &mut String,
-        track: &[Pixel],
-        radius: f64,
-        paint: &str,
-        motion: &str,
-    ) -> fmt::Result {
+    fn spot(&self, svg: &mut String, track: &[Pixel], radius: f64, paint: &str) -> fmt::Result {
         let Some(&(x, y)) = track.last() else {
             return Ok(());
         };
@@ -246,7 +254,7 @@ impl<'a> Film<'a> {
             let values = joined(track.iter().map(|(x, y)| format!("{x:.1},{y:.1}")), ";");
             write!(
                 svg,
-                "<animateTransform attributeName=\"transform\" type=\"translate\" calcMode=\"{motion}\" {}/>",
+                "<animateTransform attributeName=\"transform\" type=\"translate\" {}/>",
                 self.looping(&values)
             )?;
         }

@@ -56,7 +56,7 @@ impl Recorder {
     pub fn create(args: &OutputArgs, subject: Subject) -> Result<Self> {
         let table = |path: &Option<PathBuf>, columns| {
             path.as_deref()
-                .map(|path| Ok(CsvTable::new(OutputFile::create(path)?, columns)))
+                .map(|path| OutputFile::create(path).map(|file| CsvTable::new(file, columns)))
                 .transpose()
         };
         let csv = table(&args.csv, Columns::Signals)?;

@@ -1,8 +1,6 @@
 //! What the pictures need of a run, in a few thousand frames however long it is.
 
-use std::sync::Arc;
-
-use crate::drone::Places;
+use crate::drone::Zone;
 use crate::sim::Sample;
 
 /// The number of frames grows by this much each time that the run grows e-fold.
@@ -75,7 +73,11 @@ pub struct Still {
     pub outputs: Vec<f64>,
     /// Those of [`Trace::drones`].
     pub positions: Vec<Position>,
-    pub places: Arc<[Position]>,
+    /// Where the moving reference has them. None without a formation.
+    pub places: Vec<Position>,
+    pub target: Option<Position>,
+    /// The scenario's points, such as a load.
+    pub points: Vec<Position>,
 }
 
 /// Keeps every round at first, and then ever fewer, so that early transients stay visible.
@@ -84,7 +86,8 @@ pub struct Trace {
     pub(super) frames: Vec<Still>,
     pub(super) inputs: usize,
     pub(super) outputs: usize,
-    places: Places,
+    /// All that were ever in force.
+    pub(super) zones: Vec<Zone>,
     next: u64,
 }
 
@@ -110,24 +113,28 @@ impl Trace {
                 .map(|index| values[index])
                 .collect()
         };
-        let drones = || {
-            Self::drones(
-                sample
-                    .places
-                    .map_or(0, |places| places.slots.len())
-                    .min(sample.output.len() / 3),
-            )
-        };
-        let places = match (sample.places, self.frames.last()) {
-            (Some(places), Some(last)) if *places == self.places => last.places.clone(),
-            (Some(places), _) => {
-                self.places.clone_from(places);
-                drones()
-                    .map(|drone| places.of(drone).cast().into())
-                    .collect()
+        let count = sample
+            .plan
+            .map_or(0, |_| sample.input.len().min(sample.output.len()) / 3);
+        let position = |body: usize| [0, 1, 2].map(|axis| sample.output[3 * body + axis] as f32);
+        let reference = sample
+            .plan
+            .filter(|plan| count > 0 && plan.places.slots.len() == count)
+            .map(|plan| {
+                let course = plan
+                    .course
+                    .as_ref()
+                    .filter(|course| sample.time < course.end());
+                course.map_or_else(
+                    || plan.places.clone(),
+                    |course| course.places_at(sample.time),
+                )
+            });
+        for zone in sample.plan.iter().flat_map(|plan| &plan.keep_out) {
+            if !self.zones.contains(zone) {
+                self.zones.push(*zone);
             }
-            (None, _) => Arc::default(),
-        };
+        }
         let mut curves = Curve::ALL.map(|curve| curve.of(sample).unwrap_or(f64::NAN));
         if sample.step == 0 {
             // The copies start equal, and their rounding error would stretch a logarithmic axis.
@@ -139,10 +146,18 @@ impl Trace {
             curves,
             inputs: kept(sample.input),
             outputs: kept(sample.output),
-            positions: drones()
-                .map(|drone| [0, 1, 2].map(|axis| sample.output[3 * drone + axis] as f32))
+            positions: Self::drones(count).map(position).collect(),
+            places: reference
+                .iter()
+                .flat_map(|places| Self::drones(count).map(|drone| places.of(drone).cast().into()))
                 .collect(),
-            places,
+            target: reference.map(|places| places.target.map(|coordinate| coordinate as f32)),
+            points: sample
+                .plan
+                .iter()
+                .flat_map(|_| count..sample.output.len() / 3)
+                .map(position)
+                .collect(),
         });
     }
 

@@ -1,23 +1,21 @@
 //! An agent as a node.
 
-use std::sync::Arc;
 use std::time::Instant;
 
 use r2r::fdgd_swarm::msg;
 
-use super::convert::{header_message, mission_message};
+use super::convert::receipt_message;
+use super::mission_link::MissionLink;
 use super::node::{
     DropWatch, Inbox, Level, Outbox, Parameter, RosNode, Status, Stopwatch, Ticker, request_stop,
 };
+use super::own_cost::{CostControls, names_in};
 use super::{listed, topics};
-use crate::protocol::{
-    Agent, AgentView, Header, Input, Measurement, Mission, Orders, Phase, Start, State, Timing,
-};
+use crate::method::Progress;
+use crate::protocol::{Agent, Input, Phase, Start, State, Timing};
+use crate::views::AgentView;
 use crate::views::files::{NodeFile, Pace};
 use crate::{Error, Result};
-
-/// Seconds after which a neighbor that still follows an older mission is not going to hear from the mission node.
-const MISSION_PATIENCE: f64 = 2.0;
 
 /// Runs each agent as a node on a thread of its own. One that fails ends the others.
 pub fn run_all(files: Vec<NodeFile<AgentView>>, namespace: &str) -> Result<()> {
@@ -45,7 +43,9 @@ pub fn run_all(files: Vec<NodeFile<AgentView>>, namespace: &str) -> Result<()> {
 }
 
 struct AgentNode {
+    view: AgentView,
     agent: Agent,
+    began: Instant,
     pace: Pace,
     ticker: Ticker,
     /// In lockstep, from taking an output to having published the input.
@@ -54,19 +54,18 @@ struct AgentNode {
 
     outputs: (String, Inbox<msg::Output>),
     states: Vec<(String, Inbox<msg::State>)>,
-    missions: Inbox<msg::Mission>,
+    missions: MissionLink,
     input: (Input, Outbox<msg::Input>),
     state: (State, Outbox<msg::State>),
-    /// Made only once someone turns out to have an older mission.
-    mission_relay: Option<Outbox<msg::Mission>>,
-    /// Per neighbor, since when it has followed an older mission.
-    behind_since: Vec<Option<f64>>,
+    receipts: Outbox<msg::Receipt>,
+    controls: Option<CostControls>,
     node: RosNode,
 }
 
 impl AgentNode {
     fn new(NodeFile { pace, view }: NodeFile<AgentView>, namespace: &str) -> Result<Self> {
         let mut node = RosNode::new(&view.name, namespace)?;
+        let (incarnation, now) = (node.incarnation(), node.now());
         let period = view.period * f64::from(view.every);
         for parameter in super::swarm_parameters(view.swarm, pace, period)
             .into_iter()
@@ -106,10 +105,11 @@ impl AgentNode {
         } else {
             Start::Joining
         };
+        let mut agent = view.agent(view.digest(), start, incarnation, now)?;
         Ok(Self {
             states: states.collect::<Result<_>>()?,
             outputs: (output_topic, outputs),
-            missions: node.subscribe(topics::MISSION, topics::all_latched())?,
+            missions: MissionLink::new(&mut node, view.swarm, &view.mission)?,
             input: (
                 Input::default(),
                 node.publisher(&topics::input_of(&view.name), publishing.clone())?,
@@ -118,12 +118,14 @@ impl AgentNode {
                 State::default(),
                 node.publisher(&topics::state_of(&view.name), publishing)?,
             ),
-            mission_relay: None,
-            behind_since: vec![None; view.neighbors.len()],
+            receipts: node.publisher(topics::RECEIPTS, topics::latched())?,
             ticker: Ticker::new(period, node.now()),
             response: Stopwatch::default(),
             drops: DropWatch::default(),
-            agent: Agent::new(view, start, node.incarnation(), node.now())?,
+            controls: CostControls::new(&mut node, &view, &mut agent)?,
+            agent,
+            view,
+            began: Instant::now(),
             pace,
             node,
         })
@@ -137,6 +139,10 @@ impl AgentNode {
                 Timing::RealTime => self.run_on_timer()?,
                 Timing::Lockstep => self.run_in_lockstep(&mut last_round)?,
             }
+            self.answer_missions()?;
+            if let Some(controls) = &mut self.controls {
+                controls.serve(&mut self.node, &self.view, &mut self.agent);
+            }
             if self.node.report_due() {
                 self.report();
             }
@@ -144,7 +150,7 @@ impl AgentNode {
                 self.report();
                 return Err(Error::run(format!(
                     "{} diverged in round {}; lower the step size",
-                    self.agent.view().name,
+                    self.view.name,
                     self.agent.round()
                 )));
             }
@@ -153,7 +159,7 @@ impl AgentNode {
     }
 
     fn run_on_timer(&mut self) -> Result<()> {
-        let view = self.agent.view();
+        let view = &self.view;
         let (period, idle) = (
             view.period * f64::from(view.every),
             self.agent.phase() == Phase::Waiting,
@@ -163,7 +169,7 @@ impl AgentNode {
         } else {
             self.node.sleep_until(self.ticker.deadline());
         }
-        let heard_output = self.receive()?;
+        let heard_output = self.receive();
         let now = self.node.now();
         if idle && !heard_output {
             return Ok(());
@@ -176,7 +182,7 @@ impl AgentNode {
             if idle && !self.node.uses_sim_time() {
                 // Out of phase with the plant, so that jitter does not decide which output a round sees.
                 // The agents spread over that part of the period, and so do not compete for a core.
-                let view = self.agent.view();
+                let view = &self.view;
                 let phase = 0.2 + 0.4 * view.index as f64 / view.blocks.agents() as f64;
                 self.ticker
                     .restart(period, now + period + phase * view.period);
@@ -188,7 +194,7 @@ impl AgentNode {
     fn run_in_lockstep(&mut self, last_round: &mut Instant) -> Result<()> {
         self.node.spin_until(f64::INFINITY);
         let woken = Instant::now();
-        if self.receive()? {
+        if self.receive() {
             self.response.start(woken);
         }
         while self.agent.tick(self.node.now()) {
@@ -199,81 +205,63 @@ impl AgentNode {
         // Longer than the plant, which sees all agents and so names the right one.
         let patience = 2.0 * self.pace.lockstep_timeout;
         if last_round.elapsed().as_secs_f64() > patience {
+            let (links, lacks_output) = self.agent.waiting_for();
+            let neighbors = links
+                .into_iter()
+                .map(|link| self.view.neighbors[link].name.as_str());
+            let missing: Vec<_> = neighbors
+                .chain(lacks_output.then_some("the plant"))
+                .collect();
             return Err(super::lockstep_timeout(
                 &self.node,
                 self.agent.round(),
                 patience,
-                &self.agent.waiting_for(),
+                &missing,
             ));
         }
         Ok(())
     }
 
     /// Feeds the agent, and tells whether it took an output.
-    fn receive(&mut self) -> Result<bool> {
-        while let Some(message) = self.missions.next() {
-            self.take_mission(&message)?;
-        }
+    fn receive(&mut self) -> bool {
         let (now, log, mut heard_output) = (self.node.now(), &self.node.log, false);
+        while let Some((swarm, mission)) = self.missions.receive() {
+            self.drops
+                .note_mission(log, self.agent.handle_mission(swarm, &mission));
+        }
         let (topic, outputs) = &mut self.outputs;
         for output in outputs {
             let outcome = self
                 .agent
-                .handle_output(now, &Arc::new(Measurement::new(output.into())));
+                .handle_output(now, &self.agent.measure(output.into()));
             heard_output |= outcome.is_ok();
             self.drops.note(log, topic, outcome);
         }
-        let (version, mut is_needed) = (self.mission().version, false);
         for (link, (topic, states)) in self.states.iter_mut().enumerate() {
             for state in states.map(State::from) {
-                let outcome = self.agent.handle_state(now, link, &state);
-                self.drops.note(log, topic, outcome);
-                if outcome.is_ok() {
-                    let since = &mut self.behind_since[link];
-                    *since = (state.mission_version < version).then(|| since.unwrap_or(now));
-                    is_needed |= since.is_some_and(|since| now - since > MISSION_PATIENCE);
-                }
+                self.drops
+                    .note(log, topic, self.agent.handle_state(now, link, &state));
             }
         }
-        if is_needed && self.mission_relay.is_none() {
-            self.relay_mission()?;
-        }
-        Ok(heard_output)
+        heard_output
     }
 
-    fn take_mission(&mut self, message: &msg::Mission) -> Result<()> {
-        let before = self.mission().version;
-        let outcome = self.agent.handle_mission(
-            message.header.swarm_id,
-            &Arc::new(Orders::from(Mission::from(message))),
-        );
-        self.drops.note(&self.node.log, topics::MISSION, outcome);
-        // A mission node that has restarted knows only the scenario's mission, and learns the present one from the agents.
-        let sender_is_behind = outcome.is_ok() && message.version < before;
-        if sender_is_behind || (self.mission_relay.is_some() && self.mission().version > before) {
-            self.relay_mission()?;
+    /// On the wall clock, so that an order is confirmed even while simulated time stands still.
+    fn answer_missions(&mut self) -> Result<()> {
+        if let Some(mission) = self.agent.take_mission() {
+            self.missions.send(&mut self.node, &mission)?;
+        }
+        if let Some(receipt) = self.agent.take_receipt(self.began.elapsed().as_secs_f64()) {
+            let header = msg::SwarmHeader {
+                stamp: self.node.stamp(),
+                swarm_id: self.view.swarm,
+                incarnation: self.node.incarnation(),
+                round: self.agent.round(),
+            };
+            self.receipts
+                .send(&receipt_message(receipt, self.view.index, header));
         }
         Ok(())
-    }
-
-    fn relay_mission(&mut self) -> Result<()> {
-        let header = Header {
-            swarm: self.agent.view().swarm,
-            incarnation: self.node.incarnation(),
-            round: self.agent.round(),
-            stamp: 0.0,
-        };
-        let message = mission_message(self.mission(), header_message(&header, self.node.stamp()));
-        let relay = self.mission_relay.take().map_or_else(
-            || self.node.publisher(topics::MISSION, topics::latched()),
-            Ok,
-        )?;
-        self.mission_relay.insert(relay).send(&message);
-        Ok(())
-    }
-
-    fn mission(&self) -> &Mission {
-        self.agent.view().mission.mission()
     }
 
     fn publish(&mut self) {
@@ -290,13 +278,19 @@ impl AgentNode {
 
     fn report(&mut self) {
         let now = self.node.now();
-        let (health, view) = (self.agent.health(now), self.agent.view());
+        let (health, view) = (self.agent.health(now), &self.view);
         let level = match health.phase {
             Phase::Running | Phase::Held | Phase::Disengaged | Phase::Joining => Level::Ok,
             Phase::Waiting => Level::Warn,
-            Phase::StaleOutput | Phase::Diverged => Level::Error,
+            Phase::StaleOutput | Phase::StaleSensor | Phase::Diverged => Level::Error,
         };
         let mut status = Status::new(level, health.phase.to_string());
+        if let Some(point) = health
+            .missing_sensor
+            .and_then(|point| names_in(view).get(point))
+        {
+            status.raise(Level::Error, format!("the position of {point} is stale"));
+        }
         self.ticker.describe(now, &mut status);
         self.response.describe(&mut status);
         status.add_age("output", health.output_age);
@@ -318,9 +312,22 @@ impl AgentNode {
         if !lost.is_empty() {
             status.raise(Level::Warn, format!("lost {}", listed(&lost)));
         }
+        if health.progress == Progress::Blocked {
+            status.raise(Level::Warn, "blocked");
+        }
+        let duplicated = health
+            .duplicated_links
+            .iter()
+            .map(|&link| &self.states[link].0);
+        let duplicated: Vec<_> = duplicated
+            .chain(health.is_plant_duplicated.then_some(&self.outputs.0))
+            .collect();
+        if !duplicated.is_empty() {
+            status.raise(Level::Warn, super::duplicate_publishers(&duplicated));
+        }
         status.add("lost agents", lost.join(", "));
-        status.add("active constraints", health.active.names().join(", "));
-        status.add("mission version", self.mission().version);
+        status.add("active constraints", health.active.join(", "));
+        status.add("mission version", self.agent.mission().edition.version);
         self.drops.describe(health.dropped, &mut status);
         self.node.report(status);
     }

@@ -5,8 +5,10 @@ use r2r::fdgd_swarm::msg;
 use r2r::geometry_msgs::msg::Point;
 
 use super::node::{Outbox, seconds_of};
-use crate::drone::{self, Places};
-use crate::protocol::{Header, Input, Mission, Output, Standing, State};
+use crate::drone;
+use crate::method::Progress;
+use crate::protocol::mission::{Edition, Receipt};
+use crate::protocol::{Header, Input, Output, Standing, State};
 
 pub fn header_message(header: &Header, stamp: Time) -> msg::SwarmHeader {
     msg::SwarmHeader {
@@ -104,34 +106,32 @@ pub fn point_of(point: &Point) -> drone::Point {
     [point.x, point.y, point.z]
 }
 
-impl From<&msg::Mission> for Mission {
-    fn from(mission: &msg::Mission) -> Self {
-        let places = Places {
-            target: point_of(&mission.target),
-            slots: mission.slots.iter().map(point_of).collect(),
-        };
+const PROGRESS: [Progress; 3] = [Progress::Free, Progress::Hindered, Progress::Blocked];
+
+impl From<&msg::Receipt> for Receipt {
+    fn from(receipt: &msg::Receipt) -> Self {
         Self {
-            version: mission.version,
-            places,
-            step_size: mission.step_size,
-            hold: mission.hold,
+            edition: Edition {
+                version: receipt.version,
+                revision: receipt.revision,
+            },
+            progress: PROGRESS
+                .get(usize::from(receipt.progress))
+                .copied()
+                .unwrap_or_default(),
         }
     }
 }
 
-pub fn mission_message(mission: &Mission, header: msg::SwarmHeader) -> msg::Mission {
-    msg::Mission {
+pub fn receipt_message(receipt: Receipt, agent: usize, header: msg::SwarmHeader) -> msg::Receipt {
+    msg::Receipt {
         header,
-        version: mission.version,
-        target: point_message(mission.places.target),
-        slots: mission
-            .places
-            .slots
+        agent: agent as u32,
+        version: receipt.edition.version,
+        revision: receipt.edition.revision,
+        progress: PROGRESS
             .iter()
-            .copied()
-            .map(point_message)
-            .collect(),
-        step_size: mission.step_size,
-        hold: mission.hold,
+            .position(|&known| known == receipt.progress)
+            .unwrap_or(0) as u8,
     }
 }

@@ -7,7 +7,8 @@ use r2r::fdgd_swarm::msg;
 use super::node::{Inbox, Level, Outbox, RosNode, Status};
 use super::{listed, topics};
 use crate::math::vector::all_finite;
-use crate::protocol::{Identifier, PlantView, Timing};
+use crate::protocol::{Identifier, Timing};
+use crate::views::PlantView;
 use crate::{Error, Result};
 
 const PATIENCE: Duration = Duration::from_secs(20);

@@ -10,10 +10,13 @@ pub(crate) mod bridge;
 pub(crate) mod convert;
 mod identify;
 pub(crate) mod mission;
+pub(crate) mod mission_link;
 pub(crate) mod monitor;
 pub(crate) mod node;
+mod own_cost;
 pub(crate) mod plant;
 pub(crate) mod plant_link;
+mod point_feed;
 pub(crate) mod topics;
 
 use std::path::Path;
@@ -21,13 +24,15 @@ use std::sync::Arc;
 
 pub(crate) use self::identify::identify;
 use self::node::{Parameter, RosNode};
-use crate::method::PrivateCost;
+pub(crate) use crate::error::listed;
+use crate::method::CustomCost;
 use crate::model::cost::Cost;
 use crate::model::plant::Plant;
-use crate::protocol::{AgentView, Timing};
+use crate::protocol::Timing;
 use crate::system::logging;
 use crate::system::signals::{self, SignalWatch};
 use crate::views::files::{DEFAULT_NAMESPACE, NodeFile, Pace};
+use crate::views::{AgentView, CostView};
 use crate::{Error, Result};
 
 /// Runs the agent of `file` with `cost` in place of the one in the file.
@@ -35,13 +40,13 @@ use crate::{Error, Result};
 /// The step size was planned for the scenario's cost, so give the scenario one that is at least as steep as `cost`.
 pub fn run_agent(file: impl AsRef<Path>, cost: impl Cost + 'static) -> Result<()> {
     let mut agent = NodeFile::<AgentView>::read(file.as_ref())?;
-    if !agent.view.method.keeps_copies() {
+    if !agent.view.method.algorithm().keeps_copies() {
         return Err(
             Error::input("a cost of your own needs the method `fdgd` or `exact`")
                 .at(file.as_ref().display()),
         );
     }
-    agent.view.cost = PrivateCost::Custom(Arc::new(cost));
+    agent.view.cost = CostView::Custom(CustomCost(Arc::new(cost)));
     let _watch = prepare_process()?;
     agent::run_all(vec![agent], DEFAULT_NAMESPACE)
 }
@@ -86,16 +91,11 @@ pub(crate) fn swarm_parameters(swarm: u64, pace: Pace, period: f64) -> [Paramete
     ]
 }
 
-/// A few names for a message.
-pub(crate) fn listed(names: &[impl AsRef<str>]) -> String {
-    const MOST: usize = 8;
-    let first: Vec<_> = names.iter().take(MOST).map(AsRef::as_ref).collect();
-    let more = if names.len() > MOST {
-        format!(" and {} more", names.len() - MOST)
-    } else {
-        String::new()
-    };
-    first.join(", ") + &more
+fn duplicate_publishers(topics: &[impl AsRef<str>]) -> String {
+    format!(
+        "two nodes publish {}; is one running twice?",
+        listed(topics)
+    )
 }
 
 fn lockstep_timeout(node: &RosNode, round: u64, waited: f64, missing: &[&str]) -> Error {

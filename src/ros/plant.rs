@@ -11,9 +11,9 @@ use super::node::{Changes, Level, Outbox, Parameter, RosNode, Status, Ticker, ti
 use super::plant_link::PlantLink;
 use super::topics;
 use crate::drone::{Vector, point_of};
-use crate::model::faults::rounds_in;
 use crate::model::plant::Plant;
-use crate::protocol::{Output, PlantSide, PlantView, Timing};
+use crate::protocol::{Output, PlantSide, Timing, WrongDisturbance};
+use crate::views::PlantView;
 use crate::views::files::{NodeFile, Pace};
 use crate::{Error, Result};
 
@@ -32,6 +32,7 @@ pub struct Round<'a> {
 }
 
 pub struct PlantNode {
+    view: PlantView,
     plant: PlantSide,
     pace: Pace,
     output: Output,
@@ -66,7 +67,7 @@ impl PlantNode {
             parameters.push(
                 Parameter::new(
                     "wind",
-                    <[f64; 3]>::from(mean_wind(&disturbance)),
+                    <[f64; 3]>::from(mean_wind(&disturbance[..view.blocks.inputs()])),
                     description,
                 )
                 .writable(),
@@ -91,12 +92,12 @@ impl PlantNode {
 
         let (mut speed, mut disturbance) = (1.0, disturbance);
         let link = PlantLink::new(&mut node, &view, pace.timing)?;
-        let mut plant = PlantSide::new(view, custom, pace.timing, node.incarnation());
+        let mut plant = view.plant(custom, pace.timing, node.incarnation());
         node.apply_start_parameters(|changes| {
             apply(changes, &mut plant, &mut disturbance, &mut speed)
         })?;
         Ok(Self {
-            ticker: Ticker::new(plant.view().period / speed, node.now()),
+            ticker: Ticker::new(view.period / speed, node.now()),
             disturbances: is_disturbed
                 .then(|| node.publisher(topics::DISTURBANCE, topics::latched()))
                 .transpose()?,
@@ -105,6 +106,7 @@ impl PlantNode {
                 .then(|| node.publisher("/clock", QosProfile::default()))
                 .transpose()?,
             output: Output::default(),
+            view,
             plant,
             pace,
             speed,
@@ -145,7 +147,7 @@ impl PlantNode {
                     &self.node,
                     self.plant.round(),
                     patience,
-                    &self.plant.waiting_for(),
+                    &self.waiting_for(),
                 ));
             }
             if self.node.report_due() {
@@ -164,6 +166,14 @@ impl PlantNode {
         }
     }
 
+    fn waiting_for(&self) -> Vec<&str> {
+        self.plant
+            .board
+            .missing()
+            .map(|agent| self.view.names[agent].as_str())
+            .collect()
+    }
+
     fn wait_for_agents(&mut self) {
         let began = Instant::now();
         while self.node.running()
@@ -173,7 +183,7 @@ impl PlantNode {
             self.node.spin_until(self.node.now() + 0.05);
         }
         self.ticker
-            .restart(self.plant.view().period / self.speed, self.node.now());
+            .restart(self.view.period / self.speed, self.node.now());
     }
 
     fn wait_and_tick(&mut self) -> Result<bool> {
@@ -202,7 +212,7 @@ impl PlantNode {
     /// The time that the agents' timeouts run on too.
     fn now(&self) -> f64 {
         if self.clock.is_some() {
-            self.plant.round() as f64 * self.plant.view().period
+            self.plant.round() as f64 * self.view.period
         } else {
             self.node.now()
         }
@@ -238,18 +248,13 @@ impl PlantNode {
         }
         if self.speed != speed_before {
             self.ticker
-                .restart(self.plant.view().period / self.speed, self.node.now());
+                .restart(self.view.period / self.speed, self.node.now());
         }
     }
 
     fn follow_gusts(&mut self) {
-        let view = self.plant.view();
-        if let Some(gust) = view
-            .gusts
-            .iter()
-            .rfind(|gust| rounds_in(gust.at, view.period) == self.output.header.round)
-        {
-            self.disturbance.clone_from(&gust.disturbance);
+        if self.disturbance != self.plant.disturbance() {
+            self.disturbance.copy_from_slice(self.plant.disturbance());
             self.announce_disturbance();
         }
     }
@@ -262,9 +267,11 @@ impl PlantNode {
             data: self.disturbance.clone(),
             ..Default::default()
         });
-        if self.plant.view().fleet.is_some() {
-            self.node
-                .update_parameter("wind", <[f64; 3]>::from(mean_wind(&self.disturbance)));
+        if self.view.fleet.is_some() {
+            self.node.update_parameter(
+                "wind",
+                <[f64; 3]>::from(mean_wind(&self.disturbance[..self.view.blocks.inputs()])),
+            );
         } else {
             self.node
                 .update_parameter("disturbance", self.disturbance.as_slice());
@@ -274,7 +281,7 @@ impl PlantNode {
     fn report(&mut self, since_last_round: Duration) {
         let mut status = Status::new(Level::Ok, "simulating");
         if self.pace.timing == Timing::Lockstep && since_last_round > STALL {
-            let missing = super::listed(&self.plant.waiting_for());
+            let missing = super::listed(&self.waiting_for());
             status.raise(Level::Warn, format!("waiting for {missing}"));
         }
         self.ticker.describe(self.node.now(), &mut status);
@@ -285,7 +292,7 @@ impl PlantNode {
 
     /// Each agent's copy of u after the last round; `None` for one that does not answer.
     pub fn gather_estimates(&mut self) -> Result<Vec<Option<Vec<f64>>>> {
-        let (view, timing) = (self.plant.view(), self.pace.timing);
+        let (view, timing) = (&self.view, self.pace.timing);
         let subscribe = |name: &String| {
             self.node
                 .subscribe::<msg::State>(&topics::state_of(name), topics::subscribing(timing))
@@ -333,13 +340,20 @@ fn apply(
     plant: &mut PlantSide,
     disturbance: &mut Vec<f64>,
     speed: &mut f64,
-) -> Result<(), String> {
+) -> Result<(), WrongDisturbance> {
     let shifted = |wind: Vec<f64>| {
-        let shift = point_of(&wind, 0) - mean_wind(disturbance);
+        let winds = plant.board.newest().len();
+        let shift = point_of(&wind, 0) - mean_wind(&disturbance[..winds]);
         disturbance
             .iter()
             .enumerate()
-            .map(|(index, push)| push + shift[index % 3])
+            .map(|(index, push)| {
+                if index < winds {
+                    push + shift[index % 3]
+                } else {
+                    *push
+                }
+            })
             .collect()
     };
     if let Some(new) = changes

@@ -5,9 +5,11 @@ use r2r::fdgd_swarm::msg;
 
 use super::convert::output_message;
 use super::node::{DropWatch, Inbox, Level, Logger, Outbox, RosNode, Status};
+use super::point_feed::PointFeeds;
 use super::topics;
 use crate::Result;
-use crate::protocol::{InputBoard, Output, PlantView, Timing};
+use crate::protocol::{InputBoard, Output, Timing};
+use crate::views::PlantView;
 
 struct AgentLink {
     name: String,
@@ -22,6 +24,7 @@ pub struct PlantLink {
     outputs: Outbox<msg::Output>,
     agents: Vec<AgentLink>,
     local: Output,
+    points: PointFeeds,
     drops: DropWatch,
 }
 
@@ -50,12 +53,14 @@ impl PlantLink {
             outputs,
             agents,
             local: Output::default(),
+            points: PointFeeds::new(node, view)?,
             drops: DropWatch::default(),
         })
     }
 
     /// Puts the inputs that have come on the board.
     pub fn receive(&mut self, now: f64, log: &Logger, board: &mut InputBoard) {
+        self.points.receive(now, log);
         for (index, agent) in self.agents.iter_mut().enumerate() {
             for input in &mut agent.inputs {
                 self.drops.note(
@@ -68,6 +73,7 @@ impl PlantLink {
     }
 
     pub fn publish(&mut self, output: &Output, stamp: &Time) {
+        let output = self.points.complete(output);
         self.outputs.send(&output_message(output, stamp.clone()));
         for (measures, outbox) in self.agents.iter().filter_map(|agent| agent.local.as_ref()) {
             output.write_local(measures, &mut self.local);
@@ -112,6 +118,16 @@ impl PlantLink {
                 format!("no more input from {}", super::listed(&silent)),
             );
         }
+        let duplicated = self
+            .agents
+            .iter()
+            .enumerate()
+            .filter(|&(index, _)| board.is_duplicated(now, index));
+        let duplicated: Vec<_> = duplicated.map(|(_, agent)| &agent.topic).collect();
+        if !duplicated.is_empty() {
+            status.raise(Level::Warn, super::duplicate_publishers(&duplicated));
+        }
+        self.points.describe(status);
         self.drops.describe(board.dropped(), status);
     }
 }

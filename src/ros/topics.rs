@@ -6,12 +6,25 @@ use crate::protocol::Timing;
 
 pub const OUTPUT: &str = "output";
 pub const MISSION: &str = "mission";
+pub const MISSION_PLAN: &str = "mission_plan";
+pub const RECEIPTS: &str = "receipts";
 pub const DISTURBANCE: &str = "disturbance";
 pub const GOAL: &str = "goal_pose";
 pub const MARKERS: &str = "markers";
 pub const DIAGNOSTICS: &str = "/diagnostics";
 /// The frame of all positions.
 pub const FRAME: &str = "map";
+
+#[derive(Debug, thiserror::Error)]
+#[error("it is in the frame `{0}`, not `{FRAME}`; change rviz's fixed frame")]
+pub struct WrongFrame(String);
+
+pub fn require_world_frame(frame: &str) -> Result<(), WrongFrame> {
+    match frame.trim_start_matches('/') {
+        "" | FRAME => Ok(()),
+        other => Err(WrongFrame(other.into())),
+    }
+}
 
 pub fn input_of(agent: &str) -> String {
     format!("{agent}/input")
@@ -23,6 +36,14 @@ pub fn state_of(agent: &str) -> String {
 
 pub fn pose_of(agent: &str) -> String {
     format!("{agent}/pose")
+}
+
+pub fn goal_of(drone: &str) -> String {
+    format!("{drone}/goal")
+}
+
+pub fn pose_of_point(point: &str) -> String {
+    format!("points/{point}")
 }
 
 pub fn output_of(agent: &str) -> String {
@@ -59,12 +80,12 @@ pub fn all_diagnostics() -> QosProfile {
     QosProfile::sensor_data().keep_last(1024)
 }
 
-/// To publish `mission` and `disturbance`.
+/// To publish missions, receipts and the disturbance.
 pub fn latched() -> QosProfile {
     QosProfile::default().keep_last(1).transient_local()
 }
 
-/// To subscribe to `mission`, on which agents may repeat older versions beside the newest.
+/// To subscribe to a latched topic on which many nodes publish.
 pub fn all_latched() -> QosProfile {
     latched().keep_last(256)
 }

@@ -55,6 +55,22 @@ impl Display for Flaw {
 
 impl std::error::Error for Flaw {}
 
+macro_rules! flaw_from {
+    ($($cause:ty),*) => {$(
+        impl From<$cause> for Flaw {
+            fn from(cause: $cause) -> Self {
+                Self::new(cause)
+            }
+        }
+    )*};
+}
+flaw_from!(
+    crate::drone::FleetError,
+    crate::model::Inconsistent,
+    crate::model::graph::GraphError,
+    crate::model::plant::PlantError
+);
+
 impl From<String> for Flaw {
     fn from(message: String) -> Self {
         Self::new(message)

@@ -20,3 +20,6 @@ pub const NAME_CHARACTERS: usize = 64;
 pub const MAGNITUDE: f64 = 1e100;
 /// Metres from the origin to any home or place of a drone.
 pub const DISTANCE: f64 = 1e7;
+/// Private costs and points make the analysis dense.
+pub const DRONES_WITH_COSTS: usize = 300;
+pub const POINTS: usize = 300;

@@ -15,6 +15,7 @@ use serde::Deserialize;
 
 pub use self::build::RESERVED_NAMES;
 use self::flaw::{At, Checked, Flaw, refuse};
+use crate::drone::{End, Point, Pull};
 use crate::model::{Method, Problem, StepSize};
 use crate::{Error, Result};
 
@@ -52,6 +53,57 @@ pub fn parse(text: &str, origin: &str, overrides: &Overrides) -> Result<Problem>
         origin,
         overrides,
     )
+}
+
+/// Reads one drone's list of terms, written as in a scenario. `names` are those of all drones and points.
+pub fn parse_drone_terms(
+    text: &str,
+    names: &[String],
+    drone: usize,
+    home: Point,
+) -> Result<Vec<Pull>> {
+    let terms = yaml::parse(text).and_then(|tree| match tree.as_str() {
+        _ if tree.is_null() => Ok(Vec::new()),
+        Some("none") => Ok(Vec::new()),
+        _ => Vec::deserialize(yaml::Lenient(&tree)),
+    });
+    let pulls = terms.and_then(|terms| build::drone_terms(&terms, names, drone, home));
+    pulls
+        .at("terms")
+        .map_err(|flaw| Error::input(flaw.to_string()))
+}
+
+/// The reverse of [`parse_drone_terms`].
+pub fn write_drone_terms(pulls: &[Pull], names: &[String]) -> String {
+    let write = |pull: &Pull| {
+        let Pull { offset, weight, .. } = pull;
+        let ends = match (pull.of, pull.to) {
+            (End::Body(of), Some(to)) => format!(
+                "near, of: {}, to: {}, offset: {offset:?}",
+                names[of], names[to]
+            ),
+            (End::Body(of), None) => format!("near, of: {}, to: {offset:?}", names[of]),
+            _ => format!("effort, reference: {offset:?}"),
+        };
+        let weight = if pull.is_same_on_all_axes() {
+            weight[0].to_string()
+        } else {
+            format!("{weight:?}")
+        };
+        format!(
+            "{{kind: {ends}, weight: {weight}{}}}",
+            pull.huber
+                .map_or(String::new(), |threshold| format!(", huber: {threshold}"))
+        )
+    };
+    if pulls.is_empty() {
+        "none".into()
+    } else {
+        format!(
+            "[{}]",
+            pulls.iter().map(write).collect::<Vec<_>>().join(", ")
+        )
+    }
 }
 
 /// The JSON Schema of a scenario file.

@@ -14,6 +14,7 @@ pub struct Channel<T> {
     /// Delivered messages, kept for their memory.
     spare: Vec<T>,
     pub is_cut: bool,
+    pub is_out_of_range: bool,
 }
 
 impl<T: Default> Channel<T> {
@@ -25,6 +26,7 @@ impl<T: Default> Channel<T> {
             travelling: Vec::new(),
             spare: Vec::new(),
             is_cut: false,
+            is_out_of_range: false,
         }
     }
 
@@ -32,7 +34,7 @@ impl<T: Default> Channel<T> {
     #[inline]
     pub fn fate(&mut self, random: &mut Option<Box<ChaCha8Rng>>) -> Option<u64> {
         let Some(random) = random.as_mut().filter(|_| !self.faults.is_perfect()) else {
-            return (!self.is_cut).then_some(0);
+            return (!self.is_cut && !self.is_out_of_range).then_some(0);
         };
         let LinkFaults {
             loss,
@@ -50,7 +52,7 @@ impl<T: Default> Channel<T> {
         };
         self.in_burst = random.random::<f64>() < lost_next;
         let delay = rounds_in(least + (most - least) * random.random::<f64>(), self.period);
-        (!self.in_burst && !self.is_cut).then_some(delay)
+        (!self.in_burst && !self.is_cut && !self.is_out_of_range).then_some(delay)
     }
 
     /// Puts the message that `write` makes on its way.

@@ -2,10 +2,11 @@
 
 use super::{Engine, Sample};
 use crate::analysis::{self, Optimum};
-use crate::drone::{Places, closest_pair};
+use crate::drone::{FlightPlan, closest_pair};
 use crate::math::vector::{add_scaled, distance};
-use crate::model::Problem;
 use crate::model::faults::{Change, rounds_in};
+use crate::model::series::write_all_at;
+use crate::model::{Goal, Problem};
 
 /// A loop between two rounds, however it was observed.
 pub struct Snapshot<'a> {
@@ -15,7 +16,7 @@ pub struct Snapshot<'a> {
     /// The copies of u of the live agents; none for a method without copies.
     pub copies: Vec<&'a [f64]>,
     pub live: Vec<bool>,
-    pub places: &'a Places,
+    pub goal: Option<&'a Goal>,
 }
 
 impl<'a> Snapshot<'a> {
@@ -26,7 +27,7 @@ impl<'a> Snapshot<'a> {
             output: engine.output(),
             copies: (0..agents).filter_map(|agent| engine.copy(agent)).collect(),
             live: (0..agents).map(|agent| engine.is_live(agent)).collect(),
-            places: engine.places(),
+            goal: engine.goal(),
         }
     }
 }
@@ -58,11 +59,14 @@ pub fn mean_error(copies: &[&[f64]], optimum: &Optimum) -> Option<f64> {
 }
 
 pub struct Gauge {
+    scenario: Problem,
+    /// With the costs of the last sample, and the times at which they are still to change.
     problem: Problem,
+    cost_changes: Vec<f64>,
     disturbance: Vec<f64>,
     events_seen: usize,
-    /// The optimum, if there is one, for the disturbance and these places.
-    solved: Option<(Places, Option<Optimum>)>,
+    /// The optimum, if there is one, for the disturbance and this goal.
+    solved: Option<(Option<Goal>, Option<Optimum>)>,
 }
 
 impl Gauge {
@@ -70,16 +74,20 @@ impl Gauge {
     pub fn new(problem: Problem) -> Self {
         Self {
             disturbance: problem.plant.disturbance.clone(),
-            problem,
+            cost_changes: problem.cost_changes(),
+            problem: problem.with_costs_at(0.0),
+            scenario: problem,
             events_seen: 0,
             solved: None,
         }
     }
 
     /// For a plant that tells of every gust, so that the scenario's events must not apply them too.
-    pub fn without_events(mut problem: Problem) -> Self {
-        problem.events.clear();
-        Self::new(problem)
+    pub fn without_events(problem: Problem) -> Self {
+        Self {
+            events_seen: problem.events.len(),
+            ..Self::new(problem)
+        }
     }
 
     /// For a change that is not among the scenario's events. It has the size of q.
@@ -94,13 +102,38 @@ impl Gauge {
         self.solved.as_ref()?.1.as_ref()
     }
 
+    /// The problem and its disturbance at the last sample.
+    pub fn truth(&self) -> (&Problem, &[f64]) {
+        (&self.problem, &self.disturbance)
+    }
+
+    fn follow_time(&mut self, step: u64, output: &[f64]) {
+        let time = step as f64 * self.problem.period;
+        if self.cost_changes.first().is_some_and(|&next| next <= time) {
+            self.cost_changes.retain(|&change| change > time);
+            (self.problem, self.solved) = (self.scenario.with_costs_at(time), None);
+        }
+        let mut disturbance = self.disturbance.clone();
+        write_all_at(&self.problem.drifts, time, &mut disturbance);
+        // A point may follow a topic, of which the scenario knows nothing.
+        for body in self
+            .problem
+            .fleet()
+            .into_iter()
+            .flat_map(|fleet| fleet.free_points())
+        {
+            disturbance[3 * body..][..3].copy_from_slice(&output[3 * body..][..3]);
+        }
+        self.set_disturbance(&disturbance);
+    }
+
     /// Samples come in order of step.
     pub fn sample<'a>(&mut self, snapshot: &Snapshot<'a>) -> Sample<'a> {
         let &Snapshot {
             step,
             input,
             output,
-            places,
+            goal,
             ..
         } = snapshot;
         while let Some(event) = self
@@ -114,14 +147,13 @@ impl Gauge {
                 self.set_disturbance(&disturbance);
             }
         }
-        if self
-            .solved
-            .as_ref()
-            .is_none_or(|(solved_for, _)| solved_for != places)
-        {
+        self.follow_time(step, output);
+        if self.solved.as_ref().is_none_or(|(solved_for, _)| {
+            solved_for.as_ref().map(std::sync::Arc::as_ptr) != goal.map(std::sync::Arc::as_ptr)
+        }) {
             self.solved = Some((
-                places.clone(),
-                analysis::optimum(&self.problem, &self.disturbance, places).ok(),
+                goal.cloned(),
+                analysis::optimum(&self.problem, &self.disturbance, goal).ok(),
             ));
         }
 
@@ -130,7 +162,7 @@ impl Gauge {
         let error = self
             .optimum()
             .and_then(|optimum| mean_error(copies, optimum));
-        let is_fleet = self.problem.fleet.is_some();
+        let plan = goal.and_then(FlightPlan::in_goal);
 
         Sample {
             step,
@@ -144,15 +176,17 @@ impl Gauge {
                 &self.problem,
                 input,
                 output,
-                places,
+                goal,
                 &snapshot.live,
             )),
-            formation_error: places.formation_error(output, |drone| snapshot.live[drone]),
-            closest_pair: is_fleet
-                .then(|| closest_pair(output))
-                .flatten()
+            formation_error: plan.and_then(|plan| {
+                plan.places
+                    .formation_error(output, |drone| snapshot.live[drone])
+            }),
+            closest_pair: plan
+                .and_then(|_| closest_pair(&output[..input.len()]))
                 .map(|(distance, ..)| distance),
-            places: is_fleet.then_some(places),
+            plan,
         }
     }
 }

@@ -1,7 +1,7 @@
 //! Runs the closed loop in virtual time.
 
 mod channel;
-mod flock;
+mod crew;
 mod gauge;
 mod ideal;
 mod sample;
@@ -9,17 +9,25 @@ mod seat;
 mod sensor;
 mod settle;
 mod swarm;
+#[cfg(test)]
+mod tests;
 
 pub use gauge::{Gauge, Snapshot, disagreement, mean_error};
 pub use sample::Sample;
 pub use sensor::probe;
 pub use settle::Settling;
 
-use crate::drone::Places;
-use crate::model::Problem;
+use self::crew::{Agents, Central, Crew};
+use self::swarm::Swarm;
+use crate::method::{Controller, Holding, Progress};
 use crate::model::plant::Plant;
-use crate::protocol::Diverged;
-use crate::views::{Tuning, Views};
+use crate::model::{Goal, Problem};
+use crate::protocol::{Diverged, Output};
+use crate::views::{AgentView, Tuning, Views};
+
+/// The swarm id and the plant's incarnation in a simulation.
+const SWARM: u64 = 0;
+const PLANT_INCARNATION: u64 = 1;
 
 /// A closed loop that stands between two rounds, its output already reflecting its input.
 pub trait Engine: Send {
@@ -36,9 +44,28 @@ pub trait Engine: Send {
     /// The agent's copy of u, if it is running and its method keeps one.
     fn copy(&self, agent: usize) -> Option<&[f64]>;
 
-    fn is_live(&self, agent: usize) -> bool;
+    fn is_live(&self, _agent: usize) -> bool {
+        true
+    }
 
-    fn places(&self) -> &Places;
+    /// That of the present mission.
+    fn goal(&self) -> Option<&Goal> {
+        None
+    }
+
+    fn progress(&self, _agent: usize) -> Progress {
+        Progress::Free
+    }
+
+    /// The plant's last message, where there are messages.
+    fn published(&self) -> Option<&Output> {
+        None
+    }
+
+    /// For the user: what the run could not do.
+    fn warnings(&self) -> &[String] {
+        &[]
+    }
 }
 
 /// Starts `problem` at round 0. `custom` replaces its linear plant.
@@ -47,11 +74,34 @@ pub fn start(
     tuning: &Tuning,
     custom: Option<Box<dyn Plant>>,
 ) -> crate::Result<Box<dyn Engine>> {
-    let views = Views::new(problem, tuning, 0)?;
-    if custom.is_none() && ideal::serves(problem) {
-        return Ok(Box::new(ideal::Ideal::new(views)));
-    }
-    Ok(Box::new(swarm::Swarm::new(problem, views, custom)?))
+    let views = Views::new(problem, tuning, SWARM)?;
+    let members = || views.agents.iter().map(AgentView::member).collect();
+    Ok(
+        match problem
+            .method
+            .algorithm()
+            .controller(problem, &members, &views.plant.initial_input)
+        {
+            Some(controller) if custom.is_none() && ideal::serves(problem) => {
+                Box::new(ideal::Ideal::new(problem, controller, tuning.step_size))
+            }
+            controller => Box::new(swarm_of(problem, views, controller, custom)?),
+        },
+    )
+}
+
+fn swarm_of(
+    problem: &Problem,
+    mut views: Views,
+    controller: Option<Box<dyn Controller>>,
+    custom: Option<Box<dyn Plant>>,
+) -> crate::Result<Swarm> {
+    let digest = views.agents[0].digest();
+    let crew: Box<dyn Crew> = match controller {
+        Some(controller) => Box::new(Central::new(problem, &views, controller)),
+        None => Box::new(Agents::new(problem, &mut views)?),
+    };
+    Swarm::new(problem, views, crew, digest, custom)
 }
 
 /// Roughly the arithmetic of one round, to give runs a budget that does not depend on the clock.
@@ -59,8 +109,8 @@ pub fn work_per_round(problem: &Problem) -> u64 {
     const PER_AGENT: usize = 400;
     let (plant, agents) = (&problem.plant, problem.agents.len());
     let links = problem.graph.link_ends();
-    let per_agent = match problem.method {
-        crate::model::Method::Local if problem.fleet.is_some() => PER_AGENT,
+    let per_agent = match problem.method.algorithm().holding() {
+        Holding::Neighborhood if problem.domain.is_some() => PER_AGENT,
         _ => {
             PER_AGENT
                 + problem.agents_gain().work()

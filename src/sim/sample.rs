@@ -22,8 +22,8 @@ pub struct Sample<'a> {
     pub formation_error: Option<f64>,
     /// Drones: the least distance in metres between two of them.
     pub closest_pair: Option<f64>,
-    /// Drones: where they should be now.
-    pub places: Option<&'a crate::drone::Places>,
+    /// Drones: where they are going, and by which course.
+    pub plan: Option<&'a crate::drone::FlightPlan>,
 }
 
 impl<'a> Sample<'a> {
@@ -40,7 +40,7 @@ impl<'a> Sample<'a> {
             cost: None,
             formation_error: None,
             closest_pair: None,
-            places: None,
+            plan: None,
         }
     }
 }

@@ -6,28 +6,42 @@ use rand::SeedableRng;
 use rand_chacha::ChaCha8Rng;
 
 use super::channel::Channel;
+use crate::method::Digest;
 use crate::model::faults::Network;
-use crate::protocol::{Agent, AgentView, Input, Measurement, Phase, State};
+use crate::protocol::mission::Receipt;
+use crate::protocol::{Agent, Input, Measurement, Mission, Output, Phase, Start, State};
+use crate::views::AgentView;
 
 /// Hands out measurements that nobody reads any more, so that a round allocates nothing.
 #[derive(Default)]
-pub struct Pool(Vec<Arc<Measurement>>);
+pub struct Pool {
+    measurements: Vec<Arc<Measurement>>,
+    digest: Option<Arc<dyn Digest>>,
+}
 
 impl Pool {
+    pub fn new(digest: Option<Arc<dyn Digest>>) -> Self {
+        Self {
+            measurements: Vec::new(),
+            digest,
+        }
+    }
+
     pub fn fill<R>(
         &mut self,
-        write: impl FnOnce(&mut crate::protocol::Output) -> R,
+        previous: Option<&Measurement>,
+        write: impl FnOnce(&mut Output) -> R,
     ) -> (Arc<Measurement>, R) {
-        let free = self
-            .0
-            .iter()
-            .position(|measurement| Arc::strong_count(measurement) == 1)
-            .unwrap_or(self.0.len());
-        if free == self.0.len() {
-            self.0.push(Arc::default());
+        for shared in &mut self.measurements {
+            if let Some(free) = Arc::get_mut(shared) {
+                let result = free.rewrite(previous, write);
+                return (shared.clone(), result);
+            }
         }
-        let result = Arc::make_mut(&mut self.0[free]).rewrite(write);
-        (self.0[free].clone(), result)
+        let mut fresh = Measurement::blank(self.digest.as_deref());
+        let (result, shared) = (fresh.rewrite(previous, write), Arc::new(fresh));
+        self.measurements.push(shared.clone());
+        (shared, result)
     }
 }
 
@@ -38,6 +52,8 @@ pub struct Outbox {
     pub has_state: bool,
     pub input: Input,
     pub has_input: bool,
+    pub mission: Option<Arc<Mission>>,
+    pub receipt: Option<Receipt>,
 }
 
 /// The way from the plant to one receiver.
@@ -82,8 +98,11 @@ impl Feed {
 }
 
 pub struct Seat {
-    /// It stays here while stopped, for its view.
+    view: Box<AgentView>,
+    every: u32,
     pub agent: Agent,
+    /// The mission that it relayed last, which a new subscriber still gets.
+    pub latched: Option<Arc<Mission>>,
     pub is_live: bool,
     pub feed: Feed,
     /// From each neighbor, in the view's order, with that neighbor's index.
@@ -92,13 +111,18 @@ pub struct Seat {
 }
 
 impl Seat {
-    pub fn new(agent: Agent, network: &Network, measures: Option<Vec<usize>>) -> Self {
+    pub fn new(
+        view: AgentView,
+        agent: Agent,
+        network: &Network,
+        measures: Option<Vec<usize>>,
+    ) -> Self {
         let AgentView {
             period,
             index,
             neighbors,
             ..
-        } = agent.view();
+        } = &view;
         Self {
             is_live: true,
             feed: Feed::new(network, *period, *index),
@@ -108,7 +132,25 @@ impl Seat {
                 .collect(),
             local_output: measures.map(|outputs| (outputs, Pool::default())),
             agent,
+            latched: None,
+            every: view.every,
+            view: Box::new(view),
         }
+    }
+
+    /// The new agent knows only its view, as a restarted node knows only its file.
+    pub fn restart(&mut self, now: f64, incarnation: u64) {
+        // The same view made an agent before, so this cannot fail.
+        if let Ok(reborn) = self
+            .view
+            .agent(self.view.digest(), Start::Joining, incarnation, now)
+        {
+            (self.agent, self.latched, self.is_live) = (reborn, None, true);
+        }
+    }
+
+    pub fn hear(&mut self, mission: &Arc<Mission>) {
+        _ = self.agent.handle_mission(super::SWARM, mission);
     }
 
     /// Delivers what is due, runs the agent's round if it has one, and tells whether it diverged.
@@ -128,8 +170,10 @@ impl Seat {
         }
         let agent = &mut self.agent;
         let local = self.local_output.as_mut().map(|(outputs, pool)| {
-            pool.fill(|local| measurement.output().write_local(outputs, local))
-                .0
+            pool.fill(None, |local| {
+                measurement.output().write_local(outputs, local)
+            })
+            .0
         });
         self.feed.carry(
             round,
@@ -154,7 +198,7 @@ impl Seat {
                 None => {}
             }
         }
-        let every = agent.view().every;
+        let every = self.every;
         if (every == 1 || round.is_multiple_of(every.into())) && agent.tick(now) {
             self.publish(now, outbox);
         }
@@ -162,8 +206,12 @@ impl Seat {
     }
 
     #[inline]
-    pub fn publish(&self, now: f64, outbox: &mut Outbox) {
+    pub fn publish(&mut self, now: f64, outbox: &mut Outbox) {
         outbox.has_state = self.agent.write_state(now, &mut outbox.state);
         outbox.has_input = self.agent.write_input(now, &mut outbox.input);
+        outbox.receipt = self.agent.take_receipt(now);
+        if let Some(mission) = self.agent.take_mission() {
+            (outbox.mission, self.latched) = (Some(mission.clone()), Some(mission));
+        }
     }
 }

@@ -1,55 +1,44 @@
-//! The agents' and the plant's own state machines, joined by simulated links, with the scenario's events.
+//! The state machines of the agents, the plant and the mission, joined by simulated links, with the scenario's events.
 
 use std::collections::VecDeque;
 use std::sync::Arc;
 
-use rayon::prelude::*;
-
-use super::Engine;
-use super::flock::{self, Flock};
-use super::seat::{Feed, Outbox, Pool, Seat};
+use super::crew::{Crew, Report};
+use super::seat::Pool;
 use super::sensor::Noise;
-use crate::drone::Places;
-use crate::math::vector::assign;
-use crate::model::faults::{Change, rounds_in};
+use super::{Engine, PLANT_INCARNATION, SWARM};
+use crate::method::{Digest, Progress};
+use crate::model::faults::{Change, Node, rounds_in};
 use crate::model::plant::Plant;
-use crate::model::{Method, Problem};
-use crate::protocol::{
-    Agent, Centralized, Diverged, Header, Input, Measurement, Mission, Orders, PlantSide, Start,
-    Timing,
-};
-use crate::views::Views;
+use crate::model::{Domain, Goal, Problem};
+use crate::protocol::mission::Follower;
+use crate::protocol::{Diverged, Measurement, Mission, Output, PlantSide, Start, Timing};
+use crate::views::{MissionControl, MissionView, Views};
 
 /// Below this much work per round, waking threads costs more than it saves.
 const WORK_FOR_THREADS: u64 = 200_000;
 
-enum Controller {
-    Agents {
-        seats: Vec<Seat>,
-        sent: Vec<Outbox>,
-        sending: Vec<Outbox>,
-    },
-    Central {
-        controller: Box<Centralized>,
-        feed: Feed,
-        live: Vec<bool>,
-    },
-    /// Only where there are no events.
-    Flock(Flock),
-}
-
 pub struct Swarm {
     period: f64,
     steps: u64,
-    controller: Controller,
+    pub(super) crew: Box<dyn Crew>,
     uses_threads: bool,
-    plant: PlantSide,
-    /// For the controllers that send no messages of their own.
-    input: Input,
-    measurement: Arc<Measurement>,
+    pub(super) plant: PlantSide,
+    pub(super) measurement: Arc<Measurement>,
     pool: Pool,
     noise: Noise,
-    orders: Arc<Orders>,
+    /// Of the links, with the domain that measures it.
+    range: Option<(f64, Arc<dyn Domain>)>,
+
+    mission_view: MissionView,
+    /// `None` while the mission node is stopped.
+    pub(super) control: Option<MissionControl>,
+    /// What the mission node published last.
+    latched: Option<Arc<Mission>>,
+    /// Follows the missions as a monitor would.
+    onlooker: Follower,
+    reports: Vec<Report>,
+    warnings: Vec<String>,
     /// Each with its round.
     events: VecDeque<(u64, Change)>,
 }
@@ -58,153 +47,70 @@ impl Swarm {
     pub fn new(
         problem: &Problem,
         views: Views,
+        crew: Box<dyn Crew>,
+        digest: Option<Arc<dyn Digest>>,
         custom: Option<Box<dyn Plant>>,
     ) -> crate::Result<Self> {
-        let (network, count) = (&problem.network, views.agents.len());
-        let controller = if problem.method == Method::Centralized {
-            let controller = Box::new(Centralized::new(&views.agents)?);
-            Controller::Central {
-                controller,
-                feed: Feed::new(network, problem.period, 0),
-                live: vec![true; count],
-            }
-        } else if flock::serves(problem) {
-            Controller::Flock(Flock::new(&views.agents)?)
-        } else {
-            let seats = views.agents.into_iter().zip(&views.plant.measures);
-            let seats = seats.map(|(view, measures)| {
-                Ok(Seat::new(
-                    Agent::new(view, Start::Founding, 1, 0.0)?,
-                    network,
-                    measures.clone(),
-                ))
-            });
-            let outboxes = || (0..count).map(|_| Outbox::default()).collect();
-            Controller::Agents {
-                seats: seats.collect::<crate::Result<_>>()?,
-                sent: outboxes(),
-                sending: outboxes(),
-            }
-        };
+        let events = problem
+            .events
+            .iter()
+            .map(|event| (rounds_in(event.at, problem.period), event.change.clone()));
         let mut swarm = Self {
             period: problem.period,
             steps: 0,
-            controller,
+            crew,
             uses_threads: super::work_per_round(problem) >= WORK_FOR_THREADS
                 && rayon::current_num_threads() > 1,
-            plant: PlantSide::new(views.plant, custom, Timing::RealTime, 1),
-            input: Input::default(),
+            plant: views
+                .plant
+                .plant(custom, Timing::RealTime, PLANT_INCARNATION),
             measurement: Arc::default(),
-            pool: Pool::default(),
-            noise: Noise::new(network),
-            orders: views.mission,
-            events: problem
-                .events
-                .iter()
-                .map(|event| (rounds_in(event.at, problem.period), event.change.clone()))
-                .collect(),
+            pool: Pool::new(digest),
+            noise: Noise::new(&problem.network),
+            control: Some(views.mission.control(Start::Founding, 0.0, || 0)),
+            latched: None,
+            range: problem.network.range.zip(problem.domain.clone()),
+            onlooker: views.mission.follower(),
+            mission_view: views.mission,
+            reports: Vec::new(),
+            warnings: Vec::new(),
+            events: events.collect(),
         };
         swarm.apply_events();
-        if let Controller::Agents { seats, sent, .. } = &mut swarm.controller {
-            seats
-                .iter()
-                .zip(sent)
-                .filter(|(seat, _)| seat.is_live)
-                .for_each(|(seat, outbox)| seat.publish(0.0, outbox));
-        }
         swarm
             .run_plant()
             .map_err(|_| crate::Error::run("the plant's first output is not finite"))?;
+        swarm.run_mission();
         Ok(swarm)
     }
 
-    fn now(&self) -> f64 {
+    pub(super) fn now(&self) -> f64 {
         self.steps as f64 * self.period
     }
 
-    fn run_controller(&mut self) -> Result<(), Diverged> {
-        let (round, now, measurement) = (self.steps, self.now(), &self.measurement);
-        let diverged = match &mut self.controller {
-            Controller::Agents {
-                seats,
-                sent,
-                sending,
-            } => {
-                let run = |(seat, outbox): (&mut Seat, &mut Outbox)| {
-                    seat.run(round, now, measurement, sent, outbox)
-                };
-                let diverged = if self.uses_threads {
-                    seats
-                        .par_iter_mut()
-                        .zip(&mut *sending)
-                        .with_min_len(8)
-                        .map(run)
-                        .reduce(|| false, |a, b| a | b)
-                } else {
-                    seats
-                        .iter_mut()
-                        .zip(&mut *sending)
-                        .map(run)
-                        .fold(false, |a, b| a | b)
-                };
-                std::mem::swap(sent, sending);
-                diverged
-            }
-            Controller::Central {
-                controller,
-                feed,
-                live,
-                ..
-            } => {
-                feed.carry(round, measurement, |measurement| {
-                    controller.handle_output(now, measurement)
-                });
-                controller.tick(now, &self.orders, |agent| live[agent]);
-                !(0..live.len())
-                    .all(|agent| crate::math::vector::all_finite(controller.input_of(agent)))
-            }
-            Controller::Flock(flock) => flock.tick(measurement, &self.orders, self.uses_threads),
-        };
-        if diverged {
-            Err(Diverged { round })
-        } else {
-            Ok(())
+    fn run_round(&mut self) -> Result<(), Diverged> {
+        if let Some((range, domain)) = &self.range {
+            self.crew
+                .limit_range(&|ends| domain.distance(self.plant.true_output(), ends) > *range);
         }
+        if self
+            .crew
+            .run(self.steps, self.now(), &self.measurement, self.uses_threads)
+        {
+            return Err(Diverged { round: self.steps });
+        }
+        self.steps += 1;
+        self.run_plant()?;
+        self.apply_events();
+        self.run_mission();
+        Ok(())
     }
 
     fn run_plant(&mut self) -> Result<(), Diverged> {
-        let (now, agents) = (self.now(), self.plant.view().names.len());
-        let (board, input) = (&mut self.plant.board, &mut self.input);
-        input.header = Header {
-            stamp: now,
-            swarm: 0,
-            incarnation: 1,
-            round: self.steps,
-        };
-        let mut post = |agent: usize, values: &[f64]| {
-            assign(&mut input.values, values);
-            _ = board.handle_input(now, agent, input);
-        };
-        match &mut self.controller {
-            Controller::Agents { sent, .. } => {
-                for (agent, outbox) in sent
-                    .iter()
-                    .enumerate()
-                    .filter(|(_, outbox)| outbox.has_input)
-                {
-                    _ = board.handle_input(now, agent, &outbox.input);
-                }
-            }
-            Controller::Central {
-                controller, live, ..
-            } => (0..live.len())
-                .filter(|&agent| live[agent])
-                .for_each(|agent| post(agent, controller.input_of(agent))),
-            Controller::Flock(flock) => {
-                (0..agents).for_each(|agent| post(agent, flock.input_of(agent)))
-            }
-        }
-        let (measurement, outcome) = self.pool.fill(|output| {
+        let now = self.now();
+        self.crew
+            .publish(now, &mut self.plant.board, &mut self.reports);
+        let (measurement, outcome) = self.pool.fill(Some(&self.measurement), |output| {
             self.plant.tick(now, output)?;
             self.noise.add_to(&mut output.values);
             Ok(())
@@ -212,109 +118,81 @@ impl Swarm {
         outcome.map(|()| self.measurement = measurement)
     }
 
+    /// The mission's topics are reliable, so everything on them arrives at once.
+    fn run_mission(&mut self) {
+        let (now, mut reports) = (self.now(), std::mem::take(&mut self.reports));
+        for report in reports.drain(..) {
+            match (report, &mut self.control) {
+                (Report::Mission(mission), _) => self.broadcast(&mission),
+                (Report::Receipt(agent, receipt), Some(control)) => {
+                    control.handle_receipt(now, agent, receipt)
+                }
+                (Report::Receipt(..), None) => {}
+            }
+        }
+        self.reports = reports;
+        let Some(control) = &mut self.control else {
+            return;
+        };
+        _ = control.handle_output(now, &self.measurement);
+        control.tick(now);
+        let skipped = control.take_skipped().into_iter();
+        self.warnings
+            .extend(skipped.map(|cause| format!("skipped the event at {now} s: {cause}")));
+        if let Some(mission) = control.take_mission() {
+            self.broadcast(&mission);
+            self.latched = Some(mission);
+        }
+    }
+
+    pub(super) fn broadcast(&mut self, mission: &Arc<Mission>) {
+        _ = self.onlooker.offer(SWARM, mission);
+        self.crew.hear(mission);
+        if let Some(control) = &mut self.control {
+            _ = control.handle_mission(SWARM, mission);
+        }
+    }
+
     fn apply_events(&mut self) {
         while let Some((_, change)) = self.events.pop_front_if(|(round, _)| *round <= self.steps) {
             match change {
-                Change::Restart(agent) => self.start(agent),
-                Change::Start(agent) if !self.is_live(agent) => self.start(agent),
-                Change::Stop(agent) => match &mut self.controller {
-                    Controller::Agents { seats, .. } => seats[agent].is_live = false,
-                    Controller::Central { live, .. } => live[agent] = false,
-                    Controller::Flock(_) => {}
-                },
-                Change::LinkDown(a, b) => self.cut_link(a, b, true),
-                Change::LinkUp(a, b) => self.cut_link(a, b, false),
-                Change::OutputDown => self.cut_output(true),
-                Change::OutputUp => self.cut_output(false),
-                Change::Target(target) => self.revise(Places {
-                    target,
-                    slots: self.places().slots.clone(),
-                }),
-                Change::Slots(slots) => self.revise(Places {
-                    target: self.places().target,
-                    slots,
-                }),
+                Change::Restart(node) => self.start(node),
+                Change::Start(Node::Agent(agent)) if self.is_live(agent) => {}
+                Change::Start(Node::Mission) if self.control.is_some() => {}
+                Change::Start(node) => self.start(node),
+                Change::Stop(Node::Agent(agent)) => self.crew.stop(agent),
+                Change::Stop(Node::Mission) => (self.control, self.latched) = (None, None),
+                Change::LinkDown(a, b) => self.crew.cut_link([a, b], true),
+                Change::LinkUp(a, b) => self.crew.cut_link([a, b], false),
+                Change::OutputDown => self.crew.cut_output(true),
+                Change::OutputUp => self.crew.cut_output(false),
+                Change::Sensor { index, works } => self.plant.sensors[index] = works,
                 // The plant plays the gusts itself, as it does over ROS.
-                Change::Disturbance(_) | Change::Start(_) => {}
+                Change::Disturbance(_) => {}
             }
         }
     }
 
-    fn start(&mut self, agent: usize) {
-        let (now, incarnation) = (self.now(), 2 + self.steps);
-        match &mut self.controller {
-            Controller::Agents { seats, .. } => {
-                let seat = &mut seats[agent];
-                // The same view made an agent before, so this cannot fail.
-                if let Ok(reborn) =
-                    Agent::new(seat.agent.view().clone(), Start::Joining, incarnation, now)
-                {
-                    (seat.agent, seat.is_live) = (reborn, true);
-                }
+    fn start(&mut self, node: Node) {
+        let now = self.now();
+        match node {
+            Node::Agent(agent) => {
+                self.crew
+                    .start(agent, now, 2 + self.steps, self.latched.as_slice())
             }
-            Controller::Central { live, .. } => live[agent] = true,
-            Controller::Flock(_) => {}
-        }
-    }
-
-    fn cut_link(&mut self, a: usize, b: usize, is_cut: bool) {
-        let Controller::Agents { seats, .. } = &mut self.controller else {
-            return;
-        };
-        for (receiver, sender) in [(a, b), (b, a)] {
-            seats[receiver]
-                .links
-                .iter_mut()
-                .filter(|link| link.0 == sender)
-                .for_each(|link| link.1.is_cut = is_cut);
-        }
-    }
-
-    fn cut_output(&mut self, is_cut: bool) {
-        match &mut self.controller {
-            Controller::Agents { seats, .. } => seats
-                .iter_mut()
-                .for_each(|seat| seat.feed.channel.is_cut = is_cut),
-            Controller::Central { feed, .. } => feed.channel.is_cut = is_cut,
-            Controller::Flock(_) => {}
-        }
-    }
-
-    fn revise(&mut self, places: Places) {
-        let &Mission {
-            version,
-            step_size,
-            hold,
-            ..
-        } = self.orders.mission();
-        self.orders = Arc::new(
-            Mission {
-                version: version + 1,
-                places,
-                step_size,
-                hold,
+            Node::Mission => {
+                (self.control, self.latched) = (
+                    Some(self.mission_view.control(Start::Joining, now, || 0)),
+                    None,
+                )
             }
-            .into(),
-        );
-        if let Controller::Agents { seats, .. } = &mut self.controller {
-            seats
-                .iter_mut()
-                .for_each(|seat| _ = seat.agent.handle_mission(0, &self.orders));
         }
     }
 }
 
 impl Engine for Swarm {
     fn advance(&mut self, rounds: u64) -> Result<(), Diverged> {
-        let run = |swarm: &mut Self| {
-            (0..rounds).try_for_each(|_| {
-                swarm.run_controller()?;
-                swarm.steps += 1;
-                swarm.run_plant()?;
-                swarm.apply_events();
-                Ok(())
-            })
-        };
+        let run = |swarm: &mut Self| (0..rounds).try_for_each(|_| swarm.run_round());
         // From inside the pool, a round need not wake the threads and put this one to sleep.
         if self.uses_threads {
             rayon::scope(|_| run(self))
@@ -336,21 +214,30 @@ impl Engine for Swarm {
     }
 
     fn copy(&self, agent: usize) -> Option<&[f64]> {
-        match &self.controller {
-            Controller::Agents { seats, .. } if seats[agent].is_live => seats[agent].agent.copy(),
-            _ => None,
-        }
+        self.crew.copy(agent)
     }
 
     fn is_live(&self, agent: usize) -> bool {
-        match &self.controller {
-            Controller::Agents { seats, .. } => seats[agent].is_live,
-            Controller::Central { live, .. } => live[agent],
-            Controller::Flock(_) => true,
+        self.crew.is_live(agent)
+    }
+
+    fn goal(&self) -> Option<&Goal> {
+        self.onlooker.mission().goal.as_ref()
+    }
+
+    fn progress(&self, agent: usize) -> Progress {
+        if self.is_live(agent) {
+            self.crew.progress(agent)
+        } else {
+            Progress::Free
         }
     }
 
-    fn places(&self) -> &Places {
-        &self.orders.mission().places
+    fn published(&self) -> Option<&Output> {
+        Some(self.measurement.output())
+    }
+
+    fn warnings(&self) -> &[String] {
+        &self.warnings
     }
 }

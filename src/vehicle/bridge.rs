@@ -5,8 +5,9 @@ use super::limits::Limits;
 use super::rehearsal::Interlock;
 use super::stack::{Point, Seconds, Stack};
 use super::status::VehicleStatus;
-use crate::protocol::{Header, InputBoard, Output, PlantView, Standing};
+use crate::protocol::{Header, InputBoard, Output, Standing};
 use crate::vehicle::settings::{BridgeSettings, ExitAction};
+use crate::views::PlantView;
 use crate::{Error, Result};
 
 /// Vehicles closer than this are in the same place, also where the separation is turned off.
@@ -118,7 +119,7 @@ impl<S: Stack> Bridge<S> {
         };
         let flights = view.names.iter().zip(stacks);
         Self {
-            board: InputBoard::new(view, incarnation),
+            board: view.board(incarnation),
             limits: limits.clone(),
             flights: flights
                 .map(|(name, stack)| Flight::new(name.clone(), gate(stack)))

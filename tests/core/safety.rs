@@ -92,8 +92,9 @@ fn random_changes_of_formation_keep_apart_and_never_jam() {
 #[test]
 fn a_vehicle_that_overshoots_still_keeps_the_speed_limit() {
     let scenario = File::new(
-        "drones: {count: 1, target: [60, 0, 1], vehicle: {response: {bandwidth: 2, damping: 0.4}, latency: 0}}\n\
-         events: [{at: 10, target: [-60, 0, 1]}]",
+        // With no course to smooth it, the setpoint reverses at once.
+        "drones: {count: 1, formation: none, costs: {drone0: [{kind: near, to: [60, 0, 1]}]}, vehicle: {response: {bandwidth: 2, damping: 0.4}, latency: 0}}\n\
+         events: [{at: 10, costs: {drone0: [{kind: near, to: [-60, 0, 1]}]}}]",
     );
     let speed = number(&json(&["simulate", scenario.path(), "--duration", "20"])["top_speed"]);
     assert!((1.7..=2.0).contains(&speed), "{speed}");

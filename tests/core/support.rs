@@ -141,7 +141,7 @@ pub fn fly(simulation: &mut Simulation, rounds: u64) -> Flight {
             .zip(simulation.input().chunks(3))
             .map(|(before, after)| distance(before, after));
         flight.longest_setpoint_step = steps.fold(flight.longest_setpoint_step, f64::max);
-        let positions: Vec<_> = simulation.output().chunks(3).collect();
+        let positions: Vec<_> = simulation.output()[..before.len()].chunks(3).collect();
         let apart = (0..positions.len())
             .flat_map(|a| (0..a).map(move |b| (a, b)))
             .map(|(a, b)| distance(positions[a], positions[b]));

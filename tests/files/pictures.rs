@@ -121,7 +121,7 @@ fn the_animation_flies_each_drone_onto_its_ring() {
     };
     let circles = svg.lines().filter(|line| line.starts_with("<circle r="));
     let (drones, rings): (Vec<_>, Vec<_>) =
-        circles.partition(|circle| circle.contains("<animateTransform"));
+        circles.partition(|circle| !circle.contains(" stroke="));
     assert_eq!(
         (drones.len(), rings.len()),
         (10, 10),

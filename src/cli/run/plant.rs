@@ -3,20 +3,19 @@
 use std::path::Path;
 use std::time::Duration;
 
-use r2r::fdgd_swarm::msg;
 use serde::Serialize;
 
 use super::Args;
 use crate::cli::options::{Listing, number, numbers, print_json};
 use crate::launcher::settings::Settings;
 use crate::model::{Method, Problem};
-use crate::planner::MissionView;
-use crate::protocol::Mission;
+use crate::protocol::mission::Follower;
 use crate::report::{Recorder, Subject};
+use crate::ros::mission_link::MissionLink;
 use crate::ros::plant::{PlantNode, Round};
-use crate::ros::topics;
 use crate::sim::{Gauge, Sample, Snapshot};
 use crate::system::signals;
+use crate::views::MissionView;
 use crate::views::files::{NodeFile, file_of};
 use crate::{Error, Result};
 
@@ -42,7 +41,7 @@ struct RunSummary<'a> {
 /// Measures the plant's rounds against the truth of the scenario.
 struct Judge {
     gauge: Gauge,
-    mission: Mission,
+    follower: Follower,
 }
 
 impl Judge {
@@ -56,7 +55,7 @@ impl Judge {
             output: round.true_output,
             copies,
             live,
-            places: &self.mission.places,
+            goal: self.follower.mission().goal.as_ref(),
         })
     }
 }
@@ -64,32 +63,23 @@ impl Judge {
 pub fn run(args: &Args, settings: &Settings, folder: &Path) -> Result<()> {
     let problem = settings.plan.load()?;
     let mut recorder = Recorder::create(&args.report, Subject::of(&problem))?;
-    let MissionView { mission, swarm, .. } = NodeFile::read(&file_of(folder, "mission"))?.view;
+    let view: MissionView = NodeFile::read(&file_of(folder, "mission"))?.view;
     let mut plant = PlantNode::new(
         NodeFile::read(&file_of(folder, "plant"))?,
         None,
         settings.namespace(),
     )?;
     signals::allow(TIME_TO_REPORT);
-    let mut missions = plant
-        .node
-        .subscribe::<msg::Mission>(topics::MISSION, topics::all_latched())?;
+    let mut missions = MissionLink::new(&mut plant.node, view.swarm, &view.mission)?;
 
     let mut judge = Judge {
         gauge: Gauge::without_events(problem.clone()),
-        mission,
+        follower: view.follower(),
     };
 
     let outcome = plant.run(settings.steps(problem.period), |round| {
-        for message in missions
-            .by_ref()
-            .filter(|message| message.header.swarm_id == swarm)
-        {
-            if message.version > judge.mission.version
-                && message.slots.len() == judge.mission.places.slots.len()
-            {
-                judge.mission = Mission::from(&message);
-            }
+        while let Some((swarm, mission)) = missions.receive() {
+            _ = judge.follower.offer(swarm, &mission);
         }
         let step = round.output.header.round;
         if recorder.wants_curves(step) {
@@ -114,10 +104,10 @@ pub fn run(args: &Args, settings: &Settings, folder: &Path) -> Result<()> {
     if plant.last_round().output.applied.is_empty() {
         return outcome.and(ending);
     }
-    let estimates = (outcome.is_ok() && args.json && problem.method.keeps_copies())
+    let estimates = (outcome.is_ok() && args.json && problem.method.algorithm().keeps_copies())
         .then(|| plant.gather_estimates())
         .transpose()?;
-    let step_size = judge.mission.step_size;
+    let step_size = judge.follower.mission().step_size;
     let last = judge.sample(&plant.last_round());
     if outcome.is_ok() {
         recorder.record_last(&last)?;

@@ -28,6 +28,7 @@ pub fn report(path: &Path, namespace: Option<&str>, files: &OutputArgs) -> Resul
             origin,
             names: survey.names.clone(),
             drones,
+            ..Subject::default()
         },
     )?;
     let mut replay = replay::Replay::new(survey, recorder);

@@ -7,7 +7,7 @@ use super::messages::{Header, Kind, Mission, Output, State, decode};
 use super::storage::Message;
 use super::survey::{Survey, agent_in, folder_of};
 use crate::Result;
-use crate::drone::{Places, closest_pair};
+use crate::drone::{FlightPlan, Places, closest_pair};
 use crate::math::vector::all_finite;
 use crate::report::Recorder;
 use crate::sim::{Sample, disagreement};
@@ -28,7 +28,7 @@ struct KnownSoFar {
     summary: BagSummary,
     nanoseconds: i64,
     mission_version: u64,
-    places: Places,
+    plan: Option<FlightPlan>,
     /// Each agent's copy, and how many outputs had been recorded when it came.
     copies: BTreeMap<String, (Vec<f64>, u64)>,
 }
@@ -164,10 +164,12 @@ impl KnownSoFar {
         if finite && mission.version >= self.mission_version {
             self.mission_version = mission.version;
             self.summary.step_size = Some(mission.step_size);
-            self.places = Places {
+            let places = Places {
                 target: mission.target,
                 slots: mission.slots,
             };
+            self.plan =
+                (!places.slots.is_empty()).then(|| FlightPlan::new(places, Vec::new(), None));
         }
         finite.then_some(())
     }
@@ -200,8 +202,11 @@ impl KnownSoFar {
     }
 
     fn sample<'a>(&'a self, output: &'a Output) -> Sample<'a> {
-        let drones = self.places.slots.len();
-        let places = (drones > 0 && output.values.len() >= 3 * drones).then_some(&self.places);
+        let plan = self
+            .plan
+            .as_ref()
+            .filter(|plan| output.values.len() >= 3 * plan.places.slots.len());
+        let places = plan.map(|plan| &plan.places);
 
         let is_flying = |drone: usize| {
             output
@@ -213,7 +218,7 @@ impl KnownSoFar {
             .agents
             .iter()
             .enumerate()
-            .take(places.map_or(0, |_| drones))
+            .take(places.map_or(0, |places| places.slots.len()))
             .filter(|(_, standing)| standing.valid)
             .flat_map(|(drone, _)| &output.values[3 * drone..3 * drone + 3])
             .copied()
@@ -240,7 +245,7 @@ impl KnownSoFar {
             formation_error: places
                 .and_then(|places| places.formation_error(&output.values, is_flying)),
             closest_pair: closest_pair(&located).map(|(distance, ..)| distance),
-            places,
+            plan,
         }
     }
 }

@@ -9,6 +9,7 @@ pub const WIDTH: f64 = 900.0;
 pub const TITLE_HEIGHT: f64 = 36.0;
 pub const LEGEND_LINE: f64 = 17.0;
 pub const INK: Color = [0x22, 0x26, 0x2b];
+pub const RED: Color = [0xc6, 0x28, 0x28];
 pub const GREY: Color = [0x80, 0x86, 0x8d];
 
 /// The first seven are Okabe and Ito's, which colour-blind readers can tell apart.
@@ -27,6 +28,8 @@ pub fn color(index: usize) -> Color {
 #[derive(Clone, Copy, PartialEq)]
 pub enum Mark {
     Line,
+    /// For what is asked or allowed, as against what happened.
+    Dashes,
     Dots,
     Rings,
     /// Takes room on the axes and in the legend, for what an animation draws later.

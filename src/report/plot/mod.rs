@@ -2,13 +2,15 @@
 
 mod axis;
 pub(super) mod figure;
+pub(super) mod flight;
 pub(super) mod panels;
 pub(super) mod render;
 
 use std::path::Path;
 
 use self::figure::{Figure, Panel};
-use self::panels::{TimeAxis, View, logarithmic, with_unit};
+use self::flight::View;
+use self::panels::{TimeAxis, logarithmic, with_limits, with_unit};
 use super::trace::Curve;
 use super::{OutputFile, Subject, Trace};
 use crate::{Error, Result};
@@ -55,12 +57,23 @@ impl PlotFile {
                 "farthest from its place",
                 &[("", Curve::FormationError)],
             )),
-            curves(
-                "Closest pair of drones",
-                "distance",
-                &[("", Curve::ClosestPair)],
+            with_limits(
+                curves(
+                    "Closest pair of drones",
+                    "distance",
+                    &[("", Curve::ClosestPair)],
+                ),
+                "separation",
+                subject.safety.map(|safety| safety.separation),
             ),
         ];
+        panels.extend(drones.then(|| {
+            with_limits(
+                clock.speed(&trace.frames),
+                "limit",
+                subject.safety.map(|safety| safety.speed),
+            )
+        }));
         panels.retain(|panel| !panel.series.is_empty());
         let mut rows = in_pairs(panels);
         rows.push((
@@ -73,7 +86,7 @@ impl PlotFile {
                 (
                     380.0,
                     [View::Above, View::South]
-                        .map(|view| view.paths(subject, &trace.frames))
+                        .map(|view| view.paths(subject, trace))
                         .into(),
                 ),
             );

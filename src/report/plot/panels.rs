@@ -1,12 +1,10 @@
 //! The panels that the pictures are made of.
 
-use super::figure::{COLORS, GREY, Mark, Panel, Series, color};
+use super::figure::{COLORS, Mark, Panel, RED, Series, color};
 use crate::math::vector::distance;
-use crate::report::Subject;
-use crate::report::trace::{Curve, Position, Still, Trace, spread};
+use crate::report::trace::{Curve, Still, Trace};
 
 const LONG_RUN: u64 = 20_000;
-const MOST_PATHS: usize = 64;
 
 /// What runs along the horizontal axis.
 #[derive(Clone, Copy)]
@@ -86,6 +84,28 @@ impl TimeAxis {
         )
     }
 
+    /// Of the fastest drone, from one frame to the next.
+    pub fn speed(self, frames: &[Still]) -> Panel {
+        let mut line = self.line(frames, String::new(), 0, |_| f64::NAN);
+        for (point, [before, after]) in line.points.iter_mut().skip(1).zip(frames.array_windows()) {
+            let moved = |(from, to): (&[f32; 3], &[f32; 3])| {
+                distance(&from.map(f64::from), &to.map(f64::from))
+            };
+            point.1 = before
+                .positions
+                .iter()
+                .zip(&after.positions)
+                .map(moved)
+                .fold(0.0, f64::max)
+                / (after.time - before.time);
+        }
+        self.panel(
+            "Speed of the fastest drone",
+            "speed (m/s)".into(),
+            vec![line],
+        )
+    }
+
     pub fn inputs(self, trace: &Trace, drones: bool) -> Panel {
         self.signals("Inputs", 'u', trace, trace.inputs, drones, |frame| {
             &frame.inputs
@@ -155,6 +175,30 @@ fn is_over_early(trace: &Trace) -> bool {
     rounds > LONG_RUN && farthest_from(first.step + rounds / 20) < 0.05 * farthest_from(first.step)
 }
 
+/// Draws a level line for each limit, as long as the panel's first curve.
+pub fn with_limits(mut panel: Panel, label: &str, limits: impl IntoIterator<Item = f64>) -> Panel {
+    let along = panel
+        .series
+        .first()
+        .into_iter()
+        .flat_map(|curve| &curve.points)
+        .map(|point| point.0);
+    let along: Vec<f64> = along.filter(|&x| x > 0.0 || !panel.log_x).collect();
+    if let Some((&start, &end)) = along.first().zip(along.last()) {
+        let points: Vec<_> = limits
+            .into_iter()
+            .flat_map(|limit| [(start, limit), (end, limit), (f64::NAN, f64::NAN)])
+            .collect();
+        panel.series.extend((!points.is_empty()).then(|| Series {
+            label: label.into(),
+            color: RED,
+            mark: Mark::Dashes,
+            points,
+        }));
+    }
+    panel
+}
+
 /// Only drones have a unit that the scenario knows.
 pub fn with_unit(quantity: &str, drones: bool) -> String {
     if drones {
@@ -172,79 +216,4 @@ pub fn logarithmic(panel: Panel) -> Panel {
         .flat_map(|series| &series.points)
         .any(|point| point.1 > 0.0);
     Panel { log_y, ..panel }
-}
-
-/// The direction from which a flight is seen.
-#[derive(Clone, Copy)]
-pub enum View {
-    Above,
-    South,
-}
-
-impl View {
-    pub fn project(self, [x, y, z]: Position) -> (f64, f64) {
-        (
-            x.into(),
-            if matches!(self, Self::Above) { y } else { z }.into(),
-        )
-    }
-
-    pub fn panel(self, series: Vec<Series>) -> Panel {
-        let (title, y_label) = match self {
-            Self::Above => ("From above", "y, north (m)"),
-            Self::South => ("From the south", "z, up (m)"),
-        };
-        Panel {
-            title: title.into(),
-            x_label: "x, east (m)".into(),
-            y_label: y_label.into(),
-            to_scale: true,
-            series,
-            ..Panel::default()
-        }
-    }
-
-    pub fn spots(self, label: &str, mark: Mark, positions: &[Position]) -> Series {
-        Series {
-            label: label.to_owned(),
-            color: GREY,
-            mark,
-            points: positions.iter().map(|&at| self.project(at)).collect(),
-        }
-    }
-
-    /// The legend names the drones from above, and the marks from the side.
-    pub fn paths(self, subject: &Subject, frames: &[Still]) -> Panel {
-        let Some(last) = frames.last() else {
-            return self.panel(Vec::new());
-        };
-        let above = matches!(self, Self::Above);
-        let path = |drone: usize| Series {
-            label: subject
-                .names
-                .get(drone)
-                .filter(|_| above && subject.names.len() <= COLORS)
-                .cloned()
-                .unwrap_or_default(),
-            color: color(drone),
-            mark: Mark::Line,
-            points: frames
-                .iter()
-                .filter_map(|frame| frame.positions.get(drone))
-                .map(|&at| self.project(at))
-                .collect(),
-        };
-        let mut series: Vec<_> = spread(last.positions.len(), MOST_PATHS).map(path).collect();
-        series.push(self.spots(
-            if above { "" } else { "requested place" },
-            Mark::Rings,
-            &last.places,
-        ));
-        series.push(self.spots(
-            if above { "" } else { "position at the end" },
-            Mark::Dots,
-            &last.positions,
-        ));
-        self.panel(series)
-    }
 }

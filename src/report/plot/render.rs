@@ -172,6 +172,7 @@ impl<B: DrawingBackend<ErrorType: 'static>> Canvas<B> {
             let series = &placed.panel.series[index];
             match series.mark {
                 Mark::Line => self.line(&[(x, y), (x + 14.0, y)], series.color, 2.5)?,
+                Mark::Dashes => self.dashes(&[(x, y), (x + 14.0, y)], series.color)?,
                 mark => self.spot((x + 8.0, y), 4.0, series.color, mark != Mark::Rings)?,
             }
             self.text(
@@ -199,6 +200,9 @@ impl<B: DrawingBackend<ErrorType: 'static>> Canvas<B> {
                     ref corners => self.line(corners, series.color, 1.5),
                 }
             }),
+            Mark::Dashes => pixels.split(Option::is_none).try_for_each(|stretch| {
+                self.dashes(&simplified(stretch.iter().flatten().copied()), series.color)
+            }),
             Mark::Dots => pixels
                 .iter()
                 .flatten()
@@ -209,6 +213,30 @@ impl<B: DrawingBackend<ErrorType: 'static>> Canvas<B> {
                 .try_for_each(|&at| self.spot(at, 1.6 * radius, series.color, false)),
             Mark::Reserved => Ok(()),
         }
+    }
+
+    fn dashes(&mut self, corners: &[Pixel], color: Color) -> Drawn {
+        const DASH: f64 = 5.0;
+        let mut drawn = 0.0;
+        for &[from, to] in corners.array_windows() {
+            let length = (to.0 - from.0).hypot(to.1 - from.1);
+            let at = |along: f64| {
+                let share = ((along - drawn) / length).clamp(0.0, 1.0);
+                (
+                    from.0 + share * (to.0 - from.0),
+                    from.1 + share * (to.1 - from.1),
+                )
+            };
+            let starts = ((drawn / (2.0 * DASH)) as u32..).map(|dash| 2.0 * DASH * f64::from(dash));
+            for start in starts
+                .take_while(|&start| length > 0.0 && start < drawn + length)
+                .filter(|start| start + DASH > drawn)
+            {
+                self.line(&[at(start), at(start + DASH)], color, 1.25)?;
+            }
+            drawn += length;
+        }
+        Ok(())
     }
 
     fn line(&mut self, corners: &[Pixel], color: Color, width: f64) -> Drawn {

@@ -15,10 +15,11 @@ use self::operator::Operator;
 use super::node::{Inbox, Level, Parameter, RosNode, Status, TIME_TO_END, Ticker};
 use super::plant_link::PlantLink;
 use super::topics;
-use crate::protocol::{Output, PlantView, Timing};
+use crate::protocol::{Output, Timing};
 use crate::system::signals;
 use crate::vehicle::settings::{ExitAction, Preset};
 use crate::vehicle::{self, Bridge, Setup, Stack};
+use crate::views::PlantView;
 use crate::views::files::{NodeFile, Pace};
 use crate::{Error, Result};
 

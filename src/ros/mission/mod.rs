@@ -1,230 +1,236 @@
 //! The node that steers a flying swarm, and watches that its nodes are alive.
 
+mod action;
+mod receipts;
 mod roll_call;
 mod steering;
 
-use std::time::{Duration, Instant};
+use std::time::SystemTime;
 
 use r2r::fdgd_swarm::msg;
 use r2r::geometry_msgs::msg::PoseStamped;
 use r2r::std_srvs::srv::Trigger;
 use r2r::{QosProfile, ServiceRequest};
 
+use self::action::FlyServer;
+use self::receipts::Receipts;
 use self::roll_call::RollCall;
-use self::steering::Steering;
-use super::convert::mission_message;
-use super::node::{Inbox, Level, Outbox, RosNode, Status};
-use super::topics;
+use self::steering::{Steering, require_world_frame};
+use super::convert::point_of;
+use super::mission_link::MissionLink;
+use super::node::{Inbox, Level, RosNode, Status};
+use super::{listed, topics};
 use crate::Result;
-use crate::planner::MissionView;
-use crate::protocol::{Mission, Timing};
+use crate::drone::{FlightPlan, Navigator};
+use crate::method::Progress;
+use crate::protocol::mission::{Change, Confirmation};
+use crate::protocol::{Start, Timing};
 use crate::views::files::NodeFile;
+use crate::views::{MissionControl, MissionView};
 
 /// It needs no round's output in particular, so it wakes at its own pace.
-const INTERVAL: f64 = 0.05;
-/// If no agent speaks for so long, there is no flight under way to take over.
-const TAKEOVER_PATIENCE: Duration = Duration::from_secs(8);
-const AGENTS_ASKED: usize = 4;
+const INTERVAL: f64 = 0.02;
+
+type Request = ServiceRequest<Trigger::Service>;
 
 pub fn run(file: NodeFile<MissionView>, namespace: &str) -> Result<()> {
-    let timing = file.pace.timing;
     let mut node = MissionNode::new(file, namespace)?;
-    node.take_over(timing)?;
+    while node.node.running() && !node.control.has_taken_over() {
+        node.listen()?;
+        node.publish()?;
+    }
+    if node.control.mission().edition.version == 0 {
+        let now = node.node.now();
+        node.node.apply_start_parameters(|changes| {
+            node.steering.apply(now, &mut node.control, changes)
+        })?;
+    } else {
+        node.node
+            .log
+            .info("took over the mission that the agents follow");
+    }
     while node.node.running() {
-        node.node.sleep_until(node.node.now() + INTERVAL);
-        node.listen();
+        node.listen()?;
         node.take_orders();
-        node.publish_changes();
+        node.publish()?;
         node.report();
     }
+    node.fly.iter_mut().for_each(FlyServer::shut_down);
     Ok(())
 }
 
+/// Milliseconds by the clock, so that an order also tops those of an earlier life that this node has not heard of.
+fn version_by_clock() -> u64 {
+    SystemTime::UNIX_EPOCH
+        .elapsed()
+        .map_or(0, |elapsed| elapsed.as_millis() as u64)
+}
+
 struct MissionNode {
+    view: MissionView,
+    control: MissionControl,
     steering: Steering,
-    published: Option<u64>,
-    sent: u64,
-    /// Unknown after a takeover, until the plant tells the time.
-    waypoints_passed: Option<usize>,
-    output: Option<msg::Output>,
+    /// The version that the parameters show.
+    shown: Option<u64>,
     logged_error: f64,
     roll_call: RollCall,
 
-    missions: Outbox<msg::Mission>,
-    relayed: Inbox<msg::Mission>,
+    missions: MissionLink,
+    receipts: Receipts,
     outputs: Inbox<msg::Output>,
     goals: Inbox<PoseStamped>,
     /// The services `resume` and `hold`.
-    holds: [Inbox<ServiceRequest<Trigger::Service>>; 2],
+    holds: [Inbox<Request>; 2],
+    /// The call that waits for the agents to confirm it.
+    unanswered: Option<Request>,
+    fly: Option<FlyServer>,
     node: RosNode,
 }
 
 impl MissionNode {
     fn new(NodeFile { pace, view }: NodeFile<MissionView>, namespace: &str) -> Result<Self> {
-        let mut node = RosNode::new("mission", namespace)?;
-        let shared = super::swarm_parameters(view.swarm, pace, view.period);
-        let steering = Steering::new(view);
-        shared
+        // An order must be answered even while simulated time stands still.
+        let mut node = RosNode::on_wall_clock("mission", namespace)?;
+        super::swarm_parameters(view.swarm, pace, view.period)
             .into_iter()
-            .chain(steering.parameters())
             .try_for_each(|parameter| node.declare(parameter))?;
+        let start = if pace.timing == Timing::Lockstep {
+            Start::Lockstep
+        } else {
+            Start::Joining
+        };
+        let control = view.control(start, node.now(), version_by_clock);
         Ok(Self {
-            roll_call: RollCall::new(&mut node, &steering.view.names)?,
-            missions: node.publisher(topics::MISSION, topics::latched())?,
-            relayed: node.subscribe(topics::MISSION, topics::all_latched())?,
-            outputs: node.subscribe(topics::OUTPUT, topics::newest())?,
+            steering: Steering::new(&mut node, &control, view.stable_limit)?,
+            shown: None,
+            logged_error: f64::INFINITY,
+            roll_call: RollCall::new(&mut node, &view.names)?,
+            missions: MissionLink::new(&mut node, view.swarm, &view.mission)?,
+            receipts: Receipts::new(&mut node, view.names.len())?,
+            outputs: node.subscribe(topics::OUTPUT, topics::subscribing(Timing::RealTime))?,
             goals: node.subscribe(topics::GOAL, QosProfile::default())?,
             holds: [
                 node.service::<Trigger::Service>("~/resume")?,
                 node.service::<Trigger::Service>("~/hold")?,
             ],
-            published: None,
-            sent: 0,
-            waypoints_passed: Some(0),
-            output: None,
-            logged_error: f64::INFINITY,
-            steering,
+            unanswered: None,
+            fly: control
+                .navigator()
+                .map(|_| FlyServer::new(&mut node))
+                .transpose()?,
+            view,
+            control,
             node,
         })
     }
 
-    /// After a restart the agents may follow a later mission than the scenario's. They answer an old one with theirs,
-    /// and orders wait until it is in: a change made to the old mission would undo the rest.
-    fn take_over(&mut self, timing: Timing) -> Result<()> {
-        let MissionView { names, swarm, .. } = self.steering.view.clone();
-        let asked = names
-            .iter()
-            .step_by(names.len().div_ceil(AGENTS_ASKED).max(1));
-        let subscribe = |name: &String| {
-            self.node
-                .subscribe::<msg::State>(&topics::state_of(name), topics::subscribing(timing))
-        };
-        let mut states = asked.map(subscribe).collect::<Result<Vec<_>>>()?;
-        let (began, mut followed) = (Instant::now(), None);
-        while self.node.running()
-            && followed.map_or(began.elapsed() < TAKEOVER_PATIENCE, |version| {
-                version > self.steering.mission.version
-            })
-        {
-            self.publish_changes();
-            self.node.sleep_until(self.node.now() + INTERVAL);
-            self.listen();
-            let heard = states
-                .iter_mut()
-                .flatten()
-                .filter(|state| state.header.swarm_id == swarm);
-            followed = followed.max(heard.map(|state| state.mission_version).max());
-            if began.elapsed() > 2 * TAKEOVER_PATIENCE {
-                self.node.log.warn("the agents follow a mission that none of them has sent; the next order replaces it");
-                break;
+    fn listen(&mut self) -> Result<()> {
+        self.node.sleep_until(self.node.now() + INTERVAL);
+        let now = self.node.now();
+        for message in &mut self.outputs {
+            let stamp = message.header.stamp.clone();
+            let measurement = self.control.outputs().measure(message.into());
+            if self.control.handle_output(now, &measurement).is_ok() && self.node.uses_sim_time() {
+                self.node.stamp_with(stamp);
             }
         }
-        if self.steering.mission.version == 0 {
-            return self
-                .node
-                .apply_start_parameters(|changes| self.steering.apply(changes));
+        while let Some((swarm, mission)) = self.missions.receive() {
+            match self.control.handle_mission(swarm, &mission) {
+                Err(cause) if swarm == self.view.swarm => {
+                    log::warn!("ignored a message on `mission`: {cause}")
+                }
+                _ => {}
+            }
         }
-        self.node
-            .log
-            .info("took over the mission that the agents follow");
-        self.waypoints_passed = None;
+        self.receipts
+            .deliver(&mut self.node, &self.view, &mut self.control)?;
+        self.control.tick(now);
+        for cause in self.control.take_skipped() {
+            log::warn!("skipped an event of the scenario: {cause}");
+        }
         Ok(())
     }
 
-    fn listen(&mut self) {
-        let view = &self.steering.view;
-        let (swarm, drones) = (view.swarm, view.mission.places.slots.len());
-        let fits = |output: &msg::Output| {
-            output.agents.len() == view.names.len() && output.values.len() >= 3 * drones
-        };
-        if let Some(output) = self
-            .outputs
-            .by_ref()
-            .filter(|output| output.header.swarm_id == swarm && fits(output))
-            .last()
-        {
-            self.output = Some(output);
-        }
-        for message in self
-            .relayed
-            .by_ref()
-            .filter(|message| message.header.swarm_id == swarm)
-        {
-            if let Err(cause) = self.steering.adopt(Mission::from(&message)) {
-                self.node
-                    .log
-                    .warn(format!("ignored a message on `mission`: {cause}"));
-            }
-        }
-    }
-
     fn take_orders(&mut self) {
-        self.follow_waypoints();
+        let now = self.node.now();
+        self.answer_hold();
         self.node
-            .apply_parameters(|changes| self.steering.apply(changes));
+            .apply_parameters(|changes| self.steering.apply(now, &mut self.control, changes));
         for goal in &mut self.goals {
-            if let Err(cause) = self.steering.go_to(&goal) {
-                self.node.log.warn(format!("refused the goal: {cause}"));
+            let outcome = require_world_frame(&goal.header.frame_id).and_then(|()| {
+                self.steering
+                    .go_to(now, &mut self.control, point_of(&goal.pose.position))
+            });
+            if let Err(cause) = outcome {
+                log::warn!("refused the goal: {cause}");
             }
         }
         for (requests, hold) in self.holds.iter_mut().zip([false, true]) {
             for request in requests {
-                let outcome = self.steering.change(|mission| mission.hold = hold);
-                let done = if hold { "holding" } else { "resumed" };
-                request
-                    .respond(Trigger::Response {
-                        success: outcome.is_ok(),
-                        message: outcome.err().unwrap_or(done.into()),
-                    })
-                    .ok();
+                match self.control.apply(
+                    now,
+                    &Change {
+                        hold: Some(hold),
+                        ..Change::default()
+                    },
+                ) {
+                    Ok(()) => self
+                        .unanswered
+                        .replace(request)
+                        .into_iter()
+                        .for_each(|earlier| {
+                            answer(earlier, false, "a later call has replaced this one".into())
+                        }),
+                    Err(cause) => answer(request, false, cause.to_string()),
+                }
             }
         }
-    }
-
-    /// The scenario's own changes of target and formation, by the plant's time.
-    fn follow_waypoints(&mut self) {
-        let Some(output) = &self.output else { return };
-        let view = &self.steering.view;
-        let due = view
-            .waypoints
-            .partition_point(|waypoint| waypoint.at <= output.header.round as f64 * view.period);
-        if due > *self.waypoints_passed.get_or_insert(due) {
-            self.waypoints_passed = Some(due);
-            let places = view.waypoints[due - 1].places.clone();
-            if let Err(cause) = self.steering.change(|mission| mission.places = places) {
-                self.node
-                    .log
-                    .warn(format!("skipped an event of the scenario: {cause}"));
-            }
+        if let Some(fly) = &mut self.fly {
+            fly.serve(
+                &mut self.node,
+                &self.view,
+                &mut self.control,
+                self.unanswered.is_none(),
+            );
         }
     }
 
-    fn publish_changes(&mut self) {
-        let mission = &self.steering.mission;
-        if self.published.replace(mission.version) == Some(mission.version) {
-            return;
+    fn answer_hold(&mut self) {
+        let (success, message) = match self.control.confirmation() {
+            Confirmation::Pending => return,
+            Confirmation::Confirmed => (
+                true,
+                if self.control.mission().hold {
+                    "holding"
+                } else {
+                    "resumed"
+                }
+                .into(),
+            ),
+            Confirmation::Missing(agents) => (false, unconfirmed(&self.view, agents)),
+        };
+        if let Some(request) = self.unanswered.take() {
+            answer(request, success, message);
         }
-        let (swarm_id, incarnation) = (self.steering.view.swarm, self.node.incarnation());
-        self.missions.send(&mission_message(
-            mission,
-            msg::SwarmHeader {
-                stamp: self.node.stamp(),
-                swarm_id,
-                incarnation,
-                round: self.sent,
-            },
-        ));
-        self.sent += 1;
-        self.node.log.info(self.steering.summary());
-        self.steering.show_on(&mut self.node);
     }
 
-    /// The largest distance of an engaged drone from its place.
-    fn formation_error(&self) -> Option<f64> {
-        let (output, places) = (self.output.as_ref()?, &self.steering.mission.places);
-        places.formation_error(&output.values, |drone| {
-            output.agents[drone].valid && output.agents[drone].engaged
-        })
+    fn publish(&mut self) -> Result<()> {
+        if let Some(mission) = self.control.take_mission() {
+            self.missions.send(&mut self.node, &mission)?;
+        }
+        // A pursuit gives an order with every sighting, which would flood the log and the parameter events.
+        let (version, is_following) = (
+            self.control.mission().edition.version,
+            self.control
+                .navigator()
+                .is_some_and(Navigator::is_following),
+        );
+        if self.shown != Some(version) && (!is_following || self.unanswered.is_some()) {
+            self.shown = Some(version);
+            let summary = self.steering.show(&mut self.node, &self.control);
+            self.node.log.info(summary);
+        }
+        Ok(())
     }
 
     fn report(&mut self) {
@@ -232,23 +238,70 @@ impl MissionNode {
         if !self.node.report_due() {
             return;
         }
-        let mut status = Status::new(
-            Level::Ok,
-            if self.steering.mission.hold {
-                "holding"
-            } else {
-                "steering"
-            },
-        );
-        status.add("mission version", self.steering.mission.version);
-        if let Some(error) = self.formation_error() {
+        let mission = self.control.mission();
+        let mut status = Status::new(Level::Ok, if mission.hold { "holding" } else { "steering" });
+        status.add("mission version", mission.edition.version);
+        if let Some(error) = formation_error(&self.control) {
             status.add("formation error (m)", format!("{error:.4}"));
             if (error - self.logged_error).abs() > (0.1 * error).max(1e-4) {
                 self.node.log.info(format!("formation error {error:.4} m"));
                 self.logged_error = error;
             }
         }
+        let blocked = names_of(
+            &self.view,
+            &self.control,
+            self.node.now(),
+            Progress::Blocked,
+        );
+        if !blocked.is_empty() {
+            status.raise(Level::Warn, format!("blocked: {}", listed(&blocked)));
+        }
+        if let Confirmation::Missing(agents) = self.control.confirmation() {
+            status.raise(Level::Error, unconfirmed(&self.view, agents));
+        }
         self.roll_call.report(&mut self.node, &mut status);
         self.node.report(status);
     }
+}
+
+fn answer(request: Request, success: bool, message: String) {
+    request.respond(Trigger::Response { success, message }).ok();
+}
+
+fn unconfirmed(view: &MissionView, agents: &[usize]) -> String {
+    format!(
+        "the last order is not confirmed by {}",
+        listed(
+            &agents
+                .iter()
+                .map(|&agent| &view.names[agent])
+                .collect::<Vec<_>>()
+        )
+    )
+}
+
+/// The agents that fare so.
+fn names_of(
+    view: &MissionView,
+    control: &MissionControl,
+    now: f64,
+    progress: Progress,
+) -> Vec<String> {
+    let names = view
+        .names
+        .iter()
+        .enumerate()
+        .filter(|&(agent, _)| control.progress(now, agent) == Some(progress));
+    names.map(|(_, name)| name.clone()).collect()
+}
+
+/// The largest distance of an engaged drone from its place.
+fn formation_error(control: &MissionControl) -> Option<f64> {
+    let (output, plan) = (
+        control.outputs().newest()?.output(),
+        FlightPlan::of(control.mission())?,
+    );
+    plan.places
+        .formation_error(&output.values, |drone| output.agents[drone].is_active())
 }

@@ -1,11 +1,11 @@
-//! Reports an error in the name of a node whose diagnostics have stopped, since a dead node cannot.
+//! Reports an error in the name of a node whose diagnostics have stopped, since a dead node cannot. It also notices a node that runs twice.
 
 use std::time::{Duration, Instant};
 
-use r2r::diagnostic_msgs::msg::DiagnosticArray;
+use r2r::diagnostic_msgs::msg::{DiagnosticArray, DiagnosticStatus, KeyValue};
 
 use crate::Result;
-use crate::ros::node::{Inbox, Level, RosNode, SILENT, Status};
+use crate::ros::node::{INCARNATION, Inbox, Level, RosNode, SILENT, Status};
 use crate::ros::{listed, topics};
 
 /// Nodes report once a second.
@@ -18,6 +18,24 @@ struct Member {
     heard_at: Option<Instant>,
     /// The plant may be the user's own node, which need not report.
     expected: bool,
+    /// The last two that reported under this name, the newer first.
+    incarnations: [String; 2],
+    /// When the older one last spoke again. A restarted node's last life never does.
+    duplicated_at: Option<Instant>,
+}
+
+impl Member {
+    fn hear(&mut self, status: &DiagnosticStatus) {
+        self.heard_at = Some(Instant::now());
+        let told = status.values.iter().find(|pair| pair.key == INCARNATION);
+        if let Some(KeyValue { value, .. }) = told.filter(|told| told.value != self.incarnations[0])
+        {
+            if *value == self.incarnations[1] {
+                self.duplicated_at = self.heard_at;
+            }
+            self.incarnations = [value.clone(), std::mem::take(&mut self.incarnations[0])];
+        }
+    }
 }
 
 pub struct RollCall {
@@ -32,11 +50,13 @@ impl RollCall {
             name: node.resolve(name),
             heard_at: None,
             expected,
+            incarnations: Default::default(),
+            duplicated_at: None,
         };
         let members = agents
             .iter()
             .map(|name| member(name, true))
-            .chain(["plant", "bridge"].map(|name| member(name, false)))
+            .chain(["plant", "bridge", "mission"].map(|name| member(name, false)))
             .collect();
         let reports = node.subscribe(topics::DIAGNOSTICS, topics::all_diagnostics())?;
         Ok(Self {
@@ -58,7 +78,7 @@ impl RollCall {
                 .iter_mut()
                 .find(|member| member.name == status.name)
             {
-                member.heard_at = Some(Instant::now());
+                member.hear(&status);
             }
         }
     }
@@ -79,6 +99,23 @@ impl RollCall {
             );
             (member.name.clone(), status)
         }));
+        let is_duplicated = |member: &&Member| {
+            member
+                .duplicated_at
+                .is_some_and(|at| at.elapsed() < SILENCE)
+        };
+        let duplicated: Vec<_> = self
+            .members
+            .iter()
+            .filter(is_duplicated)
+            .map(|member| &member.name)
+            .collect();
+        if !duplicated.is_empty() {
+            own.raise(
+                Level::Warn,
+                format!("running twice: {}", listed(&duplicated)),
+            );
+        }
         if !silent.is_empty() {
             own.raise(
                 Level::Warn,

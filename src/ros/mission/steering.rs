@@ -1,18 +1,37 @@
-//! Turns an operator's orders into missions. Each is checked as a whole, and then applied or refused.
+//! The mission node's parameters: they show the mission, and a change to them is an order.
 
-use std::time::SystemTime;
-
-use r2r::geometry_msgs::msg::PoseStamped;
-
-use crate::drone::{Formation, Point, Shape};
-use crate::planner::MissionView;
-use crate::protocol::Mission;
+use crate::drone::{FlightPlan, Formation, Itinerary, Navigator, Order, Point, Shape, Zone};
+use crate::protocol::mission::{Change, Refusal};
 use crate::ros::node::{Changes, Parameter, RosNode};
-use crate::ros::topics::FRAME;
+use crate::ros::topics::{self, WrongFrame};
+use crate::views::MissionControl;
 
-const SHAPES: [&str; 4] = ["scenario", "circle", "line", "grid"];
-/// Slots that came from elsewhere: an event of the scenario, or this node's last life.
+const SCENARIO: &str = "scenario";
+/// Offsets that came from elsewhere: an event, the action, or this node's last life.
 const CUSTOM: &str = "custom";
+
+/// Why an operator's order is not carried out.
+#[derive(Debug, thiserror::Error)]
+pub enum BadOrder {
+    #[error(transparent)]
+    Refused(#[from] Refusal),
+    #[error("`{0}` is not a formation to choose; set `formation` to one of scenario, {all}", all = Shape::NAMES.join(", "))]
+    Shape(String),
+    #[error("`formation_size` must be 0 for this formation; it sizes a circle, line or grid")]
+    Size,
+    #[error(
+        "`keep_out` takes a list such as [{{centre: [5, 0], radius: 1}}, {{min: [8, -1, 0], max: [9, 1, 4]}}], or `none`"
+    )]
+    Zones,
+    #[error(transparent)]
+    Frame(#[from] WrongFrame),
+    #[error("{0}")]
+    Field(&'static str),
+}
+
+pub fn require_world_frame(frame: &str) -> Result<(), BadOrder> {
+    Ok(topics::require_world_frame(frame)?)
+}
 
 /// The formation as the parameters give it.
 #[derive(Debug, Clone, PartialEq)]
@@ -24,68 +43,94 @@ struct Layout {
 }
 
 impl Layout {
-    fn plain(shape: &str) -> Self {
-        Self {
-            shape: shape.into(),
-            size: 0.0,
-            rotation: 0.0,
+    fn of(navigator: &Navigator) -> Self {
+        let (formation, own) = (navigator.formation(), &navigator.rules().formation);
+        let (shape, size) = formation.shape.name_and_size().unwrap_or((CUSTOM, None));
+        if formation.shape == own.shape {
+            Self {
+                shape: SCENARIO.into(),
+                size: 0.0,
+                rotation: formation.rotation - own.rotation,
+            }
+        } else {
+            Self {
+                shape: shape.into(),
+                size: size.unwrap_or(0.0),
+                rotation: formation.rotation,
+            }
         }
+    }
+
+    fn formation(&self, navigator: &Navigator) -> Result<Formation, BadOrder> {
+        let (size, present) = (
+            Some(self.size).filter(|&size| size > 0.0),
+            navigator.formation(),
+        );
+        let unturned = match (self.shape.as_str(), Shape::named(&self.shape, size)) {
+            (_, Some(shape)) => Formation {
+                shape,
+                rotation: 0.0,
+            },
+            (SCENARIO | CUSTOM, _) if size.is_some() => return Err(BadOrder::Size),
+            (SCENARIO, _) => navigator.rules().formation.clone(),
+            (CUSTOM, _) if present.shape.name_and_size().is_none() => Formation {
+                rotation: 0.0,
+                ..present.clone()
+            },
+            (other, _) => return Err(BadOrder::Shape(other.into())),
+        };
+        Ok(Formation {
+            rotation: unturned.rotation + self.rotation,
+            ..unturned
+        })
     }
 }
 
 pub struct Steering {
-    pub view: MissionView,
-    pub mission: Mission,
     layout: Layout,
+    /// For the orders that come as parameters or as a goal pose.
+    speed: f64,
+    /// As the operator wrote them.
+    zones: String,
 }
 
 impl Steering {
-    pub fn new(view: MissionView) -> Self {
-        Self {
-            mission: view.mission.clone(),
-            layout: Layout::plain(SHAPES[0]),
-            view,
-        }
-    }
-
-    fn has_drones(&self) -> bool {
-        !self.view.mission.places.slots.is_empty()
-    }
-
-    pub fn parameters(&self) -> Vec<Parameter> {
-        let Mission {
-            places,
-            step_size,
-            hold,
-            ..
-        } = &self.mission;
+    pub fn new(
+        node: &mut RosNode,
+        control: &MissionControl,
+        stable_limit: Option<f64>,
+    ) -> crate::Result<Self> {
+        let mission = control.mission();
         let mut step = Parameter::new(
             "step_size",
-            *step_size,
+            mission.step_size,
             "The step size η. One at or past the stable limit is refused.",
         );
-        if let Some(limit) = self.view.stable_limit {
-            step = step.shown_within(0.0..=limit.max(*step_size));
+        if let Some(limit) = stable_limit {
+            step = step.shown_within(0.0..=limit.max(mission.step_size));
         }
         let mut parameters = vec![
             step,
             Parameter::new(
                 "hold",
-                *hold,
+                mission.hold,
                 "Whether every agent keeps its input where it is.",
             ),
         ];
-        if self.has_drones() {
+        let mut zones = String::new();
+        if let Some(plan) = FlightPlan::of(mission) {
             let size = "The radius of a circle, or the spacing of a line or grid, in metres. 0 fits it to the drones.";
+            let speed = "Of the fastest drone in m/s, for the next target, formation or goal pose. 0 for as fast as the limits allow.";
+            zones = text_of(&plan.keep_out);
             parameters.extend([
                 Parameter::new(
                     "target",
-                    places.target,
+                    plan.places.target,
                     "The formation's centre in metres: east, north, up.",
                 ),
                 Parameter::new(
                     "formation",
-                    SHAPES[0],
+                    SCENARIO,
                     "circle, line, grid, or scenario for the scenario's own.",
                 ),
                 Parameter::new("formation_size", 0.0, size).within(0.0..=1000.0),
@@ -95,43 +140,64 @@ impl Steering {
                     "Degrees anticlockwise about the vertical.",
                 )
                 .within(-360.0..=360.0),
+                Parameter::new("speed", 0.0, speed).within(0.0..=100.0),
+                Parameter::new(
+                    "keep_out",
+                    zones.as_str(),
+                    "The keep-out zones, written as in a scenario, or `none`.",
+                ),
             ]);
         }
-        parameters.into_iter().map(Parameter::writable).collect()
+        parameters
+            .into_iter()
+            .try_for_each(|parameter| node.declare(parameter.writable()))?;
+        Ok(Self {
+            layout: Layout {
+                shape: SCENARIO.into(),
+                size: 0.0,
+                rotation: 0.0,
+            },
+            speed: 0.0,
+            zones,
+        })
     }
 
-    /// Brings the node's parameters in line with the mission.
-    pub fn show_on(&self, node: &mut RosNode) {
-        node.update_parameter("step_size", self.mission.step_size);
-        node.update_parameter("hold", self.mission.hold);
-        node.update_parameter("target", self.mission.places.target);
-        node.update_parameter("formation", self.layout.shape.as_str());
-        node.update_parameter("formation_size", self.layout.size);
-        node.update_parameter("formation_rotation", self.layout.rotation);
-    }
-
-    pub fn summary(&self) -> String {
-        let Mission {
-            places,
-            step_size,
-            hold,
-            ..
-        } = &self.mission;
-        let goal = if self.has_drones() {
-            format!(
+    /// Brings the node's parameters in line with the mission, and sums it up.
+    pub fn show(&mut self, node: &mut RosNode, control: &MissionControl) -> String {
+        let (mission, mut goal) = (control.mission(), String::new());
+        node.update_parameter("step_size", mission.step_size);
+        node.update_parameter("hold", mission.hold);
+        if let Some((plan, navigator)) = FlightPlan::of(mission).zip(control.navigator()) {
+            if self.layout.formation(navigator).ok().as_ref() != Some(navigator.formation()) {
+                self.layout = Layout::of(navigator);
+            }
+            if zones_in(&self.zones).ok().as_ref() != Some(&plan.keep_out) {
+                self.zones = text_of(&plan.keep_out);
+            }
+            node.update_parameter("target", plan.places.target);
+            node.update_parameter("formation", self.layout.shape.as_str());
+            node.update_parameter("formation_size", self.layout.size);
+            node.update_parameter("formation_rotation", self.layout.rotation);
+            node.update_parameter("keep_out", self.zones.as_str());
+            goal = format!(
                 "target {:.2?}, formation `{}`, ",
-                places.target, self.layout.shape
-            )
-        } else {
-            String::new()
-        };
+                plan.places.target, self.layout.shape
+            );
+        }
         format!(
-            "{goal}step size {step_size:.4e}{}",
-            if *hold { ", on hold" } else { "" }
+            "{goal}step size {:.4e}{}",
+            mission.step_size,
+            if mission.hold { ", on hold" } else { "" }
         )
     }
 
-    pub fn apply(&mut self, changes: &Changes) -> Result<(), String> {
+    /// Carries out the changes as a whole, or refuses them as a whole.
+    pub fn apply(
+        &mut self,
+        now: f64,
+        control: &mut MissionControl,
+        changes: &Changes,
+    ) -> Result<(), BadOrder> {
         let layout = Layout {
             shape: changes.text("formation").map_or_else(
                 || self.layout.shape.clone(),
@@ -142,93 +208,72 @@ impl Steering {
                 .number("formation_rotation")
                 .unwrap_or(self.layout.rotation),
         };
-        let slots = if layout == self.layout {
-            self.mission.places.slots.clone()
-        } else {
-            self.slots_of(&layout)?
-        };
-        self.change(|mission| {
-            mission.places.slots = slots;
-            mission.places.target = changes
-                .numbers("target")
-                .and_then(|target| target.try_into().ok())
-                .unwrap_or(mission.places.target);
-            mission.step_size = changes.number("step_size").unwrap_or(mission.step_size);
-            mission.hold = changes.flag("hold").unwrap_or(mission.hold);
-        })?;
-        self.layout = layout;
-        Ok(())
-    }
-
-    /// Moves the target to the goal, and keeps its height: rviz puts every goal on the ground.
-    pub fn go_to(&mut self, goal: &PoseStamped) -> Result<(), String> {
-        let (frame, position) = (
-            goal.header.frame_id.trim_start_matches('/'),
-            &goal.pose.position,
+        let (speed, zones) = (
+            changes.number("speed").unwrap_or(self.speed),
+            changes.text("keep_out"),
         );
-        if !self.has_drones() {
-            return Err("this swarm has no drones".into());
-        }
-        if !["", FRAME].contains(&frame) {
-            return Err(format!(
-                "it is in the frame `{frame}`, not `{FRAME}`; change rviz's fixed frame"
-            ));
-        }
-        self.change(|mission| {
-            mission.places.target = [position.x, position.y, mission.places.target[2]]
-        })
-    }
-
-    pub fn change(&mut self, edit: impl FnOnce(&mut Mission)) -> Result<(), String> {
-        let mut mission = self.mission.clone();
-        edit(&mut mission);
-        if mission == self.mission {
-            return Ok(());
-        }
-        // By the clock, so that it also tops the versions of an earlier life that this node has not heard of.
-        let now = SystemTime::UNIX_EPOCH
-            .elapsed()
-            .map_or(0, |elapsed| elapsed.as_millis() as u64);
-        mission.version = now.max(mission.version.saturating_add(1));
-        self.adopt(mission)
-    }
-
-    /// Takes `mission` if it is newer.
-    pub fn adopt(&mut self, mission: Mission) -> Result<(), String> {
-        if mission.version <= self.mission.version {
-            return Ok(());
-        }
-        self.view.admit(&mission)?;
-        if mission.places.slots != self.mission.places.slots {
-            let gives_them = |layout: &Layout| {
-                self.slots_of(layout)
-                    .is_ok_and(|slots| slots == mission.places.slots)
-            };
-            self.layout = SHAPES
-                .map(Layout::plain)
-                .into_iter()
-                .find(gives_them)
-                .unwrap_or_else(|| Layout::plain(CUSTOM));
-        }
-        self.mission = mission;
+        let reshaped = control.navigator().filter(|_| layout != self.layout);
+        let itinerary = Itinerary {
+            path: Vec::from_iter(
+                changes
+                    .numbers("target")
+                    .and_then(|target| Point::try_from(target).ok()),
+            ),
+            formation: reshaped
+                .map(|navigator| layout.formation(navigator))
+                .transpose()?,
+            keep_out: zones.as_deref().map(zones_in).transpose()?,
+            ..Itinerary::default()
+        };
+        let order = (itinerary != Itinerary::default()).then(|| {
+            Order::Fly(Itinerary {
+                speed: (speed > 0.0).then_some(speed),
+                ..itinerary
+            })
+        });
+        control.apply(
+            now,
+            &Change {
+                step_size: changes.number("step_size"),
+                hold: changes.flag("hold"),
+                order,
+            },
+        )?;
+        (self.layout, self.speed) = (layout, speed);
+        self.zones = zones.unwrap_or_else(|| std::mem::take(&mut self.zones));
         Ok(())
     }
 
-    fn slots_of(&self, layout: &Layout) -> Result<Vec<Point>, String> {
-        let size = Some(layout.size).filter(|&size| size > 0.0);
-        let shape = match layout.shape.as_str() {
-            "circle" => Shape::Circle { radius: size },
-            "line" => Shape::Line { spacing: size },
-            "grid" => Shape::Grid { spacing: size },
-            "scenario" if size.is_none() => Shape::Offsets(self.view.mission.places.slots.clone()),
-            "scenario" => return Err("`formation_size` must be 0 for the scenario's own formation; it sizes a circle, line or grid".into()),
-            other => return Err(format!("`{other}` is not a formation to choose; set `formation` to one of {}", SHAPES.join(", "))),
+    /// Moves the target to `x` and `y`, and keeps its height: rviz puts every goal on the ground.
+    pub fn go_to(
+        &self,
+        now: f64,
+        control: &mut MissionControl,
+        [x, y, _]: Point,
+    ) -> Result<(), BadOrder> {
+        let height = FlightPlan::of(control.mission())
+            .ok_or(BadOrder::Field("this swarm has no drones"))?
+            .places
+            .target[2];
+        let itinerary = Itinerary {
+            path: vec![[x, y, height]],
+            speed: (self.speed > 0.0).then_some(self.speed),
+            ..Itinerary::default()
         };
-        let separation = self.view.safety.map_or(0.0, |safety| safety.separation);
-        Ok(Formation {
-            shape,
-            rotation: layout.rotation,
-        }
-        .slots(self.view.names.len(), separation))
+        Ok(control.apply(now, &Order::Fly(itinerary).into())?)
     }
+}
+
+fn zones_in(text: &str) -> Result<Vec<Zone>, BadOrder> {
+    match text.trim() {
+        "" | "none" => Ok(Vec::new()),
+        list => serde_yaml::from_str(list).map_err(|_| BadOrder::Zones),
+    }
+}
+
+fn text_of(zones: &[Zone]) -> String {
+    let written = serde_json::to_string(zones)
+        .ok()
+        .filter(|_| !zones.is_empty());
+    written.unwrap_or_else(|| "none".into())
 }

@@ -5,21 +5,21 @@ use r2r::fdgd_swarm::msg;
 use r2r::std_msgs::msg::Float64;
 
 use crate::Result;
-use crate::drone::{Places, closest_pair};
+use crate::drone::{FlightPlan, closest_pair};
 use crate::math::vector::all_finite;
-use crate::model::Problem;
+use crate::model::{Goal, Problem};
 use crate::protocol::{Output, Standing};
 use crate::ros::node::{Inbox, Outbox, RosNode};
 use crate::ros::topics;
 use crate::sim::{Gauge, Snapshot, disagreement};
-use crate::views::files::MonitorView;
+use crate::views::MonitorView;
 
 /// A subscription costs its agent a datagram per round, so a larger swarm is sampled.
 const MOST_COPIES: usize = 32;
 
-struct Curve(Option<Outbox<Float64>>);
+struct Plotted(Option<Outbox<Float64>>);
 
-impl Curve {
+impl Plotted {
     fn is_wanted(&self) -> bool {
         self.0.as_ref().is_some_and(|topic| topic.subscribers() > 0)
     }
@@ -38,11 +38,11 @@ struct Copy {
 }
 
 pub struct Curves {
-    formation_error: Curve,
-    closest_pair: Curve,
-    disagreement: Curve,
-    cost: Curve,
-    distance_to_optimum: Curve,
+    formation_error: Plotted,
+    closest_pair: Plotted,
+    disagreement: Plotted,
+    cost: Plotted,
+    distance_to_optimum: Plotted,
     /// Empty while nobody asks for the disagreement.
     copies: Vec<Copy>,
     /// With the size of the disturbance.
@@ -53,13 +53,13 @@ impl Curves {
     pub fn new(node: &mut RosNode, view: &MonitorView, truth: Option<Problem>) -> Result<Self> {
         let mut curve = |topic: &str, exists: bool| {
             let outbox = exists.then(|| node.publisher(topic, QosProfile::default()));
-            outbox.transpose().map(Curve)
+            outbox.transpose().map(Plotted)
         };
         let has_optimum = truth.as_ref().is_some_and(|problem| !problem.external);
         Ok(Self {
             formation_error: curve("formation_error", view.drones() > 0)?,
             closest_pair: curve("closest_pair", view.drones() > 1)?,
-            disagreement: curve("disagreement", view.method.keeps_copies())?,
+            disagreement: curve("disagreement", view.method.algorithm().keeps_copies())?,
             cost: curve("cost", truth.is_some())?,
             distance_to_optimum: curve("distance_to_optimum", has_optimum)?,
             copies: Vec::new(),
@@ -105,14 +105,16 @@ impl Curves {
         Ok(())
     }
 
-    pub fn publish(&mut self, output: &Output, places: &Places) {
+    pub fn publish(&mut self, output: &Output, goal: Option<&Goal>) {
+        let places = goal.and_then(FlightPlan::in_goal).map(|plan| &plan.places);
         let live: Vec<bool> = output.agents.iter().map(Standing::is_active).collect();
 
-        self.formation_error
-            .send(places.formation_error(&output.values, |drone| live[drone]));
+        self.formation_error.send(
+            places.and_then(|places| places.formation_error(&output.values, |drone| live[drone])),
+        );
 
         if self.closest_pair.is_wanted() {
-            let located: Vec<f64> = (0..places.slots.len())
+            let located: Vec<f64> = (0..places.map_or(0, |_| output.applied.len() / 3))
                 .filter(|&drone| output.agents[drone].valid)
                 .flat_map(|drone| &output.values[3 * drone..3 * drone + 3])
                 .copied()
@@ -128,14 +130,14 @@ impl Curves {
         if let Some((gauge, _)) = &mut self.gauge
             && (self.cost.is_wanted() || self.distance_to_optimum.is_wanted())
         {
-            let has_agents = live.contains(&true);
+            let has_agents = live[..gauge.truth().0.agents.len()].contains(&true);
             let sample = gauge.sample(&Snapshot {
                 step: output.header.round,
                 input: &output.applied,
                 output: &output.values,
                 copies: Vec::new(),
                 live,
-                places,
+                goal,
             });
             self.cost.send(sample.cost.filter(|_| has_agents));
             self.distance_to_optimum.send(sample.input_error);

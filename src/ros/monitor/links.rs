@@ -7,7 +7,7 @@ use r2r::diagnostic_msgs::msg::DiagnosticArray;
 use crate::Result;
 use crate::ros::node::{Inbox, RosNode, SILENT, ages_in};
 use crate::ros::topics;
-use crate::views::files::MonitorView;
+use crate::views::MonitorView;
 
 /// Nodes report once a second.
 const SILENCE: f64 = 3.0;

@@ -20,13 +20,16 @@ use self::links::Links;
 use self::poses::Poses;
 use self::scene::Scene;
 use self::trails::Trails;
+use super::mission_link::MissionLink;
 use super::node::{DropWatch, Inbox, Level, Outbox, RosNode, Status, Ticker};
 use super::topics;
 use crate::Result;
 use crate::math::vector::all_finite;
 use crate::model::Problem;
-use crate::protocol::{Dropped, Header, Mission, Orders, Output};
-use crate::views::files::{MonitorView, NodeFile};
+use crate::protocol::mission::Follower;
+use crate::protocol::{Dropped, Output};
+use crate::views::MonitorView;
+use crate::views::files::NodeFile;
 
 /// Seconds of wall time between two looks at the swarm.
 const INTERVAL: f64 = 0.05;
@@ -56,7 +59,7 @@ pub fn run(file: NodeFile<MonitorView>, truth: Option<Problem>, namespace: &str)
 
 struct Monitor {
     view: MonitorView,
-    mission: Mission,
+    follower: Follower,
     /// The newest, and when it came.
     output: Option<(Output, f64)>,
     /// Only the simulated plant tells it.
@@ -67,7 +70,7 @@ struct Monitor {
     trails: Trails,
 
     outputs: Inbox<msg::Output>,
-    missions: Inbox<msg::Mission>,
+    missions: MissionLink,
     disturbances: Inbox<Float64MultiArray>,
     curves: Curves,
     poses: Option<Poses>,
@@ -87,7 +90,7 @@ impl Monitor {
             .into_iter()
             .try_for_each(|parameter| node.declare(parameter))?;
         Ok(Self {
-            mission: view.mission.clone(),
+            follower: view.follower(),
             output: None,
             disturbance: None,
             dropped: Dropped::default(),
@@ -95,7 +98,7 @@ impl Monitor {
             links: Links::new(&mut node, &view)?,
             trails: Trails::new(view.drones()),
             outputs: node.subscribe(topics::OUTPUT, topics::newest())?,
-            missions: node.subscribe(topics::MISSION, topics::all_latched())?,
+            missions: MissionLink::new(&mut node, view.swarm, &view.mission)?,
             disturbances: node.subscribe(topics::DISTURBANCE, topics::latched())?,
             curves: Curves::new(&mut node, &view, truth)?,
             poses: (view.drones() > 0)
@@ -133,29 +136,30 @@ impl Monitor {
         if let Some(poses) = &mut self.poses {
             poses.publish(&output, stamp);
         }
-        self.curves.publish(&output, &self.mission.places);
+        self.curves
+            .publish(&output, self.follower.mission().goal.as_ref());
         self.trails.extend(&output, now);
         self.output = Some((output, now));
         Ok(())
     }
 
     fn follow_mission(&mut self) {
-        for message in &mut self.missions {
-            let orders = Orders::from(Mission::from(&message));
-            let fits = message.slots.len() == self.view.drones();
-            let outcome =
-                Header::from(message.header).admit(self.view.swarm, fits, orders.is_finite());
-            self.drops
-                .note(&self.node.log, topics::MISSION, self.dropped.count(outcome));
-            if outcome.is_ok() && message.version > self.mission.version {
-                self.mission = orders.mission().clone();
-            }
+        while let Some((swarm, mission)) = self.missions.receive() {
+            let outcome = self.follower.offer(swarm, &mission).map(drop);
+            _ = self
+                .dropped
+                .count(outcome.clone().map_err(|refusal| refusal.rejection()));
+            self.drops.note_mission(&self.node.log, outcome);
         }
     }
 
     fn newest_output(&mut self) -> Option<(Output, Time)> {
         let view = &self.view;
-        let sizes = [view.outputs, view.blocks.inputs(), view.names.len()];
+        let sizes = [
+            view.outputs,
+            view.blocks.inputs(),
+            view.names.len() + view.points.len(),
+        ];
         let admitted = self.outputs.by_ref().filter_map(|message| {
             let stamp = message.header.stamp.clone();
             let output = Output::from(message);
@@ -187,7 +191,7 @@ impl Monitor {
     fn draw(&self, now: f64) {
         let scene = Scene {
             view: &self.view,
-            mission: &self.mission,
+            mission: self.follower.mission(),
             output: self.output.as_ref().map(|(output, _)| output),
             is_stale: self.is_stale(now),
             disturbance: self.disturbance.as_deref(),

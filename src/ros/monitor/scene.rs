@@ -5,9 +5,9 @@ use r2r::visualization_msgs::msg::Marker;
 use super::links::Health;
 use super::marker::{Color, arrow, label, lines, nothing, spheres};
 use super::trails::Trails;
-use crate::drone::{Fence, Shape, Vector, point_of};
+use crate::drone::{Fence, FlightPlan, Places, Shape, Vector, point_of};
 use crate::protocol::{Mission, Output};
-use crate::views::files::MonitorView;
+use crate::views::MonitorView;
 
 /// rviz builds a mesh for each name, and more could not be read anyway.
 const MOST_NAMES: usize = 200;
@@ -53,8 +53,8 @@ impl Scene<'_> {
                 )
             }));
         }
-        if self.view.drones() > 0 {
-            markers.extend(self.flight(&positions));
+        if let Some(plan) = FlightPlan::of(self.mission) {
+            markers.extend(self.flight(&plan.places, &positions));
         }
         markers
     }
@@ -96,29 +96,36 @@ impl Scene<'_> {
         lines("links", 0.02, links.filter_map(segment))
     }
 
-    fn flight(&self, positions: &[Option<Vector>]) -> [Marker; 6] {
-        let (places, drones) = (&self.mission.places, 0..positions.len());
+    fn flight(&self, places: &Places, positions: &[Option<Vector>]) -> [Marker; 6] {
+        let drones = 0..positions.len();
         let setpoints = drones.clone().filter_map(|drone| {
             positions[drone]?;
             Some((point_of(&self.output?.applied, drone), WHITE))
         });
-        let slots = drones.map(|drone| (places.of(drone), faint(VIOLET)));
+        let slots = (0..places.slots.len()).map(|drone| (places.of(drone), faint(VIOLET)));
         let trails = self.trails.segments().map(|ends| (ends, faint(BLUE)));
         let fence = self.view.fence.iter().flat_map(edges_of);
         [
             spheres("setpoints", 0.1, setpoints),
             spheres("slots", 0.45, slots),
-            spheres("target", 0.25, [(places.target.into(), VIOLET)]),
+            spheres(
+                "target",
+                0.25,
+                places.slots.first().map(|_| (places.target.into(), VIOLET)),
+            ),
             lines("trails", 0.03, trails),
             lines("geofence", 0.04, fence.map(|ends| (ends, faint(RED)))),
-            self.wind(),
+            self.wind(places),
         ]
     }
 
     /// The mean push on the drones, above the target.
-    fn wind(&self) -> Marker {
+    fn wind(&self, places: &Places) -> Marker {
         let drones = self.view.drones();
-        let Some(pushes) = self.disturbance.filter(|q| q.len() == 3 * drones) else {
+        let Some(pushes) = self
+            .disturbance
+            .filter(|q| q.len() == 3 * (drones + self.view.points.len()))
+        else {
             return nothing("wind");
         };
         let sum: Vector = (0..drones).map(|drone| point_of(pushes, drone)).sum();
@@ -126,7 +133,7 @@ impl Scene<'_> {
         if length.norm() < 0.01 {
             return nothing("wind");
         }
-        let middle = Vector::from(self.mission.places.target) + 1.5 * Vector::z();
+        let middle = Vector::from(places.target) + 1.5 * Vector::z();
         let ends = [middle - length / 2.0, middle + length / 2.0];
         arrow("wind", 0.08, ends, CYAN)
     }

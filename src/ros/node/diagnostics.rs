@@ -5,10 +5,14 @@ use std::time::{Duration, Instant};
 use r2r::diagnostic_msgs::msg::{DiagnosticStatus, KeyValue};
 
 use super::Logger;
+use crate::protocol::mission::Refusal;
 use crate::protocol::{Dropped, Rejection};
 
 /// What one node reports in the name of another that has stopped reporting.
 pub const SILENT: &str = "the node is silent";
+
+/// The key of the number that tells two nodes of one name apart.
+pub const INCARNATION: &str = "incarnation";
 
 /// Reads back what [`Status::add_age`] wrote.
 pub fn ages_in(status: &DiagnosticStatus) -> impl Iterator<Item = (&str, f64)> {
@@ -86,12 +90,34 @@ impl DropWatch {
     /// Takes what a state machine said of a message on `topic`.
     #[inline]
     pub fn note(&mut self, log: &Logger, topic: &str, outcome: Result<(), Rejection>) {
-        let Some(cause) = outcome.err().filter(|&cause| cause != Rejection::Late) else {
+        let Some(cause) = outcome.err().filter(|&cause| !cause.is_normal()) else {
             return;
         };
+        self.warn(log, topic, cause, cause);
+    }
+
+    /// The same for a mission.
+    pub fn note_mission(&mut self, log: &Logger, outcome: Result<(), Refusal>) {
+        if let Err(refusal) = outcome {
+            self.warn(
+                log,
+                crate::ros::topics::MISSION,
+                refusal.rejection(),
+                refusal,
+            );
+        }
+    }
+
+    fn warn(
+        &mut self,
+        log: &Logger,
+        topic: &str,
+        cause: Rejection,
+        reason: impl std::fmt::Display,
+    ) {
         self.logged.retain(|(_, at)| at.elapsed() < Self::QUIET);
         if self.logged.iter().all(|&(logged, _)| logged != cause) {
-            log.warn(format!("dropped a message on `{topic}`: {cause}"));
+            log.warn(format!("dropped a message on `{topic}`: {reason}"));
             self.logged.push((cause, Instant::now()));
         }
     }
@@ -101,6 +127,8 @@ impl DropWatch {
         status.add("dropped: wrong size", dropped.wrong_size);
         status.add("dropped: not finite", dropped.not_finite);
         status.add("dropped: unstable step", dropped.unstable_step);
+        status.add("dropped: unsafe mission", dropped.unsafe_mission);
+        status.add("dropped: unconfirmed", dropped.doubted);
         status.add("dropped: late or duplicate", dropped.late);
         if self.logged.iter().any(|(_, at)| at.elapsed() < Self::QUIET) {
             status.raise(Level::Warn, "dropping bad messages");

@@ -20,7 +20,7 @@ use r2r::diagnostic_msgs::msg::DiagnosticArray;
 use r2r::{QosProfile, ServiceRequest, WrappedServiceTypeSupport, WrappedTypesupport};
 
 pub use clock::{seconds_of, time_of};
-pub use diagnostics::{DropWatch, Level, SILENT, Status, ages_in};
+pub use diagnostics::{DropWatch, INCARNATION, Level, SILENT, Status, ages_in};
 pub use logger::Logger;
 pub use parameters::{Changes, Parameter};
 pub use ports::{Inbox, Outbox};
@@ -145,6 +145,14 @@ impl RosNode {
         self.mail.service(&mut self.ros, name)
     }
 
+    /// For any other of r2r's streams, such as an action's goals.
+    pub fn inbox<T: 'static>(
+        &mut self,
+        stream: impl futures::Stream<Item = T> + Unpin + 'static,
+    ) -> Inbox<T> {
+        self.mail.inbox(stream)
+    }
+
     pub fn uses_sim_time(&self) -> bool {
         self.parameters.table.value("use_sim_time") == Some(&r2r::ParameterValue::Bool(true))
     }
@@ -238,7 +246,14 @@ impl RosNode {
     ) {
         let apply = |changes: &Changes| apply(changes).map_err(refused);
         for refusal in self.parameters.answer_changes(apply, &self.clock) {
-            log::warn!("refused a parameter change: {refusal}");
+            // The reason can quote a private value.
+            let reason = if self.parameters.table.has_private() {
+                "the caller has the reason"
+            } else {
+                &refusal
+            };
+            self.log
+                .warn(format!("refused a parameter change: {reason}"));
         }
     }
 
@@ -259,7 +274,8 @@ impl RosNode {
     }
 
     /// Publishes this node's diagnostics, and logs them if the summary has changed.
-    pub fn report(&mut self, status: Status) {
+    pub fn report(&mut self, mut status: Status) {
+        status.add(INCARNATION, self.incarnation);
         let summary = (status.level, status.message.clone());
         if self.last_report.as_ref() != Some(&summary) {
             // Not through `log`: /rosout shows a node's status even in a program with a logger of its own.

@@ -60,12 +60,14 @@ impl ParameterServices {
             }
         }
         let new_parameters = vec![named(parameter.name(), &parameter.value)];
-        self.events.send(&msg::ParameterEvent {
-            stamp,
-            node: self.node.clone(),
-            new_parameters,
-            ..Default::default()
-        });
+        if !parameter.is_private {
+            self.events.send(&msg::ParameterEvent {
+                stamp,
+                node: self.node.clone(),
+                new_parameters,
+                ..Default::default()
+            });
+        }
         self.table.0.push(parameter);
         Ok(())
     }
@@ -93,7 +95,7 @@ impl ParameterServices {
                 .iter_mut()
                 .find(|parameter| parameter.name() == name && parameter.value != value)
             {
-                changed_parameters.push(named(name, &value));
+                changed_parameters.extend((!parameter.is_private).then(|| named(name, &value)));
                 parameter.value = value;
             }
         }

@@ -35,6 +35,7 @@ pub struct Parameter {
     enforces_range: bool,
     pub(super) value: ParameterValue,
     pub(super) access: Access,
+    pub(super) is_private: bool,
 }
 
 impl Parameter {
@@ -51,6 +52,7 @@ impl Parameter {
             range: None,
             enforces_range: false,
             access: Access::Fixed,
+            is_private: false,
         }
     }
 
@@ -65,6 +67,14 @@ impl Parameter {
         Self {
             access: Access::Writable,
             ..self
+        }
+    }
+
+    /// Writable, and kept off `/parameter_events`.
+    pub fn private(self) -> Self {
+        Self {
+            is_private: true,
+            ..self.writable()
         }
     }
 
@@ -239,6 +249,10 @@ impl ParameterTable {
 
     pub fn value(&self, name: &str) -> Option<&ParameterValue> {
         self.find(name).map(|parameter| &parameter.value)
+    }
+
+    pub fn has_private(&self) -> bool {
+        self.0.iter().any(|parameter| parameter.is_private)
     }
 
     pub fn has_writable(&self) -> bool {

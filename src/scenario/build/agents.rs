@@ -7,13 +7,13 @@ use super::names::Roster;
 use super::{Context, graph, plant, within};
 use crate::math::matrix::Matrix;
 use crate::model::constraint::{Interval, OutputLimit};
-use crate::model::{AgentModel, Blocks, CostModel, Problem};
+use crate::model::{AgentModel, Blocks, CostModel, Draft};
 use crate::scenario::flaw::{At, Checked, each, refuse};
 use crate::scenario::format::{self, Agent, Bounds, Plant};
 use crate::scenario::limits::{DELAY_ROUNDS, DIMENSION};
 use crate::scenario::matrix::{Extent, Numbers};
 
-pub fn problem(plant_keys: &Plant, agents: &[Agent], context: &Context) -> Checked<Problem> {
+pub fn problem(plant_keys: &Plant, agents: &[Agent], context: &Context) -> Checked<Draft> {
     within(agents.len(), DIMENSION, "agents").at("agents")?;
     if context.agents.is_some_and(|count| count != agents.len()) {
         return refuse!("this file lists its {} agents one by one; only `drones` and `paper` take another count", agents.len()).at("agents");
@@ -43,7 +43,7 @@ pub fn problem(plant_keys: &Plant, agents: &[Agent], context: &Context) -> Check
     let models = models.collect::<Checked<_>>().at("agents")?;
 
     let graph = graph::build(&names, None, context)?;
-    let mut problem = Problem::new(
+    let mut problem = Draft::new(
         context.origin.to_owned(),
         context.period,
         plant.model,

@@ -6,25 +6,28 @@ use nalgebra::DMatrix;
 
 use super::faults::delay_within_limit;
 use super::names::Roster;
-use super::{Context, graph, within};
-use crate::drone::{self, Fence, Fleet, Places, Point, Response, Safety, Vector};
-use crate::model::Problem;
-use crate::model::faults::Change;
+use super::{Context, graph, private, within};
+use crate::drone::{
+    self, Assign, Fence, Fleet, FormationCost, MOST_ASSIGNED, Places, Point, Response, Safety,
+    Vector, Zone,
+};
+use crate::model::Draft;
 use crate::scenario::flaw::{At, Checked, each, refuse};
 use crate::scenario::format::{
     self, Drones, Formation, FormationKeys, GraphKind, ResponsePreset, SafetyKeys, ShapeKind,
+    ZoneKeys,
 };
-use crate::scenario::limits::{AGENTS, DISTANCE, NUMBERS};
+use crate::scenario::limits::{AGENTS, DRONES_WITH_COSTS};
 use crate::scenario::matrix::{Extent, Numbers, Reader, Shape};
 
 const DEFAULT_TARGET: Point = [4.0, 3.0, 3.0];
 const AXES: Extent = Extent::Per(3, "axis");
 
-pub fn problem(keys: &Drones, context: &Context) -> Checked<Problem> {
+pub fn problem(keys: &Drones, context: &Context) -> Checked<Draft> {
     let (fleet, names, kind) = fleet(keys, context).at("drones")?;
     let graph = graph::build(&names, Some(kind), context)?;
     let mut problem = fleet
-        .into_problem(context.origin.to_owned(), context.period, names, graph)
+        .into_draft(context.origin.to_owned(), names, graph)
         .at("drones")?;
     let latency = keys
         .vehicle
@@ -44,9 +47,11 @@ fn fleet(keys: &Drones, context: &Context) -> Checked<(Fleet, Vec<String>, Graph
         .agents
         .or(keys.count)
         .or(keys.names.as_ref().map(Vec::len));
+    let has_no_place = keys.formation.as_ref().is_some_and(is_none);
     let formation = formation(
         keys.formation
             .as_ref()
+            .filter(|_| !has_no_place)
             .unwrap_or(&Formation::Named(ShapeKind::Circle)),
         stated,
         reader,
@@ -55,7 +60,10 @@ fn fleet(keys: &Drones, context: &Context) -> Checked<(Fleet, Vec<String>, Graph
     let count = match (stated, &formation.shape) {
         (Some(count), _) => count,
         (None, drone::Shape::Offsets(offsets)) => offsets.len(),
-        (None, _) => return refuse!("the key `count` is missing; say how many drones fly"),
+        (None, _) => match &keys.homes {
+            Some(homes) => points(homes, None, reader).at("homes")?.len(),
+            None => return refuse!("the key `count` is missing; say how many drones fly"),
+        },
     };
     within(count, AGENTS, "drones").at("count")?;
     let names = match &keys.names {
@@ -73,7 +81,20 @@ fn fleet(keys: &Drones, context: &Context) -> Checked<(Fleet, Vec<String>, Graph
         None => (0..count).map(|drone| format!("drone{drone}")).collect(),
     };
 
-    let safety = safety_keys(keys).map(safety).transpose().at("safety")?;
+    let written_response = keys
+        .vehicle
+        .as_ref()
+        .and_then(|vehicle| vehicle.response.as_ref());
+    let safety = safety_keys(keys)
+        .map(|keys| safety(&keys, written_response))
+        .transpose()
+        .at("safety")?;
+    let keep_out = safety_keys(keys)
+        .and_then(|keys| keys.keep_out)
+        .unwrap_or_default();
+    let keep_out = each(&keep_out, zone).at("keep_out").at("safety")?;
+    let assign = assign(keys.assign.unwrap_or_default(), count).at("assign")?;
+    let close_gaps = keys.close_gaps.unwrap_or(false);
     let separation = safety.map_or(0.0, |safety| safety.separation);
     let homes = match &keys.homes {
         Some(homes) => points(homes, Some(count), reader).at("homes")?,
@@ -88,17 +109,39 @@ fn fleet(keys: &Drones, context: &Context) -> Checked<(Fleet, Vec<String>, Graph
     if let Some(negative) = effort.iter().find(|effort| **effort < 0.0) {
         return refuse!("must be 0 or more, not {negative}").at("effort");
     }
-    let vehicle = keys.vehicle.as_ref();
-    let fleet = Fleet {
-        response: vehicle
-            .and_then(|vehicle| vehicle.response.as_ref())
-            .map_or(Response::SIMULATED, response),
+    let (vehicle, anchor) = (
+        keys.vehicle.as_ref(),
+        keys.anchor.map_or(Fleet::DEFAULT_ANCHOR, |anchor| anchor.0),
+    );
+    let is_grid = matches!(formation.shape, drone::Shape::Grid { .. });
+    let given = [
+        ("target", keys.target.is_some()),
+        ("anchor", keys.anchor.is_some()),
+        ("assign", keys.assign.is_some()),
+        ("close_gaps", close_gaps),
+    ];
+    if let Some((key, _)) = given
+        .into_iter()
+        .find(|(_, is_given)| *is_given && has_no_place)
+    {
+        return refuse!("needs a formation, and `formation` is `none`").at(key);
+    }
+    if has_no_place {
+        within(count, DRONES_WITH_COSTS, "drones without a formation").at("count")?;
+    }
+    let mut fleet = Fleet {
+        points: private::points(keys, &names).at("points")?,
+        response: written_response.map_or(Response::SIMULATED, response),
+        period: context.period,
         vehicle_stated: vehicle
             .is_some_and(|vehicle| vehicle.response.is_some() && vehicle.latency.is_some()),
-        homes,
         places: Places {
             target: keys.target.unwrap_or(DEFAULT_TARGET),
-            slots: formation.slots(count, separation),
+            slots: if has_no_place {
+                Vec::new()
+            } else {
+                assign.order(&homes, formation.slots(count, separation))
+            },
         },
         wind: wind(
             keys.wind.as_ref().unwrap_or(&Numbers::One(0.0)),
@@ -108,11 +151,27 @@ fn fleet(keys: &Drones, context: &Context) -> Checked<(Fleet, Vec<String>, Graph
         )
         .at("wind")?,
         coupling: keys.coupling.unwrap_or_default().0,
-        effort,
-        anchor: keys.anchor.map_or(Fleet::DEFAULT_ANCHOR, |anchor| anchor.0),
+        costs: homes
+            .iter()
+            .zip(effort)
+            .map(|(&home, effort)| FormationCost {
+                anchor,
+                effort,
+                home,
+                has_no_place,
+                terms: Vec::new(),
+            })
+            .collect(),
+        homes,
+        formation,
+        assign,
+        close_gaps,
         safety,
+        keep_out,
+        schedule: Vec::new(),
+        flies_a_course: true,
     };
-    let is_grid = matches!(formation.shape, drone::Shape::Grid { .. });
+    private::set_costs(&mut fleet, &names, 0.0, keys.costs.as_ref(), reader).at("costs")?;
     Ok((
         fleet,
         names,
@@ -124,11 +183,30 @@ fn fleet(keys: &Drones, context: &Context) -> Checked<(Fleet, Vec<String>, Graph
     ))
 }
 
+fn is_none(written: &Formation) -> bool {
+    matches!(
+        written,
+        Formation::Named(ShapeKind::None)
+            | Formation::Detailed(FormationKeys {
+                kind: Some(ShapeKind::None),
+                radius: None,
+                spacing: None,
+                offsets: None,
+                rotation: None
+            })
+    )
+}
+
 pub fn formation(
     written: &Formation,
     count: Option<usize>,
     reader: &Reader,
 ) -> Checked<drone::Formation> {
+    if is_none(written) {
+        return refuse!(
+            "a formation cannot be dropped in flight; start with `formation: none` and give the drones `costs`"
+        );
+    }
     let keys = match written {
         Formation::Named(kind) => FormationKeys {
             kind: Some(*kind),
@@ -163,7 +241,7 @@ pub fn formation(
     })
 }
 
-fn points(source: &Numbers, count: Option<usize>, reader: &Reader) -> Checked<Vec<Point>> {
+pub fn points(source: &Numbers, count: Option<usize>, reader: &Reader) -> Checked<Vec<Point>> {
     let drones = count.map_or(Extent::Any, |count| Extent::Per(count, "drone"));
     let rows: DMatrix<f64> = reader.matrix(source, Shape::Matrix(drones, AXES))?;
     Ok(rows
@@ -203,16 +281,16 @@ fn response(written: &format::Response) -> Response {
     }
 }
 
-fn safety_keys(keys: &Drones) -> Option<SafetyKeys> {
-    match keys.safety {
+pub fn safety_keys(keys: &Drones) -> Option<SafetyKeys> {
+    match &keys.safety {
         Some(format::Safety::Switched(false)) => None,
-        Some(format::Safety::Limits(limits)) => Some(limits),
+        Some(format::Safety::Limits(limits)) => Some(limits.clone()),
         Some(format::Safety::Switched(true)) | None => Some(SafetyKeys::default()),
     }
 }
 
-/// A default fence gets its size in [`fence_in`], when the events are known.
-fn safety(keys: SafetyKeys) -> Checked<Safety> {
+/// A default fence gets its size when the events are known.
+fn safety(keys: &SafetyKeys, response: Option<&format::Response>) -> Checked<Safety> {
     let fence = keys.fence.map_or_else(
         || Fence::around([]),
         |fence| Fence {
@@ -227,7 +305,15 @@ fn safety(keys: SafetyKeys) -> Checked<Safety> {
         )
         .at("fence");
     }
+    // The firmwares' default limits: MPC_Z_VEL_MAX_UP and _DN, and WPNAV_SPEED_UP and _DN.
+    let [climb, descent] = match response {
+        Some(format::Response::Preset(ResponsePreset::Px4)) => [3.0, 1.5].map(Some),
+        Some(format::Response::Preset(ResponsePreset::Ardupilot)) => [2.5, 1.5].map(Some),
+        _ => [None; 2],
+    };
     Ok(Safety {
+        climb: keys.climb.map(|speed| speed.0).or(climb),
+        descent: keys.descent.map(|speed| speed.0).or(descent),
         speed: keys.speed.map_or(Safety::DEFAULT_SPEED, |speed| speed.0),
         separation: keys
             .separation
@@ -236,66 +322,39 @@ fn safety(keys: SafetyKeys) -> Checked<Safety> {
     })
 }
 
-/// Sizes the default fence, and checks every place that the flight will ask for against the limits.
-pub fn fence_in(problem: &mut Problem, keys: &Drones) -> Checked<()> {
-    let names = problem.names();
-    let Some(fleet) = &mut problem.fleet else {
-        return Ok(());
+pub fn zone(keys: &ZoneKeys) -> Checked<Zone> {
+    let zone = match *keys {
+        ZoneKeys {
+            centre: Some(centre),
+            radius: Some(radius),
+            min: None,
+            max: None,
+        } => Zone::Cylinder {
+            centre,
+            radius: radius.0,
+        },
+        ZoneKeys {
+            centre: None,
+            radius: None,
+            min: Some(min),
+            max: Some(max),
+        } => Zone::Box { min, max },
+        _ => {
+            return refuse!(
+                "give `centre` and `radius` for a cylinder, or `min` and `max` for a box"
+            );
+        }
     };
-    if problem.events.len() * fleet.count() > NUMBERS / 3 {
-        return refuse!(
-            "with this many drones, the limit is {} events",
-            NUMBERS / 3 / fleet.count()
-        )
-        .at("events");
+    if zone.is_sound() {
+        Ok(zone)
+    } else {
+        refuse!("min must be below max on every axis, and the zone not absurdly large")
     }
-    let mut places = fleet.places.clone();
-    let mut stages = vec![
-        ("home", None, fleet.homes.clone()),
-        ("place", None, places.all()),
-    ];
-    for (index, event) in problem.events.iter().enumerate() {
-        match &event.change {
-            Change::Target(target) => places.target = *target,
-            Change::Slots(slots) => places.slots.clone_from(slots),
-            _ => continue,
-        }
-        // A target and a formation that change together are judged together.
-        let mut together = problem.events[index + 1..]
-            .iter()
-            .take_while(|next| next.at == event.at);
-        if !together.any(|next| matches!(next.change, Change::Target(_) | Change::Slots(_))) {
-            stages.push(("place", Some(event.at), places.all()));
-        }
+}
+
+pub fn assign(assign: Assign, count: usize) -> Checked<Assign> {
+    if assign == Assign::Nearest && count > MOST_ASSIGNED {
+        return refuse!("`nearest` works with at most {MOST_ASSIGNED} drones, not {count}");
     }
-    let everywhere = || stages.iter().flat_map(|(_, _, points)| points).copied();
-    if let Some(far) = everywhere()
-        .flatten()
-        .find(|coordinate| coordinate.abs() > DISTANCE)
-    {
-        return refuse!(
-            "a drone would be {:e} m from the origin, beyond the limit of {DISTANCE:e} m",
-            far.abs()
-        )
-        .at("drones");
-    }
-    let Some(safety) = &mut fleet.safety else {
-        return Ok(());
-    };
-    if safety_keys(keys).is_some_and(|safety| safety.fence.is_none()) {
-        safety.fence = Fence::around(everywhere());
-    }
-    for (what, time, points) in &stages {
-        match (safety.admit(what, points, &names), time) {
-            (Ok(()), _) => {}
-            (Err(cause), None) => {
-                return refuse!("{cause}; move it, or change `safety`").at("drones");
-            }
-            (Err(cause), Some(time)) => {
-                return refuse!("at {time} s, {cause}; move it, or change `drones.safety`")
-                    .at("events");
-            }
-        }
-    }
-    Ok(())
+    Ok(assign)
 }

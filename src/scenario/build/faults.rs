@@ -2,8 +2,8 @@
 
 use super::names::Roster;
 use super::{Context, drones};
-use crate::model::Problem;
-use crate::model::faults::{Change, Event, LinkFaults, Network, Timeouts};
+use crate::model::Draft;
+use crate::model::faults::{Change, Event, LinkFaults, Network, Node, Timeouts};
 use crate::scenario::flaw::{At, Checked, each, refuse};
 use crate::scenario::format::{self, Drones, Link, OutputState, Positive};
 use crate::scenario::limits::DELAY_ROUNDS;
@@ -26,6 +26,7 @@ pub fn network(keys: &format::Network, context: &Context) -> Checked<Network> {
             .at("output")?,
         noise: keys.noise.unwrap_or_default().0,
         seed: keys.seed.unwrap_or(0),
+        range: keys.range.map(|range| range.0),
     })
 }
 
@@ -59,7 +60,7 @@ pub fn delay_within_limit(seconds: f64, period: f64) -> Checked<f64> {
     Ok(seconds)
 }
 
-pub fn timeouts(keys: Option<&format::Timeouts>, problem: &Problem) -> Checked<Timeouts> {
+pub fn timeouts(keys: Option<&format::Timeouts>, problem: &Draft) -> Checked<Timeouts> {
     let slowest = problem
         .agents
         .iter()
@@ -92,7 +93,7 @@ pub fn timeouts(keys: Option<&format::Timeouts>, problem: &Problem) -> Checked<T
 pub fn events(
     written: &[format::Event],
     drones: Option<&Drones>,
-    problem: &Problem,
+    problem: &Draft,
     reader: &Reader,
 ) -> Checked<Vec<Event>> {
     let names = problem.names();
@@ -114,14 +115,25 @@ pub fn events(
 struct Stage<'a> {
     roster: Roster<'a>,
     drones: Option<&'a Drones>,
-    problem: &'a Problem,
+    problem: &'a Draft,
     reader: &'a Reader,
 }
 
 impl Stage<'_> {
     fn events(&self, keys: &format::Event) -> Checked<Vec<Event>> {
-        let agent = |name: &Option<String>, change: fn(usize) -> Change| {
-            name.as_ref().map(|name| self.roster.find(name).map(change))
+        let node = |name: &String| match name.as_str() {
+            "mission" => Ok(Node::Mission),
+            _ => self.roster.find(name).map(Node::Agent),
+        };
+        let agent = |name: &Option<String>, change: fn(Node) -> Change| {
+            name.as_ref().map(|name| node(name).map(change))
+        };
+        let points = self.problem.fleet().map_or(&[][..], |fleet| &fleet.points);
+        let sensor = |name: &Option<String>, works| {
+            let index = points
+                .iter()
+                .position(|point| Some(&point.name) == name.as_ref())?;
+            Some(Ok(Change::Sensor { index, works }))
         };
         let link = |pair: &Option<[String; 2]>, change: fn(usize, usize) -> Change| {
             pair.as_ref()
@@ -133,8 +145,14 @@ impl Stage<'_> {
         };
         let changes = [
             ("restart", agent(&keys.restart, Change::Restart)),
-            ("stop", agent(&keys.stop, Change::Stop)),
-            ("start", agent(&keys.start, Change::Start)),
+            (
+                "stop",
+                sensor(&keys.stop, false).or_else(|| agent(&keys.stop, Change::Stop)),
+            ),
+            (
+                "start",
+                sensor(&keys.start, true).or_else(|| agent(&keys.start, Change::Start)),
+            ),
             ("link_down", link(&keys.link_down, Change::LinkDown)),
             ("link_up", link(&keys.link_up, Change::LinkUp)),
             ("output", keys.output.map(output)),
@@ -143,23 +161,20 @@ impl Stage<'_> {
                 keys.disturbance.as_ref().map(|q| self.disturbance(q)),
             ),
             ("wind", keys.wind.as_ref().map(|wind| self.wind(wind))),
-            (
-                "target",
-                keys.target
-                    .map(|target| self.drones().map(|_| Change::Target(target))),
-            ),
-            (
-                "formation",
-                keys.formation
-                    .as_ref()
-                    .map(|formation| self.formation(formation)),
-            ),
         ];
-        if changes.iter().all(|(_, change)| change.is_none()) {
+        let orders = [&keys.orders()[..], &keys.private_changes()].concat();
+        if let Some((key, _)) = orders.iter().find(|(_, is_given)| *is_given) {
+            self.drones().at(*key)?;
+        } else if changes.iter().all(|(_, change)| change.is_none()) {
+            let all: Vec<_> = changes
+                .iter()
+                .map(|(key, _)| *key)
+                .chain(orders.iter().map(|(key, _)| *key))
+                .collect();
             return refuse!(
                 "nothing happens at {} s; add one of: {}",
                 keys.at.0,
-                changes.map(|(key, _)| key).join(", ")
+                all.join(", ")
             );
         }
         let given = changes
@@ -208,18 +223,10 @@ impl Stage<'_> {
             self.problem.agents.len(),
             self.reader,
         )?;
-        Ok(Change::Disturbance(winds.into_flattened()))
-    }
-
-    fn formation(&self, written: &format::Formation) -> Checked<Change> {
-        self.drones()?;
-        let count = self.problem.agents.len();
-        self.reader.reserve(3 * count)?;
-        let safety = self.problem.safety();
-        let formation = drones::formation(written, Some(count), self.reader)?;
-        Ok(Change::Slots(formation.slots(
-            count,
-            safety.map_or(0.0, |safety| safety.separation),
-        )))
+        Ok(Change::Disturbance(
+            self.problem
+                .fleet()
+                .map_or_else(Vec::new, |fleet| fleet.disturbance(&winds)),
+        ))
     }
 }

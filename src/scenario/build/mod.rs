@@ -6,15 +6,18 @@ mod drones;
 mod faults;
 mod graph;
 mod names;
+mod orders;
 mod plant;
+mod private;
 
 pub use self::names::RESERVED_NAMES;
 use super::flaw::{At, Checked, refuse};
 use super::format::{MethodKeys, Paper, Scenario};
 use super::limits::{COPIED_NUMBERS, DIMENSION};
-use super::matrix::{Extent, Reader};
+use super::matrix::{Extent, Numbers, Reader};
 use super::{Overrides, format};
-use crate::model::{Problem, StepSize, paper};
+use crate::drone::{Point, Pull};
+use crate::model::{Draft, Problem, StepSize, paper};
 
 const DEFAULT_PERIOD: f64 = 0.02;
 
@@ -73,24 +76,29 @@ pub fn problem(
     .at("method")?;
     if let Some(network) = &file.network {
         problem.network = faults::network(network, &context).at("network")?;
+        if problem.network.range.is_some() && problem.fleet().is_none() {
+            return refuse!("is only for a scenario with `drones`")
+                .at("range")
+                .at("network");
+        }
     }
     problem.timeouts = faults::timeouts(file.timeouts.as_ref(), &problem).at("timeouts")?;
     let events = file.events.unwrap_or_default();
     problem.events =
         faults::events(&events, file.drones.as_ref(), &problem, reader).at("events")?;
     if let Some(drones) = &file.drones {
-        drones::fence_in(&mut problem, drones)?;
+        orders::complete(&mut problem, drones, &events, reader)?;
     }
 
     // A bridge maps each agent to a vehicle, so it cannot follow another count.
     let recounted = overrides.agents.is_some()
         && overrides.agents != file.drones.and_then(|drones| drones.count);
-    match (file.bridge, &problem.fleet) {
+    match (file.bridge, problem.fleet()) {
         (Some(_), None) => {
             return refuse!("a bridge flies drones; it needs a `drones` block").at("bridge");
         }
         (Some(bridge), Some(_)) => match bridge.validate(&problem.names()) {
-            Ok(()) => problem.bridge = Some(bridge),
+            Ok(()) => problem.plant_settings = Some(std::sync::Arc::new(bridge)),
             Err(_) if recounted => {}
             Err((keys, cause)) => {
                 return keys
@@ -101,10 +109,40 @@ pub fn problem(
         },
         (None, _) => {}
     }
-    Ok(problem)
+    Ok(Problem::new(problem)?)
 }
 
-fn paper_problem(keys: &Paper, context: &Context) -> Checked<Problem> {
+/// The terms of the drone with this `index` and `home`. `names` are those of all drones and points.
+pub fn drone_terms(
+    terms: &[format::DroneTerm],
+    names: &[String],
+    index: usize,
+    home: Point,
+) -> Checked<Vec<Pull>> {
+    let (bodies, reader) = (
+        names::Roster::of(names),
+        Reader::new(std::path::Path::new("")),
+    );
+    let is_file = |term: &format::DroneTerm| {
+        let (format::DroneTerm::Near { weight, .. } | format::DroneTerm::Effort { weight, .. }) =
+            term;
+        weight
+            .as_ref()
+            .is_some_and(|weight| !matches!(weight, Numbers::One(_) | Numbers::List(_)))
+    };
+    if terms.iter().any(is_file) {
+        return refuse!("a weight must be a number, or a list of three");
+    }
+    private::Owner {
+        bodies: &bodies,
+        index,
+        home,
+        reader: &reader,
+    }
+    .pulls(terms)
+}
+
+fn paper_problem(keys: &Paper, context: &Context) -> Checked<Draft> {
     let count = within(
         context.agents.or(keys.agents).unwrap_or(15),
         DIMENSION,
@@ -128,7 +166,7 @@ fn paper_problem(keys: &Paper, context: &Context) -> Checked<Problem> {
 }
 
 fn set_method(
-    problem: &mut Problem,
+    problem: &mut Draft,
     keys: &MethodKeys,
     reader: &Reader,
     overrides: &Overrides,
@@ -139,7 +177,7 @@ fn set_method(
     problem.limit_gain = keys.limit_gain.and_then(|gain| gain.0);
     let inputs = problem.blocks.inputs();
     if let Some(estimate) = &keys.initial_estimate {
-        if problem.fleet.is_some() {
+        if problem.domain.is_some() {
             return refuse!("drones start at their homes; set `drones.homes` instead")
                 .at("initial_estimate");
         }
@@ -148,7 +186,7 @@ fn set_method(
             .at("initial_estimate")?;
     }
     let copies = problem.agents.len() + problem.graph.link_ends();
-    if problem.method.keeps_copies() && copies.saturating_mul(inputs) > COPIED_NUMBERS {
+    if problem.method.algorithm().keeps_copies() && copies.saturating_mul(inputs) > COPIED_NUMBERS {
         return refuse!(
             "with `{}`, the agents keep {copies} copies of {inputs} inputs, beyond the limit of {COPIED_NUMBERS} numbers; use method `local` or a sparser graph",
             problem.method

@@ -36,10 +36,15 @@ impl<'a> Roster<'a> {
     }
 
     pub fn find(&self, name: &str) -> Checked<usize> {
+        self.find_as("agent", name)
+    }
+
+    /// `what` says what the names are.
+    pub fn find_as(&self, what: &str, name: &str) -> Checked<usize> {
         self.0.get(name).copied().ok_or_else(|| {
             let mut known: Vec<_> = self.0.keys().copied().collect();
             known.sort_by_key(|name| self.0[name]);
-            unknown("agent", name, &known)
+            unknown(what, name, &known)
         })
     }
 

@@ -4,8 +4,8 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Deserializer};
 
 use super::forms::short_or_long;
-use super::{NonNegative, Positive};
-use crate::drone::Point;
+use super::{ByName, DroneTerm, NonNegative, PointKeys, Positive};
+use crate::drone::{Assign, Point};
 use crate::scenario::flaw::refuse;
 use crate::scenario::matrix::Numbers;
 use crate::scenario::yaml::Lenient;
@@ -14,19 +14,23 @@ use crate::scenario::yaml::Lenient;
 #[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Drones {
-    /// Default: as many as there are names or offsets.
+    /// Default: as many as there are names, offsets or homes.
     pub count: Option<usize>,
     /// Default: drone0, drone1 and so on.
     pub names: Option<Vec<String>>,
     /// Default: a circle.
     pub formation: Option<Formation>,
+    /// Who takes which slot. Default: index.
+    pub assign: Option<Assign>,
+    /// Lays a circle, line or grid out for the drones that are present. Default: false.
+    pub close_gaps: Option<bool>,
     /// Where the formation's centre goes. Default: [4, 3, 3].
     pub target: Option<Point>,
     /// The simulated wind's push in m/s²: [x, y, z], or one such row per drone. Default: none.
     pub wind: Option<Numbers>,
     /// How much the wind differs from drone to drone, in m/s². Default: 0.
     pub wind_variation: Option<NonNegative>,
-    /// Where the simulated drones start, one row per drone. Default: the formation around the origin, widened, 1 m up.
+    /// Where the simulated drones start, one row per drone; on the ground too. Default: the formation around the origin, widened, 1 m up.
     pub homes: Option<Numbers>,
     /// The stiffness in 1/s² of springs from each drone to the next, which model a shared load. Default: 0.
     pub coupling: Option<NonNegative>,
@@ -34,6 +38,10 @@ pub struct Drones {
     pub effort: Option<Numbers>,
     /// The weight that ties each drone to its own place. Default: 0.25.
     pub anchor: Option<NonNegative>,
+    /// Things that the costs can refer to. In the output, their positions follow the drones'.
+    pub points: Option<ByName<PointKeys>>,
+    /// Per drone, its private terms, on top of the formation's.
+    pub costs: Option<ByName<Vec<DroneTerm>>>,
     pub vehicle: Option<Vehicle>,
     /// The limits, or `off`. Default: on.
     pub safety: Option<Safety>,
@@ -78,6 +86,8 @@ pub enum ShapeKind {
     Circle,
     Line,
     Grid,
+    /// No places: the drones' own costs alone decide.
+    None,
 }
 
 /// How the vehicles follow their setpoints. Real vehicles need both keys.
@@ -138,13 +148,15 @@ impl<'de> Deserialize<'de> for Safety {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         let short = |value: Lenient| match bool::deserialize(value) {
             Ok(on) => Ok(Self::Switched(on)),
-            Err(_) => refuse!("expected `off`, or keys with values (speed, separation, fence)"),
+            Err(_) => {
+                refuse!("expected `off`, or keys with values (speed, separation, fence, keep_out)")
+            }
         };
         short_or_long(deserializer, short, Self::Limits)
     }
 }
 
-#[derive(Clone, Copy, Default, Deserialize, JsonSchema)]
+#[derive(Clone, Default, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct SafetyKeys {
     /// The fastest that a setpoint travels, in m/s. Default: 2.
@@ -152,6 +164,24 @@ pub struct SafetyKeys {
     /// The least distance between two drones; 0 turns it off. Default: 0.7.
     pub separation: Option<NonNegative>,
     pub fence: Option<Fence>,
+    /// The fastest climb in m/s. Default: the preset's firmware's, or else `speed`.
+    pub climb: Option<Positive>,
+    /// The fastest descent in m/s. Default: the preset's firmware's, or else `speed`.
+    pub descent: Option<Positive>,
+    /// Places that no drone may enter. Default: none.
+    pub keep_out: Option<Vec<ZoneKeys>>,
+}
+
+/// An upright cylinder with `centre` and `radius`, or a box with `min` and `max`.
+#[derive(Clone, Copy, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct ZoneKeys {
+    /// [x, y].
+    #[serde(alias = "center")]
+    pub centre: Option<[f64; 2]>,
+    pub radius: Option<Positive>,
+    pub min: Option<Point>,
+    pub max: Option<Point>,
 }
 
 /// A box that the drones stay in. Default: 50 m around the flight, over a floor at 0.3 m.

@@ -3,8 +3,8 @@
 use schemars::JsonSchema;
 use serde::Deserialize;
 
-use super::{Formation, NonNegative, Positive};
-use crate::drone::Point;
+use super::{ByName, DroneTerm, Formation, NonNegative, Positive, ZoneKeys};
+use crate::drone::{Assign, Point};
 use crate::scenario::matrix::Numbers;
 
 /// The simulator's links between neighbors, and its sensors. Default: perfect.
@@ -23,6 +23,8 @@ pub struct Network {
     pub noise: Option<NonNegative>,
     /// The same seed gives the same run. Default: 0.
     pub seed: Option<u64>,
+    /// Drones: a link works only while its two ends are within this many metres.
+    pub range: Option<Positive>,
 }
 
 /// As for the links between neighbors.
@@ -40,11 +42,11 @@ pub struct Link {
 pub struct Event {
     /// Seconds from the start.
     pub at: NonNegative,
-    /// This agent loses all its state and starts again.
+    /// This agent, or `mission`, loses all its state and starts again.
     pub restart: Option<String>,
-    /// This agent falls silent. At time 0, it never starts.
+    /// This agent or point, or `mission`, falls silent. At time 0, it never starts.
     pub stop: Option<String>,
-    /// This stopped agent comes back.
+    /// This stopped agent or point, or `mission`, comes back.
     pub start: Option<String>,
     /// The link between these two neighbors fails.
     pub link_down: Option<[String; 2]>,
@@ -59,6 +61,41 @@ pub struct Event {
     pub target: Option<Point>,
     /// Drones: a new formation.
     pub formation: Option<Formation>,
+    /// Drones: the targets to pass in turn, one row each. They stay at the last.
+    pub path: Option<Numbers>,
+    /// Drones: the speed in m/s for this event's move. Default: as fast as the limits allow.
+    pub speed: Option<Positive>,
+    /// Drones: who takes which slot of this event's formation. Default: as in `drones`.
+    pub assign: Option<Assign>,
+    /// Drones: the keep-out zones from now on, in place of the old ones.
+    pub keep_out: Option<Vec<ZoneKeys>>,
+    /// Drones: where these points go, at `speed`; without one, at once.
+    #[serde(rename = "move")]
+    pub moves: Option<ByName<Point>>,
+    /// Drones: new terms for these drones, in place of their old ones.
+    pub costs: Option<ByName<Vec<DroneTerm>>>,
+}
+
+impl Event {
+    /// The keys that change the drones' points or costs, each with whether it is there.
+    pub fn private_changes(&self) -> [(&'static str, bool); 2] {
+        [
+            ("move", self.moves.is_some()),
+            ("costs", self.costs.is_some()),
+        ]
+    }
+
+    /// The keys that give drones an order, each with whether it is there.
+    pub fn orders(&self) -> [(&'static str, bool); 6] {
+        [
+            ("target", self.target.is_some()),
+            ("formation", self.formation.is_some()),
+            ("path", self.path.is_some()),
+            ("speed", self.speed.is_some() && self.moves.is_none()),
+            ("assign", self.assign.is_some()),
+            ("keep_out", self.keep_out.is_some()),
+        ]
+    }
 }
 
 #[derive(Clone, Copy, Deserialize, JsonSchema)]

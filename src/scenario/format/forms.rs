@@ -8,7 +8,7 @@ use serde::de::value::{MapAccessDeserializer, SeqAccessDeserializer};
 use serde::de::{self, Deserialize, Deserializer, MapAccess, SeqAccess, Visitor};
 use serde_yaml::Value;
 
-use crate::scenario::flaw::Checked;
+use crate::scenario::flaw::{At, Checked};
 use crate::scenario::yaml::Lenient;
 
 #[derive(Clone, Copy, serde::Deserialize, JsonSchema)]
@@ -74,6 +74,66 @@ impl JsonSchema for Step {
 
     fn json_schema(_: &mut SchemaGenerator) -> Schema {
         json_schema!({"anyOf": [{"type": "number", "exclusiveMinimum": 0}, {"const": "auto"}]})
+    }
+}
+
+/// A mapping from names to values, in the file's order.
+#[derive(JsonSchema)]
+#[schemars(inline)]
+pub struct ByName<T>(
+    #[schemars(with = "std::collections::BTreeMap<String, T>")] pub Vec<(String, T)>,
+);
+
+impl<T> ByName<T> {
+    /// Converts each value, placing a flaw under its name.
+    pub fn each<'a, U>(
+        given: Option<&'a Self>,
+        mut convert: impl FnMut(&'a str, &'a T) -> Checked<U>,
+    ) -> Checked<Vec<U>> {
+        let entries = given.into_iter().flat_map(|given| &given.0);
+        entries
+            .map(|(name, value)| convert(name, value).at(name.as_str()))
+            .collect()
+    }
+}
+
+impl<'de, T: Deserialize<'de>> Deserialize<'de> for ByName<T> {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        deserializer.deserialize_map(Self(Vec::new()))
+    }
+}
+
+impl<'de, T: Deserialize<'de>> Visitor<'de> for ByName<T> {
+    type Value = Self;
+
+    fn expecting(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.write_str("names with values")
+    }
+
+    fn visit_map<A: MapAccess<'de>>(mut self, mut access: A) -> Result<Self, A::Error> {
+        while let Some(entry) = access.next_entry()? {
+            self.0.push(entry);
+        }
+        Ok(self)
+    }
+}
+
+/// A name, or else a `T`.
+#[derive(JsonSchema)]
+#[schemars(untagged, inline)]
+pub enum NameOr<T> {
+    Name(String),
+    Value(T),
+}
+
+impl<'de, T: de::DeserializeOwned> Deserialize<'de> for NameOr<T> {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        match Value::deserialize(deserializer)? {
+            Value::String(name) => Ok(Self::Name(name)),
+            value => T::deserialize(Lenient(&value))
+                .map(Self::Value)
+                .map_err(de::Error::custom),
+        }
     }
 }
 

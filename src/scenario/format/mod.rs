@@ -5,6 +5,7 @@ mod drones;
 mod faults;
 mod forms;
 mod plant;
+mod private;
 
 use schemars::JsonSchema;
 use serde::Deserialize;
@@ -12,10 +13,12 @@ use serde::Deserialize;
 pub use agents::{Agent, Bounds, OutputLimit, Over, Term};
 pub use drones::{
     Drones, Formation, FormationKeys, Response, ResponsePreset, Safety, SafetyKeys, ShapeKind,
+    ZoneKeys,
 };
 pub use faults::{Event, Link, Network, OutputState, Timeouts};
-pub use forms::{NonNegative, Positive, Step};
+pub use forms::{ByName, NameOr, NonNegative, Positive, Step};
 pub use plant::{External, Plant, StateSpace};
+pub use private::{DroneTerm, PointKeys};
 
 use super::matrix::Numbers;
 use crate::model::Method;

@@ -5,9 +5,11 @@ use crate::drone::{Fence, Response, Safety};
 use crate::math::matrix::Matrix;
 use crate::model::constraint::{Interval, OutputLimit};
 use crate::model::cost::Loss;
+use crate::model::faults::Node;
 use crate::model::faults::{Change, LinkFaults, Network, Timeouts};
 use crate::model::{CostModel, Method, Problem, StepSize};
 use crate::scenario::{Overrides, load, schema};
+use crate::vehicle::settings::BridgeSettings;
 
 fn stored(name: &str) -> Problem {
     load(
@@ -145,7 +147,8 @@ fn the_faults() {
             links,
             output,
             noise: 0.01,
-            seed: 7
+            seed: 7,
+            range: None
         }
     );
     assert_eq!(
@@ -158,16 +161,17 @@ fn the_faults() {
     );
     let (times, changes): (Vec<_>, Vec<_>) = problem
         .events
-        .into_iter()
+        .iter()
+        .cloned()
         .map(|event| (event.at, event.change))
         .unzip();
     assert_eq!(times, [1.0, 2.0, 3.0, 4.0, 5.0, 6.0, 7.0, 9.0]);
     assert_eq!(
         changes,
         [
-            Restart(0),
-            Stop(1),
-            Start(1),
+            Restart(Node::Agent(0)),
+            Stop(Node::Agent(1)),
+            Start(Node::Agent(1)),
             LinkDown(0, 1),
             LinkUp(0, 1),
             OutputDown,
@@ -180,7 +184,7 @@ fn the_faults() {
 #[test]
 fn the_drones() {
     let problem = stored("drones");
-    let fleet = problem.fleet.as_ref().unwrap();
+    let fleet = problem.fleet().unwrap();
     assert_eq!(problem.names(), ["red", "blue"]);
     assert_close(
         fleet.places.all().as_flattened(),
@@ -189,8 +193,11 @@ fn the_drones() {
     assert_close(fleet.wind.as_flattened(), &[3.0, -1.5, 0.0, 3.0, -2.5, 0.0]);
     assert_eq!(fleet.homes, [[0.0, 0.0, 1.0], [2.0, 0.0, 1.0]]);
     assert_eq!(
-        (fleet.coupling, &fleet.effort, fleet.anchor),
-        (0.5, &vec![0.0, 0.1], 0.5)
+        (
+            fleet.coupling,
+            Vec::from_iter(fleet.costs.iter().map(|cost| (cost.effort, cost.anchor)))
+        ),
+        (0.5, vec![(0.0, 0.5), (0.1, 0.5)])
     );
     assert_eq!(
         (fleet.response, fleet.vehicle_stated, problem.latency),
@@ -212,7 +219,9 @@ fn the_drones() {
         Some(Safety {
             speed: 1.5,
             separation: 0.5,
-            fence
+            fence,
+            climb: None,
+            descent: None
         })
     );
 
@@ -223,21 +232,81 @@ fn the_drones() {
         &[0.0, 0.0, 0.0, 0.0, 0.0, 1.0],
         &[-0.75, 0.0, 0.0, 0.75, 0.0, 0.0],
     ];
-    assert_eq!(problem.events.len(), expected.len());
-    for (event, expected) in problem.events.iter().zip(expected) {
-        match &event.change {
-            Change::Disturbance(wind) => assert_close(wind, expected),
-            Change::Target(target) => assert_close(target, expected),
-            Change::Slots(slots) => assert_close(slots.as_flattened(), expected),
-            other => panic!("{other:?}"),
+    let gusts = problem.events.iter().map(|event| match &event.change {
+        Change::Disturbance(wind) => (event.at, wind.clone()),
+        other => panic!("{other:?}"),
+    });
+    let orders = fleet.schedule.iter().flat_map(|(at, itinerary)| {
+        let slots = itinerary
+            .formation
+            .iter()
+            .map(|formation| formation.slots(2, 0.5));
+        let targets = itinerary.path.iter().map(|&target| vec![target]);
+        targets
+            .chain(slots)
+            .map(|points| (*at, points.into_flattened()))
+    });
+    let mut changes: Vec<_> = gusts.chain(orders).collect();
+    changes.sort_by(|a, b| a.0.total_cmp(&b.0));
+    assert_eq!(changes.len(), expected.len());
+    for ((_, numbers), expected) in changes.iter().zip(expected) {
+        assert_close(numbers, expected);
+    }
+}
+
+#[test]
+fn the_orders() {
+    let problem = stored("orders");
+    let fleet = problem.fleet().unwrap();
+    assert_eq!(
+        fleet.keep_out[0],
+        crate::drone::Zone::Cylinder {
+            centre: [15.0, 0.0],
+            radius: 1.0
         }
+    );
+    assert_eq!(
+        (
+            fleet.close_gaps,
+            fleet.safety.unwrap().descent,
+            problem.network.range
+        ),
+        (true, Some(0.5), Some(30.0))
+    );
+    assert_eq!(
+        (fleet.points[0].topic.as_deref(), &fleet.points[1].carriers),
+        (Some("/user/pose"), &vec![0, 2])
+    );
+    assert_eq!(
+        problem.drifts[0].rows.last(),
+        Some(&(22.0, vec![9.0, 4.0, 0.0]))
+    );
+    assert_eq!(
+        Vec::from_iter(fleet.schedule.iter().map(|(at, order)| (
+            *at,
+            order.path.len(),
+            order.speed
+        ))),
+        [(10.0, 2, Some(1.0)), (30.0, 0, None)]
+    );
+    let names = ["drone0", "drone1", "drone2", "user", "load"].map(String::from);
+    for (drone, time, terms) in [(0, 0.0, 2), (1, 0.0, 0), (2, 29.0, 1), (2, 30.0, 0)] {
+        let pulls = fleet.costs[drone].terms_at(time);
+        let text = crate::scenario::write_drone_terms(pulls, &names);
+        assert_eq!(
+            (
+                pulls.len(),
+                crate::scenario::parse_drone_terms(&text, &names, drone, [0.0; 3]).unwrap()
+            ),
+            (terms, pulls.to_vec())
+        );
     }
 }
 
 #[test]
 fn the_defaults() {
     let problem = stored("defaults");
-    let fleet = problem.fleet.as_ref().unwrap();
+    let fleet = problem.fleet().unwrap();
     assert_eq!(
         (problem.period, problem.method, problem.step_size),
         (0.02, Method::Fdgd, StepSize::Auto)
@@ -272,7 +341,7 @@ fn a_seed_keeps_its_draw() {
 #[test]
 fn the_bridge() {
     let problem = stored("bridge");
-    let bridge = problem.bridge.unwrap();
+    let bridge = BridgeSettings::of(&problem).cloned().unwrap();
     assert_eq!(
         (
             bridge.takeoff_height,
@@ -287,8 +356,12 @@ fn the_bridge() {
         Some([1.0, 2.0, 0.0])
     );
     assert_eq!(bridge.pose.unwrap().vehicles["drone0"].rotation, 90.0);
-    assert_eq!(problem.fleet.unwrap().response, Response::ARDUPILOT);
-    let radio = stored("radio").bridge.unwrap().mavlink.unwrap();
+    assert_eq!(problem.fleet().unwrap().response, Response::ARDUPILOT);
+    let radio = BridgeSettings::of(&stored("radio"))
+        .cloned()
+        .unwrap()
+        .mavlink
+        .unwrap();
     assert_eq!(radio.rate, Some(10.0));
 }
 

@@ -73,7 +73,8 @@ fn a_bridge_does_not_survive_another_count() {
             },
         )
         .unwrap()
-        .bridge
+        .plant_settings
+        .clone()
     };
     assert!(bridge(None).is_some() && bridge(Some(4)).is_some() && bridge(Some(5)).is_none());
 }
@@ -83,7 +84,7 @@ fn the_default_fence_holds_every_later_target() {
     let problem = loaded("drones: {count: 3}\nevents: [{at: 1, target: [500, 0, 90]}]");
     assert!(
         problem
-            .fleet
+            .fleet()
             .unwrap()
             .safety
             .unwrap()
@@ -95,7 +96,7 @@ fn the_default_fence_holds_every_later_target() {
 #[test]
 fn a_continuous_plant_is_held_exactly() {
     let text = "period: 0.5\nplant: {kind: continuous, A: -2, B: 3, C: 1, E: 4}\nagents: {name: a, cost: effort}";
-    let plant = loaded(text).plant;
+    let plant = loaded(text).plant.clone();
     let pole = (-1.0f64).exp();
     for (matrix, exact) in [
         (&plant.a, pole),

@@ -1,9 +1,11 @@
 //! How the setpoint moves in a round.
 
 use super::{Flight, FlightPhase, GROUND_PRESSURE};
-use crate::method::RETREAT_FACTOR;
 use crate::vehicle::limits::{Limits, step_towards};
 use crate::vehicle::stack::{Point, Pose, Seconds, Setpoint, Stack};
+
+/// An agent of the first release retreats from another drone at this many times the speed limit.
+const RETREAT_FACTOR: f64 = 2.0;
 
 /// Metres a second at which the bridge raises and lowers a setpoint, unless the limit is lower.
 const CLIMB_SPEED: f64 = 1.0;

@@ -7,12 +7,12 @@ use std::path::{Path, PathBuf};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
-use crate::planner::{MissionView, Plan};
-use crate::protocol::{AgentView, PlantView, Timing};
+use super::{AgentView, BadView, MissionView, MonitorView, PlantView};
+use crate::planner::Plan;
+use crate::protocol::Timing;
 use crate::system::{Batch, OutputFile};
 use crate::{Error, Result};
 
-mod monitor_view;
 #[cfg(feature = "ros")]
 mod read;
 mod stale;
@@ -38,30 +38,29 @@ struct Stored<V> {
     view: V,
 }
 
-pub use monitor_view::MonitorView;
 #[cfg(feature = "ros")]
 pub use read::NodeFile;
 
 /// A view that a node can start from.
 pub trait Role: Serialize + DeserializeOwned {
     const NAME: &str;
+
+    /// Checks a view that was read from a file.
+    fn check(&self) -> Result<(), BadView>;
 }
 
-impl Role for AgentView {
-    const NAME: &str = "agent";
-}
+macro_rules! roles {
+    ($($view:ty: $name:literal),*) => {$(
+        impl Role for $view {
+            const NAME: &str = $name;
 
-impl Role for PlantView {
-    const NAME: &str = "plant";
+            fn check(&self) -> Result<(), BadView> {
+                self.validate()
+            }
+        }
+    )*};
 }
-
-impl Role for MissionView {
-    const NAME: &str = "mission";
-}
-
-impl Role for MonitorView {
-    const NAME: &str = "monitor";
-}
+roles!(AgentView: "agent", PlantView: "plant", MissionView: "mission", MonitorView: "monitor");
 
 /// The file of the agent of that name, or of `plant`, `mission` or `monitor`.
 pub fn file_of(folder: &Path, node: &str) -> PathBuf {
@@ -75,20 +74,13 @@ pub fn split(plan: &Plan, allow_unstable: bool, pace: Pace, folder: &Path) -> Re
     std::fs::create_dir_all(folder).map_err(|cause| {
         Error::input(format!("cannot create the folder: {cause}")).at(folder.display())
     })?;
-    let mut batch = Batch::default();
+    let (mut batch, monitor) = (
+        Batch::default(),
+        MonitorView::new(&plan.problem, &views.mission),
+    );
     batch.add(written(folder, PlantView::NAME, pace, views.plant)?)?;
-    batch.add(written(
-        folder,
-        MissionView::NAME,
-        pace,
-        plan.mission_view(),
-    )?)?;
-    batch.add(written(
-        folder,
-        MonitorView::NAME,
-        pace,
-        MonitorView::of(plan),
-    )?)?;
+    batch.add(written(folder, MissionView::NAME, pace, views.mission)?)?;
+    batch.add(written(folder, MonitorView::NAME, pace, monitor)?)?;
     let mut current = HashSet::new();
     for view in views.agents {
         current.insert(file_of(folder, &view.name));

@@ -5,9 +5,8 @@ use std::path::Path;
 
 use serde::Deserialize;
 
-use super::{FORMAT, MonitorView, Pace, Role, Stored};
-use crate::planner::MissionView;
-use crate::protocol::{AgentView, PlantView};
+use super::{FORMAT, Pace, Role, Stored};
+use crate::views::BadView;
 use crate::{Error, Result};
 
 const MOST_BYTES: u64 = 1 << 30;
@@ -17,83 +16,52 @@ pub struct NodeFile<V> {
     pub view: V,
 }
 
-pub trait Checked: Role {
-    fn check(&self) -> Result<(), String>;
+#[derive(Debug, thiserror::Error)]
+enum BadFile {
+    #[error("cannot be read: {0}")]
+    Unreadable(std::io::Error),
+    #[error("is not a node's file ({0}); `fdgd split SCENARIO --out FOLDER` writes those")]
+    Unlabelled(serde_json::Error),
+    #[error("has format {0}, and this fdgd reads format {FORMAT}; split the scenario again")]
+    Format(u32),
+    #[error("is a file for `fdgd {0}`, and this node needs one for `fdgd {1}`")]
+    Role(String, &'static str),
+    #[error(transparent)]
+    Malformed(#[from] serde_json::Error),
+    #[error(transparent)]
+    View(#[from] BadView),
 }
 
-impl Checked for AgentView {
-    fn check(&self) -> Result<(), String> {
-        // The names become topics.
-        let names =
-            std::iter::once(&self.name).chain(self.neighbors.iter().map(|neighbor| &neighbor.name));
-        check_names(names).and_then(|()| self.validate())
-    }
-}
-
-impl Checked for PlantView {
-    fn check(&self) -> Result<(), String> {
-        check_names(&self.names).and_then(|()| self.validate())
-    }
-}
-
-impl Checked for MissionView {
-    fn check(&self) -> Result<(), String> {
-        check_names(&self.names).and_then(|()| self.admit(&self.mission))
-    }
-}
-
-impl Checked for MonitorView {
-    fn check(&self) -> Result<(), String> {
-        check_names(&self.names).and_then(|()| self.validate())
-    }
-}
-
-fn check_names<'a>(names: impl IntoIterator<Item = &'a String>) -> Result<(), String> {
-    let wrong = names.into_iter().find(|name| !super::is_ros_name(name));
-    wrong.map_or(Ok(()), |name| {
-        Err(format!("{name:?} is not a name that ROS can take"))
-    })
-}
-
-impl<V: Checked> NodeFile<V> {
+impl<V: Role> NodeFile<V> {
     pub fn read(path: &Path) -> Result<Self> {
         let mut text = String::new();
         let read = crate::system::claims::open(path)
             .and_then(|file| file.take(MOST_BYTES).read_to_string(&mut text));
         let file = read
-            .map_err(|cause| format!("cannot be read: {cause}"))
+            .map_err(BadFile::Unreadable)
             .and_then(|_| Self::parse(&text));
-        file.map_err(|cause| Error::input(cause).at(path.display()))
+        file.map_err(|cause| Error::input(cause.to_string()).at(path.display()))
     }
 
-    fn parse(text: &str) -> Result<Self, String> {
+    fn parse(text: &str) -> Result<Self, BadFile> {
         #[derive(Deserialize)]
         struct Label {
             format: u32,
             role: String,
         }
         let text = text.trim_start_matches('\u{feff}');
-        let Label { format, role } = serde_json::from_str(text).map_err(|cause| {
-            format!(
-                "is not a node's file ({cause}); `fdgd split SCENARIO --out FOLDER` writes those"
-            )
-        })?;
+        let Label { format, role } = serde_json::from_str(text).map_err(BadFile::Unlabelled)?;
         if format != FORMAT {
-            return Err(format!(
-                "has format {format}, and this fdgd reads format {FORMAT}; split the scenario again"
-            ));
+            return Err(BadFile::Format(format));
         }
         if role != V::NAME {
-            return Err(format!(
-                "is a file for `fdgd {role}`, and this node needs one for `fdgd {}`",
-                V::NAME
-            ));
+            return Err(BadFile::Role(role, V::NAME));
         }
-        let Stored::<V> { pace, view, .. } =
-            serde_json::from_str(text).map_err(|cause| cause.to_string())?;
+        let Stored::<V> { pace, view, .. } = serde_json::from_str(text)?;
         if pace.lockstep_timeout <= 0.0 {
-            return Err("lockstep_timeout must be positive".into());
+            return Err(BadView::Field("lockstep_timeout must be positive").into());
         }
-        view.check().map(|()| Self { pace, view })
+        view.check()?;
+        Ok(Self { pace, view })
     }
 }

@@ -7,8 +7,8 @@ use std::path::{Path, PathBuf};
 use serde::Deserialize;
 
 use super::{Role, Stored, file_of};
-use crate::protocol::AgentView;
 use crate::system::claims;
+use crate::views::AgentView;
 
 /// The agents' files in `folder` that are not among `current`.
 pub fn agent_files(folder: &Path, current: &HashSet<PathBuf>) -> io::Result<Vec<PathBuf>> {

@@ -1,14 +1,13 @@
 //! The state machines under messages that the simulator never sends.
 
-use std::sync::Arc;
-
 use rand::seq::SliceRandom;
 use rand::{RngExt, SeedableRng};
 
 use super::*;
 use crate::model::Method;
+use crate::protocol::mission::Edition;
+use crate::protocol::{Agent, Dropped, Input, Output, Phase, Rejection, Start, State, Timing};
 use crate::scenario::{self, Overrides};
-use crate::views::{Tuning, Views};
 
 const SWARM: u64 = 7;
 const TUNING: Tuning = Tuning {
@@ -47,7 +46,7 @@ fn input_of(agent: &Agent) -> Input {
 
 fn first_output(view: &PlantView) -> Output {
     let mut output = Output::default();
-    PlantSide::new(view.clone(), None, Timing::RealTime, 1)
+    view.plant(None, Timing::RealTime, 1)
         .tick(0.0, &mut output)
         .unwrap();
     output
@@ -56,8 +55,11 @@ fn first_output(view: &PlantView) -> Output {
 #[test]
 fn malformed_and_old_messages_are_dropped_and_counted() {
     let views = views(Method::Exact, 2);
-    let [mut agent, neighbor] = [0, 1]
-        .map(|index| Agent::new(views.agents[index].clone(), Start::Founding, 5, 0.0).unwrap());
+    let [mut agent, neighbor] = [0, 1].map(|index| {
+        views.agents[index]
+            .agent(views.agents[0].digest(), Start::Founding, 5, 0.0)
+            .unwrap()
+    });
     let mut offer = |now: f64, spoil: fn(&mut State)| {
         let mut state = state_of(&neighbor);
         spoil(&mut state);
@@ -81,6 +83,7 @@ fn malformed_and_old_messages_are_dropped_and_counted() {
         Err(Rejection::NotFinite)
     );
     assert_eq!(offer(0.0, |_| {}), Ok(()));
+    assert_eq!(offer(0.0, |state| state.header.round += 1), Ok(()));
     assert_eq!(offer(0.0, |_| {}), Err(Rejection::Late));
     // A restart under a clock that was set back is believed once the old life is silent.
     assert_eq!(
@@ -92,16 +95,21 @@ fn malformed_and_old_messages_are_dropped_and_counted() {
     let mut output = first_output(&views.plant);
     output.applied[0] = f64::INFINITY;
     assert_eq!(
-        agent.handle_output(0.0, &Arc::new(Measurement::new(output))),
+        agent.handle_output(0.0, &agent.measure(output)),
         Err(Rejection::NotFinite)
     );
     let hasty = Mission {
-        version: 1,
+        edition: Edition {
+            version: 1,
+            revision: 1,
+        },
         step_size: 0.1,
-        ..views.mission.mission().clone()
+        ..Mission::clone(&views.mission.mission)
     };
     assert_eq!(
-        agent.handle_mission(SWARM, &Arc::new(hasty.into())),
+        agent
+            .handle_mission(SWARM, &Arc::new(hasty))
+            .map_err(|refusal| refusal.rejection()),
         Err(Rejection::UnstableStep)
     );
     assert_eq!(
@@ -111,7 +119,9 @@ fn malformed_and_old_messages_are_dropped_and_counted() {
             wrong_size: 2,
             not_finite: 2,
             unstable_step: 1,
-            late: 2
+            late: 2,
+            doubted: 0,
+            unsafe_mission: 0
         }
     );
 }
@@ -121,18 +131,20 @@ fn lockstep_equals_the_simulator_in_any_order_of_delivery() {
     enum Letter {
         Input(usize, Input),
         State(usize, usize, State),
-        Output(usize, Arc<Measurement>),
+        Output(usize, Output),
     }
     for method in [Method::Fdgd, Method::Exact, Method::Local] {
         let views = views(method, 6);
-        let mut plant = PlantSide::new(views.plant, None, Timing::Lockstep, 1);
+        let mut plant = views.plant.plant(None, Timing::Lockstep, 1);
         let mut agents: Vec<_> = views
             .agents
             .iter()
-            .map(|view| Agent::new(view.clone(), Start::Lockstep, 1, 0.0).unwrap())
+            .map(|view| {
+                view.agent(views.agents[0].digest(), Start::Lockstep, 1, 0.0)
+                    .unwrap()
+            })
             .collect();
-        let post = |agent: &Agent, mail: &mut Vec<Letter>| {
-            let view = agent.view();
+        let post = |(agent, view): (&Agent, &AgentView), mail: &mut Vec<Letter>| {
             mail.push(Letter::Input(view.index, input_of(agent)));
             mail.extend(
                 view.neighbors
@@ -145,18 +157,19 @@ fn lockstep_equals_the_simulator_in_any_order_of_delivery() {
             Output::default(),
             rand_chacha::ChaCha8Rng::seed_from_u64(3),
         );
-        agents.iter().for_each(|agent| post(agent, &mut mail));
-        assert_eq!(
-            agents[0].waiting_for(),
-            ["drone1", "drone2", "drone4", "drone5", "plant"]
-        );
+        agents
+            .iter()
+            .zip(&views.agents)
+            .for_each(|agent| post(agent, &mut mail));
+        assert_eq!(agents[0].waiting_for(), (vec![0, 1, 2, 3], true));
         while plant.round() <= 100 {
             mail.shuffle(&mut random);
             // No timeout applies, however long a message takes.
             let now = 10.0 * plant.round() as f64 + random.random::<f64>();
             match mail.pop().unwrap() {
                 Letter::Input(from, input) => plant.board.handle_input(now, from, &input).unwrap(),
-                Letter::Output(to, measurement) => {
+                Letter::Output(to, output) => {
+                    let measurement = agents[to].measure(output);
                     agents[to].handle_output(now, &measurement).unwrap()
                 }
                 Letter::State(from, to, state) => {
@@ -169,15 +182,16 @@ fn lockstep_equals_the_simulator_in_any_order_of_delivery() {
                 }
             }
             if plant.tick(now, &mut output).unwrap() {
-                mail.extend(
-                    (0..6).map(|to| Letter::Output(to, Arc::new(Measurement::new(output.clone())))),
-                );
+                mail.extend((0..6).map(|to| Letter::Output(to, output.clone())));
             }
-            agents.iter_mut().for_each(|agent| {
-                while agent.tick(now) {
-                    post(agent, &mut mail);
-                }
-            });
+            agents
+                .iter_mut()
+                .zip(&views.agents)
+                .for_each(|(agent, view)| {
+                    while agent.tick(now) {
+                        post((agent, view), &mut mail);
+                    }
+                });
         }
         let mut simulated = crate::sim::start(&problem(method, 6), &TUNING, None).unwrap();
         simulated.advance(100).unwrap();
@@ -188,7 +202,9 @@ fn lockstep_equals_the_simulator_in_any_order_of_delivery() {
 #[test]
 fn an_agent_follows_a_vehicle_on_the_ground_and_sets_off_from_there() {
     let views = views(Method::Fdgd, 1);
-    let mut agent = Agent::new(views.agents[0].clone(), Start::Joining, 1, 0.0).unwrap();
+    let mut agent = views.agents[0]
+        .agent(views.agents[0].digest(), Start::Joining, 1, 0.0)
+        .unwrap();
     assert!(agent.tick(0.0) && !agent.write_input(0.0, &mut Input::default()));
     let mut output = first_output(&views.plant);
     (output.values, output.applied) = (vec![-7.0, 2.0, 0.0], vec![-7.0, 2.0, 0.0]);
@@ -197,7 +213,7 @@ fn an_agent_follows_a_vehicle_on_the_ground_and_sets_off_from_there() {
         output.agents[0].engaged = engaged;
         let now = 0.02 * output.header.round as f64;
         agent
-            .handle_output(now, &Arc::new(Measurement::new(output.clone())))
+            .handle_output(now, &agent.measure(output.clone()))
             .unwrap();
         agent.tick(now);
         crate::math::vector::distance(&input_of(agent).values, &output.applied)
@@ -210,14 +226,14 @@ fn an_agent_follows_a_vehicle_on_the_ground_and_sets_off_from_there() {
     agent
         .handle_mission(
             SWARM,
-            &Arc::new(
-                Mission {
+            &Arc::new(Mission {
+                edition: Edition {
                     version: 1,
-                    hold: true,
-                    ..views.mission.mission().clone()
-                }
-                .into(),
-            ),
+                    revision: 1,
+                },
+                hold: true,
+                ..Mission::clone(&views.mission.mission)
+            }),
         )
         .unwrap();
     run(&mut agent, true);
@@ -235,10 +251,14 @@ fn an_agent_follows_a_vehicle_on_the_ground_and_sets_off_from_there() {
 #[test]
 fn a_restarted_plant_ignores_inputs_meant_for_its_last_life() {
     let views = views(Method::Fdgd, 1);
-    let mut board = InputBoard::new(&views.plant, 2);
+    let mut board = views.plant.board(2);
     let input = Input {
         plant_incarnation: 1,
-        ..input_of(&Agent::new(views.agents[0].clone(), Start::Founding, 1, 0.0).unwrap())
+        ..input_of(
+            &views.agents[0]
+                .agent(views.agents[0].digest(), Start::Founding, 1, 0.0)
+                .unwrap(),
+        )
     };
     assert_eq!(board.handle_input(0.0, 0, &input), Err(Rejection::Late));
     assert_eq!(
@@ -259,13 +279,9 @@ fn a_restarted_plant_ignores_inputs_meant_for_its_last_life() {
 fn messages_of_local_do_not_grow_with_the_swarm() {
     let numbers_sent = |agents| {
         let state = state_of(
-            &Agent::new(
-                views(Method::Local, agents).agents.remove(0),
-                Start::Founding,
-                1,
-                0.0,
-            )
-            .unwrap(),
+            &views(Method::Local, agents).agents[0]
+                .agent(None, Start::Founding, 1, 0.0)
+                .unwrap(),
         );
         state.estimate.len() + state.payloads.len() + state.heartbeats.len() + state.lost.len()
     };

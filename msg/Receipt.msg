@@ -1,0 +1,17 @@
+# From an agent to the mission node: once a second, and whenever it changes.
+
+SwarmHeader header
+
+# The sender's index in the scenario.
+uint32 agent
+
+# Of the mission that it follows.
+uint64 version
+uint32 revision
+
+uint8 FREE=0
+# Something is in its way, and it is looking for a way round.
+uint8 HINDERED=1
+# It has given up.
+uint8 BLOCKED=2
+uint8 progress

@@ -1,0 +1,185 @@
+//! What a method has to provide.
+
+use std::ops::Range;
+
+use super::{Layout, Member, Progress, Reading};
+use crate::model::graph::Graph;
+use crate::model::{Blocks, Draft, LikeAgents};
+
+/// The most numbers that all agents' copies of u may hold together.
+const MOST_COPIED_INPUTS: usize = 30_000_000;
+
+/// The part of u that an agent keeps as its variables.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Holding {
+    /// A copy of all inputs.
+    Everything,
+    /// Its own block and its neighbors'.
+    Neighborhood,
+    /// There are no agents: one [`Controller`] holds u.
+    Nothing,
+}
+
+/// Why a method cannot serve a problem.
+#[derive(Debug, Clone, PartialEq, thiserror::Error)]
+pub enum Unsuited {
+    #[error("`{method}` would not be exact here: {reason}; use `exact`")]
+    Inexact {
+        method: crate::Method,
+        reason: String,
+    },
+    #[error(
+        "`{method}` works on all {inputs} inputs for each of {agents} agents, which is too much; use `local`"
+    )]
+    TooLarge {
+        method: crate::Method,
+        inputs: usize,
+        agents: usize,
+    },
+}
+
+/// A method: how it lays out its variables, runs, is linearised, and comes to rest.
+pub trait Algorithm: Sync {
+    fn holding(&self) -> Holding;
+
+    fn keeps_copies(&self) -> bool {
+        self.holding() == Holding::Everything
+    }
+
+    fn admit(&self, problem: &Draft) -> Result<(), Unsuited> {
+        let (method, agents, inputs) = (
+            problem.method,
+            problem.agents.len(),
+            problem.blocks.inputs(),
+        );
+        if agents.saturating_mul(inputs) > MOST_COPIED_INPUTS {
+            return Err(Unsuited::TooLarge {
+                method,
+                inputs,
+                agents,
+            });
+        }
+        Ok(())
+    }
+
+    /// One agent's update. `links` holds each neighbor's index and weight. `None` for a method without agents.
+    fn rule(&self, layout: &Layout, links: &[(usize, f64)]) -> Option<Box<dyn Rule>>;
+
+    /// Takes over all agents at once, where that gives the same numbers as their messages would.
+    fn controller(
+        &self,
+        _problem: &Draft,
+        _members: &dyn Fn() -> Vec<Member>,
+        _initial_input: &[f64],
+    ) -> Option<Box<dyn Controller>> {
+        None
+    }
+
+    /// The size of the state of all agents together. It starts with the copies of u, or with u where there are none.
+    fn linear_states(&self, agents: usize, inputs: usize) -> usize;
+
+    /// One round of all agents, on a perfect network and with no constraint active.
+    fn linear_round(&self, round: LinearRound<'_>, next: &mut [f64]);
+
+    /// Small loops that are stable exactly when the whole is, if the method splits so.
+    fn modes(&self, _like: &LikeAgents, _graph: &Graph) -> Option<Vec<Box<dyn Feedback>>> {
+        None
+    }
+
+    /// Whether the copies rest where `Σⱼ wᵢⱼ (vᵢ − vⱼ) + η gᵢ = 0`, as the paper's theorems describe.
+    /// Otherwise they agree, and rest where the gradients sum to zero.
+    fn rests_apart(&self) -> bool {
+        false
+    }
+}
+
+/// How an agent combines its gradient with what its neighbors send.
+///
+/// A link is a neighbor's position in the agent's list. It is up from its first message until it is dropped.
+pub trait Rule: Send {
+    /// The lengths of the estimate and of the payload that come over `link`.
+    fn expected_lengths(&self, link: usize) -> (usize, usize);
+
+    /// Takes a neighbor's newest message.
+    fn receive(
+        &mut self,
+        link: usize,
+        estimate: &[f64],
+        payload: Option<&[f64]>,
+        variables: &mut [f64],
+    );
+
+    /// Goes on without a neighbor.
+    fn drop_link(&mut self, link: usize);
+
+    /// Takes up the neighbors' view of the problem after a start with no state. `variables` holds the applied input.
+    fn join(&mut self, variables: &mut [f64]);
+
+    /// One round, before the constraints.
+    fn step(&mut self, variables: &mut Vec<f64>, gradient: &[f64], step_size: f64);
+
+    /// Moves all that it remembers of u along with the agent's variables.
+    fn translate(&mut self, _shift: &[f64]) {}
+
+    /// The same for the message just received over `link` alone.
+    fn translate_message(&mut self, _link: usize, _shift: &[f64]) {}
+
+    /// Forgets what was integrated for `block`, which has been set from outside.
+    fn forget(&mut self, _block: Range<usize>, _variables: &[f64]) {}
+
+    /// Appends the payload for `link`, and tells whether there is one.
+    fn append_payload(&self, _link: usize, _variables: &[f64], _payloads: &mut Vec<f64>) -> bool {
+        false
+    }
+}
+
+/// All agents in one, with no messages between them.
+pub trait Controller: Send {
+    /// Runs a round, and tells whether it diverged. An agent that is not live has no cost, and keeps its input.
+    fn step(
+        &mut self,
+        reading: &Reading<'_>,
+        step_size: f64,
+        is_live: &[bool],
+        uses_threads: bool,
+    ) -> bool;
+
+    /// Lets a round pass in which all keep their input.
+    fn pause(&mut self) {}
+
+    /// All of u.
+    fn input(&self) -> &[f64];
+
+    fn copy(&self, _agent: usize) -> Option<&[f64]> {
+        None
+    }
+
+    fn progress(&self, _agent: usize) -> Progress {
+        Progress::Free
+    }
+}
+
+/// What [`Algorithm::linear_round`] works on.
+pub struct LinearRound<'a> {
+    pub graph: &'a Graph,
+    pub blocks: &'a Blocks,
+    pub step_size: f64,
+    pub state: &'a [f64],
+    /// Takes an agent and all of u as that agent has it, and writes its gradient.
+    pub write_gradient: &'a mut dyn FnMut(usize, &[f64], &mut [f64]),
+}
+
+/// The agents' part of a linear loop.
+pub trait Feedback: Send + Sync {
+    fn states(&self) -> usize;
+
+    /// The multiplications in one round.
+    fn work(&self) -> usize;
+
+    /// Roughly the largest gradient per unit of input, where the plant's output is `gain` times its input.
+    fn stiffness(&self, gain: f64) -> f64;
+
+    fn write_input(&self, state: &[f64], input: &mut [f64]);
+
+    fn advance(&self, step_size: f64, state: &[f64], output: &[f64], next: &mut [f64]);
+}

@@ -1,0 +1,81 @@
+//! The mission: everything that can change in flight.
+//!
+//! A [`Director`] issues missions. Every node that follows them, the director included, holds a [`Follower`],
+//! so all accept and refuse the same ones.
+
+mod director;
+mod follower;
+mod relay;
+
+pub use director::{Change, Confirmation, Director, DirectorSetup, Navigator, Revision, Situation};
+pub use follower::{Admission, Follower, GoalRules, Offer, Refusal};
+pub use relay::Relay;
+
+use crate::method::Progress;
+use crate::model::Goal;
+
+/// Which of two missions is the newer.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
+pub struct Edition {
+    /// It grows with every order. The scenario's own mission is version 0.
+    pub version: u64,
+    /// It grows when only the way to the goal changes. 0 marks a mission that no director has worked out.
+    pub revision: u32,
+}
+
+impl Edition {
+    /// Revisions wrap around, so even the highest version can be replaced.
+    pub fn is_newer_than(self, other: Self) -> bool {
+        match self.version.cmp(&other.version) {
+            std::cmp::Ordering::Equal => is_ahead(self.revision, other.revision),
+            order => order.is_gt(),
+        }
+    }
+
+    fn revised(self) -> Self {
+        Self {
+            revision: count_on(self.revision),
+            ..self
+        }
+    }
+
+    /// The edition of the next order. Its version is at least `least`.
+    fn succeeded(self, least: u64) -> Self {
+        match self.version.checked_add(1) {
+            Some(next) => Self {
+                version: next.max(least),
+                revision: 1,
+            },
+            None => self.revised(),
+        }
+    }
+}
+
+/// Compares counters that wrap around, and use 0 for "unknown".
+#[inline]
+pub(super) fn is_ahead(count: u32, other: u32) -> bool {
+    (count != 0) & ((other == 0) | (count.wrapping_sub(other).cast_signed() > 0))
+}
+
+#[inline]
+pub(super) fn count_on(count: u32) -> u32 {
+    count.wrapping_add(1).max(1)
+}
+
+#[derive(Debug, Clone)]
+pub struct Mission {
+    pub edition: Edition,
+    pub step_size: f64,
+    /// Every agent keeps its input where it is.
+    pub hold: bool,
+    /// `None` for a problem without a domain.
+    pub goal: Option<Goal>,
+}
+
+/// What an agent tells the director.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
+pub struct Receipt {
+    /// Of the mission that it follows.
+    pub edition: Edition,
+    pub progress: Progress,
+}

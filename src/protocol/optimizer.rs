@@ -1,0 +1,71 @@
+//! An agent's numbers, apart from its messages.
+
+use super::Phase;
+use crate::math::vector::{add_scaled, all_finite, is_sane};
+use crate::method::{Member, Projection, Reading, Rule};
+use crate::model::Blocks;
+
+pub struct Optimizer {
+    pub member: Member,
+    pub rule: Box<dyn Rule>,
+    pub variables: Vec<f64>,
+    /// The own block as last published.
+    pub input: Vec<f64>,
+    pub gradient: Vec<f64>,
+}
+
+impl Optimizer {
+    /// Sets the variables from all of u.
+    pub fn take_up(&mut self, blocks: &Blocks, input: &[f64]) {
+        self.variables.clear();
+        match &self.member.layout.held {
+            None => self.variables.extend_from_slice(input),
+            Some(held) => self
+                .variables
+                .extend(held.iter().flat_map(|&agent| &input[blocks.of(agent)])),
+        }
+    }
+
+    /// An agent that does not steer still mixes, with no gradient, so that it relays between its neighbors.
+    #[inline]
+    pub fn step(&mut self, reading: &Reading<'_>, step_size: f64, steers: bool) {
+        match &mut self.member.frame {
+            Some(frame) if steers => {
+                if let Some(shift) = frame.advance(reading) {
+                    add_scaled(&mut self.variables, 1.0, shift);
+                    self.rule.translate(shift);
+                }
+            }
+            Some(frame) => frame.pause(),
+            None => {}
+        }
+        self.gradient.fill(0.0);
+        if steers {
+            self.member.objective.add_gradient(
+                &self.variables,
+                reading,
+                step_size,
+                &mut self.gradient,
+            );
+        }
+        self.rule
+            .step(&mut self.variables, &self.gradient, step_size);
+    }
+
+    /// Turns the own block into the next input. False if the update has run away, which constraints can hide.
+    #[inline]
+    pub fn settle_own_block(&mut self, phase: Phase, reading: &Reading<'_>) -> bool {
+        let is_sane = is_sane(&self.variables);
+        let own = &mut self.variables[self.member.layout.own.clone()];
+        match phase {
+            Phase::Running => self.member.limiter.project(&self.input, own, reading),
+            Phase::Disengaged => self.member.limiter.adopt(own),
+            _ => own.copy_from_slice(&self.input),
+        }
+        let is_sound = is_sane && all_finite(own);
+        if is_sound {
+            self.input.copy_from_slice(own);
+        }
+        is_sound
+    }
+}

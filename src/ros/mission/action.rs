@@ -1,0 +1,417 @@
+//! The action `fly`: one order at a time, watched until it has a result.
+
+use r2r::fdgd_swarm::action::Fly;
+use r2r::geometry_msgs::msg::PoseStamped;
+use r2r::{ActionServerCancelRequest, ActionServerGoal, ActionServerGoalRequest};
+
+use super::names_of;
+use super::steering::{BadOrder, require_world_frame};
+use crate::drone::{
+    ArrivalWatch, Assign, FlightPlan, Formation, Itinerary, Navigator, Order, Point, Shape, Vector,
+};
+use crate::method::Progress;
+use crate::protocol::mission::{Confirmation, Refusal};
+use crate::ros::convert::{point_message, point_of};
+use crate::ros::node::{Inbox, RosNode};
+use crate::ros::{listed, topics};
+use crate::views::{MissionControl, MissionView};
+use crate::{Error, Result};
+
+/// Seconds without an output, or without a pose to follow, after which an order has failed.
+const SILENCE: f64 = 5.0;
+/// Seconds more for the first of either, since discovery takes its time.
+const DISCOVERY: f64 = 10.0;
+/// Seconds at rest away from the places, as under a drone's private goal, after which an order has failed.
+const STANDSTILL: f64 = 20.0;
+const FEEDBACK_INTERVAL: f64 = 0.2;
+
+/// The numbers are those in Fly.action.
+#[derive(Debug, Clone, Copy)]
+enum Outcome {
+    Arrived = 0,
+    Blocked = 1,
+    Refused = 2,
+    Preempted = 3,
+    Canceled = 4,
+    Failed = 5,
+}
+
+struct Followed {
+    poses: Inbox<PoseStamped>,
+    topic: String,
+    offset: Vector,
+    speed: Option<f64>,
+    seen_at: f64,
+    /// The target that the last pose led to.
+    aim: Option<Point>,
+}
+
+enum Stage {
+    /// To this target and formation. If the mission has others, another order has come.
+    Flying(Point, Formation),
+    Following(Followed),
+    Braking,
+}
+
+struct Errand {
+    goal: ActionServerGoal<Fly::Action>,
+    cancellations: Inbox<ActionServerCancelRequest>,
+    stage: Stage,
+    arrival: ArrivalWatch,
+    began: f64,
+    output_at: f64,
+    reported_at: f64,
+}
+
+pub struct FlyServer {
+    requests: Inbox<ActionServerGoalRequest<Fly::Action>>,
+    errand: Option<Errand>,
+}
+
+impl FlyServer {
+    pub fn new(node: &mut RosNode) -> Result<Self> {
+        let requests = node.ros.create_action_server::<Fly::Action>("~/fly");
+        let requests = requests
+            .map_err(|cause| Error::run(format!("cannot serve the action `fly`: {cause}")))?;
+        Ok(Self {
+            requests: node.inbox(requests),
+            errand: None,
+        })
+    }
+
+    /// `may_follow` is false while an earlier order waits to be confirmed, which each new sighting would put off.
+    pub fn serve(
+        &mut self,
+        node: &mut RosNode,
+        view: &MissionView,
+        control: &mut MissionControl,
+        may_follow: bool,
+    ) {
+        if let Some(errand) = &mut self.errand
+            && let Some((outcome, message, blocked)) = errand.watch(node, view, control, may_follow)
+        {
+            finish(&mut errand.goal, outcome, message, blocked);
+            self.errand = None;
+        }
+        // Every goal is accepted, since a rejection could not say why.
+        while let Some(Ok((mut goal, cancellations))) =
+            self.requests.next().map(ActionServerGoalRequest::accept)
+        {
+            match begin(&goal.goal, node, view, control) {
+                Ok((stage, arrival)) => {
+                    self.end(Outcome::Preempted, "a new goal has come");
+                    let (cancellations, now) = (node.inbox(cancellations), node.now());
+                    self.errand = Some(Errand {
+                        goal,
+                        cancellations,
+                        stage,
+                        arrival,
+                        began: now,
+                        output_at: now + DISCOVERY,
+                        reported_at: f64::NEG_INFINITY,
+                    });
+                }
+                Err(cause) => finish(&mut goal, Outcome::Refused, cause.to_string(), Vec::new()),
+            }
+        }
+    }
+
+    pub fn shut_down(&mut self) {
+        self.end(Outcome::Failed, "the mission node has stopped");
+    }
+
+    fn end(&mut self, outcome: Outcome, message: &str) {
+        if let Some(mut errand) = self.errand.take() {
+            finish(&mut errand.goal, outcome, message.into(), Vec::new());
+        }
+    }
+}
+
+fn finish(
+    goal: &mut ActionServerGoal<Fly::Action>,
+    outcome: Outcome,
+    message: String,
+    blocked: Vec<String>,
+) {
+    match outcome {
+        Outcome::Arrived | Outcome::Preempted | Outcome::Canceled => log::info!("fly: {message}"),
+        Outcome::Refused => log::warn!("refused a goal of `fly`: {message}"),
+        Outcome::Blocked | Outcome::Failed => log::warn!("fly: {message}"),
+    }
+    let result = Fly::Result {
+        outcome: outcome as u8,
+        message,
+        blocked,
+    };
+    // r2r forgets a goal whose cancellation was accepted, and can then only report it as cancelled.
+    _ = match outcome {
+        Outcome::Canceled => goal.cancel(result),
+        Outcome::Arrived => goal
+            .succeed(result.clone())
+            .or_else(|_| goal.cancel(result)),
+        _ => goal.abort(result.clone()).or_else(|_| goal.cancel(result)),
+    };
+}
+
+fn itinerary_of(goal: &Fly::Goal, navigator: &Navigator) -> Result<Itinerary, BadOrder> {
+    let require = |holds: bool, complaint| {
+        if holds {
+            Ok(())
+        } else {
+            Err(BadOrder::Field(complaint))
+        }
+    };
+    let is_given = [
+        !goal.path.is_empty(),
+        !goal.follow.is_empty(),
+        goal.home,
+        !goal.shape.is_empty(),
+        !goal.offsets.is_empty(),
+    ];
+    let at_most_one = |fields: &[bool]| fields.iter().filter(|&&is_given| is_given).count() <= 1;
+    require(
+        at_most_one(&is_given[..3]),
+        "give only one of `path`, `follow` and `home`",
+    )?;
+    require(
+        at_most_one(&is_given[2..]),
+        "give only one of `shape`, `offsets` and `home`",
+    )?;
+    require(
+        [goal.size, goal.speed, goal.tolerance]
+            .iter()
+            .all(|number| (0.0..f64::INFINITY).contains(number)),
+        "`size`, `speed` and `tolerance` must be finite, and not negative",
+    )?;
+    require(
+        goal.size == 0.0 || !goal.shape.is_empty(),
+        "`size` needs a `shape`",
+    )?;
+    require(
+        !goal.home || (goal.rotation.is_empty() && goal.assign.is_empty()),
+        "`home` takes no `rotation` and no `assign`",
+    )?;
+    require_world_frame(&goal.frame_id)?;
+    let speed = (goal.speed > 0.0).then_some(goal.speed);
+    if goal.home {
+        let way = navigator.way_home().ok_or(BadOrder::Field(
+            "this node's file does not hold the homes; split the scenario again",
+        ))?;
+        return Ok(Itinerary { speed, ..way });
+    }
+    let shape = match goal.shape.trim().to_lowercase().as_str() {
+        "" => (!goal.offsets.is_empty())
+            .then(|| Shape::Offsets(goal.offsets.iter().map(point_of).collect())),
+        name => Some(
+            Shape::named(name, (goal.size > 0.0).then_some(goal.size))
+                .ok_or(BadOrder::Field("`shape` must be circle, line or grid"))?,
+        ),
+    };
+    let rotation = goal.rotation.first().copied();
+    let shape = shape.or_else(|| rotation.map(|_| navigator.formation().shape.clone()));
+    Ok(Itinerary {
+        path: goal.path.iter().map(point_of).collect(),
+        formation: shape.map(|shape| Formation {
+            shape,
+            rotation: rotation.unwrap_or(0.0),
+        }),
+        speed,
+        assign: match goal.assign.as_str() {
+            "" => None,
+            "index" => Some(Assign::Index),
+            "nearest" => Some(Assign::Nearest),
+            _ => return Err(BadOrder::Field("`assign` must be index or nearest")),
+        },
+        keep_out: None,
+    })
+}
+
+fn destination(control: &MissionControl) -> Option<(Point, &Formation)> {
+    Some((
+        FlightPlan::of(control.mission())?.places.target,
+        control.navigator()?.formation(),
+    ))
+}
+
+fn begin(
+    goal: &Fly::Goal,
+    node: &mut RosNode,
+    view: &MissionView,
+    control: &mut MissionControl,
+) -> Result<(Stage, ArrivalWatch), BadOrder> {
+    let (now, navigator) = (node.now(), control.navigator().ok_or(Refusal::NoGoals)?);
+    let (mut itinerary, mut arrival) = (
+        itinerary_of(goal, navigator)?,
+        ArrivalWatch::new(view.period, navigator.rules().seeks_places),
+    );
+    if goal.tolerance > 0.0 {
+        arrival.radius = goal.tolerance;
+    }
+    let poses = (!goal.follow.is_empty()).then(|| node.subscribe(&goal.follow, topics::newest()));
+    let poses = poses
+        .transpose()
+        .map_err(|_| BadOrder::Field("`follow` is not a valid topic name"))?;
+    if navigator.is_following() && itinerary.path.is_empty() {
+        // An order with a path ends the pursuit.
+        itinerary
+            .path
+            .extend(destination(control).map(|(target, _)| target));
+    }
+    let speed = itinerary.speed;
+    control.apply(now, &Order::Fly(itinerary).into())?;
+    let (target, formation) = destination(control).ok_or(Refusal::NoGoals)?;
+    let offset = Vector::new(
+        goal.follow_offset.x,
+        goal.follow_offset.y,
+        goal.follow_offset.z,
+    );
+    let stage = match poses {
+        Some(poses) => Stage::Following(Followed {
+            poses,
+            topic: goal.follow.clone(),
+            offset,
+            speed,
+            seen_at: now + DISCOVERY,
+            aim: None,
+        }),
+        None => Stage::Flying(target, formation.clone()),
+    };
+    Ok((stage, arrival))
+}
+
+impl Followed {
+    /// Passes the newest pose on. Gives the outcome if the pursuit is over.
+    fn pursue(
+        &mut self,
+        now: f64,
+        control: &mut MissionControl,
+        may_follow: bool,
+    ) -> Option<(Outcome, String)> {
+        let (target, _) = destination(control)?;
+        let is_given_up = control
+            .navigator()
+            .is_some_and(|navigator| !navigator.is_following() && !navigator.has_lost_sight());
+        if is_given_up && self.aim.is_some_and(|aim| aim != target) {
+            return Some((Outcome::Preempted, "another order has come".into()));
+        }
+        let Some(pose) = self.poses.by_ref().last() else {
+            return (now - self.seen_at > SILENCE).then(|| {
+                (
+                    Outcome::Failed,
+                    format!("no pose has come on `{}`", self.topic),
+                )
+            });
+        };
+        self.seen_at = now;
+        if !may_follow || control.mission().hold {
+            return None;
+        }
+        let position = (Vector::from(point_of(&pose.pose.position)) + self.offset).into();
+        let order = Order::Follow {
+            position,
+            speed: self.speed,
+        };
+        let outcome = require_world_frame(&pose.header.frame_id)
+            .and_then(|()| Ok(control.apply(now, &order.into())?));
+        self.aim = destination(control).map(|(target, _)| target);
+        outcome.err().map(|cause| {
+            (
+                Outcome::Refused,
+                format!("cannot follow the pose on `{}`: {cause}", self.topic),
+            )
+        })
+    }
+}
+
+impl Errand {
+    /// Gives the outcome, its message and the blocked drones, once there is one.
+    fn watch(
+        &mut self,
+        node: &RosNode,
+        view: &MissionView,
+        control: &mut MissionControl,
+        may_follow: bool,
+    ) -> Option<(Outcome, String, Vec<String>)> {
+        let now = node.now();
+        let ending = |outcome, message: &str| Some((outcome, message.into(), Vec::new()));
+        if let Some(request) = self.cancellations.next() {
+            if let Err(cause) = control.apply(now, &Order::Brake.into()) {
+                log::warn!("cannot brake: {cause}");
+                request.reject();
+                return None;
+            }
+            request.accept();
+            self.stage = Stage::Braking;
+            // r2r answers the request in its next spin, and must know the goal until then.
+            return None;
+        }
+        match &mut self.stage {
+            Stage::Flying(target, formation)
+                if destination(control) != Some((*target, formation)) =>
+            {
+                return ending(Outcome::Preempted, "another order has come");
+            }
+            Stage::Following(followed) => {
+                if let Some((outcome, message)) = followed.pursue(now, control, may_follow) {
+                    return ending(outcome, &message);
+                }
+            }
+            _ => {}
+        }
+        if let Confirmation::Missing(agents) = control.confirmation() {
+            return ending(Outcome::Failed, &super::unconfirmed(view, agents));
+        }
+        let Some(output) = control.outputs().fresh(now).map(|newest| newest.output()) else {
+            return ending(Outcome::Failed, "the plant publishes no output")
+                .filter(|_| now - self.output_at > SILENCE);
+        };
+        self.output_at = now;
+        let (plan, plant, time) = (
+            FlightPlan::of(control.mission())?,
+            output.header.incarnation,
+            output.header.round as f64 * view.period,
+        );
+        let time_remaining = plan
+            .course_at(plant, time)
+            .map_or(0.0, |course| course.end() - time);
+        let [hindered, blocked] = [Progress::Hindered, Progress::Blocked]
+            .map(|progress| names_of(view, control, now, progress));
+        if now - self.reported_at >= FEEDBACK_INTERVAL {
+            self.reported_at = now;
+            let reference = point_message(plan.places_at(plant, time).target);
+            let hindered = [&hindered[..], &blocked[..]].concat();
+            _ = self.goal.publish_feedback(Fly::Feedback {
+                reference,
+                distance: super::formation_error(control).unwrap_or(0.0),
+                time_remaining,
+                hindered,
+            });
+        }
+        let has_arrived = self.arrival.has_arrived(plan, output);
+        if *control.confirmation() != Confirmation::Confirmed || time_remaining > 0.0 {
+            return None;
+        }
+        match self.stage {
+            Stage::Braking => ending(Outcome::Canceled, "cancelled: the swarm has braked"),
+            Stage::Flying(..) if has_arrived => ending(Outcome::Arrived, "arrived"),
+            Stage::Flying(..) if hindered.is_empty() && !blocked.is_empty() => Some((
+                Outcome::Blocked,
+                format!("blocked: {}", listed(&blocked)),
+                blocked,
+            )),
+            Stage::Flying(..)
+                if hindered.is_empty()
+                    && !control.mission().hold
+                    && self.arrival.time_at_rest(output) > STANDSTILL
+                    && now - self.began > STANDSTILL =>
+            {
+                let error = super::formation_error(control)?;
+                ending(
+                    Outcome::Failed,
+                    &format!("the swarm has come to rest {error:.2} m from its places"),
+                )
+            }
+            _ => None,
+        }
+    }
+}

@@ -1,0 +1,92 @@
+//! Brings the agents' receipts to the director.
+
+use r2r::fdgd_swarm::msg;
+
+use crate::Result;
+use crate::protocol::mission::{Edition, Receipt};
+use crate::ros::node::{Inbox, RosNode};
+use crate::ros::topics;
+use crate::views::{MissionControl, MissionView};
+
+/// Seconds after which an agent that steers the plant and has sent no receipt is taken to know none.
+const PATIENCE: f64 = 1.5;
+
+enum Source {
+    /// Since when the agent has been engaged, if it has.
+    Unknown(Option<f64>),
+    Receipts,
+    /// A state names its sender's mission too, but comes with every round.
+    States(Inbox<msg::State>),
+}
+
+pub struct Receipts {
+    receipts: Inbox<msg::Receipt>,
+    sources: Vec<Source>,
+}
+
+impl Receipts {
+    pub fn new(node: &mut RosNode, agents: usize) -> Result<Self> {
+        let receipts = node.subscribe(topics::RECEIPTS, topics::all_latched())?;
+        Ok(Self {
+            receipts,
+            sources: (0..agents).map(|_| Source::Unknown(None)).collect(),
+        })
+    }
+
+    pub fn deliver(
+        &mut self,
+        node: &mut RosNode,
+        view: &MissionView,
+        control: &mut MissionControl,
+    ) -> Result<()> {
+        let now = node.now();
+        for receipt in self
+            .receipts
+            .by_ref()
+            .filter(|receipt| receipt.header.swarm_id == view.swarm)
+        {
+            if let Some(source) = self.sources.get_mut(receipt.agent as usize) {
+                *source = Source::Receipts;
+                control.handle_receipt(now, receipt.agent as usize, Receipt::from(&receipt));
+            }
+        }
+        for (agent, source) in self.sources.iter_mut().enumerate() {
+            match source {
+                Source::Unknown(since) => {
+                    let is_engaged = control
+                        .outputs()
+                        .fresh(now)
+                        .is_some_and(|newest| newest.output().agents[agent].engaged);
+                    if is_engaged && now - *since.get_or_insert(now) > PATIENCE {
+                        *source =
+                            Source::States(node.subscribe(
+                                &topics::state_of(&view.names[agent]),
+                                topics::newest(),
+                            )?);
+                    }
+                }
+                Source::States(states) => {
+                    if let Some(state) = states
+                        .filter(|state| state.header.swarm_id == view.swarm)
+                        .last()
+                    {
+                        let edition = Edition {
+                            version: state.mission_version,
+                            revision: 0,
+                        };
+                        control.handle_receipt(
+                            now,
+                            agent,
+                            Receipt {
+                                edition,
+                                ..Receipt::default()
+                            },
+                        );
+                    }
+                }
+                Source::Receipts => {}
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,143 @@
+//! The scenario's points as their pose topics tell them, for the simulated plant and for every bridge.
+
+use r2r::geometry_msgs::msg::PoseStamped;
+
+use super::convert::point_of;
+use super::node::{Inbox, Level, Logger, RosNode, Status};
+use super::{listed, topics};
+use crate::Result;
+use crate::drone::{NamedPoint, Point};
+use crate::math::vector::all_within;
+use crate::model::series::{Series, write_all_at};
+use crate::protocol::{Output, Standing};
+use crate::views::PlantView;
+
+/// In metres. A pose that is farther is a mistake, and would make the whole output unusable.
+const FARTHEST: f64 = 1e7;
+
+struct Feed {
+    point: NamedPoint,
+    poses: Inbox<PoseStamped>,
+    /// The newest, and when it came.
+    seen: Option<(Point, f64)>,
+    is_stale: bool,
+    has_complained: bool,
+}
+
+pub struct PointFeeds {
+    feeds: Vec<Feed>,
+    drones: usize,
+    period: f64,
+    timeout: f64,
+    now: f64,
+    /// The scenario's q and the ways of its points, for a bridge, which has no plant to move them.
+    disturbance: Vec<f64>,
+    drifts: Vec<Series>,
+    completed: Output,
+}
+
+impl PointFeeds {
+    pub fn new(node: &mut RosNode, view: &PlantView) -> Result<Self> {
+        let feed = |point: &NamedPoint| {
+            let topic = point
+                .topic
+                .clone()
+                .unwrap_or_else(|| topics::pose_of_point(&point.name));
+            Ok(Feed {
+                poses: node.subscribe(&topic, topics::newest())?,
+                point: point.clone(),
+                seen: None,
+                is_stale: false,
+                has_complained: false,
+            })
+        };
+        Ok(Self {
+            feeds: view.points().iter().map(feed).collect::<Result<_>>()?,
+            drones: view.names.len(),
+            period: view.period,
+            timeout: view.timeouts.input,
+            now: 0.0,
+            disturbance: view.model.disturbance.clone(),
+            drifts: view.drifts.clone(),
+            completed: Output::default(),
+        })
+    }
+
+    pub fn receive(&mut self, now: f64, log: &Logger) {
+        self.now = now;
+        for feed in &mut self.feeds {
+            let Some(pose) = feed.poses.by_ref().last() else {
+                continue;
+            };
+            let position = point_of(&pose.pose.position);
+            let complaint = match topics::require_world_frame(&pose.header.frame_id) {
+                Err(cause) => Some(cause.to_string()),
+                Ok(()) => (!all_within(&position, FARTHEST))
+                    .then(|| "it is not finite, or absurdly far".into()),
+            };
+            match (
+                &complaint,
+                std::mem::replace(&mut feed.has_complained, complaint.is_some()),
+            ) {
+                (None, _) => feed.seen = Some((position, now)),
+                (Some(complaint), false) => log.warn(format!(
+                    "dropped a pose of {}: {complaint}",
+                    feed.point.name
+                )),
+                (Some(_), true) => {}
+            }
+        }
+    }
+
+    /// `output` with its points. A simulated plant's has them already, and a bridge's ends with the drones.
+    pub fn complete<'a>(&'a mut self, output: &'a Output) -> &'a Output {
+        if self.feeds.is_empty() {
+            return output;
+        }
+        let (is_simulated, completed) = (output.agents.len() > self.drones, &mut self.completed);
+        completed.clone_from(output);
+        if !is_simulated {
+            write_all_at(
+                &self.drifts,
+                output.header.round as f64 * self.period,
+                &mut self.disturbance,
+            );
+            completed
+                .values
+                .extend(&self.disturbance[3 * self.drones..]);
+            completed.agents.resize(
+                self.drones + self.feeds.len(),
+                Standing {
+                    valid: true,
+                    age: 0.0,
+                    engaged: true,
+                },
+            );
+        }
+        for (body, feed) in (self.drones..).zip(&mut self.feeds) {
+            let standing = &mut completed.agents[body];
+            if let Some((position, at)) = feed.seen {
+                completed.values[3 * body..][..3].copy_from_slice(&position);
+                (standing.age, standing.valid) = (self.now - at, self.now - at <= self.timeout);
+            } else if feed.point.topic.is_some()
+                || !(is_simulated || feed.point.carriers.is_empty())
+            {
+                (standing.age, standing.valid) = (f64::INFINITY, false);
+            }
+            feed.is_stale = !standing.valid;
+        }
+        completed
+    }
+
+    pub fn describe(&self, status: &mut Status) {
+        let stale: Vec<_> = self
+            .feeds
+            .iter()
+            .filter(|feed| feed.is_stale)
+            .map(|feed| &feed.point.name)
+            .collect();
+        if !stale.is_empty() {
+            status.raise(Level::Error, format!("no fresh pose of {}", listed(&stale)));
+        }
+    }
+}

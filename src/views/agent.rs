@@ -1,0 +1,407 @@
+//! All that one agent knows.
+
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
+use super::{BadView, Freedom, MissionRules, require, require_ros_names};
+use crate::drone::{
+    Airspace, CourseFrame, DroneCost, FormationCost, Lead, Response, SafetyFilter, SafetyView,
+    Sensitivity,
+};
+use crate::math::matrix::Matrix;
+use crate::math::vector::{all_finite, is_positive};
+use crate::method::{
+    Bounds, CustomCost, Digest, Frame, Holding, Layout, Limiter, Member, Objective, PrivateCost,
+    Terms,
+};
+use crate::model::constraint::{Interval, OutputLimit};
+use crate::model::cost::Term;
+use crate::model::faults::Timeouts;
+use crate::model::{Blocks, Method};
+use crate::protocol::mission::Follower;
+use crate::protocol::{Agent, AgentSetup, Mission, OutputWatch, Start};
+use crate::{Error, Result};
+
+/// An agent's cost, over its variables and the outputs that it measures.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case", deny_unknown_fields)]
+pub enum CostView {
+    Terms(Vec<Term>),
+    Formation(FormationCost),
+    /// Code cannot be stored, so this never appears in a file.
+    #[serde(skip)]
+    Custom(CustomCost),
+}
+
+/// What a drone needs in order to fly a course.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct VehicleView {
+    pub response: Response,
+    /// Seconds by which the positions in an output are old.
+    pub latency: f64,
+    /// Whether the drones' costs are least at their places.
+    pub seeks_places: bool,
+}
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct NeighborView {
+    pub index: usize,
+    pub name: String,
+    /// Its entry in this agent's row of W.
+    pub weight: f64,
+}
+
+/// It has no field for A, q, another agent's cost or the optimum.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct AgentView {
+    pub swarm: u64,
+    pub name: String,
+    pub index: usize,
+    /// The plant's period in seconds.
+    pub period: f64,
+    /// In real time the agent runs one round every so many periods.
+    pub every: u32,
+    pub blocks: Blocks,
+    pub neighbors: Vec<NeighborView>,
+    pub method: Method,
+    /// It refuses a new step size from this one up.
+    pub stable_limit: Option<f64>,
+    pub limit_gain: f64,
+    pub cost: CostView,
+    /// G, from the agent's variables to the outputs that it receives. Unused by a drone that holds only its neighborhood.
+    pub gain: Arc<Matrix>,
+    /// Whether it listens on an output topic of its own.
+    pub local_output: bool,
+    pub bounds: Vec<Interval>,
+    /// Indices refer to the outputs that it receives.
+    pub output_limits: Vec<OutputLimit>,
+    pub safety: Option<SafetyView>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub vehicle: Option<VehicleView>,
+    /// For a drone: how the optimum moves with the points.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub sensitivities: Vec<Sensitivity>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub freedom: Option<Freedom>,
+    /// Where u starts.
+    pub initial_input: Arc<[f64]>,
+    /// The mission until a newer one comes.
+    #[serde(with = "super::stored_mission")]
+    pub mission: Arc<Mission>,
+    pub timeouts: Timeouts,
+}
+
+impl AgentView {
+    fn is_drone(&self) -> bool {
+        self.mission.goal.is_some()
+    }
+
+    /// Files of the first release tell of the vehicle only with the safety limits.
+    fn vehicle(&self) -> Option<VehicleView> {
+        let seeks_places = matches!(&self.cost, CostView::Formation(cost) if cost.seeks_place());
+        let of_safety = self.safety.map(
+            |SafetyView {
+                 response, latency, ..
+             }| VehicleView {
+                response,
+                latency,
+                seeks_places,
+            },
+        );
+        self.vehicle.or(of_safety)
+    }
+
+    fn layout(&self) -> Layout {
+        let neighbors = self.neighbors.iter().map(|neighbor| neighbor.index);
+        Layout::new(
+            self.method.algorithm().holding(),
+            &self.blocks,
+            self.index,
+            neighbors,
+        )
+    }
+
+    fn points(&self) -> usize {
+        if self.is_drone() {
+            (self.gain.rows() / 3).saturating_sub(self.blocks.agents())
+        } else {
+            0
+        }
+    }
+
+    /// Per point, the drones that carry it.
+    pub(super) fn carriers(&self) -> Vec<Vec<usize>> {
+        let rows =
+            (0..self.points()).map(|point| self.gain.row(3 * (self.blocks.agents() + point)));
+        rows.map(|row| row.into_iter().map(|(input, _)| input / 3).collect())
+            .collect()
+    }
+
+    pub(super) fn drone_cost(&self, cost: FormationCost) -> Box<dyn PrivateCost> {
+        Box::new(DroneCost {
+            cost,
+            own: self.index,
+            neighbors: self
+                .neighbors
+                .iter()
+                .map(|neighbor| neighbor.index)
+                .collect(),
+            drones: self.blocks.agents(),
+            carriers: self.carriers(),
+            in_pieces: self.method.algorithm().holding() == Holding::Neighborhood,
+            period: self.period,
+            latency: self.vehicle().map_or(0.0, |vehicle| vehicle.latency),
+            blend: Default::default(),
+            missing_point: None,
+        })
+    }
+
+    pub fn member(&self) -> Member {
+        let (layout, vehicle, drones) = (self.layout(), self.vehicle(), self.blocks.agents());
+        let in_pieces = layout.held.is_some();
+        let cost: Box<dyn PrivateCost> = match &self.cost {
+            CostView::Terms(terms) => Box::new(Terms::new(terms.clone())),
+            CostView::Custom(cost) => Box::new(cost.clone()),
+            CostView::Formation(cost) => self.drone_cost(cost.clone()),
+        };
+        let mut limiter = Limiter::default();
+        if let Some(safety) = &self.safety {
+            let seeks_place = vehicle.is_some_and(|vehicle| vehicle.seeks_places)
+                && matches!(self.cost, CostView::Formation(_));
+            limiter.0.push(Box::new(SafetyFilter::new(
+                safety,
+                self.index,
+                self.period,
+                seeks_place,
+            )));
+        }
+        if !self.bounds.is_empty() {
+            limiter.0.push(Box::new(Bounds::new(self.bounds.clone())));
+        }
+        let carried = if in_pieces {
+            self.index..self.index + 1
+        } else {
+            0..drones
+        };
+        Member {
+            links: self
+                .neighbors
+                .iter()
+                .map(|neighbor| (neighbor.index, neighbor.weight))
+                .collect(),
+            objective: Objective::new(
+                cost,
+                self.gain.clone(),
+                &self.output_limits,
+                self.limit_gain,
+            ),
+            frame: vehicle.map(|vehicle| {
+                let lead = |sensitivity: &Sensitivity| {
+                    Lead::new(
+                        sensitivity.clone(),
+                        &vehicle.response,
+                        vehicle.latency,
+                        self.period,
+                    )
+                };
+                Box::new(CourseFrame::new(
+                    vehicle.response,
+                    self.period,
+                    carried,
+                    self.sensitivities.iter().map(lead).collect(),
+                )) as Box<dyn Frame>
+            }),
+            limiter,
+            layout,
+        }
+    }
+
+    /// A blank one, if its outputs need any.
+    pub fn digest(&self) -> Option<Arc<dyn Digest>> {
+        let airspace = Airspace::new(self.blocks.agents(), self.period, self.safety.as_ref());
+        Some(Arc::new(airspace.filter(|_| self.is_drone())?))
+    }
+
+    /// `digest` is [`Self::digest`], which the agents of one process can share.
+    pub fn output_watch(&self, digest: Option<Arc<dyn Digest>>) -> OutputWatch {
+        let sizes = [
+            self.gain.rows(),
+            self.blocks.inputs(),
+            self.blocks.agents() + self.points(),
+        ]
+        .map(Some);
+        OutputWatch::new(self.swarm, sizes, digest, self.period, self.timeouts.output)
+    }
+
+    fn mission_rules(&self) -> MissionRules<'_> {
+        MissionRules {
+            swarm: self.swarm,
+            first: &self.mission,
+            stable_limit: self.stable_limit,
+            agents: self.blocks.agents(),
+            safety: self.safety.map(|safety| safety.limits),
+            names: &[],
+        }
+    }
+
+    pub fn follower(&self) -> Follower {
+        self.mission_rules().follower()
+    }
+
+    pub fn agent(
+        &self,
+        digest: Option<Arc<dyn Digest>>,
+        start: Start,
+        incarnation: u64,
+        now: f64,
+    ) -> Result<Agent> {
+        let member = self.member();
+        let rule = self.method.algorithm().rule(&member.layout, &member.links);
+        let setup = AgentSetup {
+            rule: rule.ok_or_else(|| {
+                Error::input(format!(
+                    "method `{}` has no agents, and runs only in the simulator",
+                    self.method
+                ))
+            })?,
+            index: self.index,
+            period: self.period,
+            blocks: self.blocks.clone(),
+            timeouts: self.timeouts,
+            initial_input: self.initial_input.clone(),
+            follower: self.follower(),
+            outputs: self.output_watch(digest),
+            member,
+        };
+        Ok(Agent::new(setup, start, incarnation, now))
+    }
+
+    /// Checks a view that was read from a file, so that the agent cannot be led out of bounds.
+    pub fn validate(&self) -> Result<(), BadView> {
+        require_ros_names(
+            std::iter::once(&self.name).chain(self.neighbors.iter().map(|neighbor| &neighbor.name)),
+        )?;
+        let (agents, inputs, outputs) =
+            (self.blocks.agents(), self.blocks.inputs(), self.gain.rows());
+        let is_neighbor = |neighbor: &NeighborView| {
+            neighbor.index < agents && neighbor.index != self.index && neighbor.weight > 0.0
+        };
+        require([
+            (self.index < agents, "index: there is no such block"),
+            (
+                (0..agents).all(|agent| !self.blocks.of(agent).is_empty()),
+                "blocks: every agent needs an input",
+            ),
+            (
+                self.neighbors.iter().all(is_neighbor),
+                "neighbors: each needs another agent's index and a positive weight",
+            ),
+            (
+                self.neighbors
+                    .iter()
+                    .map(|neighbor| neighbor.weight)
+                    .sum::<f64>()
+                    <= 1.0 + 1e-9,
+                "neighbors: the weights exceed 1",
+            ),
+            (
+                self.method.algorithm().holding() != Holding::Nothing,
+                "method: it has no agents, and runs only in the simulator",
+            ),
+        ])?;
+        let own = self.blocks.of(self.index).len();
+        let (variables, timeouts, is_drone) =
+            (self.layout().variables(), &self.timeouts, self.is_drone());
+        let drones_fit = outputs == inputs + 3 * self.points()
+            && (0..agents).all(|agent| self.blocks.of(agent).len() == 3);
+        let bodies = agents + self.points();
+        let follows_a_point = |Sensitivity { body, shares }: &Sensitivity| {
+            (agents..bodies).contains(body)
+                && shares.len() == agents
+                && all_finite(shares.as_flattened())
+        };
+        let cost_fits = match &self.cost {
+            CostView::Terms(terms) => {
+                !is_drone && terms.iter().all(|term| term.fits(variables, outputs))
+            }
+            CostView::Formation(cost) => {
+                is_drone
+                    && drones_fit
+                    && cost.is_sound(bodies)
+                    && cost.has_no_place
+                        == self
+                            .mission_rules()
+                            .plan_rules()
+                            .is_some_and(|rules| rules.drones == 0)
+            }
+            CostView::Custom(_) => !is_drone || drones_fit,
+        };
+        let limit_fits =
+            |limit: &OutputLimit| limit.output < outputs && !self.gain.row(limit.output).is_empty();
+        let flies = |response: Response, latency: f64| {
+            is_drone
+                && self.every == 1
+                && response.is_sound()
+                && response.held_over(self.period).is_some()
+                && (0.0..=1e5).contains(&(latency / self.period))
+        };
+        let safety_fits =
+            |safety: SafetyView| safety.limits.is_sound() && flies(safety.response, safety.latency);
+        require([
+            (
+                [self.period, timeouts.neighbor, timeouts.output]
+                    .into_iter()
+                    .all(is_positive),
+                "period and timeouts must be positive",
+            ),
+            (
+                self.every > 0 && is_positive(self.limit_gain),
+                "every and limit_gain must be positive",
+            ),
+            (
+                self.gain.columns() == if is_drone { inputs } else { variables },
+                "gain: its columns do not match the inputs",
+            ),
+            (
+                cost_fits,
+                "cost: its shapes or weights do not fit the inputs and outputs",
+            ),
+            (
+                self.bounds.is_empty() || self.bounds.len() == own,
+                "bounds: there must be one per own input",
+            ),
+            (
+                self.output_limits.iter().all(limit_fits),
+                "output_limits: no input moves that output",
+            ),
+            (
+                self.safety.is_none_or(safety_fits),
+                "safety: its limits or response are out of range",
+            ),
+            (
+                self.initial_input.len() == inputs && all_finite(&self.initial_input),
+                "initial_input: it must hold all of u",
+            ),
+            (
+                self.vehicle
+                    .is_none_or(|vehicle| flies(vehicle.response, vehicle.latency)),
+                "vehicle: its response or latency is out of range",
+            ),
+            (
+                self.sensitivities.iter().all(follows_a_point),
+                "sensitivities: each needs a point, and finite shares for every drone",
+            ),
+            (
+                self.freedom
+                    .as_ref()
+                    .is_none_or(|freedom| freedom.names.len() == bodies),
+                "freedom: it needs a name for every drone and point",
+            ),
+        ])?;
+        self.mission_rules().admit_first()
+    }
+}

@@ -1,0 +1,131 @@
+//! A drone's changes to its own cost in flight. They are judged and kept on its own node, and told to nobody.
+
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
+use super::{AgentView, CostView};
+use crate::drone::{Budget, End, FormationCost, OverBudget, Point, Pull, Vector};
+use crate::method::{Holding, PrivateCost};
+
+/// What a drone needs for that.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Freedom {
+    /// Of all drones, and then of all points.
+    pub names: Arc<[String]>,
+    pub budget: Budget,
+}
+
+#[derive(Debug, Clone, PartialEq, thiserror::Error)]
+pub enum BadCost {
+    #[error(transparent)]
+    OverBudget(#[from] OverBudget),
+    #[error(
+        "the loop could turn unstable: the step size is above the planned one, which leaves no room for a change"
+    )]
+    StepRaised,
+    #[error("with this method, a term can pull only on the drone and its neighbors")]
+    BeyondNeighbors,
+    #[error("the goal must be finite, and inside the fence")]
+    Goal,
+    #[error("this agent's cost cannot change")]
+    Fixed,
+}
+
+/// A drone's cost as its operator has changed it.
+#[derive(Debug, Clone, PartialEq)]
+pub struct OwnCost {
+    /// Without the goal.
+    pub cost: FormationCost,
+    pub goal: Option<Point>,
+    pub goal_weight: f64,
+}
+
+impl OwnCost {
+    /// `None` unless the agent is a drone that may change its cost.
+    pub fn of(view: &AgentView) -> Option<Self> {
+        match (&view.cost, &view.freedom) {
+            (CostView::Formation(cost), Some(_)) => Some(Self {
+                cost: cost.clone(),
+                goal: None,
+                goal_weight: 1.0,
+            }),
+            _ => None,
+        }
+    }
+
+    /// Replaces the terms that count at `time`, until the scenario next replaces them.
+    pub fn set_terms(&mut self, time: f64, terms: Vec<Pull>) {
+        let stages = &mut self.cost.terms;
+        match stages.iter_mut().rfind(|(from, _)| *from <= time) {
+            Some((_, present)) => *present = terms,
+            None => stages.insert(0, (0.0, terms)),
+        }
+    }
+
+    /// The cost for the agent of `view`, unless it is refused. `time` is on the plant's clock.
+    pub fn admit(
+        &self,
+        view: &AgentView,
+        time: f64,
+        step_size: f64,
+    ) -> Result<Box<dyn PrivateCost>, BadCost> {
+        let (CostView::Formation(planned), Some(Freedom { budget, .. })) =
+            (&view.cost, &view.freedom)
+        else {
+            return Err(BadCost::Fixed);
+        };
+        let mut cost = self.cost.clone();
+        if let Some(goal) = self.goal {
+            let is_inside = view
+                .safety
+                .is_none_or(|safety| safety.limits.fence.contains(goal));
+            if !is_inside || !crate::math::vector::all_within(&goal, 1e8) {
+                return Err(BadCost::Goal);
+            }
+            cost.add_to_all_terms(Pull::plain(
+                End::Body(view.index),
+                None,
+                Vector::from(goal),
+                self.goal_weight,
+            ));
+        }
+        let (drones, carriers) = (view.blocks.agents(), view.carriers());
+        if view.method.algorithm().holding() == Holding::Neighborhood {
+            let is_near = |drone: &usize| {
+                *drone == view.index
+                    || view
+                        .neighbors
+                        .iter()
+                        .any(|neighbor| neighbor.index == *drone)
+            };
+            let reaches = |body: usize| {
+                body.checked_sub(drones)
+                    .map_or(is_near(&body), |point| carriers[point].iter().all(is_near))
+            };
+            if !cost.all_terms().flat_map(Pull::bodies).all(reaches) {
+                return Err(BadCost::BeyondNeighbors);
+            }
+        }
+        let later = planned
+            .terms
+            .iter()
+            .map(|(from, _)| *from)
+            .filter(|&from| from > time);
+        for time in later.chain([time]) {
+            let [planned, wanted] =
+                [planned, &cost].map(|cost| [cost.terms_at(time), &[cost.effort_pull()]].concat());
+            let judge = |budget: &Budget| {
+                budget.admit([view.index, drones], &planned, &wanted, |point| {
+                    carriers[point].clone()
+                })
+            };
+            judge(budget)?;
+            if step_size > view.mission.step_size {
+                judge(&Budget::default()).map_err(|_| BadCost::StepRaised)?;
+            }
+        }
+        Ok(view.drone_cost(cost))
+    }
+}

@@ -1,0 +1,122 @@
+//! What the monitor needs in order to draw a swarm. It holds no cost and no disturbance.
+
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
+use super::{BadView, MissionRules, MissionView, require, require_ros_names};
+use crate::drone::{Fence, NamedPoint, Safety};
+use crate::model::{Blocks, Method, Problem};
+use crate::protocol::Mission;
+use crate::protocol::mission::Follower;
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct MonitorView {
+    pub swarm: u64,
+    pub period: f64,
+    pub names: Vec<String>,
+    pub blocks: Blocks,
+    pub outputs: usize,
+    pub method: Method,
+    /// The pairs of neighbors, each once.
+    pub links: Vec<[usize; 2]>,
+    pub neighbor_timeout: f64,
+    /// The scenario's own.
+    #[serde(with = "super::stored_mission")]
+    pub mission: Arc<Mission>,
+    pub fence: Option<Fence>,
+    /// With these it refuses the missions that the agents refuse.
+    #[serde(default)]
+    pub safety: Option<Safety>,
+    #[serde(default)]
+    pub stable_limit: Option<f64>,
+    #[serde(default)]
+    pub points: Vec<NamedPoint>,
+}
+
+impl MonitorView {
+    pub fn new(problem: &Problem, steering: &MissionView) -> Self {
+        let links = (0..problem.agents.len())
+            .flat_map(|a| problem.graph.neighbors(a).map(move |b| [a, b]))
+            .filter(|[a, b]| a < b);
+        Self {
+            swarm: steering.swarm,
+            period: problem.period,
+            names: steering.names.clone(),
+            blocks: problem.blocks.clone(),
+            outputs: problem.plant.outputs(),
+            method: problem.method,
+            links: links.collect(),
+            neighbor_timeout: problem.timeouts.neighbor,
+            mission: steering.mission.clone(),
+            safety: steering.safety,
+            stable_limit: steering.stable_limit,
+            points: problem
+                .fleet()
+                .map_or_else(Vec::new, |fleet| fleet.points.clone()),
+            fence: steering.safety.map(|safety| safety.fence),
+        }
+    }
+
+    /// 0 unless the agents are drones.
+    pub fn drones(&self) -> usize {
+        self.mission.goal.as_ref().map_or(0, |_| self.names.len())
+    }
+
+    fn mission_rules(&self) -> MissionRules<'_> {
+        // Files of the first release have the fence alone.
+        let fenced = self.fence.map(|fence| Safety {
+            speed: Safety::DEFAULT_SPEED,
+            separation: 0.0,
+            fence,
+            climb: None,
+            descent: None,
+        });
+        MissionRules {
+            swarm: self.swarm,
+            first: &self.mission,
+            stable_limit: self.stable_limit,
+            agents: self.names.len(),
+            safety: self.safety.or(fenced),
+            names: &self.names,
+        }
+    }
+
+    pub fn follower(&self) -> Follower {
+        self.mission_rules().follower()
+    }
+
+    /// Checks a view that was read from a file.
+    pub fn validate(&self) -> Result<(), BadView> {
+        require_ros_names(&self.names)?;
+        let (agents, drones) = (self.names.len(), self.drones());
+        let sizes = [self.blocks.inputs(), self.outputs];
+        let carriers_exist = self
+            .points
+            .iter()
+            .flat_map(|point| &point.carriers)
+            .all(|&carrier| carrier < drones);
+        require([
+            (
+                agents > 0 && self.blocks.agents() == agents,
+                "names and blocks must have one entry per agent",
+            ),
+            (
+                self.links.as_flattened().iter().all(|&end| end < agents),
+                "links: there is no such agent",
+            ),
+            (
+                carriers_exist
+                    && ((drones == 0 && self.points.is_empty())
+                        || sizes == [3 * drones, 3 * (drones + self.points.len())]),
+                "each drone needs three inputs, and each drone and point three outputs",
+            ),
+            (
+                self.period > 0.0 && self.neighbor_timeout > 0.0,
+                "period and neighbor_timeout must be positive",
+            ),
+        ])?;
+        self.mission_rules().admit_first()
+    }
+}

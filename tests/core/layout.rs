@@ -1,0 +1,73 @@
+//! The rules of docs/architecture.md that a search of the source can hold it to.
+
+use std::path::{Path, PathBuf};
+
+fn sources(folder: &Path) -> Vec<PathBuf> {
+    let entries = std::fs::read_dir(folder)
+        .unwrap()
+        .map(|entry| entry.unwrap().path());
+    entries
+        .flat_map(|path| {
+            if path.is_dir() {
+                sources(&path)
+            } else {
+                vec![path]
+            }
+        })
+        .collect()
+}
+
+/// The lines under `src/FOLDER` that hold one of the words, outside tests.
+fn mentions(folder: &str, words: &[&str]) -> Vec<String> {
+    let root = Path::new(env!("CARGO_MANIFEST_DIR")).join("src");
+    let mut found = Vec::new();
+    for path in sources(&root.join(folder)) {
+        let (name, text) = (
+            path.strip_prefix(&root).unwrap().display().to_string(),
+            std::fs::read_to_string(&path).unwrap(),
+        );
+        let code = text
+            .split("#[cfg(test)]\nmod tests {")
+            .next()
+            .unwrap()
+            .lines()
+            .filter(|_| !name.contains("test"));
+        let lines = code.filter(|line| words.iter().any(|word| line.to_lowercase().contains(word)));
+        found.extend(lines.map(|line| format!("{name}: {}", line.trim())));
+    }
+    found
+}
+
+#[test]
+fn the_generic_layers_do_not_mention_drones() {
+    let words = ["drone", "fleet", "vehicle"];
+    assert!(!mentions("drone", &words).is_empty());
+    for folder in ["math", "model", "method", "protocol", "analysis"] {
+        assert_eq!(mentions(folder, &words), [""; 0]);
+    }
+}
+
+#[test]
+fn only_the_registry_names_a_method() {
+    let mut found = mentions(
+        "",
+        &[
+            "::fdgd ",
+            "::fdgd,",
+            "::fdgd)",
+            "::exact",
+            "::local ",
+            "::local,",
+            "::local)",
+            "::centralized",
+        ],
+    );
+    assert!(!found.is_empty());
+    // `fdgd paper` is the paper's experiment, and so chooses its method.
+    found.retain(|line| {
+        !["method/mod.rs", "model/tuning.rs", "cli/paper.rs"]
+            .iter()
+            .any(|file| line.starts_with(file))
+    });
+    assert_eq!(found, [""; 0]);
+}
