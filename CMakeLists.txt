@@ -2,6 +2,7 @@ cmake_minimum_required(VERSION 3.20)
 project(fdgd_swarm)
 
 include(cmake/find_cargo.cmake)
+include(cmake/check_distribution.cmake)
 find_package(ament_cmake REQUIRED)
 find_package(rosidl_default_generators REQUIRED)
 find_package(geometry_msgs REQUIRED)
@@ -45,10 +46,13 @@ endif()
 set(FDGD_TARGET_DIR "${default_target_dir}" CACHE PATH "Cargo's target folder")
 
 # The binary is copied out, since a cargo build with other features replaces the one in a shared target folder.
+# Cargo runs from /, since the `[patch]` that colcon-ros-cargo writes into a workspace would break --locked.
+set(cargo_options --release --locked --manifest-path "${PROJECT_SOURCE_DIR}/Cargo.toml" --features ${features}
+  --target-dir "${FDGD_TARGET_DIR}")
 add_custom_target(fdgd ALL
-  COMMAND "${cargo_with_ros}" build --release --locked --bin fdgd --features ${features} --target-dir "${FDGD_TARGET_DIR}"
+  COMMAND "${cargo_with_ros}" build --bin fdgd ${cargo_options}
   COMMAND "${CMAKE_COMMAND}" -E copy_if_different "${FDGD_TARGET_DIR}/release/fdgd" "${PROJECT_BINARY_DIR}/bin/fdgd"
-  WORKING_DIRECTORY "${PROJECT_SOURCE_DIR}"
+  WORKING_DIRECTORY /
   VERBATIM USES_TERMINAL)
 add_dependencies(fdgd stage_interfaces)
 
@@ -61,6 +65,10 @@ find_package(ament_cmake_python REQUIRED)
 ament_get_python_install_dir(python_dir)
 install(FILES commander/commander.py DESTINATION "${python_dir}/${PROJECT_NAME}")
 install(DIRECTORY launch config DESTINATION share/${PROJECT_NAME} PATTERN __pycache__ EXCLUDE)
+
+if(BUILD_TESTING)
+  include(cmake/tests.cmake)
+endif()
 
 ament_export_dependencies(rosidl_default_runtime)
 ament_package()

@@ -7,6 +7,7 @@
     timing: realtime            # or lockstep: each round waits for the last, and gives the simulator's numbers
     plant: sim                  # or pose, mavlink, external
     namespace: /swarm
+    # world_frame: world        # the TF frame of all positions; default: map
 
     # These replace what the scenario says.
     # agents: 12                # for the drone and paper short forms
@@ -18,7 +19,7 @@
     # input_timeout: 1.0        # seconds without an input after which its agent is not engaged
 
     allow_unstable: false       # true accepts a step size past the stable limit
-    lockstep_timeout: 30        # seconds that lockstep waits for a missing node
+    lockstep_timeout: 30        # seconds to wait for the recorder, a viewer, or a missing node in lockstep
     # steps: 1000               # end after this many rounds, not at Ctrl-C
     # duration: 20              # or after this many seconds of the plant's time
 
@@ -30,7 +31,8 @@
     # enclave: /swarm           # the SROS 2 enclave of all nodes
 
     monitor: true               # markers, poses and curves for rviz and rqt
-    rviz: false
+    # rviz: true
+    # rviz_config: mine.rviz    # opens rviz with your own layout; a missing file is written to fit the swarm
     rqt: false
     # record: flight1           # a new bag for the swarm's topics
 
@@ -38,15 +40,16 @@
 
 mission:
   ros__parameters:
+    hold: false                 # true makes every agent keep its input where it is
     # target: [4, 3, 3]         # the formation's centre in metres: east, north, up
     # formation: line           # circle, line, grid, or scenario for the scenario's own
     # formation_size: 2         # a circle's radius, or the spacing of a line or grid; 0 fits it to the drones
     # formation_rotation: 90    # degrees anticlockwise about the vertical
-    # hold: true                # every agent keeps its input where it is
     # step_size: 0.02           # refused from the stable limit up
 
-plant:
-  ros__parameters:
-    # wind: [3, -2, 0]          # drones: the wind's mean push in m/s²
-    # disturbance: [0.3]        # other plants: q
-    # real_time_factor: 2       # with use_sim_time: simulated seconds per second
+# ROS refuses a section with no parameter, so take the marks off its first two lines too.
+# plant:
+#   ros__parameters:
+#     wind: [3, -2, 0]          # drones: the wind's mean push in m/s²
+#     disturbance: [0.3]        # other plants: q
+#     real_time_factor: 2       # with use_sim_time: simulated seconds per second

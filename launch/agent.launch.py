@@ -2,36 +2,45 @@
 
 from pathlib import Path
 
-from ament_index_python.packages import get_package_prefix
 from launch import Action, LaunchContext, LaunchDescription
-from launch.actions import DeclareLaunchArgument, ExecuteProcess, OpaqueFunction
+from launch.actions import DeclareLaunchArgument, GroupAction, OpaqueFunction
 from launch.conditions import IfCondition
+from launch_ros.actions import Node
 
 
 def generate_launch_description() -> LaunchDescription:
-    return LaunchDescription(
-        [
-            DeclareLaunchArgument("file", description="The agent's file, from fdgd split"),
-            DeclareLaunchArgument("namespace", default_value="/swarm", description="The swarm's namespace"),
-            DeclareLaunchArgument("log_level", default_value="info", description="debug, info, warn, error or fatal"),
-            DeclareLaunchArgument("use_respawn", default_value="false", description="Restart the agent if it dies"),
-            DeclareLaunchArgument("use_sim_time", default_value="false", description="Take time from /clock"),
-            DeclareLaunchArgument("enclave", default_value="", description="The agent's SROS 2 enclave"),
-            OpaqueFunction(function=start_agent),
-        ]
-    )
+    namespace = "The swarm's namespace, within any that a parent has pushed"
+    actions = [
+        DeclareLaunchArgument("file", description="The agent's file, from fdgd split"),
+        DeclareLaunchArgument("namespace", default_value="/swarm", description=namespace),
+        DeclareLaunchArgument("world_frame", default_value="", description="The TF frame of positions. Default: map"),
+        DeclareLaunchArgument("log_level", default_value="info", description="debug, info, warn, error or fatal"),
+        DeclareLaunchArgument("use_respawn", default_value="false", description="Restart the agent if it dies"),
+        DeclareLaunchArgument("use_sim_time", default_value="false", description="Take time from /clock"),
+        DeclareLaunchArgument("enclave", default_value="", description="The agent's SROS 2 enclave"),
+        OpaqueFunction(function=start_agent),
+    ]
+    # The group keeps these arguments out of a parent launch file.
+    return LaunchDescription([GroupAction(actions)])
 
 
 def start_agent(context: LaunchContext) -> list[Action]:
     given = context.launch_configurations
-    fdgd = Path(get_package_prefix("fdgd_swarm"), "lib", "fdgd_swarm", "fdgd")
-    command = [str(fdgd), "agent", given["file"], f"--namespace={given['namespace']}"]
-    ros_args = ["--log-level", given["log_level"], "-p", f"use_sim_time:={given['use_sim_time']}"]
+    ros_args = ["--log-level", given["log_level"]]
     ros_args += ["--enclave", given["enclave"]] if given["enclave"] else []
+    # Only what differs from the default, so that a parent's SetParameter counts.
+    parameters: dict[str, object] = {"world_frame": given["world_frame"]} if given["world_frame"] else {}
+    if IfCondition(given["use_sim_time"]).evaluate(context):
+        parameters["use_sim_time"] = True
     return [
-        ExecuteProcess(
-            cmd=[*command, "--ros-args", *ros_args],
-            name=Path(given["file"]).stem,
+        Node(
+            package="fdgd_swarm",
+            executable="fdgd",
+            exec_name=Path(given["file"]).stem,
+            arguments=["agent", given["file"]],
+            namespace=given["namespace"].strip("/") or given.get("ros_namespace", "/"),
+            parameters=[parameters] if parameters else None,
+            ros_arguments=ros_args,
             output="screen",
             respawn=IfCondition(given["use_respawn"]).evaluate(context),
             respawn_delay=1.0,

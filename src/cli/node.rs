@@ -4,6 +4,7 @@ use std::ffi::OsString;
 use std::path::PathBuf;
 
 use crate::launcher::settings;
+pub use crate::system::ros_args::part_ros_args;
 use crate::views::files::DEFAULT_NAMESPACE;
 
 pub const ROS_ARGS: &str = "ROS 2's own options may follow --ros-args.";
@@ -30,20 +31,6 @@ pub fn needs_ros() -> crate::Error {
         "this fdgd was built without ROS 2. Build the package with `colcon build`, \
          or run this command from a checkout through `scripts/with-ros`, which sets ROS 2 up where there is none",
     )
-}
-
-/// Our own arguments, and those within `--ros-args ... [--]`, which rcl reads for itself.
-pub fn part_ros_args(args: impl IntoIterator<Item = OsString>) -> (Vec<OsString>, Vec<OsString>) {
-    let (mut own, mut for_ros, mut inside) = (Vec::new(), Vec::new(), false);
-    for arg in args {
-        match (inside, arg.to_str()) {
-            (_, Some("--ros-args")) => inside = true,
-            (true, Some("--")) => inside = false,
-            (true, _) => for_ros.push(arg),
-            (false, _) => own.push(arg),
-        }
-    }
-    (own, for_ros)
 }
 
 /// Keeps the command's outputs off the files that its `--ros-args` tell rcl to read.

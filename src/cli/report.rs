@@ -34,6 +34,12 @@ pub fn run(args: &Args) -> Result<()> {
             summary.skipped_messages
         )]);
     }
+    warn(
+        summary
+            .lacks
+            .iter()
+            .map(|lack| format!("the bag lacks {lack}")),
+    );
     if args.json {
         return print_json(&summary);
     }

@@ -4,27 +4,34 @@ use std::path::PathBuf;
 
 use super::options::print;
 use crate::Result;
-use crate::launcher::settings::{PlanSettings, Settings};
+use crate::launcher::settings::{self, PlanSettings, Settings};
 
 #[derive(clap::Args)]
 pub struct Args {
     #[command(flatten)]
     settings: PlanSettings,
-    /// The folder for NAME.json of each agent, plant.json, mission.json and monitor.json
+    /// The folder for NAME.json of each agent, plant.json, mission.json, monitor.json and sros2_policy.xml
     #[arg(long, value_name = "FOLDER")]
     out: PathBuf,
+    /// The namespace that the SROS 2 policy is written for [default: /swarm]
+    #[arg(long, value_name = "NAME", value_parser = settings::namespace)]
+    namespace: Option<String>,
 }
 
 pub fn run(args: &Args) -> Result<()> {
-    let flags = Settings {
+    let mut flags = Settings {
         plan: args.settings.clone(),
         ..Settings::default()
     };
-    let settings = flags.with_params_file()?.plan;
-    let plan = settings.split(settings.load()?, &args.out)?;
+    flags.start.namespace = args.namespace.clone();
+    let settings = flags.with_params_file()?;
+    let plan = settings
+        .plan
+        .split(settings.plan.load()?, settings.namespace(), &args.out)?;
     print(format!(
-        "wrote the files of {} agents, the plant, the mission node and the monitor to {}",
+        "wrote the files of {} agents, the plant, the mission node and the monitor to {}, with {}",
         plan.problem.agents.len(),
-        args.out.display()
+        args.out.display(),
+        crate::launcher::policy::FILE
     ))
 }

@@ -1,6 +1,9 @@
 //! From an operator's settings to a swarm of running processes. The launch file and `fdgd run` share it.
 
-mod params_file;
+mod layouts;
+mod middleware;
+mod parameters;
+pub mod policy;
 pub mod processes;
 pub mod settings;
 #[cfg(feature = "ros")]

@@ -1,21 +1,19 @@
 //! The processes of a swarm. The launch file and `fdgd run` start this same list.
 
+use std::collections::BTreeMap;
 use std::path::Path;
 
 use clap::ValueEnum;
 use serde::Serialize;
 
 use super::settings::{PlantKind, Settings};
-use super::{params_file, viewers};
+use super::{middleware, parameters, viewers};
 use crate::model::Problem;
 use crate::model::faults::rounds_in;
 use crate::protocol::Timing;
 use crate::views::files::{DEFAULT_NAMESPACE, file_of};
+use crate::views::names::{DEFAULT_WORLD_FRAME, Listener};
 use crate::{Error, Result};
-
-/// Fast DDS finds about a hundred processes on one host, and 32 when its discovery range is LOCALHOST.
-const MOST_PROCESSES: usize = 90;
-const MOST_PROCESSES_ON_LOCALHOST: usize = 30;
 
 #[derive(Debug, Clone, Serialize)]
 pub struct Process {
@@ -23,11 +21,14 @@ pub struct Process {
     pub command: Vec<String>,
     /// What follows `--ros-args`.
     pub ros_args: Vec<String>,
+    pub environment: BTreeMap<&'static str, String>,
     pub respawn: bool,
     /// When it ends, so do all the others.
     pub essential: bool,
     /// The swarm does not miss it, even in lockstep.
     pub only_listens: bool,
+    /// What the operator must know if it ends before the swarm does, which is then a failure whatever its status.
+    pub alarm: Option<&'static str>,
 }
 
 impl Process {
@@ -39,6 +40,8 @@ impl Process {
             respawn: false,
             essential: false,
             only_listens: false,
+            environment: BTreeMap::new(),
+            alarm: None,
         }
     }
 }
@@ -50,6 +53,37 @@ impl Settings {
 
     pub fn plant(&self) -> PlantKind {
         self.start.plant.unwrap_or_default()
+    }
+
+    pub fn world_frame(&self) -> &str {
+        self.start
+            .world_frame
+            .as_deref()
+            .unwrap_or(DEFAULT_WORLD_FRAME)
+    }
+
+    pub fn listeners(&self) -> Vec<Listener> {
+        let start = &self.start;
+        let wanted = [
+            (
+                Listener::Rviz,
+                start.rviz.unwrap_or(start.rviz_config.is_some()),
+            ),
+            (Listener::Rqt, start.rqt == Some(true)),
+            (Listener::Record, start.record.is_some()),
+        ];
+        wanted
+            .into_iter()
+            .filter_map(|(listener, is_wanted)| is_wanted.then_some(listener))
+            .collect()
+    }
+
+    /// The listeners that the simulated plant waits for. Without the monitor, a viewer has nothing to listen to.
+    pub fn awaited(&self) -> Vec<Listener> {
+        let mut listeners = self.listeners();
+        listeners
+            .retain(|&listener| listener == Listener::Record || self.start.monitor != Some(false));
+        listeners
     }
 
     pub fn steps(&self, period: f64) -> Option<u64> {
@@ -74,6 +108,7 @@ impl Settings {
             .into_iter()
             .filter_map(|(flag, value)| Some([flag.into(), value?]))
             .flatten()
+            .chain(self.ros.others.iter().cloned())
             .collect()
     }
 
@@ -114,19 +149,29 @@ impl Settings {
 pub fn plan(settings: &Settings, folder: &Path) -> Result<Vec<Process>> {
     let problem = settings.plan.load()?;
     settings.admit(&problem)?;
-    let viewers = viewers::processes(settings, folder)?;
-    let problem = settings.plan.split(problem, folder)?.problem;
+    let viewers = viewers::processes(settings, &problem, folder)?;
+    let problem = settings
+        .plan
+        .split(problem, settings.namespace(), folder)?
+        .problem;
 
     let program = text_of(
         &std::env::current_exe()
             .map_err(|cause| Error::run(format!("cannot find this program: {cause}")))?,
     )?;
     let mut ros_args = settings.ros_args();
-    if let Some(path) = &settings.plan.params_file
-        && let Some(copy) =
-            params_file::for_nodes(path, folder, settings.namespace(), &problem.names())?
-    {
-        ros_args.extend(["--params-file".into(), text_of(&copy)?]);
+    if let Some(frame) = &settings.start.world_frame {
+        ros_args.extend(["-p".into(), format!("world_frame:='{frame}'")]);
+    }
+    let mut others = vec!["mission"];
+    others.extend((settings.start.monitor != Some(false)).then_some("monitor"));
+    others.extend(match settings.plant() {
+        PlantKind::Sim => Some("plant"),
+        PlantKind::External => None,
+        _ => Some("bridge"),
+    });
+    if let Some(file) = parameters::write_for_nodes(settings, &problem.names(), &others, folder)? {
+        ros_args.extend(["--params-file".into(), text_of(&file)?]);
     }
     let respawn = settings.start.use_respawn == Some(true);
     let node = |name: &str, subcommand: &[&str], files: &[String]| -> Result<Process> {
@@ -157,6 +202,10 @@ pub fn plan(settings: &Settings, folder: &Path) -> Result<Vec<Process>> {
             plant
                 .command
                 .extend(steps.map(|steps| format!("--steps={steps}")));
+            let awaited = settings.awaited().into_iter();
+            plant
+                .command
+                .extend(awaited.map(|listener| format!("--wait-for={}", name_of(listener))));
             plant.respawn &= steps.is_none();
             processes.push(Process {
                 essential: !plant.respawn,
@@ -170,10 +219,7 @@ pub fn plan(settings: &Settings, folder: &Path) -> Result<Vec<Process>> {
         }
         PlantKind::External => {}
         bridge => {
-            let kind = bridge
-                .to_possible_value()
-                .map(|kind| kind.get_name().to_owned())
-                .unwrap_or_default();
+            let kind = name_of(bridge);
             let mut bridge = node("bridge", &["bridge", &kind], &plant_file)?;
             bridge
                 .command
@@ -211,31 +257,16 @@ pub fn plan(settings: &Settings, folder: &Path) -> Result<Vec<Process>> {
             ..monitor
         });
     }
-    admit_count(processes.len(), problem.agents.len())?;
-    processes.extend(viewers.into_iter().map(|viewer| Process {
-        only_listens: true,
-        ..viewer
-    }));
+    processes.extend(viewers);
+    middleware::admit(processes.len(), problem.agents.len())?;
     Ok(processes)
 }
 
-fn admit_count(processes: usize, agents: usize) -> Result<()> {
-    let is_set =
-        |variable: &str, value: &str| std::env::var(variable).is_ok_and(|set| set == value);
-    let on_localhost =
-        is_set("ROS_AUTOMATIC_DISCOVERY_RANGE", "LOCALHOST") || is_set("ROS_LOCALHOST_ONLY", "1");
-    let most = if on_localhost {
-        MOST_PROCESSES_ON_LOCALHOST
-    } else {
-        MOST_PROCESSES
-    };
-    if processes <= most {
-        return Ok(());
-    }
-    let enough = agents.div_ceil(most - 3);
-    Err(Error::input(format!(
-        "agents_per_process: DDS will not find {processes} processes on one computer; set it to {enough} or more"
-    )))
+fn name_of(choice: impl ValueEnum) -> String {
+    let value = choice.to_possible_value();
+    value
+        .map(|value| value.get_name().into())
+        .unwrap_or_default()
 }
 
 pub fn text_of(path: &Path) -> Result<String> {

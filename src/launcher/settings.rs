@@ -6,11 +6,13 @@ use std::path::{Path, PathBuf};
 use clap::ValueEnum;
 use clap::builder::BoolishValueParser;
 
+use super::{parameters, policy};
 use crate::model::faults::Change;
 use crate::model::{Method, Problem, StepSize};
 use crate::planner::Plan;
 use crate::protocol::Timing;
 use crate::scenario::{self, Overrides};
+use crate::system::ros_args::{self, RosArgs};
 use crate::views::files::{self, Pace};
 use crate::{Error, Result};
 
@@ -69,7 +71,7 @@ settings!(PlanSettings {
     /// Silence after which the plant reports an agent as not engaged
     #[arg(long, value_name = "SECONDS", value_parser = positive)]
     input_timeout: f64,
-    /// How long lockstep waits for a missing node [default: 30]
+    /// How long the plant waits for a recorder, a viewer, or a missing node in lockstep [default: 30]
     #[arg(long, value_name = "SECONDS", value_parser = positive)]
     lockstep_timeout: f64,
 } switches {
@@ -93,6 +95,9 @@ settings!(StartSettings {
     /// The swarm's ROS namespace [default: /swarm]
     #[arg(long, value_name = "NAME", value_parser = namespace)]
     namespace: String,
+    /// The TF frame of all positions: east, north, up [default: map]
+    #[arg(long, value_name = "FRAME", value_parser = frame)]
+    world_frame: String,
     /// Agent nodes in each process [default: 1]
     #[arg(long, value_name = "N")]
     agents_per_process: NonZeroUsize,
@@ -105,6 +110,9 @@ settings!(StartSettings {
     /// Record the swarm's topics to this new bag with `ros2 bag record`
     #[arg(long, value_name = "PATH")]
     record: PathBuf,
+    /// Open rviz with this layout; if there is no such file, write one that fits the swarm
+    #[arg(long, value_name = "FILE")]
+    rviz_config: PathBuf,
 } switches {
     /// Restart a node that dies
     use_respawn,
@@ -139,6 +147,18 @@ pub struct Settings {
     pub plan: PlanSettings,
     #[command(flatten)]
     pub start: StartSettings,
+    /// From a parent launch file. The swarm's namespace lies within it
+    #[arg(long, hide = true, value_parser = namespace)]
+    pub pushed_namespace: Option<String>,
+    /// For a child process: the words that followed --ros-args in its parent
+    #[arg(long, hide = true, allow_hyphen_values = true)]
+    pub parent_ros_arg: Vec<String>,
+    /// The parameters after --ros-args come from a parent launch file, and may be meant for other nodes
+    #[arg(long, hide = true)]
+    pub shares_parameters: bool,
+    /// What the parameter file and `--ros-args` hold besides settings.
+    #[arg(skip)]
+    pub ros: RosArgs,
 }
 
 impl Settings {
@@ -154,17 +174,26 @@ impl Settings {
         Self {
             plan: self.plan.or(other.plan),
             start: self.start.or(other.start),
+            ..self
         }
     }
 
-    pub fn with_params_file(self) -> Result<Self> {
-        let from_file = self
-            .plan
-            .params_file
-            .as_deref()
-            .map(super::params_file::settings)
-            .transpose()?;
-        Ok(self.or(from_file.unwrap_or_default()))
+    /// Fills the gaps from `--ros-args`, and then from the parameter file.
+    pub fn with_params_file(mut self) -> Result<Self> {
+        if self.parent_ros_arg.is_empty() {
+            self.parent_ros_arg = ros_args::own_words();
+        }
+        self.ros = RosArgs::parse(&self.parent_ros_arg)?;
+        if let Some(file) = &self.plan.params_file {
+            self.ros.parameters.splice(..0, ros_args::read_file(file)?);
+        }
+        let given = parameters::take_settings(&mut self.ros.parameters)?;
+        let mut settings = self.or(given);
+        if let Some(outer) = settings.pushed_namespace.take() {
+            let joined = format!("{}{}", outer.trim_end_matches('/'), settings.namespace());
+            settings.start.namespace = Some(namespace(&joined).map_err(Error::input)?);
+        }
+        Ok(settings)
     }
 }
 
@@ -231,14 +260,16 @@ impl PlanSettings {
         Ok(problem.edit(|draft| draft.timeouts = timeouts)?)
     }
 
-    /// Plans the scenario, and writes the nodes' files.
-    pub fn split(&self, problem: Problem, folder: &Path) -> Result<Plan> {
+    /// Plans the scenario, and writes the nodes' files with their SROS 2 policy.
+    pub fn split(&self, problem: Problem, namespace: &str, folder: &Path) -> Result<Plan> {
         let pace = Pace {
             timing: self.timing(),
             lockstep_timeout: self.lockstep_timeout.unwrap_or(DEFAULT_LOCKSTEP_TIMEOUT),
         };
         let plan = Plan::new(problem, pace.timing)?;
-        files::split(&plan, self.allow_unstable == Some(true), pace, folder)?;
+        let views = plan.views(self.allow_unstable == Some(true))?;
+        let policy = (policy::FILE, policy::text(&views, namespace));
+        files::split(&plan.problem, views, pace, policy, folder)?;
         let warnings = plan.warnings.iter().map(String::as_str);
         for warning in warnings.chain(differences_from_simulation(&plan.problem, pace.timing)) {
             log::warn!("{warning}");
@@ -287,6 +318,17 @@ pub fn positive(text: &str) -> Result<f64, &'static str> {
         .ok()
         .filter(|value: &f64| *value > 0.0 && value.is_finite())
         .ok_or("it must be a positive number")
+}
+
+/// Parses the name of a TF frame.
+fn frame(text: &str) -> Result<String, &'static str> {
+    let name = text.trim().trim_start_matches('/');
+    let is_plain = |letter: char| letter.is_ascii_alphanumeric() || "_-/.".contains(letter);
+    if !name.is_empty() && name.chars().all(is_plain) {
+        Ok(name.into())
+    } else {
+        Err("a frame's name takes letters, digits, `_`, `-`, `.` and `/`")
+    }
 }
 
 /// Parses a ROS namespace, and makes it absolute.

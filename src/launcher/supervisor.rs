@@ -16,6 +16,8 @@ const RESPAWN_DELAY: Duration = Duration::from_secs(1);
 /// Longer than any node allows itself after a signal, so only a viewer or a frozen process is killed.
 const GRACE: Duration = Duration::from_secs(20);
 
+const ALARM_INTERVAL: Duration = Duration::from_secs(5);
+
 struct Running {
     process: Process,
     child: Option<Child>,
@@ -37,13 +39,24 @@ pub fn supervise(processes: Vec<Process>, lockstep: bool) -> Result<()> {
         .collect();
     let outcome = watch(&mut swarm, lockstep);
     let (first, rest) = swarm.split_at_mut(1);
-    let failure = stop(first);
-    stop(rest);
-    outcome.and(failure.map_or(Ok(()), |ending| Err(Error::run(ending))))
+    let failure = stop(first, |_| true);
+    let late_alarm = stop(rest, |process| process.alarm.is_some());
+    outcome.and(
+        failure
+            .or(late_alarm)
+            .map_or(Ok(()), |ending| Err(Error::run(ending))),
+    )
 }
 
 fn watch(swarm: &mut [Running], lockstep: bool) -> Result<()> {
+    let mut alarm: Option<(String, Instant)> = None;
+    let verdict =
+        |alarm: Option<(String, _)>| alarm.map_or(Ok(()), |(text, _)| Err(Error::run(text)));
     while !stop_requested() {
+        if let Some((text, due)) = alarm.as_mut().filter(|(_, due)| *due <= Instant::now()) {
+            log::error!("{text}");
+            *due += ALARM_INTERVAL;
+        }
         for (index, running) in swarm.iter_mut().enumerate() {
             if running
                 .respawn_at
@@ -63,8 +76,15 @@ fn watch(swarm: &mut [Running], lockstep: bool) -> Result<()> {
                 ..
             } = &running.process;
             let ending = format!("{name} ended ({status})");
+            if let Some(consequence) = running.process.alarm {
+                alarm = Some((format!("{consequence}: {ending}"), Instant::now()));
+                if *essential {
+                    return verdict(alarm);
+                }
+                continue;
+            }
             match status.code() {
-                Some(0) if *essential => return Ok(()),
+                Some(0) if *essential => return verdict(alarm),
                 Some(2) if !only_listens => return Err(Error::input(ending)),
                 _ if *essential || (lockstep && !only_listens) => return Err(Error::run(ending)),
                 _ if *respawn => {
@@ -76,13 +96,14 @@ fn watch(swarm: &mut [Running], lockstep: bool) -> Result<()> {
         }
         std::thread::sleep(WATCH_INTERVAL);
     }
-    Ok(())
+    verdict(alarm)
 }
 
 fn spawn(process: &Process, owns_stdout: bool) -> Result<Child> {
     let mut command = Command::new(&process.command[0]);
     command
         .args(&process.command[1..])
+        .envs(&process.environment)
         .stdin(Stdio::null())
         .env("RCUTILS_LOGGING_USE_STDOUT", "0");
     if !process.ros_args.is_empty() {
@@ -112,17 +133,18 @@ impl Running {
     }
 }
 
-/// Tells of a process that failed to end well, such as a bridge whose vehicle did not confirm its safe state.
-fn stop(swarm: &mut [Running]) -> Option<String> {
+/// Tells of a process that `matters` and failed to end well, such as a bridge whose vehicle did not confirm its safe state.
+fn stop(swarm: &mut [Running], matters: fn(&Process) -> bool) -> Option<String> {
     for child in swarm.iter().filter_map(|running| running.child.as_ref()) {
         _ = kill(Pid::from_raw(child.id() as i32), Signal::SIGINT);
     }
     let (began, mut failure) = (Instant::now(), None);
     for running in swarm {
+        let matters = matters(&running.process);
         while running.child.is_some() && began.elapsed() < GRACE {
             match running.reap() {
                 // One that had yet to watch for signals has no code.
-                Some(status) if status.code().is_some_and(|code| code != 0) => {
+                Some(status) if matters && status.code().is_some_and(|code| code != 0) => {
                     failure = Some(format!("{} ended ({status})", running.process.name));
                 }
                 Some(_) => {}
@@ -134,7 +156,7 @@ fn stop(swarm: &mut [Running]) -> Option<String> {
         {
             let name = &running.process.name;
             log::warn!("{name} did not end by itself, and was killed");
-            failure = Some(format!("{name} was killed"));
+            failure = matters.then(|| format!("{name} was killed")).or(failure);
             _ = child.kill().and_then(|()| child.wait());
         }
     }

@@ -1,66 +1,96 @@
-//! The processes that only listen: the swarm behaves the same without them.
+//! The processes that only listen: rviz, rqt and the recorder.
 
 use std::path::Path;
 
+use super::layouts;
 use super::processes::{Process, text_of};
-use super::settings::Settings;
-use crate::system::OutputFile;
-use crate::views::files::DEFAULT_NAMESPACE;
+use super::settings::{PlantKind, Settings};
+use crate::model::Problem;
+use crate::views::Stage;
+use crate::views::names::{self, Listener};
 use crate::{Error, Result};
 
-const RVIZ_LAYOUT: &str = include_str!("../../config/swarm.rviz");
-const RQT_LAYOUT: &str = include_str!("../../config/swarm.perspective");
-
-pub fn processes(settings: &Settings, folder: &Path) -> Result<Vec<Process>> {
-    let (start, namespace, mut processes) = (&settings.start, settings.namespace(), Vec::new());
-    if start.rviz == Some(true) {
-        let program = installed("rviz2", "rviz")?;
-        let layout = layout("swarm.rviz", RVIZ_LAYOUT, namespace, folder)?;
-        processes.push(Process {
-            ros_args: settings.ros_args(),
-            ..Process::new("rviz", [&program, "-d", &layout])
-        });
-    }
-    if start.rqt == Some(true) {
-        let program = installed("rqt", "rqt")?;
-        let layout = layout("swarm.perspective", RQT_LAYOUT, namespace, folder)?;
-        processes.push(Process::new(
-            "rqt",
-            [&program, "--perspective-file", &layout],
-        ));
-    }
-    if let Some(bag) = &start.record {
-        if bag.exists() {
-            return Err(Error::input(format!(
-                "record: {} exists; give a new name for the bag",
-                bag.display()
-            )));
+pub fn processes(settings: &Settings, problem: &Problem, folder: &Path) -> Result<Vec<Process>> {
+    let process = |listener| match listener {
+        Listener::Rviz => {
+            let program = installed("rviz2", "rviz")?;
+            let layout = text_of(&layouts::for_rviz(settings, Stage::of(problem))?)?;
+            // In the swarm's namespace, a remapping rule means to rviz what it means to the nodes.
+            let namespace = ["-r".into(), format!("__ns:={}", settings.namespace())];
+            Ok(Process {
+                ros_args: settings.ros_args().into_iter().chain(namespace).collect(),
+                ..Process::new("rviz", [&program, "-d", &layout])
+            })
         }
-        let topics = format!(
-            "^({}/.*|/diagnostics|/rosout|/parameter_events|/clock|/tf|/tf_static)$",
-            namespace.trim_end_matches('/')
-        );
-        let (ros2, bag) = (installed("ros2", "record")?, text_of(bag)?);
-        let mut recorder = Process::new(
-            "record",
-            [
-                &ros2,
-                "bag",
-                "record",
-                "--storage",
-                "mcap",
-                "--output",
-                &bag,
-                "--regex",
-                &topics,
-            ],
-        );
-        recorder
-            .command
-            .extend((start.use_sim_time == Some(true)).then(|| "--use-sim-time".into()));
-        processes.push(recorder);
+        Listener::Rqt => {
+            let program = installed("rqt", "rqt")?;
+            let layout = text_of(&layouts::for_rqt(settings, folder)?)?;
+            Ok(Process::new(
+                "rqt",
+                [&program, "--perspective-file", &layout],
+            ))
+        }
+        Listener::Record => recorder(settings),
+    };
+    // rqt and the recorder take no `--ros-args`.
+    let enclave = settings.start.enclave.iter();
+    let enclave = enclave.map(|path| ("ROS_SECURITY_ENCLAVE_OVERRIDE", path.clone()));
+    let listeners = settings.listeners().into_iter();
+    listeners
+        .map(|listener| {
+            Ok(Process {
+                only_listens: true,
+                environment: enclave.clone().collect(),
+                ..process(listener)?
+            })
+        })
+        .collect()
+}
+
+fn recorder(settings: &Settings) -> Result<Process> {
+    let bag = settings.start.record.clone().unwrap_or_default();
+    if bag.exists() {
+        return Err(Error::input(format!(
+            "record: {} exists; give a new name for the bag",
+            bag.display()
+        )));
     }
-    Ok(processes)
+    let shared = [
+        names::DIAGNOSTICS,
+        "/rosout",
+        "/parameter_events",
+        "/clock",
+        names::TF,
+        names::TF_STATIC,
+    ];
+    let outside: Vec<_> = shared
+        .into_iter()
+        .chain(settings.ros.remapped_names())
+        .collect();
+    let namespace = settings.namespace().trim_end_matches('/');
+    let topics = format!("^({namespace}/.*|{})$", outside.join("|"));
+    let (ros2, bag) = (installed("ros2", "record")?, text_of(&bag)?);
+    let node = names::recorder_of(namespace);
+    let command = [
+        &ros2,
+        "bag",
+        "record",
+        "--storage",
+        "mcap",
+        "--output",
+        &bag,
+        "--regex",
+        &topics,
+        "--node-name",
+        &node,
+    ];
+    let sim_time = (settings.start.use_sim_time == Some(true)).then_some("--use-sim-time");
+    Ok(Process {
+        // Real vehicles must not come down because a disk is full.
+        essential: settings.plant() == PlantKind::Sim,
+        alarm: Some("THE FLIGHT IS NOT BEING RECORDED"),
+        ..Process::new("record", command.into_iter().chain(sim_time))
+    })
 }
 
 /// `program`, if it is on the path.
@@ -72,14 +102,4 @@ fn installed(program: &str, setting: &str) -> Result<String> {
     Err(Error::input(format!(
         "{setting}: `{program}` is not installed here; it comes with the official ROS 2 packages"
     )))
-}
-
-/// Writes a layout into `folder`, with the swarm's namespace in place of the default one.
-fn layout(name: &str, text: &str, namespace: &str, folder: &Path) -> Result<String> {
-    let (path, prefix) = (folder.join(name), namespace.trim_end_matches('/'));
-    let text = text.replace(&format!("{DEFAULT_NAMESPACE}/"), &format!("{prefix}/"));
-    OutputFile::create(&path)?
-        .filled_with(text.as_bytes())?
-        .commit()?;
-    text_of(&path)
 }

@@ -132,6 +132,7 @@ impl AgentNode {
     }
 
     fn run(mut self) -> Result<()> {
+        self.node.refuse_unknown_parameters()?;
         self.publish();
         let mut last_round = Instant::now();
         while self.node.running() {
@@ -313,7 +314,7 @@ impl AgentNode {
             status.raise(Level::Warn, format!("lost {}", listed(&lost)));
         }
         if health.progress == Progress::Blocked {
-            status.raise(Level::Warn, "blocked");
+            status.raise(Level::Warn, super::node::BLOCKED);
         }
         let duplicated = health
             .duplicated_links

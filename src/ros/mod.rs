@@ -6,8 +6,10 @@
 //! Its namespace is `/swarm`, unless `--ros-args -r __ns:=/other` changes it.
 
 pub(crate) mod agent;
+mod audience;
 pub(crate) mod bridge;
 pub(crate) mod convert;
+mod frames;
 mod identify;
 pub(crate) mod mission;
 pub(crate) mod mission_link;

@@ -2,11 +2,8 @@
 //!
 //! Nothing of a cost may leave the node unasked, so the parameters are private and no log line holds a value.
 
-use r2r::QosProfile;
-use r2r::geometry_msgs::msg::PoseStamped;
-
-use super::convert::point_of;
-use super::node::{Changes, Inbox, Parameter, RosNode};
+use super::frames::{Frames, Goals};
+use super::node::{Changes, Parameter, RosNode};
 use super::topics;
 use crate::protocol::Agent;
 use crate::views::{AgentView, OwnCost};
@@ -14,7 +11,8 @@ use crate::{Error, Result, scenario};
 
 pub struct CostControls {
     own: OwnCost,
-    goals: Inbox<PoseStamped>,
+    goals: Goals,
+    frames: Frames,
     /// How many of the scenario's lists of terms had begun when the parameter last showed them.
     shown: usize,
 }
@@ -26,7 +24,8 @@ impl CostControls {
             return Ok(None);
         };
         let mut controls = Self {
-            goals: node.subscribe(&topics::goal_of(&view.name), QosProfile::default())?,
+            goals: Goals::new(node, &topics::goal_of(&view.name))?,
+            frames: Frames::new(node),
             shown: 0,
             own,
         };
@@ -61,17 +60,22 @@ impl CostControls {
 
     pub fn serve(&mut self, node: &mut RosNode, view: &AgentView, agent: &mut Agent) {
         node.apply_parameters(|changes| self.apply(view, agent, changes));
-        if let Some(goal) = self.goals.by_ref().last() {
-            let wanted = OwnCost {
-                goal: Some(point_of(&goal.pose.position)),
-                ..self.own.clone()
-            };
-            if let Err(cause) = topics::require_world_frame(&goal.header.frame_id)
-                .map_err(refused)
-                .and_then(|()| self.adopt(view, agent, wanted))
-            {
-                node.log.warn(format!("refused the goal: {cause}"));
-            }
+        self.frames.listen();
+        let outcome = match std::iter::from_fn(|| self.goals.next(&self.frames)).last() {
+            Some(Ok(goal)) => self.adopt(
+                view,
+                agent,
+                OwnCost {
+                    goal: Some(goal),
+                    ..self.own.clone()
+                },
+            ),
+            Some(Err(cause)) => Err(refused(cause)),
+            None if self.goals.is_waiting() => self.frames.subscribe(node),
+            None => Ok(()),
+        };
+        if let Err(cause) = outcome {
+            node.log.warn(format!("refused the goal: {cause}"));
         }
         let time = time_of(view, agent);
         let begun = self

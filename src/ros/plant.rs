@@ -3,13 +3,15 @@
 use std::time::{Duration, Instant};
 
 use r2r::QosProfile;
+use r2r::builtin_interfaces::msg::Time;
 use r2r::fdgd_swarm::msg;
 use r2r::rosgraph_msgs::msg::Clock;
 use r2r::std_msgs::msg::Float64MultiArray;
 
+use super::audience::Audience;
 use super::node::{Changes, Level, Outbox, Parameter, RosNode, Status, Ticker, time_of};
 use super::plant_link::PlantLink;
-use super::topics;
+use super::topics::{self, Listener};
 use crate::drone::{Vector, point_of};
 use crate::model::plant::Plant;
 use crate::protocol::{Output, PlantSide, Timing, WrongDisturbance};
@@ -44,6 +46,9 @@ pub struct PlantNode {
     disturbances: Option<Outbox<Float64MultiArray>>,
     clock: Option<Outbox<Clock>>,
     link: PlantLink,
+    audience: Option<Audience>,
+    /// Inputs may have come during a wait for the recorder, and would not end the next wait.
+    has_unread_mail: bool,
     pub node: RosNode,
 }
 
@@ -90,6 +95,8 @@ impl PlantNode {
             .into_iter()
             .try_for_each(|parameter| node.declare(parameter))?;
 
+        node.refuse_unknown_parameters()?;
+
         let (mut speed, mut disturbance) = (1.0, disturbance);
         let link = PlantLink::new(&mut node, &view, pace.timing)?;
         let mut plant = view.plant(custom, pace.timing, node.incarnation());
@@ -106,6 +113,8 @@ impl PlantNode {
                 .then(|| node.publisher("/clock", QosProfile::default()))
                 .transpose()?,
             output: Output::default(),
+            audience: None,
+            has_unread_mail: false,
             view,
             plant,
             pace,
@@ -116,6 +125,14 @@ impl PlantNode {
         })
     }
 
+    /// Makes [`run`](Self::run) start once these listen, and in lockstep keep the recorder's pace.
+    pub fn wait_for(&mut self, listeners: &[Listener]) -> Result<()> {
+        if !listeners.is_empty() {
+            self.audience = Some(Audience::new(&mut self.node, listeners)?);
+        }
+        Ok(())
+    }
+
     /// Runs until it is stopped, or for `steps` rounds. `observe` sees every round, and also the plant after the last.
     pub fn run(
         &mut self,
@@ -123,8 +140,11 @@ impl PlantNode {
         mut observe: impl FnMut(Round) -> Result<()>,
     ) -> Result<()> {
         self.announce_disturbance();
-        if steps.is_some() && self.pace.timing == Timing::RealTime {
+        if (steps.is_some() && self.pace.timing == Timing::RealTime) || self.audience.is_some() {
             self.wait_for_agents();
+            self.wait_for_audience()?;
+            self.ticker
+                .restart(self.view.period / self.speed, self.node.now());
         }
         let mut last_round = Instant::now();
         while self.node.running() {
@@ -133,6 +153,14 @@ impl PlantNode {
                 let is_past_the_end = steps == Some(self.output.header.round);
                 if !is_past_the_end {
                     self.publish();
+                }
+                if is_past_the_end && self.audience.is_some() {
+                    // A short run may not have reported yet.
+                    self.report(Duration::ZERO);
+                }
+                if is_past_the_end || self.pace.timing == Timing::Lockstep {
+                    self.wait_for_recorder()?;
+                    last_round = Instant::now();
                 }
                 self.follow_gusts();
                 observe(self.last_round())?;
@@ -180,15 +208,76 @@ impl PlantNode {
             && began.elapsed() < START_PATIENCE
             && !self.link.sees_all_agents(&self.node)
         {
-            self.node.spin_until(self.node.now() + 0.05);
+            self.idle();
         }
-        self.ticker
-            .restart(self.view.period / self.speed, self.node.now());
+    }
+
+    /// One short wait before the first round.
+    fn idle(&mut self) {
+        self.node.spin_until(self.node.now() + 0.05);
+        self.take_parameters();
+    }
+
+    fn wait_for_audience(&mut self) -> Result<()> {
+        let (began, patience) = (Instant::now(), self.pace.lockstep_timeout);
+        while self.node.running()
+            && let Some(audience) = &mut self.audience
+            && let Some(listener) = audience.missing(&mut self.node)?
+        {
+            let name = match listener {
+                Listener::Rviz => "rviz",
+                Listener::Rqt => "rqt",
+                Listener::Record => "the recorder",
+            };
+            if began.elapsed().as_secs_f64() > patience {
+                if listener == Listener::Record {
+                    return Err(self.recorder_timeout());
+                }
+                log::warn!("{name} does not listen after {patience} s; starting without it");
+                audience.give_up();
+            }
+            if let Some(clock) = &self.clock {
+                // A recorder on simulated time subscribes to nothing while the clock stands at zero.
+                clock.send(&Clock {
+                    clock: Time { sec: 0, nanosec: 1 },
+                });
+            }
+            if self.node.report_due() {
+                self.node
+                    .report(Status::new(Level::Ok, format!("waiting for {name}")));
+            }
+            self.idle();
+        }
+        Ok(())
+    }
+
+    fn wait_for_recorder(&mut self) -> Result<()> {
+        let Some(audience) = &mut self.audience else {
+            return Ok(());
+        };
+        audience.note_round();
+        let began = Instant::now();
+        while self.node.running() && !audience.has_caught_up() {
+            if began.elapsed().as_secs_f64() > self.pace.lockstep_timeout {
+                return Err(self.recorder_timeout());
+            }
+            self.node.spin_until(f64::INFINITY);
+            self.has_unread_mail = true;
+        }
+        Ok(())
+    }
+
+    fn recorder_timeout(&self) -> Error {
+        Error::run(format!(
+            "THE FLIGHT IS NOT BEING RECORDED: the recorder has not answered for {} s",
+            self.pace.lockstep_timeout
+        ))
     }
 
     fn wait_and_tick(&mut self) -> Result<bool> {
         match self.pace.timing {
             Timing::RealTime => self.node.sleep_until(self.ticker.deadline()),
+            Timing::Lockstep if std::mem::take(&mut self.has_unread_mail) => {}
             Timing::Lockstep => self.node.spin_until(f64::INFINITY),
         }
         self.take_parameters();

@@ -21,6 +21,7 @@ struct AgentLink {
 
 pub struct PlantLink {
     timing: Timing,
+    period: f64,
     outputs: Outbox<msg::Output>,
     agents: Vec<AgentLink>,
     local: Output,
@@ -50,6 +51,7 @@ impl PlantLink {
         let outputs = node.publisher(topics::OUTPUT, topics::publishing(timing))?;
         Ok(Self {
             timing,
+            period: view.period,
             outputs,
             agents,
             local: Output::default(),
@@ -127,6 +129,7 @@ impl PlantLink {
         if !duplicated.is_empty() {
             status.raise(Level::Warn, super::duplicate_publishers(&duplicated));
         }
+        status.add(topics::PERIOD, self.period);
         self.points.describe(status);
         self.drops.describe(board.dropped(), status);
     }

@@ -2,7 +2,7 @@
 
 use r2r::geometry_msgs::msg::PoseStamped;
 
-use super::convert::point_of;
+use super::frames::Frames;
 use super::node::{Inbox, Level, Logger, RosNode, Status};
 use super::{listed, topics};
 use crate::Result;
@@ -26,6 +26,7 @@ struct Feed {
 
 pub struct PointFeeds {
     feeds: Vec<Feed>,
+    frames: Frames,
     drones: usize,
     period: f64,
     timeout: f64,
@@ -38,6 +39,10 @@ pub struct PointFeeds {
 
 impl PointFeeds {
     pub fn new(node: &mut RosNode, view: &PlantView) -> Result<Self> {
+        let mut frames = Frames::new(node);
+        if !view.points().is_empty() {
+            frames.subscribe(node)?;
+        }
         let feed = |point: &NamedPoint| {
             let topic = point
                 .topic
@@ -53,6 +58,7 @@ impl PointFeeds {
         };
         Ok(Self {
             feeds: view.points().iter().map(feed).collect::<Result<_>>()?,
+            frames,
             drones: view.names.len(),
             period: view.period,
             timeout: view.timeouts.input,
@@ -65,26 +71,24 @@ impl PointFeeds {
 
     pub fn receive(&mut self, now: f64, log: &Logger) {
         self.now = now;
+        self.frames.listen();
         for feed in &mut self.feeds {
             let Some(pose) = feed.poses.by_ref().last() else {
                 continue;
             };
-            let position = point_of(&pose.pose.position);
-            let complaint = match topics::require_world_frame(&pose.header.frame_id) {
-                Err(cause) => Some(cause.to_string()),
-                Ok(()) => (!all_within(&position, FARTHEST))
-                    .then(|| "it is not finite, or absurdly far".into()),
+            let complaint = match self.frames.position_of(&pose) {
+                Ok(position) if all_within(&position, FARTHEST) => {
+                    (feed.seen, feed.has_complained) = (Some((position, now)), false);
+                    continue;
+                }
+                Ok(_) => "it is not finite, or absurdly far".into(),
+                Err(cause) => cause.to_string(),
             };
-            match (
-                &complaint,
-                std::mem::replace(&mut feed.has_complained, complaint.is_some()),
-            ) {
-                (None, _) => feed.seen = Some((position, now)),
-                (Some(complaint), false) => log.warn(format!(
+            if !std::mem::replace(&mut feed.has_complained, true) {
+                log.warn(format!(
                     "dropped a pose of {}: {complaint}",
                     feed.point.name
-                )),
-                (Some(_), true) => {}
+                ));
             }
         }
     }

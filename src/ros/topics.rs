@@ -1,54 +1,9 @@
-//! The swarm's topics, relative to its namespace, and their quality of service.
+//! The swarm's topics: their names, and their quality of service.
 
 use r2r::QosProfile;
 
 use crate::protocol::Timing;
-
-pub const OUTPUT: &str = "output";
-pub const MISSION: &str = "mission";
-pub const MISSION_PLAN: &str = "mission_plan";
-pub const RECEIPTS: &str = "receipts";
-pub const DISTURBANCE: &str = "disturbance";
-pub const GOAL: &str = "goal_pose";
-pub const MARKERS: &str = "markers";
-pub const DIAGNOSTICS: &str = "/diagnostics";
-/// The frame of all positions.
-pub const FRAME: &str = "map";
-
-#[derive(Debug, thiserror::Error)]
-#[error("it is in the frame `{0}`, not `{FRAME}`; change rviz's fixed frame")]
-pub struct WrongFrame(String);
-
-pub fn require_world_frame(frame: &str) -> Result<(), WrongFrame> {
-    match frame.trim_start_matches('/') {
-        "" | FRAME => Ok(()),
-        other => Err(WrongFrame(other.into())),
-    }
-}
-
-pub fn input_of(agent: &str) -> String {
-    format!("{agent}/input")
-}
-
-pub fn state_of(agent: &str) -> String {
-    format!("{agent}/state")
-}
-
-pub fn pose_of(agent: &str) -> String {
-    format!("{agent}/pose")
-}
-
-pub fn goal_of(drone: &str) -> String {
-    format!("{drone}/goal")
-}
-
-pub fn pose_of_point(point: &str) -> String {
-    format!("points/{point}")
-}
-
-pub fn output_of(agent: &str) -> String {
-    format!("{agent}/{OUTPUT}")
-}
+pub use crate::views::names::*;
 
 /// A sender is at most one round ahead. The rest is room for strays, such as another swarm's.
 const DEPTH: usize = 4;

@@ -13,7 +13,6 @@ use std::path::Path;
 
 use serde::Deserialize;
 
-pub use self::build::RESERVED_NAMES;
 use self::flaw::{At, Checked, Flaw, refuse};
 use crate::drone::{End, Point, Pull};
 use crate::model::{Method, Problem, StepSize};

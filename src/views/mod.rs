@@ -8,7 +8,9 @@ pub mod files;
 mod freedom;
 mod mission;
 mod monitor;
+pub mod names;
 mod plant;
+mod stage;
 mod stored_mission;
 #[cfg(test)]
 mod tests;
@@ -19,6 +21,7 @@ pub use freedom::{Freedom, OwnCost};
 pub use mission::{MissionControl, MissionView};
 pub use monitor::MonitorView;
 pub use plant::{FleetView, PlantView};
+pub use stage::Stage;
 pub use stored_mission::StoredMission;
 
 use std::sync::Arc;

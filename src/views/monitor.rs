@@ -4,8 +4,8 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use super::{BadView, MissionRules, MissionView, require, require_ros_names};
-use crate::drone::{Fence, NamedPoint, Safety};
+use super::{BadView, MissionRules, MissionView, Stage, require, require_ros_names};
+use crate::drone::{Fence, FlightPlan, NamedPoint, Safety, Vector};
 use crate::model::{Blocks, Method, Problem};
 use crate::protocol::Mission;
 use crate::protocol::mission::Follower;
@@ -33,6 +33,8 @@ pub struct MonitorView {
     pub stable_limit: Option<f64>,
     #[serde(default)]
     pub points: Vec<NamedPoint>,
+    #[serde(default)]
+    stage: Option<Stage>,
 }
 
 impl MonitorView {
@@ -55,6 +57,7 @@ impl MonitorView {
             points: problem
                 .fleet()
                 .map_or_else(Vec::new, |fleet| fleet.points.clone()),
+            stage: Some(Stage::of(problem)),
             fence: steering.safety.map(|safety| safety.fence),
         }
     }
@@ -62,6 +65,18 @@ impl MonitorView {
     /// 0 unless the agents are drones.
     pub fn drones(&self) -> usize {
         self.mission.goal.as_ref().map_or(0, |_| self.names.len())
+    }
+
+    /// A file of the first release tells only the first places.
+    pub fn stage(&self) -> Stage {
+        self.stage
+            .unwrap_or_else(|| match FlightPlan::of(&self.mission) {
+                Some(plan) => {
+                    let places = plan.places.all();
+                    Stage::around(places.iter().map(|&at| Vector::from(at)).collect(), &places)
+                }
+                None => Stage::of_circle(self.names.len()),
+            })
     }
 
     fn mission_rules(&self) -> MissionRules<'_> {
@@ -115,6 +130,10 @@ impl MonitorView {
             (
                 self.period > 0.0 && self.neighbor_timeout > 0.0,
                 "period and neighbor_timeout must be positive",
+            ),
+            (
+                self.stage.is_none_or(|stage| stage.is_sound()),
+                "stage: its sizes must be positive",
             ),
         ])?;
         self.mission_rules().admit_first()

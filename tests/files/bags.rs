@@ -74,3 +74,24 @@ fn what_is_not_a_sound_bag_is_refused() {
     desk.write("damaged.mcap", &bag);
     desk.refuses("fdgd report damaged.mcap", &["damaged.mcap", "is damaged"]);
 }
+
+/// Under a limit on the address space, an allocation of gigabytes would abort the program.
+#[test]
+fn a_damaged_length_anywhere_at_the_start_needs_little_memory() {
+    let (desk, bag) = desk_with_bag();
+    let is_length = |at: &usize| bag[*at] != 0 && bag[at + 2..at + 4] == [0, 0];
+    let places: Vec<_> = (8..bag.len() - 4).filter(is_length).take(150).collect();
+    assert_eq!(places.len(), 150);
+    for at in places {
+        let mut damaged = bag.clone();
+        damaged[at + 2..at + 4].fill(0xff);
+        desk.write("damaged.mcap", &damaged);
+        let line = "ulimit -v 1000000; fdgd report damaged.mcap";
+        let output = desk.command(line).output().unwrap();
+        let message = String::from_utf8_lossy(&output.stderr);
+        assert!(
+            matches!(output.status.code(), Some(0 | 2)),
+            "at {at}: {message}"
+        );
+    }
+}

@@ -37,7 +37,7 @@ rclpy.spin(node)
 
 def test_no_file_holds_what_another_node_must_keep_private(domain, tmp_path):
     domain.run("fdgd", "split", TANKS, "--out", tmp_path / "split")
-    files = {file.stem: file.read_text().replace("]", ",") for file in (tmp_path / "split").iterdir()}
+    files = {file.stem: file.read_text().replace("]", ",") for file in (tmp_path / "split").glob("*.json")}
     assert set(files) == set(SECRETS)
     for owner, secrets in SECRETS.items():
         for secret in secrets:

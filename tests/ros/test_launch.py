@@ -4,10 +4,11 @@ import os
 import re
 import shutil
 import signal
+from pathlib import Path
 
 import pytest
 from flight import Flight, circle
-from ros_harness import ROOT
+from ros_harness import ROOT, wait_for
 
 needs_launch = pytest.mark.skipif(
     not shutil.which("ros2"), reason="`ros2 launch` IS NOT INSTALLED: the launch files did not run"
@@ -21,6 +22,7 @@ def test_the_demo_shows_the_error_fall_and_ends_by_itself(domain):
     errors = [float(line.split()[-2]) for line in lines if "mission]: formation error" in line]
     assert errors[-1] < errors[0] / 2
     assert not demo.family()
+    assert "drone1" in Path(demo.stdout.split("file://")[1].strip()).read_text()
 
 
 @needs_launch
@@ -43,6 +45,55 @@ def test_arguments_respawn_and_ctrl_c(domain, peer, quick):
     assert "formation error" not in launch.stdout
     assert not launch.family()
     assert not list(domain.folder.glob("fdgd-*"))
+
+
+@needs_launch
+def test_two_included_swarms_fly_beside_another_node(domain, peer):
+    launch = domain.start("ros2", "launch", ROOT / "examples" / "include" / "lab.launch.py", "namespace:=office")
+    red = Flight(peer, "/red/swarm")
+    assert (peer.get("/blue/swarm/mission", "target"), peer.get("/blue/swarm/drone1", "world_frame")) == (
+        [-8, 0, 2],
+        "world",
+    )
+    peer.wait_for(lambda: launch.stdout.count("process has finished cleanly") == 5, "the blue swarm's five to end")
+    red.reach(circle(3, (8, 2, 3)), within=0.05)
+    peer.wait_for(lambda: ("dispatcher", "/office") in peer.node.get_node_names_and_namespaces(), "the lab's node")
+    assert launch.interrupt() == 0
+    assert not launch.family()
+
+
+PARENT = """
+launch:
+  - group:
+      - push_ros_namespace: {{namespace: robot}}
+      - set_parameter: {{name: robot_model, value: x500}}
+      - set_parameter: {{name: use_sim_time, value: 'true'}}
+      - include: {{file: $(find-pkg-share fdgd_swarm)/launch/{file}, arg: [{{name: {name}, value: '{value}'}}]}}
+      - arg: {{name: log_level, default: mine}}
+      - arg: {{name: namespace, default: mine}}
+      - log: {{message: the parent has $(var log_level) and $(var namespace)}}
+"""
+
+
+@needs_launch
+@pytest.mark.parametrize("file", ["swarm.launch.py", "agent.launch.py"])
+def test_an_include_takes_its_parent_s_scope_and_leaks_no_argument(domain, peer, tmp_path, file):
+    domain.run("fdgd", "split", "drones", "--agents=2", "--out", tmp_path)
+    name, value = ("agents", 2) if file.startswith("swarm") else ("file", tmp_path / "drone1.json")
+    (tmp_path / "parent.launch.yaml").write_text(PARENT.format(file=file, name=name, value=value))
+    launch = domain.start("ros2", "launch", tmp_path / "parent.launch.yaml")
+    launch.wait_for_log("the parent has mine and mine")
+    assert peer.get("/robot/swarm/drone1", "use_sim_time") is True
+    assert launch.interrupt() == 0
+
+
+@needs_launch
+def test_a_failed_recorder_fails_a_simulation_and_is_an_alarm_otherwise(domain):
+    unwritable = ["agents:=2", "record:=/dev/null/bag"]
+    assert "NOT BEING RECORDED" in domain.run(*LAUNCH, *unwritable, status=1).stdout
+    launch = domain.start(*LAUNCH, *unwritable, "plant:=external")
+    wait_for(lambda: launch.stdout.count("NOT BEING RECORDED") >= 2, "the alarm to be repeated")
+    assert launch.running
 
 
 @needs_launch

@@ -81,7 +81,11 @@ def test_drones_are_drawn_where_they_are(domain, peer, flight, quick):
     assert points_of(layers["target"]).tolist() == [[4, 3, 3]]
     assert [name.text for name in layers["names"]] == ["drone0", "drone1", "drone2"]
     np.testing.assert_allclose([xyz(name.pose.position)[:2] for name in layers["names"]], PLACES[:, :2], atol=0.01)
-    np.testing.assert_allclose(np.diff(points_of(layers["wind"]), axis=0), [[0, 2, 0]], atol=1e-6)
+    east, north, up = np.diff(points_of(layers["wind"]), axis=0)[0]
+    assert north > 1 and np.allclose([east, up], 0, atol=1e-6)
+    np.testing.assert_allclose(points_of(layers["rotors"]).reshape(3, -1, 3).mean(axis=1), PLACES, atol=0.01)
+    plumb_lines = points_of(layers["heights"]).reshape(3, 6, 3)[:, :2]
+    np.testing.assert_allclose(plumb_lines, np.stack([PLACES, PLACES * [1, 1, 0]], axis=1), atol=0.01)
     fence = points_of(layers["geofence"])
     assert (len(fence), len(np.unique(fence, axis=0)), fence[:, 2].min()) == (24, 8, 0.3)
 
@@ -95,7 +99,9 @@ def test_drones_are_drawn_where_they_are(domain, peer, flight, quick):
     stamps = [(each.transforms[0].header.stamp.sec, each.transforms[0].header.stamp.nanosec) for each in transforms]
     assert all(before < after < (10_000, 0) for before, after in itertools.pairwise(stamps)), "in simulated time"
 
-    assert peer.set("/swarm/mission", target=[4, 3, 5]).successful
+    assert peer.set("/swarm/mission", target=[4, 3, 5], speed=0.1).successful
+    peer.wait_for(lambda: "course" in layers_of(pictures[-1]), "the course")
+    np.testing.assert_allclose(points_of(layers_of(pictures[-1])["course"])[-1], [4, 3, 5], atol=1e-6)
     peer.wait_for(lambda: points_of(layers_of(pictures[-1])["agents"])[0, 2] > 4.5, "a climb")
     layers = layers_of(pictures[-1])
     assert points_of(layers["target"]).tolist() == [[4, 3, 5]]
@@ -103,6 +109,38 @@ def test_drones_are_drawn_where_they_are(domain, peer, flight, quick):
 
     nodes["drone2"].kill()
     peer.wait_for(lambda: link_colors(pictures[-1]) == ["green", "red", "red"], "the links of drone2 to turn red")
+
+
+def test_orders_loads_zones_and_trouble_are_drawn(domain, peer, flight, quick):
+    """The two drones must change places in a corridor that is too narrow for it."""
+    scenario = yaml.safe_load((ROOT / "tests" / "cases" / "flight" / "cannot_pass.yaml").read_text())
+    scenario["drones"]["points"] = {"parcel": {"carried_by": "all", "below": 0.5}}
+    (domain.folder / "corridor.yaml").write_text(yaml.safe_dump(scenario))
+    pictures = peer.listen(MarkerArray, "/swarm/markers")
+    domain.swarm(domain.folder / "corridor.yaml", "--monitor", "--agents-per-process=2", quick)
+
+    def layer(name):
+        return layers_of(pictures[-1]).get(name, []) if pictures else []
+
+    def wait_for_notice(text):
+        peer.wait_for(lambda: any(text in " ".join(notice.text.split()) for notice in layer("status")), text)
+
+    wait_for_notice("BLOCKED: drone")
+    parcel, ropes, name = layer("points")
+    assert (name.text, len(ropes.points)) == ("parcel", 4)
+    np.testing.assert_allclose(xyz(parcel.points[0]), flight.output().values[6:], atol=0.3)
+
+    assert peer.set("/swarm/mission", keep_out="[{centre: [0, 5], radius: 2}]", hold=True).successful
+    wait_for_notice("ON HOLD")
+    assert [(zone.type, zone.pose.position.y, zone.scale.x) for zone in layer("zones")] == [(Marker.CYLINDER, 5, 4)]
+    assert peer.set("/swarm/mission", keep_out="none").successful
+    peer.wait_for(lambda: ("zones", Marker.DELETE) in [(m.ns, m.action) for m in pictures[-1].markers], "no zone")
+
+    goals, goal = peer.publisher(PoseStamped, "/swarm/goal_pose"), PoseStamped()
+    goal.pose.position.y = 9.0
+    peer.node.create_timer(1, lambda: goals.publish(goal))
+    wait_for_notice("outside the fence")
+    np.testing.assert_allclose(points_of(layer("refused")).mean(axis=0), [0, 9, 0], atol=1e-9)
 
 
 def test_the_curves_are_those_of_the_simulator(domain, peer):
@@ -133,7 +171,8 @@ def test_agents_that_are_not_drones_have_curves_and_links(domain, peer):
     peer.wait_for(lambda: distances[-1].data < 1e-6, "the new optimum")
     peer.wait_for(lambda: pictures and link_colors(pictures[-1]) == ["green"] * 4, "healthy links")
     layers = layers_of(pictures[-1])
-    assert set(layers) == {"agents", "links", "names"}
+    assert set(layers) == {"agents", "links", "names", "values"}
+    assert [value.text[:4] for value in layers["values"]] == ["y = "] + 4 * ["u = "]
     assert [name.text for name in layers["names"]] == ["north", "east", "south", "west"]
 
 
@@ -209,7 +248,7 @@ def test_the_layouts_ask_for_what_the_swarm_offers(domain, peer, tmp_path):
     assert_offered(markers["Value"], "visualization_msgs/msg/MarkerArray", asked_by(markers))
     picture = peer.listen(MarkerArray, markers["Value"], asked_by(markers))
     drawn = peer.wait_for(lambda: picture, "markers")[0].markers
-    assert {marker.ns for marker in drawn} == set(parts["MarkerArray"]["Namespaces"])
+    assert {marker.ns for marker in drawn} | {"zones", "values"} == set(parts["MarkerArray"]["Namespaces"])
     assert {marker.header.frame_id for marker in drawn} == {rviz["Global Options"]["Fixed Frame"]}
     assert_offered("/tf", "tf2_msgs/msg/TFMessage", EVERY)
     goals, pose = peer.publisher(PoseStamped, goal["Value"], asked_by(goal)), PoseStamped()

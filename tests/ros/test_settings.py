@@ -6,6 +6,8 @@ import re
 
 import pytest
 from ros_harness import ROOT
+from test_monitor import link_colors
+from visualization_msgs.msg import MarkerArray
 
 SHIPPED = ROOT / "config" / "swarm.yaml"
 
@@ -76,6 +78,45 @@ def test_a_bad_parameter_file_is_named(domain, tmp_path, text, complaint):
     assert "p.yaml" in log and complaint in log
 
 
+ROBOT = """
+/**:
+  ros__parameters: {agents: 2, robot_model: x500, camera: {rate: 30}, wind: [1, 0.5, 0]}
+lab:
+  a:
+    mission: {ros__parameters: {target: [1, 2, 3], keep_out: [{centre: [20, 0], radius: 1}], hold: yes}}
+  camera: {ros__parameters: {exposure: 3}}
+/**/drone1: {ros__parameters: {effort: 1e-2}}
+"""
+
+
+def test_a_robot_s_file_and_a_parent_s_scope_reach_the_right_nodes(domain, peer, tmp_path):
+    (tmp_path / "robot.yaml").write_text(ROBOT)
+    scope = ["--pushed-namespace=/lab", "--shares-parameters", "--ros-args", "-p", "speed:=0.5", "-p", "colour:=red"]
+    renaming = ["-r", "drone0:__node:=leader", "-r", "markers:=/picture", "--"]
+    nodes = domain.swarm("--params-file", tmp_path / "robot.yaml", "--namespace=a", "--monitor", *scope, *renaming)
+    assert "left to others: robot_model, camera.rate, colour" in domain.processes[0].log
+    assert [peer.get("/lab/a/mission", name) for name in ("target", "hold", "speed")] == [[1, 2, 3], True, 0.5]
+    assert "20" in peer.get("/lab/a/mission", "keep_out")
+    assert peer.get("/lab/a/plant", "wind") == [1, 0.5, 0]
+    assert (peer.get("/lab/a/leader", "effort"), peer.get("/lab/a/drone1", "effort")) == (0, 0.01)
+    pictures = peer.listen(MarkerArray, "/picture")
+    peer.wait_for(lambda: pictures and link_colors(pictures[-1]) == ["green"], "the link of the renamed drone")
+    nodes["drone0"].kill()
+    nodes["mission"].wait_for_log("silent: /lab/a/drone0")
+
+
+def test_a_setting_may_come_as_a_ros_parameter(domain):
+    settings = ["-p", "scenario:=quadruple_tank", "-p", "steps:=3", "-p", "timing:=lockstep", "-p", "monitor:=false"]
+    run = domain.run("fdgd", "run", "--json", "--ros-args", *settings)
+    assert (json.loads(run.stdout)["steps"], json.loads(run.stdout)["method"]) == (3, "exact")
+
+
+def test_rcl_takes_the_shipped_parameter_file(domain, tmp_path):
+    domain.run("fdgd", "split", "drones", "--agents=2", "--out", tmp_path)
+    mission = domain.start("fdgd", "mission", tmp_path / "mission.json", "--ros-args", "--params-file", SHIPPED)
+    mission.wait_for_log("steering")
+
+
 def test_a_section_for_no_node_of_the_swarm_is_a_warning(domain, tmp_path):
     file = tmp_path / "p.yaml"
     file.write_text("".join(f"{node}: {{ros__parameters: {{hold: true}}}}\n" for node in ["mission", "fdgd_swarm"]))
@@ -98,6 +139,11 @@ def test_a_section_for_no_node_of_the_swarm_is_a_warning(domain, tmp_path):
         ("--record=/", "exists"),
         ("--agents=2 --csv=/nowhere/run.csv", "/nowhere/run.csv"),
         ("--agents=2 --ros-args --bogus -r", "--ros-args"),
+        ("--agents=2 --ros-args -p bogus:=1", "-p bogus: neither the launcher nor a node"),
+        ("--agents=2 --ros-args -p senario:=swap", "the nearest is `scenario`"),
+        ("--agents=2 --ros-args -p mission:wind:=[1,0,0]", "/swarm/mission: there is no parameter `wind`"),
+        ("--agents=2 --ros-args -p disturbance:=[1]", "/swarm/plant: there is no parameter `disturbance`"),
+        ("--world-frame=a:b", "a frame's name"),
         ("--agents=2 --ros-args -p wind:=calm", "`wind` takes a list of 3"),
     ],
 )
@@ -113,7 +159,7 @@ def test_a_node_refuses_a_file_that_is_not_its_own(domain, tmp_path):
     for text, complaint in [
         ((tmp_path / "plant.json").read_text(), "is a file for `fdgd plant`"),
         ((ROOT / "config" / "scenarios" / "drones.yaml").read_text(), "`fdgd split"),
-        (good[: len(good) // 2], "EOF"),
+        (good[: good.index("neighbors")], "EOF"),
         (good.replace('"format":1', '"format":2'), "split the scenario again"),
         (good.replace('"index":0', '"index":7'), "no such block"),
         (good.replace('"drone1"', '"drone 1"'), "not a name that ROS can take"),

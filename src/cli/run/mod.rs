@@ -61,24 +61,17 @@ fn start_swarm(args: &Args, settings: &Settings) -> Result<()> {
     {
         OutputFile::reserve(bag)?;
     }
-    let (own, for_ros) = part_ros_args(std::env::args_os());
-    let texts = |words: &[std::ffi::OsString]| {
-        words
-            .iter()
-            .map(|word| text_of(Path::new(word)))
-            .collect::<Result<Vec<_>>>()
-    };
     if simulates {
+        let (own, _) = part_ros_args(std::env::args_os());
+        let own = own[1..].iter().map(|word| text_of(Path::new(word)));
+        let inherited = settings.parent_ros_arg.iter();
         let plant = &mut processes[0].command;
-        plant.splice(1.., texts(&own[1..])?);
+        plant.splice(1.., own.collect::<Result<Vec<_>>>()?);
+        plant.splice(
+            2..2,
+            inherited.map(|word| format!("--parent-ros-arg={word}")),
+        );
         plant.insert(2, format!("--planned={}", text_of(folder.path())?));
-    }
-    let program = processes[0].command[0].clone();
-    for process in processes
-        .iter_mut()
-        .filter(|process| process.command[0] == program)
-    {
-        process.ros_args.extend(texts(&for_ros)?);
     }
     crate::launcher::supervisor::supervise(processes, settings.plan.timing() == Timing::Lockstep)?;
     if signals::was_interrupted() {

@@ -69,6 +69,7 @@ pub fn run(args: &Args, settings: &Settings, folder: &Path) -> Result<()> {
         None,
         settings.namespace(),
     )?;
+    plant.wait_for(&settings.awaited())?;
     signals::allow(TIME_TO_REPORT);
     let mut missions = MissionLink::new(&mut plant.node, view.swarm, &view.mission)?;
 

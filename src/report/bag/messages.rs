@@ -4,7 +4,8 @@ use byteorder::{BigEndian, LittleEndian};
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
 
-use crate::drone::Point;
+use crate::drone::{Course, FlightPlan, Keyframe, Places, Point, Zone};
+use crate::math::vector::all_finite;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Kind {
@@ -12,6 +13,8 @@ pub enum Kind {
     Input,
     State,
     Mission,
+    MissionPlan,
+    Diagnostics,
     Scalar,
 }
 
@@ -22,6 +25,8 @@ impl Kind {
             "fdgd_swarm/msg/Input" => Self::Input,
             "fdgd_swarm/msg/State" => Self::State,
             "fdgd_swarm/msg/Mission" => Self::Mission,
+            "fdgd_swarm/msg/MissionPlan" => Self::MissionPlan,
+            "diagnostic_msgs/msg/DiagnosticArray" => Self::Diagnostics,
             "std_msgs/msg/Float64" => Self::Scalar,
             _ => return None,
         })
@@ -59,6 +64,13 @@ pub struct Output {
     pub agents: Vec<Standing>,
 }
 
+impl Output {
+    /// Of its values, its applied input and its standings.
+    pub fn sizes(&self) -> [usize; 3] {
+        [self.values.len(), self.applied.len(), self.agents.len()]
+    }
+}
+
 #[derive(Deserialize)]
 pub struct Input {
     _header: Header,
@@ -80,6 +92,117 @@ pub struct Mission {
     pub target: Point,
     pub slots: Vec<Point>,
     pub step_size: f64,
+    _hold: bool,
+}
+
+#[derive(Clone, Deserialize)]
+struct StoredZone {
+    kind: u8,
+    centre: Point,
+    radius: f64,
+    min: Point,
+    max: Point,
+}
+
+#[derive(Clone, Deserialize)]
+pub struct MissionPlan {
+    pub mission: Mission,
+    pub revision: u32,
+    keep_out: Vec<StoredZone>,
+    /// The time, the target and the shape of each.
+    keyframes: Vec<(f64, Point, u32)>,
+    smoothing: f64,
+    shapes: Vec<Point>,
+    plant_incarnation: u64,
+    speed: f64,
+}
+
+impl MissionPlan {
+    /// From a message of either kind that holds a mission.
+    pub fn decode(kind: Kind, bytes: &[u8]) -> Option<Self> {
+        if kind == Kind::MissionPlan {
+            return decode(bytes);
+        }
+        Some(Self {
+            mission: decode(bytes)?,
+            revision: 0,
+            keep_out: Vec::new(),
+            keyframes: Vec::new(),
+            smoothing: 0.0,
+            shapes: Vec::new(),
+            plant_incarnation: 0,
+            speed: 0.0,
+        })
+    }
+
+    /// Whether it holds what only drones have.
+    pub fn is_for_drones(&self) -> bool {
+        !self.mission.slots.is_empty() || !self.keep_out.is_empty()
+    }
+
+    /// `None` if it is malformed.
+    pub fn flight_plan(&self) -> Option<FlightPlan> {
+        let Mission { target, slots, .. } = &self.mission;
+        let zone = |&StoredZone {
+                        kind,
+                        centre: [x, y, _],
+                        radius,
+                        min,
+                        max,
+                    }: &_| match kind {
+            0 => Some(Zone::Cylinder {
+                centre: [x, y],
+                radius,
+            }),
+            1 => Some(Zone::Box { min, max }),
+            _ => None,
+        };
+        let keep_out: Vec<_> = self
+            .keep_out
+            .iter()
+            .map(|stored| zone(stored).filter(Zone::is_sound))
+            .collect::<Option<_>>()?;
+        let keyframe = |&(time, target, shape): &(f64, Point, u32)| Keyframe {
+            time,
+            target,
+            shape: shape as usize,
+        };
+        let course = (!self.keyframes.is_empty()).then(|| Course {
+            plant: self.plant_incarnation,
+            smoothing: self.smoothing,
+            speed: (self.speed != 0.0).then_some(self.speed),
+            keyframes: self.keyframes.iter().map(keyframe).collect(),
+            shapes: self
+                .shapes
+                .chunks(slots.len().max(1))
+                .map(<[_]>::to_vec)
+                .collect(),
+        });
+        let is_sound = all_finite(target)
+            && all_finite(slots.as_flattened())
+            && course
+                .as_ref()
+                .is_none_or(|course| course.is_sound(slots.len()));
+        let places = Places {
+            target: *target,
+            slots: slots.clone(),
+        };
+        is_sound.then(|| FlightPlan::new(places, keep_out, course))
+    }
+}
+
+#[derive(Deserialize)]
+pub struct Diagnostics {
+    _stamp_and_frame: (i32, u32, String),
+    pub statuses: Vec<Status>,
+}
+
+#[derive(Deserialize)]
+pub struct Status {
+    _level: u8,
+    pub node: String,
+    _message_and_hardware: (String, String),
+    pub values: Vec<(String, String)>,
 }
 
 /// `None` for a message that is cut short or not in plain CDR.

@@ -18,16 +18,15 @@ pub fn report(path: &Path, namespace: Option<&str>, files: &OutputArgs) -> Resul
     let origin = path.display().to_string();
     let storage = storage::BagFiles::open(path)?;
     let survey = survey::Survey::of(&storage, &origin, namespace)?;
-    let drones = survey
-        .first_mission
-        .as_ref()
-        .is_some_and(|mission| !mission.slots.is_empty());
     let recorder = Recorder::create(
         files,
         Subject {
             origin,
             names: survey.names.clone(),
-            drones,
+            drones: survey.are_drones,
+            points: (0..survey.points)
+                .map(|point| format!("point {point}"))
+                .collect(),
             ..Subject::default()
         },
     )?;

@@ -3,23 +3,27 @@
 use std::collections::BTreeMap;
 
 use super::BagSummary;
-use super::messages::{Header, Kind, Mission, Output, State, decode};
+use super::messages::{Header, Kind, MissionPlan, Output, State, decode};
 use super::storage::Message;
 use super::survey::{Survey, agent_in, folder_of};
 use crate::Result;
-use crate::drone::{FlightPlan, Places, closest_pair};
+use crate::drone::{FlightPlan, closest_pair};
 use crate::math::vector::all_finite;
 use crate::report::Recorder;
 use crate::sim::{Sample, disagreement};
 
 /// The copy of an agent that has been silent for this many outputs no longer counts.
 const SILENT_ROUNDS: u64 = 50;
+/// The farthest leap, in rounds, that the last output of a bag is trusted with. No later one can confirm it.
+const LONGEST_LAST_LEAP: u64 = 1000;
 
 pub struct Replay {
     survey: Survey,
     recorder: Recorder,
     swarm: KnownSoFar,
     last: Option<Output>,
+    /// An output that does not follow on from the last.
+    leaper: Option<Output>,
 }
 
 /// What the bag has told so far.
@@ -27,8 +31,13 @@ pub struct Replay {
 struct KnownSoFar {
     summary: BagSummary,
     nanoseconds: i64,
-    mission_version: u64,
+    /// 0 unless the agents are drones.
+    drones: usize,
+    /// The mission's version, whether it came in its whole form, and its revision.
+    edition: (u64, bool, u32),
     plan: Option<FlightPlan>,
+    /// Where its course is at the last output, while it is under way. The samples' times are not on the plant's clock.
+    reference: Option<FlightPlan>,
     /// Each agent's copy, and how many outputs had been recorded when it came.
     copies: BTreeMap<String, (Vec<f64>, u64)>,
 }
@@ -36,14 +45,19 @@ struct KnownSoFar {
 impl Replay {
     pub fn new(mut survey: Survey, recorder: Recorder) -> Self {
         let mut swarm = KnownSoFar::default();
+        if survey.are_drones {
+            swarm.drones = survey.names.len();
+            swarm.plan = Some(FlightPlan::new(Default::default(), Vec::new(), None));
+        }
         if let Some(mission) = survey.first_mission.take() {
-            swarm.follow(mission);
+            swarm.follow(&mission, false);
         }
         Self {
             survey,
             recorder,
             swarm,
             last: None,
+            leaper: None,
         }
     }
 
@@ -54,12 +68,12 @@ impl Replay {
         let understood = match (message.kind, agent) {
             (Kind::Output, _) if folder == self.survey.namespace => {
                 let output = decode(message.bytes).filter(|output| self.fits(output));
-                output.map(|output| self.record(output)).transpose()?
+                output.map(|output| self.admit(output)).transpose()?
             }
-            (Kind::Mission, _) if folder == self.survey.namespace => {
-                let mission = decode::<Mission>(message.bytes)
-                    .filter(|mission| mission.header.swarm == swarm_id);
-                mission.and_then(|mission| self.swarm.follow(mission))
+            (kind @ (Kind::Mission | Kind::MissionPlan), _) if folder == self.survey.namespace => {
+                let plan = MissionPlan::decode(kind, message.bytes)
+                    .filter(|plan| plan.mission.header.swarm == swarm_id);
+                plan.and_then(|plan| self.swarm.follow(&plan, kind == Kind::MissionPlan))
             }
             (Kind::State, Some(agent)) => {
                 let state = decode::<State>(message.bytes)
@@ -84,20 +98,32 @@ impl Replay {
     }
 
     fn fits(&self, output: &Output) -> bool {
-        let sizes = |output: &Output| {
-            (
-                output.values.len(),
-                output.applied.len(),
-                output.agents.len(),
-            )
-        };
         output.header.swarm == self.survey.swarm
-            && self
-                .last
-                .as_ref()
-                .is_none_or(|last| sizes(last) == sizes(output))
+            && output.sizes() == self.survey.sizes
             && all_finite(&output.values)
             && all_finite(&output.applied)
+    }
+
+    /// An output that leaps ahead counts only if the next one follows it. A stray would otherwise hide all later rounds.
+    fn admit(&mut self, output: Output) -> Result<()> {
+        if let Some(leaper) = self.leaper.take() {
+            if rounds_between(leaper.header, output.header).is_some() {
+                self.record(leaper)?;
+            } else {
+                self.swarm.summary.skipped_messages += 1;
+            }
+        }
+        let is_in_step = match &self.last {
+            Some(last) => {
+                rounds_between(last.header, output.header).is_some_and(|rounds| rounds <= 1)
+            }
+            None => output.header.round == 0,
+        };
+        if is_in_step {
+            return self.record(output);
+        }
+        self.leaper = Some(output);
+        Ok(())
     }
 
     fn record(&mut self, output: Output) -> Result<()> {
@@ -105,6 +131,8 @@ impl Replay {
             .swarm
             .advance(self.last.as_ref().map(|last| last.header), output.header)
         {
+            self.swarm
+                .locate_reference(output.header, self.survey.period);
             let sample = self.swarm.sample(&output);
             let closest = sample.closest_pair;
             self.recorder.record(&sample)?;
@@ -115,7 +143,48 @@ impl Replay {
         Ok(())
     }
 
+    fn lacks(&self) -> Vec<String> {
+        let BagSummary {
+            first_round,
+            missing_rounds,
+            step_size,
+            ..
+        } = self.swarm.summary;
+        let (unheard, agents) = (self.survey.unheard, self.survey.names.len());
+        let lacks = [
+            (first_round > 0, format!("the first {first_round} rounds")),
+            (
+                missing_rounds > 0,
+                format!("{missing_rounds} rounds between its first and its last"),
+            ),
+            (
+                unheard > 0,
+                format!("the topics, and so the names, of {unheard} of the {agents} agents"),
+            ),
+            (
+                step_size.is_none(),
+                "the mission, and so the places and the step size".into(),
+            ),
+        ];
+        lacks
+            .into_iter()
+            .filter_map(|(applies, lack)| applies.then_some(lack))
+            .collect()
+    }
+
     pub fn finish(mut self, complete: bool) -> Result<BagSummary> {
+        if let Some(leaper) = self.leaper.take() {
+            let leap = self
+                .last
+                .as_ref()
+                .map_or(Some(0), |last| rounds_between(last.header, leaper.header));
+            if leap.is_some_and(|rounds| rounds <= LONGEST_LAST_LEAP) {
+                self.record(leaper)?;
+            } else {
+                self.swarm.summary.skipped_messages += 1;
+            }
+        }
+        let lacks = self.lacks();
         let Some(last) = self.last else {
             return Err(crate::Error::input(format!(
                 "every output of {} in this bag is malformed",
@@ -148,6 +217,7 @@ impl Replay {
                 .filter(|copies| !copies.is_empty()),
             agents: self.survey.names,
             complete,
+            lacks,
             input: last.applied,
             output: last.values,
             disagreement,
@@ -157,21 +227,27 @@ impl Replay {
     }
 }
 
+/// `None` if `later` is of another life of the plant, or comes before `earlier`.
+fn rounds_between(earlier: Header, later: Header) -> Option<u64> {
+    later
+        .round
+        .checked_sub(earlier.round)
+        .filter(|_| later.incarnation == earlier.incarnation)
+}
+
 impl KnownSoFar {
     /// `None` if the mission is malformed.
-    fn follow(&mut self, mission: Mission) -> Option<()> {
-        let finite = all_finite(&mission.target) && all_finite(mission.slots.as_flattened());
-        if finite && mission.version >= self.mission_version {
-            self.mission_version = mission.version;
-            self.summary.step_size = Some(mission.step_size);
-            let places = Places {
-                target: mission.target,
-                slots: mission.slots,
-            };
-            self.plan =
-                (!places.slots.is_empty()).then(|| FlightPlan::new(places, Vec::new(), None));
+    fn follow(&mut self, message: &MissionPlan, is_whole: bool) -> Option<()> {
+        let plan = message.flight_plan()?;
+        // Every mission comes in both forms, and the plain one must not replace the whole one.
+        let edition = (message.mission.version, is_whole, message.revision);
+        if edition >= self.edition {
+            self.edition = edition;
+            self.summary.step_size = Some(message.mission.step_size);
+            self.plan = (self.drones > 0 && [0, self.drones].contains(&plan.places.slots.len()))
+                .then_some(plan);
         }
-        finite.then_some(())
+        Some(())
     }
 
     /// Takes the curves that only the monitor can know, since they need the scenario.
@@ -198,14 +274,29 @@ impl KnownSoFar {
         self.summary.duration = self.nanoseconds as f64 / 1e9;
         self.summary.steps = self.summary.steps.saturating_add(rounds);
         self.summary.recorded_rounds += 1;
+        match last {
+            None => self.summary.first_round = rounds,
+            Some(_) => {
+                self.summary.missing_rounds = self.summary.missing_rounds.saturating_add(rounds - 1)
+            }
+        }
         true
     }
 
+    fn locate_reference(&mut self, header: Header, period: Option<f64>) {
+        let under_way = self.plan.as_ref().filter(|plan| plan.course.is_some());
+        self.reference = under_way.map(|plan| {
+            let time = period.map_or(f64::INFINITY, |period| header.round as f64 * period);
+            FlightPlan::new(
+                plan.places_at(header.incarnation, time),
+                plan.keep_out.clone(),
+                None,
+            )
+        });
+    }
+
     fn sample<'a>(&'a self, output: &'a Output) -> Sample<'a> {
-        let plan = self
-            .plan
-            .as_ref()
-            .filter(|plan| output.values.len() >= 3 * plan.places.slots.len());
+        let plan = self.plan.as_ref();
         let places = plan.map(|plan| &plan.places);
 
         let is_flying = |drone: usize| {
@@ -218,7 +309,7 @@ impl KnownSoFar {
             .agents
             .iter()
             .enumerate()
-            .take(places.map_or(0, |places| places.slots.len()))
+            .take(self.drones)
             .filter(|(_, standing)| standing.valid)
             .flat_map(|(drone, _)| &output.values[3 * drone..3 * drone + 3])
             .copied()
@@ -245,7 +336,7 @@ impl KnownSoFar {
             formation_error: places
                 .and_then(|places| places.formation_error(&output.values, is_flying)),
             closest_pair: closest_pair(&located).map(|(distance, ..)| distance),
-            plan,
+            plan: self.reference.as_ref().or(plan),
         }
     }
 }

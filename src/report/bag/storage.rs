@@ -6,7 +6,7 @@ use std::io::{BufReader, Read};
 use std::path::{Path, PathBuf};
 
 use mcap::McapError;
-use mcap::records::Record;
+use mcap::records::op;
 use mcap::sans_io::{LinearReadEvent, LinearReader, LinearReaderOptions};
 
 use super::messages::Kind;
@@ -68,6 +68,50 @@ fn not_mcap(finding: &str) -> Error {
     ))
 }
 
+enum Record<'a> {
+    Schema {
+        id: u16,
+        name: &'a str,
+    },
+    Channel {
+        id: u16,
+        schema: u16,
+        topic: &'a str,
+    },
+    Message {
+        channel: u16,
+        bytes: &'a [u8],
+    },
+    Other,
+}
+
+/// The fields that a report needs. The crate's own parser allocates whatever a damaged length field asks for.
+fn parse(opcode: u8, data: &[u8]) -> Option<Record<'_>> {
+    /// After a message's channel: its sequence number and two times.
+    const MESSAGE_START: usize = 2 + 4 + 8 + 8;
+    let id_at = |at: usize| Some(u16::from_le_bytes(*data.get(at..)?.first_chunk()?));
+    let text_at = |at: usize| {
+        let (length, rest) = data.get(at..)?.split_first_chunk()?;
+        str::from_utf8(rest.get(..u32::from_le_bytes(*length) as usize)?).ok()
+    };
+    Some(match opcode {
+        op::SCHEMA => Record::Schema {
+            id: id_at(0)?,
+            name: text_at(2)?,
+        },
+        op::CHANNEL => Record::Channel {
+            id: id_at(0)?,
+            schema: id_at(2)?,
+            topic: text_at(4)?,
+        },
+        op::MESSAGE => Record::Message {
+            channel: id_at(0)?,
+            bytes: data.get(MESSAGE_START..)?,
+        },
+        _ => Record::Other,
+    })
+}
+
 fn read_file(path: &Path, visit: &mut impl FnMut(Message) -> Result<()>) -> Result<bool> {
     let damaged = |cause: &dyn std::fmt::Display| {
         Error::input(format!("is damaged ({cause}); try `mcap recover`")).at(path.display())
@@ -88,25 +132,27 @@ fn read_file(path: &Path, visit: &mut impl FnMut(Message) -> Result<()>) -> Resu
                 reader.notify_read(read);
             }
             Ok(LinearReadEvent::Record { opcode, data }) => {
-                match mcap::parse_record(opcode, data).map_err(|cause| damaged(&cause))? {
-                    Record::Schema { header, .. } => {
-                        kinds.extend(Kind::of_type(&header.name).map(|kind| (header.id, kind)))
+                match parse(opcode, data)
+                    .ok_or_else(|| damaged(&"a record is shorter than its fields"))?
+                {
+                    Record::Schema { id, name } => {
+                        kinds.extend(Kind::of_type(name).map(|kind| (id, kind)))
                     }
-                    Record::Channel(channel) => channels.extend(
+                    Record::Channel { id, schema, topic } => channels.extend(
                         kinds
-                            .get(&channel.schema_id)
-                            .map(|&kind| (channel.id, (channel.topic, kind))),
+                            .get(&schema)
+                            .map(|&kind| (id, (topic.to_owned(), kind))),
                     ),
-                    Record::Message { header, data } => {
-                        if let Some((topic, kind)) = channels.get(&header.channel_id) {
+                    Record::Message { channel, bytes } => {
+                        if let Some((topic, kind)) = channels.get(&channel) {
                             visit(Message {
                                 topic,
                                 kind: *kind,
-                                bytes: &data,
+                                bytes,
                             })?;
                         }
                     }
-                    _ => {}
+                    Record::Other => {}
                 }
             }
             Err(McapError::UnexpectedEof) => return Ok(false),

@@ -14,6 +14,12 @@ pub struct BagSummary {
     /// Seconds from the first output to the last.
     pub duration: f64,
     pub recorded_rounds: u64,
+    /// The round of the first output, and so how many were flown before the recording began.
+    pub first_round: u64,
+    /// Between the first output and the last.
+    pub missing_rounds: u64,
+    /// What a whole recording would hold and this one does not, in words.
+    pub lacks: Vec<String>,
     /// Unreadable, of another swarm, of the wrong size, or not finite.
     pub skipped_messages: u64,
     pub step_size: Option<f64>,

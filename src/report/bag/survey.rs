@@ -1,9 +1,11 @@
 //! A first pass over a bag: which swarm it holds, and who the agents are.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
-use super::messages::{Input, Kind, Mission, Output, decode};
+use super::messages::{Diagnostics, Input, Kind, MissionPlan, Output, decode};
 use super::storage::{BagFiles, Message};
+use crate::math::vector::is_positive;
+use crate::views::names;
 use crate::{Error, Result};
 
 pub struct Survey {
@@ -12,17 +14,29 @@ pub struct Survey {
     pub swarm: u64,
     /// In the order of their blocks in u.
     pub names: Vec<String>,
+    /// How many of the agents have no topic in the bag.
+    pub unheard: usize,
+    pub are_drones: bool,
+    /// Seconds per round, if the plant's diagnostics are in the bag.
+    pub period: Option<f64>,
+    /// How many follow the drones in an output.
+    pub points: usize,
+    /// Those of most outputs.
+    pub sizes: [usize; 3],
     /// It may be recorded later than the first outputs, though it held for them.
-    pub first_mission: Option<Mission>,
+    pub first_mission: Option<MissionPlan>,
 }
 
 #[derive(Default)]
 struct Sightings {
-    /// Per namespace, the outputs of each swarm id.
-    outputs: BTreeMap<String, BTreeMap<u64, u64>>,
+    /// Per namespace, how many outputs have each swarm id and each set of sizes.
+    outputs: BTreeMap<String, BTreeMap<(u64, [usize; 3]), u64>>,
     /// By the folder of their topics.
     agents: BTreeMap<String, AgentSighting>,
-    missions: BTreeMap<u64, Mission>,
+    missions: BTreeMap<u64, MissionPlan>,
+    /// The namespaces that have the curve which only drones have.
+    with_closest_pair: BTreeSet<String>,
+    periods: BTreeMap<String, f64>,
 }
 
 #[derive(Default)]
@@ -55,7 +69,7 @@ impl Sightings {
                     .outputs
                     .entry(folder.to_owned())
                     .or_default()
-                    .entry(output.header.swarm)
+                    .entry((output.header.swarm, output.sizes()))
                     .or_default() += 1;
                 let unplaced = self.agents.iter_mut().filter(|(own, agent)| {
                     agent.block_start.is_none() && agent_in(folder, own).is_some()
@@ -79,9 +93,32 @@ impl Sightings {
                     decode::<Input>(message.bytes)?.values
             }
             Kind::State => _ = self.agents.entry(folder.to_owned()).or_default(),
-            Kind::Mission => {
-                let mission: Mission = decode(message.bytes)?;
-                self.missions.entry(mission.header.swarm).or_insert(mission);
+            Kind::Mission | Kind::MissionPlan => {
+                let plan = MissionPlan::decode(message.kind, message.bytes)?;
+                let first = self
+                    .missions
+                    .entry(plan.mission.header.swarm)
+                    .or_insert(plan.clone());
+                if message.kind == Kind::MissionPlan
+                    && (first.mission.version, first.revision)
+                        == (plan.mission.version, plan.revision)
+                {
+                    *first = plan;
+                }
+            }
+            Kind::Diagnostics => {
+                for status in decode::<Diagnostics>(message.bytes)?.statuses {
+                    let told = status.values.iter().find(|(key, _)| key == names::PERIOD);
+                    if let Some(period) = told
+                        .and_then(|(_, text)| text.parse().ok())
+                        .filter(|&period| is_positive(period))
+                    {
+                        self.periods.insert(folder_of(&status.node).into(), period);
+                    }
+                }
+            }
+            Kind::Scalar if message.topic[folder.len()..] == *names::CLOSEST_PAIR => {
+                _ = self.with_closest_pair.insert(folder.to_owned())
             }
             Kind::Scalar => {}
         }
@@ -126,34 +163,95 @@ impl Survey {
         let swarm = seen.outputs[&namespace]
             .iter()
             .max_by_key(|(_, outputs)| **outputs)
-            .map_or(0, |(swarm, _)| *swarm);
+            .map_or(0, |((swarm, _), _)| *swarm);
 
-        let mut agents: Vec<_> = seen
+        let sizes = seen.outputs[&namespace]
+            .iter()
+            .filter(|((id, _), _)| *id == swarm);
+        let sizes = sizes
+            .max_by_key(|(_, outputs)| **outputs)
+            .map_or([0; 3], |((_, sizes), _)| *sizes);
+        let [values, applied, standings] = sizes;
+
+        let heard: Vec<_> = seen
             .agents
             .iter()
-            .filter_map(|(folder, agent)| Some((agent_in(&namespace, folder)?, agent.block_start)))
+            .filter_map(|(folder, agent)| Some((agent_in(&namespace, folder)?, agent)))
             .collect();
-        // drone10 follows drone9.
-        agents.sort_by_key(|(name, _)| (name.len(), *name));
-        let mut placed: Vec<_> = agents.iter().filter(|(_, start)| start.is_some()).collect();
-        placed.sort_by_key(|(_, start)| *start);
-        let mut placed = placed.into_iter();
-        let names = agents
-            .iter()
-            .map(|agent| {
-                agent
-                    .1
-                    .and_then(|_| placed.next())
-                    .unwrap_or(agent)
-                    .0
-                    .to_owned()
-            })
-            .collect();
+        let first_mission = seen.missions.remove(&swarm);
+        // No message says that the agents are drones. With no formation and no zones, their points or their curve tell it.
+        let has_points = applied < values && heard.iter().any(|(_, agent)| agent.input.len() == 3);
+        let are_drones =
+            (values == 3 * standings && applied.is_multiple_of(3) && applied <= values)
+                && heard
+                    .iter()
+                    .all(|(_, agent)| [0, 3].contains(&agent.input.len()))
+                && (first_mission
+                    .as_ref()
+                    .is_some_and(MissionPlan::is_for_drones)
+                    || (has_points && heard.len() <= applied / 3)
+                    || seen.with_closest_pair.contains(&namespace));
+        let count = if are_drones { applied / 3 } else { standings };
+        let names = names_in_order(heard, count, are_drones);
         Ok(Self {
+            unheard: names.iter().filter(|name| name.is_none()).count(),
+            names: names
+                .into_iter()
+                .enumerate()
+                .map(|(index, name)| name.map_or_else(|| format!("agent {index}"), Into::into))
+                .collect(),
+            period: seen.periods.get(&namespace).copied(),
+            points: standings - count,
             namespace,
             swarm,
-            names,
-            first_mission: seen.missions.remove(&swarm),
+            sizes,
+            are_drones,
+            first_mission,
         })
     }
+}
+
+/// The name of each of `count` agents; `None` for one whose topics are not in the bag.
+fn names_in_order<'a>(
+    mut heard: Vec<(&'a str, &AgentSighting)>,
+    count: usize,
+    are_drones: bool,
+) -> Vec<Option<&'a str>> {
+    // drone10 follows drone9.
+    heard.sort_by_key(|(name, _)| (name.len(), *name));
+    let mut placed: Vec<_> = heard
+        .iter()
+        .filter(|(_, agent)| agent.block_start.is_some())
+        .collect();
+    placed.sort_by_key(|(_, agent)| agent.block_start);
+    let mut placed = placed.into_iter();
+    let ordered = heard
+        .iter()
+        .map(|own| own.1.block_start.and_then(|_| placed.next()).unwrap_or(own));
+
+    let (mut names, mut unplaced) = (vec![None; count], Vec::new());
+    for &(name, agent) in ordered {
+        // Among gaps, only a drone's block, or else the number in its name, tells which agent it is.
+        let number = name[name
+            .trim_end_matches(|letter: char| letter.is_ascii_digit())
+            .len()..]
+            .parse()
+            .ok();
+        let index = agent.block_start.map(|start| start / 3).or(number);
+        let own_place = index
+            .filter(|_| are_drones && heard.len() < count)
+            .and_then(|index| names.get_mut(index));
+        match own_place {
+            Some(place @ None) => *place = Some(name),
+            _ => unplaced.push(name),
+        }
+    }
+    for (place, name) in names
+        .iter_mut()
+        .filter(|place| place.is_none())
+        .zip(unplaced)
+    {
+        *place = Some(name);
+    }
+    names
 }

@@ -135,6 +135,7 @@ impl<T: Transport> BridgeNode<T> {
         {
             node.declare(parameter)?;
         }
+        node.refuse_unknown_parameters()?;
         Ok(Self {
             bridge: Bridge::new(setup, stacks, node.incarnation(), options.dry_run),
             transport,

@@ -1,17 +1,20 @@
 //! The action `fly`: one order at a time, watched until it has a result.
 
+use std::time::Instant;
+
 use r2r::fdgd_swarm::action::Fly;
 use r2r::geometry_msgs::msg::PoseStamped;
 use r2r::{ActionServerCancelRequest, ActionServerGoal, ActionServerGoalRequest};
 
 use super::names_of;
-use super::steering::{BadOrder, require_world_frame};
+use super::steering::BadOrder;
 use crate::drone::{
     ArrivalWatch, Assign, FlightPlan, Formation, Itinerary, Navigator, Order, Point, Shape, Vector,
 };
 use crate::method::Progress;
 use crate::protocol::mission::{Confirmation, Refusal};
 use crate::ros::convert::{point_message, point_of};
+use crate::ros::frames::Frames;
 use crate::ros::node::{Inbox, RosNode};
 use crate::ros::{listed, topics};
 use crate::views::{MissionControl, MissionView};
@@ -65,7 +68,10 @@ struct Errand {
 
 pub struct FlyServer {
     requests: Inbox<ActionServerGoalRequest<Fly::Action>>,
+    /// The next goal and when it came, while it waits for the transform of its frame.
+    waiting: Option<(ActionServerGoalRequest<Fly::Action>, Instant)>,
     errand: Option<Errand>,
+    refusal: Option<String>,
 }
 
 impl FlyServer {
@@ -75,7 +81,9 @@ impl FlyServer {
             .map_err(|cause| Error::run(format!("cannot serve the action `fly`: {cause}")))?;
         Ok(Self {
             requests: node.inbox(requests),
+            waiting: None,
             errand: None,
+            refusal: None,
         })
     }
 
@@ -83,21 +91,23 @@ impl FlyServer {
     pub fn serve(
         &mut self,
         node: &mut RosNode,
-        view: &MissionView,
+        (view, frames): (&MissionView, &Frames),
         control: &mut MissionControl,
         may_follow: bool,
     ) {
         if let Some(errand) = &mut self.errand
-            && let Some((outcome, message, blocked)) = errand.watch(node, view, control, may_follow)
+            && let Some((outcome, message, blocked)) =
+                errand.watch(node, (view, frames), control, may_follow)
         {
             finish(&mut errand.goal, outcome, message, blocked);
             self.errand = None;
         }
         // Every goal is accepted, since a rejection could not say why.
-        while let Some(Ok((mut goal, cancellations))) =
-            self.requests.next().map(ActionServerGoalRequest::accept)
+        while let Some(Ok((mut goal, cancellations))) = self
+            .next_request(frames)
+            .map(ActionServerGoalRequest::accept)
         {
-            match begin(&goal.goal, node, view, control) {
+            match begin(&goal.goal, node, (view, frames), control) {
                 Ok((stage, arrival)) => {
                     self.end(Outcome::Preempted, "a new goal has come");
                     let (cancellations, now) = (node.inbox(cancellations), node.now());
@@ -111,9 +121,27 @@ impl FlyServer {
                         reported_at: f64::NEG_INFINITY,
                     });
                 }
-                Err(cause) => finish(&mut goal, Outcome::Refused, cause.to_string(), Vec::new()),
+                Err(cause) => {
+                    finish(&mut goal, Outcome::Refused, cause.to_string(), Vec::new());
+                    self.refusal = Some(cause.to_string());
+                }
             }
         }
+    }
+
+    fn next_request(&mut self, frames: &Frames) -> Option<ActionServerGoalRequest<Fly::Action>> {
+        if self.waiting.is_none() {
+            self.waiting = Some((self.requests.next()?, Instant::now()));
+        }
+        let ready = self
+            .waiting
+            .take_if(|(request, since)| !frames.awaits(&request.goal.frame_id, *since));
+        ready.map(|(request, _)| request)
+    }
+
+    /// Why it has just refused a goal.
+    pub fn take_refusal(&mut self) -> Option<String> {
+        self.refusal.take()
     }
 
     pub fn shut_down(&mut self) {
@@ -153,7 +181,11 @@ fn finish(
     };
 }
 
-fn itinerary_of(goal: &Fly::Goal, navigator: &Navigator) -> Result<Itinerary, BadOrder> {
+fn itinerary_of(
+    goal: &Fly::Goal,
+    frames: &Frames,
+    navigator: &Navigator,
+) -> Result<Itinerary, BadOrder> {
     let require = |holds: bool, complaint| {
         if holds {
             Ok(())
@@ -191,7 +223,11 @@ fn itinerary_of(goal: &Fly::Goal, navigator: &Navigator) -> Result<Itinerary, Ba
         !goal.home || (goal.rotation.is_empty() && goal.assign.is_empty()),
         "`home` takes no `rotation` and no `assign`",
     )?;
-    require_world_frame(&goal.frame_id)?;
+    let path = goal
+        .path
+        .iter()
+        .map(|point| frames.in_world(&goal.frame_id, point_of(point)));
+    let path = path.collect::<Result<_, _>>()?;
     let speed = (goal.speed > 0.0).then_some(goal.speed);
     if goal.home {
         let way = navigator.way_home().ok_or(BadOrder::Field(
@@ -210,7 +246,7 @@ fn itinerary_of(goal: &Fly::Goal, navigator: &Navigator) -> Result<Itinerary, Ba
     let rotation = goal.rotation.first().copied();
     let shape = shape.or_else(|| rotation.map(|_| navigator.formation().shape.clone()));
     Ok(Itinerary {
-        path: goal.path.iter().map(point_of).collect(),
+        path,
         formation: shape.map(|shape| Formation {
             shape,
             rotation: rotation.unwrap_or(0.0),
@@ -236,12 +272,12 @@ fn destination(control: &MissionControl) -> Option<(Point, &Formation)> {
 fn begin(
     goal: &Fly::Goal,
     node: &mut RosNode,
-    view: &MissionView,
+    (view, frames): (&MissionView, &Frames),
     control: &mut MissionControl,
 ) -> Result<(Stage, ArrivalWatch), BadOrder> {
     let (now, navigator) = (node.now(), control.navigator().ok_or(Refusal::NoGoals)?);
     let (mut itinerary, mut arrival) = (
-        itinerary_of(goal, navigator)?,
+        itinerary_of(goal, frames, navigator)?,
         ArrivalWatch::new(view.period, navigator.rules().seeks_places),
     );
     if goal.tolerance > 0.0 {
@@ -284,6 +320,7 @@ impl Followed {
     fn pursue(
         &mut self,
         now: f64,
+        frames: &Frames,
         control: &mut MissionControl,
         may_follow: bool,
     ) -> Option<(Outcome, String)> {
@@ -306,13 +343,16 @@ impl Followed {
         if !may_follow || control.mission().hold {
             return None;
         }
-        let position = (Vector::from(point_of(&pose.pose.position)) + self.offset).into();
-        let order = Order::Follow {
-            position,
-            speed: self.speed,
-        };
-        let outcome = require_world_frame(&pose.header.frame_id)
-            .and_then(|()| Ok(control.apply(now, &order.into())?));
+        let outcome = frames
+            .position_of(&pose)
+            .map_err(BadOrder::from)
+            .and_then(|seen| {
+                let order = Order::Follow {
+                    position: (Vector::from(seen) + self.offset).into(),
+                    speed: self.speed,
+                };
+                Ok(control.apply(now, &order.into())?)
+            });
         self.aim = destination(control).map(|(target, _)| target);
         outcome.err().map(|cause| {
             (
@@ -328,7 +368,7 @@ impl Errand {
     fn watch(
         &mut self,
         node: &RosNode,
-        view: &MissionView,
+        (view, frames): (&MissionView, &Frames),
         control: &mut MissionControl,
         may_follow: bool,
     ) -> Option<(Outcome, String, Vec<String>)> {
@@ -352,7 +392,8 @@ impl Errand {
                 return ending(Outcome::Preempted, "another order has come");
             }
             Stage::Following(followed) => {
-                if let Some((outcome, message)) = followed.pursue(now, control, may_follow) {
+                if let Some((outcome, message)) = followed.pursue(now, frames, control, may_follow)
+                {
                     return ending(outcome, &message);
                 }
             }

@@ -7,21 +7,20 @@ mod steering;
 
 use std::time::SystemTime;
 
+use r2r::ServiceRequest;
 use r2r::fdgd_swarm::msg;
-use r2r::geometry_msgs::msg::PoseStamped;
 use r2r::std_srvs::srv::Trigger;
-use r2r::{QosProfile, ServiceRequest};
 
 use self::action::FlyServer;
 use self::receipts::Receipts;
 use self::roll_call::RollCall;
-use self::steering::{Steering, require_world_frame};
-use super::convert::point_of;
+use self::steering::{BadOrder, Steering};
+use super::frames::{Frames, Goals};
 use super::mission_link::MissionLink;
-use super::node::{Inbox, Level, RosNode, Status};
+use super::node::{Inbox, Level, REFUSAL, REFUSED_AT, RosNode, Status};
 use super::{listed, topics};
 use crate::Result;
-use crate::drone::{FlightPlan, Navigator};
+use crate::drone::{FlightPlan, Navigator, Point};
 use crate::method::Progress;
 use crate::protocol::mission::{Change, Confirmation};
 use crate::protocol::{Start, Timing};
@@ -31,10 +30,20 @@ use crate::views::{MissionControl, MissionView};
 /// It needs no round's output in particular, so it wakes at its own pace.
 const INTERVAL: f64 = 0.02;
 
+/// Seconds for which the diagnostics, and so rviz, tell of a refused order.
+const REFUSAL_LIFE: f64 = 8.0;
+
+struct Refused {
+    cause: String,
+    goal: Option<Point>,
+    at: f64,
+}
+
 type Request = ServiceRequest<Trigger::Service>;
 
 pub fn run(file: NodeFile<MissionView>, namespace: &str) -> Result<()> {
     let mut node = MissionNode::new(file, namespace)?;
+    node.node.refuse_unknown_parameters()?;
     while node.node.running() && !node.control.has_taken_over() {
         node.listen()?;
         node.publish()?;
@@ -78,7 +87,9 @@ struct MissionNode {
     missions: MissionLink,
     receipts: Receipts,
     outputs: Inbox<msg::Output>,
-    goals: Inbox<PoseStamped>,
+    goals: Goals,
+    frames: Frames,
+    refused: Option<Refused>,
     /// The services `resume` and `hold`.
     holds: [Inbox<Request>; 2],
     /// The call that waits for the agents to confirm it.
@@ -100,7 +111,13 @@ impl MissionNode {
             Start::Joining
         };
         let control = view.control(start, node.now(), version_by_clock);
+        let mut frames = Frames::new(&node);
+        if control.navigator().is_some() {
+            frames.subscribe(&mut node)?;
+        }
         Ok(Self {
+            frames,
+            refused: None,
             steering: Steering::new(&mut node, &control, view.stable_limit)?,
             shown: None,
             logged_error: f64::INFINITY,
@@ -108,7 +125,7 @@ impl MissionNode {
             missions: MissionLink::new(&mut node, view.swarm, &view.mission)?,
             receipts: Receipts::new(&mut node, view.names.len())?,
             outputs: node.subscribe(topics::OUTPUT, topics::subscribing(Timing::RealTime))?,
-            goals: node.subscribe(topics::GOAL, QosProfile::default())?,
+            goals: Goals::new(&mut node, topics::GOAL)?,
             holds: [
                 node.service::<Trigger::Service>("~/resume")?,
                 node.service::<Trigger::Service>("~/hold")?,
@@ -127,6 +144,7 @@ impl MissionNode {
     fn listen(&mut self) -> Result<()> {
         self.node.sleep_until(self.node.now() + INTERVAL);
         let now = self.node.now();
+        self.frames.listen();
         for message in &mut self.outputs {
             let stamp = message.header.stamp.clone();
             let measurement = self.control.outputs().measure(message.into());
@@ -154,15 +172,25 @@ impl MissionNode {
     fn take_orders(&mut self) {
         let now = self.node.now();
         self.answer_hold();
-        self.node
-            .apply_parameters(|changes| self.steering.apply(now, &mut self.control, changes));
-        for goal in &mut self.goals {
-            let outcome = require_world_frame(&goal.header.frame_id).and_then(|()| {
-                self.steering
-                    .go_to(now, &mut self.control, point_of(&goal.pose.position))
-            });
+        let mut note = |cause: String, goal| {
+            self.refused = Some(Refused {
+                cause,
+                goal,
+                at: now,
+            })
+        };
+        self.node.apply_parameters(|changes| {
+            let outcome = self.steering.apply(now, &mut self.control, changes);
+            outcome.inspect_err(|cause| note(cause.to_string(), None))
+        });
+        while let Some(goal) = self.goals.next(&self.frames) {
+            let position = goal.as_ref().ok().copied();
+            let outcome = goal
+                .map_err(BadOrder::from)
+                .and_then(|goal| self.steering.go_to(now, &mut self.control, goal));
             if let Err(cause) = outcome {
                 log::warn!("refused the goal: {cause}");
+                note(cause.to_string(), position);
             }
         }
         for (requests, hold) in self.holds.iter_mut().zip([false, true]) {
@@ -188,10 +216,13 @@ impl MissionNode {
         if let Some(fly) = &mut self.fly {
             fly.serve(
                 &mut self.node,
-                &self.view,
+                (&self.view, &self.frames),
                 &mut self.control,
                 self.unanswered.is_none(),
             );
+            if let Some(cause) = fly.take_refusal() {
+                note(cause, None);
+            }
         }
     }
 
@@ -259,6 +290,14 @@ impl MissionNode {
         }
         if let Confirmation::Missing(agents) = self.control.confirmation() {
             status.raise(Level::Error, unconfirmed(&self.view, agents));
+        }
+        self.refused
+            .take_if(|refused| self.node.now() - refused.at > REFUSAL_LIFE);
+        if let Some(Refused { cause, goal, .. }) = &self.refused {
+            status.add(REFUSAL, cause);
+            if let Some([x, y, _]) = goal {
+                status.add(REFUSED_AT, format!("{x} {y}"));
+            }
         }
         self.roll_call.report(&mut self.node, &mut status);
         self.node.report(status);

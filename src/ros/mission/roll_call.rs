@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 use r2r::diagnostic_msgs::msg::{DiagnosticArray, DiagnosticStatus, KeyValue};
 
 use crate::Result;
-use crate::ros::node::{INCARNATION, Inbox, Level, RosNode, SILENT, Status};
+use crate::ros::node::{INCARNATION, Inbox, Level, RosNode, SILENT, Status, planned_name};
 use crate::ros::{listed, topics};
 
 /// Nodes report once a second.
@@ -76,7 +76,7 @@ impl RollCall {
             if let Some(member) = self
                 .members
                 .iter_mut()
-                .find(|member| member.name == status.name)
+                .find(|member| member.name == planned_name(&status))
             {
                 member.hear(&status);
             }

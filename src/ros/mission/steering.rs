@@ -2,8 +2,8 @@
 
 use crate::drone::{FlightPlan, Formation, Itinerary, Navigator, Order, Point, Shape, Zone};
 use crate::protocol::mission::{Change, Refusal};
+use crate::ros::frames::UnknownFrame;
 use crate::ros::node::{Changes, Parameter, RosNode};
-use crate::ros::topics::{self, WrongFrame};
 use crate::views::MissionControl;
 
 const SCENARIO: &str = "scenario";
@@ -24,13 +24,9 @@ pub enum BadOrder {
     )]
     Zones,
     #[error(transparent)]
-    Frame(#[from] WrongFrame),
+    Frame(#[from] UnknownFrame),
     #[error("{0}")]
     Field(&'static str),
-}
-
-pub fn require_world_frame(frame: &str) -> Result<(), BadOrder> {
-    Ok(topics::require_world_frame(frame)?)
 }
 
 /// The formation as the parameters give it.

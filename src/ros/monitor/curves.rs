@@ -57,11 +57,11 @@ impl Curves {
         };
         let has_optimum = truth.as_ref().is_some_and(|problem| !problem.external);
         Ok(Self {
-            formation_error: curve("formation_error", view.drones() > 0)?,
-            closest_pair: curve("closest_pair", view.drones() > 1)?,
-            disagreement: curve("disagreement", view.method.algorithm().keeps_copies())?,
-            cost: curve("cost", truth.is_some())?,
-            distance_to_optimum: curve("distance_to_optimum", has_optimum)?,
+            formation_error: curve(topics::FORMATION_ERROR, view.drones() > 0)?,
+            closest_pair: curve(topics::CLOSEST_PAIR, view.drones() > 1)?,
+            disagreement: curve(topics::DISAGREEMENT, view.method.algorithm().keeps_copies())?,
+            cost: curve(topics::COST, truth.is_some())?,
+            distance_to_optimum: curve(topics::DISTANCE_TO_OPTIMUM, has_optimum)?,
             copies: Vec::new(),
             gauge: truth.map(|problem| {
                 let size = problem.plant.disturbance.len();

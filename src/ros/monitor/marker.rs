@@ -6,10 +6,31 @@ use r2r::visualization_msgs::msg::Marker;
 
 use crate::drone::Vector;
 use crate::ros::convert::point_message;
-use crate::ros::topics::FRAME;
 
 /// Red, green, blue and opacity.
 pub type Color = [f32; 4];
+
+pub const BLUE: Color = [0.25, 0.6, 1.0, 1.0];
+pub const GREEN: Color = [0.1, 0.8, 0.45, 1.0];
+pub const YELLOW: Color = [1.0, 0.8, 0.1, 1.0];
+pub const ORANGE: Color = [1.0, 0.55, 0.15, 1.0];
+pub const RED: Color = [1.0, 0.2, 0.15, 1.0];
+pub const GREY: Color = [0.55, 0.55, 0.55, 1.0];
+pub const WHITE: Color = [1.0, 1.0, 1.0, 1.0];
+pub const VIOLET: Color = [0.8, 0.5, 1.0, 1.0];
+pub const CYAN: Color = [0.5, 0.9, 0.95, 1.0];
+
+pub fn faint([red, green, blue, _]: Color) -> Color {
+    [red, green, blue, 0.35]
+}
+
+/// Gives the markers of one layer the ids 0, 1, 2 and so on.
+pub fn numbered(markers: impl IntoIterator<Item = Marker>) -> impl Iterator<Item = Marker> {
+    markers
+        .into_iter()
+        .zip(0..)
+        .map(|(marker, id)| Marker { id, ..marker })
+}
 
 fn color_message([r, g, b, a]: Color) -> ColorRGBA {
     ColorRGBA { r, g, b, a }
@@ -28,16 +49,14 @@ pub fn pose_at(position: Vector) -> Pose {
 }
 
 fn shape(layer: &str, kind: i32, [x, y, z]: [f64; 3], color: Color) -> Marker {
-    let mut marker = Marker {
+    Marker {
         ns: layer.into(),
         type_: kind,
         pose: pose_at(Vector::zeros()),
         scale: Vector3 { x, y, z },
         color: color_message(color),
         ..Marker::default()
-    };
-    marker.header.frame_id = FRAME.into();
-    marker
+    }
 }
 
 /// Takes away what was last drawn on `layer`.
@@ -81,6 +100,24 @@ pub fn spheres(
     list(layer, Marker::SPHERE_LIST as i32, [diameter; 3], centres)
 }
 
+pub fn cubes(layer: &str, side: f64, centres: impl IntoIterator<Item = (Vector, Color)>) -> Marker {
+    list(layer, Marker::CUBE_LIST as i32, [side; 3], centres)
+}
+
+pub fn cuboid(layer: &str, centre: Vector, size: Vector, color: Color) -> Marker {
+    Marker {
+        pose: pose_at(centre),
+        ..shape(layer, Marker::CUBE as i32, size.into(), color)
+    }
+}
+
+pub fn cylinder(layer: &str, centre: Vector, size: Vector, color: Color) -> Marker {
+    Marker {
+        type_: Marker::CYLINDER as i32,
+        ..cuboid(layer, centre, size, color)
+    }
+}
+
 pub fn lines(
     layer: &str,
     width: f64,
@@ -104,7 +141,8 @@ pub fn label(layer: &str, height: f64, position: Vector, text: &str, color: Colo
         ..shape(
             layer,
             Marker::TEXT_VIEW_FACING as i32,
-            [0.0, 0.0, height],
+            // x is the width of a space.
+            [0.3 * height, 0.0, height],
             color,
         )
     }

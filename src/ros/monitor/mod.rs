@@ -3,22 +3,26 @@
 //! It only listens, and computes only what someone subscribes to.
 
 mod curves;
-mod links;
+mod flight;
 mod marker;
 mod poses;
+mod reports;
 mod scene;
 mod trails;
+
+use std::collections::HashSet;
 
 use r2r::QosProfile;
 use r2r::builtin_interfaces::msg::Time;
 use r2r::fdgd_swarm::msg;
 use r2r::std_msgs::msg::Float64MultiArray;
-use r2r::visualization_msgs::msg::MarkerArray;
+use r2r::tf2_msgs::msg::TFMessage;
+use r2r::visualization_msgs::msg::{Marker, MarkerArray};
 
 use self::curves::Curves;
-use self::links::Links;
 use self::poses::Poses;
-use self::scene::Scene;
+use self::reports::Reports;
+use self::scene::{Scene, Sizes};
 use self::trails::Trails;
 use super::mission_link::MissionLink;
 use super::node::{DropWatch, Inbox, Level, Outbox, RosNode, Status, Ticker};
@@ -66,7 +70,7 @@ struct Monitor {
     disturbance: Option<Vec<f64>>,
     dropped: Dropped,
     drops: DropWatch,
-    links: Links,
+    reports: Reports,
     trails: Trails,
 
     outputs: Inbox<msg::Output>,
@@ -74,7 +78,11 @@ struct Monitor {
     disturbances: Inbox<Float64MultiArray>,
     curves: Curves,
     poses: Option<Poses>,
+    /// Kept for subscribers that come later.
+    _origin: Outbox<TFMessage>,
     markers: Outbox<MarkerArray>,
+    /// The layers and ids that it has ever drawn.
+    drawn: HashSet<(String, i32)>,
     node: RosNode,
 }
 
@@ -89,14 +97,15 @@ impl Monitor {
         super::swarm_parameters(view.swarm, pace, view.period)
             .into_iter()
             .try_for_each(|parameter| node.declare(parameter))?;
+        node.refuse_unknown_parameters()?;
         Ok(Self {
             follower: view.follower(),
             output: None,
             disturbance: None,
             dropped: Dropped::default(),
             drops: DropWatch::default(),
-            links: Links::new(&mut node, &view)?,
-            trails: Trails::new(view.drones()),
+            reports: Reports::new(&mut node, &view)?,
+            trails: Trails::new(view.drones(), Sizes::on(&view.stage()).agent / 4.0),
             outputs: node.subscribe(topics::OUTPUT, topics::newest())?,
             missions: MissionLink::new(&mut node, view.swarm, &view.mission)?,
             disturbances: node.subscribe(topics::DISTURBANCE, topics::latched())?,
@@ -104,6 +113,8 @@ impl Monitor {
             poses: (view.drones() > 0)
                 .then(|| Poses::new(&mut node, &view.names))
                 .transpose()?,
+            _origin: poses::announce_origin(&mut node)?,
+            drawn: HashSet::new(),
             markers: node.publisher(topics::MARKERS, QosProfile::default().keep_last(1))?,
             view,
             node,
@@ -111,7 +122,7 @@ impl Monitor {
     }
 
     fn look(&mut self, now: f64) -> Result<()> {
-        self.links.listen(now);
+        self.reports.listen(now);
         self.follow_mission();
         let disturbances = self.disturbances.by_ref().map(|message| message.data);
         if let Some(disturbance) = disturbances.filter(|q| all_finite(q)).last() {
@@ -188,19 +199,36 @@ impl Monitor {
             .is_none_or(|age| age > self.view.neighbor_timeout)
     }
 
-    fn draw(&self, now: f64) {
+    fn draw(&mut self, now: f64) {
+        let stage = self.view.stage();
         let scene = Scene {
             view: &self.view,
             mission: self.follower.mission(),
             output: self.output.as_ref().map(|(output, _)| output),
             is_stale: self.is_stale(now),
             disturbance: self.disturbance.as_deref(),
-            links: self.links.health(&self.view, now),
+            reports: &self.reports,
+            sizes: Sizes::on(&stage),
+            stage,
+            now,
             trails: &self.trails,
         };
-        self.markers.send(&MarkerArray {
-            markers: scene.markers(),
-        });
+        let mut markers = scene.markers();
+        // A picture may be lost, so a marker that has gone, such as a zone, is taken away in every later one.
+        let present: HashSet<_> = markers
+            .iter()
+            .map(|marker| (marker.ns.clone(), marker.id))
+            .collect();
+        let gone = self.drawn.difference(&present);
+        markers.extend(gone.map(|(layer, id)| Marker {
+            id: *id,
+            ..marker::nothing(layer)
+        }));
+        self.drawn.extend(present);
+        for marker in &mut markers {
+            marker.header.frame_id = self.node.world_frame().into();
+        }
+        self.markers.send(&MarkerArray { markers });
     }
 
     fn report(&mut self, now: f64) {

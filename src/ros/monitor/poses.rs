@@ -1,4 +1,4 @@
-//! A pose and a TF frame per drone. The swarm knows no attitudes, so the axes are those of `map`.
+//! A pose and a TF frame per drone. The swarm knows no attitudes, so the axes are those of the world frame.
 
 use r2r::QosProfile;
 use r2r::builtin_interfaces::msg::Time;
@@ -8,15 +8,44 @@ use r2r::tf2_msgs::msg::TFMessage;
 
 use super::marker::pose_at;
 use crate::Result;
-use crate::drone::point_of;
+use crate::drone::{Vector, point_of};
 use crate::protocol::Output;
 use crate::ros::node::{Outbox, RosNode};
-use crate::ros::topics::{self, FRAME};
+use crate::ros::topics;
+
+fn frame_at(position: Vector, header: Header, child_frame_id: String) -> TransformStamped {
+    let [x, y, z] = position.into();
+    let transform = Transform {
+        translation: Vector3 { x, y, z },
+        rotation: pose_at(position).orientation,
+    };
+    TransformStamped {
+        header,
+        child_frame_id,
+        transform,
+    }
+}
+
+/// rviz warns of a fixed frame that TF has never named, as it would be before the first pose or without drones.
+pub fn announce_origin(node: &mut RosNode) -> Result<Outbox<TFMessage>> {
+    let outbox = node.publisher(topics::TF_STATIC, topics::latched())?;
+    let header = Header {
+        stamp: node.stamp(),
+        frame_id: node.world_frame().into(),
+    };
+    let child = node.resolve("origin").trim_start_matches('/').to_owned();
+    let transforms = (child != header.frame_id).then(|| frame_at(Vector::zeros(), header, child));
+    outbox.send(&TFMessage {
+        transforms: transforms.into_iter().collect(),
+    });
+    Ok(outbox)
+}
 
 pub struct Poses {
     /// Each drone's frame and topic.
     drones: Vec<(String, Outbox<PoseStamped>)>,
     transforms: Outbox<TFMessage>,
+    world: String,
     last_stamp: Option<Time>,
 }
 
@@ -30,7 +59,8 @@ impl Poses {
         };
         Ok(Self {
             drones: names.iter().map(drone).collect::<Result<_>>()?,
-            transforms: node.publisher("/tf", QosProfile::default().keep_last(100))?,
+            transforms: node.publisher(topics::TF, QosProfile::default().keep_last(100))?,
+            world: node.world_frame().into(),
             last_stamp: None,
         })
     }
@@ -43,7 +73,7 @@ impl Poses {
         }
         let header = Header {
             stamp,
-            frame_id: FRAME.into(),
+            frame_id: self.world.clone(),
         };
         let (wants_transforms, mut transforms) = (self.transforms.subscribers() > 0, Vec::new());
         for (drone, (frame, poses)) in self.drones.iter().enumerate() {
@@ -52,15 +82,7 @@ impl Poses {
             }
             let position = point_of(&output.values, drone);
             if wants_transforms {
-                let [x, y, z] = position.into();
-                transforms.push(TransformStamped {
-                    header: header.clone(),
-                    child_frame_id: frame.clone(),
-                    transform: Transform {
-                        translation: Vector3 { x, y, z },
-                        rotation: pose_at(position).orientation,
-                    },
-                });
+                transforms.push(frame_at(position, header.clone(), frame.clone()));
             }
             if poses.subscribers() > 0 {
                 poses.send(&PoseStamped {

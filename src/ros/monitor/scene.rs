@@ -1,89 +1,133 @@
-//! The picture of a swarm. Agents that are not drones stand in a circle, to show their links.
+//! The picture of any swarm: its agents, their links, and what the operator must know.
 
 use r2r::visualization_msgs::msg::Marker;
 
-use super::links::Health;
-use super::marker::{Color, arrow, label, lines, nothing, spheres};
+use super::marker::{
+    BLUE, CYAN, Color, GREEN, GREY, RED, WHITE, YELLOW, label, lines, nothing, numbered, spheres,
+};
+use super::reports::{Health, Reports};
 use super::trails::Trails;
-use crate::drone::{Fence, FlightPlan, Places, Shape, Vector, point_of};
+use crate::drone::{FlightPlan, Vector, point_of};
 use crate::protocol::{Mission, Output};
-use crate::views::MonitorView;
+use crate::ros::listed;
+use crate::views::{MonitorView, Stage};
 
-/// rviz builds a mesh for each name, and more could not be read anyway.
+/// rviz builds a mesh for each text, and more could not be read anyway.
 const MOST_NAMES: usize = 200;
-/// Metres of arrow per m/s² of wind.
-const WIND_SCALE: f64 = 0.4;
+/// Of one vector, in a text.
+const MOST_VALUES: usize = 6;
+const LINE_LENGTH: usize = 60;
 
-const BLUE: Color = [0.25, 0.6, 1.0, 1.0];
-const GREEN: Color = [0.1, 0.8, 0.45, 1.0];
-const YELLOW: Color = [1.0, 0.8, 0.1, 1.0];
-const RED: Color = [1.0, 0.2, 0.15, 1.0];
-const GREY: Color = [0.55, 0.55, 0.55, 1.0];
-const WHITE: Color = [1.0, 1.0, 1.0, 1.0];
-const VIOLET: Color = [0.8, 0.5, 1.0, 1.0];
-const CYAN: Color = [0.5, 0.9, 0.95, 1.0];
+/// In metres.
+#[derive(Clone, Copy)]
+pub struct Sizes {
+    /// From one side of an agent to the other.
+    pub agent: f64,
+    pub text: f64,
+    pub line: f64,
+}
 
-fn faint([red, green, blue, _]: Color) -> Color {
-    [red, green, blue, 0.35]
+impl Sizes {
+    /// Large enough to see from where the camera starts, and small enough that neighbors do not touch.
+    pub fn on(stage: &Stage) -> Self {
+        let Stage {
+            radius, spacing, ..
+        } = *stage;
+        Self {
+            agent: (0.13 * radius).min(0.55 * spacing),
+            text: (0.05 * radius).min(0.2 * spacing),
+            line: (0.004 * radius).min(0.02 * spacing),
+        }
+    }
 }
 
 pub struct Scene<'a> {
     pub view: &'a MonitorView,
+    pub stage: Stage,
+    pub sizes: Sizes,
     pub mission: &'a Mission,
     pub output: Option<&'a Output>,
     pub is_stale: bool,
     pub disturbance: Option<&'a [f64]>,
-    pub links: Vec<Health>,
+    pub reports: &'a Reports,
     pub trails: &'a Trails,
+    pub now: f64,
 }
 
 impl Scene<'_> {
     pub fn markers(&self) -> Vec<Marker> {
-        let positions = self.positions();
+        let (positions, plan) = (self.positions(), FlightPlan::of(self.mission));
         let bodies = (0..positions.len())
             .filter_map(|agent| Some((positions[agent]?, self.color_of(agent))));
-        let mut markers = vec![spheres("agents", 0.3, bodies), self.links(&positions)];
+        let diameter = self.sizes.agent * plan.map_or(1.0, |_| 0.3);
+        let mut markers = vec![
+            spheres("agents", diameter, bodies),
+            self.links(&positions),
+            self.status(),
+        ];
         if positions.len() <= MOST_NAMES {
-            let names = self.view.names.iter().zip(&positions).zip(0..);
-            markers.extend(names.map(|((name, position), id)| Marker {
-                id,
-                ..position.map_or_else(
-                    || nothing("names"),
-                    |at| label("names", 0.25, at + 0.4 * Vector::z(), name, WHITE),
-                )
-            }));
+            let names = self.view.names.iter().zip(&positions);
+            markers.extend(numbered(
+                names.map(|(name, &at)| self.name_tag("names", at, name, WHITE)),
+            ));
         }
-        if let Some(plan) = FlightPlan::of(self.mission) {
-            markers.extend(self.flight(&plan.places, &positions));
+        match plan {
+            Some(plan) => markers.extend(self.flight(plan, &positions)),
+            None => markers.extend(self.values(&positions)),
         }
         markers
     }
 
-    /// `None` for a drone that has never been measured.
+    /// Agents that are not drones stand in a circle. `None` for a drone that has never been measured.
     fn positions(&self) -> Vec<Option<Vector>> {
         let agents = self.view.names.len();
         if self.view.drones() == 0 {
-            let circle = Shape::Circle { radius: None }.offsets(agents, 0.0);
-            return circle.into_iter().map(|at| Some(at.into())).collect();
+            return Stage::circle(agents)
+                .into_iter()
+                .map(|at| Some(at.into()))
+                .collect();
         }
-        let position = |drone: usize| {
-            let output = self.output?;
-            let standing = output.agents[drone];
-            (standing.valid || standing.age.is_finite()).then(|| point_of(&output.values, drone))
-        };
-        (0..agents).map(position).collect()
+        (0..agents).map(|drone| self.position_of(drone)).collect()
     }
 
-    fn color_of(&self, agent: usize) -> Color {
+    /// Of a drone or a point, by its place in the output.
+    pub(super) fn position_of(&self, body: usize) -> Option<Vector> {
+        let output = self.output?;
+        let standing = output.agents[body];
+        (standing.valid || standing.age.is_finite()).then(|| point_of(&output.values, body))
+    }
+
+    pub(super) fn color_of(&self, agent: usize) -> Color {
         match self.output.map(|output| output.agents[agent]) {
-            Some(standing) if !self.is_stale && standing.is_active() => BLUE,
-            Some(standing) if !self.is_stale && standing.valid => YELLOW,
+            Some(_) if self.is_stale => GREY,
+            Some(_) if self.reports.is_blocked(agent, self.now) => RED,
+            Some(standing) if standing.is_active() => BLUE,
+            Some(standing) if standing.valid => YELLOW,
             _ => GREY,
         }
     }
 
+    pub(super) fn name_tag(
+        &self,
+        layer: &str,
+        at: Option<Vector>,
+        text: &str,
+        color: Color,
+    ) -> Marker {
+        let Sizes {
+            agent,
+            text: height,
+            ..
+        } = self.sizes;
+        let above = (0.55 * agent + 0.6 * height) * Vector::z();
+        at.map_or_else(
+            || nothing(layer),
+            |at| label(layer, height, at + above, text, color),
+        )
+    }
+
     fn links(&self, positions: &[Option<Vector>]) -> Marker {
-        let segment = |(&[a, b], health): (&[usize; 2], &Health)| {
+        let segment = |(&[a, b], health): (&[usize; 2], Health)| {
             let color = match health {
                 Health::Good => GREEN,
                 Health::Slow => YELLOW,
@@ -92,59 +136,105 @@ impl Scene<'_> {
             };
             Some(([positions[a]?, positions[b]?], color))
         };
-        let links = self.view.links.iter().zip(&self.links);
-        lines("links", 0.02, links.filter_map(segment))
+        let links = self
+            .view
+            .links
+            .iter()
+            .zip(self.reports.health(self.view, self.now));
+        lines("links", self.sizes.line, links.filter_map(segment))
     }
 
-    fn flight(&self, places: &Places, positions: &[Option<Vector>]) -> [Marker; 6] {
-        let drones = 0..positions.len();
-        let setpoints = drones.clone().filter_map(|drone| {
-            positions[drone]?;
-            Some((point_of(&self.output?.applied, drone), WHITE))
-        });
-        let slots = (0..places.slots.len()).map(|drone| (places.of(drone), faint(VIOLET)));
-        let trails = self.trails.segments().map(|ends| (ends, faint(BLUE)));
-        let fence = self.view.fence.iter().flat_map(edges_of);
-        [
-            spheres("setpoints", 0.1, setpoints),
-            spheres("slots", 0.45, slots),
-            spheres(
-                "target",
-                0.25,
-                places.slots.first().map(|_| (places.target.into(), VIOLET)),
-            ),
-            lines("trails", 0.03, trails),
-            lines("geofence", 0.04, fence.map(|ends| (ends, faint(RED)))),
-            self.wind(places),
-        ]
-    }
-
-    /// The mean push on the drones, above the target.
-    fn wind(&self, places: &Places) -> Marker {
-        let drones = self.view.drones();
-        let Some(pushes) = self
-            .disturbance
-            .filter(|q| q.len() == 3 * (drones + self.view.points.len()))
-        else {
-            return nothing("wind");
-        };
-        let sum: Vector = (0..drones).map(|drone| point_of(pushes, drone)).sum();
-        let length = WIND_SCALE * sum / drones as f64;
-        if length.norm() < 0.01 {
-            return nothing("wind");
+    /// A notice over the stage, while something is out of the ordinary.
+    fn status(&self) -> Marker {
+        let names = self.view.names.iter().enumerate();
+        let blocked: Vec<_> = names
+            .filter(|&(agent, _)| self.reports.is_blocked(agent, self.now))
+            .map(|(_, name)| name)
+            .collect();
+        let notices = [
+            self.is_stale.then(|| "WAITING for the plant".to_owned()),
+            self.mission.hold.then(|| "ON HOLD".to_owned()),
+            (!blocked.is_empty()).then(|| format!("BLOCKED: {}", listed(&blocked))),
+            self.reports
+                .refusal(self.now)
+                .map(|refusal| format!("REFUSED: {}", refusal.cause)),
+        ];
+        let notices: Vec<_> = notices
+            .iter()
+            .flatten()
+            .map(|notice| wrapped(notice))
+            .collect();
+        if notices.is_empty() {
+            return nothing("status");
         }
-        let middle = Vector::from(places.target) + 1.5 * Vector::z();
-        let ends = [middle - length / 2.0, middle + length / 2.0];
-        arrow("wind", 0.08, ends, CYAN)
+        let Stage { centre, radius, .. } = self.stage;
+        let at = Vector::from(centre) + 0.75 * radius * Vector::z();
+        label("status", 0.055 * radius, at, &notices.join("\n"), YELLOW)
+    }
+
+    /// Each agent's input under it, and the plant's output over them all.
+    fn values(&self, positions: &[Option<Vector>]) -> Vec<Marker> {
+        let Some(output) = self.output else {
+            return vec![nothing("values")];
+        };
+        let Sizes { agent, text, .. } = self.sizes;
+        let input = |(index, at): (usize, &Option<Vector>)| {
+            let below = at.unwrap_or_default() - (0.55 * agent + 0.8 * text) * Vector::z();
+            let block = &output.applied[self.view.blocks.of(index)];
+            label(
+                "values",
+                text,
+                below,
+                &format!("u = {}", written(block)),
+                CYAN,
+            )
+        };
+        let Stage { centre, radius, .. } = self.stage;
+        let above = Vector::from(centre) + 0.4 * radius * Vector::z();
+        let measured = label(
+            "values",
+            0.05 * radius,
+            above,
+            &format!("y = {}", written(&output.values)),
+            CYAN,
+        );
+        let inputs = positions
+            .iter()
+            .enumerate()
+            .filter(|_| positions.len() <= MOST_NAMES)
+            .map(input);
+        numbered([measured].into_iter().chain(inputs)).collect()
     }
 }
 
-/// The bits of a corner's number choose `min` or `max` on each axis.
-fn edges_of(fence: &Fence) -> impl Iterator<Item = [Vector; 2]> + '_ {
-    let corner =
-        |bits: usize| Vector::from_fn(|axis, _| [fence.min, fence.max][bits >> axis & 1][axis]);
-    (0..8)
-        .flat_map(|from| [1, 2, 4].map(|axis| [from, from | axis]))
-        .filter(|[from, to]| from != to)
-        .map(move |ends| ends.map(corner))
+fn written(values: &[f64]) -> String {
+    let number = |value: &f64| match value.abs() {
+        0.0 | 1e-2..1e4 => format!("{value:.3}"),
+        _ => format!("{value:.2e}"),
+    };
+    let first: Vec<_> = values.iter().take(MOST_VALUES).map(number).collect();
+    first.join(", ")
+        + if values.len() > MOST_VALUES {
+            ", ..."
+        } else {
+            ""
+        }
+}
+
+/// In short lines, and in the letters that rviz's font has.
+fn wrapped(notice: &str) -> String {
+    let (mut text, mut line_start) = (String::new(), 0);
+    for word in notice.split_whitespace() {
+        if text.len() - line_start + word.len() > LINE_LENGTH {
+            text.push('\n');
+            line_start = text.len();
+        } else if !text.is_empty() {
+            text.push(' ');
+        }
+        text.extend(
+            word.chars()
+                .filter(|&letter| letter.is_ascii_graphic() && letter != '`'),
+        );
+    }
+    text
 }

@@ -14,6 +14,25 @@ pub const SILENT: &str = "the node is silent";
 /// The key of the number that tells two nodes of one name apart.
 pub const INCARNATION: &str = "incarnation";
 
+/// What an agent that has given up complains of.
+pub const BLOCKED: &str = "blocked";
+
+/// The keys under which the mission node tells of an order that it has just refused: why, and the goal's x and y.
+pub const REFUSAL: &str = "refusal";
+pub const REFUSED_AT: &str = "refused goal";
+
+pub(super) const PLANNED_NAME: &str = "planned name";
+
+pub fn value_in<'a>(status: &'a DiagnosticStatus, key: &str) -> Option<&'a str> {
+    let pair = status.values.iter().find(|pair| pair.key == key)?;
+    Some(&pair.value)
+}
+
+/// The sender's full name as the swarm knows it, even if a remapping rule has renamed the node.
+pub fn planned_name(status: &DiagnosticStatus) -> &str {
+    value_in(status, PLANNED_NAME).unwrap_or(&status.name)
+}
+
 /// Reads back what [`Status::add_age`] wrote.
 pub fn ages_in(status: &DiagnosticStatus) -> impl Iterator<Item = (&str, f64)> {
     status.values.iter().filter_map(|pair| {

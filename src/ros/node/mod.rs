@@ -9,6 +9,7 @@ mod logger;
 mod parameter_services;
 mod parameters;
 mod ports;
+mod start_values;
 mod stopwatch;
 mod ticker;
 
@@ -20,7 +21,10 @@ use r2r::diagnostic_msgs::msg::DiagnosticArray;
 use r2r::{QosProfile, ServiceRequest, WrappedServiceTypeSupport, WrappedTypesupport};
 
 pub use clock::{seconds_of, time_of};
-pub use diagnostics::{DropWatch, INCARNATION, Level, SILENT, Status, ages_in};
+pub use diagnostics::{
+    BLOCKED, DropWatch, INCARNATION, Level, REFUSAL, REFUSED_AT, SILENT, Status, ages_in,
+    planned_name, value_in,
+};
 pub use logger::Logger;
 pub use parameters::{Changes, Parameter};
 pub use ports::{Inbox, Outbox};
@@ -30,6 +34,7 @@ pub use ticker::Ticker;
 use self::clock::Clock;
 use self::parameter_services::ParameterServices;
 use self::parameters::ParameterError;
+use self::start_values::StartValues;
 use crate::system::signals;
 pub use crate::system::signals::request_stop;
 use crate::{Error, Result};
@@ -47,6 +52,9 @@ pub struct RosNode {
     pub ros: r2r::Node,
     pub log: Logger,
     name: String,
+    /// Its full name but for a remapping rule that renames it.
+    planned_name: String,
+    start_values: StartValues,
     incarnation: u64,
     clock: Clock,
     parameters: ParameterServices,
@@ -76,9 +84,13 @@ impl RosNode {
             ))
         })?;
         let mut mail = ports::Mail::default();
+        let full_name = ros.fully_qualified_name().map_err(ports::failure(name))?;
+        let planned_name = beside(&full_name, name);
         let mut node = Self {
             log: Logger::new(&mut ros)?,
-            name: ros.fully_qualified_name().map_err(ports::failure(name))?,
+            start_values: StartValues::new([&full_name, &planned_name])?,
+            name: full_name,
+            planned_name,
             incarnation: clock::wall_time().as_micros().max(1) as u64,
             clock: Clock::new(),
             parameters: ParameterServices::new(&mut ros, &mut mail)?,
@@ -90,6 +102,16 @@ impl RosNode {
         };
         let use_sim_time = Parameter::new("use_sim_time", false, "Whether time comes from /clock.");
         node.declare(use_sim_time.set_at_start())?;
+        let description = "The TF frame of all positions: east, north, up.";
+        let world_frame = Parameter::new(
+            "world_frame",
+            super::topics::DEFAULT_WORLD_FRAME,
+            description,
+        );
+        node.declare(world_frame.set_at_start())?;
+        if node.world_frame().is_empty() {
+            return Err(Error::input("`world_frame` must not be empty").at(&node.name));
+        }
         Ok(node)
     }
 
@@ -100,12 +122,14 @@ impl RosNode {
 
     /// `name` within this node's namespace.
     pub fn resolve(&self, name: &str) -> String {
-        format!(
-            "{}/{name}",
-            self.name
-                .rsplit_once('/')
-                .map_or("", |(namespace, _)| namespace)
-        )
+        beside(&self.name, name)
+    }
+
+    pub fn world_frame(&self) -> &str {
+        match self.parameters.table.value("world_frame") {
+            Some(r2r::ParameterValue::String(frame)) => frame.trim_start_matches('/'),
+            _ => super::topics::DEFAULT_WORLD_FRAME,
+        }
     }
 
     /// For the headers of this node's messages.
@@ -215,16 +239,25 @@ impl RosNode {
 
     /// Adds a parameter. Fails if `--ros-args` gives it a value that it cannot take.
     pub fn declare(&mut self, parameter: Parameter) -> Result<()> {
-        let given = self
-            .ros
-            .params
-            .lock()
-            .ok()
-            .and_then(|given| given.get(parameter.name()).map(|given| given.value.clone()));
+        let given = self.start_values.get(parameter.name());
         let stamp = self.stamp();
         self.parameters
             .declare(parameter, given, stamp)
             .map_err(|cause| Error::input(cause.to_string()).at(&self.name))
+    }
+
+    /// Call it once all parameters are declared. Fails if `--ros-args` gives this node one that it lacks.
+    pub fn refuse_unknown_parameters(&self) -> Result<()> {
+        let declared: Vec<_> = self
+            .parameters
+            .table
+            .0
+            .iter()
+            .map(Parameter::name)
+            .collect();
+        self.start_values
+            .refuse_unused(&declared)
+            .map_err(|error| error.at(&self.name))
     }
 
     /// Offers the values from `--ros-args` for writable parameters to `apply`, all at once.
@@ -276,6 +309,9 @@ impl RosNode {
     /// Publishes this node's diagnostics, and logs them if the summary has changed.
     pub fn report(&mut self, mut status: Status) {
         status.add(INCARNATION, self.incarnation);
+        if self.planned_name != self.name {
+            status.add(diagnostics::PLANNED_NAME, &self.planned_name);
+        }
         let summary = (status.level, status.message.clone());
         if self.last_report.as_ref() != Some(&summary) {
             // Not through `log`: /rosout shows a node's status even in a program with a logger of its own.
@@ -303,6 +339,12 @@ impl RosNode {
             self.diagnostics.send(&array);
         }
     }
+}
+
+/// `name` in the namespace of the node that has that full name.
+fn beside(node: &str, name: &str) -> String {
+    let namespace = node.rsplit_once('/').map_or("", |(namespace, _)| namespace);
+    format!("{namespace}/{name}")
 }
 
 fn refused(cause: impl Display) -> ParameterError {

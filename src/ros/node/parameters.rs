@@ -118,6 +118,14 @@ impl Parameter {
                 .filter(|numbers| numbers.len() == current.len())
                 .map(ParameterValue::DoubleArray)
                 .ok_or_else(|| wrong(&format!("a list of {} finite numbers", current.len()))),
+            // rcl reads these words as booleans.
+            (ParameterValue::Bool(_), ParameterValue::String(word)) => {
+                match word.to_lowercase().as_str() {
+                    "y" | "yes" | "on" => Ok(ParameterValue::Bool(true)),
+                    "n" | "no" | "off" => Ok(ParameterValue::Bool(false)),
+                    _ => Err(wrong("a bool")),
+                }
+            }
             (current, _) if current.type_name() == given.type_name() => Ok(given.clone()),
             (current, _) => Err(wrong(&format!("a {}", current.type_name()))),
         }

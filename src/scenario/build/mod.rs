@@ -10,7 +10,6 @@ mod orders;
 mod plant;
 mod private;
 
-pub use self::names::RESERVED_NAMES;
 use super::flaw::{At, Checked, refuse};
 use super::format::{MethodKeys, Paper, Scenario};
 use super::limits::{COPIED_NUMBERS, DIMENSION};

@@ -6,7 +6,7 @@ use crate::scenario::flaw::{Checked, excerpt, refuse, unknown};
 use crate::scenario::limits::NAME_CHARACTERS;
 
 /// The other nodes of a swarm, which share the agents' namespace.
-pub const RESERVED_NAMES: [&str; 4] = ["plant", "mission", "monitor", "bridge"];
+const RESERVED_NAMES: [&str; 4] = ["plant", "mission", "monitor", "bridge"];
 
 #[derive(Default)]
 pub struct Roster<'a>(HashMap<&'a str, usize>);

@@ -7,8 +7,8 @@ use std::path::{Path, PathBuf};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
-use super::{AgentView, BadView, MissionView, MonitorView, PlantView};
-use crate::planner::Plan;
+use super::{AgentView, BadView, MissionView, MonitorView, PlantView, Views};
+use crate::model::Problem;
 use crate::protocol::Timing;
 use crate::system::{Batch, OutputFile};
 use crate::{Error, Result};
@@ -69,18 +69,22 @@ pub fn file_of(folder: &Path, node: &str) -> PathBuf {
 
 /// Writes the files of all nodes into `folder`, and removes those of agents that the swarm no longer has.
 /// If it fails or is interrupted, the folder keeps the old set.
-pub fn split(plan: &Plan, allow_unstable: bool, pace: Pace, folder: &Path) -> Result<()> {
-    let views = plan.views(allow_unstable)?;
+/// `policy` is the name and the text of one more file that belongs to the set.
+pub fn split(
+    problem: &Problem,
+    views: Views,
+    pace: Pace,
+    policy: (&str, String),
+    folder: &Path,
+) -> Result<()> {
     std::fs::create_dir_all(folder).map_err(|cause| {
         Error::input(format!("cannot create the folder: {cause}")).at(folder.display())
     })?;
-    let (mut batch, monitor) = (
-        Batch::default(),
-        MonitorView::new(&plan.problem, &views.mission),
-    );
+    let (mut batch, monitor) = (Batch::default(), MonitorView::new(problem, &views.mission));
     batch.add(written(folder, PlantView::NAME, pace, views.plant)?)?;
     batch.add(written(folder, MissionView::NAME, pace, views.mission)?)?;
     batch.add(written(folder, MonitorView::NAME, pace, monitor)?)?;
+    batch.add(OutputFile::create(&folder.join(policy.0))?.filled_with(policy.1.as_bytes())?)?;
     let mut current = HashSet::new();
     for view in views.agents {
         current.insert(file_of(folder, &view.name));

@@ -1,11 +1,14 @@
-//! The health of each link, from what its two ends say in their diagnostics. Only they know what reaches them.
+//! What only the nodes know, from their diagnostics: the health of each link, who is blocked, and what was refused.
 
 use std::collections::HashMap;
 
 use r2r::diagnostic_msgs::msg::DiagnosticArray;
 
 use crate::Result;
-use crate::ros::node::{Inbox, RosNode, SILENT, ages_in};
+use crate::math::vector::all_finite;
+use crate::ros::node::{
+    BLOCKED, Inbox, REFUSAL, REFUSED_AT, RosNode, SILENT, ages_in, planned_name, value_in,
+};
 use crate::ros::topics;
 use crate::views::MonitorView;
 
@@ -27,37 +30,76 @@ struct Report {
     heard_at: f64,
     /// By the neighbor's name.
     ages: HashMap<String, f64>,
+    is_blocked: bool,
 }
 
-pub struct Links {
+/// An order that the mission node has just refused.
+pub struct Refusal {
+    pub cause: String,
+    /// Where on the ground, if it was a goal pose.
+    pub goal: Option<[f64; 2]>,
+    heard_at: f64,
+}
+
+pub struct Reports {
     /// By the node's full name.
     agents: HashMap<String, usize>,
     reports: Vec<Option<Report>>,
+    mission_node: String,
+    refusal: Option<Refusal>,
     diagnostics: Inbox<DiagnosticArray>,
 }
 
-impl Links {
+impl Reports {
     pub fn new(node: &mut RosNode, view: &MonitorView) -> Result<Self> {
         let nodes = view.names.iter().map(|name| node.resolve(name));
         Ok(Self {
             agents: nodes.zip(0..).collect(),
             reports: view.names.iter().map(|_| None).collect(),
+            mission_node: node.resolve("mission"),
+            refusal: None,
             diagnostics: node.subscribe(topics::DIAGNOSTICS, topics::all_diagnostics())?,
         })
     }
 
     pub fn listen(&mut self, now: f64) {
         for status in self.diagnostics.by_ref().flat_map(|array| array.status) {
-            if let Some(&agent) = self.agents.get(&status.name)
+            if planned_name(&status) == self.mission_node {
+                let goal = value_in(&status, REFUSED_AT).and_then(|text| {
+                    let (x, y) = text.split_once(' ')?;
+                    Some([x.parse().ok()?, y.parse().ok()?]).filter(|goal| all_finite(goal))
+                });
+                self.refusal = value_in(&status, REFUSAL).map(|cause| Refusal {
+                    cause: cause.into(),
+                    goal,
+                    heard_at: now,
+                });
+            } else if let Some(&agent) = self.agents.get(planned_name(&status))
                 && status.message != SILENT
             {
                 let ages = ages_in(&status).map(|(of, age)| (of.to_owned(), age));
                 self.reports[agent] = Some(Report {
                     heard_at: now,
                     ages: ages.collect(),
+                    is_blocked: status
+                        .message
+                        .split("; ")
+                        .any(|complaint| complaint == BLOCKED),
                 });
             }
         }
+    }
+
+    pub fn is_blocked(&self, agent: usize, now: f64) -> bool {
+        self.reports[agent]
+            .as_ref()
+            .is_some_and(|report| report.is_blocked && now - report.heard_at <= SILENCE)
+    }
+
+    pub fn refusal(&self, now: f64) -> Option<&Refusal> {
+        self.refusal
+            .as_ref()
+            .filter(|refusal| now - refusal.heard_at <= SILENCE)
     }
 
     /// In the order of the view's links. Each is as bad as its worse direction.

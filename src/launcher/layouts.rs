@@ -1,0 +1,92 @@
+//! The layouts of rviz and rqt, fitted to one swarm.
+
+use std::path::{Path, PathBuf};
+
+use serde_yaml::Value;
+use sha2::{Digest, Sha256};
+
+use super::settings::Settings;
+use crate::system::OutputFile;
+use crate::views::Stage;
+use crate::views::files::DEFAULT_NAMESPACE;
+use crate::{Error, Result};
+
+const RVIZ: &str = include_str!("../../config/swarm.rviz");
+const RQT: &str = include_str!("../../config/swarm.perspective");
+/// The camera's distance in radii of the stage. rviz sees 45° from top to bottom.
+const CAMERA_DISTANCE: f64 = 2.5;
+
+/// rviz saves into the file that it has opened, so the file outlives the run and is never written twice.
+pub fn for_rviz(settings: &Settings, stage: Stage) -> Result<PathBuf> {
+    let text = fitted(settings, stage)
+        .map_err(|cause| Error::run(format!("config/swarm.rviz: {cause}")))?;
+    let path = match &settings.start.rviz_config {
+        Some(own) => own.clone(),
+        None => kept_folder(&text)?.join("swarm.rviz"),
+    };
+    if !path.exists() {
+        write(&path, &text)?;
+    } else if !path.is_file() {
+        return Err(Error::input("is not a file")
+            .at(path.display())
+            .at("rviz_config"));
+    }
+    log::info!("rviz opens {}, which keeps what you save", path.display());
+    Ok(path)
+}
+
+pub fn for_rqt(settings: &Settings, folder: &Path) -> Result<PathBuf> {
+    let path = folder.join("swarm.perspective");
+    write(&path, &in_namespace(RQT, settings))?;
+    Ok(path)
+}
+
+fn in_namespace(layout: &str, settings: &Settings) -> String {
+    let prefix = settings.namespace().trim_end_matches('/');
+    layout.replace(&format!("{DEFAULT_NAMESPACE}/"), &format!("{prefix}/"))
+}
+
+fn fitted(settings: &Settings, stage: Stage) -> Result<String, serde_yaml::Error> {
+    let mut layout: Value = serde_yaml::from_str(&in_namespace(RVIZ, settings))?;
+    let manager = &mut layout["Visualization Manager"];
+    manager["Global Options"]["Fixed Frame"] = settings.world_frame().into();
+    // A power of ten, of which a few to some tens span the stage.
+    manager["Displays"][0]["Cell Size"] = 10f64
+        .powf((stage.radius / 3.0).log10().floor().max(0.0))
+        .into();
+    let camera = &mut manager["Views"]["Current"];
+    camera["Distance"] = (CAMERA_DISTANCE * stage.radius).into();
+    for (axis, coordinate) in ["X", "Y", "Z"].into_iter().zip(stage.centre) {
+        camera["Focal Point"][axis] = coordinate.into();
+    }
+    serde_yaml::to_string(&layout)
+}
+
+/// A folder in ROS's home that is named after `layout`, so that the same swarm finds it again.
+fn kept_folder(layout: &str) -> Result<PathBuf> {
+    let home = std::env::var_os("ROS_HOME").filter(|home| !home.is_empty());
+    let home = home
+        .map(PathBuf::from)
+        .or_else(|| Some(std::env::home_dir()?.join(".ros")));
+    let home = home.ok_or_else(|| {
+        Error::input("rviz: there is no home folder for its layout; set rviz_config")
+    })?;
+    let name: String = Sha256::digest(layout)[..4]
+        .iter()
+        .map(|byte| format!("{byte:02x}"))
+        .collect();
+    let folder = home.join("fdgd_swarm").join(name);
+    std::fs::create_dir_all(&folder).map_err(|cause| {
+        Error::input(format!(
+            "cannot create a folder for rviz's layout: {cause}; set rviz_config"
+        ))
+        .at(folder.display())
+    })?;
+    Ok(folder)
+}
+
+fn write(path: &Path, text: &str) -> Result<()> {
+    OutputFile::create(path)?
+        .filled_with(text.as_bytes())?
+        .commit()
+}

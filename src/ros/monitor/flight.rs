@@ -1,0 +1,203 @@
+//! What the picture adds for drones: their rotors and heights, where they are going, and what is in the way.
+
+use std::f64::consts::TAU;
+
+use r2r::visualization_msgs::msg::Marker;
+
+use super::marker::{
+    BLUE, CYAN, GREY, ORANGE, RED, VIOLET, WHITE, arrow, cubes, cuboid, cylinder, faint, lines,
+    nothing, numbered, spheres,
+};
+use super::scene::{Scene, Sizes};
+use crate::drone::{Fence, FlightPlan, Vector, Zone, point_of};
+
+/// A larger swarm is drawn with arms alone, to keep its pictures small.
+const MOST_WITH_RINGS: usize = 200;
+const RING_SIDES: usize = 8;
+/// The straight pieces that the rest of a course is drawn with.
+const COURSE_PIECES: usize = 100;
+/// The wind's arrow, in widths of a drone per m/s².
+const WIND_SCALE: f64 = 0.6;
+
+impl Scene<'_> {
+    pub(super) fn flight(&self, plan: &FlightPlan, positions: &[Option<Vector>]) -> Vec<Marker> {
+        let (Sizes { agent, line, .. }, places) = (self.sizes, &plan.places);
+        let located = || {
+            positions
+                .iter()
+                .enumerate()
+                .filter_map(|(drone, &at)| Some((drone, at?)))
+        };
+        let frame = quadrotor(agent, positions.len() <= MOST_WITH_RINGS);
+        let rotors = located().flat_map(|(drone, at)| {
+            let color = self.color_of(drone);
+            frame
+                .iter()
+                .map(move |ends| (ends.map(|end| at + end), color))
+        });
+        let bodies =
+            (0..positions.len() + self.view.points.len()).filter_map(|body| self.position_of(body));
+        let heights = bodies.flat_map(|at| {
+            let foot = Vector::new(at.x, at.y, 0.0);
+            let [along, across] = cross(foot, 0.15 * agent);
+            [[at, foot], along, across].map(|ends| (ends, faint(WHITE)))
+        });
+        let setpoints = located()
+            .filter_map(|(drone, _)| Some((point_of(&self.output?.applied, drone), WHITE)));
+        let slots = (0..places.slots.len()).map(|drone| (places.of(drone), faint(VIOLET)));
+        let target = places.slots.first().map(|_| (places.target.into(), VIOLET));
+        let trails = self.trails.segments().map(|ends| (ends, faint(BLUE)));
+        let fence = self.view.fence.iter().flat_map(edges_of);
+        let refused = self
+            .reports
+            .refusal(self.now)
+            .and_then(|refusal| refusal.goal);
+        let refused = refused
+            .into_iter()
+            .flat_map(|[x, y]| cross(Vector::new(x, y, 0.0), agent));
+        let mut markers = vec![
+            lines("rotors", 1.3 * line, rotors),
+            lines("heights", 0.6 * line, heights),
+            spheres("setpoints", 0.15 * agent, setpoints),
+            spheres("slots", 0.5 * agent, slots),
+            spheres("target", 0.4 * agent, target),
+            lines(
+                "course",
+                1.5 * line,
+                self.course(plan).into_iter().map(|ends| (ends, VIOLET)),
+            ),
+            lines("trails", line, trails),
+            lines("geofence", line, fence.map(|ends| (ends, faint(RED)))),
+            lines("refused", 4.0 * line, refused.map(|ends| (ends, RED))),
+            self.wind(),
+        ];
+        markers.extend(numbered(plan.keep_out.iter().map(|zone| self.zone(zone))));
+        markers.extend(numbered(self.points()));
+        markers
+    }
+
+    /// The way that the formation's centre has yet to go.
+    fn course(&self, plan: &FlightPlan) -> Vec<[Vector; 2]> {
+        let Some(header) = self
+            .output
+            .map(|output| &output.header)
+            .filter(|_| !plan.places.slots.is_empty())
+        else {
+            return Vec::new();
+        };
+        let (plant, time) = (header.incarnation, header.round as f64 * self.view.period);
+        let Some(end) = plan.course_at(plant, time).map(|course| course.end()) else {
+            return Vec::new();
+        };
+        let at = |piece| {
+            let time = time + (end - time) * piece as f64 / COURSE_PIECES as f64;
+            Vector::from(plan.places_at(plant, time).target)
+        };
+        let way: Vec<_> = (0..=COURSE_PIECES).map(at).collect();
+        way.windows(2)
+            .map(|ends| [ends[0], ends[1]])
+            .filter(|[from, to]| from != to)
+            .collect()
+    }
+
+    fn zone(&self, zone: &Zone) -> Marker {
+        match *zone {
+            Zone::Box { min, max } => {
+                let (min, max) = (Vector::from(min), Vector::from(max));
+                cuboid("zones", (min + max) / 2.0, max - min, faint(RED))
+            }
+            // It has no top, so it is drawn to well above the drones.
+            Zone::Cylinder {
+                centre: [x, y],
+                radius,
+            } => {
+                let height = 2.6 * self.stage.centre[2].max(1.0);
+                let size = Vector::new(2.0 * radius, 2.0 * radius, height);
+                cylinder("zones", Vector::new(x, y, height / 2.0), size, faint(RED))
+            }
+        }
+    }
+
+    /// The scenario's points with their names, and the ropes of those that are loads.
+    fn points(&self) -> Vec<Marker> {
+        let drones = self.view.drones();
+        let points = || self.view.points.iter().zip(drones..);
+        let color = |body: usize| match self.output {
+            Some(output) if output.agents[body].valid && !self.is_stale => ORANGE,
+            _ => GREY,
+        };
+        let bodies = points().filter_map(|(_, body)| Some((self.position_of(body)?, color(body))));
+        let ropes = points().flat_map(|(point, body)| {
+            let rope = move |&carrier: &usize| {
+                Some((
+                    [self.position_of(carrier)?, self.position_of(body)?],
+                    color(body),
+                ))
+            };
+            point.carriers.iter().filter_map(rope)
+        });
+        let names = points().map(|(point, body)| {
+            self.name_tag("points", self.position_of(body), &point.name, color(body))
+        });
+        let shapes = [
+            cubes("points", 0.45 * self.sizes.agent, bodies),
+            lines("points", 0.7 * self.sizes.line, ropes),
+        ];
+        shapes.into_iter().chain(names).collect()
+    }
+
+    /// The mean push on the drones, above the stage.
+    fn wind(&self) -> Marker {
+        let drones = self.view.drones();
+        let Some(pushes) = self
+            .disturbance
+            .filter(|q| q.len() == 3 * (drones + self.view.points.len()))
+        else {
+            return nothing("wind");
+        };
+        let sum: Vector = (0..drones).map(|drone| point_of(pushes, drone)).sum();
+        let push = sum / drones as f64;
+        if push.norm() < 0.01 {
+            return nothing("wind");
+        }
+        let half = WIND_SCALE * self.sizes.agent * push / 2.0;
+        let middle = Vector::from(self.stage.centre) + 0.55 * self.stage.radius * Vector::z();
+        arrow(
+            "wind",
+            2.5 * self.sizes.line,
+            [middle - half, middle + half],
+            CYAN,
+        )
+    }
+}
+
+/// Two level lines through `middle`, diagonal to the axes.
+fn cross(middle: Vector, reach: f64) -> [[Vector; 2]; 2] {
+    [1.0, -1.0].map(|sign| {
+        let arm = reach * Vector::new(1.0, sign, 0.0);
+        [middle - arm, middle + arm]
+    })
+}
+
+/// The lines of a drone of that width at the origin: four arms, each with a rotor's ring at its end.
+fn quadrotor(width: f64, has_rings: bool) -> Vec<[Vector; 2]> {
+    let arms = cross(Vector::zeros(), 0.29 * width);
+    let rim = |side: usize| {
+        let (sine, cosine) = (TAU * side as f64 / RING_SIDES as f64).sin_cos();
+        0.21 * width * Vector::new(cosine, sine, 0.0)
+    };
+    let hubs = arms.into_iter().flatten().filter(|_| has_rings);
+    let rings = hubs
+        .flat_map(|hub| (0..RING_SIDES).map(move |side| [hub + rim(side), hub + rim(side + 1)]));
+    arms.into_iter().chain(rings).collect()
+}
+
+/// The bits of a corner's number choose `min` or `max` on each axis.
+fn edges_of(fence: &Fence) -> impl Iterator<Item = [Vector; 2]> + '_ {
+    let corner =
+        |bits: usize| Vector::from_fn(|axis, _| [fence.min, fence.max][bits >> axis & 1][axis]);
+    (0..8)
+        .flat_map(|from| [1, 2, 4].map(|axis| [from, from | axis]))
+        .filter(|[from, to]| from != to)
+        .map(move |ends| ends.map(corner))
+}
