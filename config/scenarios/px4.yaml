@@ -14,6 +14,7 @@ method: {kind: fdgd, step_size: auto}
 bridge:
   takeoff_height: 3.0
   on_exit: hold
+  low_battery: 25         # percent
   mavlink:
     autopilot: px4
     # origin: {latitude: 47.397742, longitude: 8.545594, altitude: 488.0}  # default: drone0's

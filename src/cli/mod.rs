@@ -15,6 +15,7 @@ mod options;
 mod paper;
 mod plant;
 mod processes;
+mod rehearse;
 mod report;
 mod run;
 mod simulate;
@@ -84,6 +85,8 @@ enum Subcommand {
     Processes(Box<processes::Args>),
     /// Fly real vehicles in place of the simulated plant, from plant.json of `fdgd split`
     Bridge(bridge::Args),
+    /// Fly a drone scenario on PX4's or ArduCopter's own simulators, from arming to disarming
+    Rehearse(Box<rehearse::Args>),
 }
 
 /// The whole `fdgd` program.
@@ -129,6 +132,8 @@ fn execute(command: &Subcommand) -> Result<()> {
         Subcommand::Monitor(args) => monitor::run(args),
         #[cfg(feature = "ros")]
         Subcommand::Bridge(args) => bridge::run(args),
+        #[cfg(feature = "ros")]
+        Subcommand::Rehearse(args) => rehearse::run(args),
         #[cfg(not(feature = "ros"))]
         _ => Err(node::needs_ros()),
     }

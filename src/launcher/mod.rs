@@ -7,5 +7,7 @@ pub mod policy;
 pub mod processes;
 pub mod settings;
 #[cfg(feature = "ros")]
+pub mod simulators;
+#[cfg(feature = "ros")]
 pub mod supervisor;
 mod viewers;

@@ -147,7 +147,11 @@ impl Settings {
 
 /// Plans the swarm, writes its files into `folder`, and lists what to start. The plant comes first.
 pub fn plan(settings: &Settings, folder: &Path) -> Result<Vec<Process>> {
-    let problem = settings.plan.load()?;
+    plan_problem(settings, settings.plan.load()?, folder)
+}
+
+/// The same for a scenario that is loaded already.
+pub fn plan_problem(settings: &Settings, problem: Problem, folder: &Path) -> Result<Vec<Process>> {
     settings.admit(&problem)?;
     let viewers = viewers::processes(settings, &problem, folder)?;
     let problem = settings

@@ -14,6 +14,7 @@ use super::topics;
 use crate::Result;
 use crate::drone::{Course, Keyframe, Places, Zone};
 use crate::protocol::Mission;
+use crate::protocol::mission::Edition;
 use crate::views::StoredMission;
 
 /// A plain mission waits this long for its whole form, so that no round is flown without the course.
@@ -82,6 +83,47 @@ impl MissionLink {
         plain.send(&plan.mission);
         self.sent += 1;
         Ok(())
+    }
+}
+
+/// The keep-out zones of the newest mission, for a node that needs nothing else of it.
+pub struct ZoneWatch {
+    swarm: u64,
+    plans: Inbox<msg::MissionPlan>,
+    edition: Option<Edition>,
+}
+
+impl ZoneWatch {
+    pub fn new(node: &mut RosNode, swarm: u64) -> Result<Self> {
+        Ok(Self {
+            swarm,
+            plans: node.subscribe(topics::MISSION_PLAN, topics::all_latched())?,
+            edition: None,
+        })
+    }
+
+    /// The zones, if a newer mission has come.
+    pub fn receive(&mut self) -> Option<Vec<Zone>> {
+        let mut newest = None;
+        for plan in self
+            .plans
+            .by_ref()
+            .filter(|plan| plan.mission.header.swarm_id == self.swarm)
+        {
+            let edition = Edition {
+                version: plan.mission.version,
+                revision: plan.revision,
+            };
+            let zones = stored(&plan, false).keep_out;
+            if self
+                .edition
+                .is_none_or(|known| edition.is_newer_than(known))
+                && zones.iter().all(Zone::is_sound)
+            {
+                (self.edition, newest) = (Some(edition), Some(zones));
+            }
+        }
+        newest
     }
 }
 

@@ -1,10 +1,14 @@
 //! All the vehicles of a swarm, in the plant's place: inputs and requests in, the output out.
 
-use super::flight::{Addressee, Airspace, Flight, FlightPhase, Refusal, Request, Started, Verdict};
+use super::dry_run::Interlock;
+use super::flight::{
+    Addressee, Flight, FlightPhase, Refusal, Request, Started, Surroundings, Verdict,
+};
+use super::homing::Homing;
 use super::limits::Limits;
-use super::rehearsal::Interlock;
 use super::stack::{Point, Seconds, Stack};
 use super::status::VehicleStatus;
+use crate::drone::{SafetyView, Zone};
 use crate::protocol::{Header, InputBoard, Output, Standing};
 use crate::vehicle::settings::{BridgeSettings, ExitAction};
 use crate::views::PlantView;
@@ -22,6 +26,7 @@ pub struct Setup {
     pub view: PlantView,
     pub settings: BridgeSettings,
     pub limits: Limits,
+    safety: SafetyView,
 }
 
 impl Setup {
@@ -66,13 +71,26 @@ impl Setup {
                 .max_tracking_error
                 .unwrap_or(1.0 + 1.5 * safety.speed * lag),
             lag,
+            response: fleet.response,
+            held: fleet.response.held_over(view.period).ok_or_else(overflow)?,
+            low_battery: settings.low_battery,
+        };
+        let safety = SafetyView {
+            limits: safety,
+            response: fleet.response,
+            latency: view.latency,
         };
         Ok(Self {
             view,
             settings,
             limits,
+            safety,
         })
     }
+}
+
+fn overflow() -> Error {
+    Error::input("the vehicle's `response` is too fast to compute with")
 }
 
 /// Names a request until its reply is ready.
@@ -95,6 +113,9 @@ pub struct Bridge<S> {
     pub board: InputBoard,
     limits: Limits,
     flights: Vec<Flight<Interlock<S>>>,
+    /// Every vehicle's name and last position.
+    swarm: Vec<(String, Option<Point>)>,
+    homing: Homing,
     /// Stands for the position of a vehicle that has never reported one.
     homes: Vec<Point>,
     header: Header,
@@ -108,7 +129,7 @@ pub struct Bridge<S> {
 
 impl<S: Stack> Bridge<S> {
     /// `stacks` are in the agents' order. A dry run gives them no maneuver and no setpoint.
-    pub fn new(setup: &Setup, stacks: Vec<S>, incarnation: u64, dry_run: bool) -> Self {
+    pub fn new(setup: &Setup, stacks: Vec<S>, incarnation: u64, dry_run: bool) -> Result<Self> {
         let Setup { view, limits, .. } = setup;
         let gate = |stack| {
             if dry_run {
@@ -118,7 +139,10 @@ impl<S: Stack> Bridge<S> {
             }
         };
         let flights = view.names.iter().zip(stacks);
-        Self {
+        Ok(Self {
+            swarm: view.names.iter().map(|name| (name.clone(), None)).collect(),
+            homing: Homing::new(&setup.safety, view.names.len(), view.period)
+                .ok_or_else(overflow)?,
             board: view.board(incarnation),
             limits: limits.clone(),
             flights: flights
@@ -140,7 +164,12 @@ impl<S: Stack> Bridge<S> {
             tickets: 0,
             rival_heard: None,
             leaving: None,
-        }
+        })
+    }
+
+    /// The zones that a returning vehicle flies around.
+    pub fn set_keep_out(&mut self, zones: &[Zone]) {
+        self.homing.set_keep_out(zones);
     }
 
     pub fn stacks(&mut self) -> impl Iterator<Item = &mut S> {
@@ -178,7 +207,20 @@ impl<S: Stack> Bridge<S> {
         output.agents.clear();
         for (agent, (flight, home)) in self.flights.iter_mut().zip(&self.homes).enumerate() {
             let input = self.board.fresh(now, agent).map(Point::from_column_slice);
-            flight.tick(now, step_time, input, &self.limits);
+            let around = Surroundings {
+                limits: &self.limits,
+                swarm: &self.swarm,
+                own: agent,
+                agent_is_heard: input.is_some(),
+            };
+            let input = if flight.destination().is_some() {
+                self.homing.input(agent)
+            } else {
+                input
+            };
+            flight.set_blocked(self.homing.is_blocked(agent));
+            flight.tick(now, step_time, input, &around);
+            self.swarm[agent].1 = flight.tracker.last().map(|pose| pose.position);
             if let Some(action) = self.leaving {
                 flight.leave(now, action);
             }
@@ -192,6 +234,10 @@ impl<S: Stack> Bridge<S> {
                 engaged: flight.follows_agent(),
             });
         }
+        self.homing.follow(
+            output,
+            self.flights.iter().map(Flight::destination).collect(),
+        );
         self.collect_outcomes();
     }
 
@@ -221,22 +267,17 @@ impl<S: Stack> Bridge<S> {
         if self.leaving.is_some() {
             return Some(Err(Refusal::Ending));
         }
-        if let (Some(cause), Request::Arm | Request::Takeoff | Request::Engage) =
-            (self.rivalry(now), request)
+        if let (
+            Some(cause),
+            Request::Arm | Request::Takeoff | Request::Engage | Request::Preflight,
+        ) = (self.rivalry(now), request)
         {
             return Some(Err(cause));
         }
-        let others = self
-            .flights
-            .iter()
-            .enumerate()
-            .filter(|&(other, _)| other != agent);
-        let placed = |(_, flight): (_, &Flight<_>)| {
-            Some((flight.name.clone(), flight.tracker.last()?.position))
-        };
-        let around = Airspace {
+        let around = Surroundings {
             limits: &self.limits,
-            others: others.filter_map(placed).collect(),
+            swarm: &self.swarm,
+            own: agent,
             agent_is_heard: self.board.fresh(now, agent).is_some(),
         };
         match self.flights[agent].request(now, request, addressee, &around) {
@@ -318,9 +359,18 @@ impl<S: Stack> Bridge<S> {
 
     /// Logs each vehicle that has become ready to fly, or has a new reason not to be.
     pub fn note_readiness(&mut self, now: Seconds) {
-        self.flights
-            .iter_mut()
-            .for_each(|flight| flight.note_readiness(now, &self.limits));
+        for (own, flight) in self.flights.iter_mut().enumerate() {
+            let agent_is_heard = self.board.fresh(now, own).is_some();
+            flight.note_readiness(
+                now,
+                &Surroundings {
+                    limits: &self.limits,
+                    swarm: &self.swarm,
+                    own,
+                    agent_is_heard,
+                },
+            );
+        }
     }
 
     pub fn statuses(&self, now: Seconds) -> impl Iterator<Item = VehicleStatus> {

@@ -6,23 +6,30 @@
 use std::collections::VecDeque;
 
 use super::frame::Frame;
-use super::stack::{Condition, Habits, Maneuver, Pose, Progress, Seconds, Setpoint, Stack};
+use super::stack::{Condition, Habits, Lander, Maneuver, Pose, Progress, Seconds, Setpoint, Stack};
 use super::streamed::Streamed;
 
 /// The planner's smooth path peaks at 2.19 times its mean speed.
 const PEAK_OVER_MEAN_SPEED: f64 = 2.2;
 const SHORTEST_PATH_TIME: Seconds = 1.5;
-/// For the last setpoint to pass the server, where it could overtake the landing and undo it.
+/// For the last setpoint to pass an idle server, and between the repeats of a landing.
 const DRAIN_TIME: Seconds = 0.1;
+/// A busy server holds up to ten setpoints, and passes at least one on for each call that it answers.
+/// Each repeat is three calls, so the last landing comes after them all.
+const LANDING_REPEATS: usize = 3;
 /// After an unanswered landing or notice, the stream must be back before the motors are cut.
 const LAND_TIMEOUT: Seconds = 0.9;
 const NOTICE_TIMEOUT: Seconds = 0.6;
 const CALL_TIMEOUT: Seconds = 3.0;
+/// How many times slower than the bridge's clock a simulator may run.
+const SLOWEST_SIMULATOR: f64 = 10.0;
+/// Metres above the ground at which a landing is as good as over.
+const TOUCHDOWN_HEIGHT: f64 = 0.1;
 
 /// A call to one of Crazyswarm2's services. Heights are in the vehicle's own frame.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Call {
-    Arm,
+    Arm(bool),
     Takeoff { height: f64, duration: Seconds },
     NotifySetpointsStop,
     Land { height: f64, duration: Seconds },
@@ -31,9 +38,11 @@ pub enum Call {
 #[derive(Clone, Copy)]
 enum Action {
     Call(Call),
-    /// A call that needs no answer.
+    /// A call whose loss does not fail the maneuver.
     Repeat(Call),
     Wait(Seconds),
+    /// Wait also by the stamps of the poses, since a simulator can be slower than the bridge's clock.
+    Fly(Seconds),
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -46,12 +55,15 @@ enum Whereabouts {
 }
 
 pub struct Crazyflie {
-    topics: Streamed,
+    pub topics: Streamed,
     speed: f64,
     /// Whether the server offers its services.
     pub is_served: bool,
     state: Whereabouts,
     height: f64,
+    /// Of the newest pose, and of the newest when the first step began.
+    stamp: Option<Seconds>,
+    stamp_at_start: Option<Seconds>,
     /// The height that it took off from.
     ground: f64,
     steps: VecDeque<Action>,
@@ -70,6 +82,8 @@ impl Crazyflie {
             is_served: false,
             state: Whereabouts::Unknown,
             height: 0.0,
+            stamp: None,
+            stamp_at_start: None,
             ground: 0.0,
             steps: VecDeque::new(),
             step_start: None,
@@ -83,6 +97,7 @@ impl Crazyflie {
         if pose.position.z.is_finite() {
             self.height = pose.position.z;
         }
+        self.stamp = pose.stamp;
         self.topics.handle_pose(now, pose);
     }
 
@@ -104,20 +119,33 @@ impl Crazyflie {
     }
 
     /// The notice hands the motors to the planner, which every setpoint has stopped, and a stopped
-    /// planner turns them off. So the landing is planned first. It is repeated in case a late
-    /// setpoint undid it; a planner that is landing already ignores that.
+    /// planner turns them off. So the landing is planned first. Setpoints and calls travel apart,
+    /// and a setpoint that comes late undoes both. So they are repeated until none can be left;
+    /// a planner that is landing already ignores that.
     fn landing(&self) -> Vec<Action> {
         let duration = self.path_time(self.height - self.ground);
         let land = Call::Land {
             height: self.ground,
             duration,
         };
-        vec![
+        let notice = Call::NotifySetpointsStop;
+        let first = [
             Action::Wait(DRAIN_TIME),
             Action::Call(land),
-            Action::Call(Call::NotifySetpointsStop),
+            Action::Call(notice),
+        ];
+        let again = [
             Action::Repeat(land),
+            Action::Wait(DRAIN_TIME),
+            Action::Repeat(land),
+            Action::Repeat(notice),
+        ];
+        [
+            &first[..],
+            &again.repeat(LANDING_REPEATS),
+            &[Action::Repeat(land)],
         ]
+        .concat()
     }
 
     /// How far a step is that began `waited` ago.
@@ -131,14 +159,32 @@ impl Crazyflie {
         };
         let (name, timeout) = match step {
             Action::Wait(time) => return done_if(waited >= time),
+            Action::Fly(time) => {
+                let flown = self
+                    .stamp
+                    .zip(self.stamp_at_start)
+                    .map(|(stamp, start)| (stamp - start).abs());
+                // Poses may have stopped, and the planner holds it at the top meanwhile.
+                return done_if(
+                    waited >= time
+                        && (flown.is_none_or(|flown| flown >= time)
+                            || waited >= SLOWEST_SIMULATOR * time),
+                );
+            }
             Action::Repeat(call) => {
                 if let Call::Land { duration, .. } = call {
                     self.state = Whereabouts::LandsAt(now + duration);
                 }
-                return done_if(self.is_answered || waited >= NOTICE_TIMEOUT);
+                let is_lost = !self.is_answered && waited >= NOTICE_TIMEOUT;
+                // A landing that is ordered after touchdown would spin the motors up.
+                let is_down = self.height < self.ground + TOUCHDOWN_HEIGHT;
+                if matches!(call, Call::Land { .. }) && (is_lost || (self.is_answered && is_down)) {
+                    self.steps.truncate(1);
+                }
+                return done_if(self.is_answered || is_lost);
             }
             Action::Call(Call::NotifySetpointsStop) => ("notify_setpoints_stop", NOTICE_TIMEOUT),
-            Action::Call(Call::Arm) => ("arm", CALL_TIMEOUT),
+            Action::Call(Call::Arm(_)) => ("arm", CALL_TIMEOUT),
             Action::Call(Call::Takeoff { .. }) => ("takeoff", CALL_TIMEOUT),
             Action::Call(Call::Land { .. }) => ("land", LAND_TIMEOUT),
         };
@@ -153,7 +199,8 @@ impl Stack for Crazyflie {
     fn habits(&self) -> Habits {
         Habits {
             takes_off: true,
-            lands: true,
+            lander: Lander::Stack,
+            takes_feed_forward: true,
             ..self.topics.habits()
         }
     }
@@ -164,7 +211,7 @@ impl Stack for Crazyflie {
             unfit: (!self.is_served).then(|| "Crazyswarm2 offers no services for it".into()),
             armed: has_landed.then_some(false),
             airborne: (has_landed || self.state == Whereabouts::Standing).then_some(false),
-            ..Condition::default()
+            ..self.topics.condition(now)
         }
     }
 
@@ -177,7 +224,11 @@ impl Stack for Crazyflie {
             Maneuver::Arm => {
                 self.state = Whereabouts::Standing;
                 self.ground = self.height;
-                vec![Action::Call(Call::Arm)]
+                vec![Action::Call(Call::Arm(true))]
+            }
+            Maneuver::Disarm => {
+                self.state = Whereabouts::LandsAt(f64::NEG_INFINITY);
+                vec![Action::Call(Call::Arm(false))]
             }
             Maneuver::Takeoff(climb) => {
                 self.state = Whereabouts::Flying;
@@ -187,7 +238,7 @@ impl Stack for Crazyflie {
                     height: self.ground + climb,
                     duration,
                 };
-                vec![Action::Call(takeoff), Action::Wait(duration)]
+                vec![Action::Call(takeoff), Action::Fly(duration)]
             }
             Maneuver::TakeControl => {
                 self.state = Whereabouts::Flying;
@@ -203,7 +254,7 @@ impl Stack for Crazyflie {
             Maneuver::Land | Maneuver::Hover => self.landing(),
             // Silence would drop it.
             Maneuver::LetGo if self.state == Whereabouts::Flying => self.landing(),
-            Maneuver::LetGo => Vec::new(),
+            Maneuver::LetGo | Maneuver::Check | Maneuver::Resume => Vec::new(),
         };
         self.steps = steps.into();
         (self.step_start, self.call, self.failure) = (None, None, None);
@@ -212,10 +263,10 @@ impl Stack for Crazyflie {
     fn advance(&mut self, now: Seconds) -> Progress {
         while let Some(&step) = self.steps.front() {
             if self.step_start.is_none() {
-                self.is_answered = false;
+                (self.is_answered, self.stamp_at_start) = (false, self.stamp);
                 self.call = match step {
                     Action::Call(call) | Action::Repeat(call) => Some(call),
-                    Action::Wait(_) => None,
+                    Action::Wait(_) | Action::Fly(_) => None,
                 };
             }
             let waited = now - *self.step_start.get_or_insert(now);

@@ -2,7 +2,7 @@
 
 use nalgebra::Rotation3;
 
-use super::stack::Point;
+use super::stack::{FeedForward, Point, Setpoint};
 use crate::vehicle::settings::GeoPoint;
 
 /// Where a vehicle's frame lies in the swarm frame. Both have z up.
@@ -26,6 +26,19 @@ impl Frame {
 
     pub fn swarm_to_local(&self, swarm: Point) -> Point {
         self.rotation.inverse() * (swarm - self.offset)
+    }
+
+    /// The heading stays, since it is always in the vehicle's own frame.
+    pub fn setpoint_to_local(&self, setpoint: Setpoint) -> Setpoint {
+        let back = self.rotation.inverse();
+        Setpoint {
+            position: self.swarm_to_local(setpoint.position),
+            yaw: setpoint.yaw,
+            feed_forward: setpoint.feed_forward.map(|motion| FeedForward {
+                velocity: back * motion.velocity,
+                acceleration: back * motion.acceleration,
+            }),
+        }
     }
 }
 

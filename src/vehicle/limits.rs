@@ -1,6 +1,7 @@
 //! The limits that a bridge enforces, whatever the agents ask for.
 
 use super::stack::{Point, Seconds};
+use crate::drone::{HeldResponse, Response};
 
 /// A stalled bridge makes up for no more time than this in one step.
 const LONGEST_STEP: Seconds = 0.1;
@@ -18,6 +19,11 @@ pub struct Limits {
     pub max_tracking_error: f64,
     /// Seconds by which the vehicle trails a setpoint that moves steadily.
     pub lag: Seconds,
+    pub response: Response,
+    /// `response` over one period.
+    pub held: HeldResponse,
+    /// The charge, in percent, at which a vehicle is sent home.
+    pub low_battery: Option<f64>,
 }
 
 impl Limits {
@@ -26,9 +32,21 @@ impl Limits {
         point.sup(&self.fence_min).inf(&self.fence_max)
     }
 
+    /// The same with the fence widened to hold the box from `low` to `high`.
+    pub fn fenced_beyond(&self, point: Point, low: Point, high: Point) -> Point {
+        point
+            .sup(&self.fence_min.inf(&low))
+            .inf(&self.fence_max.sup(&high))
+    }
+
     /// Metres outside the fence.
     pub fn beyond_fence(&self, point: Point) -> f64 {
         (point - self.fenced(point)).norm()
+    }
+
+    /// The charge in percent, if it is low.
+    pub fn low_charge(&self, battery: Option<f64>) -> Option<f64> {
+        battery.filter(|&charge| self.low_battery.is_some_and(|low| charge <= low))
     }
 
     /// The time that counts for a step, `elapsed` after the last one.

@@ -7,15 +7,17 @@ mod bridge;
 #[cfg(feature = "crazyswarm")]
 pub mod crazyflie;
 #[cfg(feature = "ros")]
+mod dry_run;
+#[cfg(feature = "ros")]
 mod flight;
 #[cfg(feature = "ros")]
 mod frame;
 #[cfg(feature = "ros")]
+mod homing;
+#[cfg(feature = "ros")]
 mod limits;
 #[cfg(feature = "ros")]
 pub mod mavlink;
-#[cfg(feature = "ros")]
-mod rehearsal;
 pub mod settings;
 #[cfg(feature = "ros")]
 mod stack;
@@ -35,6 +37,6 @@ pub use flight::{Addressee, Request};
 #[cfg(feature = "ros")]
 pub use frame::Frame;
 #[cfg(feature = "ros")]
-pub use stack::{Pose, Setpoint, Stack};
+pub use stack::{Lander, Pose, Setpoint, Stack};
 #[cfg(feature = "ros")]
 pub use streamed::Streamed;

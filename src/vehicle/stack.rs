@@ -23,6 +23,26 @@ pub struct Pose {
 pub struct Setpoint {
     pub position: Point,
     pub yaw: f64,
+    /// Only for a stack that [takes it](Habits::takes_feed_forward).
+    pub feed_forward: Option<FeedForward>,
+}
+
+/// How a setpoint moves.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct FeedForward {
+    pub velocity: Point,
+    pub acceleration: Point,
+}
+
+/// Who flies a landing.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Lander {
+    /// It can also disarm the vehicle.
+    Stack,
+    /// It lowers the setpoint.
+    Bridge,
+    /// The bridge cannot, for this reason.
+    Operator(&'static str),
 }
 
 /// What a stack does by itself.
@@ -30,8 +50,8 @@ pub struct Setpoint {
 pub struct Habits {
     /// It flies the takeoff. Otherwise the bridge raises the setpoint.
     pub takes_off: bool,
-    /// It flies the landing. Otherwise the bridge lowers the setpoint.
-    pub lands: bool,
+    pub lander: Lander,
+    pub takes_feed_forward: bool,
     /// The poses are the estimate that the vehicle steers by, so it shares their jumps.
     pub steers_by_poses: bool,
 }
@@ -47,16 +67,37 @@ pub struct Condition {
     pub airborne: Option<bool>,
     /// Whether it is in the mode that follows setpoints.
     pub obeying: Option<bool>,
+    /// It is in a mode in which a pilot may be steering it.
+    pub is_piloted: bool,
+    /// Nothing has come from it for so long that it may have missed setpoints too.
+    pub is_silent: bool,
+    /// The charge that is left, in percent.
+    pub battery: Option<f64>,
+    /// Where it says that it took off.
+    pub home: Option<Point>,
+}
+
+/// Something that the preflight check has found.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Finding {
+    Warning(String),
+    /// The vehicle is not armed.
+    Failure(String),
 }
 
 /// A change of state, which can take a stack several commands.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Maneuver {
+    /// Gather what [`Stack::findings`] needs, and change nothing.
+    Check,
     Arm,
+    Disarm,
     /// Climb this many metres.
     Takeoff(f64),
     /// Make a flying vehicle follow setpoints.
     TakeControl,
+    /// Go on after a gap in the setpoints, unless anything but that gap has taken the vehicle away.
+    Resume,
     Land,
     /// Hover with no more setpoints.
     Hover,
@@ -77,6 +118,11 @@ pub trait Stack {
     fn habits(&self) -> Habits;
 
     fn condition(&self, now: Seconds) -> Condition;
+
+    /// What the last [`Maneuver::Check`] has found.
+    fn findings(&self) -> Vec<Finding> {
+        Vec::new()
+    }
 
     /// The oldest pose not yet taken, with the time at which it arrived.
     fn poll_pose(&mut self) -> Option<(Seconds, Pose)>;

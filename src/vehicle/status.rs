@@ -28,12 +28,17 @@ impl VehicleStatus {
             .readiness(now, limits)
             .err()
             .map(|cause| cause.to_string());
-        let level = match (phase, &unready, flight.trouble()) {
+        let battery = flight.stack.condition(now).battery;
+        let low_battery = limits
+            .low_charge(battery)
+            .map(|charge| format!("its battery is at {charge:.0}%"));
+        let trouble = flight.trouble().or(low_battery.as_deref());
+        let level = match (phase, &unready, trouble) {
             (FlightPhase::Idle, Some(_), _) | (_, None, Some(_)) => Level::Warn,
             (_, Some(_), _) => Level::Error,
             (_, None, None) => Level::Info,
         };
-        let message = match unready.as_deref().or(flight.trouble()) {
+        let message = match unready.as_deref().or(trouble) {
             Some(cause) => format!("{}: {cause}", phase.name()),
             None => phase.name().into(),
         };
@@ -49,6 +54,10 @@ impl VehicleStatus {
             ("setpoint", or_none(setpoint.clone())),
             ("position age (s)", seconds(flight.tracker.age(now))),
             ("input age (s)", seconds(input_age)),
+            (
+                "battery (%)",
+                or_none(battery.map(|charge| format!("{charge:.0}"))),
+            ),
             ("dropped poses", flight.tracker.dropped.to_string()),
             ("rounds cut by the fence", flight.fenced_rounds.to_string()),
         ];

@@ -1,4 +1,4 @@
-//! A vehicle that only speaks poses and setpoints: MAVROS, Aerostack2 or any pair of topics.
+//! A vehicle that only speaks poses and setpoints: Aerostack2, or any pair of topics.
 //!
 //! Standard messages cannot arm it or change its mode. The operator does that with the stack's own
 //! tools, and every maneuver is done as soon as the setpoints flow.
@@ -6,11 +6,14 @@
 use std::collections::VecDeque;
 
 use super::frame::Frame;
-use super::stack::{Condition, Habits, Maneuver, Pose, Progress, Seconds, Setpoint, Stack};
+use super::stack::{Condition, Habits, Lander, Maneuver, Pose, Progress, Seconds, Setpoint, Stack};
 
 pub struct Streamed {
     frame: Frame,
     steers_by_poses: bool,
+    pub lander: Lander,
+    /// In percent.
+    pub battery: Option<f64>,
     poses: VecDeque<(Seconds, Pose)>,
     setpoint: Option<Setpoint>,
 }
@@ -20,6 +23,8 @@ impl Streamed {
         Self {
             frame,
             steers_by_poses,
+            lander: Lander::Bridge,
+            battery: None,
             poses: VecDeque::new(),
             setpoint: None,
         }
@@ -41,13 +46,17 @@ impl Stack for Streamed {
     fn habits(&self) -> Habits {
         Habits {
             takes_off: false,
-            lands: false,
+            lander: self.lander,
+            takes_feed_forward: false,
             steers_by_poses: self.steers_by_poses,
         }
     }
 
     fn condition(&self, _: Seconds) -> Condition {
-        Condition::default()
+        Condition {
+            battery: self.battery,
+            ..Condition::default()
+        }
     }
 
     fn poll_pose(&mut self) -> Option<(Seconds, Pose)> {
@@ -61,10 +70,6 @@ impl Stack for Streamed {
     }
 
     fn send(&mut self, _: Seconds, setpoint: Setpoint) {
-        let position = self.frame.swarm_to_local(setpoint.position);
-        self.setpoint = Some(Setpoint {
-            position,
-            ..setpoint
-        });
+        self.setpoint = Some(self.frame.setpoint_to_local(setpoint));
     }
 }

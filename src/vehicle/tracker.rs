@@ -13,6 +13,7 @@ pub struct Tracker {
     newest: Option<(Seconds, Pose)>,
     /// Poses that were not finite, repeated or overtaken.
     pub dropped: u64,
+    pub accepted: u64,
 }
 
 impl Tracker {
@@ -27,6 +28,7 @@ impl Tracker {
             self.dropped += 1;
             return None;
         }
+        self.accepted += 1;
         let (last_arrival, last) = self.newest.replace((arrival, pose))?;
         // A link delivers in bursts, and then only the stamps tell how much time has passed.
         let elapsed = (arrival - last_arrival).max(stamp_gap.unwrap_or(0.0));

@@ -5,6 +5,7 @@ machine slows it down instead of tripping its timeouts.
 """
 
 import contextlib
+import itertools
 import os
 import signal
 import time
@@ -27,6 +28,10 @@ OFFSETS = [[0, 2, 0], [-2, -2, 0], [2, -2, 0]]
 PLACES = vector(OFFSETS) + TARGET
 ROUND_PATIENCE = 0.5
 """Seconds of wall time after which a round goes ahead without a message."""
+
+SERVICES = ["preflight", "arm", "takeoff", "engage", "hold", "return", "land", "disarm"]
+SERVICES += ["drone0/engage", "drone0/land", "drone1/arm", "drone1/takeoff", "drone1/land"]
+"""Only those that the tests call, since each client slows every round down."""
 
 T = TypeVar("T")
 
@@ -66,6 +71,11 @@ def shipped(name: str) -> tuple[dict[str, Any], Vector]:
     return content, circle + content["drones"]["target"]
 
 
+def closest_pair(vehicles: Iterable[HasBody]) -> float:
+    pairs = itertools.combinations([vehicle.body.position for vehicle in vehicles], 2)
+    return min(float(np.linalg.norm(a - b)) for a, b in pairs)
+
+
 def errors(vehicles: Iterable[HasBody], places: Iterable[Vector] = PLACES) -> list[float]:
     """How far each vehicle really is from its place."""
     return [
@@ -85,6 +95,8 @@ class Airfield:
         self.by_launch_file = False
         self.newest: dict[str, Any] = {}
         self.awaited: list[str] = []
+        self.always: Callable[[], bool] = lambda: True
+        """What must hold after every round."""
 
     @property
     def now(self) -> float:
@@ -114,9 +126,7 @@ class Airfield:
         for topic in self.topics:
             self.keep_newest(Output if topic == "output" else Input, topic)
         # A server drops its reply to a client that it has not discovered yet, so all are made early.
-        requests = ["arm", "takeoff", "engage", "hold", "land"]
-        names = [prefix + request for prefix in ("", "drone0/", "drone1/") for request in requests]
-        self.clients = {name: self.node.create_client(Trigger, f"/swarm/bridge/{name}") for name in names}
+        self.clients = {name: self.node.create_client(Trigger, f"/swarm/bridge/{name}") for name in SERVICES}
         settings |= {"plant": plant, "monitor": False, "agents_per_process": len(self.agents)}
         settings["use_sim_time"] = not self.in_real_time
         if self.by_launch_file:
@@ -126,10 +136,33 @@ class Airfield:
             flags = [f"--{name.replace('_', '-')}={value}" for name, value in settings.items()]
             self.swarm = self.domain.start("fdgd", "run", path, *flags)
 
+    def process_of(self, subcommand: str) -> int:
+        [process] = [pid for pid, words in self.swarm.family().items() if words[1:2] == [subcommand]]
+        return process
+
     def signal_agents(self, number: signal.Signals) -> None:
-        [process] = [pid for pid, words in self.swarm.family().items() if words[1:2] == ["agent"]]
-        os.kill(process, number)
+        os.kill(self.process_of("agent"), number)
         self.awaited = self.topics if number == signal.SIGCONT else ["output"]
+
+    def pause_bridge(self, seconds: float) -> None:
+        os.kill(self.process_of("bridge"), signal.SIGSTOP)
+        self.awaited = []
+        self.run(seconds)
+        os.kill(self.process_of("bridge"), signal.SIGCONT)
+        self.awaited = self.topics
+
+    def restart_bridge(self, seconds: float) -> None:
+        """Kills it, and lets that much time pass. It needs `use_respawn`."""
+        lines = self.log().count("is ready at")
+        os.kill(self.process_of("bridge"), signal.SIGKILL)
+        self.awaited = []
+        self.run(seconds)
+        # A client could miss the new bridge's reply, since the dead one's services linger.
+        for name, client in self.clients.items():
+            self.node.destroy_client(client)
+            self.clients[name] = self.node.create_client(Trigger, f"/swarm/bridge/{name}")
+        self.awaited = self.topics
+        self.wait_for(lambda: self.log().count("is ready at") > lines, "the new bridge")
 
     def keep_newest(self, kind: Any, topic: str) -> None:
         self.node.create_subscription(kind, f"/swarm/{topic}", lambda new: self.newest.update({topic: new}), NEWEST)
@@ -139,6 +172,7 @@ class Airfield:
         for vehicle in self.vehicles:
             vehicle.step(self.now)
             assert not vehicle.mistakes, vehicle.mistakes
+        assert self.always(), f"at {self.now:.2f} s"
         stamp = Time(nanoseconds=round(self.now * 1e9)).to_msg()
         self.clock.publish(Clock(clock=stamp))
         # In real time the nodes' stamps never match, so a round takes its period.

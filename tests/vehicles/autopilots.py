@@ -1,16 +1,17 @@
 """Stand-ins for PX4 and ArduCopter on pymavlink.
 
-They are no firmware. They keep the order, the timeouts and the silent refusals that the firmwares'
-sources and manuals describe, and note each mistake that would harm a real vehicle.
+They are no firmware. They keep the order, the timeouts, the failsafes and the silent refusals of the firmwares' own
+simulators, and note each mistake that would harm a real vehicle. test_firmware.py flies the real ones.
 """
 
 import math
+import struct
 from abc import ABC, abstractmethod
 from collections import Counter
 from typing import Any, ClassVar
 
 import numpy as np
-from body import Body, Vector, vector
+from body import AT_REST, Body, Vector, vector
 from numpy.typing import ArrayLike
 from pymavlink.dialects.v20 import common as mav
 from wires import Wire
@@ -20,6 +21,8 @@ FIELD = (47.397742, 8.545594, 488.0)
 
 SET_MODE, ARM, TAKEOFF = mav.MAV_CMD_DO_SET_MODE, mav.MAV_CMD_COMPONENT_ARM_DISARM, mav.MAV_CMD_NAV_TAKEOFF
 ACCEPTED, FAILED = mav.MAV_RESULT_ACCEPTED, mav.MAV_RESULT_FAILED
+RETURN_HEIGHT = 30.0
+IGNORES_MOTION, IGNORES_YAW = 0b1_1111_1000, 0b100_0000_0000
 
 
 class Autopilot(ABC):
@@ -29,20 +32,27 @@ class Autopilot(ABC):
     EARTH_RADIUS: ClassVar[float]
     MODES: ClassVar[dict[str, int]]
     """The numbers of the modes follow, hover, land, pilot and return."""
+    PARAMETERS: ClassVar[dict[str, float]]
+    """The firmware's defaults."""
 
     def __init__(self, system_id: int, wire: Wire, start: ArrayLike, origin: ArrayLike) -> None:
         """It stands at `start`, and its estimator's zero lies at `origin`."""
         self.system_id = system_id
         self.wire = wire
-        self.body = Body(start, *self.RESPONSE, wind=[0.6, -0.4, 0])
+        self.body = Body(start, *self.RESPONSE, wind=[0.6, -0.4, 0], is_autopilot=True)
         self.origin = vector(origin)
         self.mav = mav.MAVLink(wire, system_id, mav.MAV_COMP_ID_AUTOPILOT1)
         self.mav.robust_parsing = True
         self.camera = mav.MAVLink(wire, system_id, mav.MAV_COMP_ID_CAMERA)
-        self.now = 0.0
-        self.mode = "pilot"
+        self.now = self.period = 0.0
+        self.mode = "hover" if self.NAME == "px4" else "pilot"
         self.armed_at: float | None = None
         self.target = self.body.position.copy()
+        self.motion = vector(AT_REST)
+        self.last_setpoint = -math.inf
+        self.home = self.body.position.copy()
+        self.heading = 0.3 * system_id
+        """Radians clockwise from north."""
         self.intervals = {mav.MAVLINK_MSG_ID_HEARTBEAT: 1.0}
         self.due: dict[int, float] = {}
 
@@ -53,6 +63,9 @@ class Autopilot(ABC):
         self.commands_to_lose: Counter[int] = Counter()
         self.acks_to_lose: Counter[int] = Counter()
         self.prearm_failure = ""
+        self.estimator_is_sound = True
+        self.battery = 100
+        self.parameters = dict(self.PARAMETERS)
 
         # What it has seen.
         self.orders: list[tuple[int, int]] = []
@@ -65,19 +78,30 @@ class Autopilot(ABC):
         return self.armed_at is not None
 
     def switch(self, mode: str) -> None:
+        """As the pilot or a ground station does."""
+        if mode != self.mode:
+            self.enter(mode)
+
+    def enter(self, mode: str) -> None:
         self.mode = mode
-        self.target = self.body.rest_setpoint()
+        self.target, self.motion = self.body.rest_setpoint(), vector(AT_REST)
 
     def step(self, now: float) -> None:
-        period, self.now = now - self.now, now
+        self.period = period = now - self.now
+        self.now = now
         received = self.wire.read()
         for message in (self.mav.parse_buffer(received) or []) if self.is_connected else []:
             self.receive(message)
         self.watch()
         if self.mode == "land":
             self.target[2] = self.body.position[2] - 1.0
-        self.body.step(self.target if self.armed else None, min(period, 0.1))
-        if self.armed_at is not None and self.body.height == 0 and (self.mode == "land" or now > self.armed_at + 10):
+        elif self.mode == "return" and self.armed and self.body.height < RETURN_HEIGHT - 1:
+            self.target[2] = self.body.position[2] + 3.0
+        elif self.mode == "return":
+            self.target[:2] += np.clip(self.home[:2] - self.target[:2], -3 * period, 3 * period)
+        self.body.step(self.target if self.armed else None, min(period, 0.1), self.motion)
+        has_landed = self.landed_state() == mav.MAV_LANDED_STATE_ON_GROUND
+        if self.armed_at is not None and has_landed and (self.mode == "land" or now > self.armed_at + 10):
             self.armed_at = None
         for message_id, interval in self.intervals.items():
             if now + 1e-6 >= self.due.get(message_id, 0.0):
@@ -85,20 +109,42 @@ class Autopilot(ABC):
                 self.report(message_id)
 
     def receive(self, message: Any) -> None:
-        if message.get_type() not in ("COMMAND_LONG", "SET_POSITION_TARGET_LOCAL_NED"):
+        if message.get_type() == "HEARTBEAT":
+            self.receive_heartbeat(message)
             return
         if message.target_system != self.system_id:
             self.mistakes.append(f"got a message for system {message.target_system}")
         elif message.get_type() == "COMMAND_LONG":
             self.receive_command(message)
-        else:
-            self.setpoints += 1
-            local = vector([message.y, message.x, -message.z])
-            is_position = message.type_mask & 0b1_1111_1111 == 0b1_1111_1000
-            if message.coordinate_frame == mav.MAV_FRAME_LOCAL_NED and is_position and np.isfinite(local).all():
-                self.receive_target(local + self.origin - self.estimate_error)
-            else:
-                self.mistakes.append(f"got a bad setpoint: {message}")
+        elif message.get_type() == "SET_POSITION_TARGET_LOCAL_NED":
+            self.receive_setpoint(message)
+        elif message.get_type() != "PARAM_REQUEST_READ":
+            self.mistakes.append(f"got {message}")
+        elif message.param_id in self.parameters:
+            value, kind = self.encode_parameter(self.parameters[message.param_id])
+            self.send(self.mav.param_value_encode(message.param_id.encode(), value, kind, 1000, 65535))
+
+    def receive_heartbeat(self, message: Any) -> None:  # noqa: B027
+        pass
+
+    def receive_setpoint(self, message: Any) -> None:
+        self.setpoints += 1
+        rows = [[message.y, message.x, -message.z], [message.vy, message.vx, -message.vz]]
+        local, *motion = numbers = vector([*rows, [message.afy, message.afx, -message.afz]])
+        ignored = message.type_mask & 0b11_1111_1111
+        is_sound = ignored in (0, IGNORES_MOTION) and np.isfinite([*numbers.flat, message.yaw]).all()
+        if message.coordinate_frame != mav.MAV_FRAME_LOCAL_NED or not is_sound:
+            self.mistakes.append(f"got a bad setpoint: {message}")
+        elif self.takes(target := local + self.origin - self.estimate_error):
+            self.target, self.motion = target, vector(AT_REST if ignored else motion)
+            self.heading = self.heading + 0.001 if message.type_mask & IGNORES_YAW else message.yaw
+        self.last_setpoint = self.now
+
+    def say(self, text: str) -> None:
+        for piece, start in enumerate(range(0, len(text), 50)):
+            self.send(
+                self.mav.statustext_encode(mav.MAV_SEVERITY_CRITICAL, text[start : start + 50].encode(), 1, piece)
+            )
 
     def receive_command(self, command: Any) -> None:
         if self.commands_to_lose[command.command] > 0:
@@ -111,6 +157,8 @@ class Autopilot(ABC):
             self.intervals[int(command.param1)] = command.param2 / 1e6
         elif command.command == mav.MAV_CMD_REQUEST_MESSAGE:
             self.report(int(command.param1))
+        elif command.command == mav.MAV_CMD_RUN_PREARM_CHECKS:
+            self.say(self.prearm_failure)
         else:
             self.orders.append((command.command, command.confirmation))
             result = self.obey(command)
@@ -125,13 +173,16 @@ class Autopilot(ABC):
             mode = names.get(self.mode_number(int(command.param2), int(command.param3)))
             if mode is None or not self.allows(mode):
                 return int(FAILED)
-            if mode != self.mode:
-                self.switch(mode)
+            self.switch(mode)
         elif command.command == ARM and command.param1 == 1 and command.param2 == 0:
             if self.prearm_failure or not self.allows(self.mode):
-                self.send(self.mav.statustext_encode(mav.MAV_SEVERITY_CRITICAL, self.prearm_failure.encode()))
+                self.say(self.prearm_failure)
                 return int(FAILED)
             self.armed_at = self.now
+        elif command.command == ARM and command.param2 == 0:
+            if self.landed_state() != mav.MAV_LANDED_STATE_ON_GROUND:
+                return int(FAILED)
+            self.armed_at = None
         else:
             return int(mav.MAV_RESULT_UNSUPPORTED)
         return int(ACCEPTED)
@@ -148,6 +199,16 @@ class Autopilot(ABC):
             self.send(self.mav.local_position_ned_encode(round(self.now * 1e3), north, east, -up, 0, 0, 0))
         elif message_id == mav.MAVLINK_MSG_ID_EXTENDED_SYS_STATE:
             self.send(self.mav.extended_sys_state_encode(0, self.landed_state()))
+        elif message_id == mav.MAVLINK_MSG_ID_ATTITUDE:
+            self.send(self.mav.attitude_encode(round(self.now * 1e3), 0, 0, self.heading, 0, 0, 0))
+        elif message_id == mav.MAVLINK_MSG_ID_SYS_STATUS:
+            estimator, checks = mav.MAV_SYS_STATUS_AHRS, mav.MAV_SYS_STATUS_PREARM_CHECK
+            health = estimator * self.estimator_is_sound | checks * (not self.prearm_failure)
+            parts = estimator | checks
+            self.send(self.mav.sys_status_encode(parts, parts, health, 0, 16000, -1, self.battery, *[0] * 6))
+        elif message_id == mav.MAVLINK_MSG_ID_HOME_POSITION:
+            east, north, up = self.home + self.estimate_error - self.origin
+            self.send(self.mav.home_position_encode(0, 0, 0, north, east, -up, [1, 0, 0, 0], 0, 0, 0))
         elif message_id == mav.MAVLINK_MSG_ID_GPS_GLOBAL_ORIGIN:
             east, north, up = self.origin
             latitude = FIELD[0] + math.degrees(north / self.EARTH_RADIUS)
@@ -170,7 +231,11 @@ class Autopilot(ABC):
         """Whether it may enter `mode`, or arm in it."""
 
     @abstractmethod
-    def receive_target(self, target: Vector) -> None: ...
+    def takes(self, target: Vector) -> bool:
+        """Receives a setpoint, and tells whether it follows it."""
+
+    @abstractmethod
+    def encode_parameter(self, value: float) -> tuple[float, int]: ...
 
     @abstractmethod
     def watch(self) -> None:
@@ -190,8 +255,42 @@ class Px4(Autopilot):
         "return": 0x0504_0000,
     }
 
-    stream_began = last_setpoint = -math.inf
+    PARAMETERS: ClassVar[dict[str, float]] = {
+        "COM_OBL_RC_ACT": 0,
+        "NAV_RCL_ACT": 2,
+        "COM_RCL_EXCEPT": 0,
+        "NAV_DLL_ACT": 0,
+        "COM_LOW_BAT_ACT": 0,
+        "COM_FLTT_LOW_ACT": 0,
+        "GF_ACTION": 2,
+    }
+
+    stream_began = ground_station_heard = -math.inf
     has_loss_failsafe = True
+    has_transmitter = False
+    is_failing_safe = False
+    """OFFBOARD is still the mode that was asked for, and the next setpoint brings it back."""
+    is_in_air = False
+
+    def switch(self, mode: str) -> None:
+        self.is_failing_safe = False
+        super().switch(mode)
+
+    def receive_heartbeat(self, message: Any) -> None:
+        if message.type == mav.MAV_TYPE_GCS:
+            self.ground_station_heard = self.now
+            if self.parameters["NAV_DLL_ACT"]:
+                self.mistakes.append("the bridge passed for the ground station that a failsafe watches")
+
+    def say(self, text: str) -> None:
+        if self.now - self.ground_station_heard < 2.5:
+            super().say(text)
+
+    def encode_parameter(self, value: float) -> tuple[float, int]:
+        return struct.unpack("f", struct.pack("i", value))[0], mav.MAV_PARAM_TYPE_INT32
+
+    def landed_state(self) -> int:
+        return int(mav.MAV_LANDED_STATE_IN_AIR if self.is_in_air else mav.MAV_LANDED_STATE_ON_GROUND)
 
     def mode_number(self, main: int, sub: int) -> int:
         return main << 16 | sub << 24
@@ -199,16 +298,20 @@ class Px4(Autopilot):
     def allows(self, mode: str) -> bool:
         return mode != "follow" or (self.now - self.last_setpoint <= 0.5 and self.now - self.stream_began >= 1.0)
 
-    def receive_target(self, target: Vector) -> None:
+    def takes(self, target: Vector) -> bool:
         if self.now - self.last_setpoint > 0.5:
             self.stream_began = self.now
-        self.last_setpoint = self.now
-        if self.mode == "follow":
-            self.target = target
+        if self.is_failing_safe:
+            self.switch("follow")
+        return self.mode == "follow"
 
     def watch(self) -> None:
-        if self.mode == "follow" and self.armed and self.has_loss_failsafe and self.now - self.last_setpoint > 1.0:
-            self.switch("return")
+        # The land detector needs a velocity downwards. A position below the ground is not enough.
+        is_descending = self.mode == "land" or self.motion[0, 2] < -0.3
+        self.is_in_air = self.body.height > 0 or (self.is_in_air and not is_descending)
+        if self.mode == "follow" and self.is_in_air and self.has_loss_failsafe and self.now - self.last_setpoint > 1.0:
+            self.enter("pilot" if self.has_transmitter else "return")
+            self.is_failing_safe = True
 
 
 class ArduCopter(Autopilot):
@@ -218,12 +321,26 @@ class ArduCopter(Autopilot):
     EARTH_RADIUS = 6_378_100.0
     MODES: ClassVar[dict[str, int]] = {"follow": 4, "hover": 17, "land": 9, "pilot": 5, "return": 6}
 
+    PARAMETERS: ClassVar[dict[str, float]] = {
+        "FS_THR_ENABLE": 1,
+        "FS_OPTIONS": 16,
+        "FS_GCS_ENABLE": 0,
+        "BATT_FS_LOW_ACT": 0,
+        "BATT_FS_CRT_ACT": 0,
+        "FENCE_ENABLE": 0,
+        "FENCE_ACTION": 1,
+        "GUID_TIMEOUT": 3,
+    }
+
     takeoff_height: float | None = None
     fence_east = math.inf
     """It drops targets east of this."""
 
     def mode_number(self, main: int, sub: int) -> int:
         return main
+
+    def encode_parameter(self, value: float) -> tuple[float, int]:
+        return value, mav.MAV_PARAM_TYPE_INT32
 
     def allows(self, mode: str) -> bool:
         return True
@@ -233,23 +350,27 @@ class ArduCopter(Autopilot):
             return super().obey(command)
         if not self.armed or self.mode != "follow" or self.body.height > 0:
             return int(FAILED)
-        self.takeoff_height = command.param7
-        self.target = self.body.rest_setpoint() + [0, 0, command.param7]
+        self.takeoff_height = self.home[2] + command.param7 - self.body.ground
+        self.target = self.body.rest_setpoint() + np.array([0, 0, self.takeoff_height])
         return int(ACCEPTED)
 
     def landed_state(self) -> int:
         is_taking_off = self.takeoff_height is not None and self.body.height > 0
         return int(mav.MAV_LANDED_STATE_TAKEOFF) if is_taking_off else super().landed_state()
 
-    def receive_target(self, target: Vector) -> None:
+    def takes(self, target: Vector) -> bool:
         if self.mode != "follow" or target[0] > self.fence_east:
-            return
+            return False
         if self.takeoff_height is not None:
             self.mistakes.append("a target cancelled the takeoff")
             self.takeoff_height = None
-        if self.body.height > 0:
-            self.target = target
+        return self.body.height > 0
 
     def watch(self) -> None:
+        # Without setpoints it flies on at the last velocity.
+        if self.now - self.last_setpoint > self.parameters["GUID_TIMEOUT"]:
+            self.motion = vector(AT_REST)
+        elif self.now > self.last_setpoint:
+            self.target = self.target + self.period * self.motion[0]
         if self.takeoff_height is not None and (self.mode != "follow" or self.body.height > 0.9 * self.takeoff_height):
             self.takeoff_height = None

@@ -1,10 +1,11 @@
 """A stand-in for Crazyswarm2's server and the Crazyflie's firmware, on rclpy."""
 
 import math
+from collections import deque
 from typing import Any
 
 import numpy as np
-from body import Body, Vector, vector
+from body import AT_REST, Body, Vector, vector
 from builtin_interfaces.msg import Duration
 from crazyflie_interfaces.msg import FullState
 from crazyflie_interfaces.srv import Arm, Land, NotifySetpointsStop, Takeoff
@@ -25,14 +26,21 @@ class Crazyflie:
     def __init__(self, node: Node, name: str, start: ArrayLike, simulated: bool = False) -> None:
         self.name = name
         self.body = Body(start, bandwidth=2.9, damping=0.75, wind=[0.4, -0.2, 0])
-        self.now = self.next_pose = 0.0
+        self.now = self.next_pose = self.bridge_time = 0.0
         self.armed = simulated
         self.sends_poses = True
+        self.yaw = 0.0 if simulated else 0.5
+        self.speed = 1.0
+        """Of its own clock, against the bridge's."""
+        self.backlog = 0
+        """So many setpoints wait in a busy server, which passes one on before each call that it answers."""
+        self.waiting: deque[FullState] = deque()
         self.calls: list[str] = []
         self.mistakes: list[str] = []
 
         self.streamed: Vector | None = None
         """The last setpoint, for as long as it outranks the planner."""
+        self.motion = vector(AT_REST)
         self.last_setpoint = -math.inf
         self.path: tuple[Vector, Vector, float, float] | None = None
         """The planner's start, end, start time and duration."""
@@ -47,14 +55,16 @@ class Crazyflie:
     def server_of(self, service: str) -> Any:
         def serve(request: Any, response: Any) -> Any:
             self.calls.append(service)
+            if self.waiting:
+                self.obey_setpoint(self.waiting.popleft())
             if service == "arm":
                 self.armed = request.arm
             elif service == "notify_setpoints_stop":
+                # A planner with no plan now turns the motors off.
                 self.streamed = None
-                if self.path is None and self.body.height > 0:
-                    self.mistakes.append("the notice gave the motors to a planner with no plan")
             elif self.path is None or (service == "land" and self.path[1][2] > self.path[0][2]):
                 self.plan(request.height, request.duration)
+                self.yaw = 0.0 if service == "takeoff" else self.yaw
             return response
 
         return serve
@@ -64,8 +74,17 @@ class Crazyflie:
         self.path = (start, vector([*start[:2], height]), self.now, duration.sec + duration.nanosec * 1e-9)
 
     def receive_setpoint(self, message: FullState) -> None:
-        if self.path and self.now < self.path[2] + self.path[3] - 0.2:
-            self.mistakes.append("a setpoint cancelled a takeoff or a landing")
+        self.waiting.append(message)
+        while len(self.waiting) > self.backlog:
+            self.obey_setpoint(self.waiting.popleft())
+
+    def obey_setpoint(self, message: FullState) -> None:
+        """It cancels the planner's path. A landing that is not ordered again ends in a fall."""
+        if self.path and self.path[1][2] > self.path[0][2] and self.now < self.path[2] + self.path[3] - 0.2:
+            self.mistakes.append("a setpoint cancelled a takeoff")
+        if abs(2 * math.atan2(message.pose.orientation.z, message.pose.orientation.w) - self.yaw) > 0.01:
+            self.mistakes.append("a setpoint turned it")
+        self.motion = vector([[each.x, each.y, each.z] for each in (message.twist.linear, message.acc)])
         if self.body.height == 0:
             self.mistakes.append("a setpoint started the motors on the ground")
         position = message.pose.position
@@ -87,15 +106,17 @@ class Crazyflie:
         return start + (end - start) * share**2 * (3 - 2 * share)
 
     def step(self, now: float) -> None:
-        period, self.now = now - self.now, now
+        period, self.bridge_time = self.speed * (now - self.bridge_time), now
+        self.now = now = self.now + period
         target = self.target()
-        self.body.step(target if self.armed else None, min(period, 0.1))
+        is_streamed = self.streamed is not None and now - self.last_setpoint <= LEVELS_OUT
+        self.body.step(target if self.armed else None, min(period, 0.1), self.motion if is_streamed else AT_REST)
         if self.body.velocity[2] < -2 and "it fell" not in self.mistakes:
             self.mistakes.append("it fell")
         if now + 1e-6 < self.next_pose or not self.sends_poses:
             return
         self.next_pose = now + POSE_PERIOD
-        pose = pose_message(now, "world", self.body.position, yaw=0.0)
+        pose = pose_message(now, "world", self.body.position, self.yaw)
         if self.poses:
             self.poses.publish(pose)
         else:

@@ -1,6 +1,7 @@
 """The shipped Crazyflie scenario against a stand-in that cuts the motors after 2 s of silence."""
 
 import itertools
+import os
 import signal
 
 import numpy as np
@@ -40,11 +41,14 @@ def test_crazyflies_fly_the_room_hold_without_poses_or_inputs_and_land_on_ctrl_c
     field.signal_agents(signal.SIGCONT)
     field.wait_for(lambda: field.output.agents[1].engaged, "the agents to fly again")
 
+    # Setpoints that a busy server passes on after the order to land.
+    crazyflies[1].backlog, crazyflies[2].backlog = 3, 10
+    field.run(0.5)
     assert field.stop() == 0
     field.run_until(lambda: all(crazyflie.body.height == 0 for crazyflie in crazyflies), within=10)
     field.run(3)
     for crazyflie in crazyflies:
-        assert crazyflie.calls == ["arm", "takeoff", "land", "notify_setpoints_stop", "land"]
+        assert crazyflie.calls[:5] == ["arm", "takeoff", "land", "notify_setpoints_stop", "land"]
 
 
 def test_the_stand_in_cuts_the_motors_when_the_bridge_is_killed(field):
@@ -71,16 +75,16 @@ def test_a_dry_run_calls_no_service_and_sends_no_setpoint(field):
 
 
 def test_one_absent_crazyflie_blocks_no_other_in_the_simulator(field):
-    content, places = shipped("crazyflie_room")
-    for vehicle in content["bridge"]["pose"]["vehicles"].values():
-        vehicle["pose_topic"] = "/tf"
+    content, places = shipped("crazyflie_sim")
     content["period"] = 0.05
     crazyflies = [Crazyflie(field.node, f"cf{index + 1}", FLOOR[index], simulated=True) for index in range(3)]
     field.start(content, "pose", crazyflies)
     field.wait_until_ready([0, 1, 2])
+    crazyflies[2].speed = 0.5
     for request, state in [("arm", "armed"), ("takeoff", "holding"), ("engage", "engaged")]:
         reply = field.ask(request, succeeds=False)
         assert reply.count(state) >= 3 and reply.count("FAILED") == 1 and "drone3 FAILED" in reply
+    crazyflies[2].speed = 1
     field.run_until(lambda: max(errors(crazyflies, places[:3])) < 0.02, within=40)
 
     field.ask("drone1/land")
@@ -88,3 +92,8 @@ def test_one_absent_crazyflie_blocks_no_other_in_the_simulator(field):
     assert crazyflies[1].body.height == 0 and crazyflies[0].body.height > 1
     field.ask("drone1/arm")
     field.ask("drone1/takeoff")
+
+    # Ctrl-C after the simulator's clock has stopped.
+    os.killpg(field.swarm.popen.pid, signal.SIGINT)
+    field.peer.wait_for(lambda: not field.swarm.running, "the swarm to end")
+    assert all(crazyflie.calls[-1] == "land" for crazyflie in crazyflies)

@@ -1,13 +1,12 @@
 """The `mavlink` bridge against stand-in autopilots, over real sockets and a pseudo-terminal."""
 
-import itertools
 import math
 import shutil
 import signal
 
 import numpy as np
 import pytest
-from airfield import LAYOUT, PLACES, errors, scenario, shipped
+from airfield import LAYOUT, PLACES, closest_pair, errors, scenario, shipped
 from autopilots import ARM, FIELD, SET_MODE, TAKEOFF, ArduCopter, Px4
 from fdgd_swarm.msg import Input
 from frozen_dds import frozen_dds
@@ -20,7 +19,7 @@ BOTH = pytest.mark.parametrize("kind", [Px4, ArduCopter])
 ORIGINS = [(30, -40, 12), (-25, 10, -26), LAYOUT[2]]
 
 
-def start(field, kind, wires, origins=ORIGINS, fixed_origin=True, bridge=None, **settings):
+def start(field, kind, wires, origins=ORIGINS, fixed_origin=True, bridge=None, drones=None, **settings):
     vehicles = [kind(index + 1, wire, LAYOUT[index], origins[index]) for index, wire in enumerate(wires)]
     mavlink = {
         "autopilot": kind.NAME,
@@ -30,7 +29,9 @@ def start(field, kind, wires, origins=ORIGINS, fixed_origin=True, bridge=None, *
         mavlink["origin"] = dict(zip(["latitude", "longitude", "altitude"], FIELD, strict=True))
     bridge = {"takeoff_height": 2, "mavlink": mavlink, **(bridge or {})}
     field.closing(*wires)
-    field.start(scenario(kind.NAME, bridge), "mavlink", vehicles, **settings)
+    content = scenario(kind.NAME, bridge)
+    content["drones"] |= drones or {}
+    field.start(content, "mavlink", vehicles, **settings)
     return vehicles
 
 
@@ -57,6 +58,11 @@ def test_three_vehicles_with_different_origins_fly_the_formation(field, kind, li
     wires = one_port() if links == "one udp port" else [Tcp(), Udp(), Serial(tmp_path / "radio")]
     vehicles = start(field, kind, wires)
     vehicles[1].speaks_mavlink1 = True
+    wires[1].cuts_frames = True
+    # A ground station has moved this home, from which ArduCopter counts its takeoff.
+    vehicles[0].home[2] += 5
+    vehicles[2].parameters["GUID_TIMEOUT"] = 1
+    headings = [vehicle.heading for vehicle in vehicles]
     field.wait_until_ready()
     field.run(5)
     assert all(vehicle.orders == [] and vehicle.setpoints == 0 for vehicle in vehicles)
@@ -73,12 +79,17 @@ def test_three_vehicles_with_different_origins_fly_the_formation(field, kind, li
     field.ask("takeoff")
     heights = field.record(5, lambda: min(vehicle.body.height for vehicle in vehicles))
     assert min(heights) > 1.6, "a vehicle dropped between its takeoff and the first setpoints"
+    assert max(vehicle.body.height for vehicle in vehicles) < 2.2
 
     before = [vehicle.body.position.copy() for vehicle in vehicles]
     field.ask("engage")
     field.run(0.5)
     assert max(errors(vehicles, before)) < 0.2
+    field.run(3)
+    # ArduCopter would keep a velocity for GUID_TIMEOUT, if the bridge died.
+    assert [vehicle.motion.any() for vehicle in vehicles] == [kind is Px4, kind is Px4, True]
     field.run_until(lambda: max(errors(vehicles)) < 0.03, within=90)
+    assert [vehicle.heading for vehicle in vehicles] == pytest.approx(headings, abs=1e-5)
 
     field.ask("land")
     field.run_until(lambda: not any(vehicle.armed for vehicle in vehicles), within=30)
@@ -128,9 +139,9 @@ def test_px4_holds_through_stale_poses_and_is_left_to_its_failsafe_when_its_link
     position_interval = blind.intervals.pop(32)
     field.run_until(lambda: not field.output.agents[1].valid, within=1)
     field.run(0.5)
-    held = blind.target.copy()
-    field.run(4)
-    assert blind.mode == "follow" and np.array_equal(blind.target, held)
+    held = field.applied()[1]
+    field.run(6)
+    assert blind.mode == "follow" and np.allclose(blind.target, held, atol=0.03)
     blind.intervals[32] = position_interval
     field.run_until(lambda: field.output.agents[1].engaged, within=1)
 
@@ -192,7 +203,7 @@ def test_absent_refusing_and_mixed_up_vehicles_block_no_other(field):
     origins = [LAYOUT[0], (0, 0, 0), LAYOUT[2]]
     absent, flying, refusing = start(field, Px4, one_port(), origins, fixed_origin=False)
     absent.is_connected = False
-    refusing.prearm_failure = "Preflight Fail: Compass not calibrated"
+    refusing.prearm_failure = "Arming denied: throttle not in safe position, in over 50 letters"
     field.wait_until_ready([1, 2])
     assert "the swarm's zero is drone1's origin" in field.log()
 
@@ -207,7 +218,7 @@ def test_absent_refusing_and_mixed_up_vehicles_block_no_other(field):
 
     reply = field.ask("arm", succeeds=False)
     assert "drone0 FAILED: no heartbeat from system 1" in reply and "drone1: armed" in reply
-    assert "drone2 FAILED: it refused arming (MAV_RESULT 4): Preflight Fail: Compass" in reply
+    assert f"drone2 FAILED: it refused arming (MAV_RESULT 4): {refusing.prearm_failure}" in reply
     assert "drone1: holding" in field.ask("takeoff", succeeds=False)
     assert "drone1: engaged" in field.ask("engage", succeeds=False)
     field.run_until(lambda: errors([flying], PLACES[1:2])[0] < 0.1, within=90)
@@ -226,6 +237,7 @@ def test_a_dry_run_shows_the_flight_and_sends_nothing(field):
 def test_the_bridge_keeps_the_fence_and_the_step_length_whatever_an_agent_asks(field):
     content, _ = shipped("px4")
     content["drones"]["safety"]["fence"]["max"][0] = 16
+    content["bridge"]["max_tracking_error"] = 6
     vehicles = start_shipped_px4(field, content)
     field.fly()
     field.signal_agents(signal.SIGKILL)
@@ -255,8 +267,7 @@ def test_the_shipped_px4_scenario_flies(field, launcher):
     field.fly()
 
     def has_arrived():
-        pairs = itertools.combinations([vehicle.body.position for vehicle in vehicles], 2)
-        assert min(np.linalg.norm(a - b) for a, b in pairs) > content["drones"]["safety"]["separation"]
+        assert closest_pair(vehicles) > content["drones"]["safety"]["separation"]
         return max(errors(vehicles, places)) < 0.05
 
     field.run_until(has_arrived, within=90)
@@ -267,8 +278,7 @@ def test_the_shipped_px4_scenario_flies(field, launcher):
 def test_a_bridge_secures_its_vehicles_and_ends_although_dds_hangs(field):
     vehicles = start(field, ArduCopter, [Udp(), Udp(), Udp()])
     field.fly()
-    [bridge] = [pid for pid, words in field.swarm.family().items() if words[1:2] == ["bridge"]]
-    with frozen_dds(bridge):
+    with frozen_dds(field.process_of("bridge")):
         field.swarm.popen.terminate()
         field.awaited = ["output"]
         field.wait_for(lambda: "ending by force" in field.log(), "the bridge to give up on DDS")

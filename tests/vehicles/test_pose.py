@@ -10,7 +10,6 @@ from rclpy.qos import qos_profile_sensor_data
 from stacks import PoseTopics, PoseVehicle
 
 RESPONSE = {"bandwidth": 3, "damping": 1}
-MAVROS = ("local_position/pose", "setpoint_position/local")
 AEROSTACK2 = ("self_localization/pose", "motion_reference/pose")
 
 
@@ -70,8 +69,8 @@ def test_four_rotorpy_multirotors_reach_the_formation_in_wind(field):
     assert offset > 0.15
 
 
-def test_mavros_vehicles_that_all_report_zero_fly_in_one_frame(field):
-    taken, jumping, steady = vehicles = start(field, "mavros", MAVROS, LAYOUT)
+def test_vehicles_that_all_report_zero_fly_in_one_frame(field):
+    taken, jumping, steady = vehicles = start(field, "aerostack2", AEROSTACK2, LAYOUT)
     field.wait_until_ready()
     field.run(2)
     assert [vehicle.topics.setpoints for vehicle in vehicles] == [0, 0, 0]
@@ -101,7 +100,7 @@ def test_aerostack2_gets_its_frame_and_a_speed_limit(field):
     vehicles = start(field, "aerostack2", AEROSTACK2, [(0, 0, 0)] * 3)
     field.fly()
     field.run_until(lambda: max(errors(vehicles)) < 0.03, within=60)
-    assert vehicles[0].topics.last.header.frame_id == twists[-1].header.frame_id == "earth"
+    assert vehicles[0].topics.last.header.frame_id == "earth" and twists[-1].header.frame_id == "uav0/odom"
     assert min(twists[-1].twist.linear.x, twists[-1].twist.linear.y, twists[-1].twist.linear.z) >= 1
 
     field.ask("hold")
@@ -112,7 +111,7 @@ def test_aerostack2_gets_its_frame_and_a_speed_limit(field):
 
 
 def test_vehicles_that_seem_to_stand_in_one_place_are_not_armed(field):
-    vehicles = start(field, "mavros", MAVROS, [(0, 0, 0)] * 3)
+    vehicles = start(field, "aerostack2", AEROSTACK2, [(0, 0, 0)] * 3)
     for vehicle in vehicles:
         vehicle.topics.offset = vehicle.body.position.copy()
     field.wait_until_ready()
@@ -120,7 +119,7 @@ def test_vehicles_that_seem_to_stand_in_one_place_are_not_armed(field):
 
 
 def test_a_forgotten_bridge_does_not_obey_the_calls_meant_for_a_dry_run(field):
-    vehicles = start(field, "mavros", MAVROS, LAYOUT)
+    vehicles = start(field, "aerostack2", AEROSTACK2, LAYOUT)
     field.wait_until_ready()
     second = field.domain.start(*field.swarm.command, "--dry-run")
     field.wait_for(lambda: all("another bridge" in log for log in (field.log(), second.log)), "each to see the other")

@@ -33,6 +33,8 @@ class Udp:
         self.socket.bind((LOOPBACK, 0))
         self.socket.setblocking(False)
         self.peer = (LOOPBACK, port) if port else None
+        self.cuts_frames = False
+        """Like a serial-to-Wi-Fi adapter."""
         self.link = f"udpin:{LOOPBACK}:{port}" if port else f"udpout:{LOOPBACK}:{self.socket.getsockname()[1]}"
 
     def read(self) -> bytes:
@@ -44,8 +46,9 @@ class Udp:
         return data
 
     def write(self, data: bytes) -> None:
-        if self.peer:
-            self.socket.sendto(data, self.peer)
+        for datagram in (data[:7], data[7:]) if self.cuts_frames else (data,):
+            if self.peer:
+                self.socket.sendto(datagram, self.peer)
 
     def close(self) -> None:
         self.socket.close()
@@ -97,9 +100,9 @@ class Serial:
     The last bytes written wait for the next write, so the bridge always finds a frame cut short.
     """
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, baud: int = 921600) -> None:
         self.path = path
-        self.link = f"serial:{path}:921600"
+        self.link = f"serial:{path}:{baud}"
         self.ends: tuple[int, int] | None = None
         self.unsent = b""
         self.plug_in()

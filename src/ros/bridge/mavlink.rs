@@ -8,12 +8,12 @@ use crate::vehicle::mavlink::{Dialogue, Endpoints};
 impl Transport for Endpoints {
     type Stack = Dialogue;
 
-    fn receive(&mut self, node: &RosNode, bridge: &mut Bridge<Dialogue>) {
+    fn receive(&mut self, now: f64, bridge: &mut Bridge<Dialogue>) {
         let mut dialogues: Vec<_> = bridge.stacks().collect();
-        self.read(node.now(), &mut dialogues);
+        self.read(now, &mut dialogues);
     }
 
-    fn transmit(&mut self, node: &RosNode, bridge: &mut Bridge<Dialogue>) {
-        self.write(node.now(), bridge.stacks());
+    fn transmit(&mut self, now: f64, _: &RosNode, bridge: &mut Bridge<Dialogue>) {
+        self.write(now, bridge.stacks());
     }
 }

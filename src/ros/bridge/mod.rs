@@ -1,8 +1,12 @@
 //! The bridges as a node, which takes the plant's place. The rules are in `crate::vehicle`.
 
+mod client;
+pub mod conductor;
 #[cfg(feature = "crazyswarm")]
 mod crazyswarm;
 mod mavlink;
+#[cfg(feature = "mavros")]
+mod mavros;
 mod operator;
 mod pose;
 mod pose_source;
@@ -12,6 +16,7 @@ use std::time::{Duration, Instant};
 use r2r::fdgd_swarm::msg;
 
 use self::operator::Operator;
+use super::mission_link::ZoneWatch;
 use super::node::{Inbox, Level, Parameter, RosNode, Status, TIME_TO_END, Ticker};
 use super::plant_link::PlantLink;
 use super::topics;
@@ -26,6 +31,10 @@ use crate::{Error, Result};
 const NODE_NAME: &str = "bridge";
 /// The wait for the vehicles to confirm their safe state, within the five seconds that launchers usually allow.
 const LEAVING_TIME: Duration = Duration::from_secs(4);
+/// The same by the wall, for a simulator that is slower than real time.
+const LONGEST_LEAVING: Duration = Duration::from_secs(9);
+/// When simulated time has stood still for this long, a bridge that is ending goes on by the wall clock.
+const STOPPED_CLOCK: Duration = Duration::from_secs(1);
 
 /// Carries messages between the vehicles and their stacks.
 trait Transport {
@@ -34,8 +43,8 @@ trait Transport {
     /// Whether the bridge can command a safe state when it ends.
     const COMMANDS_EXIT: bool = true;
 
-    fn receive(&mut self, node: &RosNode, bridge: &mut Bridge<Self::Stack>);
-    fn transmit(&mut self, node: &RosNode, bridge: &mut Bridge<Self::Stack>);
+    fn receive(&mut self, now: f64, bridge: &mut Bridge<Self::Stack>);
+    fn transmit(&mut self, now: f64, node: &RosNode, bridge: &mut Bridge<Self::Stack>);
 }
 
 /// How a bridge is started, whatever its kind.
@@ -78,7 +87,22 @@ pub fn run_pose(file: NodeFile<PlantView>, options: &Options) -> Result<()> {
             "this fdgd was built without Crazyswarm2's messages. Source the workspace that holds \
              crazyflie_interfaces, then run `colcon build --cmake-force-configure`",
         )),
-        Preset::Mavros | Preset::Aerostack2 | Preset::Custom => {
+        #[cfg(feature = "mavros")]
+        Preset::Mavros => {
+            let vehicles = mavros::Mavros::new(&mut node, &setup, settings)?;
+            let on_exit = setup.settings.on_exit.unwrap_or(on_exit);
+            BridgeNode::new(node, &setup, pace, options, vehicles, on_exit)?.run()
+        }
+        #[cfg(not(feature = "mavros"))]
+        Preset::Mavros
+            if setup.settings.mavlink.is_none()
+                && setup.settings.on_exit == Some(ExitAction::Land) =>
+        {
+            Err(Error::input(
+                "bridge.on_exit: this fdgd was built without mavros_msgs, and cannot land through MAVROS",
+            ))
+        }
+        _ => {
             let vehicles = pose::Topics::new(&mut node, &setup, settings)?;
             BridgeNode::new(node, &setup, pace, options, vehicles, on_exit)?.run()
         }
@@ -104,6 +128,10 @@ struct BridgeNode<T: Transport> {
     bridge: Bridge<T::Stack>,
     transport: T,
     plant_link: PlantLink,
+    zones: ZoneWatch,
+    /// Seconds that the bridge has added to a clock that stood still.
+    skipped: f64,
+    period: f64,
     /// Its own outputs, and any rival's.
     outputs: Inbox<msg::Output>,
     operator: Operator,
@@ -137,8 +165,11 @@ impl<T: Transport> BridgeNode<T> {
         }
         node.refuse_unknown_parameters()?;
         Ok(Self {
-            bridge: Bridge::new(setup, stacks, node.incarnation(), options.dry_run),
+            bridge: Bridge::new(setup, stacks, node.incarnation(), options.dry_run)?,
             transport,
+            zones: ZoneWatch::new(&mut node, view.swarm)?,
+            skipped: 0.0,
+            period: view.period,
             plant_link: PlantLink::new(&mut node, view, Timing::RealTime)?,
             outputs: node.subscribe(topics::OUTPUT, topics::subscribing(Timing::RealTime))?,
             operator: Operator::new(&mut node, &view.names)?,
@@ -173,9 +204,12 @@ impl<T: Transport> BridgeNode<T> {
     }
 
     fn turn(&mut self) {
-        self.node.sleep_until(self.ticker.deadline());
-        let (node, now) = (&self.node, self.node.now());
-        self.transport.receive(node, &mut self.bridge);
+        self.node.sleep_until(self.ticker.deadline() - self.skipped);
+        if let Some(zones) = self.zones.receive() {
+            self.bridge.set_keep_out(&zones);
+        }
+        let (node, now) = (&self.node, self.node.now() + self.skipped);
+        self.transport.receive(now, &mut self.bridge);
         self.plant_link
             .receive(now, &node.log, &mut self.bridge.board);
         for output in &mut self.outputs {
@@ -183,16 +217,26 @@ impl<T: Transport> BridgeNode<T> {
         }
         if self.ticker.fire(now) {
             self.bridge.tick(now, &mut self.output);
-            self.transport.transmit(node, &mut self.bridge);
+            self.transport.transmit(now, node, &mut self.bridge);
             self.plant_link.publish(&self.output, &node.stamp());
-            self.operator.serve(node, &mut self.bridge);
+            self.operator.serve(now, &mut self.bridge);
         }
     }
 
     fn leave(mut self) -> Result<()> {
         self.bridge.leave(self.on_exit);
-        let deadline = Instant::now() + LEAVING_TIME;
-        while !self.bridge.has_left() && Instant::now() < deadline {
+        let (began, deadline) = (Instant::now(), self.node.now() + LEAVING_TIME.as_secs_f64());
+        let mut last_change = (self.node.now(), began);
+        while !self.bridge.has_left()
+            && self.node.now() + self.skipped < deadline
+            && began.elapsed() < LONGEST_LEAVING
+        {
+            if self.node.now() != last_change.0 {
+                last_change = (self.node.now(), Instant::now());
+            } else if last_change.1.elapsed() > STOPPED_CLOCK {
+                std::thread::sleep(Duration::from_secs_f64(self.period));
+                self.skipped += self.period;
+            }
             self.turn();
         }
         let unconfirmed = self.bridge.unconfirmed().join(", ");

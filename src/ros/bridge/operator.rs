@@ -51,10 +51,10 @@ impl Operator {
         })
     }
 
-    pub fn serve(&mut self, node: &RosNode, bridge: &mut Bridge<impl Stack>) {
+    pub fn serve(&mut self, now: f64, bridge: &mut Bridge<impl Stack>) {
         for service in &mut self.services {
             for call in &mut service.calls {
-                let ticket = bridge.request(node.now(), service.request, service.addressee);
+                let ticket = bridge.request(now, service.request, service.addressee);
                 self.waiting.insert(ticket, (service.name.clone(), call));
             }
         }

@@ -1,20 +1,29 @@
 //! Vehicles that take their setpoints as PoseStamped.
 
 use r2r::geometry_msgs::msg::{PoseStamped, Twist, TwistStamped, Vector3};
+use r2r::std_msgs::msg::Header;
 
 use super::Transport;
 use super::pose_source::{PoseSource, setpoint_qos};
 use crate::Result;
 use crate::ros::node::{Outbox, RosNode};
 use crate::vehicle::settings::{PoseSettings, Preset};
-use crate::vehicle::{Bridge, Setup, Streamed};
+use crate::vehicle::{Bridge, Lander, Setup, Streamed};
 
 /// Aerostack2 reads the twist as a speed limit per axis. This many times the setpoint's speed lets it catch up.
 const SPEED_MARGIN: f64 = 1.5;
 
+/// PX4 does not notice a landing that only lowers the position, and would take off again when the setpoints stop.
+const MAVROS_CANNOT_LAND: &str = "this fdgd was built without mavros_msgs, and cannot land through MAVROS: \
+    set the mode AUTO.LAND (PX4) or LAND (ArduCopter) with MAVROS's service set_mode";
+
+/// Where Aerostack2's speed limit goes, and its frame: the vehicle's `odom`. From any other, Aerostack2 would rotate
+/// the limit, and a negative component turns it off.
+type SpeedLimit = (Outbox<TwistStamped>, String);
+
 pub struct Topics {
     poses: PoseSource,
-    setpoints: Vec<(Outbox<PoseStamped>, Option<Outbox<TwistStamped>>)>,
+    setpoints: Vec<(Outbox<PoseStamped>, Option<SpeedLimit>)>,
     speed_limit: Twist,
 }
 
@@ -27,18 +36,22 @@ impl Topics {
         let (poses, endpoints) = PoseSource::new(node, settings, &setup.view.names)?;
         let (mut setpoints, mut stacks) = (Vec::new(), Vec::new());
         for endpoint in endpoints {
-            let twist = endpoint
-                .vehicle
-                .name_of("motion_reference/twist")
-                .filter(|_| settings.preset == Preset::Aerostack2);
-            let twist = twist
-                .map(|topic| node.publisher(&topic, setpoint_qos()))
-                .transpose()?;
+            let twist = match settings.preset {
+                Preset::Aerostack2 => Some((
+                    node.publisher(&endpoint.name_of("motion_reference/twist"), setpoint_qos())?,
+                    endpoint.name_of("odom").trim_start_matches('/').into(),
+                )),
+                _ => None,
+            };
             setpoints.push((
                 node.publisher(&endpoint.setpoint_topic, setpoint_qos())?,
                 twist,
             ));
-            stacks.push(Streamed::new(endpoint.frame, endpoint.steers_by_poses));
+            let mut stack = Streamed::new(endpoint.frame, endpoint.steers_by_poses);
+            if settings.preset == Preset::Mavros {
+                stack.lander = Lander::Operator(MAVROS_CANNOT_LAND);
+            }
+            stacks.push(stack);
         }
         let speed = SPEED_MARGIN * setup.limits.speed;
         let speed_limit = Twist {
@@ -65,23 +78,29 @@ impl Transport for Topics {
 
     const COMMANDS_EXIT: bool = false;
 
-    fn receive(&mut self, node: &RosNode, bridge: &mut Bridge<Streamed>) {
+    fn receive(&mut self, now: f64, bridge: &mut Bridge<Streamed>) {
         let mut stacks: Vec<_> = bridge.stacks().collect();
         for (agent, pose) in self.poses.take() {
-            stacks[agent].handle_pose(node.now(), pose);
+            stacks[agent].handle_pose(now, pose);
+        }
+        for (agent, charge) in self.poses.take_batteries() {
+            stacks[agent].battery = Some(charge);
         }
     }
 
-    fn transmit(&mut self, node: &RosNode, bridge: &mut Bridge<Streamed>) {
+    fn transmit(&mut self, _: f64, node: &RosNode, bridge: &mut Bridge<Streamed>) {
         for (stack, (poses, twists)) in bridge.stacks().zip(&self.setpoints) {
             let Some(setpoint) = stack.poll_setpoint() else {
                 continue;
             };
             let message = self.poses.message(node, setpoint);
             poses.send(&message);
-            if let Some(twists) = twists {
+            if let Some((twists, frame_id)) = twists {
                 twists.send(&TwistStamped {
-                    header: message.header,
+                    header: Header {
+                        frame_id: frame_id.clone(),
+                        ..message.header
+                    },
                     twist: self.speed_limit.clone(),
                 });
             }

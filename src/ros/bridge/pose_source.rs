@@ -1,7 +1,8 @@
-//! Where the vehicles' poses come from: a topic each, or `/tf`.
+//! Where the vehicles' poses come from, a topic each or `/tf`, and their batteries' charges.
 
 use r2r::QosProfile;
 use r2r::geometry_msgs::msg::{self, PoseStamped, Quaternion};
+use r2r::sensor_msgs::msg::BatteryState;
 use r2r::std_msgs::msg::Header;
 use r2r::tf2_msgs::msg::TFMessage;
 
@@ -19,7 +20,17 @@ pub struct PoseTopics<'a> {
     pub steers_by_poses: bool,
 }
 
+impl PoseTopics<'_> {
+    /// The full name of a topic or service of a preset. Only `custom` can lack the namespace.
+    pub fn name_of(&self, relative: &str) -> String {
+        self.vehicle
+            .name_of(relative)
+            .unwrap_or_else(|| relative.into())
+    }
+}
+
 pub struct PoseSource {
+    batteries: Vec<(usize, Inbox<BatteryState>)>,
     topics: Vec<(usize, Inbox<PoseStamped>)>,
     /// The agents whose poses are in `/tf`, and their frames.
     frames: Vec<(usize, String)>,
@@ -44,6 +55,7 @@ impl PoseSource {
             .clone()
             .unwrap_or_else(|| usual_frame.into());
         let mut source = Self {
+            batteries: Vec::new(),
             topics: Vec::new(),
             frames: Vec::new(),
             transforms: None,
@@ -69,6 +81,11 @@ impl PoseSource {
                     agent,
                     node.subscribe(&pose_topic, QosProfile::sensor_data())?,
                 ));
+            }
+            if let Some(topic) = settings.battery_topic(vehicle) {
+                source
+                    .batteries
+                    .push((agent, node.subscribe(&topic, QosProfile::sensor_data())?));
             }
             let frame = Frame::new(vehicle.offset.unwrap_or_default().into(), vehicle.rotation);
             endpoints.push(PoseTopics {
@@ -134,8 +151,21 @@ impl PoseSource {
         poses
     }
 
+    /// The charges that have come, in percent, each with its agent.
+    pub fn take_batteries(&mut self) -> Vec<(usize, f64)> {
+        // ROS 2 counts up to 1, and gives NaN or a negative number for a charge that is not known.
+        let charge = |message: BatteryState| {
+            Some((100.0 * f64::from(message.percentage)).round())
+                .filter(|charge| (0.0..=100.0).contains(charge))
+        };
+        let newest = |(agent, messages): &mut (usize, Inbox<_>)| {
+            Some((*agent, messages.filter_map(charge).last()?))
+        };
+        self.batteries.iter_mut().filter_map(newest).collect()
+    }
+
     /// A setpoint in the same terms as the poses.
-    pub fn message(&self, node: &RosNode, Setpoint { position, yaw }: Setpoint) -> PoseStamped {
+    pub fn message(&self, node: &RosNode, Setpoint { position, yaw, .. }: Setpoint) -> PoseStamped {
         let (z, w) = (yaw / 2.0).sin_cos();
         PoseStamped {
             header: Header {
@@ -165,6 +195,15 @@ fn pose_of(header: &Header, position: [f64; 3], &Quaternion { x, y, z, w }: &Qua
         position: position.into(),
         yaw,
         stamp: Some(seconds_of(&header.stamp)).filter(|&stamp| stamp > 0.0),
+    }
+}
+
+#[cfg(any(feature = "crazyswarm", feature = "mavros"))]
+pub fn vector_of(vector: crate::drone::Vector) -> msg::Vector3 {
+    msg::Vector3 {
+        x: vector.x,
+        y: vector.y,
+        z: vector.z,
     }
 }
 

@@ -1,23 +1,32 @@
 //! The rules for one vehicle, the same on every bridge.
 //!
-//! Only a request from the operator (`requests.rs`) gives the bridge more control of a vehicle.
+//! Only a request from the operator gives the bridge more control of a vehicle.
 //! Everything else keeps what it has, or gives it up.
 
+mod homecoming;
 mod motion;
 mod phase;
+mod preflight;
+mod reference;
 mod refusal;
 mod requests;
+mod supervision;
+mod surroundings;
 
 use super::limits::Limits;
 use super::stack::{Condition, Maneuver, Point, Pose, Progress, Seconds, Setpoint, Stack};
 use super::tracker::Tracker;
 pub use phase::FlightPhase;
+use reference::ModelFlight;
 pub use refusal::Refusal;
-pub use requests::{Addressee, Airspace, Request, Started, shown};
+pub use requests::{Addressee, Request, Started, shown};
+pub use surroundings::Surroundings;
 
 /// How far below a standing vehicle its setpoint lies. PX4 lifts off at any setpoint above its
 /// estimate, so one at the estimate would leave the takeoff to noise.
 const GROUND_PRESSURE: f64 = 0.5;
+/// A takeoff is over once the vehicle is within this share of the largest tracking error of its top.
+const STEADY_SHARE: f64 = 0.25;
 
 /// What became of a request: the vehicle's new state, or why not.
 pub type Verdict = Result<String, Refusal>;
@@ -30,6 +39,17 @@ pub struct Flight<S> {
     /// What put it in this phase, when it was not the operator; or why it holds while engaged.
     trouble: Option<String>,
     setpoint: Option<Setpoint>,
+    /// What a stack that takes feed-forward is sent in place of the setpoint.
+    model: ModelFlight,
+    /// Where it last stood before a flight.
+    home: Option<Point>,
+    /// The point above its home, from the start of a return until it is disarmed.
+    homing: Option<Point>,
+    near_home_since: Option<Seconds>,
+    is_blocked: bool,
+    /// Whether its battery has been low in this flight.
+    has_run_low: bool,
+    last_tick: Option<Seconds>,
     /// The last setpoint before the bridge let go.
     left_at: Option<Point>,
     /// Whether the operator waits for the phase to change.
@@ -51,6 +71,13 @@ impl<S: Stack> Flight<S> {
             phase: FlightPhase::Idle,
             trouble: None,
             setpoint: None,
+            model: ModelFlight::default(),
+            home: None,
+            homing: None,
+            near_home_since: None,
+            is_blocked: false,
+            has_run_low: false,
+            last_tick: None,
             left_at: None,
             is_awaited: false,
             outcome: None,
@@ -80,9 +107,7 @@ impl<S: Stack> Flight<S> {
     /// What the agent should start from: the setpoint of a vehicle that the bridge flies, which
     /// keeps its lean into the wind, or else the position.
     pub fn applied(&self) -> Option<Point> {
-        let flown = self
-            .setpoint()
-            .filter(|_| matches!(self.phase, FlightPhase::Holding | FlightPhase::Engaged));
+        let flown = self.setpoint().filter(|_| self.phase.is_cruising());
         flown.or(self.tracker.last().map(|pose| pose.position))
     }
 
@@ -98,14 +123,16 @@ impl<S: Stack> Flight<S> {
         self.outcome.take()
     }
 
-    /// Runs one round, `step_time` after the last. `input` is the agent's, if it is fresh.
+    /// Runs one round, `step_time` after the last. `input` is the agent's if it is fresh, or else the way home
+    /// while the vehicle has a [`destination`](Self::destination).
     pub fn tick(
         &mut self,
         now: Seconds,
         step_time: Seconds,
         input: Option<Point>,
-        limits: &Limits,
+        around: &Surroundings,
     ) {
+        let (limits, was_returning) = (around.limits, self.destination().is_some());
         while let Some((arrival, pose)) = self.stack.poll_pose() {
             if let Some(jump) = self.tracker.handle(arrival, pose, limits) {
                 self.handle_jump(jump);
@@ -113,120 +140,25 @@ impl<S: Stack> Flight<S> {
         }
         let pose = self.tracker.fresh(now, limits);
         let condition = self.stack.condition(now);
+        let stall = now - self.last_tick.replace(now).unwrap_or(now);
+        self.watch_for_gap(now, stall, &condition);
         self.supervise(now, &condition, pose, limits);
+        if matches!(self.phase, FlightPhase::Idle | FlightPhase::Armed) && self.stands(now, limits)
+        {
+            (self.home, self.has_run_low) = (pose.map(|pose| pose.position).or(self.home), false);
+        }
+        self.follow_homecoming(now, &condition, pose, around);
         let progress = self.stack.advance(now);
         self.is_working = progress == Progress::Working;
-        self.follow_maneuver(now, progress, &condition, pose);
+        if matches!(self.phase, FlightPhase::Checking { .. }) {
+            self.follow_check(now, &progress, around);
+        } else {
+            self.follow_maneuver(now, progress, &condition, pose, limits);
+        }
+        // In the round in which a return begins or ends, the input is meant for the other.
+        let input = input.filter(|_| was_returning == self.destination().is_some());
         self.move_setpoint(now, step_time, pose, input, limits);
-        if let Some(setpoint) = self.setpoint {
-            self.stack.send(now, setpoint);
-        }
-    }
-
-    fn handle_jump(&mut self, jump: Point) {
-        // The vehicle would fly back by the whole jump to reach its old setpoint.
-        if self.stack.habits().steers_by_poses {
-            self.shift_setpoint(jump);
-        }
-        if matches!(self.phase, FlightPhase::Engaged | FlightPhase::Holding) {
-            self.fail(
-                FlightPhase::Holding,
-                format!("its position jumped by {:.2} m", jump.norm()),
-            );
-        }
-    }
-
-    fn shift_setpoint(&mut self, shift: Point) {
-        if let Some(setpoint) = &mut self.setpoint {
-            setpoint.position += shift;
-        }
-        match &mut self.phase {
-            FlightPhase::TakingOff { ground, top, .. } => {
-                *ground += shift.z;
-                *top += shift;
-            }
-            FlightPhase::Descending { lowest, .. } => *lowest += shift.z,
-            _ => {}
-        }
-    }
-
-    /// Gives up a vehicle that no longer listens.
-    fn supervise(&mut self, now: Seconds, is: &Condition, pose: Option<Pose>, limits: &Limits) {
-        let in_control = self.phase.is_flown() || self.phase == FlightPhase::Armed;
-        let given_up = matches!(
-            self.phase,
-            FlightPhase::Landing | FlightPhase::Released | FlightPhase::Unreachable
-        );
-        if let Some(cause) = &is.unreachable {
-            if in_control {
-                self.let_go(now, FlightPhase::Unreachable, cause.clone());
-            }
-        } else if is.armed == Some(false) && given_up {
-            self.succeed(FlightPhase::Idle);
-        } else if is.armed == Some(false) && in_control {
-            self.let_go(now, FlightPhase::Idle, "it disarmed".into());
-        } else if is.obeying == Some(false)
-            && (in_control || self.phase == FlightPhase::Unreachable)
-        {
-            self.let_go(
-                now,
-                FlightPhase::Released,
-                "a pilot or a failsafe took over".into(),
-            );
-        } else if let Some(pose) = pose {
-            if self.phase == FlightPhase::Unreachable {
-                // The mode alone cannot show that nobody else has flown it meanwhile.
-                let has_stayed = self.left_at.is_some_and(|place| {
-                    (place - pose.position).norm() <= limits.max_tracking_error
-                });
-                match is.airborne {
-                    Some(true) if has_stayed => {
-                        self.hold_at(pose, "the link was lost and is back".into())
-                    }
-                    Some(true) => self.fail(
-                        FlightPhase::Released,
-                        "it moved while the link was lost".into(),
-                    ),
-                    Some(false) => self.succeed(FlightPhase::Idle),
-                    None => {}
-                }
-            }
-            self.check_tracking(now, is, pose, limits);
-        }
-    }
-
-    /// Notices setpoints that are dropped without a word, before the agent winds up.
-    fn check_tracking(&mut self, now: Seconds, is: &Condition, pose: Pose, limits: &Limits) {
-        let Some(setpoint) = self.setpoint() else {
-            return;
-        };
-        let error = (setpoint - pose.position).norm();
-        if error <= limits.max_tracking_error {
-            return;
-        }
-        let cause = format!("it is {error:.1} m from its setpoint");
-        match (self.phase, is.obeying) {
-            (FlightPhase::Engaged, Some(true)) => {
-                self.hold_at(
-                    pose,
-                    format!("{cause}: the autopilot may refuse it for its own fence"),
-                );
-            }
-            (
-                FlightPhase::Engaged
-                | FlightPhase::Holding
-                | FlightPhase::Armed
-                | FlightPhase::Descending { .. },
-                None,
-            ) => {
-                self.let_go(
-                    now,
-                    FlightPhase::Released,
-                    format!("{cause}: something else flies it"),
-                );
-            }
-            _ => {}
-        }
+        self.send_setpoint(now, limits);
     }
 
     fn follow_maneuver(
@@ -235,6 +167,7 @@ impl<S: Stack> Flight<S> {
         progress: Progress,
         is: &Condition,
         pose: Option<Pose>,
+        limits: &Limits,
     ) {
         match (self.phase, progress) {
             (
@@ -245,11 +178,21 @@ impl<S: Stack> Flight<S> {
                 },
                 progress,
             ) => {
+                // A Crazyflie turns during its own takeoff.
+                if self.stack.habits().takes_off
+                    && progress == Progress::Working
+                    && let Some((setpoint, pose)) = self.setpoint.as_mut().zip(pose)
+                {
+                    setpoint.yaw = pose.yaw;
+                }
                 let short = pose.map_or(f64::INFINITY, |pose| top.z - pose.position.z);
                 let is_up = short < 0.2 * (top.z - ground) && self.setpoint() == Some(top);
+                // Wind carries a vehicle off until its integral action has caught up, and one without any stays off.
+                let drift = pose.map_or(f64::INFINITY, |pose| (top - pose.position).xy().norm());
+                let is_steady = drift < STEADY_SHARE * limits.max_tracking_error || now > deadline;
                 match progress {
                     Progress::Failed(cause) => self.abort_takeoff(now, ground, cause),
-                    Progress::Done if is_up => self.succeed(FlightPhase::Holding),
+                    Progress::Done if is_up && is_steady => self.succeed(FlightPhase::Holding),
                     _ if now > deadline => {
                         self.abort_takeoff(now, ground, "it did not reach its height".into());
                     }
@@ -257,7 +200,39 @@ impl<S: Stack> Flight<S> {
                 }
             }
             (FlightPhase::Arming, Progress::Done) => self.succeed(FlightPhase::Armed),
-            (FlightPhase::TakingControl, Progress::Done) => self.succeed(FlightPhase::Engaged),
+            (FlightPhase::TakingControl | FlightPhase::Resuming { .. }, Progress::Done)
+                if self.homing.is_some() =>
+            {
+                self.enter(FlightPhase::Returning);
+            }
+            (
+                FlightPhase::TakingControl | FlightPhase::Resuming { was_engaged: true },
+                Progress::Done,
+            ) => {
+                self.succeed(FlightPhase::Engaged);
+            }
+            (FlightPhase::Resuming { .. }, Progress::Done) => {
+                self.fail(FlightPhase::Holding, "its setpoints had a gap".into());
+            }
+            (FlightPhase::Disarming, Progress::Done) => {
+                self.setpoint = None;
+                self.succeed(FlightPhase::Idle);
+            }
+            (FlightPhase::Disarming, Progress::Failed(cause)) => {
+                let is_streamed = self.setpoint.is_some();
+                self.fail(
+                    if is_streamed {
+                        FlightPhase::Armed
+                    } else {
+                        FlightPhase::Released
+                    },
+                    cause,
+                );
+            }
+            (FlightPhase::HandingOver(Maneuver::Land), Progress::Done) if self.homing.is_some() => {
+                self.setpoint = None;
+                self.enter(FlightPhase::Landing);
+            }
             (FlightPhase::HandingOver(maneuver), Progress::Done) => {
                 self.setpoint = None;
                 self.succeed(if maneuver == Maneuver::Land {
@@ -283,7 +258,12 @@ impl<S: Stack> Flight<S> {
             (FlightPhase::Arming, Progress::Failed(cause)) => {
                 self.let_go(now, FlightPhase::Idle, cause)
             }
-            (FlightPhase::TakingControl | FlightPhase::HandingOver(_), Progress::Failed(cause)) => {
+            (
+                FlightPhase::Resuming { .. }
+                | FlightPhase::TakingControl
+                | FlightPhase::HandingOver(_),
+                Progress::Failed(cause),
+            ) => {
                 self.let_go(now, FlightPhase::Released, cause);
             }
             _ => {}
@@ -303,23 +283,14 @@ impl<S: Stack> Flight<S> {
         }
     }
 
-    fn start_landing(&mut self, now: Seconds) {
-        if self.stack.habits().lands {
-            self.stack.begin(now, Maneuver::Land);
-            self.enter(FlightPhase::HandingOver(Maneuver::Land));
-        } else {
-            self.enter(FlightPhase::Descending {
-                lowest: f64::INFINITY,
-                since: now,
-            });
-        }
-    }
-
     fn aim_at(&mut self, pose: Pose, above: f64) {
+        let position = pose.position + above * Point::z();
         self.setpoint = Some(Setpoint {
-            position: pose.position + above * Point::z(),
+            position,
             yaw: pose.yaw,
+            feed_forward: None,
         });
+        self.model = ModelFlight::at_rest(position);
     }
 
     fn hold_at(&mut self, pose: Pose, cause: String) {
@@ -344,6 +315,7 @@ impl<S: Stack> Flight<S> {
 
     fn succeed(&mut self, phase: FlightPhase) {
         self.enter(phase);
+        self.homing = None;
         self.answer(Ok(phase.name().into()));
     }
 
@@ -352,6 +324,7 @@ impl<S: Stack> Flight<S> {
             log::warn!("{} is {}: {cause}", self.name, phase.name());
         }
         self.phase = phase;
+        self.homing = None;
         self.trouble = Some(cause.clone());
         self.answer(Err(Refusal::Aborted(cause)));
     }

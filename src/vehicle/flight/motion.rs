@@ -1,6 +1,6 @@
 //! How the setpoint moves in a round.
 
-use super::{Flight, FlightPhase, GROUND_PRESSURE};
+use super::{Flight, FlightPhase, GROUND_PRESSURE, ModelFlight};
 use crate::vehicle::limits::{Limits, step_towards};
 use crate::vehicle::stack::{Point, Pose, Seconds, Setpoint, Stack};
 
@@ -24,11 +24,13 @@ impl<S: Stack> Flight<S> {
     ) {
         let Some(from) = self.setpoint() else { return };
         let reach = |speed: f64| speed.min(limits.speed) * step_time;
-        if self.phase == FlightPhase::Engaged {
+        if matches!(self.phase, FlightPhase::Engaged | FlightPhase::Returning) {
             self.set_pause(match (pose, input) {
                 (None, _) => Some("its position is stale"),
-                (_, None) => Some("its agent's input is stale"),
-                _ => None,
+                (_, None) if self.phase == FlightPhase::Engaged => {
+                    Some("its agent's input is stale")
+                }
+                _ => self.is_blocked.then_some("its way home is blocked"),
             });
         }
         let Some(pose) = pose else { return };
@@ -38,17 +40,18 @@ impl<S: Stack> Flight<S> {
             from.z.min(pose.position.z - GROUND_PRESSURE),
         );
         let to = match (self.phase, input) {
-            (FlightPhase::TakingControl, _) => pose.position,
+            (FlightPhase::TakingControl | FlightPhase::Resuming { .. }, _) => pose.position,
             // Idling propellers make a barometer drift, and the estimate could sink below the setpoint.
-            (FlightPhase::Arming | FlightPhase::Armed, _) => below,
+            (FlightPhase::Arming | FlightPhase::Armed | FlightPhase::Disarming, _) => below,
             (FlightPhase::TakingOff { top, .. }, _)
                 if (top - from).norm() <= reach(CLIMB_SPEED) =>
             {
                 top
             }
             (FlightPhase::TakingOff { top, .. }, _) => step_towards(from, top, reach(CLIMB_SPEED)),
-            (FlightPhase::Engaged, Some(input)) => {
-                let fenced = limits.fenced(input);
+            (FlightPhase::Engaged | FlightPhase::Returning, Some(input)) => {
+                // Where a failsafe has left it outside, it is not pulled in faster than avoidance allows.
+                let fenced = limits.fenced_beyond(input, from, from);
                 self.fenced_rounds += u64::from(fenced != input);
                 // The longest step that an agent takes, when it backs away from another drone.
                 step_towards(from, fenced, RETREAT_FACTOR * limits.speed * step_time)
@@ -74,11 +77,27 @@ impl<S: Stack> Flight<S> {
         });
     }
 
-    fn set_pause(&mut self, cause: Option<&str>) {
+    pub(super) fn send_setpoint(&mut self, now: Seconds, limits: &Limits) {
+        let Some(mut setpoint) = self.setpoint else {
+            return;
+        };
+        if self.phase.is_cruising() || matches!(self.phase, FlightPhase::HandingOver(_)) {
+            self.model.advance(setpoint.position, limits);
+        } else {
+            self.model = ModelFlight::at_rest(setpoint.position);
+        }
+        if self.stack.habits().takes_feed_forward {
+            (setpoint.position, setpoint.feed_forward) =
+                (self.model.position, Some(self.model.motion));
+        }
+        self.stack.send(now, setpoint);
+    }
+
+    pub(super) fn set_pause(&mut self, cause: Option<&str>) {
         if self.trouble() != cause {
             match cause {
                 Some(cause) => log::warn!("{} holds: {cause}", self.name),
-                None => log::info!("{} follows its agent again", self.name),
+                None => log::info!("{} flies on", self.name),
             }
             self.trouble = cause.map(String::from);
         }

@@ -6,6 +6,12 @@ use crate::vehicle::stack::{Maneuver, Point, Seconds};
 pub enum FlightPhase {
     /// The bridge only listens.
     Idle,
+    /// The preflight check began at `since`, when `poses` had come.
+    Checking {
+        then_arms: bool,
+        since: Seconds,
+        poses: u64,
+    },
     Arming,
     /// On the ground, ready to take off.
     Armed,
@@ -18,6 +24,16 @@ pub enum FlightPhase {
     Holding,
     /// Its agent flies it.
     Engaged,
+    /// The setpoints had a gap, and the stack finds out whether it may go on.
+    Resuming {
+        was_engaged: bool,
+    },
+    /// The bridge flies it to above its takeoff place.
+    Returning,
+    /// It holds until no vehicle is below it.
+    WaitingToLand {
+        since: Seconds,
+    },
     /// The bridge lowers the setpoint; `lowest` was reached at `since`.
     Descending {
         lowest: f64,
@@ -27,6 +43,7 @@ pub enum FlightPhase {
     HandingOver(Maneuver),
     /// The stack lands it.
     Landing,
+    Disarming,
     /// The link was lost while the bridge had control.
     Unreachable,
     /// Someone else flies it.
@@ -39,7 +56,12 @@ impl FlightPhase {
     pub fn name(self) -> &'static str {
         match self {
             Self::Idle => "idle",
+            Self::Checking { .. } => "being checked",
             Self::Arming => "arming",
+            Self::Disarming => "disarming",
+            Self::Resuming { .. } => "resuming",
+            Self::Returning => "returning",
+            Self::WaitingToLand { .. } => "waiting to land",
             Self::Armed => "armed",
             Self::TakingOff { .. } => "taking off",
             Self::TakingControl => "taking control",
@@ -54,9 +76,14 @@ impl FlightPhase {
 
     /// Whether the vehicle is in the air, and should be following the bridge's setpoints.
     pub fn is_flown(self) -> bool {
+        self.is_cruising() || matches!(self, Self::TakingOff { .. } | Self::Descending { .. })
+    }
+
+    /// Whether the bridge flies it between takeoff and landing.
+    pub fn is_cruising(self) -> bool {
         matches!(
             self,
-            Self::TakingOff { .. } | Self::Holding | Self::Engaged | Self::Descending { .. }
+            Self::Holding | Self::Engaged | Self::Returning | Self::WaitingToLand { .. }
         )
     }
 }

@@ -47,6 +47,24 @@ pub enum Refusal {
     },
     #[error("would take off to {}, {metres:.2} m outside the fence", shown(*.top))]
     ClimbLeavesTheFence { top: Point, metres: f64 },
+    #[error("failed the preflight check: {}", .0.join(". "))]
+    Unfit(Vec<String>),
+    #[error("its battery is at {0:.0}%: only its own engage service makes it fly on")]
+    LowBattery(f64),
+    #[error("may be in the air: land it first")]
+    NotLanded,
+    #[error("its stack cannot be disarmed by the bridge: use the stack's own tools")]
+    CannotDisarm,
+    #[error(
+        "its takeoff place is not known, since the bridge has not seen it on the ground: call land"
+    )]
+    NoHome,
+    #[error("its takeoff place {} is outside the fence", shown(*.0))]
+    HomeOutsideTheFence(Point),
+    #[error("{0} is below it: call return, or force_land")]
+    Above(String),
+    #[error("its way home is blocked")]
+    Blocked,
     #[error("is {metres:.2} m from {other}: move them apart, or check their frames")]
     TooClose { other: String, metres: f64 },
 }

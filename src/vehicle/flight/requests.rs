@@ -1,29 +1,38 @@
 //! What the operator may ask of a vehicle, and when.
 
-use super::{Flight, FlightPhase, GROUND_PRESSURE, Refusal};
+use super::{Flight, FlightPhase, GROUND_PRESSURE, Refusal, Surroundings};
 use crate::vehicle::limits::Limits;
 use crate::vehicle::settings::ExitAction;
-use crate::vehicle::stack::{Maneuver, Point, Pose, Seconds, Stack};
+use crate::vehicle::stack::{Lander, Maneuver, Point, Pose, Seconds, Stack};
 
 /// A takeoff may need this many seconds, and this many more for each metre.
 const TAKEOFF_TIME: (Seconds, Seconds) = (10.0, 3.0);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Request {
+    Preflight,
     Arm,
     Takeoff,
     Engage,
     Hold,
+    Return,
     Land,
+    /// Land, whatever is below.
+    ForceLand,
+    Disarm,
 }
 
 impl Request {
-    pub const ALL: [Self; 5] = [
+    pub const ALL: [Self; 9] = [
+        Self::Preflight,
         Self::Arm,
         Self::Takeoff,
         Self::Engage,
         Self::Hold,
+        Self::Return,
         Self::Land,
+        Self::ForceLand,
+        Self::Disarm,
     ];
 
     pub fn name(self) -> &'static str {
@@ -33,6 +42,10 @@ impl Request {
             Self::Engage => "engage",
             Self::Hold => "hold",
             Self::Land => "land",
+            Self::ForceLand => "force_land",
+            Self::Return => "return",
+            Self::Preflight => "preflight",
+            Self::Disarm => "disarm",
         }
     }
 }
@@ -42,14 +55,6 @@ impl Request {
 pub enum Addressee {
     Swarm,
     Vehicle(usize),
-}
-
-/// What a vehicle needs to know of the rest, to judge a request.
-pub struct Airspace<'a> {
-    pub limits: &'a Limits,
-    /// The other vehicles' names and last positions.
-    pub others: Vec<(String, Point)>,
-    pub agent_is_heard: bool,
 }
 
 /// How a request was taken.
@@ -70,32 +75,47 @@ impl<S: Stack> Flight<S> {
         now: Seconds,
         request: Request,
         addressee: Addressee,
-        around: &Airspace,
+        around: &Surroundings,
     ) -> Result<Started, Refusal> {
         let is_given_up = matches!(self.phase, FlightPhase::Released | FlightPhase::Landing);
         let takes_back = match request {
-            Request::Hold => false,
-            Request::Land => self.phase == FlightPhase::Released,
+            Request::Hold | Request::Preflight => false,
+            Request::Land | Request::ForceLand | Request::Disarm | Request::Return => {
+                self.phase == FlightPhase::Released
+            }
             _ => is_given_up,
         };
         if takes_back && addressee == Addressee::Swarm {
             return Err(Refusal::GivenUp(self.phase, request));
         }
-        if let (Request::Arm, FlightPhase::Arming)
-        | (Request::Takeoff, FlightPhase::TakingOff { .. })
-        | (Request::Engage, FlightPhase::TakingControl)
-        | (Request::Land, FlightPhase::HandingOver(Maneuver::Land)) = (request, self.phase)
-        {
+        if self.is_at(request) {
             self.is_awaited = true;
             return Ok(Started::Joined);
         }
+        let before = self.phase;
         let is_under_way = match request {
             Request::Arm => self.arm(now, around)?,
             Request::Takeoff => self.take_off(now, around)?,
-            Request::Engage => self.engage(now, around)?,
+            Request::Engage => self.engage(now, addressee, around)?,
             Request::Hold => self.hold(now, around.limits)?,
-            Request::Land => self.land(now, addressee, around.limits)?,
+            Request::Land | Request::ForceLand => self.land(now, request, addressee, around)?,
+            // A landing that is under way is not broken off for the whole swarm's return.
+            Request::Return
+                if self.phase == FlightPhase::Landing && addressee == Addressee::Swarm =>
+            {
+                false
+            }
+            Request::Return => self.go_home(now, around)?,
+            Request::Preflight => self.check(now, around.limits)?,
+            Request::Disarm => self.disarm(now, around.limits)?,
         };
+        // A request that changes nothing leaves a return alone, and whoever waits for it.
+        if !is_under_way && self.phase == before {
+            return Ok(Started::Finished(self.phase.name().into()));
+        }
+        if request != Request::Return {
+            self.homing = None;
+        }
         if is_under_way {
             self.is_awaited = true;
             return Ok(Started::UnderWay);
@@ -104,11 +124,47 @@ impl<S: Stack> Flight<S> {
         Ok(Started::Finished(self.phase.name().into()))
     }
 
+    /// Whether what `request` asks for is under way already.
+    fn is_at(&self, request: Request) -> bool {
+        match (request, self.phase) {
+            (Request::Return, _) => self.homing.is_some(),
+            (Request::Engage, FlightPhase::TakingControl) => self.homing.is_none(),
+            (
+                Request::Arm,
+                FlightPhase::Arming
+                | FlightPhase::Checking {
+                    then_arms: true, ..
+                },
+            )
+            | (
+                Request::Preflight,
+                FlightPhase::Checking {
+                    then_arms: false, ..
+                },
+            )
+            | (Request::Takeoff, FlightPhase::TakingOff { .. })
+            | (Request::Engage, FlightPhase::Resuming { was_engaged: true })
+            | (Request::Disarm, FlightPhase::Disarming)
+            | (Request::Land | Request::ForceLand, FlightPhase::HandingOver(Maneuver::Land)) => {
+                true
+            }
+            _ => false,
+        }
+    }
+
     /// Hands a vehicle over to its stack, since the bridge is about to end. Call it after every
     /// round from then on: it tries again where the stack has failed.
     pub fn leave(&mut self, now: Seconds, action: ExitAction) {
         self.answer(Err(Refusal::Ending));
-        if self.setpoint.is_none() || matches!(self.phase, FlightPhase::HandingOver(_)) {
+        if matches!(self.phase, FlightPhase::Checking { .. }) {
+            self.let_go(now, FlightPhase::Idle, Refusal::Ending.to_string());
+        }
+        // A vehicle that is resuming is handed over once it is known to be the bridge's.
+        let is_pending = matches!(
+            self.phase,
+            FlightPhase::HandingOver(_) | FlightPhase::Disarming | FlightPhase::Resuming { .. }
+        );
+        if self.setpoint.is_none() || is_pending {
             return;
         }
         let is = self.stack.condition(now);
@@ -117,7 +173,8 @@ impl<S: Stack> Flight<S> {
         }
         let stands = matches!(self.phase, FlightPhase::Arming | FlightPhase::Armed)
             || is.airborne == Some(false);
-        let lands = self.stack.habits().lands && (stands || action == ExitAction::Land);
+        let lands =
+            self.stack.habits().lander == Lander::Stack && (stands || action == ExitAction::Land);
         let maneuver = if lands {
             Maneuver::Land
         } else {
@@ -141,8 +198,13 @@ impl<S: Stack> Flight<S> {
         self.tracker.fresh(now, limits).ok_or(cause)
     }
 
-    pub fn note_readiness(&mut self, now: Seconds, limits: &Limits) {
-        let readiness = self.readiness(now, limits);
+    pub fn note_readiness(&mut self, now: Seconds, around: &Surroundings) {
+        let readiness = self.readiness(now, around.limits).and_then(|pose| {
+            around
+                .agent_is_heard
+                .then_some(pose)
+                .ok_or(Refusal::SilentAgent)
+        });
         let news = Some(readiness.clone().map(drop));
         if self.phase == FlightPhase::Idle && self.noted_readiness != news {
             match readiness {
@@ -153,12 +215,27 @@ impl<S: Stack> Flight<S> {
         }
     }
 
-    fn arm(&mut self, now: Seconds, around: &Airspace) -> Result<bool, Refusal> {
+    fn check(&mut self, now: Seconds, limits: &Limits) -> Result<bool, Refusal> {
+        if self.phase != FlightPhase::Idle {
+            return Err(Refusal::Busy(self.phase));
+        }
+        self.readiness(now, limits)?;
+        self.start_check(now, false);
+        Ok(true)
+    }
+
+    fn arm(&mut self, now: Seconds, around: &Surroundings) -> Result<bool, Refusal> {
         match self.phase {
             FlightPhase::Armed => return Ok(false),
             FlightPhase::Idle | FlightPhase::Released => {}
             _ => return Err(Refusal::Busy(self.phase)),
         }
+        self.fit_to_arm(now, around)?;
+        self.start_check(now, true);
+        Ok(true)
+    }
+
+    fn fit_to_arm(&self, now: Seconds, around: &Surroundings) -> Result<Pose, Refusal> {
         let pose = self.readiness(now, around.limits)?;
         match self.stack.condition(now).airborne {
             Some(true) => return Err(Refusal::InTheAir),
@@ -168,17 +245,25 @@ impl<S: Stack> Flight<S> {
             }
             _ => {}
         }
-        check_climb(pose.position, around)?;
+        check_climb(pose.position, around).map(|_| pose)
+    }
+
+    pub(super) fn start_arming(
+        &mut self,
+        now: Seconds,
+        around: &Surroundings,
+    ) -> Result<(), Refusal> {
+        let pose = self.fit_to_arm(now, around)?;
         self.aim_at(pose, -GROUND_PRESSURE);
         self.stack.begin(now, Maneuver::Arm);
         self.enter(FlightPhase::Arming);
-        Ok(true)
+        Ok(())
     }
 
-    fn take_off(&mut self, now: Seconds, around: &Airspace) -> Result<bool, Refusal> {
+    fn take_off(&mut self, now: Seconds, around: &Surroundings) -> Result<bool, Refusal> {
         match self.phase {
             FlightPhase::Armed => {}
-            FlightPhase::Holding | FlightPhase::Engaged => return Ok(false),
+            phase if phase.is_cruising() => return Ok(false),
             FlightPhase::Idle => return Err(Refusal::NotArmed),
             _ => return Err(Refusal::Busy(self.phase)),
         }
@@ -205,34 +290,25 @@ impl<S: Stack> Flight<S> {
         Ok(true)
     }
 
-    fn engage(&mut self, now: Seconds, around: &Airspace) -> Result<bool, Refusal> {
-        let limits = around.limits;
+    fn engage(
+        &mut self,
+        now: Seconds,
+        addressee: Addressee,
+        around: &Surroundings,
+    ) -> Result<bool, Refusal> {
         let is_held = match self.phase {
             FlightPhase::Engaged => return Ok(false),
-            FlightPhase::Holding => true,
+            phase if phase.is_cruising() => true,
             FlightPhase::Idle | FlightPhase::Released | FlightPhase::Landing => false,
             FlightPhase::Armed => return Err(Refusal::ArmedOnTheGround),
             _ => return Err(Refusal::Busy(self.phase)),
         };
-        let pose = self.readiness(now, limits)?;
-        let is = self.stack.condition(now);
-        if is.airborne == Some(false) || is.armed == Some(false) {
-            return Err(Refusal::OnTheGround);
-        }
-        // The fence's floor also keeps a vehicle whose stack cannot tell from lifting off.
-        let outside = limits.beyond_fence(pose.position);
-        if outside > if is_held { limits.max_jump } else { 0.0 } {
-            return Err(Refusal::OutsideTheFence {
-                at: pose.position,
-                metres: outside,
-                is_low: pose.position.z < limits.fence_min.z,
-            });
-        }
-        for (name, other) in &around.others {
-            let distance = (other - pose.position).norm();
-            if distance < limits.separation / 2.0 {
-                return Err(too_close(distance, name));
+        let pose = self.fit_to_fly(now, around)?;
+        if let Some(charge) = around.limits.low_charge(self.stack.condition(now).battery) {
+            if addressee == Addressee::Swarm {
+                return Err(Refusal::LowBattery(charge));
             }
+            self.has_run_low = true;
         }
         if !around.agent_is_heard {
             return Err(Refusal::SilentAgent);
@@ -240,17 +316,63 @@ impl<S: Stack> Flight<S> {
         if is_held {
             self.enter(FlightPhase::Engaged);
         } else {
-            self.aim_at(pose, 0.0);
-            self.stack.begin(now, Maneuver::TakeControl);
-            self.enter(FlightPhase::TakingControl);
+            self.take_control(now, pose);
         }
         Ok(!is_held)
+    }
+
+    pub(super) fn take_control(&mut self, now: Seconds, pose: Pose) {
+        self.aim_at(pose, 0.0);
+        self.stack.begin(now, Maneuver::TakeControl);
+        self.enter(FlightPhase::TakingControl);
+    }
+
+    /// Its pose, if it is in the air and in a place from which it can be flown.
+    pub(super) fn fit_to_fly(&self, now: Seconds, around: &Surroundings) -> Result<Pose, Refusal> {
+        let limits = around.limits;
+        let pose = self.readiness(now, limits)?;
+        let is = self.stack.condition(now);
+        if is.airborne == Some(false) || is.armed == Some(false) {
+            return Err(Refusal::OnTheGround);
+        }
+        // The fence's floor also keeps a vehicle whose stack cannot tell from lifting off.
+        let mut judged = pose.position;
+        // An autopilot's own return climbs through the ceiling.
+        if is.airborne == Some(true) {
+            judged.z = judged.z.min(limits.fence_max.z);
+        }
+        let outside = limits.beyond_fence(judged);
+        if outside
+            > if self.phase.is_cruising() {
+                limits.max_jump
+            } else {
+                0.0
+            }
+        {
+            return Err(Refusal::OutsideTheFence {
+                at: pose.position,
+                metres: outside,
+                is_low: pose.position.z < limits.fence_min.z,
+            });
+        }
+        for (name, other) in around.others() {
+            let distance = (other - pose.position).norm();
+            if distance < limits.separation / 2.0 {
+                return Err(too_close(distance, name));
+            }
+        }
+        Ok(pose)
     }
 
     fn hold(&mut self, now: Seconds, limits: &Limits) -> Result<bool, Refusal> {
         let is = self.stack.condition(now);
         match self.phase {
-            FlightPhase::Engaged => self.enter(FlightPhase::Holding),
+            FlightPhase::Engaged | FlightPhase::Returning | FlightPhase::WaitingToLand { .. } => {
+                self.enter(FlightPhase::Holding)
+            }
+            FlightPhase::Resuming { .. } => {
+                (self.phase, self.homing) = (FlightPhase::Resuming { was_engaged: false }, None);
+            }
             FlightPhase::TakingOff { .. }
                 if self.stack.habits().takes_off || is.airborne == Some(false) =>
             {
@@ -269,6 +391,8 @@ impl<S: Stack> Flight<S> {
                 return Err(Refusal::Busy(self.phase));
             }
             FlightPhase::Idle
+            | FlightPhase::Checking { .. }
+            | FlightPhase::Disarming
             | FlightPhase::Armed
             | FlightPhase::Holding
             | FlightPhase::Landing
@@ -277,46 +401,13 @@ impl<S: Stack> Flight<S> {
         }
         Ok(false)
     }
-
-    fn land(
-        &mut self,
-        now: Seconds,
-        addressee: Addressee,
-        limits: &Limits,
-    ) -> Result<bool, Refusal> {
-        let is = self.stack.condition(now);
-        let lands_itself = self.stack.habits().lands;
-        match self.phase {
-            FlightPhase::Descending { .. } => return Ok(false),
-            // A pilot may have broken off the landing.
-            FlightPhase::Landing if addressee == Addressee::Swarm => return Ok(false),
-            FlightPhase::Idle if is.armed == Some(false) => return Ok(false),
-            // Its stack cannot tell whether it flies, and a landing could start its motors.
-            FlightPhase::Idle
-                if is.armed.is_none()
-                    && self.readiness(now, limits)?.position.z < limits.fence_min.z =>
-            {
-                return Ok(false);
-            }
-            _ => {}
-        }
-        if let Some(cause) = is.unreachable {
-            return Err(Refusal::Stack(cause));
-        }
-        if !lands_itself && self.setpoint.is_none() {
-            let pose = self.readiness(now, limits)?;
-            self.aim_at(pose, 0.0);
-        }
-        self.start_landing(now);
-        Ok(lands_itself)
-    }
 }
 
 /// The top of a takeoff from `ground`, if the way there is free.
-fn check_climb(ground: Point, around: &Airspace) -> Result<Point, Refusal> {
+fn check_climb(ground: Point, around: &Surroundings) -> Result<Point, Refusal> {
     let limits = around.limits;
     let top = ground + limits.takeoff_height * Point::z();
-    for (name, other) in &around.others {
+    for (name, other) in around.others() {
         let distance = (other - ground).xy().norm();
         if distance < limits.separation && other.z < top.z + limits.separation {
             return Err(too_close(distance, name));

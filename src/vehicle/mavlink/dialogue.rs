@@ -3,18 +3,21 @@
 use std::collections::VecDeque;
 
 use super::firmware::Mode;
+use super::inspection::Inspection;
 use super::procedure::{Evidence, Procedure};
 use super::telemetry::Telemetry;
 use super::trouble::Trouble;
-use super::wire::{Heard, Heartbeat, LandedState, Said};
+use super::wire::{self, Heard, Heartbeat, LandedState, Said};
 use crate::vehicle::frame::offset_between;
 use crate::vehicle::settings::{Autopilot, GeoPoint, MavlinkVehicle};
 use crate::vehicle::stack::{
-    Condition, Habits, Maneuver, Point, Pose, Progress, Seconds, Setpoint, Stack,
+    Condition, Finding, Habits, Lander, Maneuver, Point, Pose, Progress, Seconds, Setpoint, Stack,
 };
 
 /// Four missed heartbeats at the usual rate.
 const LINK_TIMEOUT: Seconds = 4.5;
+/// A link that brings nothing for this long may have lost the setpoints too, and PX4 fails safe after a second.
+const SILENCE: Seconds = 1.2;
 /// A clock that falls back by more than this belongs to an autopilot that has restarted.
 const REBOOT_GAP: Seconds = 2.0;
 /// Beyond this many metres from the swarm's origin, one of the two origins is wrong.
@@ -24,9 +27,14 @@ const TWIN_MEMORY: Seconds = 3.0;
 
 pub struct Dialogue {
     name: String,
-    autopilot: Autopilot,
-    system_id: u8,
-    link: String,
+    pub(super) autopilot: Autopilot,
+    /// Where its heartbeats should come from, in words.
+    sender: String,
+    /// Otherwise MAVROS is in between, which passes on only some messages.
+    is_direct: bool,
+    /// Through MAVROS, the poses can be another system's, and the setpoints' topic can lack a velocity.
+    pub steers_by_poses: bool,
+    pub carries_feed_forward: bool,
     /// The offset that the scenario gives, if it does.
     surveyed: Option<Point>,
     origin: Option<GeoPoint>,
@@ -37,8 +45,12 @@ pub struct Dialogue {
     landed: Option<LandedState>,
     since_boot: Seconds,
     twin_heard: Option<Seconds>,
-    /// The autopilot's newest warning since the maneuver began.
-    warning: Option<String>,
+    last_heard: Seconds,
+    heading: Option<f64>,
+    /// In its own frame, as `position` is.
+    home: Option<Point>,
+    position: Point,
+    pub(super) inspection: Inspection,
     procedure: Procedure,
     telemetry: Telemetry,
     setpoint_period: Seconds,
@@ -51,11 +63,29 @@ impl Dialogue {
     /// `rate` is that of positions and setpoints.
     pub fn new(name: &str, autopilot: Autopilot, vehicle: &MavlinkVehicle, rate: f64) -> Self {
         Self {
+            is_direct: true,
+            surveyed: vehicle.offset.map(Point::from),
+            inspection: Inspection::new(autopilot, &autopilot.parameter_names()),
+            telemetry: Telemetry::new(autopilot, rate),
+            ..Self::relayed(
+                name,
+                autopilot,
+                format!("system {} on {}", vehicle.system_id, vehicle.link),
+                rate,
+            )
+        }
+    }
+
+    /// With an autopilot behind MAVROS, which tells neither its parameters nor its origin nor its home.
+    pub(super) fn relayed(name: &str, autopilot: Autopilot, sender: String, rate: f64) -> Self {
+        Self {
             name: name.into(),
             autopilot,
-            system_id: vehicle.system_id,
-            link: vehicle.link.clone(),
-            surveyed: vehicle.offset.map(Point::from),
+            sender,
+            is_direct: false,
+            steers_by_poses: true,
+            carries_feed_forward: true,
+            surveyed: Some(Point::zeros()),
             origin: None,
             swarm_origin: None,
             offset: None,
@@ -63,9 +93,13 @@ impl Dialogue {
             landed: None,
             since_boot: 0.0,
             twin_heard: None,
-            warning: None,
+            last_heard: f64::NEG_INFINITY,
+            heading: None,
+            home: None,
+            position: Point::zeros(),
+            inspection: Inspection::new(autopilot, &[]),
             procedure: Procedure::new(autopilot, Vec::new(), None),
-            telemetry: Telemetry::new(autopilot, rate),
+            telemetry: Telemetry::least(rate),
             setpoint_period: 1.0 / rate,
             next_setpoint: f64::NEG_INFINITY,
             poses: VecDeque::new(),
@@ -93,16 +127,25 @@ impl Dialogue {
 
     pub(super) fn handle(&mut self, now: Seconds, heard: Heard) {
         self.telemetry.count(&heard);
+        self.last_heard = now;
         match heard {
-            Heard::Heartbeat(heartbeat) => self.heartbeat = Some((now, heartbeat)),
+            Heard::Heartbeat(heartbeat) => {
+                // Arming moves the home.
+                if heartbeat.armed && !self.is_armed() {
+                    self.home = None;
+                    self.outbox
+                        .push_back(wire::Command::request(wire::HOME).once());
+                }
+                self.heartbeat = Some((now, heartbeat));
+            }
+            Heard::Heading(yaw) => self.heading = Some(yaw),
+            Heard::Home(home) => self.home = Some(home),
             Heard::Origin(origin) => self.origin = Some(origin),
             Heard::Landed(state) => self.landed = Some(state),
-            Heard::Ack { command, result } => self.procedure.handle_ack(now, command, result),
-            Heard::Warning(text) => {
-                if self.warning.as_ref() != Some(&text) {
-                    log::warn!("{}'s autopilot says: {text}", self.name);
+            Heard::Ack { command, result } => {
+                if self.procedure.handle_ack(now, command, result) {
+                    self.outbox.extend(self.inspection.ask_why());
                 }
-                self.warning = Some(text);
             }
             Heard::Position {
                 position,
@@ -110,25 +153,40 @@ impl Dialogue {
             } => {
                 if std::mem::replace(&mut self.since_boot, since_boot) > since_boot + REBOOT_GAP {
                     (self.origin, self.landed, self.offset) = (None, None, None);
+                    self.inspection.parameters.refresh();
                 }
-                if let Ok(offset) = self.find_offset() {
+                if position.norm().is_finite() {
+                    self.position = position;
+                }
+                if let (Ok(offset), Some(yaw)) = (self.find_offset(), self.heading) {
                     self.offset = Some(offset);
                     let pose = Pose {
                         position: position + offset,
-                        yaw: 0.0,
+                        yaw,
                         stamp: Some(since_boot),
                     };
                     self.poses.push_back((now, pose));
                 }
             }
+            other => self.inspection.handle(&self.name, other),
         }
+    }
+
+    fn is_armed(&self) -> bool {
+        self.heartbeat.is_some_and(|(_, heartbeat)| heartbeat.armed)
     }
 
     /// The next message for the autopilot.
     pub(super) fn poll_said(&mut self, now: Seconds) -> Option<Said> {
         if self.contact(now).is_ok() {
-            let has_origin = self.surveyed.is_none().then_some(self.origin.is_some());
-            self.outbox.extend(self.telemetry.review(now, has_origin));
+            let origin = self
+                .surveyed
+                .is_none()
+                .then_some((wire::ORIGIN, self.origin.is_some()));
+            let home = self.is_armed().then_some((wire::HOME, self.home.is_some()));
+            self.outbox
+                .extend(self.telemetry.review(now, origin.into_iter().chain(home)));
+            self.outbox.extend(self.inspection.parameters.review(now));
         }
         self.outbox.pop_front()
     }
@@ -154,24 +212,18 @@ impl Dialogue {
             Some((time, heartbeat)) if now - time <= LINK_TIMEOUT => {
                 self.autopilot.recognise(heartbeat).map(|()| heartbeat)
             }
-            _ => Err(Trouble::NoHeartbeat {
-                system_id: self.system_id,
-                link: self.link.to_string(),
-            }),
+            _ => Err(Trouble::NoHeartbeat(self.sender.clone())),
         }
     }
 
     fn unfitness(&self, now: Seconds) -> Option<String> {
         if self.twin_heard.is_some_and(|time| now - time < TWIN_MEMORY) {
-            return Some(format!(
-                "two vehicles on {} use system id {}",
-                self.link, self.system_id
-            ));
+            return Some(format!("two vehicles speak as {}", self.sender));
         }
-        let unknown = || {
-            self.landed
-                .is_none()
-                .then(|| "it has not said whether it has landed".into())
+        let unknown = || match (self.landed, self.heading) {
+            (None, _) => Some("it has not said whether it has landed".into()),
+            (_, None) => Some("it has not reported its heading".into()),
+            _ => None,
         };
         self.find_offset()
             .err()
@@ -184,8 +236,12 @@ impl Stack for Dialogue {
     fn habits(&self) -> Habits {
         Habits {
             takes_off: self.autopilot == Autopilot::Ardupilot,
-            lands: true,
-            steers_by_poses: true,
+            lander: Lander::Stack,
+            takes_feed_forward: self.carries_feed_forward
+                && self
+                    .autopilot
+                    .takes_feed_forward(&self.inspection.parameters),
+            steers_by_poses: self.steers_by_poses,
         }
     }
 
@@ -201,8 +257,19 @@ impl Stack for Dialogue {
                 armed: Some(heartbeat.armed),
                 airborne: self.landed.map(|state| state != LandedState::OnGround),
                 obeying: Some(heartbeat.mode == self.autopilot.mode_number(Mode::Follow)),
+                is_piloted: self.autopilot.is_piloted(heartbeat.mode),
+                is_silent: now - self.last_heard > SILENCE,
+                battery: self.inspection.health.and_then(|health| health.battery),
+                home: self
+                    .home
+                    .zip(self.offset)
+                    .map(|(home, offset)| home + offset),
             },
         }
+    }
+
+    fn findings(&self) -> Vec<Finding> {
+        self.inspection.findings(self.is_armed())
     }
 
     fn poll_pose(&mut self) -> Option<(Seconds, Pose)> {
@@ -212,7 +279,11 @@ impl Stack for Dialogue {
     fn begin(&mut self, _: Seconds, maneuver: Maneuver) {
         let mode = self.heartbeat.map(|(_, heartbeat)| heartbeat.mode);
         self.procedure = Procedure::new(self.autopilot, self.autopilot.steps(maneuver), mode);
-        self.warning = None;
+        self.inspection.forget_warnings();
+        if maneuver == Maneuver::Check {
+            let questions = self.inspection.begin(self.is_armed());
+            self.outbox.extend(questions);
+        }
     }
 
     fn advance(&mut self, now: Seconds) -> Progress {
@@ -220,17 +291,21 @@ impl Stack for Dialogue {
             Ok(heartbeat) => {
                 let evidence = Evidence {
                     heartbeat,
+                    heard: self.heartbeat.map_or(now, |(time, _)| time),
                     landed: self.landed,
+                    has_parameters: self.inspection.parameters.is_settled(now),
+                    height_above_home: self
+                        .home
+                        .map(|home| self.position.z - home.z)
+                        .or((!self.is_direct).then_some(0.0)),
                 };
                 self.outbox.extend(self.procedure.advance(now, evidence));
             }
             Err(cause) => self.procedure.fail(&cause),
         }
-        match (self.procedure.progress(), &self.warning) {
-            (Progress::Failed(cause), Some(warning)) => {
-                Progress::Failed(format!("{cause}: {warning}"))
-            }
-            (progress, _) => progress,
+        match self.procedure.progress() {
+            Progress::Failed(cause) => Progress::Failed(self.inspection.explained(&cause)),
+            progress => progress,
         }
     }
 
@@ -243,11 +318,16 @@ impl Stack for Dialogue {
                     .is_none_or(|state| state == LandedState::OnGround));
         // Rounds come a little early or late, which must not halve the rate.
         let is_due = now + self.setpoint_period / 2.0 >= self.next_setpoint;
-        if let Some(offset) = self.offset.filter(|_| is_due && !is_unwelcome) {
+        if let Some(offset) = self
+            .offset
+            .filter(|_| is_due && !is_unwelcome && !self.procedure.bars_setpoints())
+        {
             self.next_setpoint =
                 (self.next_setpoint + self.setpoint_period).max(now + self.setpoint_period / 2.0);
-            self.outbox
-                .push_back(Said::Setpoint(setpoint.position - offset));
+            self.outbox.push_back(Said::Setpoint(Setpoint {
+                position: setpoint.position - offset,
+                ..setpoint
+            }));
         }
     }
 }

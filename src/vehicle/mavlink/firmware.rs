@@ -21,13 +21,20 @@ pub enum Mode {
     Land,
 }
 
+/// PX4's main mode for everything that it flies by itself.
+const PX4_AUTO: u8 = 4;
+
+impl Mode {
+    pub const ALL: [Self; 3] = [Self::Follow, Self::Hover, Self::Land];
+}
+
 impl Autopilot {
     /// The mode's name, its number, and PX4's submode.
     fn describe(self, mode: Mode) -> (&'static str, u8, u8) {
         match (self, mode) {
             (Self::Px4, Mode::Follow) => ("OFFBOARD", 6, 0),
-            (Self::Px4, Mode::Hover) => ("Hold", 4, 3),
-            (Self::Px4, Mode::Land) => ("Land", 4, 6),
+            (Self::Px4, Mode::Hover) => ("Hold", PX4_AUTO, 3),
+            (Self::Px4, Mode::Land) => ("Land", PX4_AUTO, 6),
             (Self::Ardupilot, Mode::Follow) => ("GUIDED", 4, 0),
             // LOITER would obey the pilot's throttle stick, which often rests at the bottom.
             (Self::Ardupilot, Mode::Hover) => ("BRAKE", 17, 0),
@@ -48,6 +55,15 @@ impl Autopilot {
         }
     }
 
+    /// Whether a pilot may be steering in this mode, or has chosen it. PX4 enters its own modes when setpoints stop.
+    pub(super) fn is_piloted(self, number: u32) -> bool {
+        let is_automatic = self == Self::Px4 && number.to_le_bytes()[2] == PX4_AUTO;
+        !is_automatic
+            && Mode::ALL
+                .iter()
+                .all(|&mode| self.mode_number(mode) != number)
+    }
+
     pub(super) fn mode_command(self, mode: Mode) -> Command {
         let (_, main, sub) = self.describe(mode);
         Command::new(
@@ -61,7 +77,7 @@ impl Autopilot {
         let follow = Stage::Mode(Mode::Follow);
         match (self, maneuver) {
             (Self::Px4, Maneuver::Arm) => vec![Stage::WarmUp, follow, Stage::Arm],
-            (Self::Px4, Maneuver::TakeControl) => vec![Stage::WarmUp, follow],
+            (Self::Px4, Maneuver::TakeControl) => vec![Stage::WarmUp, follow, Stage::Brake],
             // It takes off in OFFBOARD as the setpoint rises, which needs no global position.
             (Self::Px4, Maneuver::Takeoff(_)) => Vec::new(),
             (Self::Ardupilot, Maneuver::Arm) => vec![follow, Stage::Arm],
@@ -69,6 +85,9 @@ impl Autopilot {
             (Self::Ardupilot, Maneuver::Takeoff(height)) => {
                 vec![Stage::Takeoff(height), Stage::Climb]
             }
+            (_, Maneuver::Check) => vec![Stage::Inspect],
+            (_, Maneuver::Disarm) => vec![Stage::Disarm],
+            (_, Maneuver::Resume) => vec![Stage::Look, Stage::Regain, Stage::Brake],
             (_, Maneuver::Land) => vec![Stage::Mode(Mode::Land)],
             (_, Maneuver::Hover) => vec![Stage::Mode(Mode::Hover)],
             (_, Maneuver::LetGo) => Vec::new(),
@@ -77,7 +96,7 @@ impl Autopilot {
 
     /// The sphere on which the firmware lays out its local frame. Any other radius would leave two
     /// vehicles that agree on a place apart in the swarm frame.
-    pub(super) fn earth_radius(self) -> f64 {
+    pub fn earth_radius(self) -> f64 {
         match self {
             Self::Px4 => 6_371_000.0,
             Self::Ardupilot => 6_378_100.0,

@@ -3,7 +3,7 @@
 //! The `mavlink` crate's own connections do not serve here: its UDP server answers only the last
 //! sender, and its serial reader retries for ever once the device is gone.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, VecDeque};
 use std::io::{self, ErrorKind, Read, Write};
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr, TcpStream, ToSocketAddrs, UdpSocket};
 use std::sync::mpsc::{Receiver, TryRecvError, channel};
@@ -26,6 +26,8 @@ const SILENCE_TIMEOUT: Seconds = 6.0;
 const ROUTE_TIMEOUT: Seconds = 2.0;
 /// Reads in one round, so that a flood cannot stop the setpoints.
 const MOST_READS: usize = 2000;
+/// UDP senders whose unfinished frames are kept: more than there are system ids.
+const MOST_SENDERS: usize = 512;
 
 pub enum Incoming {
     Message(Heard),
@@ -36,11 +38,25 @@ pub enum Incoming {
 trait ByteStream: Read + Write + Send {}
 impl<T: Read + Write + Send> ByteStream for T {}
 
+/// What has come from one UDP sender. A serial-to-Wi-Fi adapter cuts its datagrams in mid-frame.
+#[derive(Default)]
+struct Datagrams(VecDeque<u8>);
+
+impl Read for Datagrams {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        if self.0.is_empty() {
+            return Err(ErrorKind::WouldBlock.into());
+        }
+        self.0.read(buffer)
+    }
+}
+
 enum Connection {
     /// `routes` holds where and when each system id was last heard. A socket with a fixed peer has none.
     Udp {
         socket: UdpSocket,
         routes: Option<HashMap<u8, (SocketAddr, Seconds)>>,
+        readers: HashMap<SocketAddr, MavlinkReader<Datagrams>>,
     },
     /// `unsent` is the rest of a frame that the stream had no room for.
     Stream {
@@ -166,9 +182,11 @@ impl Endpoint {
 impl Connection {
     fn open(address: &LinkAddress) -> io::Result<Self> {
         let udp = |socket: UdpSocket, routes| {
-            socket
-                .set_nonblocking(true)
-                .map(|()| Self::Udp { socket, routes })
+            socket.set_nonblocking(true).map(|()| Self::Udp {
+                socket,
+                routes,
+                readers: HashMap::new(),
+            })
         };
         let stream = |stream: Box<dyn ByteStream>| Self::Stream {
             reader: Box::new(MavlinkReader::new(stream)),
@@ -213,29 +231,37 @@ impl Connection {
                         wire::decode(&frame).map(|(id, heard)| (id, Incoming::Message(heard))),
                     );
                 }),
-                Self::Udp { socket, routes } => {
-                    socket.recv_from(&mut datagram).map(|(length, from)| {
-                        let mut reader = MavlinkReader::new(&datagram[..length]);
-                        let frames = std::iter::from_fn(|| read_frame(&mut reader).ok());
-                        for (id, heard) in frames.filter_map(|frame| wire::decode(&frame)) {
-                            let is_first = routes.as_mut().is_none_or(|routes| {
-                                let route = routes.entry(id).or_insert((from, now));
-                                if route.0 == from || now - route.1 > ROUTE_TIMEOUT {
-                                    *route = (from, now);
-                                }
-                                route.0 == from
-                            });
-                            arrived.push((
-                                id,
-                                if is_first {
-                                    Incoming::Message(heard)
-                                } else {
-                                    Incoming::Twin
-                                },
-                            ));
-                        }
-                    })
-                }
+                Self::Udp {
+                    socket,
+                    routes,
+                    readers,
+                } => socket.recv_from(&mut datagram).map(|(length, from)| {
+                    if readers.len() > MOST_SENDERS {
+                        readers.clear();
+                    }
+                    let reader = readers
+                        .entry(from)
+                        .or_insert_with(|| MavlinkReader::new(Datagrams::default()));
+                    reader.get_mut().0.extend(&datagram[..length]);
+                    let frames = std::iter::from_fn(|| read_frame(reader).ok());
+                    for (id, heard) in frames.filter_map(|frame| wire::decode(&frame)) {
+                        let is_first = routes.as_mut().is_none_or(|routes| {
+                            let route = routes.entry(id).or_insert((from, now));
+                            if route.0 == from || now - route.1 > ROUTE_TIMEOUT {
+                                *route = (from, now);
+                            }
+                            route.0 == from
+                        });
+                        arrived.push((
+                            id,
+                            if is_first {
+                                Incoming::Message(heard)
+                            } else {
+                                Incoming::Twin
+                            },
+                        ));
+                    }
+                }),
             };
             if let Err(error) = outcome {
                 return self.excuse(error);
@@ -249,10 +275,12 @@ impl Connection {
             Self::Udp {
                 socket,
                 routes: None,
+                ..
             } => socket.send(frame).map(drop),
             Self::Udp {
                 socket,
                 routes: Some(routes),
+                ..
             } => match routes.get(&system_id) {
                 Some((address, _)) => socket.send_to(frame, address).map(drop),
                 None => Ok(()),

@@ -2,10 +2,11 @@
 
 use std::collections::HashSet;
 
+use super::budget::SerialBudget;
 use super::dialogue::Dialogue;
 use super::link::{Endpoint, Incoming};
 use super::wire::{Heard, Said};
-use crate::vehicle::settings::{GeoPoint, LinkAddress, MavlinkSettings};
+use crate::vehicle::settings::{GeoPoint, LinkAddress, MavlinkSettings, MavlinkVehicle};
 use crate::vehicle::stack::Seconds;
 use crate::{Error, Result};
 
@@ -32,9 +33,6 @@ impl Endpoints {
         names: &[String],
         period: Seconds,
     ) -> Result<(Self, Vec<Dialogue>)> {
-        let rate = settings
-            .rate
-            .unwrap_or(HIGHEST_DEFAULT_RATE.min(1.0 / period));
         let mut links = Vec::<Endpoint>::new();
         let (mut routes, mut dialogues) = (Vec::new(), Vec::new());
         for name in names {
@@ -43,6 +41,25 @@ impl Endpoints {
                 .get(name)
                 .ok_or_else(|| Error::input(format!("{name} has no vehicle")))?;
             let address: LinkAddress = vehicle.link.parse()?;
+            let shares_it = |other: &&MavlinkVehicle| {
+                other
+                    .link
+                    .parse()
+                    .is_ok_and(|link: LinkAddress| link == address)
+            };
+            let budget = match address {
+                LinkAddress::Serial(_, baud) => Some(SerialBudget {
+                    baud,
+                    vehicles: settings.vehicles.values().filter(shares_it).count(),
+                }),
+                _ => None,
+            };
+            let fitting = budget
+                .as_ref()
+                .map_or(f64::INFINITY, SerialBudget::fitting_rate);
+            let rate = settings
+                .rate
+                .unwrap_or(HIGHEST_DEFAULT_RATE.min(1.0 / period).min(fitting));
             let link = links
                 .iter()
                 .position(|link| link.address == address)
@@ -51,7 +68,9 @@ impl Endpoints {
                     links.len() - 1
                 });
             routes.push((link, vehicle.system_id));
-            dialogues.push(Dialogue::new(name, settings.autopilot, vehicle, rate));
+            let mut dialogue = Dialogue::new(name, settings.autopilot, vehicle, rate);
+            dialogue.inspection.link = budget.and_then(|budget| budget.judge(rate));
+            dialogues.push(dialogue);
         }
         let network = Self {
             links,

@@ -6,7 +6,7 @@ use mavlink::dialects::common::{MavCmd, MavResult};
 
 use super::firmware::Mode;
 use super::trouble::Trouble;
-use super::wire::{Command, Heartbeat, LandedState, Said};
+use super::wire::{self, Command, Heartbeat, LandedState, Said};
 use crate::vehicle::settings::Autopilot;
 use crate::vehicle::stack::{Progress, Seconds};
 
@@ -15,13 +15,20 @@ const ATTEMPTS: u8 = 6;
 /// The wait for an accepted command to show, or for the next word of one in progress.
 const EFFECT_TIMEOUT: Seconds = 4.0;
 /// The wait after a refusal, for the text that explains it.
-const EXPLANATION_TIME: Seconds = 0.3;
+const EXPLANATION_TIME: Seconds = 1.0;
 /// The wait after the refusal of a resent command, whose first copy may have done the work.
 const DOUBT_TIME: Seconds = 1.5;
 /// A command that stays in progress for this long has failed.
 const LONGEST_COMMAND: Seconds = 20.0;
 /// PX4 wants setpoints for a second before it enters OFFBOARD.
 const WARM_UP_TIME: Seconds = 1.2;
+/// Heartbeats that arrive this soon after a gap may have waited in a buffer.
+const BACKLOG_TIME: Seconds = 0.1;
+/// The wait for OFFBOARD to come back with the setpoints.
+const REGAIN_TIME: Seconds = 2.5;
+const HEARTBEAT_POLL: Seconds = 0.25;
+/// For a vehicle to lose the speed that a failsafe gave it.
+const BRAKE_TIME: Seconds = 1.0;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Stage {
@@ -29,6 +36,15 @@ pub enum Stage {
     WarmUp,
     Mode(Mode),
     Arm,
+    Disarm,
+    /// Wait for the answers to the preflight check.
+    Inspect,
+    /// Wait for a new heartbeat, and send no setpoint.
+    Look,
+    /// Wait for the setpoints alone to bring the mode back. They end no failsafe but the one for their loss.
+    Regain,
+    /// Wait while the setpoint follows the vehicle.
+    Brake,
     Takeoff(f64),
     /// Wait for the end of the firmware's takeoff. The bridge's rules bound the time.
     Climb,
@@ -38,7 +54,12 @@ pub enum Stage {
 #[derive(Clone, Copy)]
 pub struct Evidence {
     pub heartbeat: Heartbeat,
+    /// When the heartbeat arrived.
+    pub heard: Seconds,
     pub landed: Option<LandedState>,
+    pub has_parameters: bool,
+    /// ArduCopter counts a takeoff from its home, which a ground station can move.
+    pub height_above_home: Option<f64>,
 }
 
 /// The step under way.
@@ -74,20 +95,28 @@ impl Procedure {
         self.steps.contains(&Stage::Climb)
     }
 
-    pub fn handle_ack(&mut self, now: Seconds, command: u16, result: u8) {
-        let awaited = self.steps.front().and_then(|&step| self.command(step));
+    /// Whether a setpoint now could take the vehicle from a pilot.
+    pub fn bars_setpoints(&self) -> bool {
+        self.steps.front() == Some(&Stage::Look)
+    }
+
+    /// Tells whether this is the first refusal to arm.
+    pub fn handle_ack(&mut self, now: Seconds, command: u16, result: u8) -> bool {
+        let step = self.steps.front().copied();
+        let awaited = step.and_then(|step| self.command(step, 0.0));
         let Some(attempt) = &mut self.attempt else {
-            return;
+            return false;
         };
         if awaited.is_none_or(|awaited| awaited.id as u16 != command) {
-            return;
+            return false;
         }
         let wait = match (is_refusal(result), attempt.sent) {
             (false, _) => EFFECT_TIMEOUT,
             (true, 1) => EXPLANATION_TIME,
             (true, _) => DOUBT_TIME,
         };
-        (attempt.answer, attempt.due) = (Some(result), now + wait);
+        attempt.due = now + wait;
+        attempt.answer.replace(result).is_none() && is_refusal(result) && step == Some(Stage::Arm)
     }
 
     pub fn fail(&mut self, cause: &Trouble) {
@@ -117,8 +146,26 @@ impl Procedure {
             };
             let began = self.attempt.get_or_insert(fresh).began;
             let mode = evidence.heartbeat.mode;
-            let is_over = self.is_over(step, now - began, evidence);
-            if is_over && matches!(step, Stage::Mode(_)) {
+            let is_over = self.is_over(step, began, now, evidence);
+            let follows = mode == self.autopilot.mode_number(Mode::Follow);
+            let is_expected = match step {
+                Stage::Mode(_) | Stage::Disarm => is_over,
+                // After a failsafe for lost setpoints, PX4 returns to OFFBOARD as soon as they flow.
+                Stage::WarmUp | Stage::Regain => follows,
+                Stage::Inspect => true,
+                Stage::Look => {
+                    let may_come_back = self.autopilot == Autopilot::Px4
+                        && !self.autopilot.is_piloted(mode)
+                        && evidence.landed != Some(LandedState::OnGround);
+                    if is_over && !follows && !may_come_back {
+                        self.fail(&Trouble::TakenOver);
+                        return None;
+                    }
+                    true
+                }
+                _ => false,
+            };
+            if is_expected {
                 self.expected_mode = Some(mode);
             }
             // Resending now would force the mode on whoever has just changed it.
@@ -128,7 +175,7 @@ impl Procedure {
             }
             if !is_over {
                 return self
-                    .resend(now, step)
+                    .resend(now, step, evidence)
                     .inspect_err(|cause| self.fail(cause))
                     .ok()?;
             }
@@ -137,8 +184,14 @@ impl Procedure {
         }
     }
 
-    fn is_over(&self, step: Stage, elapsed: Seconds, evidence: Evidence) -> bool {
+    fn is_over(&self, step: Stage, began: Seconds, now: Seconds, evidence: Evidence) -> bool {
+        let elapsed = now - began;
         match step {
+            Stage::Inspect => evidence.has_parameters && elapsed >= EXPLANATION_TIME,
+            Stage::Look => evidence.heard > began + BACKLOG_TIME,
+            Stage::Regain => evidence.heartbeat.mode == self.autopilot.mode_number(Mode::Follow),
+            Stage::Brake => elapsed >= BRAKE_TIME,
+            Stage::Disarm => !evidence.heartbeat.armed,
             Stage::WarmUp => elapsed >= WARM_UP_TIME,
             Stage::Mode(mode) => evidence.heartbeat.mode == self.autopilot.mode_number(mode),
             Stage::Arm => evidence.heartbeat.armed,
@@ -154,20 +207,59 @@ impl Procedure {
         }
     }
 
-    fn command(&self, step: Stage) -> Option<Command> {
+    fn command(&self, step: Stage, height_above_home: f64) -> Option<Command> {
         match step {
-            Stage::WarmUp | Stage::Climb => None,
+            Stage::WarmUp
+            | Stage::Climb
+            | Stage::Inspect
+            | Stage::Look
+            | Stage::Regain
+            | Stage::Brake => None,
+            Stage::Disarm => Some(Command::new(MavCmd::MAV_CMD_COMPONENT_ARM_DISARM, &[0.0])),
             Stage::Mode(mode) => Some(self.autopilot.mode_command(mode)),
             Stage::Arm => Some(Command::new(MavCmd::MAV_CMD_COMPONENT_ARM_DISARM, &[1.0])),
             Stage::Takeoff(height) => Some(Command::new(
                 MavCmd::MAV_CMD_NAV_TAKEOFF,
-                &[0.0, 0.0, 0.0, 0.0, 0.0, 0.0, height as f32],
+                &[
+                    0.0,
+                    0.0,
+                    0.0,
+                    0.0,
+                    0.0,
+                    0.0,
+                    (height_above_home + height) as f32,
+                ],
             )),
         }
     }
 
-    fn resend(&mut self, now: Seconds, step: Stage) -> Result<Option<Said>, Trouble> {
-        let (Some(command), Some(attempt)) = (self.command(step), &mut self.attempt) else {
+    fn resend(
+        &mut self,
+        now: Seconds,
+        step: Stage,
+        evidence: Evidence,
+    ) -> Result<Option<Said>, Trouble> {
+        let command = self.command(step, evidence.height_above_home.unwrap_or(0.0));
+        let Some(attempt) = &mut self.attempt else {
+            return Ok(None);
+        };
+        let elapsed = now - attempt.began;
+        match step {
+            Stage::Regain if elapsed > REGAIN_TIME => return Err(Trouble::TakenOver),
+            Stage::Look | Stage::Regain if now >= attempt.due && elapsed > BACKLOG_TIME => {
+                attempt.due = now + HEARTBEAT_POLL;
+                return Ok(Some(Command::request(wire::HEARTBEAT).once()));
+            }
+            Stage::Takeoff(_) if evidence.height_above_home.is_none() => {
+                return if elapsed > EFFECT_TIMEOUT {
+                    Err(Trouble::NoHome)
+                } else {
+                    Ok(None)
+                };
+            }
+            _ => {}
+        }
+        let Some(command) = command else {
             return Ok(None);
         };
         if now < attempt.due && now < attempt.began + LONGEST_COMMAND {
@@ -185,6 +277,7 @@ impl Procedure {
         let what = match step {
             Stage::Mode(mode) => format!("the change to {}", self.autopilot.mode_name(mode)),
             Stage::Arm => "arming".into(),
+            Stage::Disarm => "disarming".into(),
             _ => "the takeoff".into(),
         };
         Err(match attempt.answer {

@@ -9,71 +9,97 @@ use crate::vehicle::stack::Seconds;
 const REVIEW_PERIOD: Seconds = 1.0;
 /// Faster than the usual once a second, so that a takeover is seen sooner.
 const STATE_RATE: f64 = 4.0;
-/// An estimator can move its origin, so it is asked for again after this many reviews.
-const ORIGIN_REVIEWS: u32 = 5;
+const SLOW_RATE: f64 = 2.0;
+/// An estimator can move its origin, and a ground station the home. So they are asked for again after this many reviews.
+const PLACE_REVIEWS: u32 = 5;
+/// A stream that brings less than this share of its rate is asked for again.
+const ENOUGH: f64 = 0.7;
+
+struct Stream {
+    message: u32,
+    rate: f64,
+    /// How many came since the last review.
+    count: u32,
+}
 
 pub struct Telemetry {
-    /// A message's id, the rate wanted, and how many came since the last review.
-    streams: [(u32, f64, u32); 3],
+    streams: Vec<Stream>,
     next_review: Seconds,
     reviews: u32,
 }
 
 impl Telemetry {
-    pub fn new(autopilot: Autopilot, position_rate: f64) -> Self {
-        // PX4 refuses to change its heartbeat's rate.
-        let heartbeat_rate = if autopilot == Autopilot::Px4 {
-            0.0
-        } else {
-            STATE_RATE
-        };
-        Self {
-            streams: [
-                (wire::POSITION, position_rate, 0),
-                (wire::LANDED_STATE, STATE_RATE, 0),
-                (wire::HEARTBEAT, heartbeat_rate, 0),
-            ],
+    /// Only the position and the landed state.
+    pub fn least(position_rate: f64) -> Self {
+        let mut telemetry = Self {
+            streams: Vec::new(),
             next_review: f64::NEG_INFINITY,
             reviews: 0,
+        };
+        telemetry.add(wire::POSITION, position_rate);
+        telemetry.add(wire::LANDED_STATE, STATE_RATE);
+        telemetry
+    }
+
+    pub fn new(autopilot: Autopilot, position_rate: f64) -> Self {
+        let mut telemetry = Self::least(position_rate);
+        telemetry.add(wire::ATTITUDE, SLOW_RATE);
+        telemetry.add(wire::HEALTH, SLOW_RATE);
+        // PX4 refuses to change its heartbeat's rate.
+        if autopilot != Autopilot::Px4 {
+            telemetry.add(wire::HEARTBEAT, STATE_RATE);
         }
+        telemetry
+    }
+
+    fn add(&mut self, message: u32, rate: f64) {
+        self.streams.push(Stream {
+            message,
+            rate,
+            count: 0,
+        });
     }
 
     pub fn count(&mut self, heard: &Heard) {
-        let stream = match heard {
-            Heard::Position { .. } => 0,
-            Heard::Landed(_) => 1,
-            Heard::Heartbeat(_) => 2,
+        let message = match heard {
+            Heard::Position { .. } => wire::POSITION,
+            Heard::Landed(_) => wire::LANDED_STATE,
+            Heard::Heartbeat(_) => wire::HEARTBEAT,
+            Heard::Heading(_) => wire::ATTITUDE,
+            Heard::Health(_) => wire::HEALTH,
             _ => return,
         };
-        self.streams[stream].2 = self.streams[stream].2.saturating_add(1);
+        for stream in self
+            .streams
+            .iter_mut()
+            .filter(|stream| stream.message == message)
+        {
+            stream.count = stream.count.saturating_add(1);
+        }
     }
 
-    /// The requests that are due. `has_origin` is `None` for a vehicle whose origin is of no use.
-    pub fn review(&mut self, now: Seconds, has_origin: Option<bool>) -> Vec<Said> {
+    /// The requests that are due. `places` are the messages to ask for singly, each with whether it is known.
+    pub fn review(&mut self, now: Seconds, places: impl Iterator<Item = (u32, bool)>) -> Vec<Said> {
         if now < self.next_review {
             return Vec::new();
         }
         self.next_review = now + REVIEW_PERIOD;
         self.reviews = self.reviews.wrapping_add(1);
         let mut commands = Vec::new();
-        for (id, rate, count) in &mut self.streams {
-            if f64::from(std::mem::take(count)) < 0.7 * *rate * REVIEW_PERIOD {
-                let params = [*id as f32, (1e6 / *rate) as f32];
+        for Stream {
+            message,
+            rate,
+            count,
+        } in &mut self.streams
+        {
+            if f64::from(std::mem::take(count)) < (ENOUGH * *rate * REVIEW_PERIOD).floor() {
+                let params = [*message as f32, (1e6 / *rate) as f32];
                 commands.push(Command::new(MavCmd::MAV_CMD_SET_MESSAGE_INTERVAL, &params));
             }
         }
-        if has_origin.is_some_and(|has| !has || self.reviews.is_multiple_of(ORIGIN_REVIEWS)) {
-            commands.push(Command::new(
-                MavCmd::MAV_CMD_REQUEST_MESSAGE,
-                &[wire::ORIGIN as f32],
-            ));
-        }
-        commands
-            .into_iter()
-            .map(|command| Said::Command {
-                command,
-                confirmation: 0,
-            })
-            .collect()
+        let due =
+            places.filter(|(_, is_known)| !is_known || self.reviews.is_multiple_of(PLACE_REVIEWS));
+        commands.extend(due.map(|(message, _)| Command::request(message)));
+        commands.into_iter().map(Command::once).collect()
     }
 }

@@ -9,7 +9,7 @@ use super::firmware::Mode;
 use super::wire::{Command, Heard, Heartbeat, LandedState, Said};
 use crate::vehicle::flight::{Addressee, FlightPhase, Request};
 use crate::vehicle::settings::{Autopilot, ExitAction, MavlinkVehicle};
-use crate::vehicle::stack::{Point, Seconds};
+use crate::vehicle::stack::{Finding, Point, Seconds};
 use crate::vehicle::tests::{PERIOD, Rig, Simulated, follow};
 
 const BOTH: [Autopilot; 2] = [Autopilot::Px4, Autopilot::Ardupilot];
@@ -47,7 +47,7 @@ impl Firmware {
             }
             MavCmd::MAV_CMD_COMPONENT_ARM_DISARM => match self.arming_result {
                 Some(result) => return result,
-                None => self.heartbeat.armed = true,
+                None => self.heartbeat.armed = command.params[0] == 1.0,
             },
             _ if self.position.z > 0.0 => return REFUSED,
             _ => {
@@ -65,8 +65,8 @@ impl Simulated for Firmware {
     fn exchange(&mut self, now: Seconds, dialogue: &mut Dialogue) {
         let mut replies = Vec::new();
         while let Some(said) = dialogue.poll_said(now) {
-            let for_telemetry =
-                matches!(said, Said::Command { command, .. } if command.id as u16 > 500);
+            let for_telemetry = matches!(said, Said::ReadParameter(_))
+                || matches!(said, Said::Command { command, .. } if command.id as u16 > 400);
             if for_telemetry || self.random.random_bool(self.loss) {
                 continue;
             }
@@ -80,7 +80,7 @@ impl Simulated for Firmware {
                 }
                 Said::Setpoint(target) if self.is_following() => {
                     assert_eq!(self.takeoff_top, None, "a target cancelled the takeoff");
-                    self.target = target;
+                    self.target = target.position;
                 }
                 _ => {}
             }
@@ -94,7 +94,11 @@ impl Simulated for Firmware {
             since_boot: now,
         });
         if ((now / PERIOD).round() as u64).is_multiple_of(12) {
-            replies.push(Heard::Heartbeat(self.heartbeat));
+            replies.extend([
+                Heard::Heartbeat(self.heartbeat),
+                Heard::Heading(0.5),
+                Heard::Home(Point::zeros()),
+            ]);
             replies.push(Heard::Landed(match self.takeoff_top {
                 Some(_) => LandedState::TakingOff,
                 None if self.position.z > 0.05 => LandedState::InAir,
@@ -134,6 +138,14 @@ fn rig(autopilot: Autopilot, seed: u64) -> Rig<Firmware> {
         offset: Some([0.0; 3]),
     };
     Rig::new(vehicle, Dialogue::new("drone0", autopilot, &settings, 50.0))
+}
+
+/// Runs until the preflight check is over.
+fn start_arming(rig: &mut Rig<Firmware>) {
+    rig.start(Request::Arm, Addressee::Swarm).unwrap();
+    while matches!(rig.flight.phase(), FlightPhase::Checking { .. }) {
+        rig.step();
+    }
 }
 
 #[test]
@@ -191,10 +203,16 @@ fn after_a_takeover_that_it_has_seen_the_bridge_sends_no_order() {
 fn a_refusal_comes_back_with_the_autopilots_reason() {
     let mut rig = rig(Autopilot::Ardupilot, 0);
     rig.vehicle.arming_result = Some(REFUSED);
-    rig.start(Request::Arm, Addressee::Swarm).unwrap();
-    rig.flight
-        .stack
-        .handle(rig.now, Heard::Warning("PreArm: Need 3D Fix".into()));
+    start_arming(&mut rig);
+    for (text, continues) in [("PreArm: Need ", false), ("3D Fix", true)] {
+        rig.flight.stack.handle(
+            rig.now,
+            Heard::Warning {
+                text: text.into(),
+                continues,
+            },
+        );
+    }
     assert_eq!(
         rig.ask(Request::Arm).unwrap_err().to_string(),
         "it refused arming (MAV_RESULT 4): PreArm: Need 3D Fix"
@@ -206,7 +224,7 @@ fn a_refusal_comes_back_with_the_autopilots_reason() {
 fn a_command_in_progress_is_neither_resent_nor_taken_for_done() {
     let mut rig = rig(Autopilot::Ardupilot, 0);
     rig.vehicle.arming_result = Some(5);
-    rig.start(Request::Arm, Addressee::Swarm).unwrap();
+    start_arming(&mut rig);
     rig.run(3.0);
     assert_eq!(
         (rig.flight.phase(), rig.vehicle.orders.len()),
@@ -262,6 +280,20 @@ fn a_vehicle_that_was_flown_away_while_its_link_was_lost_is_not_taken_back() {
     rig.run(5.0);
     assert_eq!(rig.flight.phase(), FlightPhase::Released);
     assert_eq!(rig.vehicle.orders, []);
+}
+
+#[test]
+fn a_serial_link_gets_a_rate_that_fits_and_refuses_one_that_cannot() {
+    let radio = super::budget::SerialBudget {
+        baud: 57600,
+        vehicles: 2,
+    };
+    assert_eq!(
+        (radio.fitting_rate(), radio.judge(radio.fitting_rate())),
+        (18.0, None)
+    );
+    assert!(matches!(radio.judge(22.0), Some(Finding::Warning(_))));
+    assert!(matches!(radio.judge(50.0), Some(Finding::Failure(_))));
 }
 
 #[test]
@@ -323,8 +355,10 @@ fn no_payload_upsets_the_decoder_and_unknown_values_hide_no_mode_or_refusal() {
         let payload: Vec<u8> = (0..random.random_range(0..60))
             .map(|_| random.random())
             .collect();
-        if let Some((_, heard)) = frame([32, 49, 77, 245, 253][random.random_range(0..5)], &payload)
-        {
+        if let Some((_, heard)) = frame(
+            [1, 22, 30, 32, 49, 77, 230, 242, 245, 253][random.random_range(0..10)],
+            &payload,
+        ) {
             rig.flight.stack.handle(rig.now, heard);
         }
         rig.step();

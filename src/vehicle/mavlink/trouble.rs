@@ -2,8 +2,8 @@
 
 #[derive(Debug, thiserror::Error)]
 pub enum Trouble {
-    #[error("no heartbeat from system {system_id} on {link}")]
-    NoHeartbeat { system_id: u8, link: String },
+    #[error("no heartbeat from {0}")]
+    NoHeartbeat(String),
     #[error(
         "it does not run {wanted}, but reports MAV_AUTOPILOT {firmware} and MAV_TYPE {airframe}"
     )]
@@ -20,6 +20,10 @@ pub enum Trouble {
     FarOrigin { metres: f64 },
     #[error("a pilot or a failsafe changed its mode")]
     ModeChanged,
+    #[error("a pilot or a failsafe took over")]
+    TakenOver,
+    #[error("it does not report its home, from which it counts a takeoff")]
+    NoHome,
     #[error("no answer to {what}, sent {sent} times")]
     Unanswered { what: String, sent: u8 },
     #[error("it refused {what} (MAV_RESULT {result})")]

@@ -6,19 +6,33 @@ use mavlink::{MAVLinkMessageRaw, MAVLinkV2MessageRaw, MavHeader, MessageData};
 
 use crate::vehicle::frame::swap_enu_and_ned;
 use crate::vehicle::settings::GeoPoint;
-use crate::vehicle::stack::{Point, Seconds};
+use crate::vehicle::stack::{Point, Seconds, Setpoint};
 
 /// Not 255: ArduPilot would take the bridge for its ground station, and never miss the real one.
 const BRIDGE_SYSTEM: u8 = 254;
 const ONBOARD_COMPUTER: u8 = 191;
 const AUTOPILOT_COMPONENT: u8 = 1;
-/// Position, and a yaw rate of zero. With no yaw at all, ArduCopter turns to face every move.
-const POSITION_AND_YAW_RATE: u16 = 0b0101_1111_1000;
+/// The fields of a setpoint to ignore. With no yaw, ArduCopter turns to face every move, and PX4 drifts.
+const IGNORE_YAW_RATE: u16 = 0b1000_0000_0000;
+const IGNORE_VELOCITY_AND_ACCELERATION: u16 = 0b0001_1111_1000;
 
 pub const HEARTBEAT: u32 = dialect::HEARTBEAT_DATA::ID;
 pub const POSITION: u32 = dialect::LOCAL_POSITION_NED_DATA::ID;
 pub const ORIGIN: u32 = dialect::GPS_GLOBAL_ORIGIN_DATA::ID;
 pub const LANDED_STATE: u32 = dialect::EXTENDED_SYS_STATE_DATA::ID;
+pub const ATTITUDE: u32 = dialect::ATTITUDE_DATA::ID;
+pub const HEALTH: u32 = dialect::SYS_STATUS_DATA::ID;
+pub const HOME: u32 = dialect::HOME_POSITION_DATA::ID;
+pub const ESTIMATOR: u32 = dialect::ESTIMATOR_STATUS_DATA::ID;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Health {
+    /// In percent.
+    pub battery: Option<f64>,
+    pub estimator_is_sound: bool,
+    /// Whether its own checks would let it arm, in its present mode.
+    pub may_arm: bool,
+}
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Heartbeat {
@@ -52,7 +66,23 @@ pub enum Heard {
         command: u16,
         result: u8,
     },
-    Warning(String),
+    /// A long text comes in pieces.
+    Warning {
+        text: String,
+        continues: bool,
+    },
+    /// Radians anticlockwise from east.
+    Heading(f64),
+    Health(Health),
+    Home(Point),
+    /// ESTIMATOR_STATUS_FLAGS.
+    Estimator(u16),
+    /// PX4 sends the bytes of an integer as they are, and ArduPilot converts it. So both readings are kept.
+    Parameter {
+        name: String,
+        as_float: f32,
+        as_integer: Option<i32>,
+    },
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -67,14 +97,46 @@ impl Command {
         params[..leading.len()].copy_from_slice(leading);
         Self { id, params }
     }
+
+    /// Asks for one message.
+    pub fn request(message: u32) -> Self {
+        Self::new(MavCmd::MAV_CMD_REQUEST_MESSAGE, &[message as f32])
+    }
+
+    /// For a command that is not resent.
+    pub fn once(self) -> Said {
+        Said::Command {
+            command: self,
+            confirmation: 0,
+        }
+    }
 }
 
 /// A message to an autopilot.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Said {
     Heartbeat,
-    Command { command: Command, confirmation: u8 },
-    Setpoint(Point),
+    /// PX4 sends its texts only on a link on which it has heard one.
+    GroundStationHeartbeat,
+    Command {
+        command: Command,
+        confirmation: u8,
+    },
+    ReadParameter(&'static str),
+    Setpoint(Setpoint),
+}
+
+/// MAVROS takes the same mask.
+pub fn type_mask(setpoint: &Setpoint) -> u16 {
+    match setpoint.feed_forward {
+        Some(_) => IGNORE_YAW_RATE,
+        None => IGNORE_YAW_RATE | IGNORE_VELOCITY_AND_ACCELERATION,
+    }
+}
+
+/// Between clockwise from north and anticlockwise from east; the change is its own inverse.
+fn swap_yaw(yaw: f64) -> f64 {
+    yaw.cos().atan2(yaw.sin())
 }
 
 /// The system id and the content of a frame, if an autopilot sent it and the bridge has a use for it.
@@ -85,11 +147,12 @@ pub fn decode(frame: &MAVLinkMessageRaw) -> Option<(u8, Heard)> {
     }
     // MAVLink 2 leaves out trailing zeros.
     let byte = |at: usize| frame.payload().get(at).copied().unwrap_or(0);
+    let word = |at: usize| u32::from_le_bytes([0, 1, 2, 3].map(|offset| byte(at + offset)));
     let heard = match frame.message_id() {
         // The crate refuses a message with an enum value that it does not know. A newer firmware
         // must not be able to hide a change of mode or a refusal that way.
         HEARTBEAT => Heard::Heartbeat(Heartbeat {
-            mode: u32::from_le_bytes([0, 1, 2, 3].map(byte)),
+            mode: word(0),
             airframe: byte(4),
             firmware: byte(5),
             armed: byte(6) & dialect::MavModeFlag::MAV_MODE_FLAG_SAFETY_ARMED.bits() != 0,
@@ -103,6 +166,37 @@ pub fn decode(frame: &MAVLinkMessageRaw) -> Option<(u8, Heard)> {
             Heard::Position {
                 position: swap_enu_and_ned([data.x, data.y, data.z].map(f64::from).into()),
                 since_boot: f64::from(data.time_boot_ms) / 1e3,
+            }
+        }
+        HEALTH => {
+            use dialect::MavSysStatusSensor as Part;
+            let (enabled, healthy) = (word(4), word(8));
+            let estimator = Part::MAV_SYS_STATUS_AHRS.bits();
+            Heard::Health(Health {
+                battery: Some(byte(30))
+                    .filter(|&charge| charge <= 100)
+                    .map(f64::from),
+                estimator_is_sound: enabled & estimator == 0 || healthy & estimator != 0,
+                may_arm: healthy & Part::MAV_SYS_STATUS_PREARM_CHECK.bits() != 0,
+            })
+        }
+        ESTIMATOR => Heard::Estimator(word(40) as u16),
+        ATTITUDE => {
+            let yaw = f64::from(parse::<dialect::ATTITUDE_DATA>(frame)?.yaw);
+            yaw.is_finite().then(|| Heard::Heading(swap_yaw(yaw)))?
+        }
+        HOME => {
+            let data: dialect::HOME_POSITION_DATA = parse(frame)?;
+            let home = swap_enu_and_ned([data.x, data.y, data.z].map(f64::from).into());
+            home.norm().is_finite().then_some(Heard::Home(home))?
+        }
+        dialect::PARAM_VALUE_DATA::ID => {
+            let data: dialect::PARAM_VALUE_DATA = parse(frame)?;
+            Heard::Parameter {
+                name: data.param_id.to_str().ok()?.into(),
+                as_float: data.param_value,
+                as_integer: (data.param_type == dialect::MavParamType::MAV_PARAM_TYPE_INT32)
+                    .then(|| word(0).cast_signed()),
             }
         }
         ORIGIN => {
@@ -131,7 +225,10 @@ pub fn decode(frame: &MAVLinkMessageRaw) -> Option<(u8, Heard)> {
             let data: dialect::STATUSTEXT_DATA = parse(frame)?;
             let text = data.text.to_str().ok()?.replace(char::is_control, " ");
             let is_grave = data.severity as u8 <= dialect::MavSeverity::MAV_SEVERITY_WARNING as u8;
-            is_grave.then(|| Heard::Warning(text.trim().into()))?
+            is_grave.then_some(Heard::Warning {
+                text,
+                continues: data.chunk_seq > 0,
+            })?
         }
         _ => return None,
     };
@@ -146,14 +243,19 @@ fn parse<Data: MessageData>(frame: &MAVLinkMessageRaw) -> Option<Data> {
 pub fn encode(said: Said, target_system: u8, sequence: u8, now: Seconds) -> MAVLinkV2MessageRaw {
     let target_component = AUTOPILOT_COMPONENT;
     let message = match said {
-        Said::Heartbeat => MavMessage::HEARTBEAT(dialect::HEARTBEAT_DATA {
-            custom_mode: 0,
-            mavtype: dialect::MavType::MAV_TYPE_ONBOARD_CONTROLLER,
-            autopilot: dialect::MavAutopilot::MAV_AUTOPILOT_INVALID,
-            base_mode: dialect::MavModeFlag::empty(),
-            system_status: dialect::MavState::MAV_STATE_ACTIVE,
-            mavlink_version: 3,
-        }),
+        Said::Heartbeat | Said::GroundStationHeartbeat => {
+            MavMessage::HEARTBEAT(dialect::HEARTBEAT_DATA {
+                custom_mode: 0,
+                mavtype: match said {
+                    Said::Heartbeat => dialect::MavType::MAV_TYPE_ONBOARD_CONTROLLER,
+                    _ => dialect::MavType::MAV_TYPE_GCS,
+                },
+                autopilot: dialect::MavAutopilot::MAV_AUTOPILOT_INVALID,
+                base_mode: dialect::MavModeFlag::empty(),
+                system_status: dialect::MavState::MAV_STATE_ACTIVE,
+                mavlink_version: 3,
+            })
+        }
         Said::Command {
             command,
             confirmation,
@@ -173,18 +275,36 @@ pub fn encode(said: Said, target_system: u8, sequence: u8, now: Seconds) -> MAVL
                 confirmation,
             })
         }
-        Said::Setpoint(position) => {
-            let [x, y, z] = swap_enu_and_ned(position).cast::<f32>().into();
+        Said::ReadParameter(name) => {
+            MavMessage::PARAM_REQUEST_READ(dialect::PARAM_REQUEST_READ_DATA {
+                param_index: -1,
+                target_system,
+                target_component,
+                param_id: name.into(),
+            })
+        }
+        Said::Setpoint(setpoint) => {
+            let motion = setpoint.feed_forward.unwrap_or_default();
+            let [[x, y, z], [vx, vy, vz], [afx, afy, afz]] =
+                [setpoint.position, motion.velocity, motion.acceleration]
+                    .map(|vector| swap_enu_and_ned(vector).cast::<f32>().into());
             MavMessage::SET_POSITION_TARGET_LOCAL_NED(dialect::SET_POSITION_TARGET_LOCAL_NED_DATA {
                 time_boot_ms: (now * 1e3) as u64 as u32,
                 x,
                 y,
                 z,
-                type_mask: dialect::PositionTargetTypemask::from_bits_retain(POSITION_AND_YAW_RATE),
+                vx,
+                vy,
+                vz,
+                afx,
+                afy,
+                afz,
+                yaw: swap_yaw(setpoint.yaw) as f32,
+                yaw_rate: 0.0,
+                type_mask: dialect::PositionTargetTypemask::from_bits_retain(type_mask(&setpoint)),
                 target_system,
                 target_component,
                 coordinate_frame: dialect::MavFrame::MAV_FRAME_LOCAL_NED,
-                ..Default::default()
             })
         }
     };

@@ -21,8 +21,8 @@ pub const TF_TOPIC: &str = "/tf";
 pub struct BridgeSettings {
     /// Metres that `takeoff` climbs from where the vehicle stands.
     pub takeoff_height: f64,
-    /// What flying vehicles do when the bridge ends, as on Ctrl-C. Default: hold. The `pose` bridge
-    /// has no choice: Crazyflies land, and other vehicles keep their last setpoint.
+    /// What flying vehicles do when the bridge ends, as on Ctrl-C. Default: hold. Only MAVLink and
+    /// MAVROS have the choice: Crazyflies land, and other vehicles keep their last setpoint.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub on_exit: Option<ExitAction>,
     /// Seconds without a position after which a vehicle holds.
@@ -34,6 +34,9 @@ pub struct BridgeSettings {
     /// Default: 1 m plus 1.5 times the distance by which it trails at full speed.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub max_tracking_error: Option<f64>,
+    /// The charge, in percent, at which a vehicle returns and lands while the others fly on. Default: none.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub low_battery: Option<f64>,
     /// Vehicles for `plant:=mavlink`.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub mavlink: Option<MavlinkSettings>,
@@ -50,6 +53,7 @@ impl Default for BridgeSettings {
             pose_timeout: 0.5,
             max_jump: 0.5,
             max_tracking_error: None,
+            low_battery: None,
             mavlink: None,
             pose: None,
         }
@@ -84,7 +88,8 @@ pub struct MavlinkSettings {
     /// The place on Earth of the swarm frame's zero. Default: the first vehicle's estimator origin.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub origin: Option<GeoPoint>,
-    /// Positions and setpoints a second, to spare a slow radio. Default: one a round, at most 50.
+    /// Positions and setpoints a second, to spare a slow radio. Default: one a round, at most 50,
+    /// and on a serial link as many as fit.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub rate: Option<f64>,
     /// One vehicle for each agent, by the agent's name.
@@ -145,7 +150,7 @@ pub struct PoseSettings {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum Preset {
-    /// `local_position/pose` in, `setpoint_position/local` out.
+    /// `local_position/pose` in, setpoints out, and MAVROS's services.
     Mavros,
     /// `self_localization/pose` in, `motion_reference/pose` and `motion_reference/twist` out.
     Aerostack2,
@@ -169,6 +174,9 @@ pub struct PoseVehicle {
     /// The topic of its setpoint, in place of the preset's.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub setpoint_topic: Option<String>,
+    /// The topic of its battery (BatteryState), in place of the preset's.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub battery_topic: Option<String>,
     /// Where the zero of its frame lies in the swarm frame (metres, ENU). Required for mavros,
     /// where every vehicle has a zero of its own. Default: no offset.
     #[serde(default, skip_serializing_if = "Option::is_none")]
@@ -179,7 +187,7 @@ pub struct PoseVehicle {
 }
 
 impl Preset {
-    /// The only thing that the bridge can make this stack do when it ends.
+    /// What the bridge makes this stack do when it ends. Only MAVROS has another choice.
     pub fn exit_action(self) -> ExitAction {
         if self == Self::Crazyswarm2 {
             ExitAction::Land
@@ -207,6 +215,14 @@ impl PoseSettings {
             .clone()
             .or_else(|| vehicle.name_of(preset?.1))?;
         Some((pose, setpoint))
+    }
+
+    pub fn battery_topic(&self, vehicle: &PoseVehicle) -> Option<String> {
+        vehicle.battery_topic.clone().or_else(|| match self.preset {
+            Preset::Mavros => vehicle.name_of("battery"),
+            Preset::Aerostack2 => vehicle.name_of("sensor_measurements/battery"),
+            Preset::Crazyswarm2 | Preset::Custom => None,
+        })
     }
 }
 

@@ -55,6 +55,13 @@ fn each_mistake_is_named_by_its_key() {
         (POSE, "aerostack2", "mavros", "pose.vehicles.a.offset"),
         (POSE, "aerostack2", "custom", "pose.vehicles.a"),
         (POSE, "pose:", "max_jump: .nan\npose:", "max_jump"),
+        (POSE, "pose:", "low_battery: 0.2\npose:", "low_battery"),
+        (
+            POSE,
+            "/two",
+            "/two, battery_topic: battery",
+            "pose.vehicles.b.battery_topic",
+        ),
         (POSE, "pose:", "on_exit: land\npose:", "on_exit"),
     ];
     for (sound, right, wrong, key) in mistakes {

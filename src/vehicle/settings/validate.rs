@@ -24,6 +24,15 @@ impl BridgeSettings {
                 );
             }
         }
+        if let Some(level) = self
+            .low_battery
+            .filter(|level| !(1.0..100.0).contains(level))
+        {
+            return mistake(
+                "low_battery",
+                format!("must be a percentage from 1 to below 100, not {level}"),
+            );
+        }
         if self.mavlink.is_none() && self.pose.is_none() {
             return mistake("pose", "is missing: give `pose`, `mavlink` or both");
         }
@@ -37,7 +46,9 @@ impl BridgeSettings {
                 .map_err(|error| under("pose", error))?;
         }
         match (&self.pose, &self.mavlink, self.on_exit) {
-            (Some(pose), None, Some(action)) if action != pose.preset.exit_action() => {
+            (Some(pose), None, Some(action))
+                if action != pose.preset.exit_action() && pose.preset != Preset::Mavros =>
+            {
                 let cause = "is not possible with this preset: Crazyflies always land, \
                     and other vehicles keep their last setpoint";
                 mistake("on_exit", cause)
@@ -113,6 +124,7 @@ impl PoseSettings {
                 ("namespace", &vehicle.namespace),
                 ("pose_topic", &vehicle.pose_topic),
                 ("setpoint_topic", &vehicle.setpoint_topic),
+                ("battery_topic", &vehicle.battery_topic),
             ];
             for (field, name) in names {
                 if name

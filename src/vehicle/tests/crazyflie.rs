@@ -1,7 +1,7 @@
 use super::{Rig, Simulated, follow};
 use crate::vehicle::Frame;
 use crate::vehicle::crazyflie::{Call, Crazyflie};
-use crate::vehicle::flight::{FlightPhase, Request};
+use crate::vehicle::flight::{FlightPhase, Refusal, Request};
 use crate::vehicle::stack::{Point, Pose, Seconds};
 
 #[derive(Default)]
@@ -86,9 +86,25 @@ fn a_crazyflie_that_is_given_up_lands_instead_of_falling() {
         [
             Call::Land { height: 0.0, .. },
             Call::NotifySetpointsStop,
-            Call::Land { .. }
+            Call::Land { .. },
+            ..
         ]
     ));
+}
+
+#[test]
+fn a_return_ends_disarmed_and_no_crazyflie_is_disarmed_in_the_air() {
+    let mut rig = standing();
+    rig.input = Some(Point::new(2.0, 1.0, 2.0));
+    rig.fly();
+    assert_eq!(rig.ask(Request::Disarm), Err(Refusal::NotLanded));
+    assert_eq!(rig.ask(Request::Return).unwrap(), "idle");
+    assert!(
+        rig.vehicle.position.norm() < 0.08,
+        "{}",
+        rig.vehicle.position
+    );
+    assert_eq!(rig.vehicle.calls.last(), Some(&Call::Arm(false)));
 }
 
 #[test]
@@ -100,6 +116,6 @@ fn landing_on_the_floor_starts_no_motor() {
     rig.run(1.0);
     assert_eq!(
         (rig.vehicle.calls, rig.vehicle.setpoint_times),
-        (vec![Call::Arm], vec![])
+        (vec![Call::Arm(true)], vec![])
     );
 }

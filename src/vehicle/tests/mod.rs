@@ -4,11 +4,16 @@
 mod crazyflie;
 mod rules;
 
-use super::flight::{Addressee, Airspace, Flight, Refusal, Request, Started, Verdict};
+use super::flight::{Addressee, Flight, Refusal, Request, Started, Surroundings, Verdict};
 use super::limits::Limits;
 use super::stack::{Point, Seconds, Stack};
+use crate::drone::Response;
 
 pub const PERIOD: Seconds = 0.02;
+const RESPONSE: Response = Response {
+    bandwidth: 8.0,
+    damping: 1.0,
+};
 
 /// A stack with a model of a vehicle behind it.
 pub trait Simulated {
@@ -25,7 +30,7 @@ pub struct Rig<V: Simulated> {
     pub limits: Limits,
     pub now: Seconds,
     pub input: Option<Point>,
-    pub others: Vec<(String, Point)>,
+    pub others: Vec<(String, Option<Point>)>,
 }
 
 impl<V: Simulated> Rig<V> {
@@ -41,6 +46,9 @@ impl<V: Simulated> Rig<V> {
             max_jump: 0.5,
             max_tracking_error: 2.0,
             lag: 0.3,
+            response: RESPONSE,
+            held: RESPONSE.held_over(PERIOD).unwrap(),
+            low_battery: Some(20.0),
         };
         let flight = Flight::new("drone0".into(), stack);
         let input = Some(Point::new(0.0, 0.0, 2.0));
@@ -58,7 +66,18 @@ impl<V: Simulated> Rig<V> {
 
     pub fn step(&mut self) {
         self.now += PERIOD;
-        self.flight.tick(self.now, PERIOD, self.input, &self.limits);
+        let around = Surroundings {
+            limits: &self.limits,
+            swarm: &self.others,
+            own: usize::MAX,
+            agent_is_heard: self.input.is_some(),
+        };
+        self.flight.tick(
+            self.now,
+            PERIOD,
+            self.flight.destination().or(self.input),
+            &around,
+        );
         self.vehicle.exchange(self.now, &mut self.flight.stack);
     }
 
@@ -67,9 +86,10 @@ impl<V: Simulated> Rig<V> {
     }
 
     pub fn start(&mut self, request: Request, addressee: Addressee) -> Result<Started, Refusal> {
-        let around = Airspace {
+        let around = Surroundings {
             limits: &self.limits,
-            others: self.others.clone(),
+            swarm: &self.others,
+            own: usize::MAX,
             agent_is_heard: self.input.is_some(),
         };
         self.flight.request(self.now, request, addressee, &around)

@@ -2,9 +2,9 @@ use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
 use super::{PERIOD, Rig, Simulated, follow};
+use crate::vehicle::dry_run::Interlock;
 use crate::vehicle::flight::{Addressee, FlightPhase, Request};
-use crate::vehicle::rehearsal::Interlock;
-use crate::vehicle::stack::{Point, Pose, Seconds};
+use crate::vehicle::stack::{Lander, Point, Pose, Seconds};
 use crate::vehicle::{Frame, Streamed};
 
 /// A vehicle that steers by its own estimate.
@@ -110,7 +110,7 @@ fn a_vehicle_that_may_be_flying_is_not_armed() {
 #[test]
 fn a_takeoff_needs_room_inside_the_fence() {
     let mut rig = standing();
-    rig.others.push(("drone1".into(), Point::zeros()));
+    rig.others.push(("drone1".into(), Some(Point::zeros())));
     assert!(
         rig.ask(Request::Arm)
             .unwrap_err()
@@ -259,6 +259,104 @@ fn a_landing_ends_on_the_ground_and_it_can_fly_again() {
 }
 
 #[test]
+fn a_landing_waits_for_a_vehicle_below_unless_it_is_forced() {
+    for is_forced in [false, true] {
+        let mut rig = flying();
+        rig.others
+            .push(("drone1".into(), Some(Point::new(0.3, 0.0, 1.0))));
+        let refusal = rig.ask(Request::Land).unwrap_err().to_string();
+        assert!(refusal.starts_with("drone1 is below it"), "{refusal}");
+        assert!(rig.vehicle.position.z > 1.99);
+        if is_forced {
+            rig.ask(Request::ForceLand).unwrap();
+        } else {
+            rig.others[0].1 = Some(Point::new(0.7, 0.0, 1.0));
+        }
+        rig.run(10.0);
+        assert_eq!(rig.vehicle.position.z, 0.0);
+    }
+}
+
+#[test]
+fn a_stack_that_cannot_be_landed_or_disarmed_says_so_and_flies_on() {
+    let mut rig = flying();
+    rig.flight.stack.stack.lander = Lander::Operator("use its own tools");
+    rig.flight.stack.stack.battery = Some(5.0);
+    for request in [
+        Request::Land,
+        Request::ForceLand,
+        Request::Return,
+        Request::Disarm,
+    ] {
+        assert!(
+            rig.ask(request)
+                .unwrap_err()
+                .to_string()
+                .contains("own tools")
+        );
+    }
+    rig.run(5.0);
+    assert!(rig.flight.follows_agent());
+}
+
+#[test]
+fn a_low_battery_brings_it_home_once_and_keeps_it_there() {
+    let mut rig = flying();
+    rig.input = Some(Point::new(6.0, 0.0, 3.0));
+    rig.run(10.0);
+    rig.flight.stack.stack.battery = Some(20.0);
+    rig.run(1.0);
+    assert_eq!(rig.flight.phase(), FlightPhase::Returning);
+    assert!(
+        rig.ask(Request::Engage)
+            .unwrap_err()
+            .to_string()
+            .contains("battery is at 20%")
+    );
+    rig.ask_of(Request::Engage, Addressee::Vehicle(0)).unwrap();
+    rig.run(5.0);
+    assert!(rig.flight.follows_agent());
+
+    assert_eq!(rig.ask(Request::Return).unwrap(), "armed");
+    assert!(
+        rig.vehicle.position.norm() < 0.08,
+        "{}",
+        rig.vehicle.position
+    );
+}
+
+#[test]
+fn the_check_refuses_a_low_battery_and_rare_positions() {
+    let mut rig = standing();
+    let report = rig.ask(Request::Preflight).unwrap();
+    assert!(
+        report.contains("50 positions a second") && report.contains("reports no battery"),
+        "{report}"
+    );
+    rig.flight.stack.stack.battery = Some(12.0);
+    rig.start(Request::Arm, Addressee::Swarm).unwrap();
+    rig.vehicle.is_silent = true;
+    let refusal = rig.ask(Request::Arm).unwrap_err().to_string();
+    assert!(
+        refusal.contains("battery is at 12%") && refusal.contains("positions arrive"),
+        "{refusal}"
+    );
+    assert_eq!(rig.flight.setpoint(), None);
+}
+
+#[test]
+fn a_takeoff_waits_for_a_vehicle_that_the_wind_has_carried_off() {
+    let mut rig = standing();
+    rig.ask(Request::Arm).unwrap();
+    rig.start(Request::Takeoff, Addressee::Swarm).unwrap();
+    rig.vehicle.wind.x = 2.5;
+    rig.run(8.0);
+    assert!(matches!(rig.flight.phase(), FlightPhase::TakingOff { .. }));
+    rig.vehicle.wind.x = 1.0;
+    assert_eq!(rig.ask(Request::Takeoff).unwrap(), "holding");
+}
+
+#[test]
 fn a_takeoff_that_never_lifts_fails_and_takes_its_setpoint_down() {
     let mut rig = standing();
     rig.vehicle.pilot = Some(Point::zeros());
@@ -295,7 +393,10 @@ fn no_input_takes_the_setpoint_out_of_the_fence_or_over_the_speed() {
         let mut rig = flying();
         for _ in 0..3000 {
             match random.random_range(0..400) {
-                0 => drop(rig.start(Request::ALL[random.random_range(0..5)], Addressee::Swarm)),
+                0 => drop(rig.start(
+                    Request::ALL[random.random_range(0..Request::ALL.len())],
+                    Addressee::Swarm,
+                )),
                 1 => rig.vehicle.is_silent = !rig.vehicle.is_silent,
                 2 => rig.input = None,
                 3..6 => {

@@ -1,15 +1,17 @@
-//! The dry run: a model flies in the vehicle's place, and the stack is told nothing.
+//! The dry run: a model flies in the vehicle's place, and the stack gets no order.
 
-use super::stack::{Condition, Habits, Maneuver, Pose, Progress, Seconds, Setpoint, Stack};
+use super::stack::{
+    Condition, Finding, Habits, Lander, Maneuver, Pose, Progress, Seconds, Setpoint, Stack,
+};
 
-/// A stack, which a dry run cuts off from every maneuver and setpoint.
+/// A stack, which a dry run cuts off from every setpoint, and from every maneuver but the check.
 pub struct Interlock<S> {
     pub stack: S,
-    rehearsal: Option<Rehearsal>,
+    dry_run: Option<DryRun>,
 }
 
 /// The model, which takes over from the real pose when the operator asks for a maneuver.
-struct Rehearsal {
+struct DryRun {
     lag: Seconds,
     real: Option<Pose>,
     model: Option<Model>,
@@ -26,7 +28,7 @@ impl<S> Interlock<S> {
     pub fn open(stack: S) -> Self {
         Self {
             stack,
-            rehearsal: None,
+            dry_run: None,
         }
     }
 
@@ -34,7 +36,7 @@ impl<S> Interlock<S> {
     pub fn shut(stack: S, lag: Seconds) -> Self {
         Self {
             stack,
-            rehearsal: Some(Rehearsal {
+            dry_run: Some(DryRun {
                 lag,
                 real: None,
                 model: None,
@@ -45,11 +47,12 @@ impl<S> Interlock<S> {
 
 impl<S: Stack> Stack for Interlock<S> {
     fn habits(&self) -> Habits {
-        match self.rehearsal {
+        match self.dry_run {
             None => self.stack.habits(),
             Some(_) => Habits {
                 takes_off: false,
-                lands: false,
+                lander: Lander::Bridge,
+                takes_feed_forward: false,
                 steers_by_poses: true,
             },
         }
@@ -57,54 +60,60 @@ impl<S: Stack> Stack for Interlock<S> {
 
     fn condition(&self, now: Seconds) -> Condition {
         let real = self.stack.condition(now);
-        match &self.rehearsal {
+        match &self.dry_run {
             None => real,
-            Some(rehearsal) => Condition {
-                airborne: real.airborne.filter(|_| rehearsal.model.is_none()),
+            Some(dry_run) => Condition {
+                airborne: real.airborne.filter(|_| dry_run.model.is_none()),
                 unreachable: real.unreachable,
                 unfit: real.unfit,
+                battery: real.battery,
                 ..Condition::default()
             },
         }
     }
 
+    fn findings(&self) -> Vec<Finding> {
+        self.stack.findings()
+    }
+
     fn poll_pose(&mut self) -> Option<(Seconds, Pose)> {
-        let Some(rehearsal) = &mut self.rehearsal else {
+        let Some(dry_run) = &mut self.dry_run else {
             return self.stack.poll_pose();
         };
         while let Some((arrival, pose)) = self.stack.poll_pose() {
-            rehearsal.real = Some(pose)
+            dry_run.real = Some(pose)
                 .filter(|pose| pose.position.norm().is_finite())
-                .or(rehearsal.real);
-            if rehearsal.model.is_none() {
+                .or(dry_run.real);
+            if dry_run.model.is_none() {
                 return Some((arrival, pose));
             }
         }
-        let model = rehearsal.model.as_mut()?;
+        let model = dry_run.model.as_mut()?;
         (!std::mem::replace(&mut model.is_reported, true)).then_some((model.time, model.pose))
     }
 
     fn begin(&mut self, now: Seconds, maneuver: Maneuver) {
-        match &mut self.rehearsal {
+        match &mut self.dry_run {
             None => self.stack.begin(now, maneuver),
-            Some(rehearsal) if maneuver == Maneuver::LetGo => rehearsal.model = None,
-            Some(_) => {}
+            Some(_) if maneuver == Maneuver::Check => self.stack.begin(now, maneuver),
+            Some(dry_run) => {
+                dry_run.model.take_if(|_| maneuver == Maneuver::LetGo);
+                // This only ends a check, since the stack has never had the vehicle.
+                self.stack.begin(now, Maneuver::LetGo);
+            }
         }
     }
 
     fn advance(&mut self, now: Seconds) -> Progress {
-        match self.rehearsal {
-            None => self.stack.advance(now),
-            Some(_) => Progress::Done,
-        }
+        self.stack.advance(now)
     }
 
     fn send(&mut self, now: Seconds, setpoint: Setpoint) {
-        let Some(rehearsal) = &mut self.rehearsal else {
+        let Some(dry_run) = &mut self.dry_run else {
             return self.stack.send(now, setpoint);
         };
-        let Some(real) = rehearsal.real else { return };
-        let model = rehearsal.model.get_or_insert(Model {
+        let Some(real) = dry_run.real else { return };
+        let model = dry_run.model.get_or_insert(Model {
             pose: Pose {
                 stamp: None,
                 ..real
@@ -118,7 +127,7 @@ impl<S: Stack> Stack for Interlock<S> {
             },
             is_reported: true,
         });
-        let share = 1.0 - ((model.time - now) / rehearsal.lag).exp();
+        let share = 1.0 - ((model.time - now) / dry_run.lag).exp();
         model.pose.position += share * (setpoint.position - model.pose.position);
         model.pose.position.z = model.pose.position.z.max(model.ground.min(real.position.z));
         model.time = now;

@@ -1,0 +1,198 @@
+//! PX4 and ArduCopter, through MAVROS's own messages and services.
+
+use r2r::QosProfile;
+use r2r::geometry_msgs::msg::PoseStamped;
+use r2r::mavros_msgs::msg::{ExtendedState, PositionTarget, State, StatusText};
+use r2r::mavros_msgs::srv::{CommandBool, CommandTOL, MessageInterval, SetMode};
+
+use super::Transport;
+use super::client::{Pending, ServiceClient};
+use super::pose_source::{PoseSource, setpoint_qos, vector_of};
+use crate::Result;
+use crate::ros::node::{Inbox, Outbox, RosNode};
+use crate::vehicle::mavlink::Dialogue;
+use crate::vehicle::mavlink::mavros::{MavrosOrder, Relay, type_mask};
+use crate::vehicle::settings::PoseSettings;
+use crate::vehicle::{Bridge, Frame, Pose, Setpoint, Setup};
+
+/// MAV_FRAME_LOCAL_NED. MAVROS takes east, north and up, and converts them.
+const LOCAL_FRAME: u8 = 1;
+
+struct MavrosNode {
+    relay: Relay,
+    frame: Frame,
+    states: Inbox<State>,
+    landed_states: Inbox<ExtendedState>,
+    texts: Inbox<StatusText>,
+    positions: Outbox<PoseStamped>,
+    /// For setpoints with feed-forward. `None` if the scenario names the setpoints' topic.
+    targets: Option<Outbox<PositionTarget>>,
+    set_mode: ServiceClient<SetMode::Service>,
+    arm: ServiceClient<CommandBool::Service>,
+    takeoff: ServiceClient<CommandTOL::Service>,
+    set_rate: ServiceClient<MessageInterval::Service>,
+    /// The newest command, and its MAV_RESULT.
+    result: Pending<(MavrosOrder, u8)>,
+}
+
+impl MavrosNode {
+    fn send_setpoint(&self, setpoint: Setpoint, message: PoseStamped) {
+        // MAVROS may run without its plugin setpoint_raw.
+        let Some(targets) = self
+            .targets
+            .as_ref()
+            .filter(|targets| targets.subscribers() > 0)
+        else {
+            return self.positions.send(&message);
+        };
+        let motion = setpoint.feed_forward.unwrap_or_default();
+        targets.send(&PositionTarget {
+            header: message.header,
+            coordinate_frame: LOCAL_FRAME,
+            type_mask: type_mask(&setpoint),
+            position: message.pose.position,
+            velocity: vector_of(motion.velocity),
+            acceleration_or_force: vector_of(motion.acceleration),
+            yaw: setpoint.yaw as f32,
+            yaw_rate: 0.0,
+        });
+    }
+
+    /// A service that is not offered gives no answer, which the dialogue reports.
+    fn call(&mut self, order: MavrosOrder) {
+        match order {
+            MavrosOrder::SetMode(mode) => {
+                self.set_mode.call(
+                    &SetMode::Request {
+                        base_mode: 0,
+                        custom_mode: mode.into(),
+                    },
+                    drop,
+                );
+            }
+            MavrosOrder::Arm(value) => {
+                self.result = self
+                    .arm
+                    .call(&CommandBool::Request { value }, move |response| {
+                        (order, response.result)
+                    });
+            }
+            MavrosOrder::Takeoff { height } => {
+                let request = CommandTOL::Request {
+                    altitude: height,
+                    ..Default::default()
+                };
+                self.result = self
+                    .takeoff
+                    .call(&request, move |response| (order, response.result));
+            }
+            MavrosOrder::SetMessageRate { message, rate } if self.set_rate.is_offered() => {
+                self.set_rate.call(
+                    &MessageInterval::Request {
+                        message_id: message,
+                        message_rate: rate,
+                    },
+                    drop,
+                );
+            }
+            MavrosOrder::SetMessageRate { .. } | MavrosOrder::Setpoint(_) => {}
+        }
+    }
+}
+
+pub struct Mavros {
+    poses: PoseSource,
+    nodes: Vec<MavrosNode>,
+}
+
+impl Mavros {
+    pub fn new(
+        node: &mut RosNode,
+        setup: &Setup,
+        settings: &PoseSettings,
+    ) -> Result<(Self, Vec<Dialogue>)> {
+        let (poses, endpoints) = PoseSource::new(node, settings, &setup.view.names)?;
+        let (mut nodes, mut dialogues) = (Vec::new(), Vec::new());
+        for (endpoint, name) in endpoints.iter().zip(&setup.view.names) {
+            let namespace = endpoint.vehicle.namespace.as_deref().unwrap_or_default();
+            let (relay, mut dialogue) = Relay::new(name, namespace, setup.view.period);
+            dialogue.steers_by_poses = endpoint.steers_by_poses;
+            let targets = match endpoint.vehicle.setpoint_topic {
+                None => {
+                    Some(node.publisher(&endpoint.name_of("setpoint_raw/local"), setpoint_qos())?)
+                }
+                Some(_) => None,
+            };
+            nodes.push(MavrosNode {
+                relay,
+                frame: endpoint.frame,
+                states: node.subscribe(&endpoint.name_of("state"), QosProfile::sensor_data())?,
+                landed_states: node.subscribe(
+                    &endpoint.name_of("extended_state"),
+                    QosProfile::sensor_data(),
+                )?,
+                texts: node.subscribe(
+                    &endpoint.name_of("statustext/recv"),
+                    QosProfile::sensor_data(),
+                )?,
+                positions: node.publisher(&endpoint.setpoint_topic, setpoint_qos())?,
+                targets,
+                set_mode: ServiceClient::new(node, &endpoint.name_of("set_mode"))?,
+                arm: ServiceClient::new(node, &endpoint.name_of("cmd/arming"))?,
+                takeoff: ServiceClient::new(node, &endpoint.name_of("cmd/takeoff"))?,
+                set_rate: ServiceClient::new(node, &endpoint.name_of("set_message_interval"))?,
+                result: Pending::none(),
+            });
+            dialogues.push(dialogue);
+        }
+        Ok((Self { poses, nodes }, dialogues))
+    }
+}
+
+impl Transport for Mavros {
+    type Stack = Dialogue;
+
+    fn receive(&mut self, now: f64, bridge: &mut Bridge<Dialogue>) {
+        let mut dialogues: Vec<_> = bridge.stacks().collect();
+        for (dialogue, node) in dialogues.iter_mut().zip(&mut self.nodes) {
+            for state in node.states.by_ref().filter(|state| state.connected) {
+                node.relay
+                    .handle_state(now, dialogue, state.armed, &state.mode);
+            }
+            for state in &mut node.landed_states {
+                dialogue.handle_landed_state(now, state.landed_state);
+            }
+            for text in &mut node.texts {
+                dialogue.handle_text(now, text.severity, text.text);
+            }
+            if let Some((order, result)) = node.result.poll() {
+                dialogue.handle_result(now, order, result);
+            }
+            dialogue.carries_feed_forward = node
+                .targets
+                .as_ref()
+                .is_some_and(|targets| targets.subscribers() > 0);
+        }
+        for (agent, pose) in self.poses.take() {
+            let position = self.nodes[agent].frame.local_to_swarm(pose.position);
+            dialogues[agent].handle_pose(now, Pose { position, ..pose });
+        }
+        for (agent, charge) in self.poses.take_batteries() {
+            dialogues[agent].handle_battery(now, charge);
+        }
+    }
+
+    fn transmit(&mut self, now: f64, ros: &RosNode, bridge: &mut Bridge<Dialogue>) {
+        for (dialogue, node) in bridge.stacks().zip(&mut self.nodes) {
+            while let Some(order) = dialogue.poll_order(now) {
+                match order {
+                    MavrosOrder::Setpoint(setpoint) => {
+                        let local = node.frame.setpoint_to_local(setpoint);
+                        node.send_setpoint(local, self.poses.message(ros, local));
+                    }
+                    _ => node.call(order),
+                }
+            }
+        }
+    }
+}

@@ -1,0 +1,267 @@
+//! The end of a flight: return, land, disarm.
+
+use super::{Addressee, Flight, FlightPhase, Refusal, Request, Surroundings};
+use crate::vehicle::limits::Limits;
+use crate::vehicle::stack::{Condition, Lander, Maneuver, Point, Pose, Seconds, Stack};
+
+/// A returning vehicle starts to land within this many metres of its destination, or a tenth of the separation if less.
+const ARRIVAL_RADIUS: f64 = 0.25;
+/// Estimates are no better than this, however small the separation.
+const SMALLEST_ARRIVAL_RADIUS: f64 = 0.05;
+/// One vehicle is below another when it is, in separations, less than this far to the side and more than this far down.
+const BELOW: (f64, f64) = (0.9, 0.2);
+/// After this long, the operator is told that a landing still waits.
+const LANDING_PATIENCE: Seconds = 10.0;
+
+impl<S: Stack> Flight<S> {
+    /// Where it should fly, while it returns.
+    pub fn destination(&self) -> Option<Point> {
+        self.homing.filter(|_| self.phase == FlightPhase::Returning)
+    }
+
+    pub(super) fn go_home(&mut self, now: Seconds, around: &Surroundings) -> Result<bool, Refusal> {
+        let (is, limits) = (self.stack.condition(now), around.limits);
+        let stands = self.stands(now, limits);
+        match self.phase {
+            FlightPhase::Idle | FlightPhase::Armed
+                if stands
+                    && (is.airborne.is_none() || self.stack.habits().lander != Lander::Stack) =>
+            {
+                return Ok(false);
+            }
+            FlightPhase::Idle | FlightPhase::Armed if stands => return self.disarm(now, limits),
+            FlightPhase::Idle | FlightPhase::Released | FlightPhase::Landing => {
+                let pose = self.fit_to_fly(now, around)?;
+                self.homing = Some(self.above_home(&is, limits)?);
+                self.take_control(now, pose);
+            }
+            phase if phase.is_cruising() => {
+                self.homing = Some(self.above_home(&is, limits)?);
+                self.enter(FlightPhase::Returning);
+            }
+            phase => return Err(Refusal::Busy(phase)),
+        }
+        Ok(true)
+    }
+
+    fn above_home(&self, is: &Condition, limits: &Limits) -> Result<Point, Refusal> {
+        self.may_land()?;
+        let home = self.home.or(is.home).ok_or(Refusal::NoHome)?;
+        let top = limits.fenced(home + limits.takeoff_height * Point::z());
+        if top.xy() != home.xy() {
+            return Err(Refusal::HomeOutsideTheFence(home));
+        }
+        Ok(top)
+    }
+
+    fn may_land(&self) -> Result<(), Refusal> {
+        match self.stack.habits().lander {
+            Lander::Operator(cause) => Err(Refusal::Stack(cause.into())),
+            Lander::Stack | Lander::Bridge => Ok(()),
+        }
+    }
+
+    /// Whether it is on the ground. Unless an autopilot says so, it must be below the fence's floor.
+    pub(super) fn stands(&self, now: Seconds, limits: &Limits) -> bool {
+        let is = self.stack.condition(now);
+        let is_low = self
+            .tracker
+            .fresh(now, limits)
+            .is_some_and(|pose| pose.position.z < limits.fence_min.z);
+        match is.obeying {
+            Some(_) => is.airborne == Some(false),
+            None => is_low && is.airborne != Some(true),
+        }
+    }
+
+    /// Whether its motors may stop. Below the fence's floor it could still be in the air.
+    fn has_landed(&self, now: Seconds, limits: &Limits) -> bool {
+        self.stands(now, limits) && self.stack.condition(now).airborne == Some(false)
+    }
+
+    pub(super) fn land(
+        &mut self,
+        now: Seconds,
+        request: Request,
+        addressee: Addressee,
+        around: &Surroundings,
+    ) -> Result<bool, Refusal> {
+        let (is, limits) = (self.stack.condition(now), around.limits);
+        match self.phase {
+            FlightPhase::Descending { .. } | FlightPhase::Disarming => return Ok(false),
+            // A pilot may have broken off the landing.
+            FlightPhase::Landing if addressee == Addressee::Swarm => return Ok(false),
+            FlightPhase::Checking { .. } if self.stands(now, limits) => {
+                self.enter(FlightPhase::Idle);
+                return Ok(false);
+            }
+            FlightPhase::Idle if is.armed == Some(false) => return Ok(false),
+            // Its stack cannot tell whether it flies, and a landing could start its motors.
+            FlightPhase::Idle
+                if is.armed.is_none()
+                    && self.readiness(now, limits)?.position.z < limits.fence_min.z =>
+            {
+                return Ok(false);
+            }
+            // Whoever may have taken it over during the gap is not known yet.
+            FlightPhase::Resuming { .. } if addressee == Addressee::Swarm => {
+                return Err(Refusal::Busy(self.phase));
+            }
+            _ => {}
+        }
+        self.may_land()?;
+        if let Some(cause) = is.unreachable {
+            return Err(Refusal::Stack(cause));
+        }
+        if let Some(other) = self
+            .vehicle_below(around)
+            .filter(|_| request != Request::ForceLand)
+        {
+            if !self.phase.is_cruising() {
+                return Err(Refusal::Above(other.into()));
+            }
+            self.enter(FlightPhase::WaitingToLand { since: now });
+            return Ok(true);
+        }
+        let lands_itself = self.stack.habits().lander == Lander::Stack;
+        if !lands_itself && self.setpoint.is_none() {
+            let pose = self.readiness(now, limits)?;
+            self.aim_at(pose, 0.0);
+        }
+        self.start_landing(now);
+        Ok(lands_itself)
+    }
+
+    fn vehicle_below<'a>(&self, around: &'a Surroundings) -> Option<&'a str> {
+        let (own, separation) = (self.tracker.last()?.position, around.limits.separation);
+        let is_below = |other: &Point| {
+            (other - own).xy().norm() < BELOW.0 * separation
+                && own.z - other.z > BELOW.1 * separation
+        };
+        around
+            .others()
+            .find(|(_, other)| is_below(other))
+            .map(|(name, _)| name)
+    }
+
+    pub(super) fn start_landing(&mut self, now: Seconds) {
+        if self.stack.habits().lander == Lander::Stack {
+            self.stack.begin(now, Maneuver::Land);
+            self.enter(FlightPhase::HandingOver(Maneuver::Land));
+        } else {
+            self.enter(FlightPhase::Descending {
+                lowest: f64::INFINITY,
+                since: now,
+            });
+        }
+    }
+
+    pub(super) fn disarm(&mut self, now: Seconds, limits: &Limits) -> Result<bool, Refusal> {
+        if self.stack.habits().lander != Lander::Stack {
+            return Err(Refusal::CannotDisarm);
+        }
+        let is = self.stack.condition(now);
+        if let Some(cause) = is.unreachable {
+            return Err(Refusal::Stack(cause));
+        }
+        if self.phase.is_flown() || !self.has_landed(now, limits) {
+            return Err(Refusal::NotLanded);
+        }
+        // Only an autopilot knows for certain.
+        if self.phase == FlightPhase::Idle && is.armed == Some(false) && is.obeying.is_some() {
+            return Ok(false);
+        }
+        self.stack.begin(now, Maneuver::Disarm);
+        self.enter(FlightPhase::Disarming);
+        Ok(true)
+    }
+
+    /// Takes the next step on the way home, when it is due.
+    pub(super) fn follow_homecoming(
+        &mut self,
+        now: Seconds,
+        is: &Condition,
+        pose: Option<Pose>,
+        around: &Surroundings,
+    ) {
+        let limits = around.limits;
+        self.watch_battery(now, is, limits);
+        match (self.phase, self.homing.zip(pose)) {
+            (FlightPhase::Returning, Some((destination, pose))) => {
+                if !self.has_arrived(now, destination - pose.position, limits) {
+                    return;
+                }
+                match self.vehicle_below(around) {
+                    None => self.start_landing(now),
+                    Some(_) => self.enter(FlightPhase::WaitingToLand { since: now }),
+                }
+            }
+            (FlightPhase::WaitingToLand { since }, _) => match self.vehicle_below(around) {
+                None => {
+                    self.start_landing(now);
+                    if self.homing.is_none() && matches!(self.phase, FlightPhase::Descending { .. })
+                    {
+                        self.succeed(self.phase);
+                    }
+                }
+                Some(other) => {
+                    let cause = Refusal::Above(other.into());
+                    self.set_pause(Some(&cause.to_string()));
+                    if now - since > LANDING_PATIENCE {
+                        self.answer(Err(cause));
+                    }
+                }
+            },
+            (FlightPhase::Landing, _) if self.homing.is_some() && self.has_landed(now, limits) => {
+                if let Err(cause) = self.disarm(now, limits) {
+                    self.fail(FlightPhase::Landing, cause.to_string());
+                }
+            }
+            _ => {}
+        }
+    }
+
+    /// An autopilot lands where the vehicle would come to rest, so passing through is not enough.
+    fn has_arrived(&mut self, now: Seconds, way: Point, limits: &Limits) -> bool {
+        let radius = (0.1 * limits.separation).clamp(SMALLEST_ARRIVAL_RADIUS, ARRIVAL_RADIUS);
+        let is_near = way.xy().norm() < radius && way.z.abs() < limits.takeoff_height / 2.0;
+        self.near_home_since = is_near.then(|| self.near_home_since.unwrap_or(now));
+        self.near_home_since
+            .take_if(|since| now - *since > limits.lag)
+            .is_some()
+    }
+
+    /// Notes whether avoidance has given up looking for a way home. The return goes on if the way clears.
+    pub fn set_blocked(&mut self, is_blocked: bool) {
+        self.is_blocked = is_blocked && self.phase == FlightPhase::Returning;
+        if self.is_blocked {
+            self.answer(Err(Refusal::Blocked));
+        }
+    }
+
+    /// Acts once a flight, so that the operator can overrule it.
+    fn watch_battery(&mut self, now: Seconds, is: &Condition, limits: &Limits) {
+        let Some(charge) = limits.low_charge(is.battery) else {
+            return;
+        };
+        if !self.phase.is_cruising() || std::mem::replace(&mut self.has_run_low, true) {
+            return;
+        }
+        log::warn!("{}'s battery is at {charge:.0}%", self.name);
+        if !matches!(self.phase, FlightPhase::Holding | FlightPhase::Engaged) {
+            return;
+        }
+        match self.above_home(is, limits) {
+            Ok(destination) => {
+                self.homing = Some(destination);
+                self.enter(FlightPhase::Returning);
+            }
+            Err(cause) => {
+                log::warn!("{} cannot return: {cause}", self.name);
+                if self.may_land().is_ok() {
+                    self.enter(FlightPhase::WaitingToLand { since: now });
+                }
+            }
+        }
+    }
+}

@@ -1,0 +1,162 @@
+//! Notices that a vehicle is no longer where, or in the mode that, the bridge believes.
+
+use super::{Flight, FlightPhase};
+use crate::vehicle::limits::Limits;
+use crate::vehicle::stack::{Condition, Maneuver, Point, Pose, Seconds, Stack};
+
+/// An autopilot may have failed safe when the bridge has stood still for this long. Older PX4 releases do at 0.5 s.
+const SHORTEST_STALL: Seconds = 0.5;
+/// After a longer stall, a failsafe is too far along to be broken off unasked.
+const LONGEST_STALL: Seconds = 5.0;
+
+impl<S: Stack> Flight<S> {
+    pub(super) fn handle_jump(&mut self, jump: Point) {
+        // The vehicle would fly back by the whole jump to reach its old setpoint.
+        if self.stack.habits().steers_by_poses {
+            self.shift_setpoint(jump);
+        }
+        if self.phase.is_cruising() {
+            self.fail(
+                FlightPhase::Holding,
+                format!("its position jumped by {:.2} m", jump.norm()),
+            );
+        }
+    }
+
+    fn shift_setpoint(&mut self, shift: Point) {
+        if let Some(setpoint) = &mut self.setpoint {
+            setpoint.position += shift;
+        }
+        self.model.position += shift;
+        self.home = self.home.map(|home| home + shift);
+        match &mut self.phase {
+            FlightPhase::TakingOff { ground, top, .. } => {
+                *ground += shift.z;
+                *top += shift;
+            }
+            FlightPhase::Descending { lowest, .. } => *lowest += shift.z,
+            _ => {}
+        }
+    }
+
+    /// PX4 fails safe during a gap in the setpoints, and returns to OFFBOARD with the next one. The old setpoint would
+    /// then pull it back from wherever the failsafe has taken it, or away from a pilot.
+    pub(super) fn watch_for_gap(&mut self, now: Seconds, stall: Seconds, is: &Condition) {
+        let is_streamed = match self.phase {
+            FlightPhase::TakingOff { .. } => {
+                !self.stack.habits().takes_off && is.airborne == Some(true)
+            }
+            FlightPhase::Resuming { .. } => stall > SHORTEST_STALL,
+            phase => phase.is_cruising(),
+        };
+        let cause = match stall {
+            _ if !is_streamed || is.obeying.is_none() => return,
+            SHORTEST_STALL.. => format!("the bridge stood still for {stall:.1} s"),
+            _ if is.is_silent => "its link is silent".into(),
+            _ => return,
+        };
+        if stall > LONGEST_STALL {
+            return self.let_go(now, FlightPhase::Released, cause);
+        }
+        let was_engaged = matches!(
+            self.phase,
+            FlightPhase::Engaged | FlightPhase::Resuming { was_engaged: true }
+        );
+        log::warn!("{} may have failed safe: {cause}", self.name);
+        self.stack.begin(now, Maneuver::Resume);
+        self.enter(FlightPhase::Resuming { was_engaged });
+        self.trouble = Some(cause);
+    }
+
+    /// Gives up a vehicle that no longer listens.
+    pub(super) fn supervise(
+        &mut self,
+        now: Seconds,
+        is: &Condition,
+        pose: Option<Pose>,
+        limits: &Limits,
+    ) {
+        let in_control = self.phase.is_flown() || self.phase == FlightPhase::Armed;
+        let is_resuming = matches!(self.phase, FlightPhase::Resuming { .. });
+        let given_up = match self.phase {
+            // The end of a return disarms it first.
+            FlightPhase::Landing => self.homing.is_none(),
+            phase => matches!(phase, FlightPhase::Released | FlightPhase::Unreachable),
+        };
+        // A bridge that starts in mid-flight cannot know whether a pilot took over before.
+        let is_found_flying =
+            self.phase == FlightPhase::Idle && self.home.is_none() && is.airborne == Some(true);
+        if let Some(cause) = &is.unreachable {
+            if in_control || is_resuming {
+                self.let_go(now, FlightPhase::Unreachable, cause.clone());
+            } else if self.homing.is_some() && self.phase == FlightPhase::Landing {
+                self.fail(FlightPhase::Landing, cause.clone());
+            }
+        } else if is.armed == Some(false) && given_up {
+            self.succeed(FlightPhase::Idle);
+        } else if is.armed == Some(false) && (in_control || is_resuming) {
+            self.let_go(now, FlightPhase::Idle, "it disarmed".into());
+        } else if is.obeying == Some(false)
+            && (in_control || self.phase == FlightPhase::Unreachable)
+        {
+            self.let_go(
+                now,
+                FlightPhase::Released,
+                "a pilot or a failsafe took over".into(),
+            );
+        } else if is.is_piloted
+            && is.armed == Some(true)
+            && (is_found_flying || self.phase == FlightPhase::Landing)
+        {
+            self.fail(FlightPhase::Released, "a pilot may be flying it".into());
+        } else if let Some(pose) = pose {
+            if self.phase == FlightPhase::Unreachable {
+                // The mode alone cannot show that nobody else has flown it meanwhile.
+                let has_stayed = self.left_at.is_some_and(|place| {
+                    (place - pose.position).norm() <= limits.max_tracking_error
+                });
+                match is.airborne {
+                    Some(true) if has_stayed => {
+                        self.hold_at(pose, "the link was lost and is back".into())
+                    }
+                    Some(true) => self.fail(
+                        FlightPhase::Released,
+                        "it moved while the link was lost".into(),
+                    ),
+                    Some(false) => self.succeed(FlightPhase::Idle),
+                    None => {}
+                }
+            }
+            self.check_tracking(now, is, pose, limits);
+        }
+    }
+
+    /// Notices setpoints that are dropped without a word, before the agent winds up.
+    fn check_tracking(&mut self, now: Seconds, is: &Condition, pose: Pose, limits: &Limits) {
+        let Some(setpoint) = self.setpoint() else {
+            return;
+        };
+        let error = (setpoint - pose.position).norm();
+        if error <= limits.max_tracking_error {
+            return;
+        }
+        let cause = format!("it is {error:.1} m from its setpoint");
+        match (self.phase, is.obeying) {
+            (FlightPhase::Engaged | FlightPhase::Returning, Some(true)) => {
+                self.hold_at(
+                    pose,
+                    format!("{cause}: the autopilot may refuse it for its own fence"),
+                );
+            }
+            (FlightPhase::TakingOff { .. }, _) => {}
+            (phase, None) if phase.is_flown() || phase == FlightPhase::Armed => {
+                self.let_go(
+                    now,
+                    FlightPhase::Released,
+                    format!("{cause}: something else flies it"),
+                );
+            }
+            _ => {}
+        }
+    }
+}

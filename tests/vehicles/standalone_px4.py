@@ -1,0 +1,30 @@
+"""The stand-in PX4 as a program that takes its place and its parameters as PX4's simulator does."""
+
+import math
+import os
+import signal
+import sys
+import time
+
+from autopilots import FIELD, Px4
+from wires import Udp
+
+
+def main() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+    instance = int(sys.argv[sys.argv.index("-i") + 1])
+    north = math.radians(float(os.environ["PX4_HOME_LAT"]) - FIELD[0]) * Px4.EARTH_RADIUS
+    east = math.radians(float(os.environ["PX4_HOME_LON"]) - FIELD[1]) * Px4.EARTH_RADIUS
+    place = (east * math.cos(math.radians(FIELD[0])), north, 0)
+    vehicle = Px4(instance + 1, Udp(14540 + instance), place, origin=place)
+    for name in vehicle.parameters:
+        vehicle.parameters[name] = int(os.environ.get(f"PX4_PARAM_{name}", vehicle.parameters[name]))
+    # Like PX4's simulator, it slows down on a busy machine.
+    while not vehicle.mistakes:
+        vehicle.step(vehicle.now + 0.02)
+        time.sleep(0.02)
+    sys.exit(str(vehicle.mistakes))
+
+
+if __name__ == "__main__":
+    main()
