@@ -101,20 +101,6 @@ pub fn run(args: &Args) -> crate::Result<()> {
     let folder = Temporary::folder()
         .map_err(|cause| Error::run(format!("cannot make a temporary folder: {cause}")))?;
     let mut processes = processes::plan_problem(&settings, problem, folder.path())?;
-    let (program, for_ros) = (
-        processes[0].command[0].clone(),
-        super::node::part_ros_args(std::env::args_os()).1,
-    );
-    for process in processes
-        .iter_mut()
-        .filter(|process| process.command[0] == program)
-    {
-        process.ros_args.extend(
-            for_ros
-                .iter()
-                .map(|word| word.to_string_lossy().into_owned()),
-        );
-    }
     processes.extend(simulators.processes(&bridge, &homes, folder.path())?);
 
     signals::take_stop_as_normal_end();

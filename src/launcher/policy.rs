@@ -163,7 +163,7 @@ fn simulated_plant(view: &PlantView) -> Profile {
 fn bridge(view: &PlantView) -> Option<Profile> {
     let settings = view.fleet.as_ref()?.bridge.as_ref()?;
     let profile = any_plant("bridge", view)
-        .allow(SUBSCRIBE, [names::OUTPUT, CLOCK])
+        .allow(SUBSCRIBE, [names::OUTPUT, names::MISSION_PLAN, CLOCK])
         .allow(REPLY, ["bridge/*"]);
     Some(settings.pose.iter().fold(profile, with_vehicles))
 }
@@ -178,6 +178,7 @@ fn with_vehicles(profile: Profile, settings: &PoseSettings) -> Profile {
             let all = vehicle.name_of("*");
             profile
                 .allow(SUBSCRIBE, pose.into_iter().chain(all.clone()))
+                .allow(SUBSCRIBE, vehicle.battery_topic.clone())
                 .allow(PUBLISH, setpoint.into_iter().chain(all.clone()))
                 .allow(REQUEST, all)
         })

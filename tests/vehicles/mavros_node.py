@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from autopilots import ARM, SET_MODE, TAKEOFF, Autopilot
+from autopilots import ARM, POSITION_AND_YAW, SET_MODE, TAKEOFF, Autopilot
 from body import vector
 from geometry_msgs.msg import PoseStamped
 from mavros_msgs.msg import ExtendedState, PositionTarget, State
@@ -19,7 +19,6 @@ MODE_NAMES = {
     "px4": {"follow": "OFFBOARD", "hover": "AUTO.LOITER", "land": "AUTO.LAND", "pilot": "POSCTL", "return": "AUTO.RTL"},
     "ardupilot": {"follow": "GUIDED", "hover": "BRAKE", "land": "LAND", "pilot": "LOITER", "return": "RTL"},
 }
-POSITION_AND_YAW = 2552
 
 
 class MavrosNode:

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 import pytest
 import yaml
-from autopilots import FIELD, ArduCopter, Px4
+from autopilots import FIELD, POSITION_AND_YAW, ArduCopter, Px4
 from body import Vector, vector
 from fdgd_swarm.action import Fly
 from geometry_msgs.msg import PoseStamped
@@ -26,6 +26,7 @@ from std_srvs.srv import Trigger
 from wires import LOOPBACK
 
 CLONE_NEWNET = 0x4000_0000
+TRUTH_INTERVAL = 0.04
 
 
 @contextlib.contextmanager
@@ -53,6 +54,8 @@ class Witness(threading.Thread):
         self.mav.robust_parsing = True
         self.track: list[tuple[float, Vector]] = []
         """The true positions in the swarm frame, each with its time."""
+        self.clock: list[float] = []
+        """The simulator's own time at each of them."""
         self.heading = 0.0
         self.heartbeat: Any = None
         self.is_over = False
@@ -80,6 +83,11 @@ class Witness(threading.Thread):
         """As a switch on the transmitter would, into a mode that needs no sticks."""
         self.command(mav.MAV_CMD_DO_SET_MODE, 1, *((4, 3) if self.is_px4 else (17,)))
 
+    def send_position(self, east: float, north: float, up: float) -> None:
+        """In the vehicle's own frame, with no velocity."""
+        header = (0, self.instance + 1, 1, mav.MAV_FRAME_LOCAL_NED, POSITION_AND_YAW)
+        self.mav.set_position_target_local_ned_send(*header, north, east, -up, *[0] * 8)
+
     def set(self, name: str, value: float) -> None:
         self.mav.param_set_send(self.instance + 1, 1, name.encode(), value, mav.MAV_PARAM_TYPE_REAL32)
 
@@ -106,13 +114,15 @@ class Witness(threading.Thread):
         if message.get_type() == "HEARTBEAT" and message.get_srcSystem() == self.instance + 1:
             self.heartbeat = message
             if not self.is_px4 and not self.track:
-                self.command(mav.MAV_CMD_SET_MESSAGE_INTERVAL, mav.MAVLINK_MSG_ID_SIM_STATE, 40_000)
+                self.command(mav.MAV_CMD_SET_MESSAGE_INTERVAL, mav.MAVLINK_MSG_ID_SIM_STATE, TRUTH_INTERVAL * 1e6)
         elif message.get_type() == "HIL_STATE_QUATERNION" and message.lat:
+            self.clock.append(message.time_usec / 1e6)
             w, x, y, z = message.attitude_quaternion
             self.note(
                 message.lat, message.lon, message.alt / 1e3, math.atan2(2 * (w * z + x * y), 1 - 2 * (y * y + z * z))
             )
         elif message.get_type() == "SIM_STATE":
+            self.clock.append(len(self.clock) * TRUTH_INTERVAL)
             self.note(message.lat_int, message.lon_int, message.alt, message.yaw)
 
     def note(self, latitude: int, longitude: int, altitude: float, heading: float) -> None:
@@ -200,6 +210,15 @@ class Rehearsal:
             return np.column_stack([np.interp(times, stamps, axis) for axis in np.transpose(positions)])
 
         return times, np.stack([resampled(track) for track in tracks], axis=1)
+
+    def require_real_time(self, since: float) -> None:
+        """The swarm goes by the wall, so a simulator that falls behind makes every time and lag meaningless."""
+        for witness in self.witnesses:
+            pairs = zip(list(witness.track), witness.clock, strict=False)
+            behind = np.array([wall - own for (wall, _), own in pairs if wall > since])
+            # The simulators pace themselves to within a few percent.
+            if (slip := np.abs(behind[50:] - behind[:-50]).max()) > 0.3:
+                pytest.skip(f"NOT TESTED: the machine is too busy, and a simulator slipped by {slip:.1f} s in 2 s")
 
     def closest_pair(self) -> float:
         positions = self.tracks()[1]

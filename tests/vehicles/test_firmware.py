@@ -4,6 +4,7 @@ FDGD_PX4 and FDGD_ARDUCOPTER name the programs. The flights run in real time, an
 With -s they print their figures.
 """
 
+import itertools
 import os
 import signal
 import sys
@@ -16,6 +17,7 @@ from airfield import shipped
 from geometry_msgs.msg import PoseStamped
 from rehearsal import Rehearsal, own_network, program_of
 from ros_harness import ROOT, Domain, Peer
+from scipy.signal import lsim
 
 SEPARATION = 3
 WIND = pytest.mark.parametrize("wind", ["0,0", "4,-3"], ids=["calm", "wind"])
@@ -59,7 +61,7 @@ def end_at_home(sortie, separation=SEPARATION):
 def test_a_leg_and_a_pursuit(sortie, wind):
     start_in_line(sortie, f"--wind={wind}")
     headings, began = [witness.heading for witness in sortie.witnesses], time.monotonic()
-    places = send_to(sortie, [20, 0, 5])
+    places, set_off = send_to(sortie, [20, 0, 5]), began
     sortie.wait_for(lambda: time.monotonic() > began + 25, "the leg")
     times, track = sortie.tracks(began)
     stray = np.linalg.norm((track - places)[:, :, 1:], axis=2).max()
@@ -82,9 +84,39 @@ def test_a_leg_and_a_pursuit(sortie, wind):
         f"\n{sortie.firmware}, wind {wind}: stray {stray:.2f} m, there in {arrival:.1f} s, top speed {speed:.2f} m/s, "
         f"turned {turn:.0f}°, lag {lag:.2f} m"
     )
+    sortie.require_real_time(set_off)
     sortie.ask("return")
     end_at_home(sortie)
     assert stray < 0.5 and arrival < 17 and lag < 0.5 and turn < 10
+
+
+def test_the_preset_fits_the_response_to_positions_alone(sortie):
+    content, _ = shipped(sortie.firmware)
+    content["drones"] |= {"count": 1, "formation": [[0, 0, 0]], "homes": [[0, 0, 3]]}
+    sortie.start(content, "--monitor=false")
+    sortie.ask("arm", "takeoff")
+    [witness], began = sortie.witnesses, time.monotonic() + 4
+    os.kill(sortie.process_of("bridge"), signal.SIGSTOP)
+
+    def east_at(moment):
+        return 2 * np.clip(moment - began, 0, 6)
+
+    while time.monotonic() < began + 16:
+        witness.send_position(east_at(time.monotonic()), 0, 3)
+        time.sleep(0.02)
+    os.kill(sortie.process_of("bridge"), signal.SIGCONT)
+    sortie.require_real_time(began)
+    times, track = sortie.tracks(began)
+    flown = track[:, 0, 0] - track[0, 0, 0]
+
+    def misfit(bandwidth, damping):
+        model = lsim(([bandwidth**2], [1, 2 * damping * bandwidth, bandwidth**2]), east_at(times), times - began)
+        return np.abs(model[1] - flown).max()
+
+    best = min(itertools.product(np.arange(0.8, 2, 0.05), np.arange(0.4, 1.2, 0.05)), key=lambda pair: misfit(*pair))
+    preset = misfit(*witness.stand_in.RESPONSE)
+    print(f"\n{sortie.firmware}: the preset misses by {preset:.2f} m; {np.round(best, 2)} by {misfit(*best):.2f} m")
+    assert preset < 1.5
 
 
 def start_in_open_air(sortie, wind, drones, **more):

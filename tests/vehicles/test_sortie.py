@@ -70,6 +70,10 @@ def test_a_low_battery_brings_one_home_past_the_others_and_return_the_rest(field
     field.run_until(lambda: not vehicles[2].armed, within=60)
     assert errors(vehicles, LAYOUT)[2] < 0.2 and is_engaged(field, [0, 1])
 
+    # Drone0's way home now leads through a zone, and no agent is left.
+    assert field.peer.set("/swarm/mission", keep_out="[{centre: [-1, 3], radius: 0.4}]").successful
+    field.run(1)
+    field.always = lambda: closest_pair(vehicles) > 1.5 and np.hypot(*vehicles[0].body.position[:2] - [-1, 3]) > 0.4
     field.signal_agents(signal.SIGKILL)
     field.ask("return")
     assert max(errors(vehicles, LAYOUT)) < 0.2 and not any(vehicle.armed for vehicle in vehicles)

@@ -11,6 +11,7 @@ use crate::{Error, Result};
 pub struct Pending<T>(Option<LocalBoxFuture<'static, Option<T>>>);
 
 impl<T: 'static> Pending<T> {
+    #[cfg(any(feature = "crazyswarm", feature = "mavros"))]
     pub fn none() -> Self {
         Self(None)
     }
