@@ -30,7 +30,7 @@ pub fn run(args: &Args) -> Result<()> {
     }
     if summary.skipped_messages > 0 {
         warn([format!(
-            "skipped {} messages that are malformed or of another swarm",
+            "skipped {} messages that are malformed, out of order or of another swarm",
             summary.skipped_messages
         )]);
     }

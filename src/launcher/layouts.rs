@@ -15,6 +15,11 @@ const RVIZ: &str = include_str!("../../config/swarm.rviz");
 const RQT: &str = include_str!("../../config/swarm.perspective");
 /// The camera's distance in radii of the stage. rviz sees 45° from top to bottom.
 const CAMERA_DISTANCE: f64 = 2.5;
+/// Metres more, so that the names over the drones of a small stage are in view.
+const CAMERA_MARGIN: f64 = 0.6;
+/// A stage whose radius is more spacings than this is a crowd. The camera looks down more steeply, so that no row hides the next.
+const CROWD: f64 = 6.0;
+const PITCH_ON_A_CROWD: f64 = 1.0;
 
 /// rviz saves into the file that it has opened, so the file outlives the run and is never written twice.
 pub fn for_rviz(settings: &Settings, stage: Stage) -> Result<PathBuf> {
@@ -55,7 +60,10 @@ fn fitted(settings: &Settings, stage: Stage) -> Result<String, serde_yaml::Error
         .powf((stage.radius / 3.0).log10().floor().max(0.0))
         .into();
     let camera = &mut manager["Views"]["Current"];
-    camera["Distance"] = (CAMERA_DISTANCE * stage.radius).into();
+    camera["Distance"] = (CAMERA_DISTANCE * stage.radius + CAMERA_MARGIN).into();
+    if stage.radius > CROWD * stage.spacing {
+        camera["Pitch"] = PITCH_ON_A_CROWD.into();
+    }
     for (axis, coordinate) in ["X", "Y", "Z"].into_iter().zip(stage.centre) {
         camera["Focal Point"][axis] = coordinate.into();
     }

@@ -21,6 +21,8 @@ use crate::{Error, Result};
 const RECORDER_CHECKS: [&str; 2] = ["recorder_check/first", "recorder_check/second"];
 /// A server drops its reply to a client that it has yet to discover.
 const ASK_AGAIN: Duration = Duration::from_secs(1);
+/// A viewer subscribes while it still shows its splash screen.
+const TIME_TO_OPEN: Duration = Duration::from_secs(3);
 
 /// Tells how many subscribe to one topic.
 type Counter = Box<dyn Fn() -> usize>;
@@ -30,13 +32,14 @@ fn counter<T: WrappedTypesupport + 'static>(node: &mut RosNode, topic: &str) -> 
     Ok(Box::new(move || outbox.subscribers()))
 }
 
-#[derive(Default)]
 pub struct Audience {
     /// What must yet get subscribers, in turn: for whom, the topic, and how many.
     checks: VecDeque<(Listener, &'static str, usize)>,
     /// Of the first check, once it has begun.
     counter: Option<Counter>,
     recorder: Option<Echo>,
+    /// The viewer that subscribed last, and when.
+    opening: Option<(Listener, Instant)>,
 }
 
 impl Audience {
@@ -52,6 +55,7 @@ impl Audience {
         Ok(Self {
             checks,
             counter: None,
+            opening: None,
             recorder: records.then(|| Echo::new(node)).transpose()?,
         })
     }
@@ -68,7 +72,15 @@ impl Audience {
             if count() < wanted {
                 return Ok(Some(listener));
             }
-            self.give_up();
+            self.checks.pop_front();
+            self.counter = None;
+            self.opening = (listener != Listener::Record).then(|| (listener, Instant::now()));
+        }
+        if let Some((viewer, _)) = self
+            .opening
+            .filter(|(_, since)| since.elapsed() < TIME_TO_OPEN)
+        {
+            return Ok(Some(viewer));
         }
         Ok((!self.has_caught_up()).then_some(Listener::Record))
     }
@@ -76,7 +88,7 @@ impl Audience {
     /// Waits no longer for the viewer that is missing.
     pub fn give_up(&mut self) {
         self.checks.pop_front();
-        self.counter = None;
+        (self.counter, self.opening) = (None, None);
     }
 
     /// Whether the recorder, if there is one, has taken all that was published before [`note_round`](Self::note_round).

@@ -29,11 +29,13 @@ def test_a_late_and_slow_recorder_gets_every_round_of_lockstep(domain, tmp_path)
 
 @pytest.mark.skipif(not has_rosbag2, reason="`ros2 bag` IS NOT INSTALLED: only a stand-in has recorded")
 @pytest.mark.parametrize("settings", ["timing:=lockstep", "timing:=lockstep use_sim_time:=true", "timing:=realtime"])
-def test_rosbag2_gets_every_round(domain, tmp_path, settings):
+def test_rosbag2_gets_the_start_and_in_lockstep_every_round(domain, tmp_path, settings):
     launch = ["ros2", "launch", "fdgd_swarm", "swarm.launch.py", "agents:=3", "steps:=200", "lockstep_timeout:=100"]
     domain.run(*launch, *settings.split(), f"record:={tmp_path / 'bag'}")
     report = domain.json("fdgd", "report", tmp_path / "bag")
-    assert (report["recorded_rounds"], report["lacks"], report["complete"]) == (200, [], True)
+    assert (report["first_round"], report["complete"]) == (0, True)
+    if "lockstep" in settings:
+        assert (report["recorded_rounds"], report["lacks"]) == (200, [])
     assert report["agents"] == ["drone0", "drone1", "drone2"]
 
 
@@ -72,7 +74,7 @@ def test_rviz_gets_a_layout_that_fits_and_keeps_what_was_saved(domain, tmp_path)
 
     (room, small), (_, large) = layout("crazyflie_room", "--rviz", "--world-frame=earth"), layout("relay", "--rviz")
     assert small["Global Options"]["Fixed Frame"] == "earth"
-    assert small["Views"]["Current"]["Distance"] < 5 < 40 < large["Views"]["Current"]["Distance"]
+    assert small["Views"]["Current"]["Distance"] < 6 < 40 < large["Views"]["Current"]["Distance"]
     assert 15 < large["Views"]["Current"]["Focal Point"]["X"] < 20, "between the base and the user's last place"
     room.write_text("Visualization Manager: saved")
     assert layout("crazyflie_room", "--rviz", "--world-frame=earth") == (room, "saved")

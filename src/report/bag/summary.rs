@@ -20,7 +20,7 @@ pub struct BagSummary {
     pub missing_rounds: u64,
     /// What a whole recording would hold and this one does not, in words.
     pub lacks: Vec<String>,
-    /// Unreadable, of another swarm, of the wrong size, or not finite.
+    /// Unreadable, of another swarm, of the wrong size, out of order, or not finite.
     pub skipped_messages: u64,
     pub step_size: Option<f64>,
     pub input: Vec<f64>,

@@ -161,7 +161,7 @@ impl Scene<'_> {
             return nothing("wind");
         }
         let half = WIND_SCALE * self.sizes.agent * push / 2.0;
-        let middle = Vector::from(self.stage.centre) + 0.55 * self.stage.radius * Vector::z();
+        let middle = Vector::from(self.stage.centre) + 0.85 * self.stage.radius * Vector::z();
         arrow(
             "wind",
             2.5 * self.sizes.line,

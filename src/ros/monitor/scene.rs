@@ -144,7 +144,7 @@ impl Scene<'_> {
         lines("links", self.sizes.line, links.filter_map(segment))
     }
 
-    /// A notice over the stage, while something is out of the ordinary.
+    /// A notice under the stage, while something is out of the ordinary.
     fn status(&self) -> Marker {
         let names = self.view.names.iter().enumerate();
         let blocked: Vec<_> = names
@@ -168,8 +168,8 @@ impl Scene<'_> {
             return nothing("status");
         }
         let Stage { centre, radius, .. } = self.stage;
-        let at = Vector::from(centre) + 0.75 * radius * Vector::z();
-        label("status", 0.055 * radius, at, &notices.join("\n"), YELLOW)
+        let at = Vector::from(centre) - 0.95 * radius * Vector::z();
+        label("status", 0.065 * radius, at, &notices.join("\n"), YELLOW)
     }
 
     /// Each agent's input under it, and the plant's output over them all.
