@@ -1,4 +1,4 @@
-"""The tutorial's commands run as they stand, and the docs' links lead somewhere."""
+"""The tutorials run as they stand, and the docs' links lead somewhere."""
 
 import re
 
@@ -18,6 +18,15 @@ def test_the_tutorial_runs_and_says_what_happens(domain, tmp_path):
     ]
     assert len(runs) == 6 and all(run["input_error"] < 1e-9 for run in runs)
     assert runs[0]["error"] > 1
+
+
+def test_the_operator_s_mission_flies(domain, tmp_path):
+    page = (ROOT / "docs/operating.md").read_text()
+    for language, name in [("yaml", "field.yaml"), ("python", "survey.py")]:
+        (tmp_path / name).write_text(re.search(f"```{language}\n(.*?)```", page, re.DOTALL)[1])
+    quick = ["--use-sim-time", "--agents-per-process=4", "--ros-args", "-p", "real_time_factor:=5"]
+    domain.start("fdgd", "run", tmp_path / "field.yaml", *quick)
+    assert "back at the start" in domain.run("python3", tmp_path / "survey.py").stdout
 
 
 def anchors(page):
