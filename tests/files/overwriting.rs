@@ -133,7 +133,7 @@ fn split_removes_the_files_of_former_agents_and_no_other() {
     assert_eq!(
         desk.files().join(" "),
         "backup.json drone0.json drone1.json drone3.json drone9.json kept.txt \
-         mission.json monitor.json notes.json plant.json"
+         mission.json monitor.json notes.json plant.json sros2_policy.xml"
     );
 }
 
