@@ -48,6 +48,8 @@ class MavrosNode:
     def connect(self, autopilot: Autopilot) -> Autopilot:
         self.autopilot = autopilot
         autopilot.intervals |= {mav.MAVLINK_MSG_ID_ATTITUDE: 0.1, mav.MAVLINK_MSG_ID_SYS_STATUS: 1.0}
+        # Fewer than the bridge would like.
+        autopilot.intervals[mav.MAVLINK_MSG_ID_LOCAL_POSITION_NED] = 0.1
         return autopilot
 
     def read(self) -> bytes:
@@ -107,6 +109,8 @@ class MavrosNode:
         return response
 
     def set_rate(self, request: Any, response: Any) -> Any:
+        if request.message_id in self.autopilot.intervals and self.autopilot.armed:
+            self.autopilot.mistakes.append("MAVROS stalls at a request for a stream, and this one flows already")
         self.autopilot.intervals[request.message_id] = 1 / request.message_rate
         response.success = True
         return response

@@ -99,7 +99,7 @@ impl Dialogue {
             position: Point::zeros(),
             inspection: Inspection::new(autopilot, &[]),
             procedure: Procedure::new(autopilot, Vec::new(), None),
-            telemetry: Telemetry::least(rate),
+            telemetry: Telemetry::sparing(rate),
             setpoint_period: 1.0 / rate,
             next_setpoint: f64::NEG_INFINITY,
             poses: VecDeque::new(),

@@ -12,6 +12,7 @@ const STATE_RATE: f64 = 4.0;
 const SLOW_RATE: f64 = 2.0;
 /// An estimator can move its origin, and a ground station the home. So they are asked for again after this many reviews.
 const PLACE_REVIEWS: u32 = 5;
+const SPARING_REVIEWS: u32 = 5;
 /// A stream that brings less than this share of its rate is asked for again.
 const ENOUGH: f64 = 0.7;
 
@@ -24,15 +25,18 @@ struct Stream {
 
 pub struct Telemetry {
     streams: Vec<Stream>,
+    is_sparing: bool,
     next_review: Seconds,
     reviews: u32,
 }
 
 impl Telemetry {
-    /// Only the position and the landed state.
-    pub fn least(position_rate: f64) -> Self {
+    /// Only the position and the landed state, and only when they are absent. MAVROS publishes no state and changes
+    /// no mode while it waits for the answer to such a request.
+    pub fn sparing(position_rate: f64) -> Self {
         let mut telemetry = Self {
             streams: Vec::new(),
+            is_sparing: true,
             next_review: f64::NEG_INFINITY,
             reviews: 0,
         };
@@ -42,7 +46,10 @@ impl Telemetry {
     }
 
     pub fn new(autopilot: Autopilot, position_rate: f64) -> Self {
-        let mut telemetry = Self::least(position_rate);
+        let mut telemetry = Self {
+            is_sparing: false,
+            ..Self::sparing(position_rate)
+        };
         telemetry.add(wire::ATTITUDE, SLOW_RATE);
         telemetry.add(wire::HEALTH, SLOW_RATE);
         // PX4 refuses to change its heartbeat's rate.
@@ -85,6 +92,9 @@ impl Telemetry {
         }
         self.next_review = now + REVIEW_PERIOD;
         self.reviews = self.reviews.wrapping_add(1);
+        if self.is_sparing && !self.reviews.is_multiple_of(SPARING_REVIEWS) {
+            return Vec::new();
+        }
         let mut commands = Vec::new();
         for Stream {
             message,
@@ -92,7 +102,12 @@ impl Telemetry {
             count,
         } in &mut self.streams
         {
-            if f64::from(std::mem::take(count)) < (ENOUGH * *rate * REVIEW_PERIOD).floor() {
+            let enough = if self.is_sparing {
+                1.0
+            } else {
+                (ENOUGH * *rate * REVIEW_PERIOD).floor()
+            };
+            if f64::from(std::mem::take(count)) < enough {
                 let params = [*message as f32, (1e6 / *rate) as f32];
                 commands.push(Command::new(MavCmd::MAV_CMD_SET_MESSAGE_INTERVAL, &params));
             }
