@@ -40,12 +40,19 @@ def plain(response: dict[str, float], way: float, speed: float, wind: float) -> 
             pull = bandwidth**2 * (min(way, speed * time) - position) - 2 * damping * bandwidth * velocity + wind
             velocity += pull * PERIOD / substeps
             position += velocity * PERIOD / substeps
-    return np.array(track)[:, None, None] * np.array([1, 0, 0]) + LINE
+    positions: Array = np.array(track)[:, None, None] * np.array([1, 0, 0]) + LINE
+    return positions
 
 
 def both(preset: str, way: float, speed: float | None = None, wind: float = 0) -> tuple[Array, Array]:
     vehicle = {"response": preset, "latency": 0.1}
-    drones = {"homes": LINE.tolist(), "formation": "line", "target": [0, 0, 3], "wind": [wind, 0, 0], "vehicle": vehicle}
+    drones = {
+        "homes": LINE.tolist(),
+        "formation": "line",
+        "target": [0, 0, 3],
+        "wind": [wind, 0, 0],
+        "vehicle": vehicle,
+    }
     order = {"at": ORDER_AT, "target": [way, 0, 3], "speed": speed}
     track, response = simulate({"drones": drones, "events": [order]}, ORDER_AT + SECONDS)
     return track[round(ORDER_AT / PERIOD) :][: len(TIMES)], plain(response, way, speed or LIMIT, wind)
@@ -74,10 +81,19 @@ def course_delay(preset: str) -> float:
 def relay(preset: str) -> str:
     """The shipped relay's costs put each drone at a fixed share of the way to the user."""
     links = [("base", 1, 3), ("drone0", 1, 0), ("drone1", 1.5, 0), ("drone2", 1, 0)]
-    costs = {f"drone{drone}": [{"kind": "near", "to": to, "weight": weight, "offset": [0, 0, up]}] for drone, (to, weight, up) in enumerate(links)}
+    costs = {
+        f"drone{drone}": [{"kind": "near", "to": to, "weight": weight, "offset": [0, 0, up]}]
+        for drone, (to, weight, up) in enumerate(links)
+    }
     costs["drone3"].append({"kind": "near", "to": "user", "offset": [0, 0, 3]})
     points = {"base": {"at": [0, 0, 0]}, "user": {"at": [20, 0, 0]}}
-    drones = {"count": 4, "formation": "none", "points": points, "costs": costs, "vehicle": {"response": preset, "latency": 0.1}}
+    drones = {
+        "count": 4,
+        "formation": "none",
+        "points": points,
+        "costs": costs,
+        "vehicle": {"response": preset, "latency": 0.1},
+    }
     walk = {"at": 200, "move": {"user": [20, 30, 0]}, "speed": 1}
     track = simulate({"drones": drones, "graph": "path", "events": [walk]}, 230)[0][round(200 / PERIOD) :]
     optimum = track[:, 5:] * np.array([3, 6, 8, 11])[:, None] / 14 + [0, 0, 3]
@@ -89,14 +105,22 @@ def main() -> None:
     print_heading("Vehicle", "Flight", "fdgd", "Plain setpoints")
     for preset in ("px4", "ardupilot", "crazyflie"):
         leg = both(preset, 20)
-        print_row(preset, "20 m leg: farthest from its lane", *(f"{np.abs(track - LINE)[..., 1:].max():.2f} m" for track in leg))
+        print_row(
+            preset,
+            "20 m leg: farthest from its lane",
+            *(f"{np.abs(track - LINE)[..., 1:].max():.2f} m" for track in leg),
+        )
         print_row("", "20 m leg: within 0.1 m after", *(arrival(track, 20) for track in leg))
         print_row("", "20 m leg: top speed", *(f"{np.diff(track[:, 0, 0]).max() / PERIOD:.2f} m/s" for track in leg))
         print_row("", "5 m step: within 0.1 m after", *(arrival(track, 5) for track in both(preset, 5)))
         steady = both(preset, 30, speed=1)
         print_row("", "At 1 m/s: behind its own reference", lag(steady[0], course_delay(preset)), lag(steady[1]))
         print_row("", "At 1 m/s: behind a point that left with the order", *map(lag, steady))
-        print_row("", "In a wind of 1 m/s²: error at rest", *(f"{misses(track, 5)[-1]:.2f} m" for track in both(preset, 5, wind=1)))
+        print_row(
+            "",
+            "In a wind of 1 m/s²: error at rest",
+            *(f"{misses(track, 5)[-1]:.2f} m" for track in both(preset, 5, wind=1)),
+        )
         print_row("", "Relay at 1 m/s: from the moving optimum", relay(preset), "")
 
 
