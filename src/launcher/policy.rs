@@ -196,6 +196,7 @@ fn mission(view: &PlantView) -> Profile {
                 names::RECEIPTS,
                 names::GOAL,
                 names::DIAGNOSTICS,
+                CLOCK,
             ],
         )
         .allow(SUBSCRIBE, FRAMES.into_iter().filter(|_| flies))

@@ -7,8 +7,8 @@ from fdgd_swarm.commander import Commander, OrderError
 from fdgd_swarm.msg import Output
 from flight import circle
 from geometry_msgs.msg import PoseStamped
-from rosgraph_msgs.msg import Clock
 from ros_harness import EVERY, PATIENCE, ROOT
+from rosgraph_msgs.msg import Clock
 
 
 @pytest.fixture
@@ -22,10 +22,14 @@ def positions(output):
 
 
 def test_the_example_mission(domain, peer, flight):
-    (domain.folder / "double.yaml").write_text("/**:\n  ros__parameters: {use_sim_time: true}\nplant:\n  ros__parameters: {real_time_factor: 3}\n")
+    (domain.folder / "double.yaml").write_text(
+        "/**:\n  ros__parameters: {use_sim_time: true}\nplant:\n  ros__parameters: {real_time_factor: 3}\n"
+    )
     domain.swarm("drones", "--agents=4", f"--params-file={domain.folder / 'double.yaml'}")
     outputs = peer.listen(Output, "/swarm/output", EVERY)
-    tour = domain.start("python3", ROOT / "examples/mission/tour.py", "--drones=4", "--side=4", "--ros-args", "-p", "use_sim_time:=true")
+    tour = domain.start(
+        "python3", ROOT / "examples/mission/tour.py", "--drones=4", "--side=4", "--ros-args", "-p", "use_sim_time:=true"
+    )
     peer.wait_for(lambda: not tour.running, "the tour to end", timeout=3 * PATIENCE)
     assert tour.wait() == 0 and tour.stdout.endswith("done\n"), tour.log
 
@@ -90,8 +94,12 @@ def test_blocked_drones_are_named_in_the_result_and_the_diagnostics(domain, peer
 
 @pytest.mark.parametrize("preset", ["px4", "ardupilot", "crazyflie"])
 def test_the_swarm_stays_over_a_pose_that_comes_at_ten_hertz(domain, peer, swarm, preset):
-    (domain.folder / "rover.yaml").write_text(f"drones: {{count: 2, target: [0, 0, 1], vehicle: {{response: {preset}, latency: 0.1}}}}")
-    (domain.folder / "clock.yaml").write_text("/**:\n  ros__parameters: {use_sim_time: true}\nplant:\n  ros__parameters: {real_time_factor: 2}\n")
+    (domain.folder / "rover.yaml").write_text(
+        f"drones: {{count: 2, target: [0, 0, 1], vehicle: {{response: {preset}, latency: 0.1}}}}"
+    )
+    (domain.folder / "clock.yaml").write_text(
+        "/**:\n  ros__parameters: {use_sim_time: true}\nplant:\n  ros__parameters: {real_time_factor: 2}\n"
+    )
     domain.swarm(domain.folder / "rover.yaml", f"--params-file={domain.folder / 'clock.yaml'}")
     swarm.fly()
     outputs, clock = peer.listen(Output, "/swarm/output"), peer.listen(Clock, "/clock")
@@ -113,7 +121,11 @@ def test_the_swarm_stays_over_a_pose_that_comes_at_ten_hertz(domain, peer, swarm
 
     peer.wait_for(drive, "the rover to drive 16 m")
     # The positions in an output are 0.1 s old.
-    lags = [seconds(o.header.stamp) - 0.1 - began - positions(o)[:, 0].mean() for o in outputs if seconds(o.header.stamp) > began + 11]
+    lags = [
+        seconds(o.header.stamp) - 0.1 - began - positions(o)[:, 0].mean()
+        for o in outputs
+        if seconds(o.header.stamp) > began + 11
+    ]
     print(f"{preset}: median lag {np.median(lags):.3f} m, largest {np.abs(lags).max():.3f} m")
     assert abs(np.median(lags)) < 0.3
     with pytest.raises(OrderError, match="no pose has come"):

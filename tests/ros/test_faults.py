@@ -118,7 +118,8 @@ def test_a_closed_terminal_ends_the_run_cleanly_unless_it_is_under_nohup(domain,
     flight.peer.wait_for(lambda: flight.output().header.round > began + 50, "the flight to go on", timeout=30)
     assert run.interrupt() == 0
 
-    run = domain.start("fdgd", "run", "drones", "--agents=2", "--monitor=false")
+    # The tests themselves may be under nohup.
+    run = domain.start("env", "--default-signal=HUP", "fdgd", "run", "drones", "--agents=2", "--monitor=false")
     run.wait_for_log("simulating")
     run.popen.send_signal(signal.SIGHUP)
     assert run.wait() == 0

@@ -32,7 +32,8 @@ def test_eight_drones_fly_in_real_time(domain, peer, flight):
 
     for drone in range(8):
         neighbors = {f"/swarm/drone{(drone + step) % 8}/state" for step in (-2, -1, 1, 2)}
-        wait_for_subscriptions(peer, f"drone{drone}", {"/swarm/output", "/swarm/mission", *neighbors})
+        orders = {"/swarm/mission", "/swarm/mission_plan", f"/swarm/drone{drone}/goal"}
+        wait_for_subscriptions(peer, f"drone{drone}", {"/swarm/output", *orders, *neighbors})
 
     # A subscriber with default settings hears every topic.
     inputs, states = peer.listen(Input, "/swarm/drone3/input", EVERY), peer.listen(State, "/swarm/drone3/state", EVERY)
@@ -65,7 +66,7 @@ def test_an_agent_with_local_outputs_receives_only_those(domain, peer):
     whole, local = peer.listen(Output, "/swarm/output"), peer.listen(Output, "/swarm/west/output")
     peer.wait_for(lambda: whole and local and np.allclose(local[-1].applied, optimum, rtol=0, atol=1e-6), "the optimum")
     np.testing.assert_allclose(local[-1].values, [whole[-1].values[0], whole[-1].values[3]], atol=1e-3)
-    topics = {"/swarm/west/output", "/swarm/mission", "/swarm/north/state", "/swarm/south/state"}
+    topics = {"/swarm/west/output", "/swarm/mission", "/swarm/mission_plan", "/swarm/north/state", "/swarm/south/state"}
     wait_for_subscriptions(peer, "west", topics)
 
 
@@ -127,6 +128,7 @@ def test_a_record_reaches_rosout_under_its_own_node_in_a_shared_process(domain, 
     logs = peer.listen(Log, "/rosout", LATCHED)
     domain.swarm("drones", "--agents=2", "--agents-per-process=2")
     for agent in ("drone0", "drone1"):
-        assert not peer.set(f"/swarm/{agent}", **{f"unknown_to_{agent}": 1}).successful
-        record, *_ = peer.wait_for(lambda agent=agent: [log for log in logs if f"unknown_to_{agent}" in log.msg], agent)
+        logs.clear()
+        assert not peer.set(f"/swarm/{agent}", unknown=1).successful
+        record, *_ = peer.wait_for(lambda: [log for log in logs if "refused a parameter" in log.msg], agent)
         assert (record.name, record.level) == (f"swarm.{agent}", 30)

@@ -55,11 +55,17 @@ def test_a_point_follows_its_topic_and_a_drone_changes_its_cost_in_private(domai
 
     walking.cancel()
     peer.wait_for(lambda: diagnostics["/swarm/drone1"].level == DiagnosticStatus.ERROR, "drone1 to hold")
-    assert "user is stale" in diagnostics["/swarm/drone1"].message and diagnostics["/swarm/drone0"].message.startswith("running")
+    assert "user is stale" in diagnostics["/swarm/drone1"].message and diagnostics["/swarm/drone0"].message.startswith(
+        "running"
+    )
 
+    assert peer.set("/swarm/mission", step_size=0.9 * peer.get("/swarm/mission", "step_size")).successful
+    peer.wait_for(lambda: any(event.changed_parameters for event in events), "a public change to be announced")
     announced = {parameter.name for event in events for parameter in event.new_parameters + event.changed_parameters}
-    assert "method" in announced and not announced & {"terms", "effort", "goal_weight"}
-    assert any("refused" in line.msg for line in logs) and not any("1.375" in line.msg or "usr" in line.msg for line in logs)
+    assert "step_size" in announced and not announced & {"terms", "effort", "goal_weight"}
+    assert any("refused" in line.msg for line in logs) and not any(
+        "1.375" in line.msg or "usr" in line.msg for line in logs
+    )
 
 
 def test_the_shipped_scenarios_equal_the_simulator_in_lockstep(domain):

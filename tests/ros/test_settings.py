@@ -95,7 +95,9 @@ def test_a_robot_s_file_and_a_parent_s_scope_reach_the_right_nodes(domain, peer,
     renaming = ["-r", "drone0:__node:=leader", "-r", "markers:=/picture", "--"]
     nodes = domain.swarm("--params-file", tmp_path / "robot.yaml", "--namespace=a", "--monitor", *scope, *renaming)
     assert "left to others: robot_model, camera.rate, colour" in domain.processes[0].log
-    assert [peer.get("/lab/a/mission", name) for name in ("target", "hold", "speed")] == [[1, 2, 3], True, 0.5]
+    # The mission node gives its first orders only once it has asked the agents for a mission in progress.
+    ordered = {"target": [1, 2, 3], "hold": True, "speed": 0.5}
+    peer.wait_for(lambda: {name: peer.get("/lab/a/mission", name) for name in ordered} == ordered, "the orders")
     assert "20" in peer.get("/lab/a/mission", "keep_out")
     assert peer.get("/lab/a/plant", "wind") == [1, 0.5, 0]
     assert (peer.get("/lab/a/leader", "effort"), peer.get("/lab/a/drone1", "effort")) == (0, 0.01)
@@ -159,7 +161,7 @@ def test_a_node_refuses_a_file_that_is_not_its_own(domain, tmp_path):
     for text, complaint in [
         ((tmp_path / "plant.json").read_text(), "is a file for `fdgd plant`"),
         ((ROOT / "config" / "scenarios" / "drones.yaml").read_text(), "`fdgd split"),
-        (good[: good.index("neighbors")], "EOF"),
+        (good[: good.index("neighbors")], "is not a node's file"),
         (good.replace('"format":1', '"format":2'), "split the scenario again"),
         (good.replace('"index":0', '"index":7'), "no such block"),
         (good.replace('"drone1"', '"drone 1"'), "not a name that ROS can take"),

@@ -55,7 +55,15 @@ def test_a_mission_outside_the_fence_is_refused_by_all_and_one_from_the_future_i
     obeys(peer, flight, nodes, (1, 1, 2))
 
     wrong.version, wrong.target.x = 2**64 - 1, 6.0
-    publisher.publish(Mission(header=wrong.header, version=wrong.version, target=wrong.target, slots=wrong.slots, step_size=wrong.step_size))
+    publisher.publish(
+        Mission(
+            header=wrong.header,
+            version=wrong.version,
+            target=wrong.target,
+            slots=wrong.slots,
+            step_size=wrong.step_size,
+        )
+    )
     flight.reach(circle(3, (6, 3, 3)), within=0.02)
     obeys(peer, flight, nodes, (3, 1, 2))
 
@@ -64,11 +72,19 @@ def test_the_swarm_recovers_from_each_wrong_round_message(domain, peer, flight, 
     nodes = domain.swarm("drones", "--agents=3", quick)
     flight.reach(circle(3, (4, 3, 3)))
     outputs = peer.listen(Output, "/swarm/output", EVERY)
-    for kind, topic, subscribers in [(Output, "/swarm/output", 6), (Input, "/swarm/drone0/input", 2), (State, "/swarm/drone0/state", 3)]:
+    for kind, topic, subscribers in [
+        (Output, "/swarm/output", 6),
+        (Input, "/swarm/drone0/input", 2),
+        (State, "/swarm/drone0/state", 3),
+    ]:
         ahead = copy.deepcopy(newest(peer, kind, topic))
         ahead.header.round += 10**9
         send(peer, topic, ahead, subscribers)
-    for agent, field, value in [("drone1", "heartbeats", [2**31 - 1, 2**32 - 1, 2**30]), ("drone2", "estimate", [1e200] * 9), ("drone2", "mission_version", 2**63)]:
+    for agent, field, value in [
+        ("drone1", "heartbeats", [2**31 - 1, 2**32 - 1, 2**30]),
+        ("drone2", "estimate", [1e200] * 9),
+        ("drone2", "mission_version", 2**63),
+    ]:
         wrong = copy.deepcopy(newest(peer, State, f"/swarm/{agent}/state"))
         publisher, states = peer.publisher(State, f"/swarm/{agent}/state"), peer.listen(State, f"/swarm/{agent}/state")
         peer.wait_for(lambda: states and publisher.get_subscription_count() >= 4, "its neighbors")  # noqa: B023
@@ -96,7 +112,9 @@ def test_hold_fails_and_names_an_agent_that_steers_but_does_not_confirm(domain, 
 
 def test_a_scheduled_target_keeps_the_operator_s_formation(domain, peer, flight, quick):
     (domain.folder / "later.yaml").write_text("drones: {count: 2}\nevents: [{at: 30, target: [0, 0, 2]}]\n")
-    (domain.folder / "quick.yaml").write_text((domain.folder / "quick.yaml").read_text() + "mission:\n  ros__parameters: {formation: line}\n")
+    (domain.folder / "quick.yaml").write_text(
+        (domain.folder / "quick.yaml").read_text() + "mission:\n  ros__parameters: {formation: line}\n"
+    )
     domain.swarm(domain.folder / "later.yaml", quick)
     flight.reach(np.array([[-0.75, 0, 2], [0.75, 0, 2]]))
 
@@ -107,5 +125,7 @@ def test_a_node_that_runs_twice_is_reported(domain, peer, flight):
     domain.restart(nodes["drone1"])
     nodes["plant"].wait_for_log("two nodes publish drone1/input")
     nodes["drone0"].wait_for_log("two nodes publish drone1/state")
-    peer.wait_for(lambda: MISSION in diagnostics and "running twice: /swarm/drone1" in diagnostics[MISSION].message, "a warning")
+    peer.wait_for(
+        lambda: MISSION in diagnostics and "running twice: /swarm/drone1" in diagnostics[MISSION].message, "a warning"
+    )
     assert diagnostics[MISSION].level >= DiagnosticStatus.WARN

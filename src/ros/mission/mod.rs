@@ -101,7 +101,7 @@ struct MissionNode {
 impl MissionNode {
     fn new(NodeFile { pace, view }: NodeFile<MissionView>, namespace: &str) -> Result<Self> {
         // An order must be answered even while simulated time stands still.
-        let mut node = RosNode::on_wall_clock("mission", namespace)?;
+        let mut node = RosNode::never_pausing("mission", namespace)?;
         super::swarm_parameters(view.swarm, pace, view.period)
             .into_iter()
             .try_for_each(|parameter| node.declare(parameter))?;

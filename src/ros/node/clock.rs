@@ -24,6 +24,8 @@ pub(super) enum Clock {
     Wall {
         began: Instant,
         own_tick: Option<Time>,
+        /// Another node's ticks, if it stamps with those.
+        ticks: Option<Inbox<Tick>>,
     },
     Simulated {
         ticks: Inbox<Tick>,
@@ -37,6 +39,16 @@ impl Clock {
         Self::Wall {
             began: Instant::now(),
             own_tick: None,
+            ticks: None,
+        }
+    }
+
+    pub fn stamp_by(&mut self, heard: Inbox<Tick>) {
+        if let Self::Wall {
+            own_tick, ticks, ..
+        } = self
+        {
+            (*own_tick, *ticks) = (Some(Time::default()), Some(heard));
         }
     }
 
@@ -54,6 +66,15 @@ impl Clock {
 
     /// Only steps forward count, so a simulator may restart its clock.
     pub fn update(&mut self) {
+        if let Self::Wall {
+            own_tick,
+            ticks: Some(ticks),
+            ..
+        } = self
+            && let Some(Tick { clock }) = ticks.last()
+        {
+            *own_tick = Some(clock);
+        }
         if let Self::Simulated {
             ticks,
             newest,

@@ -67,10 +67,23 @@ pub struct RosNode {
 impl RosNode {
     /// With the parameter `use_sim_time`, the node follows `/clock`.
     pub fn new(name: &str, namespace: &str) -> Result<Self> {
+        Self::hearing_clock(name, namespace, Clock::follow)
+    }
+
+    /// With `use_sim_time`, only its stamps follow `/clock`, so it works on while that stands still.
+    pub fn never_pausing(name: &str, namespace: &str) -> Result<Self> {
+        Self::hearing_clock(name, namespace, Clock::stamp_by)
+    }
+
+    fn hearing_clock(
+        name: &str,
+        namespace: &str,
+        hear: fn(&mut Clock, Inbox<r2r::rosgraph_msgs::msg::Clock>),
+    ) -> Result<Self> {
         let mut node = Self::on_wall_clock(name, namespace)?;
         if node.uses_sim_time() {
             let ticks = node.subscribe("/clock", QosProfile::sensor_data().keep_last(1))?;
-            node.clock.follow(ticks);
+            hear(&mut node.clock, ticks);
         }
         Ok(node)
     }
