@@ -35,10 +35,10 @@ def lossy_swarms() -> None:
         scenario.write_text(
             "drones: {count: 2, formation: grid, wind: [3, -2, 0]}\nmethod: local\nnetwork: {loss: 0.1}"
         )
-        for drones in (1000, 10_000):
-            run = fdgd("simulate", scenario, "--agents", drones, "--duration", FLIGHT_SECONDS)
-            work, pace = f"{drones:,} drones at 10% loss", f"{FLIGHT_SECONDS / run.seconds:.0f}× real time"
-            print_row(work, f"{run.seconds:.2f} s", f"{run.megabytes:.0f} MB", pace, "none")
+        small, large = (fdgd("simulate", scenario, "--agents", n, "--duration", FLIGHT_SECONDS) for n in (1000, 10_000))
+    pace, growth = FLIGHT_SECONDS / small.seconds, large.seconds / small.seconds
+    show("1,000 drones at 10% loss", small, f"{pace:.0f}× real time", "10×", pace >= 10)
+    show("10,000 drones at 10% loss", large, f"{growth:.1f}× the time of 1,000", "12×", growth <= 12)
 
 
 def analyses() -> None:
@@ -47,6 +47,13 @@ def analyses() -> None:
         flight = fastest(3, "simulate", "drones", "--agents", drones, "--duration", FLIGHT_SECONDS)
         baseline = f"simulating {FLIGHT_SECONDS} s takes {flight.seconds:.2f} s"
         show(f"`check`, {drones} drones", check, baseline, f"{most_seconds} s", check.seconds <= most_seconds)
+
+
+def planning() -> None:
+    for scenario, most_seconds in [("drones", 3), ("paper", 10)]:
+        run, small = (fdgd("simulate", scenario, "--agents", agents, "--steps", 0) for agents in (1000, 100))
+        work, baseline = f"Planning `{scenario}`, 1,000 agents", f"100 agents take {small.seconds:.2f} s"
+        show(work, run, baseline, f"{most_seconds} s", run.seconds < most_seconds)
 
 
 def long_run() -> None:
@@ -62,6 +69,7 @@ def main() -> None:
     large_swarms()
     lossy_swarms()
     analyses()
+    planning()
     long_run()
 
 

@@ -16,6 +16,7 @@ from contextlib import AbstractContextManager
 from typing import Any
 
 import rclpy
+from fdgd_swarm.action import Fly
 from geometry_msgs.msg import Point, Vector3
 from rcl_interfaces.srv import SetParametersAtomically
 from rclpy.action import ActionClient
@@ -24,8 +25,6 @@ from rclpy.node import Node
 from rclpy.parameter import Parameter
 from rclpy.signals import SignalHandlerOptions
 from std_srvs.srv import Trigger
-
-from fdgd_swarm.action import Fly
 
 Position = Sequence[float]
 

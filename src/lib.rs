@@ -8,7 +8,8 @@
 //! # Ok::<(), fdgd_swarm::Error>(())
 //! ```
 //!
-//! Implement [`Cost`] for a cost of your own, and [`Plant`] for dynamics of your own.
+//! Implement [`Cost`] for a cost of your own, [`Plant`] for dynamics of your own, and [`Update`] for a method of your own.
+//! A [`Controller`] runs the agents against any simulator.
 
 #![warn(missing_docs)]
 #![cfg_attr(not(test), warn(clippy::disallowed_methods))]
@@ -32,12 +33,14 @@ mod report;
 pub mod ros;
 mod scenario;
 mod sim;
+mod study;
 mod system;
 mod vehicle;
 mod views;
 
 pub use error::{Error, Result};
-pub use library::{Scenario, Simulation};
+pub use library::{Controller, Run, RunOptions, Scenario, Simulation};
 pub use model::cost::Cost;
 pub use model::plant::Plant;
+pub use model::update::{Round, Update};
 pub use model::{Method, StepSize};

@@ -16,7 +16,9 @@ ROVER_SPEED = 1.0
 def letter_l(count: int, spacing: float) -> list[Position]:
     """Upright as seen from above, with its corner at the target."""
     foot = count // 3
-    return [(0, spacing * step, 0) for step in range(count - foot)] + [(spacing * (step + 1), 0, 0) for step in range(foot)]
+    return [(0, spacing * step, 0) for step in range(count - foot)] + [
+        (spacing * (step + 1), 0, 0) for step in range(foot)
+    ]
 
 
 class Rover:

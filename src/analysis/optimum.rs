@@ -1,20 +1,24 @@
-//! The inputs that minimise `Σᵢ Φᵢ(u, Gu + Hq)` within the bounds and output limits.
+//! The inputs that minimise `Σᵢ Φᵢ(u, Gu + Hq)` within the bounds and limits.
 
 use nalgebra::{DMatrix, DVector};
 
 use super::costs::{feedback_gradient, spelled_out};
 use super::program::Program;
-use super::quadratic::{Around, Quadratic};
+use super::quadratic::{Around, Curvature, Quadratic};
 use crate::math::dense::SymmetricEigen;
 use crate::math::vector::{add_scaled, all_finite, distance, dot, norm};
-use crate::model::{Domain, Draft, Goal};
+use crate::model::constraint::{Interval, side_name};
+use crate::model::cost::Loss;
+use crate::model::{AgentModel, Domain, Draft, Goal};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]
 pub enum NoOptimum {
-    #[error("the bounds and output limits cannot all hold at steady state")]
+    #[error("the bounds and limits cannot all hold at steady state")]
     Infeasible,
     #[error("the plant is external, so its disturbance is unknown")]
     External,
+    #[error("the cost falls without end; give the priced inputs bounds, a limit or some effort")]
+    Unbounded,
     #[error("the solver did not converge; rescale the matrices and weights")]
     Unsolved,
 }
@@ -25,8 +29,33 @@ pub struct Optimum {
     pub input: Vec<f64>,
     /// Orthonormal directions along which it stays optimal. None if it is unique.
     pub flat: Vec<Vec<f64>>,
-    /// The constraints that push on it, in words.
-    pub active: Vec<String>,
+    /// The constraints that push on it.
+    pub active: Vec<ActiveConstraint>,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Constraint {
+    /// On this input.
+    Bound(usize),
+    /// An agent, and the limit's place in its list.
+    Limit(usize, usize),
+}
+
+#[derive(Debug, Clone, serde::Serialize)]
+pub struct ActiveConstraint {
+    pub name: String,
+    /// By how much the cost would fall for each unit by which the constraint gave way.
+    pub multiplier: f64,
+    #[serde(skip)]
+    pub constraint: Constraint,
+}
+
+/// One side of a constraint: `normal · u ≤ bound`.
+struct Side {
+    normal: DVector<f64>,
+    bound: f64,
+    name: String,
+    constraint: Constraint,
 }
 
 impl Optimum {
@@ -82,6 +111,18 @@ pub fn optimum(
     }
 }
 
+fn orthonormal(directions: impl Iterator<Item = DVector<f64>>) -> Vec<Vec<f64>> {
+    let mut basis: Vec<Vec<f64>> = Vec::new();
+    for mut direction in directions {
+        for known in basis.iter().chain(&basis) {
+            let along = dot(known, direction.as_slice());
+            add_scaled(direction.as_mut_slice(), -along, known);
+        }
+        basis.push(direction.normalize().data.into());
+    }
+    basis
+}
+
 struct AtRest<'a> {
     problem: &'a Draft,
     /// `H q`.
@@ -114,101 +155,125 @@ impl AtRest<'_> {
         Quadratic::around(self.problem, point).jacobian(&self.problem.plant.g)
     }
 
-    /// Rows of `normals · u ≤ bounds`, and each in words.
-    fn constraints(&self) -> (DMatrix<f64>, DVector<f64>, Vec<String>) {
-        let problem = self.problem;
-        let mut rows = Vec::new();
-        let side = |sign: f64| if sign > 0.0 { "max" } else { "min" };
+    fn sides(&self) -> Vec<Side> {
+        let (problem, mut sides) = (self.problem, Vec::new());
+        let inputs = problem.blocks.inputs();
+        let mut add = |range: &Interval,
+                       normal: &dyn Fn() -> DVector<f64>,
+                       offset: f64,
+                       what: String,
+                       constraint| {
+            sides.extend(range.sides().map(|(sign, bound)| Side {
+                normal: sign * normal(),
+                bound: bound - sign * offset,
+                name: format!("{} of {what}", side_name(sign)),
+                constraint,
+            }));
+        };
         for (index, agent) in problem.agents.iter().enumerate() {
-            for (input, interval) in problem.blocks.of(index).zip(&agent.bounds) {
-                rows.extend(interval.sides().map(|(sign, bound)| {
-                    (
-                        vec![(input, 1.0)],
-                        sign,
-                        bound,
-                        format!("{} of u{input}", side(sign)),
-                    )
-                }));
+            for (input, range) in problem.blocks.of(index).zip(&agent.bounds) {
+                add(
+                    range,
+                    &|| DVector::from_fn(inputs, |at, _| f64::from(at == input)),
+                    0.0,
+                    format!("u{input}"),
+                    Constraint::Bound(input),
+                );
             }
-            for limit in &agent.output_limits {
-                let (output, row) = (limit.output, problem.plant.g.row(limit.output));
-                let constraint = |(sign, bound): (f64, f64)| {
-                    (
-                        row.clone(),
-                        sign,
-                        bound - sign * self.offset[output],
-                        format!("{} of y{output}", side(sign)),
-                    )
-                };
-                rows.extend(limit.range.sides().map(constraint));
+            for (place, limit) in agent.limits.iter().enumerate() {
+                let offset = limit.value(&vec![0.0; inputs], &self.offset);
+                add(
+                    &limit.range,
+                    &|| limit.normal(&problem.plant.g, |input| input).into(),
+                    offset,
+                    limit.describe(&agent.name, place),
+                    Constraint::Limit(index, place),
+                );
             }
         }
-        let (mut normals, mut bounds) = (
-            DMatrix::zeros(rows.len(), problem.blocks.inputs()),
-            DVector::zeros(rows.len()),
-        );
-        for (place, (entries, sign, bound, _)) in rows.iter().enumerate() {
-            let length = Some(
-                entries
-                    .iter()
-                    .map(|entry| entry.1 * entry.1)
-                    .sum::<f64>()
-                    .sqrt(),
-            )
-            .filter(|length| *length > 0.0)
-            .unwrap_or(1.0);
-            entries
-                .iter()
-                .for_each(|&(input, value)| normals[(place, input)] = sign * value / length);
-            bounds[place] = bound / length;
-        }
-        (normals, bounds, rows.into_iter().map(|row| row.3).collect())
+        sides
     }
 
     /// Each step solves the quadratic model under the constraints. Squares need one step, and one more for rounding.
     fn newton(&self) -> Result<Optimum, NoOptimum> {
         const MOST_STEPS: i32 = 200;
-        let (normals, bounds, names) = self.constraints();
-        let is_quadratic = Quadratic::is_exact_for(self.problem);
+        let (sides, is_quadratic) = (self.sides(), Quadratic::is_exact_for(self.problem));
+        let may_be_unbounded = self
+            .problem
+            .agents
+            .iter()
+            .flat_map(AgentModel::terms)
+            .any(|term| term.loss == Loss::Price);
         let mut input = DVector::from_vec(self.problem.initial_input());
+        let curvature = Curvature::new(self.hessian(&input, 1.0));
+        let units = &curvature.units;
+        let lengths: Vec<f64> = sides
+            .iter()
+            .map(|side| side.normal.component_mul(units).norm())
+            .map(|length| if length > 0.0 { length } else { 1.0 })
+            .collect();
+        let normals = DMatrix::from_fn(sides.len(), input.len(), |row, column| {
+            sides[row].normal[column] * units[column] / lengths[row]
+        });
+        let hessian_at = |input: &DVector<f64>, damping| {
+            if is_quadratic {
+                curvature.in_units(&curvature.hessian)
+            } else {
+                curvature.in_units(&self.hessian(input, damping))
+            }
+        };
         for count in 0..MOST_STEPS {
-            let hessian = self.hessian(&input, 0.3f64.powi(count).max(1e-8));
             let program = Program {
-                hessian,
-                gradient: self.gradient(&input),
+                hessian: hessian_at(&input, 0.3f64.powi(count).max(1e-8)),
+                gradient: self.gradient(&input).component_mul(units),
                 normals: &normals,
-                room: &bounds - &normals * &input,
+                room: DVector::from_fn(sides.len(), |row, _| {
+                    (sides[row].bound - sides[row].normal.dot(&input)) / lengths[row]
+                }),
+                may_be_unbounded,
             };
             let solution = program.solve()?;
             // The first step has to reach the feasible set.
+            let step = solution.point.component_mul(units);
             let step = if count == 0 {
-                solution.point
+                step
             } else {
-                self.line_search(&input, solution.point)
+                self.line_search(&input, step)
             };
             input += &step;
-            if count > 0 && (is_quadratic || step.amax() <= 1e-12 * (1.0 + input.amax())) {
+            if count > 0
+                && (is_quadratic
+                    || step.component_div(units).amax()
+                        <= 1e-12 * (1.0 + input.component_div(units).amax()))
+            {
                 let (hessian, held) = (
-                    self.hessian(&input, 0.0),
-                    normals.select_rows(&solution.active),
+                    hessian_at(&input, 0.0),
+                    normals.select_rows(
+                        solution
+                            .active
+                            .iter()
+                            .map(|(row, _)| row)
+                            .collect::<Vec<_>>(),
+                    ),
                 );
                 let eigen = SymmetricEigen::new(
                     &(held.transpose() * &held * hessian.amax().max(f64::MIN_POSITIVE.sqrt())
                         + hessian),
                 );
+                let flat = eigen
+                    .split_at_zero()
+                    .0
+                    .into_iter()
+                    .map(|index| eigen.vectors.column(index).component_mul(units));
+                let active = |&(row, force): &(usize, f64)| ActiveConstraint {
+                    name: sides[row].name.clone(),
+                    multiplier: force / lengths[row],
+                    constraint: sides[row].constraint,
+                };
                 return Ok(Optimum {
                     input: input.as_slice().to_vec(),
-                    flat: eigen
-                        .split_at_zero()
-                        .0
-                        .into_iter()
-                        .map(|index| eigen.vectors.column(index).as_slice().to_vec())
-                        .collect(),
-                    active: solution
-                        .active
-                        .iter()
-                        .map(|&row| names[row].clone())
-                        .collect(),
+                    flat: orthonormal(flat),
+                    active: solution.active.iter().map(active).collect(),
                 });
             }
         }

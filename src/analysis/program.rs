@@ -13,12 +13,14 @@ pub struct Program<'a> {
     pub gradient: DVector<f64>,
     pub normals: &'a DMatrix<f64>,
     pub room: DVector<f64>,
+    /// Whether the gradient can point along a direction with no curvature.
+    pub may_be_unbounded: bool,
 }
 
 pub struct Solution {
     pub point: DVector<f64>,
-    /// The constraints that push on it.
-    pub active: Vec<usize>,
+    /// The constraints that push on it, each with its multiplier.
+    pub active: Vec<(usize, f64)>,
 }
 
 impl Program<'_> {
@@ -28,13 +30,22 @@ impl Program<'_> {
             .unwrap_or(1.0);
         self.hessian /= scale;
         self.gradient /= scale;
-        if let Some(free) = self.polish(DVector::zeros(self.gradient.len()), Vec::new()) {
-            return Ok(free);
-        }
-        let rough = self.solve_by_interior_point()?;
-        Ok(self
-            .polish(rough.point.clone(), rough.active.clone())
-            .unwrap_or(rough))
+        let mut solution = match self.polish(DVector::zeros(self.gradient.len()), Vec::new()) {
+            Some(free) => free,
+            None => {
+                let rough = self.solve_by_interior_point()?;
+                self.polish(
+                    rough.point.clone(),
+                    rough.active.iter().map(|active| active.0).collect(),
+                )
+                .unwrap_or(rough)
+            }
+        };
+        solution
+            .active
+            .iter_mut()
+            .for_each(|(_, force)| *force *= scale);
+        Ok(solution)
     }
 
     fn solve_by_interior_point(&self) -> Result<Solution, NoOptimum> {
@@ -48,7 +59,11 @@ impl Program<'_> {
         };
         let cones = [NonnegativeConeT(self.room.len())];
         if self.room.is_empty() {
-            return Err(NoOptimum::Unsolved);
+            return Err(if self.may_be_unbounded {
+                NoOptimum::Unbounded
+            } else {
+                NoOptimum::Unsolved
+            });
         }
         let hessian = sparse(&self.hessian.upper_triangle());
         let mut solver = DefaultSolver::new(
@@ -68,11 +83,15 @@ impl Program<'_> {
             | SolverStatus::InsufficientProgress => Ok(Solution {
                 active: (0..self.room.len())
                     .filter(|&row| solution.z[row] > solution.s[row])
+                    .map(|row| (row, solution.z[row]))
                     .collect(),
                 point: DVector::from_vec(solution.x),
             }),
             SolverStatus::PrimalInfeasible | SolverStatus::AlmostPrimalInfeasible => {
                 Err(NoOptimum::Infeasible)
+            }
+            SolverStatus::DualInfeasible | SolverStatus::AlmostDualInfeasible => {
+                Err(NoOptimum::Unbounded)
             }
             _ => Err(NoOptimum::Unsolved),
         }
@@ -101,6 +120,9 @@ impl Program<'_> {
             );
             let right = DVector::from_iterator(system.nrows(), slope.iter().chain(&room).copied());
             let solved = SymmetricEigen::new(&system).solve(&right);
+            if self.may_be_unbounded && (&system * &solved - &right).amax() > 1e3 * tolerance {
+                return None;
+            }
             let point = &start + solved.rows(0, size);
             let force = |place: usize| solved[size + place];
 
@@ -122,7 +144,7 @@ impl Program<'_> {
                         .filter(|&(place, _)| force(place) > tolerance);
                     return Some(Solution {
                         point,
-                        active: pushing.map(|(_, &row)| row).collect(),
+                        active: pushing.map(|(place, &row)| (row, force(place))).collect(),
                     });
                 }
             }

@@ -2,9 +2,10 @@
 
 use std::sync::Arc;
 
-use nalgebra::DMatrix;
+use nalgebra::{DMatrix, DVector};
 
 use super::costs::{partial_gradients, spelled_out};
+use crate::math::dense::{self, SymmetricEigen};
 use crate::math::matrix::Matrix;
 use crate::model::cost::{Loss, Term};
 use crate::model::plant::LinearModel;
@@ -39,10 +40,8 @@ impl Quadratic {
             || spelled_out(problem, problem.first_goal().as_ref()),
             std::borrow::Cow::Owned,
         );
-        let (input, mut output) = (problem.initial_input(), vec![0.0; problem.plant.outputs()]);
-        problem
-            .plant
-            .write_output(&problem.plant.initial_state, &input, &mut output);
+        let input = problem.initial_input();
+        let output = problem.plant.first_output(&input);
         Self::with(problem, |agent| match &agent.cost {
             CostModel::Terms(terms) => terms.iter().map(|term| curvature(term, None)).collect(),
             _ => vec![measured_curvature(agent, &input, &output)],
@@ -129,13 +128,48 @@ impl Quadratic {
 
     /// How the sum of the gradients, through `gain`, changes with u at steady state. With the plant's G it is the Hessian.
     pub fn jacobian(&self, gain: &Matrix) -> DMatrix<f64> {
-        let mut scratch = self.scratch();
-        matrix_of(self.inputs(), |input, gradient| {
-            let output = self.plant.g.product(input);
-            (0..self.agents()).for_each(|agent| {
-                self.add_gradient(agent, gain, [input, &output], gradient, &mut scratch)
-            });
-        })
+        let [by_input, by_output] = self.summed_gradient(gain);
+        by_input + by_output * self.plant.g.to_dense()
+    }
+
+    /// The sum of all agents' gradients through `gain`, as the matrices that take u and y.
+    pub fn summed_gradient(&self, gain: &Matrix) -> [DMatrix<f64>; 2] {
+        let (inputs, outputs) = (self.inputs(), self.plant.outputs());
+        let mut hessian = DMatrix::zeros(inputs + outputs, inputs + outputs);
+        for term in self.costs.iter().flatten() {
+            let row = |row: usize| {
+                [
+                    term.on_input.row(row),
+                    term.on_output
+                        .row(row)
+                        .into_iter()
+                        .map(|(output, entry)| (inputs + output, entry))
+                        .collect(),
+                ]
+                .concat()
+            };
+            let rows: Vec<_> = (0..term.rows()).map(row).collect();
+            let weights = match &term.loss {
+                Loss::Square { weight } | Loss::Huber { weight, .. } => {
+                    (0..rows.len()).map(|row| (row, row, *weight)).collect()
+                }
+                Loss::Quadratic { weight } => weight.entries().collect(),
+                Loss::Price => Vec::new(),
+            };
+            for (left, right, weight) in weights {
+                for &(column, second) in &rows[right] {
+                    rows[left].iter().for_each(|&(row, first)| {
+                        hessian[(row, column)] += weight * first * second
+                    });
+                }
+            }
+        }
+        let summed =
+            hessian.rows(0, inputs) + gain.to_dense().transpose() * hessian.rows(inputs, outputs);
+        [
+            summed.columns(0, inputs).into(),
+            summed.columns(inputs, outputs).into(),
+        ]
     }
 
     /// The Hessian of one agent's cost in (u, y).
@@ -150,6 +184,58 @@ impl Quadratic {
                 term.add_gradient(input, output, by_input, by_output, &mut scratch)
             });
         })
+    }
+}
+
+/// The Hessian of the total cost at rest, taken apart in coordinates that give it a unit diagonal, where units play no part.
+pub struct Curvature {
+    /// Per input, one over the root of its diagonal entry.
+    pub units: DVector<f64>,
+    pub hessian: DMatrix<f64>,
+}
+
+impl Curvature {
+    pub fn new(hessian: DMatrix<f64>) -> Self {
+        let diagonal = hessian.diagonal();
+        let curved = || diagonal.iter().filter(|&&entry| entry > 0.0);
+        // An input with no curvature has no unit of its own, and gets the geometric mean of the others'.
+        let typical =
+            (curved().map(|entry| entry.ln()).sum::<f64>() / curved().count().max(1) as f64).exp();
+        Self {
+            units: diagonal.map(|entry| if entry > 0.0 { entry } else { typical }.sqrt().recip()),
+            hessian,
+        }
+    }
+
+    pub fn in_units(&self, matrix: &DMatrix<f64>) -> DMatrix<f64> {
+        DMatrix::from_fn(matrix.nrows(), matrix.ncols(), |row, column| {
+            self.units[row] * matrix[(row, column)] * self.units[column]
+        })
+    }
+
+    /// The least eigenvalue that is not zero and the largest, with the gradient multiplied by `scaling`. `None` if all are zero.
+    pub fn range(&self, scaling: &[f64]) -> Option<(f64, f64)> {
+        let eigen = SymmetricEigen::new(&self.in_units(&self.hessian));
+        let (flat, curved) = eigen.split_at_zero();
+        let stretch = |row: usize| scaling.get(row).unwrap_or(&1.0).sqrt() / self.units[row];
+        // The Hessian is R Rᵀ. Its largest eigenvalue is accurate from R, and its least from the inverse of R.
+        let factor = |power: i32| {
+            DMatrix::from_fn(self.units.len(), curved.len(), |row, column| {
+                eigen.vectors[(row, curved[column])]
+                    * (stretch(row) * eigen.values[curved[column]].abs().sqrt()).powi(power)
+            })
+        };
+        let root = factor(1);
+        let values = SymmetricEigen::new(&(root.transpose() * &root)).values;
+        let (least, most) = (*values.first()?, *values.last()?);
+        Some((
+            if flat.is_empty() && least < 1e-8 * most {
+                dense::spectral_norm(&factor(-1)).powi(-2)
+            } else {
+                least.max(f64::EPSILON * most)
+            },
+            most,
+        ))
     }
 }
 
@@ -201,6 +287,7 @@ fn curvature(term: &Term, point: Option<Around<'_>>) -> Term {
         on_input: term.on_input.clone(),
         on_output: term.on_output.clone(),
         reference: vec![0.0; term.rows()],
+        series: None,
         loss,
     }
 }
@@ -225,6 +312,7 @@ fn measured_curvature(agent: &AgentModel, input: &[f64], output: &[f64]) -> Term
         on_input: Matrix::slice(0..input.len(), size).transposed(),
         on_output: Matrix::slice(input.len()..size, size).transposed(),
         reference: vec![0.0; size],
+        series: None,
         loss: Loss::Quadratic {
             weight: Matrix::from_dense(&((&hessian + hessian.transpose()) / 2.0)),
         },

@@ -2,7 +2,7 @@
 
 use nalgebra::{Complex, DMatrix};
 
-use super::closed_loop::ClosedLoop;
+use super::closed_loop::LinearLoop;
 use super::quadratic::matrix_of;
 use crate::math::dense;
 use crate::math::vector::{add_scaled, dot, norm, probe};
@@ -17,16 +17,17 @@ const WARM_UP: usize = 6;
 /// The multiplications that one estimate may take.
 const BUDGET: usize = 300_000_000;
 
-/// The spectral radius, leaving out flat directions.
-pub fn radius(closed: &ClosedLoop, step_size: f64) -> f64 {
-    if closed.states() <= MOST_DENSE_STATES {
+/// The spectral radius per round, leaving out flat directions.
+pub fn radius(closed: &dyn LinearLoop, step_size: f64) -> f64 {
+    let per_map = if closed.states() <= MOST_DENSE_STATES {
         dense_radius(closed, step_size)
     } else {
         krylov_radius(closed, step_size)
-    }
+    };
+    per_map.powf(1.0 / closed.rounds() as f64)
 }
 
-pub fn dense_radius(closed: &ClosedLoop, step_size: f64) -> f64 {
+pub fn dense_radius(closed: &dyn LinearLoop, step_size: f64) -> f64 {
     let matrix = matrix_of(closed.states(), |state, next| {
         closed.advance(step_size, state, next)
     });
@@ -40,7 +41,7 @@ pub fn dense_radius(closed: &ClosedLoop, step_size: f64) -> f64 {
 }
 
 /// Arnoldi's method on a high power of the loop. A power spreads out the eigenvalues that crowd near the unit circle.
-pub fn krylov_radius(closed: &ClosedLoop, step_size: f64) -> f64 {
+pub fn krylov_radius(closed: &dyn LinearLoop, step_size: f64) -> f64 {
     let rounds = (BUDGET / (closed.work() * (KRYLOV_VECTORS + WARM_UP))).clamp(30, 300) | 1;
     let mut spare = vec![0.0; closed.states()];
     // Starting from a difference of two rounds leaves the flat directions out.

@@ -7,6 +7,7 @@ use super::quadratic::matrix_of;
 use super::{Optimum, Quadratic};
 use crate::math::dense;
 use crate::math::vector::{add_scaled, dot};
+use crate::method::Rest;
 use crate::model::Problem;
 
 const MOST_UNKNOWNS: usize = 2500;
@@ -14,10 +15,15 @@ const MOST_UNKNOWNS: usize = 2500;
 /// Each agent's copy of u at rest; one input for all, with a method whose copies come to agree.
 /// `None` where that takes more than a linear solve of moderate size.
 pub fn rest_point(problem: &Problem, step_size: f64, optimum: &Optimum) -> Option<Vec<Vec<f64>>> {
-    let (size, rests_apart) = (
+    let (size, rest) = (
         problem.blocks.inputs(),
-        problem.method.algorithm().rests_apart(),
+        problem.method.algorithm().rest(problem),
     );
+    let rests_apart = rest == Rest::Apart;
+    if rest == Rest::Unknown {
+        return None;
+    }
+    let factor = |input: usize| problem.scaling.get(input).copied().unwrap_or(1.0);
     let is_unanimous = !problem.has_custom_cost()
         && problem
             .domain
@@ -61,8 +67,10 @@ pub fn rest_point(problem: &Problem, step_size: f64, optimum: &Optimum) -> Optio
                 &mut scratch,
             );
             for &(neighbor, weight) in problem.graph.links(agent).iter().filter(|_| rests_apart) {
-                add_scaled(imbalance, weight / step_size, own);
-                add_scaled(imbalance, -weight / step_size, &state[copy_of(neighbor)]);
+                let theirs = &state[copy_of(neighbor)];
+                (0..size).for_each(|at| {
+                    imbalance[at] += weight / (step_size * factor(at)) * (own[at] - theirs[at])
+                });
             }
             // Along a flat direction any point would do; this picks the optimum's.
             optimum

@@ -2,10 +2,12 @@
 
 use nalgebra::DMatrix;
 
-use super::costs::partial_gradients;
+use super::costs::{feedback_gradient, partial_gradients, spelled_out};
 use super::{Mixing, Quadratic, total_cost};
 use crate::math::dense::{self, SymmetricEigen, spectral_norm};
-use crate::model::Problem;
+use crate::math::vector::norm;
+use crate::model::cost::Loss;
+use crate::model::{AgentModel, Problem};
 
 /// Past this many multiplications the bounds are not worth waiting for.
 const BUDGET: f64 = 1e10;
@@ -42,10 +44,8 @@ impl Theorem {
         if work > BUDGET || problem.has_custom_cost() {
             return None;
         }
-        let (input, mut output) = (problem.initial_input(), vec![0.0; problem.plant.outputs()]);
-        problem
-            .plant
-            .write_output(&problem.plant.initial_state, &input, &mut output);
+        let input = problem.initial_input();
+        let output = problem.plant.first_output(&input);
         let are_squares = problem.domain.is_none() && Quadratic::is_exact_for(problem);
         let (mut curvature, mut excess) = (0.0, 0.0);
         for (index, agent) in problem.agents.iter().enumerate() {
@@ -87,6 +87,94 @@ impl Theorem {
             beta: mixing.beta,
             agents: problem.agents.len() as f64,
         })
+    }
+
+    /// What the paper's loop lacks and this one has, if anything.
+    pub fn departure(problem: &Problem) -> Option<&'static str> {
+        let is_perfect = problem.network.links.is_perfect()
+            && problem.network.output.is_perfect()
+            && problem.network.noise == 0.0
+            && problem.network.range.is_none();
+        let departures = [
+            (
+                problem.has_constraints() || problem.safety().is_some(),
+                "the paper has no constraints",
+            ),
+            (
+                !is_perfect || problem.latency > 0.0,
+                "the paper has no delay, loss or noise",
+            ),
+            (
+                problem.agents.iter().any(|agent| agent.every > 1),
+                "the paper's agents all run at one rate",
+            ),
+            (
+                problem
+                    .events
+                    .iter()
+                    .any(|event| event.change.upsets_the_graph()),
+                "the paper's graph is fixed",
+            ),
+            (
+                problem.believed_gain.is_some() || problem.external,
+                "the paper's agents know the true G",
+            ),
+            (
+                !problem.scaling.is_empty(),
+                "the paper does not scale the inputs",
+            ),
+            (
+                problem
+                    .agents
+                    .iter()
+                    .flat_map(AgentModel::terms)
+                    .any(|term| term.loss == Loss::Price),
+                "the paper's costs each have a minimum, and a price has none",
+            ),
+        ];
+        departures
+            .into_iter()
+            .find_map(|(departs, reason)| departs.then_some(reason))
+    }
+
+    /// Why Proposition 1, and so Theorem 2, does not hold at this step size, if it does not. `copies` are those at rest.
+    pub fn objection(
+        &self,
+        problem: &Problem,
+        step_size: f64,
+        optimum: &[f64],
+        copies: Option<&[Vec<f64>]>,
+    ) -> Option<String> {
+        let spelled = spelled_out(problem, problem.first_goal().as_ref());
+        let (output, agents) = (
+            problem.plant.output_at_rest(optimum),
+            spelled.agents.iter().enumerate(),
+        );
+        let gradients = agents.map(|(index, agent)| {
+            let copy = copies.map_or(optimum, |copies| &copies[index % copies.len()]);
+            norm(&feedback_gradient(
+                std::slice::from_ref(agent),
+                &problem.plant.g,
+                copy,
+                &output,
+            ))
+            .powi(2)
+        });
+        let stacked = gradients.sum::<f64>().sqrt();
+        if stacked > self.gradient_bound * (1.0 + 1e-6) + 1e-12 * self.lipschitz * norm(optimum) {
+            Some(format!(
+                "it rests on the gradients staying within σ = {:.4}, and at rest they are {stacked:.4}; σ leaves out what the disturbance adds later",
+                self.gradient_bound
+            ))
+        } else if step_size > self.step_size {
+            Some("the step size is above Theorem 1's bound".into())
+        } else {
+            problem
+                .initial_estimate
+                .iter()
+                .any(|&value| value != 0.0)
+                .then(|| "the paper's copies start at zero".into())
+        }
     }
 
     /// `convexity` is the smallest non-zero eigenvalue of the steady-state Hessian. `None` if the step is beyond the theorem's c₁.

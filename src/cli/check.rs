@@ -1,10 +1,11 @@
 //! `fdgd check`: the truth about a scenario, without flying it.
 
-use super::options::{Listing, ScenarioArgs, number, numbers, offset_hint, print_json, warn};
+use super::options::{Listing, ScenarioArgs, number, numbers, print_json, warn};
 use crate::Result;
 use crate::model::Problem;
 use crate::planner::{Check, Plan};
 use crate::protocol::Timing;
+use crate::study::offset_cause;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -77,10 +78,21 @@ fn describe_problem(check: &Check, listing: &mut Listing) {
             ),
         );
     }
-    if !check.active_constraints.is_empty() {
-        listing.row("active constraints", check.active_constraints.join(", "));
+    for (index, active) in check.multipliers.iter().enumerate().take(8) {
+        listing.row(
+            if index == 0 { "active constraints" } else { "" },
+            format!(
+                "{}, with multiplier {}",
+                active.name,
+                number(active.multiplier)
+            ),
+        );
+    }
+    if check.multipliers.len() > 8 {
+        listing.row("", format!("… and {} more", check.multipliers.len() - 8));
     }
     listing.quantity("condition number", check.condition_number, "");
+    listing.quantity("  with the scaling", check.scaled_condition_number, "");
 }
 
 fn describe_step_size(check: &Check, listing: &mut Listing) {
@@ -95,24 +107,53 @@ fn describe_step_size(check: &Check, listing: &mut Listing) {
         Some(check.step_size),
         &format!("({source}{})", if check.stable { "" } else { ", UNSTABLE" }),
     );
-    let estimate = if check.limit_is_estimate {
-        "(an estimate, from the linear loop with no constraint active)"
-    } else {
-        ""
-    };
-    listing.quantity("stable limit", check.max_stable_step_size, estimate);
-    listing.quantity("Theorem 1's bound", check.theorem_step_size, "");
-    listing.quantity("limit gain", check.limit_gain, "");
+    if let Some(scaling) = &check.scaling {
+        listing.row(
+            "scaling",
+            format!("{}; the step size belongs with it", numbers(scaling)),
+        );
+    }
+    let estimate = check
+        .why_estimate
+        .map_or(String::new(), |why| format!("(an estimate: {why})"));
+    listing.quantity("stable limit", check.max_stable_step_size, &estimate);
+    if let Some(settles) = check.run_settles {
+        listing.row(
+            "a run",
+            if settles {
+                "comes to rest"
+            } else {
+                "does NOT come to rest"
+            },
+        );
+    }
+    match check.against_theorem_1 {
+        Some(reason) => listing.row("Theorem 1's bound", format!("does not apply: {reason}")),
+        None => listing.quantity("Theorem 1's bound", check.theorem_step_size, ""),
+    }
+    if let Some(gains) = check.limit_gains {
+        listing.row(
+            "the limits' gains",
+            format!(
+                "multiplier {}, penalty {}",
+                number(gains.multiplier),
+                number(gains.penalty)
+            ),
+        );
+    }
+    listing.row(
+        "messages",
+        format!(
+            "{} numbers between neighbors per round",
+            check.numbers_per_round
+        ),
+    );
 }
 
 fn describe_settling(check: &Check, period: f64, listing: &mut Listing) {
     let arrival = check.arrival_rounds.map(|rounds| rounds as f64);
     let rows = [
-        (
-            "slowest mode",
-            check.settling_rounds,
-            "with no constraint active",
-        ),
+        ("slowest mode", check.settling_rounds, "near the optimum"),
         ("from this start", arrival, "in a run without the events"),
     ];
     if check.settling_rounds.or(arrival).is_some() {
@@ -141,14 +182,14 @@ fn describe_accuracy(check: &Check, problem: &Problem, listing: &mut Listing) {
     match check.steady_error {
         Some(error) => {
             let source = if error.simulated { "(from a run)" } else { "" };
-            let optimum = check
-                .optimum
+            let cause = check
+                .rest
                 .as_ref()
-                .filter(|_| problem.believed_gain.is_none());
-            let hint = optimum.map_or("", |optimum| {
-                offset_hint(problem.method, error.input, optimum)
-            });
-            let remark = format!("{source}{hint}");
+                .and_then(|rest| offset_cause(problem, error.input, rest));
+            let remark = format!(
+                "{source}{}",
+                cause.map_or(String::new(), |cause| format!("; {cause}"))
+            );
             listing.quantity(
                 "applied input",
                 Some(error.input),
@@ -168,14 +209,22 @@ fn describe_accuracy(check: &Check, problem: &Problem, listing: &mut Listing) {
     }
     listing.quantity(
         "Proposition 1's σ",
-        check.gradient_bound,
+        check
+            .gradient_bound
+            .filter(|_| check.against_theorem_2.is_none()),
         "bounds the stacked gradient",
     );
     match check.theorem_2 {
         Some(bounds) => listing.quantity("Theorem 2's bound", Some(bounds.error), "on each copy"),
         None if check.gradient_bound.is_some() => listing.row(
             "Theorem 2's bound",
-            "none: the step size is beyond its range",
+            format!(
+                "does not apply: {}",
+                check
+                    .against_theorem_2
+                    .as_deref()
+                    .unwrap_or("the step size is beyond its range")
+            ),
         ),
         None => {}
     }

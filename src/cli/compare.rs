@@ -2,10 +2,11 @@
 
 use serde::Serialize;
 
-use super::driver::{Driver, Length, Observer};
 use super::options::{Listing, ScenarioArgs, number, print_json, warn};
+use super::progress::ProgressMeter;
 use crate::planner::Plan;
-use crate::sim::{Engine, Gauge, Snapshot};
+use crate::sim::Snapshot;
+use crate::study::{Driver, Length};
 use crate::{Error, Result, analysis};
 
 /// Both baselines take dense matrices.
@@ -32,18 +33,6 @@ struct Comparison {
     settled: Option<bool>,
 }
 
-struct Unobserved;
-
-impl Observer for Unobserved {
-    fn wants(&self, _step: u64) -> bool {
-        false
-    }
-
-    fn observe(&mut self, _engine: &dyn Engine, _gauge: &mut Gauge) -> Result<()> {
-        Ok(())
-    }
-}
-
 pub fn run(args: &Args) -> Result<()> {
     let problem = args.scenario.load()?;
     if problem.external || problem.blocks.inputs() > MOST_INPUTS {
@@ -55,7 +44,11 @@ pub fn run(args: &Args) -> Result<()> {
     let plan = Plan::for_simulation(problem)?;
     warn(&plan.warnings);
     let mut driver = Driver::new(&plan)?;
-    driver.run(args.length, &mut Unobserved)?;
+    let mut meter = ProgressMeter::start();
+    driver.run(args.length, &mut (), &mut |round, rounds| {
+        meter.reach(round, rounds)
+    })?;
+    drop(meter);
     let end = Snapshot::of(driver.engine.as_ref(), plan.problem.agents.len());
     let feedback = driver.gauge.sample(&end).cost;
 

@@ -3,8 +3,8 @@
 use std::io::Write;
 use std::path::PathBuf;
 
-use super::driver::ProgressMeter;
 use super::options::{Listing, positive, print_json};
+use super::progress::ProgressMeter;
 use crate::math::dense;
 use crate::model::Problem;
 use crate::model::constraint::Interval;
@@ -100,8 +100,9 @@ pub fn run(args: &Args) -> Result<()> {
             problem.origin
         )));
     }
-    let mut progress = ProgressMeter::new(identifier.rounds());
-    let report = |round| progress.reach(round);
+    let mut progress = ProgressMeter::start();
+    let rounds = identifier.rounds();
+    let report = |round| progress.reach(round, rounds);
     if args.ros {
         identifier = probe_over_ros(args, &problem, report)?;
     } else {

@@ -4,7 +4,6 @@ mod agent;
 mod bridge;
 mod check;
 mod compare;
-mod driver;
 mod identify;
 #[cfg(feature = "ros")]
 mod mission;
@@ -15,6 +14,7 @@ mod options;
 mod paper;
 mod plant;
 mod processes;
+mod progress;
 mod rehearse;
 mod report;
 mod run;
@@ -93,6 +93,7 @@ enum Subcommand {
 pub fn main() -> ExitCode {
     logging::install();
     claims::begin();
+    crate::system::progress::show();
     let (own, for_ros) = node::part_ros_args(std::env::args_os());
     let command = Arguments::parse_from(own).command;
     node::claim_files_of_rcl(&for_ros);

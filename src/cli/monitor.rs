@@ -31,9 +31,10 @@ pub fn run(args: &Args) -> Result<()> {
 fn load_truth(scenario: &Path, args: &Args, view: &MonitorView) -> Result<Problem> {
     let overrides = Overrides {
         agents: args.agents,
-        method: Some(view.method),
+        method: view.method.shipped(),
         step_size: None,
         period: Some(view.period),
+        seed: None,
     };
     let problem = scenario::load(scenario, &overrides)?;
     let drones = problem.fleet().map_or(0, |fleet| fleet.count());

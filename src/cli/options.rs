@@ -6,13 +6,14 @@ use std::path::PathBuf;
 pub use crate::launcher::settings::positive;
 use crate::model::{Method, Problem, StepSize};
 use crate::scenario::{self, Overrides};
+pub use crate::study::number;
 use crate::{Error, Result};
 
 #[derive(Debug, Clone, clap::Args)]
 pub struct ScenarioArgs {
     /// A scenario file, or the name of a shipped one such as `drones`
     pub scenario: PathBuf,
-    /// fdgd, exact, local or centralized, in place of the scenario's
+    /// fdgd, exact, local, centralized, tracking or extra, in place of the scenario's
     #[arg(long, value_name = "KIND")]
     pub method: Option<Method>,
     /// A positive number or `auto`, in place of the scenario's
@@ -21,6 +22,9 @@ pub struct ScenarioArgs {
     /// The number of agents, for the drone and paper short forms
     #[arg(long, value_name = "N")]
     pub agents: Option<usize>,
+    /// The seed of every random draw: the network's, and that of the paper's experiment
+    #[arg(long, value_name = "N")]
+    pub seed: Option<u64>,
 }
 
 impl ScenarioArgs {
@@ -32,6 +36,7 @@ impl ScenarioArgs {
                 method: self.method,
                 step_size: self.step_size,
                 period: None,
+                seed: self.seed,
             },
         )
     }
@@ -51,31 +56,9 @@ pub fn print_json(value: &impl serde::Serialize) -> Result<()> {
     print(serde_json::to_string(value).map_err(|error| Error::run(error.to_string()))?)
 }
 
-/// What to say after an input's distance from the optimum at rest.
-pub fn offset_hint(method: Method, error: f64, input: &[f64]) -> &'static str {
-    if method.algorithm().rests_apart() && error > 0.01 * crate::math::vector::norm(input) {
-        "; a smaller step size shrinks F-DGD's offset, and `--method exact` has none"
-    } else {
-        ""
-    }
-}
-
 pub fn warn(warnings: impl IntoIterator<Item = impl std::fmt::Display>) {
     for warning in warnings {
         log::warn!("{warning}");
-    }
-}
-
-/// Four significant digits, in the shorter notation.
-pub fn number(value: f64) -> String {
-    if value == 0.0 || !value.is_finite() {
-        return format!("{}", value.abs());
-    }
-    let rounded: f64 = format!("{value:.3e}").parse().unwrap_or(value);
-    if (1e-3..1e6).contains(&rounded.abs()) {
-        rounded.to_string()
-    } else {
-        format!("{rounded:e}")
     }
 }
 
@@ -83,7 +66,7 @@ pub fn number(value: f64) -> String {
 pub fn numbers(values: &[f64]) -> String {
     const SHOWN: usize = 9;
     // What is left of a zero after a linear solve.
-    let noise = 1e-13 * crate::math::vector::largest_magnitude(values);
+    let noise = 1e-15 * crate::math::vector::largest_magnitude(values);
     let shown: Vec<_> = values
         .iter()
         .take(SHOWN)

@@ -2,12 +2,12 @@
 
 use std::path::PathBuf;
 
-use super::driver::Length;
 use super::options::print;
-use super::sweep::{Common, run_one, vary};
+use super::sweep::{Common, vary};
 use crate::Result;
 use crate::model::{Method, StepSize};
 use crate::report::PlotFile;
+use crate::study::Length;
 
 /// The step sizes of the paper's figure. Its inputs and outputs are those of the last.
 const PAPER_STEP_SIZES: [f64; 4] = [1e-3, 1e-4, 1e-5, 1e-6];
@@ -27,31 +27,27 @@ pub struct Args {
 }
 
 pub fn run(args: &Args) -> Result<()> {
-    let problem = args.common.load(&args.scenario)?.with_method(Method::Fdgd);
+    let problem = args
+        .common
+        .load(&args.scenario, None)?
+        .with_method(Method::Fdgd);
     let plot = PlotFile::create(&args.plot)?;
     let problems = vary(vec![problem], &PAPER_STEP_SIZES, |problem, step_size| {
         problem.step_size = StepSize::Fixed(step_size)
     })?;
+    let Length { steps, duration } = args.common.length;
     let length = Length {
-        steps: args.common.length.steps.or(args
-            .common
-            .length
-            .duration
-            .is_none()
-            .then_some(PAPER_ROUNDS)),
-        ..args.common.length
+        steps: steps.or(duration.is_none().then_some(PAPER_ROUNDS)),
+        duration,
     };
-    let (outcomes, traces): (Vec<_>, Vec<_>) = problems
-        .into_iter()
-        .map(|problem| run_one(problem, length))
-        .collect::<Result<_>>()?;
-    let labelled: Vec<_> = outcomes
-        .iter()
-        .map(|outcome| format!("η = {:e}", outcome.step_size))
-        .zip(traces)
-        .collect();
-    plot.paper(&labelled, &labelled[PAPER_STEP_SIZES.len() - 1])?;
-    args.common.report(&outcomes)?;
+    args.common.run(vec![problems], length, |cases| {
+        let labelled: Vec<_> = cases
+            .iter()
+            .map(|case| (format!("η = {:e}", case.step_size()), &case.curves.median))
+            .collect();
+        plot.paper(&labelled, &labelled[PAPER_STEP_SIZES.len() - 1])
+            .map(Some)
+    })?;
     if args.common.json {
         Ok(())
     } else {

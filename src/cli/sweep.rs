@@ -1,17 +1,20 @@
-//! `fdgd sweep`: one scenario under several step sizes, methods or losses.
+//! `fdgd sweep`: one scenario under several step sizes, methods, losses or seeds.
 
 use std::path::PathBuf;
 
 use serde::Serialize;
 
-use super::driver::{Driver, Length, Observer};
 use super::options::{number, print, print_json, warn};
+use super::progress::stop_at_signal;
 use crate::model::{Draft, Method, Problem, StepSize};
-use crate::planner::Plan;
-use crate::report::{PlotFile, Subject, Trace};
+use crate::report::{Ensemble, PlotFile, Spread, Subject, write_curves};
 use crate::scenario::{self, Overrides};
-use crate::sim::{Engine, Gauge, Snapshot};
+use crate::study::{Length, SweepRun, run_all};
+use crate::system::{Batch, OutputFile};
 use crate::{Error, Result};
+
+/// Each run keeps its curves until all are done.
+const MOST_RUNS: usize = 10_000;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -26,6 +29,9 @@ pub struct Args {
     /// Shares of messages lost, between neighbors and from the plant [default: the scenario's]
     #[arg(long, value_name = "SHARES", value_delimiter = ',', value_parser = share)]
     losses: Vec<f64>,
+    /// Run each case with N seeds, in parallel, and give the median with the 10th and 90th percentile
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(1..=MOST_RUNS as u64))]
+    seeds: Option<u64>,
     #[command(flatten)]
     common: Common,
     /// Draw the errors of all runs into an SVG or PNG file
@@ -38,6 +44,12 @@ pub struct Common {
     /// The number of agents, for the drone and paper short forms
     #[arg(long, value_name = "N")]
     agents: Option<usize>,
+    /// The seed of every random draw: the network's, and that of the paper's experiment
+    #[arg(long, value_name = "N")]
+    seed: Option<u64>,
+    /// Write the runs' errors over time as CSV
+    #[arg(long, value_name = "FILE")]
+    csv: Option<PathBuf>,
     #[command(flatten)]
     pub length: Length,
     /// Print one JSON object and nothing else
@@ -51,81 +63,6 @@ fn share(text: &str) -> Result<f64, &'static str> {
         .ok()
         .filter(|share| (0.0..1.0).contains(share))
         .ok_or("it must be at least 0 and below 1")
-}
-
-#[derive(Serialize)]
-pub struct SweepRow {
-    method: Method,
-    pub step_size: f64,
-    loss: f64,
-    steps: u64,
-    diverged: bool,
-    /// The first round from which the input's error stayed below 1% of its first.
-    settling_rounds: Option<u64>,
-    input_error: Option<f64>,
-    error: Option<f64>,
-}
-
-struct Tracer {
-    trace: Trace,
-    agents: usize,
-    next_look: u64,
-    first_error: Option<f64>,
-    settled_since: Option<u64>,
-}
-
-impl Observer for Tracer {
-    fn wants(&self, step: u64) -> bool {
-        step >= self.next_look || self.trace.wants(step)
-    }
-
-    fn observe(&mut self, engine: &dyn Engine, gauge: &mut Gauge) -> Result<()> {
-        let sample = gauge.sample(&Snapshot::of(engine, self.agents));
-        // Looking after every hundredth of the run so far finds the settling time to 1%.
-        self.next_look = sample.step + 1 + sample.step / 100;
-        self.first_error = self.first_error.or(sample.input_error);
-        let is_near = sample
-            .input_error
-            .zip(self.first_error)
-            .is_some_and(|(error, first)| error <= 0.01 * first);
-        self.settled_since = self.settled_since.or(Some(sample.step)).filter(|_| is_near);
-        if self.trace.wants(sample.step) {
-            self.trace.record(&sample);
-        }
-        Ok(())
-    }
-}
-
-pub fn run_one(problem: Problem, length: Length) -> Result<(SweepRow, Trace)> {
-    let plan = Plan::for_simulation(problem)?;
-    warn(&plan.warnings);
-    let mut watch = Tracer {
-        trace: Trace::default(),
-        agents: plan.problem.agents.len(),
-        next_look: 0,
-        first_error: None,
-        settled_since: None,
-    };
-    let mut driver = Driver::new(&plan)?;
-    // One run that diverges is a result of the sweep, not its failure.
-    let diverged = match driver.run(length, &mut watch) {
-        Err(error) if crate::system::signals::was_interrupted() => return Err(error),
-        outcome => outcome.is_err(),
-    };
-    let last = driver
-        .gauge
-        .sample(&Snapshot::of(driver.engine.as_ref(), watch.agents));
-    let outcome = SweepRow {
-        method: plan.problem.method,
-        step_size: plan.tuning.step_size,
-        loss: plan.problem.network.links.loss,
-        steps: last.step,
-        diverged,
-        settling_rounds: watch.settled_since.filter(|_| !diverged),
-        input_error: last.input_error.filter(|_| !diverged),
-        error: last.error.filter(|_| !diverged),
-    };
-    Ok((outcome, watch.trace))
 }
 
 /// Each of `values` applied to each of `problems`; with no values, the problems as they are.
@@ -150,118 +87,263 @@ pub fn vary<T: Copy>(
         .collect()
 }
 
+/// The runs of one case, which differ only in their seeds.
+pub struct Case {
+    runs: Vec<SweepRun>,
+    pub curves: Ensemble,
+}
+
+impl Case {
+    pub fn step_size(&self) -> f64 {
+        Spread::of(self.runs.iter().map(|run| run.step_size)).median
+    }
+
+    fn spread(&self, of: fn(&SweepRun) -> Option<f64>) -> Spread {
+        Spread::of(self.runs.iter().map(|run| of(run).unwrap_or(f64::INFINITY)))
+    }
+}
+
+#[derive(Serialize)]
+struct Band {
+    method: crate::model::MethodChoice,
+    loss: f64,
+    step_size: f64,
+    seeds: usize,
+    settling_rounds: Spread,
+    input_error: Spread,
+    error: Spread,
+}
+
 impl Common {
-    pub fn load(&self, scenario: &std::path::Path) -> Result<Problem> {
+    /// `later` counts the seeds after the first.
+    pub fn load(&self, scenario: &std::path::Path, later: Option<u64>) -> Result<Problem> {
+        let seed = later
+            .map(|later| self.seed.unwrap_or(0).wrapping_add(later))
+            .or(self.seed);
         let problem = scenario::load(
             scenario,
             &Overrides {
                 agents: self.agents,
+                seed,
                 ..Overrides::default()
             },
         )?;
         if problem.external {
-            return Err(Error::input(format!(
-                "{}: plant: an external plant has no known optimum to compare the runs by",
-                problem.origin
-            )));
+            return Err(Error::input(
+                "plant: an external plant has no known optimum to compare the runs by",
+            )
+            .at(&problem.origin));
         }
         Ok(problem)
     }
 
-    pub fn report(&self, outcomes: &[SweepRow]) -> Result<()> {
-        if self.json {
-            return print_json(&serde_json::json!({ "runs": outcomes }));
+    /// Takes the cases under each seed, and a way to draw them. It writes the files, and prints the table.
+    pub fn run(
+        &self,
+        by_seed: Vec<Vec<Problem>>,
+        length: Length,
+        draw: impl FnOnce(&[Case]) -> Result<Option<OutputFile>>,
+    ) -> Result<()> {
+        let (seeds, count) = (by_seed.len(), by_seed[0].len());
+        if seeds * count > MOST_RUNS {
+            return Err(Error::input(format!(
+                "{} runs are beyond the limit of {MOST_RUNS}",
+                seeds * count
+            )));
         }
-        let row = |cells: [&str; 7]| {
-            format!(
-                "| {:<11} | {:>4} | {:>9} | {:>8} | {:>12} | {:>11} | {:>13} |",
-                cells[0], cells[1], cells[2], cells[3], cells[4], cells[5], cells[6]
+        by_seed[0].iter().try_for_each(crate::views::admit_method)?;
+        let csv = self.csv.as_deref().map(OutputFile::create).transpose()?;
+        let (runs, warnings) = run_all(
+            by_seed.into_iter().flatten().collect(),
+            length,
+            &stop_at_signal,
+        )?;
+        warn(&warnings);
+        let mut by_case: Vec<(Vec<_>, Vec<_>)> = (0..count).map(|_| Default::default()).collect();
+        runs.into_iter()
+            .enumerate()
+            .for_each(|(index, run)| by_case[index % count].extend([run]));
+        let cases: Vec<_> = by_case
+            .into_iter()
+            .map(|(runs, traces)| Case {
+                runs,
+                curves: Ensemble::of(traces),
+            })
+            .collect();
+
+        let mut batch = Batch::default();
+        draw(&cases)?
+            .into_iter()
+            .try_for_each(|plot| batch.add(plot))?;
+        let labelled = cases.iter().map(|case| {
+            (
+                format!(
+                    "{},{:?},{:?}",
+                    case.runs[0].method,
+                    case.runs[0].loss,
+                    case.step_size()
+                ),
+                &case.curves,
             )
-        };
-        let heading = row([
-            "method",
-            "loss",
-            "step size",
-            "rounds",
-            "rounds to 1%",
-            "input error",
-            "copies' error",
-        ]);
-        print(format!(
-            "{heading}\n{}",
-            heading.replace(|character| character != '|', "-")
-        ))?;
-        outcomes.iter().try_for_each(|outcome| {
-            let error = |error: Option<f64>| {
-                error.map_or(
-                    if outcome.diverged {
-                        "diverged"
-                    } else {
-                        "unknown"
-                    }
-                    .into(),
-                    |error| format!("{error:.1e}"),
-                )
-            };
-            let settling = outcome
-                .settling_rounds
-                .map_or("never".into(), |rounds| rounds.to_string());
-            let copies = if outcome.method.algorithm().keeps_copies() {
-                error(outcome.error)
-            } else {
-                "no copies".into()
-            };
-            let loss = format!("{}%", number(100.0 * outcome.loss));
-            print(row([
-                outcome.method.name(),
-                &loss,
-                &number(outcome.step_size),
-                &outcome.steps.to_string(),
-                &settling,
-                &error(outcome.input_error),
-                &copies,
-            ]))
-        })
+        });
+        csv.map(|file| write_curves(file, "method,loss,step_size", labelled))
+            .transpose()?
+            .into_iter()
+            .try_for_each(|table| batch.add(table))?;
+        batch.commit(&[])?;
+        if self.json {
+            print_json(&as_json(&cases))
+        } else {
+            print_table(&cases)
+        }
     }
 }
 
+fn band_of(case: &Case) -> Band {
+    Band {
+        method: case.runs[0].method,
+        loss: case.runs[0].loss,
+        step_size: case.step_size(),
+        seeds: case.runs.len(),
+        settling_rounds: case.spread(|run| run.settling_rounds.map(|rounds| rounds as f64)),
+        input_error: case.spread(|run| run.input_error),
+        error: case.spread(|run| run.error),
+    }
+}
+
+fn as_json(cases: &[Case]) -> serde_json::Value {
+    let runs: Vec<_> = cases.iter().flat_map(|case| &case.runs).collect();
+    serde_json::json!({ "runs": runs, "bands": cases.iter().map(band_of).collect::<Vec<_>>() })
+}
+
+fn print_table(cases: &[Case]) -> Result<()> {
+    let row = |case: &Case| {
+        let (band, first) = (band_of(case), &case.runs[0]);
+        let cell = |spread: Spread, missing: &str, show: fn(f64) -> String| {
+            let [low, median, high] = [spread.p10, spread.median, spread.p90].map(|value| {
+                if value.is_finite() {
+                    show(value)
+                } else {
+                    missing.into()
+                }
+            });
+            if band.seeds > 1 {
+                format!("{median} ({low} to {high})")
+            } else {
+                median
+            }
+        };
+        let error = |spread| {
+            cell(
+                spread,
+                if case.runs.iter().any(|run| run.diverged) {
+                    "diverged"
+                } else {
+                    "unknown"
+                },
+                |error| format!("{error:.1e}"),
+            )
+        };
+        [
+            band.method.to_string(),
+            format!("{}%", number(100.0 * band.loss)),
+            number(band.step_size),
+            format!("{:.0}", case.spread(|run| Some(run.steps as f64)).median),
+            cell(band.settling_rounds, "never", |rounds| {
+                format!("{rounds:.0}")
+            }),
+            error(band.input_error),
+            if band.method.algorithm().keeps_copies() {
+                error(band.error)
+            } else {
+                "no copies".into()
+            },
+            first.numbers_per_round.to_string(),
+        ]
+    };
+    let heading = [
+        "method",
+        "loss",
+        "step size",
+        "rounds",
+        "rounds to 1%",
+        "input error",
+        "copies' error",
+        "numbers sent",
+    ]
+    .map(String::from);
+    let rows: Vec<_> = std::iter::once(heading)
+        .chain(cases.iter().map(row))
+        .collect();
+    let widths: [usize; 8] =
+        std::array::from_fn(|column| rows.iter().map(|row| row[column].len()).max().unwrap_or(0));
+    for (index, row) in rows.iter().enumerate() {
+        let cells = row
+            .iter()
+            .zip(widths)
+            .enumerate()
+            .map(|(column, (cell, width))| {
+                if column == 0 {
+                    format!("{cell:<width$}")
+                } else {
+                    format!("{cell:>width$}")
+                }
+            });
+        let line = format!("| {} |", cells.collect::<Vec<_>>().join(" | "));
+        print(&line)?;
+        if index == 0 {
+            print(line.replace(|character| character != '|', "-"))?;
+        }
+    }
+    Ok(())
+}
+
 pub fn run(args: &Args) -> Result<()> {
-    let problem = args.common.load(&args.scenario)?;
+    let cases_under = |later: Option<u64>| {
+        let problems = vary(
+            vec![args.common.load(&args.scenario, later)?],
+            &args.methods,
+            |problem, method| problem.method = Method::into(method),
+        )?;
+        let problems = vary(problems, &args.losses, |problem, loss| {
+            problem.set_loss(loss)
+        })?;
+        vary(problems, &args.step_sizes, |problem, step_size| {
+            problem.step_size = step_size
+        })
+    };
+    let by_seed = args
+        .seeds
+        .map_or(vec![None], |seeds| (0..seeds).map(Some).collect())
+        .into_iter()
+        .map(cases_under)
+        .collect::<Result<Vec<_>>>()?;
     let (subject, plot) = (
-        Subject::of(&problem),
+        Subject::of(&by_seed[0][0]),
         args.plot.as_deref().map(PlotFile::create).transpose()?,
     );
-    let problems = vary(vec![problem], &args.methods, |problem, method| {
-        problem.method = method
-    })?;
-    let problems = vary(problems, &args.losses, |problem, loss| {
-        (problem.network.links.loss, problem.network.output.loss) = (loss, loss)
-    })?;
-    let problems = vary(problems, &args.step_sizes, |problem, step_size| {
-        problem.step_size = step_size
-    })?;
-    problems.iter().try_for_each(crate::views::admit_method)?;
-    let (outcomes, traces): (Vec<_>, Vec<_>) = problems
-        .into_iter()
-        .map(|problem| run_one(problem, args.common.length))
-        .collect::<Result<_>>()?;
-    let label = |outcome: &SweepRow| {
-        let loss = if args.losses.is_empty() {
-            String::new()
-        } else {
-            format!(", {}% loss", number(100.0 * outcome.loss))
+    args.common.run(by_seed, args.common.length, |cases| {
+        let label = |case: &Case| {
+            let loss = if args.losses.is_empty() {
+                String::new()
+            } else {
+                format!(", {}% loss", number(100.0 * case.runs[0].loss))
+            };
+            format!(
+                "{}, η = {}{loss}",
+                case.runs[0].method,
+                number(case.step_size())
+            )
         };
-        format!(
-            "{}, η = {}{loss}",
-            outcome.method,
-            number(outcome.step_size)
-        )
-    };
-    if let Some(plot) = plot {
-        plot.comparison(
-            &subject,
-            &outcomes.iter().map(label).zip(traces).collect::<Vec<_>>(),
-        )?;
-    }
-    args.common.report(&outcomes)
+        plot.map(|plot| {
+            plot.comparison(
+                &subject,
+                &cases
+                    .iter()
+                    .map(|case| (label(case), &case.curves))
+                    .collect::<Vec<_>>(),
+            )
+        })
+        .transpose()
+    })
 }

@@ -442,7 +442,7 @@ impl Domain for Fleet {
         times
     }
 
-    fn with_costs_at(&self, time: f64) -> Arc<dyn Domain> {
+    fn at(&self, time: f64) -> Arc<dyn Domain> {
         let mut fleet = self.clone();
         for cost in fleet.costs.iter_mut().filter(|cost| !cost.terms.is_empty()) {
             cost.terms = vec![(0.0, cost.terms_at(time).to_vec())];

@@ -119,6 +119,7 @@ impl Pull {
             ),
             on_output: on_axes(shares, bodies),
             reference: self.offset[..axes].to_vec(),
+            series: None,
             loss: match self.huber {
                 Some(threshold) => Loss::Huber { weight, threshold },
                 None if self.is_same_on_all_axes() => Loss::Square { weight },

@@ -218,6 +218,7 @@ impl PlanSettings {
             method: self.method,
             step_size: self.step_size,
             period: self.rate.map(f64::recip),
+            seed: None,
         };
         let problem = scenario::load(self.scenario(), &overrides)?;
         let mut timeouts = problem.timeouts;

@@ -6,9 +6,6 @@ use super::{Layout, Member, Progress, Reading};
 use crate::model::graph::Graph;
 use crate::model::{Blocks, Draft, LikeAgents};
 
-/// The most numbers that all agents' copies of u may hold together.
-const MOST_COPIED_INPUTS: usize = 30_000_000;
-
 /// The part of u that an agent keeps as its variables.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Holding {
@@ -25,16 +22,8 @@ pub enum Holding {
 pub enum Unsuited {
     #[error("`{method}` would not be exact here: {reason}; use `exact`")]
     Inexact {
-        method: crate::Method,
+        method: crate::model::MethodChoice,
         reason: String,
-    },
-    #[error(
-        "`{method}` works on all {inputs} inputs for each of {agents} agents, which is too much; use `local`"
-    )]
-    TooLarge {
-        method: crate::Method,
-        inputs: usize,
-        agents: usize,
     },
 }
 
@@ -46,20 +35,13 @@ pub trait Algorithm: Sync {
         self.holding() == Holding::Everything
     }
 
-    fn admit(&self, problem: &Draft) -> Result<(), Unsuited> {
-        let (method, agents, inputs) = (
-            problem.method,
-            problem.agents.len(),
-            problem.blocks.inputs(),
-        );
-        if agents.saturating_mul(inputs) > MOST_COPIED_INPUTS {
-            return Err(Unsuited::TooLarge {
-                method,
-                inputs,
-                agents,
-            });
-        }
+    fn admit(&self, _problem: &Draft) -> Result<(), Unsuited> {
         Ok(())
+    }
+
+    /// Why it does badly on a problem that it admits.
+    fn weakness(&self, _problem: &Draft) -> Option<&'static str> {
+        None
     }
 
     /// One agent's update. `links` holds each neighbor's index and weight. `None` for a method without agents.
@@ -75,22 +57,38 @@ pub trait Algorithm: Sync {
         None
     }
 
-    /// The size of the state of all agents together. It starts with the copies of u, or with u where there are none.
-    fn linear_states(&self, agents: usize, inputs: usize) -> usize;
-
-    /// One round of all agents, on a perfect network and with no constraint active.
-    fn linear_round(&self, round: LinearRound<'_>, next: &mut [f64]);
-
-    /// Small loops that are stable exactly when the whole is, if the method splits so.
-    fn modes(&self, _like: &LikeAgents, _graph: &Graph) -> Option<Vec<Box<dyn Feedback>>> {
+    /// A smaller form of the linear loop on a perfect network. Without one, the analysis runs the rules themselves.
+    fn reduced(&self) -> Option<&dyn Reduced> {
         None
     }
 
-    /// Whether the copies rest where `Σⱼ wᵢⱼ (vᵢ − vⱼ) + η gᵢ = 0`, as the paper's theorems describe.
-    /// Otherwise they agree, and rest where the gradients sum to zero.
-    fn rests_apart(&self) -> bool {
-        false
+    /// Small loops that stand for the whole, if the method splits so, and whether they are stable exactly when the whole is.
+    fn modes(&self, _like: &LikeAgents, _graph: &Graph) -> Option<(Vec<Box<dyn Feedback>>, bool)> {
+        None
     }
+
+    fn rest(&self, _problem: &Draft) -> Rest {
+        Rest::AtOptimum
+    }
+}
+
+/// Where a method comes to rest.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Rest {
+    /// The copies agree, and the gradients sum to zero.
+    AtOptimum,
+    /// Where `Σⱼ wᵢⱼ (vᵢ − vⱼ) + η gᵢ = 0`, as the paper's theorems describe.
+    Apart,
+    /// Only a run can tell.
+    Unknown,
+}
+
+pub trait Reduced: Sync {
+    /// The size of the state of all agents together. It starts with the copies of u, or with u where there are none.
+    fn linear_states(&self, agents: usize, inputs: usize) -> usize;
+
+    /// One round of all agents, with no constraint active.
+    fn linear_round(&self, round: LinearRound<'_>, next: &mut [f64]);
 }
 
 /// How an agent combines its gradient with what its neighbors send.
@@ -127,6 +125,9 @@ pub trait Rule: Send {
     /// Forgets what was integrated for `block`, which has been set from outside.
     fn forget(&mut self, _block: Range<usize>, _variables: &[f64]) {}
 
+    /// Shows all numbers that it carries from one round to the next, always in the same order. The analysis reads and sets them.
+    fn visit_memory(&mut self, visit: &mut dyn FnMut(&mut [f64]));
+
     /// Appends the payload for `link`, and tells whether there is one.
     fn append_payload(&self, _link: usize, _variables: &[f64], _payloads: &mut Vec<f64>) -> bool {
         false
@@ -157,16 +158,21 @@ pub trait Controller: Send {
     fn progress(&self, _agent: usize) -> Progress {
         Progress::Free
     }
+
+    /// Appends those of all agents' limits.
+    fn append_multipliers(&self, _multipliers: &mut Vec<f64>) {}
 }
 
-/// What [`Algorithm::linear_round`] works on.
+/// Takes an agent and all of u as that agent has it, and writes its gradient.
+pub type WriteGradient<'a> = dyn FnMut(usize, &[f64], &mut [f64]) + 'a;
+
+/// What [`Reduced::linear_round`] works on.
 pub struct LinearRound<'a> {
     pub graph: &'a Graph,
     pub blocks: &'a Blocks,
     pub step_size: f64,
     pub state: &'a [f64],
-    /// Takes an agent and all of u as that agent has it, and writes its gradient.
-    pub write_gradient: &'a mut dyn FnMut(usize, &[f64], &mut [f64]),
+    pub write_gradient: &'a mut WriteGradient<'a>,
 }
 
 /// The agents' part of a linear loop.

@@ -2,7 +2,7 @@
 
 use super::{
     Algorithm, Controller, Holding, Layout, LinearRound, Member, Progress, Projection, Reading,
-    Rule,
+    Reduced, Rule,
 };
 use crate::math::vector::{add_scaled, all_finite, assign};
 use crate::model::Draft;
@@ -33,6 +33,12 @@ impl Algorithm for Centralized {
         }))
     }
 
+    fn reduced(&self) -> Option<&dyn Reduced> {
+        Some(self)
+    }
+}
+
+impl Reduced for Centralized {
     fn linear_states(&self, _agents: usize, inputs: usize) -> usize {
         inputs
     }
@@ -120,6 +126,14 @@ impl Controller for Descent {
 
     fn input(&self) -> &[f64] {
         &self.input
+    }
+
+    fn append_multipliers(&self, multipliers: &mut Vec<f64>) {
+        multipliers.extend(
+            self.members
+                .iter()
+                .flat_map(|member| member.objective.multipliers.values()),
+        );
     }
 
     fn progress(&self, agent: usize) -> Progress {

@@ -6,7 +6,7 @@
 
 use std::ops::Range;
 
-use super::{Algorithm, Holding, Layout, LinearRound, Rule};
+use super::{Algorithm, Holding, Layout, LinearRound, Reduced, Rule};
 use crate::math::vector::{add_scaled, assign};
 
 /// c.
@@ -27,6 +27,12 @@ impl Algorithm for Exact {
         }))
     }
 
+    fn reduced(&self) -> Option<&dyn Reduced> {
+        Some(self)
+    }
+}
+
+impl Reduced for Exact {
     /// The copies and, per agent, `Dᵢ = Σⱼ (sᵢⱼ − sⱼᵢ)`: on a perfect network nothing else of s matters.
     fn linear_states(&self, agents: usize, inputs: usize) -> usize {
         2 * agents * inputs
@@ -140,6 +146,13 @@ impl Rule for Admm {
         }
         let scale = 1.0 / (1.0 + PENALTY * degree);
         variables.iter_mut().for_each(|variable| *variable *= scale);
+    }
+
+    fn visit_memory(&mut self, visit: &mut dyn FnMut(&mut [f64])) {
+        for link in &mut self.links {
+            visit(&mut link.auxiliary);
+            visit(&mut link.message);
+        }
     }
 
     fn translate(&mut self, shift: &[f64]) {

@@ -1,9 +1,16 @@
 //! F-DGD (Mehrnoosh and Bianchin): `vᵢ ← Σⱼ wᵢⱼ vⱼ − η gᵢ`.
 
 use super::short_cut::fused::{self, Fused};
-use super::{Algorithm, Controller, Holding, Layout, LinearRound, Member, Rule};
+use super::{
+    Algorithm, Controller, Feedback, Holding, Layout, LinearRound, Member, Reduced, Rest, Rule,
+    diffusion,
+};
 use crate::math::vector::{add_scaled, assign, write_sum};
-use crate::model::Draft;
+use crate::model::graph::Graph;
+use crate::model::{Draft, LikeAgents};
+
+/// The whole loop of this many like agents takes about a second.
+const MOST_ANALYSED_IN_FULL: usize = 100;
 
 pub struct Fdgd;
 
@@ -32,16 +39,26 @@ impl Algorithm for Fdgd {
         fused::serves(problem).then(|| Box::new(Fused::new(members(), initial_input)) as _)
     }
 
+    fn reduced(&self) -> Option<&dyn Reduced> {
+        Some(self)
+    }
+
+    fn modes(&self, like: &LikeAgents, graph: &Graph) -> Option<(Vec<Box<dyn Feedback>>, bool)> {
+        (graph.agents() > MOST_ANALYSED_IN_FULL).then(|| (diffusion::modes(like, graph), false))
+    }
+
+    fn rest(&self, _problem: &Draft) -> Rest {
+        Rest::Apart
+    }
+}
+
+impl Reduced for Fdgd {
     fn linear_states(&self, agents: usize, inputs: usize) -> usize {
         agents * inputs
     }
 
     fn linear_round(&self, round: LinearRound<'_>, next: &mut [f64]) {
         linear_round(round, next);
-    }
-
-    fn rests_apart(&self) -> bool {
-        true
     }
 }
 
@@ -145,6 +162,10 @@ impl Rule for Mixer {
             step_size,
         );
         std::mem::swap(variables, &mut self.next);
+    }
+
+    fn visit_memory(&mut self, visit: &mut dyn FnMut(&mut [f64])) {
+        self.links.iter_mut().for_each(|link| visit(&mut link.copy));
     }
 
     fn translate(&mut self, shift: &[f64]) {

@@ -1,7 +1,7 @@
 //! The constraints on an agent's own block. They act inside the update, so nothing winds up behind them.
 
 use super::Reading;
-use crate::model::constraint::{self, Interval};
+use crate::model::constraint::{self, Interval, MovingEnds};
 
 /// How an agent fares against its constraints.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Default)]
@@ -33,20 +33,31 @@ pub trait Projection: Send {
 /// An interval per input.
 pub struct Bounds {
     intervals: Vec<Interval>,
+    moving: MovingEnds,
+    period: f64,
     is_active: bool,
 }
 
 impl Bounds {
-    pub fn new(intervals: Vec<Interval>) -> Self {
+    pub fn new(intervals: Vec<Interval>, moving: MovingEnds, period: f64) -> Self {
         Self {
             intervals,
+            moving,
+            period,
             is_active: false,
         }
     }
 }
 
 impl Projection for Bounds {
-    fn project(&mut self, _previous: &[f64], wanted: &mut [f64], _reading: &Reading<'_>) {
+    fn project(&mut self, _previous: &[f64], wanted: &mut [f64], reading: &Reading<'_>) {
+        if !self.moving.are_fixed() {
+            // The input is applied in the next round.
+            self.moving.write_at(
+                (reading.round as f64 + 1.0) * self.period,
+                &mut self.intervals,
+            );
+        }
         self.is_active = constraint::project(&self.intervals, wanted);
     }
 

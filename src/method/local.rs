@@ -7,7 +7,7 @@ use std::ops::Range;
 
 use super::short_cut::pieces::{self, Pieces};
 use super::{
-    Algorithm, Controller, Feedback, Holding, Layout, LinearRound, Member, Rule, Unsuited,
+    Algorithm, Controller, Feedback, Holding, Layout, LinearRound, Member, Reduced, Rule, Unsuited,
 };
 use crate::math::vector::add_scaled;
 use crate::model::graph::Graph;
@@ -43,6 +43,34 @@ impl Algorithm for Local {
         pieces::serves(problem).then(|| Box::new(Pieces::new(members(), initial_input)) as _)
     }
 
+    fn reduced(&self) -> Option<&dyn Reduced> {
+        Some(self)
+    }
+
+    /// The swarm moving as one, its slowest and its stiffest deformation, and one between.
+    fn modes(&self, like: &LikeAgents, graph: &Graph) -> Option<(Vec<Box<dyn Feedback>>, bool)> {
+        let mode = |on_mean: f64, eigenvalue: f64| -> Box<dyn Feedback> {
+            Box::new(Mode {
+                by_input: like.on_input,
+                by_output: like.on_own + on_mean + like.on_link * eigenvalue,
+                by_old_output: like.on_link * eigenvalue,
+            })
+        };
+        let eigenvalues = graph
+            .laplacian_range()
+            .into_iter()
+            .flat_map(|(low, high)| [low, (low + high) / 2.0, high]);
+        Some((
+            eigenvalues
+                .map(|eigenvalue| mode(0.0, eigenvalue))
+                .chain([mode(like.on_mean, 0.0)])
+                .collect(),
+            true,
+        ))
+    }
+}
+
+impl Reduced for Local {
     /// u, and the sum of the pieces received.
     fn linear_states(&self, _agents: usize, inputs: usize) -> usize {
         2 * inputs
@@ -67,27 +95,6 @@ impl Algorithm for Local {
             gradient[block].fill(0.0);
             add_scaled(sent, 1.0, &gradient);
         }
-    }
-
-    /// The swarm moving as one, its slowest and its stiffest deformation, and one between.
-    fn modes(&self, like: &LikeAgents, graph: &Graph) -> Option<Vec<Box<dyn Feedback>>> {
-        let mode = |on_mean: f64, eigenvalue: f64| -> Box<dyn Feedback> {
-            Box::new(Mode {
-                by_input: like.on_input,
-                by_output: like.on_own + on_mean + like.on_link * eigenvalue,
-                by_old_output: like.on_link * eigenvalue,
-            })
-        };
-        let eigenvalues = graph
-            .laplacian_range()
-            .into_iter()
-            .flat_map(|(low, high)| [low, (low + high) / 2.0, high]);
-        Some(
-            eigenvalues
-                .map(|eigenvalue| mode(0.0, eigenvalue))
-                .chain([mode(like.on_mean, 0.0)])
-                .collect(),
-        )
     }
 }
 
@@ -152,6 +159,10 @@ impl Rule for Exchange {
         update(own, gradient, received, step_size);
     }
 
+    fn visit_memory(&mut self, visit: &mut dyn FnMut(&mut [f64])) {
+        visit(&mut self.pieces);
+    }
+
     fn append_payload(&self, link: usize, _variables: &[f64], payloads: &mut Vec<f64>) -> bool {
         payloads.extend_from_slice(&self.pieces[self.blocks.of(link + 1)]);
         true
@@ -207,15 +218,16 @@ fn reach_beyond_neighbors(problem: &Draft) -> Option<String> {
             CostModel::OfDomain => &[],
             CostModel::Custom(_) => return Some(format!("it is not known which inputs the custom cost of {} reads", agent.name)),
         };
+        let limited = agent.limits.iter().flat_map(|limit| &limit.on_input).map(|entry| entry.0);
         let stranger = |input: usize| {
             let owner = problem.blocks.owner_of(input);
             (owner != index && !problem.graph.are_neighbors(index, owner)).then(|| &problem.agents[owner].name)
         };
-        if let Some(other) = terms.iter().flat_map(|term| term.on_input.entries()).find_map(|(_, input, _)| stranger(input)) {
-            return Some(format!("the cost of {} reads the input of {other}, which is not its neighbor", agent.name));
+        if let Some(other) = terms.iter().flat_map(|term| term.on_input.entries()).map(|(_, input, _)| input).chain(limited).find_map(stranger) {
+            return Some(format!("the cost or a limit of {} reads the input of {other}, which is not its neighbor", agent.name));
         }
         let read = terms.iter().flat_map(|term| term.on_output.entries()).map(|(_, output, _)| output);
-        read.chain(agent.output_limits.iter().map(|limit| limit.output)).find_map(|output| {
+        read.chain(agent.limits.iter().flat_map(|limit| limit.outputs()).map(|entry| entry.0)).find_map(|output| {
             // Solving for G leaves rounding errors where it is zero.
             let row = gain.row(output);
             let negligible = 1e-14 * row.iter().map(|entry| entry.1.abs()).fold(0.0, f64::max);

@@ -47,6 +47,14 @@ impl Layout {
         }
     }
 
+    /// The indices in u of its variables.
+    pub fn inputs(&self, all: &Blocks) -> Vec<usize> {
+        self.held.as_ref().map_or_else(
+            || (0..all.inputs()).collect(),
+            |held| held.iter().flat_map(|&agent| all.of(agent)).collect(),
+        )
+    }
+
     pub fn variables(&self) -> usize {
         self.blocks.inputs()
     }

@@ -1,15 +1,10 @@
-//! The feedback gradient `gᵢ = ∇ᵤΦᵢ(vᵢ, y) + Gᵀ∇ᵧΦᵢ(vᵢ, y)`, with the push of the agent's output limits.
+//! The feedback gradient `gᵢ = ∇ᵤΦᵢ(vᵢ, y) + Gᵀ∇ᵧΦᵢ(vᵢ, y)`, with the push of the agent's limits.
 
 use std::sync::Arc;
 
-use super::Reading;
+use super::{Multipliers, Reading};
 use crate::math::matrix::Matrix;
-use crate::model::constraint::OutputLimit;
 use crate::model::cost::{Cost, Term};
-
-/// How fast a limit's multiplier integrates its violation, and how hard the violation pushes directly, at κ = 1.
-const MULTIPLIER_GAIN: f64 = 0.002;
-const VIOLATION_GAIN: f64 = 0.2;
 
 /// An agent's cost, over its variables and the outputs that it measures.
 pub trait PrivateCost: Send {
@@ -36,6 +31,9 @@ pub trait PrivateCost: Send {
     fn terms_mut(&mut self) -> Option<&mut Vec<Term>> {
         None
     }
+
+    /// Takes the values that its series have at `time`, in seconds.
+    fn follow_series(&mut self, _time: f64) {}
 }
 
 pub struct Terms {
@@ -76,6 +74,12 @@ impl PrivateCost for Terms {
     fn terms_mut(&mut self) -> Option<&mut Vec<Term>> {
         Some(&mut self.terms)
     }
+
+    fn follow_series(&mut self, time: f64) {
+        self.terms
+            .iter_mut()
+            .for_each(|term| term.follow_series(time));
+    }
 }
 
 /// A cost that a user of the library wrote.
@@ -101,66 +105,30 @@ impl PrivateCost for CustomCost {
     }
 }
 
-/// One side of an output limit: `sign · y[output] ≤ bound`.
-struct Multiplier {
-    output: usize,
-    sign: f64,
-    bound: f64,
-    /// The length of the output's row of G.
-    sensitivity: f64,
-    value: f64,
-}
-
 /// `C` is a concrete cost where the call has to be inlined.
 pub struct Objective<C: ?Sized = dyn PrivateCost> {
     pub cost: Box<C>,
     /// From the agent's variables to the outputs that it measures.
     pub gain: Arc<Matrix>,
-    multipliers: Vec<Multiplier>,
-    limit_gain: f64,
+    pub multipliers: Multipliers,
+    /// Seconds per round, if the cost or a limit follows a series.
+    pub period: Option<f64>,
+    /// Per variable, the factor on its gradient. Empty for none.
+    pub scaling: Vec<f64>,
+    unscaled: Vec<f64>,
     by_output: Vec<f64>,
 }
 
 impl<C: PrivateCost + ?Sized> Objective<C> {
-    pub fn new(cost: Box<C>, gain: Arc<Matrix>, limits: &[OutputLimit], limit_gain: f64) -> Self {
-        let multipliers = limits.iter().flat_map(|limit| {
-            let row = gain.row(limit.output);
-            let sensitivity = row
-                .iter()
-                .map(|entry| entry.1 * entry.1)
-                .sum::<f64>()
-                .sqrt();
-            limit.range.sides().map(move |(sign, bound)| Multiplier {
-                output: limit.output,
-                sign,
-                bound,
-                sensitivity,
-                value: 0.0,
-            })
-        });
+    pub fn new(cost: Box<C>, gain: Arc<Matrix>, multipliers: Multipliers) -> Self {
+        let by_output = vec![0.0; if cost.applies_gain() { 0 } else { gain.rows() }];
         Self {
-            multipliers: multipliers.collect(),
-            by_output: vec![0.0; if cost.applies_gain() { 0 } else { gain.rows() }],
             cost,
             gain,
-            limit_gain,
-        }
-    }
-
-    /// The same gain and output limits, with another cost.
-    pub fn with_cost<Other>(self, cost: Other) -> Objective<Other> {
-        let Self {
-            gain,
             multipliers,
-            limit_gain,
-            by_output,
-            ..
-        } = self;
-        Objective {
-            cost: Box::new(cost),
-            gain,
-            multipliers,
-            limit_gain,
+            period: None,
+            scaling: Vec::new(),
+            unscaled: Vec::new(),
             by_output,
         }
     }
@@ -174,31 +142,40 @@ impl<C: PrivateCost + ?Sized> Objective<C> {
         step_size: f64,
         gradient: &mut [f64],
     ) {
-        let by_output = self.by_output.as_mut_slice();
+        let time = self
+            .period
+            .map_or(0.0, |period| reading.round as f64 * period);
+        if self.period.is_some() {
+            self.cost.follow_series(time);
+        }
+        let is_scaled = !self.scaling.is_empty();
+        if is_scaled {
+            self.unscaled.clear();
+            self.unscaled.resize(gradient.len(), 0.0);
+        }
+        let (by_input, by_output) = (
+            if is_scaled {
+                &mut self.unscaled[..]
+            } else {
+                &mut *gradient
+            },
+            self.by_output.as_mut_slice(),
+        );
         if by_output.is_empty() {
-            return self
-                .cost
-                .add_gradient(variables, reading, gradient, by_output);
+            self.cost
+                .add_gradient(variables, reading, by_input, by_output);
+        } else {
+            by_output.fill(0.0);
+            self.cost
+                .add_gradient(variables, reading, by_input, by_output);
+            self.gain.add_transposed_product(by_output, by_input);
         }
-        by_output.fill(0.0);
-        self.cost
-            .add_gradient(variables, reading, gradient, by_output);
-        for limit in &mut self.multipliers {
-            let violation =
-                (limit.sign * reading.output[limit.output] - limit.bound) / limit.sensitivity;
-            let pressure = self.limit_gain * violation / step_size;
-            limit.value = (limit.value + MULTIPLIER_GAIN * self.limit_gain * pressure).max(0.0);
-            by_output[limit.output] +=
-                limit.sign / limit.sensitivity * (limit.value + VIOLATION_GAIN * pressure).max(0.0);
+        self.multipliers
+            .add_push(reading, time, step_size, by_input);
+        for ((slope, unscaled), factor) in
+            gradient.iter_mut().zip(&self.unscaled).zip(&self.scaling)
+        {
+            *slope += factor * unscaled;
         }
-        self.gain.add_transposed_product(by_output, gradient);
-    }
-
-    pub fn has_output_limits(&self) -> bool {
-        !self.multipliers.is_empty()
-    }
-
-    pub fn presses_an_output_limit(&self) -> bool {
-        self.multipliers.iter().any(|limit| limit.value > 0.0)
     }
 }

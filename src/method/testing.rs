@@ -32,6 +32,7 @@ fn write_gradient(
 
 /// The state after that many linear rounds from zero.
 pub fn linear_state(algorithm: &dyn Algorithm, rounds: usize) -> Vec<f64> {
+    let algorithm = algorithm.reduced().unwrap();
     let mut state = vec![0.0; algorithm.linear_states(3, 3)];
     for _ in 0..rounds {
         let mut next = vec![f64::NAN; state.len()];

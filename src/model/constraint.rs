@@ -1,6 +1,10 @@
-//! Limits on an agent's own inputs, and on outputs at rest.
+//! Limits on an agent's own inputs, and on any sum of inputs and outputs at rest.
 
 use serde::{Deserialize, Serialize};
+
+use super::series::Series;
+use crate::math::matrix::Matrix;
+use crate::math::vector::is_positive;
 
 /// A closed interval with `min ≤ max`. Either end may be open.
 #[derive(Debug, Clone, Copy, PartialEq, Default, Serialize, Deserialize)]
@@ -42,10 +46,145 @@ pub fn project(bounds: &[Interval], values: &mut [f64]) -> bool {
     moved
 }
 
-/// A limit that one output keeps at steady state.
+/// The series that the lower and the upper ends of some intervals follow.
+#[derive(Debug, Clone, PartialEq, Default, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct MovingEnds {
+    pub min: Option<Series>,
+    pub max: Option<Series>,
+}
+
+impl MovingEnds {
+    pub fn series(&self) -> impl Iterator<Item = &Series> {
+        self.min.iter().chain(&self.max)
+    }
+
+    #[inline]
+    pub fn are_fixed(&self) -> bool {
+        self.min.is_none() && self.max.is_none()
+    }
+
+    pub fn write_at(&self, time: f64, intervals: &mut [Interval]) {
+        let [min, max] = [&self.min, &self.max]
+            .map(|series| series.iter().flat_map(move |series| series.values_at(time)));
+        intervals
+            .iter_mut()
+            .zip(min)
+            .for_each(|(interval, min)| interval.min = Some(min));
+        intervals
+            .iter_mut()
+            .zip(max)
+            .for_each(|(interval, max)| interval.max = Some(max));
+    }
+}
+
+/// A limit that holds at steady state: on one `output`, or on a weighted sum of inputs and outputs.
+#[derive(Debug, Clone, PartialEq, Default, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Limit {
+    #[serde(default)]
+    pub output: Option<usize>,
+    pub range: Interval,
+    /// Each an index with its weight.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub on_input: Vec<(usize, f64)>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub on_output: Vec<(usize, f64)>,
+    #[serde(default, skip_serializing_if = "MovingEnds::are_fixed")]
+    pub moving: MovingEnds,
+}
+
+impl Limit {
+    #[inline]
+    pub fn outputs(&self) -> impl Iterator<Item = (usize, f64)> {
+        self.output
+            .map(|output| (output, 1.0))
+            .into_iter()
+            .chain(self.on_output.iter().copied())
+    }
+
+    pub fn fits(&self, inputs: usize, outputs: usize) -> bool {
+        self.on_input.iter().all(|entry| entry.0 < inputs)
+            && self.outputs().all(|entry| entry.0 < outputs)
+            && self.moving.series().all(|series| series.fits(1))
+    }
+
+    #[inline]
+    pub fn value(&self, input: &[f64], output: &[f64]) -> f64 {
+        let of_input = self
+            .on_input
+            .iter()
+            .map(|&(index, weight)| weight * input[index]);
+        of_input
+            .chain(self.outputs().map(|(index, weight)| weight * output[index]))
+            .sum()
+    }
+
+    #[inline]
+    pub fn range_at(&self, time: f64) -> Interval {
+        let mut range = [self.range];
+        if !self.moving.are_fixed() {
+            self.moving.write_at(time, &mut range);
+        }
+        range[0]
+    }
+
+    /// How its value at rest changes with the columns of `gain`. `place` gives the column of an input.
+    pub fn normal(&self, gain: &Matrix, place: impl Fn(usize) -> usize) -> Vec<f64> {
+        let mut normal = vec![0.0; gain.columns()];
+        self.on_input
+            .iter()
+            .for_each(|&(input, weight)| normal[place(input)] += weight);
+        for (output, weight) in self.outputs() {
+            gain.row(output)
+                .into_iter()
+                .for_each(|(column, entry)| normal[column] += weight * entry);
+        }
+        normal
+    }
+
+    /// For messages. `index` is its place among its agent's limits.
+    pub fn describe(&self, agent: &str, index: usize) -> String {
+        self.output.map_or_else(
+            || format!("limit {index} of {agent}"),
+            |output| format!("y{output}"),
+        )
+    }
+}
+
+/// The word for the side of an interval with that sign.
+pub fn side_name(sign: f64) -> &'static str {
+    if sign > 0.0 { "max" } else { "min" }
+}
+
+/// The shares of a limit's violation that are added in each round to its multiplier, and on top of that to the push on the inputs.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
-pub struct OutputLimit {
-    pub output: usize,
-    pub range: Interval,
+pub struct LimitGains {
+    pub multiplier: f64,
+    pub penalty: f64,
+}
+
+impl LimitGains {
+    const AT_ONE: Self = Self {
+        multiplier: 0.002,
+        penalty: 0.2,
+    };
+
+    /// The pair that the scenario's `limit_gain`, κ, stands for.
+    pub fn of_speed(speed: f64) -> Self {
+        Self {
+            multiplier: Self::AT_ONE.multiplier * speed * speed,
+            penalty: Self::AT_ONE.penalty * speed,
+        }
+    }
+
+    /// The κ with the same multiplier gain.
+    pub fn speed(self) -> f64 {
+        (self.multiplier / Self::AT_ONE.multiplier).sqrt()
+    }
+
+    pub fn are_sound(self) -> bool {
+        is_positive(self.multiplier) && is_positive(self.penalty)
+    }
 }

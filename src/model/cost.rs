@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::series::Series;
 use crate::math::matrix::Matrix;
 use crate::math::vector::{add_scaled, dot};
 
@@ -33,6 +34,8 @@ pub enum Loss {
     Huber { weight: f64, threshold: f64 },
     /// `rᵀ weight r / 2`, with a symmetric positive semidefinite `weight`.
     Quadratic { weight: Matrix },
+    /// Linear, with the term's `reference` as the prices: `reference · (on_input · u + on_output · y)`.
+    Price,
 }
 
 /// A loss of the residual `r = on_input · u + on_output · y − reference`.
@@ -45,11 +48,21 @@ pub struct Term {
     pub on_output: Matrix,
     pub reference: Vec<f64>,
     pub loss: Loss,
+    /// The reference follows it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub series: Option<Series>,
 }
 
 impl Term {
     pub fn rows(&self) -> usize {
         self.reference.len()
+    }
+
+    #[inline]
+    pub fn follow_series(&mut self, time: f64) {
+        if let Some(series) = &self.series {
+            series.write_at(time, &mut self.reference);
+        }
     }
 
     pub fn fits(&self, inputs: usize, outputs: usize) -> bool {
@@ -58,8 +71,13 @@ impl Term {
             Loss::Square { weight } => *weight >= 0.0,
             Loss::Huber { weight, threshold } => *weight >= 0.0 && *threshold > 0.0,
             Loss::Quadratic { weight } => shape(weight) == (self.rows(), self.rows()),
+            Loss::Price => true,
         };
         loss_fits
+            && self
+                .series
+                .as_ref()
+                .is_none_or(|series| series.fits(self.rows()))
             && shape(&self.on_input) == (self.rows(), inputs)
             && shape(&self.on_output) == (self.rows(), outputs)
     }
@@ -82,6 +100,10 @@ impl Term {
     pub fn value(&self, input: &[f64], output: &[f64]) -> f64 {
         let residual = self.residual(input, output);
         match &self.loss {
+            Loss::Price => {
+                dot(&self.reference, &self.on_input.product(input))
+                    + dot(&self.reference, &self.on_output.product(output))
+            }
             Loss::Square { weight } => weight * dot(&residual, &residual) / 2.0,
             Loss::Quadratic { weight } => dot(&residual, &weight.product(&residual)) / 2.0,
             Loss::Huber { weight, threshold } => {
@@ -107,6 +129,7 @@ impl Term {
         self.write_residual(input, output, residual);
         slope.fill(0.0);
         match &self.loss {
+            Loss::Price => slope.copy_from_slice(&self.reference),
             Loss::Square { weight } => add_scaled(slope, *weight, residual),
             Loss::Quadratic { weight } => weight.add_product(residual, slope),
             Loss::Huber { weight, threshold } => {

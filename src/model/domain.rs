@@ -52,7 +52,7 @@ pub trait Domain: Any + std::fmt::Debug + Send + Sync {
     fn cost_changes(&self) -> Vec<f64>;
 
     /// The same domain with the costs of that time for good.
-    fn with_costs_at(&self, time: f64) -> Arc<dyn Domain>;
+    fn at(&self, time: f64) -> Arc<dyn Domain>;
 
     /// The time of the last change of goal that the scenario orders.
     fn last_order(&self) -> Option<f64>;

@@ -14,6 +14,27 @@ pub struct LinkFaults {
 }
 
 impl LinkFaults {
+    /// Whether every message takes the same time, and none is lost.
+    pub fn is_steady(&self) -> bool {
+        self.loss == 0.0 && self.delay[0] == self.delay[1]
+    }
+
+    /// The chance that a run of losses ends with the next message, if one comes every `interval` seconds.
+    #[inline]
+    pub fn recovery(&self, interval: f64) -> f64 {
+        (interval / self.burst).min(1.0 - self.loss)
+    }
+
+    /// So many messages in a row are lost less than once in 10¹⁰ runs of losses. 0 for a link that loses all.
+    fn longest_loss(&self, interval: f64) -> f64 {
+        let is_lossy = self.loss > 0.0 && self.loss < 1.0;
+        if is_lossy {
+            (1e-10f64.ln() / (-self.recovery(interval)).ln_1p()).min(1e9)
+        } else {
+            0.0
+        }
+    }
+
     pub fn is_perfect(&self) -> bool {
         self.loss == 0.0 && self.delay[1] == 0.0
     }
@@ -71,6 +92,20 @@ pub enum Change {
     Disturbance(Vec<f64>),
 }
 
+impl Change {
+    /// Whether it takes an agent or a link away, or brings one back.
+    pub fn upsets_the_graph(&self) -> bool {
+        matches!(
+            self,
+            Self::Restart(Node::Agent(_))
+                | Self::Stop(Node::Agent(_))
+                | Self::Start(Node::Agent(_))
+                | Self::LinkDown(..)
+                | Self::LinkUp(..)
+        )
+    }
+}
+
 /// Seconds of silence after which a sender counts as gone. All are positive.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -84,13 +119,35 @@ pub struct Timeouts {
 }
 
 impl Timeouts {
-    /// Long enough that the scenario's own delays and slowest agent, with a round every `slowest` periods, never trip them.
+    /// Long enough that the scenario's own delays, losses and slowest agent, with a round every `slowest` periods, never trip them.
     pub fn defaults(period: f64, slowest: u32, network: &Network) -> Self {
         let slowest = period * f64::from(slowest);
         Self {
-            neighbor: (20.0 * slowest).max(1.0) + network.links.delay[1],
-            output: (10.0 * period).max(0.5) + network.output.delay[1],
+            neighbor: (network.links.longest_loss(period).max(20.0) * slowest).max(1.0)
+                + network.links.delay[1],
+            output: (network.output.longest_loss(period).max(10.0) * period).max(0.5)
+                + network.output.delay[1],
             input: (10.0 * slowest).max(1.0),
+        }
+    }
+}
+
+/// How often each timeout has run out.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Default, Serialize)]
+pub struct TimeoutsFired {
+    pub neighbor: u64,
+    pub output: u64,
+    pub input: u64,
+}
+
+impl std::ops::Add for TimeoutsFired {
+    type Output = Self;
+
+    fn add(self, other: Self) -> Self {
+        Self {
+            neighbor: self.neighbor + other.neighbor,
+            output: self.output + other.output,
+            input: self.input + other.input,
         }
     }
 }

@@ -5,8 +5,8 @@ use nalgebra::DMatrix;
 use crate::math::dense::SymmetricEigen;
 use crate::math::vector::{add_scaled, dot, norm, probe};
 
-/// How far a typed-in W may be from symmetric and doubly stochastic.
-const WEIGHT_TOLERANCE: f64 = 1e-9;
+/// How far an entry of W can be off if it was rounded to four decimals.
+const ROUNDING: f64 = 5.01e-5;
 
 /// A connected, undirected graph with symmetric, doubly stochastic weights.
 #[derive(Debug, Clone, PartialEq)]
@@ -107,6 +107,7 @@ impl Graph {
     }
 
     /// The weights `w`, a square matrix of the right size. With `edges`, it may be non-zero only there.
+    /// What rounding has done to its symmetry and its sums is repaired.
     pub fn weighted(
         names: &[String],
         edges: Option<&[(usize, usize)]>,
@@ -117,7 +118,7 @@ impl Graph {
         for (a, name) in names.iter().enumerate() {
             for (b, other) in names.iter().enumerate() {
                 let (weight, mirrored) = (w[(a, b)], w[(b, a)]);
-                if (weight - mirrored).abs() > WEIGHT_TOLERANCE {
+                if (weight - mirrored).abs() > 2.0 * ROUNDING {
                     return Err(GraphError::Asymmetric {
                         a,
                         b,
@@ -149,11 +150,19 @@ impl Graph {
             .row_iter()
             .map(|row| row.sum())
             .enumerate()
-            .find(|(_, sum)| (sum - 1.0).abs() > WEIGHT_TOLERANCE)
+            .find(|&(row, sum)| (sum - 1.0).abs() > ROUNDING * (1 + links[row].len()) as f64)
         {
             let name = names[row].clone();
             return Err(GraphError::RowSum { row, name, sum });
         }
+        let heaviest = links
+            .iter()
+            .map(|row| row.iter().map(|link| link.1).sum())
+            .fold(1.0, f64::max);
+        links
+            .iter_mut()
+            .flatten()
+            .for_each(|link| link.1 /= heaviest);
         Self { links }.connected(names)
     }
 

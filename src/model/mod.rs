@@ -11,8 +11,9 @@ pub mod plant;
 mod problem;
 pub mod series;
 mod tuning;
+pub mod update;
 
 pub use blocks::Blocks;
 pub use domain::{Domain, Goal, LikeAgents};
 pub use problem::{AgentModel, CostModel, Draft, Inconsistent, Problem};
-pub use tuning::{Method, StepSize};
+pub use tuning::{Method, MethodChoice, OwnMethod, StepSize};

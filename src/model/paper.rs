@@ -49,6 +49,7 @@ pub fn draw(
             on_input: Matrix::identity(count),
             on_output: Matrix::zero(count, outputs),
             reference: vec![0.0; count],
+            series: None,
             loss: Loss::Square {
                 weight: 0.001 + 0.099 * random.random::<f64>(),
             },
@@ -57,6 +58,7 @@ pub fn draw(
             on_input: Matrix::zero(outputs, count),
             on_output: Matrix::identity(outputs),
             reference: vec![0.5; outputs],
+            series: None,
             loss: Loss::Square { weight: 1.0 },
         };
         AgentModel::new(name, CostModel::Terms(vec![effort, tracking]))

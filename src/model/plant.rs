@@ -5,6 +5,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::math::dense;
 use crate::math::matrix::Matrix;
+use crate::math::vector::add_scaled;
 
 /// A discrete-time plant. Implement it to run the agents against dynamics of your own.
 ///
@@ -17,7 +18,7 @@ pub trait Plant: Send {
     fn advance(&mut self, input: &[f64]);
 }
 
-/// `x⁺ = A x + B u + E q` and `y = C x + D u`, so that at rest `y = G u + H q`.
+/// `x⁺ = A x + B u + E q` and `y = C x + D u`, so that at rest `y = G u + H q`. With no states, that holds at once.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct LinearModel {
@@ -39,6 +40,10 @@ pub enum PlantError {
          stabilise it with an inner controller first"
     )]
     Unstable(f64),
+    #[error(
+        "the plant is unstable in discrete time: A has an eigenvalue of modulus {0:.6}; but all have negative real parts, so if this is dx/dt = A x + B u, write `kind: continuous`"
+    )]
+    LooksContinuous(f64),
     #[error("the plant's steady-state gain overflows; rescale its matrices")]
     GainOverflows,
 }
@@ -51,10 +56,22 @@ impl LinearModel {
         initial_state: Vec<f64>,
     ) -> Result<Self, PlantError> {
         let [a, b, c, d, e] = matrices;
-        let radius = dense::spectral_radius(a);
+        let row_sums = a.abs().column_sum().amax();
+        // No eigenvalue is larger than that, which spares a large plant the search for them.
+        let radius = if row_sums < 0.999 {
+            row_sums
+        } else {
+            dense::spectral_radius(a)
+        };
         // An integrator's pole can come out a rounding error below 1.
         if radius >= 1.0 - 1e-12 {
-            return Err(PlantError::Unstable(radius));
+            let looks_continuous =
+                dense::eigenvalues(a).is_some_and(|poles| poles.iter().all(|pole| pole.re < 0.0));
+            return Err(if looks_continuous {
+                PlantError::LooksContinuous(radius)
+            } else {
+                PlantError::Unstable(radius)
+            });
         }
         let at_rest = DMatrix::identity(a.nrows(), a.nrows()) - a;
         let gain = |from: &DMatrix<f64>| {
@@ -97,6 +114,32 @@ impl LinearModel {
             disturbance: Vec::new(),
             initial_state: vec![0.0; outputs],
         }
+    }
+
+    /// A plant with no dynamics.
+    pub fn instant(g: &DMatrix<f64>, h: &DMatrix<f64>, disturbance: Vec<f64>) -> Self {
+        let (g, h) = (Matrix::from_dense(g), Matrix::from_dense(h));
+        Self {
+            a: Matrix::zero(0, 0),
+            b: Matrix::zero(0, g.columns()),
+            c: Matrix::zero(g.rows(), 0),
+            d: g.clone(),
+            e: Matrix::zero(0, h.columns()),
+            g,
+            h,
+            disturbance,
+            initial_state: Vec::new(),
+        }
+    }
+
+    /// y in the first round.
+    pub fn first_output(&self, input: &[f64]) -> Vec<f64> {
+        if self.states() == 0 {
+            return self.output_at_rest(input);
+        }
+        let mut output = vec![0.0; self.outputs()];
+        self.write_output(&self.initial_state, input, &mut output);
+        output
     }
 
     pub fn states(&self) -> usize {
@@ -163,6 +206,8 @@ pub struct LinearPlant {
     next: Vec<f64>,
     /// `E q`.
     push: Vec<f64>,
+    /// `H q` for a plant with no states, and otherwise empty.
+    offset: Vec<f64>,
 }
 
 impl LinearPlant {
@@ -172,6 +217,11 @@ impl LinearPlant {
             state: model.initial_state.clone(),
             next: push.clone(),
             push,
+            offset: if model.states() == 0 {
+                model.h.product(&model.disturbance)
+            } else {
+                Vec::new()
+            },
             model,
         }
     }
@@ -183,6 +233,8 @@ impl LinearPlant {
     pub fn set_disturbance(&mut self, disturbance: &[f64]) {
         self.push.fill(0.0);
         self.model.e.add_product(disturbance, &mut self.push);
+        self.offset.fill(0.0);
+        self.model.h.add_product(disturbance, &mut self.offset);
     }
 }
 
@@ -190,6 +242,7 @@ impl Plant for LinearPlant {
     #[inline(always)]
     fn output(&self, input: &[f64], output: &mut [f64]) {
         self.model.write_output(&self.state, input, output);
+        add_scaled(output, 1.0, &self.offset);
     }
 
     #[inline(always)]

@@ -3,15 +3,15 @@
 use std::any::Any;
 use std::sync::Arc;
 
-use super::constraint::{self, Interval, OutputLimit};
+use super::constraint::{self, Interval, Limit, LimitGains, MovingEnds};
 use super::cost::{Cost, Term};
-use super::faults::{Change, Event, LinkFaults, Network, Node, Timeouts};
+use super::faults::{Change, Event, LinkFaults, Network, Node, Timeouts, rounds_in};
 use super::graph::Graph;
 use super::plant::LinearModel;
-use super::series::Series;
-use super::{Blocks, Domain, Goal, Method, StepSize};
+use super::series::{Series, write_all_at};
+use super::{Blocks, Domain, Goal, Method, MethodChoice, StepSize};
 use crate::math::matrix::Matrix;
-use crate::math::vector::{all_finite, is_positive};
+use crate::math::vector::{all_finite, is_positive, largest_magnitude};
 
 #[derive(Clone)]
 pub enum CostModel {
@@ -40,8 +40,9 @@ pub struct AgentModel {
     pub cost: CostModel,
     /// Empty, or one interval per own input.
     pub bounds: Vec<Interval>,
-    /// Indices refer to all of y. The agents' G has a non-zero row for each.
-    pub output_limits: Vec<OutputLimit>,
+    pub moving_bounds: MovingEnds,
+    /// Indices refer to all of u and y. Some input moves each, by the agents' G.
+    pub limits: Vec<Limit>,
     /// The only outputs it receives, ascending; its cost and limits read no other.
     pub measures: Option<Vec<usize>>,
     /// It runs one round every so many periods; at least 1.
@@ -49,13 +50,46 @@ pub struct AgentModel {
 }
 
 impl AgentModel {
+    /// None unless its cost is written as terms.
+    pub fn terms(&self) -> &[Term] {
+        if let CostModel::Terms(terms) = &self.cost {
+            terms
+        } else {
+            &[]
+        }
+    }
+
+    fn series(&self) -> impl Iterator<Item = &Series> {
+        let of_limits = self.limits.iter().flat_map(|limit| limit.moving.series());
+        self.terms()
+            .iter()
+            .flat_map(|term| &term.series)
+            .chain(self.moving_bounds.series())
+            .chain(of_limits)
+    }
+
+    /// Replaces each series by its value at `time`.
+    fn freeze_at(&mut self, time: f64) {
+        if let CostModel::Terms(terms) = &mut self.cost {
+            for term in terms {
+                term.follow_series(time);
+                term.series = None;
+            }
+        }
+        std::mem::take(&mut self.moving_bounds).write_at(time, &mut self.bounds);
+        for limit in &mut self.limits {
+            (limit.range, limit.moving) = (limit.range_at(time), MovingEnds::default());
+        }
+    }
+
     /// An agent with no constraints that measures everything, every period.
     pub fn new(name: String, cost: CostModel) -> Self {
         Self {
             name,
             cost,
             bounds: Vec::new(),
-            output_limits: Vec::new(),
+            moving_bounds: MovingEnds::default(),
+            limits: Vec::new(),
             measures: None,
             every: 1,
         }
@@ -83,16 +117,20 @@ pub struct Draft {
     pub blocks: Blocks,
     /// Where every copy of u starts.
     pub initial_estimate: Vec<f64>,
-    pub method: Method,
+    pub method: MethodChoice,
     pub step_size: StepSize,
-    /// κ, the speed of the output limits' multipliers. `None` leaves it to the planner.
-    pub limit_gain: Option<f64>,
+    /// `None` leaves them to the planner.
+    pub limit_gains: Option<LimitGains>,
+    /// Per input, the factor on its gradient. Empty for none.
+    pub scaling: Vec<f64>,
     pub network: Network,
     /// In order of time.
     pub events: Vec<Event>,
     /// Parts of q that follow a series, whatever the events say.
     pub drifts: Vec<Series>,
     pub timeouts: Timeouts,
+    /// For the user: what loading had to guess or to repair.
+    pub notes: Vec<String>,
     /// Settings for the node that stands in for the plant. Only that node knows their type.
     pub plant_settings: Option<Arc<dyn Any + Send + Sync>>,
 }
@@ -120,9 +158,11 @@ impl Draft {
             agents,
             initial_estimate: vec![0.0; blocks.inputs()],
             blocks,
-            method: Method::default(),
+            method: Method::default().into(),
             step_size: StepSize::default(),
-            limit_gain: None,
+            limit_gains: None,
+            scaling: Vec::new(),
+            notes: Vec::new(),
             network,
             events: Vec::new(),
             drifts: Vec::new(),
@@ -149,10 +189,8 @@ impl Draft {
         self.agents.iter().map(|agent| agent.name.clone()).collect()
     }
 
-    pub fn has_output_limits(&self) -> bool {
-        self.agents
-            .iter()
-            .any(|agent| !agent.output_limits.is_empty())
+    pub fn has_limits(&self) -> bool {
+        self.agents.iter().any(|agent| !agent.limits.is_empty())
     }
 
     /// What the mission asks for at the start.
@@ -169,8 +207,18 @@ impl Draft {
             .into_iter()
             .chain(last_order)
             .chain(self.cost_changes())
-            .chain(self.drifts.iter().map(Series::end))
+            .chain(self.series().map(Series::end))
             .reduce(f64::max)
+    }
+
+    /// The rounds until the swarm has reacted to that, which it may do only when the timeouts have run out.
+    pub fn eventful_rounds(&self) -> u64 {
+        self.last_change().map_or(0, |at| {
+            rounds_in(
+                at + 2.0 * self.timeouts.neighbor.max(self.timeouts.input),
+                self.period,
+            )
+        })
     }
 
     /// The times at which the scenario changes a cost, ascending.
@@ -180,8 +228,78 @@ impl Draft {
             .map_or_else(Vec::new, |domain| domain.cost_changes())
     }
 
+    /// All that anything follows.
+    pub fn series(&self) -> impl Iterator<Item = &Series> {
+        self.drifts
+            .iter()
+            .chain(self.agents.iter().flat_map(AgentModel::series))
+    }
+
+    /// A size that neither the inputs nor the outputs should pass by far, as a power of ten, which tells little.
+    pub fn size(&self) -> f64 {
+        let references = self
+            .agents
+            .iter()
+            .flat_map(AgentModel::terms)
+            .map(|term| largest_magnitude(&term.reference));
+        let ends = self.agents.iter().flat_map(|agent| {
+            agent
+                .bounds
+                .iter()
+                .chain(agent.limits.iter().map(|limit| &limit.range))
+        });
+        // Only an end that excludes zero forces anything to be large.
+        let forced = ends.map(|range| range.project(0.0).abs());
+        let gusts = self.events.iter().filter_map(|event| {
+            if let Change::Disturbance(values) = &event.change {
+                Some(values)
+            } else {
+                None
+            }
+        });
+        let pushes = gusts
+            .chain([&self.plant.disturbance])
+            .map(|values| largest_magnitude(&self.plant.h.product(values)));
+        let rows = self
+            .series()
+            .flat_map(|series| &series.rows)
+            .map(|row| largest_magnitude(&row.1));
+        let asked = references
+            .chain(forced)
+            .chain(pushes)
+            .chain(rows)
+            .fold(1.0, f64::max);
+        let mut gains = vec![0.0f64; self.plant.inputs()];
+        self.plant
+            .g
+            .entries()
+            .for_each(|(_, input, entry)| gains[input] = gains[input].max(entry.abs()));
+        let leverage = gains
+            .into_iter()
+            .filter(|&gain| gain > 0.0)
+            .map(|gain| gain.max(gain.recip()))
+            .fold(1.0, f64::max);
+        10f64.powf((asked * leverage).log10().floor()).min(1e130)
+    }
+
     pub fn sensors(&self) -> usize {
         self.domain.as_ref().map_or(0, |domain| domain.sensors())
+    }
+
+    /// On the links and on the output. Timeouts that were the defaults follow.
+    pub fn set_loss(&mut self, loss: f64) {
+        let slowest = self
+            .agents
+            .iter()
+            .map(|agent| agent.every)
+            .max()
+            .unwrap_or(1);
+        let were_defaults =
+            self.timeouts == Timeouts::defaults(self.period, slowest, &self.network);
+        (self.network.links.loss, self.network.output.loss) = (loss, loss);
+        if were_defaults {
+            self.timeouts = Timeouts::defaults(self.period, slowest, &self.network);
+        }
     }
 
     pub fn has_custom_cost(&self) -> bool {
@@ -191,21 +309,22 @@ impl Draft {
     }
 
     pub fn has_constraints(&self) -> bool {
-        self.has_output_limits() || self.agents.iter().any(|agent| !agent.bounds.is_empty())
+        self.has_limits() || self.agents.iter().any(|agent| !agent.bounds.is_empty())
     }
 
     /// Whether every agent runs in every round, on all of the output, and nothing is lost, late or changed.
     pub fn is_faultless(&self) -> bool {
         self.events.is_empty()
-            && self.drifts.is_empty()
+            && self.series().next().is_none()
             && self.network.range.is_none()
             && self.network.links.is_perfect()
             && self.network.output.is_perfect()
             && self.network.noise == 0.0
-            && self
-                .agents
-                .iter()
-                .all(|agent| agent.every == 1 && agent.measures.is_none())
+            && self.agents.iter().all(|agent| {
+                agent.every == 1
+                    && agent.measures.is_none()
+                    && agent.limits.iter().all(|limit| limit.on_input.is_empty())
+            })
     }
 }
 
@@ -217,7 +336,7 @@ pub enum Inconsistent {
     #[error("a cost, a bound or a limit does not fit the inputs and outputs")]
     Agent,
     #[error(
-        "the period, the step size, the limit gain and the timeouts must be positive and finite"
+        "the period, the step size, the limits' gains, the scaling and the timeouts must be positive and finite"
     )]
     NotPositive,
     #[error("a latency, a delay or a share of lost messages is out of range")]
@@ -261,29 +380,43 @@ impl Problem {
 
     /// Whether a method suits a problem is the method's to say, so any is valid here.
     #[must_use]
-    pub fn with_method(self, method: Method) -> Self {
+    pub fn with_method(self, method: impl Into<MethodChoice>) -> Self {
+        let method = method.into();
         Self(Draft { method, ..self.0 })
     }
 
-    /// The same problem with the costs of that time for good.
+    /// The same problem with the costs, bounds and limits of that time for good.
     #[must_use]
-    pub fn with_costs_at(&self, time: f64) -> Self {
-        Self(Draft {
-            domain: self
-                .domain
-                .as_ref()
-                .map(|domain| domain.with_costs_at(time)),
+    pub fn at(&self, time: f64) -> Self {
+        let mut draft = Draft {
+            domain: self.domain.as_ref().map(|domain| domain.at(time)),
             ..self.0.clone()
-        })
+        };
+        draft
+            .agents
+            .iter_mut()
+            .for_each(|agent| agent.freeze_at(time));
+        Self(draft)
     }
 
-    /// The problem under each set of costs that its run passes through.
-    pub fn stages(&self) -> Vec<Self> {
-        let times = self.cost_changes().into_iter().filter(|&time| time > 0.0);
-        std::iter::once(0.0)
-            .chain(times)
-            .map(|time| self.with_costs_at(time))
-            .collect()
+    /// The same with the disturbance of that time too, and with no events.
+    #[must_use]
+    pub fn frozen_at(&self, time: f64) -> Self {
+        let mut draft = self.at(time).0;
+        let mut disturbance = self.plant.disturbance.clone();
+        for event in std::mem::take(&mut draft.events)
+            .into_iter()
+            .take_while(|event| event.at <= time)
+        {
+            if let Change::Disturbance(values) = event.change {
+                disturbance = values;
+            }
+        }
+        write_all_at(&std::mem::take(&mut draft.drifts), time, &mut disturbance);
+        if disturbance != self.plant.disturbance {
+            Arc::make_mut(&mut draft.plant).disturbance = disturbance;
+        }
+        Self(draft)
     }
 
     /// Changes the problem, and validates it again.
@@ -306,6 +439,7 @@ impl Draft {
             ] == [inputs; 3]
             && gain.rows() == self.plant.outputs()
             && all_finite(&self.initial_estimate)
+            && [0, inputs].contains(&self.scaling.len())
     }
 
     fn agents_fit(&self) -> bool {
@@ -316,12 +450,19 @@ impl Draft {
                 CostModel::OfDomain => self.domain.is_some(),
                 CostModel::Custom(_) => true,
             };
-            let limited = agent.output_limits.iter().map(|limit| &limit.output);
-            let mut read = limited.chain(agent.measures.iter().flatten());
             cost_fits
                 && agent.every > 0
                 && [0, self.blocks.of(index).len()].contains(&agent.bounds.len())
-                && read.all(|&output| output < outputs)
+                && agent
+                    .measures
+                    .iter()
+                    .flatten()
+                    .all(|&output| output < outputs)
+                && agent.limits.iter().all(|limit| limit.fits(inputs, outputs))
+                && agent
+                    .moving_bounds
+                    .series()
+                    .all(|series| series.fits(agent.bounds.len()))
         })
     }
 
@@ -338,8 +479,9 @@ impl Draft {
         let rates = [self.period, neighbor, output, input].into_iter();
         rates
             .chain(step_size)
-            .chain(self.limit_gain)
+            .chain(self.scaling.iter().copied())
             .all(is_positive)
+            && self.limit_gains.is_none_or(LimitGains::are_sound)
     }
 
     fn network_is_sound(&self) -> bool {

@@ -32,8 +32,8 @@ impl Series {
         self.rows[self.rows.len() - 1].0
     }
 
-    /// Tells whether that changed `vector`.
-    pub fn write_at(&self, time: f64, vector: &mut [f64]) -> bool {
+    #[inline]
+    pub fn values_at(&self, time: f64) -> impl Iterator<Item = f64> {
         let next = self.rows.partition_point(|row| row.0 <= time);
         let ((from, before), (to, after)) = (
             &self.rows[next.saturating_sub(1)],
@@ -44,9 +44,20 @@ impl Series {
         } else {
             0.0
         };
+        before
+            .iter()
+            .zip(after)
+            .map(move |(before, after)| before + share * (after - before))
+    }
+
+    pub fn times(&self) -> impl Iterator<Item = f64> {
+        self.rows.iter().map(|row| row.0)
+    }
+
+    /// Tells whether that changed `vector`.
+    pub fn write_at(&self, time: f64, vector: &mut [f64]) -> bool {
         let mut has_changed = false;
-        for ((value, before), after) in vector[self.first..].iter_mut().zip(before).zip(after) {
-            let new = before + share * (after - before);
+        for (value, new) in vector[self.first..].iter_mut().zip(self.values_at(time)) {
             has_changed |= std::mem::replace(value, new) != new;
         }
         has_changed

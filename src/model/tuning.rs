@@ -2,6 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::update::Update;
+
 /// How the agents optimise.
 #[derive(
     Debug, Clone, Copy, PartialEq, Eq, Default, Serialize, Deserialize, schemars::JsonSchema,
@@ -18,10 +20,81 @@ pub enum Method {
     Local,
     /// One controller that knows every cost: the baseline. Simulator only.
     Centralized,
+    /// Gradient tracking: exact on a perfect network, and wrong for good after one lost message. A baseline.
+    Tracking,
+    /// EXTRA: the same, with messages half as long. A baseline.
+    Extra,
+}
+
+/// The method that a problem runs.
+#[derive(Debug, Clone, Copy, PartialEq, Deserialize)]
+#[serde(from = "Method")]
+pub enum MethodChoice {
+    Shipped(Method),
+    /// It runs only in the simulator.
+    Own(OwnMethod),
+}
+
+impl MethodChoice {
+    pub fn shipped(self) -> Option<Method> {
+        if let Self::Shipped(method) = self {
+            Some(method)
+        } else {
+            None
+        }
+    }
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Shipped(method) => method.name(),
+            Self::Own(own) => own.0.name(),
+        }
+    }
+}
+
+impl From<Method> for MethodChoice {
+    fn from(method: Method) -> Self {
+        Self::Shipped(method)
+    }
+}
+
+impl std::fmt::Display for MethodChoice {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        formatter.pad(self.name())
+    }
+}
+
+/// An [`Update`] as a method.
+#[derive(Clone, Copy)]
+pub struct OwnMethod(pub(crate) &'static dyn Update);
+
+impl PartialEq for OwnMethod {
+    fn eq(&self, other: &Self) -> bool {
+        self.0.name() == other.0.name()
+    }
+}
+
+impl std::fmt::Debug for OwnMethod {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        formatter.write_str(self.0.name())
+    }
+}
+
+impl Serialize for MethodChoice {
+    fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.serialize_str(self.name())
+    }
 }
 
 impl Method {
-    pub(crate) const ALL: [Self; 4] = [Self::Fdgd, Self::Exact, Self::Local, Self::Centralized];
+    pub(crate) const ALL: [Self; 6] = [
+        Self::Fdgd,
+        Self::Exact,
+        Self::Local,
+        Self::Centralized,
+        Self::Tracking,
+        Self::Extra,
+    ];
 
     pub(crate) fn name(self) -> &'static str {
         match self {
@@ -29,6 +102,8 @@ impl Method {
             Self::Exact => "exact",
             Self::Local => "local",
             Self::Centralized => "centralized",
+            Self::Tracking => "tracking",
+            Self::Extra => "extra",
         }
     }
 }

@@ -17,11 +17,10 @@ const MOST_STATES: usize = 10_000;
 /// The budget under which the loop stays stable at `step_size`, whatever all drones do with theirs.
 pub fn budget(problem: &Problem, step_size: f64, extra_latency: u64) -> Budget {
     let Some(fleet) = problem.fleet().filter(|fleet| {
-        problem
-            .method
-            .algorithm()
-            .linear_states(fleet.count(), fleet.count())
-            <= MOST_STATES
+        let (algorithm, drones) = (problem.method.algorithm(), fleet.count());
+        algorithm.reduced().map_or(12 * drones * drones, |reduced| {
+            reduced.linear_states(drones, drones)
+        }) <= MOST_STATES
     }) else {
         return Budget::default();
     };

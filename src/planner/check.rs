@@ -5,13 +5,17 @@ use serde::Serialize;
 use super::Plan;
 use super::trial::{Outcome, Trial};
 use crate::analysis::{
-    self, ErrorBounds, Mixing, NoOptimum, Optimum, PlantFacts, Quadratic, Theorem,
+    self, ActiveConstraint, Curvature, ErrorBounds, Mixing, NoOptimum, Optimum, PlantFacts,
+    Quadratic, Theorem,
 };
 use crate::drone::point_of;
-use crate::math::dense::{self, SymmetricEigen};
+use crate::math::dense;
 use crate::math::matrix::Matrix;
-use crate::model::{Method, Problem, StepSize};
+use crate::method::Rest;
+use crate::model::constraint::LimitGains;
+use crate::model::{MethodChoice, Problem, StepSize};
 use crate::protocol::Timing;
+use crate::system::progress::Task;
 
 /// Larger matrices are left out of the report.
 const MOST_ENTRIES: usize = 4_000_000;
@@ -38,7 +42,7 @@ pub struct SteadyError {
 
 #[derive(Debug, Clone, Serialize)]
 pub struct Check {
-    pub method: Method,
+    pub method: MethodChoice,
     pub timing: Timing,
     pub assumptions: Vec<Verdict>,
     #[serde(rename = "G")]
@@ -53,34 +57,49 @@ pub struct Check {
     pub unique: Option<bool>,
     pub flat_directions: usize,
     pub active_constraints: Vec<String>,
+    pub multipliers: Vec<ActiveConstraint>,
     pub condition_number: Option<f64>,
+    /// The factor on each input's gradient, and the condition number with it.
+    pub scaling: Option<Vec<f64>>,
+    pub scaled_condition_number: Option<f64>,
     pub step_size: f64,
     pub automatic: bool,
     pub limit_gain: Option<f64>,
+    pub limit_gains: Option<LimitGains>,
     pub stable: bool,
     pub max_stable_step_size: Option<f64>,
     pub limit_is_estimate: bool,
+    pub why_estimate: Option<&'static str>,
+    /// For an estimate: whether a run at this step size came to rest. `None` if it was too short to tell.
+    pub run_settles: Option<bool>,
+    pub numbers_per_round: usize,
     pub theorem_step_size: Option<f64>,
     pub settling_rounds: Option<f64>,
     pub settling_time: Option<f64>,
     /// The same from the scenario's own start, with its constraints and network, by a run.
     pub arrival_rounds: Option<u64>,
+    /// The input at which a run ends, after all its events.
+    pub rest: Option<Vec<f64>>,
     pub steady_error: Option<SteadyError>,
     pub gradient_bound: Option<f64>,
     pub theorem_2: Option<ErrorBounds>,
+    /// Why each theorem does not apply, if it does not.
+    pub against_theorem_1: Option<&'static str>,
+    pub against_theorem_2: Option<String>,
     pub warnings: Vec<String>,
 }
 
 impl Check {
     pub fn new(plan: &Plan) -> Self {
-        let (problem, step_size) = (&plan.problem.with_costs_at(0.0), plan.tuning.step_size);
+        let _task = Task::begin("finding the optimum, and where a run ends");
+        let (problem, step_size) = (&plan.problem.frozen_at(0.0), plan.tuning.step_size);
         let mut warnings = plan.warnings.clone();
         let solved = analysis::optimum(
             problem,
             &problem.plant.disturbance,
             problem.first_goal().as_ref(),
         );
-        if let Err(cause @ NoOptimum::Unsolved) = solved {
+        if let Err(cause @ (NoOptimum::Unsolved | NoOptimum::Unbounded)) = solved {
             warnings.push(format!("the optimum is unknown: {cause}"));
         }
         let optimum = solved.as_ref().ok();
@@ -103,30 +122,46 @@ impl Check {
             )
         }));
 
-        let curvature = quadratic.as_ref().and_then(|quadratic| {
-            let hessian = SymmetricEigen::new(&quadratic.jacobian(&quadratic.plant.g));
-            Some((
-                hessian.values[*hessian.split_at_zero().1.first()?],
-                hessian.largest_magnitude(),
-            ))
-        });
-        let condition_number = curvature.map(|(least, most)| most / least);
-        if let Some(number) = condition_number.filter(|&number| number > BADLY_CONDITIONED) {
-            warnings.push(format!(
-                "the problem is badly conditioned (condition number {number:.1e}), so every stable step size is slow; \
-                 raise the effort weights towards ‖G‖²/40 or rescale the inputs"
-            ));
+        let hessian = quadratic
+            .as_ref()
+            .map(|quadratic| Curvature::new(quadratic.jacobian(&quadratic.plant.g)));
+        let curvature = hessian.as_ref().and_then(|hessian| hessian.range(&[]));
+        let scaled = hessian
+            .filter(|_| !problem.scaling.is_empty())
+            .and_then(|hessian| hessian.range(&problem.scaling));
+        let [condition_number, scaled_condition_number] =
+            [curvature, scaled].map(|range| range.map(|(least, most)| most / least));
+        if let Some(number) = scaled_condition_number
+            .or(condition_number)
+            .filter(|&number| number > BADLY_CONDITIONED)
+        {
+            let would_scale = problem.scaling.is_empty()
+                && problem
+                    .clone()
+                    .edit(|draft| draft.step_size = StepSize::Auto)
+                    .is_ok_and(|open| {
+                        super::auto::with_scaling(open).is_ok_and(|open| !open.scaling.is_empty())
+                    });
+            let advice = if would_scale {
+                "the inputs differ widely in their units, which `step_size: auto` would scale away"
+            } else {
+                "some mix of the inputs hardly changes the cost; more weight on effort would help"
+            };
+            warnings.push(format!("the problem is badly conditioned (condition number {number:.1e}), so every stable step size is slow; {advice}"));
         }
 
         let theorem = quadratic
             .as_ref()
             .zip(mixing)
-            .filter(|_| problem.method.algorithm().rests_apart())
+            .filter(|_| problem.method.algorithm().rest(problem) == Rest::Apart)
             .and_then(|(quadratic, mixing)| Theorem::new(problem, quadratic, mixing));
+        let against_theorem_1 = theorem
+            .as_ref()
+            .and_then(|_| Theorem::departure(&plan.problem));
         let theorem_step_size = theorem.as_ref().map(|theorem| theorem.step_size);
         if let Some((stated, limit)) = theorem_step_size
             .zip(plan.tuning.stable_limit)
-            .filter(|(stated, limit)| stated > limit)
+            .filter(|(stated, limit)| stated > limit && against_theorem_1.is_none())
         {
             warnings.push(format!("Theorem 1 allows a step size of {stated:.4e}, but the loop is unstable from {limit:.4e}"));
         }
@@ -146,14 +181,37 @@ impl Check {
                 .as_ref()
                 .and_then(|output| unsafe_optimum(problem, output)),
         );
-        let at_rest = optimum
-            .filter(|_| plan.is_stable)
-            .and_then(|optimum| come_to_rest(plan, optimum));
+        let why_estimate = plan.doubt();
+        let run_settles = why_estimate.and_then(|_| run_settles(plan));
+        match (run_settles, plan.is_stable) {
+            (Some(false), true) => warnings.push(format!("the estimate calls the step size {step_size} stable, but a run does not come to rest")),
+            (Some(true), false) => warnings.push(format!("although the estimate calls the step size {step_size} unstable, a run comes to rest")),
+            _ => {}
+        }
+        let stable = run_settles.unwrap_or(plan.is_stable);
+        let at_rest = stable.then(|| come_to_rest(plan)).flatten();
         // On a set of optima, the start decides where the run ends.
-        let arrival_rounds = at_rest
-            .as_ref()
-            .filter(|_| unique == Some(true))
-            .and_then(|(input, _)| trial(plan)?.arrival(&plan.tuning, input));
+        let first_rest = || {
+            if plan.problem.last_change().is_none() {
+                Some(at_rest.as_ref()?.input.clone())
+            } else {
+                Some(rest_of(plan, problem, trial(plan)?)?.input)
+            }
+        };
+        let arrival_rounds = (stable && unique == Some(true))
+            .then(first_rest)
+            .flatten()
+            .and_then(|input| trial(plan)?.arrival(&plan.tuning, &input));
+        let against_theorem_2 = against_theorem_1.map(String::from).or_else(|| {
+            let copies = at_rest
+                .as_ref()
+                .filter(|_| plan.problem.last_change().is_none())
+                .map(|rest| &rest.copies[..]);
+            theorem
+                .as_ref()?
+                .objection(problem, step_size, &optimum?.input, copies)
+        });
+        let active = optimum.map_or(&[][..], |optimum| &optimum.active);
         Self {
             method: problem.method,
             timing: plan.timing,
@@ -166,27 +224,38 @@ impl Check {
             feasible: (!problem.external).then_some(!matches!(solved, Err(NoOptimum::Infeasible))),
             unique,
             flat_directions: optimum.map_or(0, |optimum| optimum.flat.len()),
-            active_constraints: optimum
-                .map(|optimum| optimum.active.clone())
-                .unwrap_or_default(),
+            active_constraints: active.iter().map(|active| active.name.clone()).collect(),
+            multipliers: active.to_vec(),
+            scaling: Some(problem.scaling.clone()).filter(|scaling| !scaling.is_empty()),
+            scaled_condition_number,
             condition_number,
             step_size,
             automatic: problem.step_size == StepSize::Auto,
             limit_gain: problem
-                .has_output_limits()
-                .then_some(plan.tuning.limit_gain),
-            stable: plan.is_stable,
-            max_stable_step_size: plan.tuning.stable_limit,
-            limit_is_estimate: !Plan::is_linear(problem),
+                .has_limits()
+                .then(|| plan.tuning.limit_gains.speed()),
+            limit_gains: problem.has_limits().then_some(plan.tuning.limit_gains),
+            stable,
+            max_stable_step_size: plan.limit_at_optimum,
+            limit_is_estimate: why_estimate.is_some(),
+            why_estimate,
+            run_settles,
+            numbers_per_round: crate::views::numbers_sent(problem),
             theorem_step_size,
             settling_rounds,
             settling_time: settling_rounds.map(|rounds| rounds * problem.period),
             arrival_rounds,
-            steady_error: at_rest.map(|(_, error)| error),
+            steady_error: at_rest.as_ref().map(|rest| rest.error),
+            rest: at_rest
+                .map(|rest| rest.input)
+                .filter(|_| plan.problem.domain.is_none() || plan.problem.last_change().is_none()),
             gradient_bound: theorem.as_ref().map(|theorem| theorem.gradient_bound),
             theorem_2: theorem
                 .zip(curvature)
+                .filter(|_| against_theorem_2.is_none())
                 .and_then(|(theorem, (least, _))| theorem.error_bounds(step_size, least, unique?)),
+            against_theorem_1,
+            against_theorem_2,
             warnings,
         }
     }
@@ -267,7 +336,7 @@ fn assumptions(
         verdict(
             "convex and smooth",
             Some(true),
-            "every term is a square or a Huber loss".into(),
+            "every term is a square, a Huber loss or a price".into(),
         )
     });
     verdicts
@@ -304,36 +373,120 @@ fn unsafe_optimum(problem: &Problem, output: &[f64]) -> Option<String> {
     ))
 }
 
+const BUDGET: u64 = 3_000_000_000;
+const MOST_ROUNDS: u64 = 1_000_000;
+
 fn trial(plan: &Plan) -> Option<Trial> {
-    const BUDGET: u64 = 3_000_000_000;
-    Trial::new(&plan.problem, 0, BUDGET, 1_000_000).ok()
+    Trial::new(&plan.problem, 0, BUDGET, MOST_ROUNDS).ok()
 }
 
-/// The applied input at rest, and its distance from the optimum.
-fn come_to_rest(plan: &Plan, optimum: &Optimum) -> Option<(Vec<f64>, SteadyError)> {
-    let problem = &plan.problem;
-    let solved = analysis::rest_point(problem, plan.tuning.step_size, optimum);
-    let simulated = solved.is_none();
-    let copies = solved.or_else(|| match trial(plan)?.run(&plan.tuning, u64::MAX) {
-        Ok((Outcome::Settled { .. }, engine)) => Some(
-            (0..problem.agents.len())
-                .map(|agent| engine.copy(agent).unwrap_or(engine.input()).to_vec())
-                .collect(),
-        ),
+fn run_settles(plan: &Plan) -> Option<bool> {
+    let trial = Trial::with_events(&plan.problem, BUDGET, MOST_ROUNDS / 5).ok()?;
+    let trial = if plan.problem.domain.is_some() {
+        Trial::new(&plan.problem, 0, BUDGET / 5, MOST_ROUNDS / 5)
+            .ok()?
+            .for_tuning()
+            .ok()?
+    } else {
+        trial
+    };
+    match trial.run(&plan.tuning, u64::MAX).ok()? {
+        (Outcome::Settled { .. }, _) => Some(true),
+        (Outcome::Diverged, _) => Some(false),
+        // A run that keeps moving may only be slow, or keep meeting timeouts.
+        (Outcome::Restless, engine) if engine.timeouts_fired() == Default::default() => {
+            let is_long_enough = plan.settling_rounds().is_none_or(|rounds| {
+                trial.rounds as f64 > 20.0 * rounds + plan.problem.eventful_rounds() as f64
+            });
+            is_long_enough.then_some(false)
+        }
         _ => None,
-    })?;
-    let input: Vec<f64> = (0..problem.agents.len())
-        .flat_map(|agent| &copies[agent % copies.len()][problem.blocks.of(agent)])
-        .copied()
-        .collect();
+    }
+}
+
+struct AtRest {
+    input: Vec<f64>,
+    /// One for all, where they agree.
+    copies: Vec<Vec<f64>>,
+    error: SteadyError,
+}
+
+/// After the last event; for drones, before their first order.
+fn come_to_rest(plan: &Plan) -> Option<AtRest> {
+    let problem = &plan.problem;
+    if problem.domain.is_some() {
+        return rest_of(plan, &problem.frozen_at(0.0), trial(plan)?);
+    }
+    // Which agents are left at the end, and where the others stopped, only a run can tell.
+    let is_upset = problem
+        .events
+        .iter()
+        .any(|event| event.change.upsets_the_graph());
+    let last = problem
+        .frozen_at(f64::INFINITY)
+        .edit(|draft| {
+            draft.events.extend(
+                problem
+                    .events
+                    .iter()
+                    .filter(|event| is_upset && event.change.upsets_the_graph())
+                    .cloned(),
+            )
+        })
+        .ok()?;
+    rest_of(
+        plan,
+        &last,
+        Trial::with_events(problem, BUDGET, MOST_ROUNDS).ok()?,
+    )
+}
+
+/// By a linear solve of `problem` if one will do, and otherwise by the trial.
+fn rest_of(plan: &Plan, problem: &Problem, trial: Trial) -> Option<AtRest> {
+    let optimum = analysis::optimum(
+        problem,
+        &problem.plant.disturbance,
+        problem.first_goal().as_ref(),
+    )
+    .ok()?;
+    let solved = problem
+        .events
+        .is_empty()
+        .then(|| analysis::rest_point(problem, plan.tuning.step_size, &optimum))
+        .flatten();
+    let (simulated, agents) = (solved.is_none(), 0..problem.agents.len());
+    let (input, copies) = match solved {
+        Some(copies) => (
+            agents
+                .flat_map(|agent| &copies[agent % copies.len()][problem.blocks.of(agent)])
+                .copied()
+                .collect(),
+            copies,
+        ),
+        None => {
+            let (_, engine) = trial
+                .run(&plan.tuning, u64::MAX)
+                .ok()
+                .filter(|(outcome, _)| matches!(outcome, Outcome::Settled { .. }))?;
+            (
+                engine.input().to_vec(),
+                agents
+                    .map(|agent| engine.copy(agent).unwrap_or(engine.input()).to_vec())
+                    .collect(),
+            )
+        }
+    };
     let mean_error = crate::sim::mean_error(
         &copies.iter().map(Vec::as_slice).collect::<Vec<_>>(),
-        optimum,
+        &optimum,
     )?;
-    let error = SteadyError {
-        copies: mean_error,
-        input: optimum.distance(&input),
-        simulated,
-    };
-    Some((input, error))
+    Some(AtRest {
+        error: SteadyError {
+            copies: mean_error,
+            input: optimum.distance(&input),
+            simulated,
+        },
+        input,
+        copies,
+    })
 }

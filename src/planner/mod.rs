@@ -3,22 +3,26 @@
 mod auto;
 mod budget;
 mod check;
+mod gains;
 mod trial;
 
 use sha2::{Digest, Sha256};
 
 pub use check::Check;
 
-use crate::analysis::{Quadratic, Stability};
+use crate::analysis::{self, Curvature, Quadratic, Stability};
 use crate::method::Holding;
 use crate::model::faults::rounds_in;
-use crate::model::{CostModel, Problem, StepSize};
+use crate::model::{Problem, StepSize};
 use crate::protocol::Timing;
+use crate::system::progress::Task;
 use crate::views::{self, Tuning, Views};
 use crate::{Error, Result};
 
 /// On their own timers, the output and the input can each just miss a round.
 const REAL_TIME_LATENCY: u64 = 2;
+
+pub const EXTERNAL: &str = "the plant is external: this run uses a first-order lag with its G and settling time, and no disturbance";
 
 fn latency_of(timing: Timing) -> u64 {
     if timing == Timing::RealTime {
@@ -33,13 +37,52 @@ fn extra_latency(problem: &Problem, timing: Timing) -> u64 {
     latency_of(timing) + rounds_in(problem.network.output.delay[1], problem.period).min(1000)
 }
 
+fn curvature_of(problem: &Problem) -> Curvature {
+    let quadratic = Quadratic::new(problem);
+    Curvature::new(quadratic.jacobian(&quadratic.plant.g))
+}
+
+/// Why no linear loop tells the whole story, if none does.
+fn doubt_about(problem: &Problem) -> Option<&'static str> {
+    let network = &problem.network;
+    let doubts = [
+        (problem.external, "the plant's dynamics are unknown"),
+        (
+            !Quadratic::is_exact_for(problem),
+            "the costs are not all squares",
+        ),
+        (
+            problem.has_constraints(),
+            "it holds near the optimum, with the constraints that are active there",
+        ),
+        (
+            !network.links.is_steady() || !network.output.is_steady(),
+            "it leaves out random loss, and takes the longest delay",
+        ),
+        (
+            network.range.is_some(),
+            "it takes all links to be within range",
+        ),
+        (
+            problem.method.shipped().is_none(),
+            "it takes the method to be linear",
+        ),
+    ];
+    doubts
+        .into_iter()
+        .find_map(|(applies, doubt)| applies.then_some(doubt))
+}
+
 pub struct Plan {
     pub problem: Problem,
     pub tuning: Tuning,
-    /// Whether the linear loop is stable at the step size.
+    /// Whether the loop is stable at the step size near its optimum, where some constraints may be active.
     pub is_stable: bool,
+    /// The stable limit there, if it was sought. The one in `tuning` also holds with no constraint active.
+    pub limit_at_optimum: Option<f64>,
     /// For the user; the caller prints them.
     pub warnings: Vec<String>,
+    /// Near the optimum.
     stability: Stability,
     timing: Timing,
 }
@@ -52,54 +95,120 @@ impl Plan {
 
     /// The same in lockstep, but a given step size that is stable needs no search for the limit.
     pub fn for_simulation(problem: Problem) -> Result<Self> {
-        Self::resolve(problem, Timing::Lockstep, false)
+        let mut plan = Self::resolve(problem, Timing::Lockstep, false)?;
+        plan.warnings
+            .extend(plan.problem.external.then(|| EXTERNAL.into()));
+        Ok(plan)
     }
 
     fn resolve(problem: Problem, timing: Timing, wants_limit: bool) -> Result<Self> {
         views::admit_method(&problem)?;
-        let timing_latency = latency_of(timing);
-        let stability = Stability::new(&problem, extra_latency(&problem, timing));
-        let mut warnings = Vec::new();
-        let is_stable = !matches!(problem.step_size, StepSize::Fixed(step_size) if !stability.is_stable(step_size));
-        let limit = (wants_limit || !is_stable || problem.step_size == StepSize::Auto)
-            .then(|| stability.limit());
-        let tuning = auto::tune(&problem, &stability, limit, timing_latency, &mut warnings)?;
+        let _task = Task::begin("finding the stable limit");
+        let problem = auto::with_scaling(problem)?;
+        let (latency, mut warnings) = (extra_latency(&problem, timing), problem.notes.clone());
+        warnings.extend(
+            problem
+                .method
+                .algorithm()
+                .weakness(&problem)
+                .map(|weakness| {
+                    format!("method `{}` is only a baseline: {weakness}", problem.method)
+                }),
+        );
+        let free = Stability::new(&problem, latency);
+        let is_free_stable =
+            !matches!(problem.step_size, StepSize::Fixed(step_size) if !free.is_stable(step_size));
+        let wants_limit = wants_limit || !is_free_stable || problem.step_size == StepSize::Auto;
+        let free_limit = wants_limit.then(|| free.limit());
+        let stages = analysis::stages(&problem, true);
+        let setting = auto::Setting {
+            problem: &problem,
+            free: &free,
+            limit: free_limit,
+            stages: &stages,
+            latency,
+            trial_latency: latency_of(timing),
+        };
+        let mut tuning = setting.tune(&mut warnings)?;
+
+        let (mut stability, mut is_stable, mut limit) = (free, is_free_stable, free_limit);
+        if stages.iter().any(|stage| !stage.active.is_empty()) {
+            stability = Stability::of_stages(&stages, latency, tuning.limit_gains);
+            is_stable = stability.is_stable(tuning.step_size);
+            limit = (wants_limit || !is_stable).then(|| stability.limit_near(tuning.step_size));
+            tuning.stable_limit = tuning
+                .stable_limit
+                .into_iter()
+                .chain(limit)
+                .filter(|limit| limit.is_finite())
+                .reduce(f64::min);
+        }
+        let mut plan = Self {
+            problem,
+            tuning,
+            is_stable,
+            limit_at_optimum: limit.filter(|limit| limit.is_finite()),
+            warnings,
+            stability,
+            timing,
+        };
+        let step_size = tuning.step_size;
         if !is_stable {
-            let verdict = if Self::is_linear(&problem) {
+            let verdict = if plan.doubt().is_none() {
                 "is"
             } else {
                 "is probably"
             };
-            let limit = limit
-                .filter(|limit| *limit > 0.0)
-                .map_or("no step size is stable".into(), |limit| {
-                    format!("the limit is {limit:.4e}")
-                });
-            warnings.push(format!(
-                "the step size {} {verdict} unstable here: {limit}",
-                tuning.step_size
+            let advice = match limit.filter(|limit| *limit > 0.0) {
+                Some(limit) => format!("the limit is {limit:.4e}"),
+                None if plan.problem.has_limits() => {
+                    "no smaller step size is stable either, so lower the limits' gains".into()
+                }
+                None => "no step size is stable".into(),
+            };
+            plan.warnings.push(format!(
+                "the step size {step_size} {verdict} unstable here: {advice}"
             ));
+        } else if let Some(limit) = free_limit.filter(|_| !is_free_stable) {
+            plan.warnings.push(format!("the step size {step_size} is stable only while the constraints of the optimum are active; without them it is unstable from {limit:.4e}"));
         }
-        Ok(Self {
-            problem,
-            tuning,
-            is_stable,
-            warnings,
-            stability,
-            timing,
-        })
+        Ok(plan)
     }
 
-    /// Whether the linear limit is the true one, not an estimate.
-    fn is_linear(problem: &Problem) -> bool {
-        Quadratic::is_exact_for(problem) && !problem.has_constraints() && !problem.external
+    /// Why the stable limit is only an estimate, if it is.
+    pub fn doubt(&self) -> Option<&'static str> {
+        let is_passing = || {
+            !self.stability.has_one_stage()
+                && self
+                    .limit_at_optimum
+                    .is_some_and(|limit| self.stability.ends_stable(1.02 * limit))
+        };
+        doubt_about(&self.problem)
+            .or(self.stability.simplification)
+            .or_else(|| is_passing().then_some("it is that of a stage which the run leaves again"))
     }
 
     /// The rounds in which the slowest mode shrinks to 1%; `None` if it does not.
     pub fn settling_rounds(&self) -> Option<f64> {
-        Some(self.stability.radius(self.tuning.step_size))
-            .filter(|radius| *radius < 1.0)
-            .map(|radius| (0.01f64.ln() / radius.ln()).max(1.0))
+        let radius =
+            Some(self.stability.radius(self.tuning.step_size)).filter(|radius| *radius < 1.0)?;
+        Some((0.01f64.ln() / self.creep().map_or(radius.ln(), |rate| -rate)).max(1.0))
+    }
+
+    /// The rate of a mode so slow that its eigenvalue cannot be told from 1. The plant and the copies then keep up with it, so it follows from the curvature.
+    fn creep(&self) -> Option<f64> {
+        const SLOWEST_SEEN: f64 = 1e-9;
+        let problem = &self.problem;
+        (problem.domain.is_none() && !problem.has_constraints() && problem.blocks.inputs() <= 1000)
+            .then_some(())?;
+        let (least, _) = curvature_of(problem).range(&problem.scaling)?;
+        let rounds = problem.agents.iter().map(|agent| f64::from(agent.every));
+        let sharing = if problem.method.algorithm().keeps_copies() {
+            rounds.sum()
+        } else {
+            1.0
+        };
+        Some(self.tuning.step_size * least / sharing).filter(|&rate| rate < SLOWEST_SEEN)
     }
 
     /// The views for ROS nodes. It refuses an unstable step size, unless `allow_unstable`.
@@ -111,7 +220,11 @@ impl Plan {
                 self.problem.method
             )));
         }
-        if !self.is_stable && !allow_unstable {
+        let is_past_the_limit = self
+            .tuning
+            .stable_limit
+            .is_some_and(|limit| self.tuning.step_size > 1.005 * limit);
+        if (!self.is_stable || is_past_the_limit) && !allow_unstable {
             return Err(Error::input(format!(
                 "{origin}: step_size: {} is unstable (the limit is {:.4e}); use `auto`, or insist with --allow-unstable (launch argument allow_unstable:=true)",
                 self.tuning.step_size,
@@ -119,6 +232,7 @@ impl Plan {
             )));
         }
         let mut views = Views::new(&self.problem, &self.tuning, self.swarm_id())?;
+        let _task = Task::begin("finding how much the drones may change their costs");
         let budget = budget::budget(
             &self.problem,
             self.tuning.step_size,
@@ -143,6 +257,7 @@ impl Plan {
             problem.period,
             &problem.blocks,
             problem.agents_gain(),
+            &problem.scaling,
         )));
         if let Some(fleet) = problem.fleet() {
             add(serde_json::to_vec(&(
@@ -155,19 +270,15 @@ impl Plan {
             )));
         }
         for (index, agent) in problem.agents.iter().enumerate() {
-            let terms = if let CostModel::Terms(terms) = &agent.cost {
-                terms.as_slice()
-            } else {
-                &[]
-            };
             let drone = problem.fleet().map(|fleet| &fleet.costs[index]);
             add(serde_json::to_vec(&(
                 &agent.name,
                 problem.graph.links(index),
-                terms,
+                agent.terms(),
+                &agent.moving_bounds,
                 drone,
                 &agent.bounds,
-                &agent.output_limits,
+                &agent.limits,
                 &agent.measures,
             )));
         }

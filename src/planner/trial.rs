@@ -18,6 +18,7 @@ pub enum Outcome {
         movement: f64,
     },
     Restless,
+    Diverged,
 }
 
 pub struct Trial {
@@ -34,9 +35,7 @@ impl Trial {
         budget: u64,
         most_rounds: u64,
     ) -> crate::Result<Self> {
-        let problem = problem.with_costs_at(0.0).edit(|draft| {
-            draft.events.clear();
-            draft.drifts.clear();
+        let problem = problem.frozen_at(0.0).edit(|draft| {
             draft.network.range = None;
             draft.domain = draft.domain.as_ref().map(|domain| domain.without_orders());
             draft.network.noise = 0.0;
@@ -46,6 +45,19 @@ impl Trial {
             rounds: (budget / sim::work_per_round(&problem)).min(most_rounds),
             problem,
         })
+    }
+
+    /// A trial of the whole scenario but its noise. It cannot settle before the last event.
+    pub fn with_events(problem: &Problem, budget: u64, most_rounds: u64) -> crate::Result<Self> {
+        let problem = problem.clone().edit(|draft| draft.network.noise = 0.0)?;
+        Ok(Self {
+            rounds: (budget / sim::work_per_round(&problem)).min(most_rounds),
+            problem,
+        })
+    }
+
+    pub fn start(&self, tuning: &Tuning) -> crate::Result<Box<dyn Engine>> {
+        sim::start(&self.problem, tuning, None)
     }
 
     /// The same trial of the feedback alone.
@@ -62,13 +74,13 @@ impl Trial {
         most_rounds: u64,
     ) -> crate::Result<(Outcome, Box<dyn Engine>)> {
         let (mut engine, mut settling) = (
-            sim::start(&self.problem, tuning, None)?,
-            Settling::default(),
+            self.start(tuning)?,
+            Settling::not_before(self.problem.eventful_rounds()),
         );
         let rounds = self.rounds.min(most_rounds);
         loop {
             let step = engine.steps();
-            let next = settling.look(step, engine.input(), engine.output());
+            let next = settling.look(engine.as_ref(), self.problem.agents.len());
             let movement = settling.movement();
             let outcome = if movement <= AT_REST {
                 Outcome::Settled { rounds: step }
@@ -82,7 +94,7 @@ impl Trial {
                     Outcome::Restless
                 }
             } else if engine.advance(next - step).is_err() {
-                Outcome::Restless
+                Outcome::Diverged
             } else {
                 continue;
             };
@@ -92,7 +104,7 @@ impl Trial {
 
     /// The round from which the input stays within 1% of its way to `rest`, found to 1%. `None` if the run is too short to tell.
     pub fn arrival(&self, tuning: &Tuning, rest: &[f64]) -> Option<u64> {
-        let mut engine = sim::start(&self.problem, tuning, None).ok()?;
+        let mut engine = self.start(tuning).ok()?;
         let (mut farthest, mut arrival) = (0.0, 0);
         while engine.steps() < 2 * arrival + 200 {
             let (away, stride) = (distance(engine.input(), rest), 1 + engine.steps() / 100);
@@ -110,10 +122,6 @@ impl Trial {
 
     /// Whether the eigenvalues have already told the whole story.
     pub fn is_linear(&self) -> bool {
-        let problem = &self.problem;
-        super::Plan::is_linear(problem)
-            && problem.network.links.is_perfect()
-            && problem.network.output.is_perfect()
-            && problem.agents.iter().all(|agent| agent.every == 1)
+        super::doubt_about(&self.problem).is_none()
     }
 }

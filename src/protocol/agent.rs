@@ -14,7 +14,7 @@ use super::{
 use crate::math::vector::{SANE, all_within, assign, peak};
 use crate::method::{Member, PrivateCost, Progress, Projection, Rule};
 use crate::model::Blocks;
-use crate::model::faults::Timeouts;
+use crate::model::faults::{Timeouts, TimeoutsFired};
 
 /// How a node comes to life.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -76,6 +76,7 @@ pub struct Agent {
     absent: Vec<u32>,
     gates: Option<Box<Gates>>,
     dropped: Dropped,
+    timeouts_fired: TimeoutsFired,
 }
 
 impl Agent {
@@ -128,6 +129,7 @@ impl Agent {
             absent: Vec::new(),
             gates: (start == Start::Lockstep).then(|| Box::new(gates())),
             dropped: Dropped::default(),
+            timeouts_fired: TimeoutsFired::default(),
             optimizer: Optimizer {
                 variables: Vec::new(),
                 input: initial_input[blocks.of(index)].to_vec(),
@@ -322,6 +324,7 @@ impl Agent {
         for (link, neighbor) in self.neighbors.iter_mut().enumerate() {
             if neighbor.is_up && !neighbor.sender.is_fresh(now) {
                 neighbor.is_up = false;
+                self.timeouts_fired.neighbor += 1;
                 self.optimizer.rule.drop_link(link);
             }
         }
@@ -334,6 +337,7 @@ impl Agent {
         };
         let mission = self.relay.mission();
         self.phase = if !self.outputs.plant().is_fresh(now) {
+            self.timeouts_fired.output += u64::from(self.phase != Phase::StaleOutput);
             Phase::StaleOutput
         } else if !measurement.output().agents[self.index].is_active() {
             Phase::Disengaged
@@ -533,6 +537,14 @@ impl Agent {
         self.relay.mission()
     }
 
+    pub fn multipliers(&self) -> impl Iterator<Item = f64> {
+        self.optimizer.member.objective.multipliers.values()
+    }
+
+    pub fn timeouts_fired(&self) -> TimeoutsFired {
+        self.timeouts_fired
+    }
+
     pub fn round(&self) -> u64 {
         self.round
     }
@@ -568,7 +580,9 @@ impl Agent {
         active.extend(
             member
                 .objective
-                .presses_an_output_limit()
+                .multipliers
+                .values()
+                .any(|value| value > 0.0)
                 .then_some("output limit"),
         );
         Health {

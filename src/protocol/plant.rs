@@ -11,7 +11,7 @@ use crate::model::faults::rounds_in;
 use crate::model::plant::{LinearModel, LinearPlant, Plant};
 use crate::model::series::{Series, write_all_at};
 
-/// Inputs or outputs this many times larger than at the start, and than 1, mean that the loop has run away.
+/// Inputs or outputs this many times larger than at the start, and than the problem's size, mean that the loop has run away.
 const RUNAWAY: f64 = 1e12;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]
@@ -21,11 +21,11 @@ pub struct Diverged {
 }
 
 impl Diverged {
-    pub fn threshold(initial_input: &[f64], initial_output: &[f64]) -> f64 {
+    pub fn threshold(size: f64, initial_input: &[f64], initial_output: &[f64]) -> f64 {
         RUNAWAY
             * largest_magnitude(initial_input)
                 .max(largest_magnitude(initial_output))
-                .max(1.0)
+                .max(size)
     }
 
     #[inline]
@@ -63,11 +63,25 @@ pub struct PlantSetup {
     pub gusts: Vec<Gust>,
     pub drifts: Vec<Series>,
     pub sensors: usize,
+    /// See [`Draft::size`](crate::model::Draft::size).
+    pub size: f64,
 }
 
 enum Dynamics {
     Linear(LinearPlant),
     Custom(Box<dyn Plant>),
+    Measured(Measured),
+}
+
+/// The output of a plant that someone else runs.
+struct Measured(Vec<f64>);
+
+impl Plant for Measured {
+    fn output(&self, _input: &[f64], output: &mut [f64]) {
+        output.copy_from_slice(&self.0);
+    }
+
+    fn advance(&mut self, _input: &[f64]) {}
 }
 
 pub struct PlantSide {
@@ -85,6 +99,9 @@ pub struct PlantSide {
     round: u64,
     dynamics: Dynamics,
     gusts_blown: usize,
+    /// How many agents were engaged in the last round, and how often one has ceased to be.
+    engaged: usize,
+    pub input_timeouts: u64,
     runaway: f64,
     /// The true outputs that the latency spans, the newest last.
     outputs: VecDeque<Vec<f64>>,
@@ -106,6 +123,7 @@ impl PlantSide {
             gusts,
             drifts,
             sensors,
+            size,
         } = setup;
         let (swarm, period, initial_input) =
             (board.swarm, board.period, board.initial_input.clone());
@@ -119,6 +137,7 @@ impl PlantSide {
         match &dynamics {
             Dynamics::Linear(plant) => plant.output(&initial_input, &mut output),
             Dynamics::Custom(plant) => plant.output(&initial_input, &mut output),
+            Dynamics::Measured(_) => {}
         }
         Self {
             timing,
@@ -126,10 +145,12 @@ impl PlantSide {
             round: 0,
             dynamics,
             gusts_blown: 0,
+            engaged: 0,
+            input_timeouts: 0,
             drifts,
             sensors: vec![true; sensors],
             disturbance: model.disturbance.clone(),
-            runaway: Diverged::threshold(&initial_input, &output),
+            runaway: Diverged::threshold(size, &initial_input, &output),
             outputs: vec![output; 1 + rounds_in(latency, period) as usize].into(),
             board,
             swarm,
@@ -167,6 +188,7 @@ impl PlantSide {
         let plant: &mut dyn Plant = match &mut self.dynamics {
             Dynamics::Linear(plant) => plant,
             Dynamics::Custom(plant) => plant.as_mut(),
+            Dynamics::Measured(plant) => plant,
         };
         let applied = self.board.newest();
         self.outputs.rotate_left(1);
@@ -198,9 +220,23 @@ impl PlantSide {
                 age: self.latency,
                 engaged: true,
             }));
+        let engaged = output.agents[..self.board.agents()]
+            .iter()
+            .filter(|standing| standing.engaged)
+            .count();
+        self.input_timeouts +=
+            std::mem::replace(&mut self.engaged, engaged).saturating_sub(engaged) as u64;
         self.round += 1;
         self.board.awaited_round = self.board.awaited_round.and(Some(self.round));
         Ok(true)
+    }
+
+    /// Replaces the plant for good: the next round reports `output`, which has the size of y.
+    pub fn measure(&mut self, output: &[f64]) {
+        match &mut self.dynamics {
+            Dynamics::Measured(Measured(last)) => last.copy_from_slice(output),
+            dynamics => *dynamics = Dynamics::Measured(Measured(output.to_vec())),
+        }
     }
 
     /// Changes q from the next round on.

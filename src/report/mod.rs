@@ -2,17 +2,20 @@
 
 mod animation;
 pub mod bag;
+mod ensemble;
 mod plot;
 mod recorder;
 mod table;
 mod trace;
 
+pub use ensemble::{Ensemble, Spread, write_curves};
 pub use plot::PlotFile;
 pub use recorder::{OutputArgs, Recorder};
 pub use trace::Trace;
 
 use crate::drone::Safety;
 use crate::model::Problem;
+use crate::model::constraint::{Interval, MovingEnds};
 use crate::system::OutputFile;
 
 /// What a report says about the swarm besides its samples.
@@ -25,11 +28,41 @@ pub struct Subject {
     pub drones: bool,
     pub safety: Option<Safety>,
     pub points: Vec<String>,
+    /// The ends of the bounds on inputs, and of the limits on single outputs, that do not move.
+    pub ends: [Vec<f64>; 2],
 }
 
 impl Subject {
     pub fn of(problem: &Problem) -> Self {
+        let ends = |ranges: Vec<(Interval, &MovingEnds)>| {
+            let fixed = ranges.into_iter().flat_map(|(range, moving)| {
+                [
+                    range.min.filter(|_| moving.min.is_none()),
+                    range.max.filter(|_| moving.max.is_none()),
+                ]
+            });
+            let mut ends: Vec<f64> = fixed.flatten().collect();
+            ends.sort_by(f64::total_cmp);
+            ends.dedup();
+            ends
+        };
+        let bounds = problem.agents.iter().flat_map(|agent| {
+            agent
+                .bounds
+                .iter()
+                .map(|&range| (range, &agent.moving_bounds))
+        });
+        let limits = problem
+            .agents
+            .iter()
+            .flat_map(|agent| &agent.limits)
+            .filter(|limit| limit.output.is_some());
         Self {
+            ends: [
+                bounds.collect(),
+                limits.map(|limit| (limit.range, &limit.moving)).collect(),
+            ]
+            .map(ends),
             origin: problem.origin.clone(),
             names: problem.names(),
             drones: problem.fleet().is_some(),

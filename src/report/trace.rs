@@ -161,6 +161,12 @@ impl Trace {
         });
     }
 
+    pub fn keep_only_curves(&mut self) {
+        for frame in &mut self.frames {
+            (frame.inputs, frame.outputs, frame.positions, frame.places) = Default::default();
+        }
+    }
+
     /// Which of `count` inputs or outputs are kept: evenly spread triples, so a drone keeps its three axes.
     pub(super) fn channels(count: usize) -> impl Iterator<Item = usize> {
         spread(count.div_ceil(3), MOST_CHANNELS / 3)

@@ -11,8 +11,8 @@ pub const DIMENSION: usize = 2_000;
 /// Entries of all matrices and vectors of one scenario together.
 pub const NUMBERS: usize = 32_000_000;
 pub const EDGES: usize = 1_000_000;
-/// Numbers in the copies of u that `fdgd` and `exact` keep: one copy per agent and per neighbor.
-pub const COPIED_NUMBERS: usize = 50_000_000;
+/// Entries of one matrix file, as a full matrix.
+pub const FILE_NUMBERS: usize = 2 * (DIMENSION + 1) * (DIMENSION + 1);
 /// Rounds that a message or a measurement may be under way.
 pub const DELAY_ROUNDS: f64 = 10_000.0;
 pub const NAME_CHARACTERS: usize = 64;

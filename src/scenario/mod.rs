@@ -25,11 +25,14 @@ pub struct Overrides {
     pub method: Option<Method>,
     pub step_size: Option<StepSize>,
     pub period: Option<f64>,
+    /// Of every random draw: the network's, and that of `paper`.
+    pub seed: Option<u64>,
 }
 
 /// Loads a scenario file or, where there is no such file, the shipped scenario of that name.
 pub fn load(source: &Path, overrides: &Overrides) -> Result<Problem> {
     let origin = source.display().to_string();
+    let _task = crate::system::progress::Task::begin(format!("loading {origin}"));
     if !source.exists() || source.is_dir() {
         return parse(shipped::named(&origin)?, &origin, overrides);
     }
@@ -117,7 +120,7 @@ pub fn schema() -> String {
     )
 }
 
-fn parse_in(folder: &Path, text: &str, origin: &str, overrides: &Overrides) -> Result<Problem> {
+pub fn parse_in(folder: &Path, text: &str, origin: &str, overrides: &Overrides) -> Result<Problem> {
     // Text copied from a web page has no-break spaces, which look like the ones that YAML needs.
     let text = &text.replace('\u{a0}', " ");
     let problem = keys_of(text)

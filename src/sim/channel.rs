@@ -38,11 +38,11 @@ impl<T: Default> Channel<T> {
         };
         let LinkFaults {
             loss,
-            burst,
             delay: [least, most],
+            ..
         } = self.faults;
         // Gilbert's two states, with bursts of the given mean length and the given share lost overall.
-        let recovery = (self.period / burst).min(1.0 - loss);
+        let recovery = self.faults.recovery(self.period);
         let lost_next = if self.in_burst {
             1.0 - recovery
         } else if loss < 1.0 {

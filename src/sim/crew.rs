@@ -7,6 +7,7 @@ use rayon::prelude::*;
 use super::seat::{Feed, Outbox, Seat};
 use crate::method::{Controller, Progress};
 use crate::model::Problem;
+use crate::model::faults::TimeoutsFired;
 use crate::protocol::mission::{Receipt, Relay};
 use crate::protocol::{InputBoard, Measurement, Mission, OutputWatch, Start};
 use crate::views::Views;
@@ -49,6 +50,10 @@ pub trait Crew: Send {
     fn copy(&self, agent: usize) -> Option<&[f64]>;
 
     fn progress(&self, agent: usize) -> Progress;
+
+    fn append_multipliers(&self, multipliers: &mut Vec<f64>);
+
+    fn timeouts_fired(&self) -> TimeoutsFired;
 
     /// The agents themselves, where there are any.
     #[cfg(test)]
@@ -200,6 +205,18 @@ impl Crew for Agents {
         self.seats[agent].agent.progress()
     }
 
+    fn append_multipliers(&self, multipliers: &mut Vec<f64>) {
+        multipliers.extend(self.seats.iter().flat_map(|seat| seat.agent.multipliers()));
+    }
+
+    fn timeouts_fired(&self) -> TimeoutsFired {
+        self.seats
+            .iter()
+            .fold(TimeoutsFired::default(), |sum, seat| {
+                sum + seat.earlier_timeouts + seat.agent.timeouts_fired()
+            })
+    }
+
     #[cfg(test)]
     fn seats(&mut self) -> &mut [Seat] {
         &mut self.seats
@@ -212,6 +229,8 @@ pub struct Central {
     feed: Feed,
     outputs: OutputWatch,
     is_live: Vec<bool>,
+    has_output: bool,
+    output_timeouts: u64,
 }
 
 impl Central {
@@ -223,6 +242,8 @@ impl Central {
             feed: Feed::new(&problem.network, problem.period, 0),
             outputs: view.output_watch(None),
             is_live: vec![true; views.agents.len()],
+            has_output: false,
+            output_timeouts: 0,
         }
     }
 }
@@ -239,6 +260,8 @@ impl Crew for Central {
             _ = self.outputs.handle(now, measurement, false)
         });
         let mission = self.relay.mission();
+        let had_output = std::mem::replace(&mut self.has_output, self.outputs.fresh(now).is_some());
+        self.output_timeouts += u64::from(had_output && !self.has_output);
         let Some(measurement) = self.outputs.fresh(now).filter(|_| !mission.hold) else {
             self.controller.pause();
             return false;
@@ -294,5 +317,16 @@ impl Crew for Central {
 
     fn progress(&self, agent: usize) -> Progress {
         self.controller.progress(agent)
+    }
+
+    fn append_multipliers(&self, multipliers: &mut Vec<f64>) {
+        self.controller.append_multipliers(multipliers);
+    }
+
+    fn timeouts_fired(&self) -> TimeoutsFired {
+        TimeoutsFired {
+            output: self.output_timeouts,
+            ..TimeoutsFired::default()
+        }
     }
 }

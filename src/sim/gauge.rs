@@ -5,7 +5,7 @@ use crate::analysis::{self, Optimum};
 use crate::drone::{FlightPlan, closest_pair};
 use crate::math::vector::{add_scaled, distance};
 use crate::model::faults::{Change, rounds_in};
-use crate::model::series::write_all_at;
+use crate::model::series::{Series, write_all_at};
 use crate::model::{Goal, Problem};
 
 /// A loop between two rounds, however it was observed.
@@ -63,6 +63,8 @@ pub struct Gauge {
     /// With the costs of the last sample, and the times at which they are still to change.
     problem: Problem,
     cost_changes: Vec<f64>,
+    /// The end of the last series that an agent follows, until it is past.
+    moves_until: Option<f64>,
     disturbance: Vec<f64>,
     events_seen: usize,
     /// The optimum, if there is one, for the disturbance and this goal.
@@ -75,7 +77,12 @@ impl Gauge {
         Self {
             disturbance: problem.plant.disturbance.clone(),
             cost_changes: problem.cost_changes(),
-            problem: problem.with_costs_at(0.0),
+            moves_until: problem
+                .series()
+                .skip(problem.drifts.len())
+                .map(Series::end)
+                .reduce(f64::max),
+            problem: problem.at(0.0),
             scenario: problem,
             events_seen: 0,
             solved: None,
@@ -109,9 +116,11 @@ impl Gauge {
 
     fn follow_time(&mut self, step: u64, output: &[f64]) {
         let time = step as f64 * self.problem.period;
-        if self.cost_changes.first().is_some_and(|&next| next <= time) {
+        if self.moves_until.is_some() || self.cost_changes.first().is_some_and(|&next| next <= time)
+        {
+            self.moves_until.take_if(|end| *end <= time);
             self.cost_changes.retain(|&change| change > time);
-            (self.problem, self.solved) = (self.scenario.with_costs_at(time), None);
+            (self.problem, self.solved) = (self.scenario.at(time), None);
         }
         let mut disturbance = self.disturbance.clone();
         write_all_at(&self.problem.drifts, time, &mut disturbance);
@@ -127,8 +136,8 @@ impl Gauge {
         self.set_disturbance(&disturbance);
     }
 
-    /// Samples come in order of step.
-    pub fn sample<'a>(&mut self, snapshot: &Snapshot<'a>) -> Sample<'a> {
+    /// The applied input's distance from the optimum. Snapshots come in order of step.
+    pub fn input_error(&mut self, snapshot: &Snapshot<'_>) -> Option<f64> {
         let &Snapshot {
             step,
             input,
@@ -157,8 +166,19 @@ impl Gauge {
             ));
         }
 
-        let copies = &snapshot.copies;
-        let input_error = self.optimum().map(|optimum| optimum.distance(input));
+        self.optimum().map(|optimum| optimum.distance(input))
+    }
+
+    pub fn sample<'a>(&mut self, snapshot: &Snapshot<'a>) -> Sample<'a> {
+        let &Snapshot {
+            step,
+            input,
+            output,
+            goal,
+            ref copies,
+            ..
+        } = snapshot;
+        let input_error = self.input_error(snapshot);
         let error = self
             .optimum()
             .and_then(|optimum| mean_error(copies, optimum));

@@ -31,7 +31,7 @@ impl Ideal {
             steps: 0,
             step_size,
             all_live: vec![true; problem.agents.len()],
-            runaway: Diverged::threshold(controller.input(), &output),
+            runaway: Diverged::threshold(problem.size(), controller.input(), &output),
             controller,
             plant,
             output,
@@ -76,6 +76,10 @@ impl Engine for Ideal {
 
     fn output(&self) -> &[f64] {
         &self.output
+    }
+
+    fn append_multipliers(&self, multipliers: &mut Vec<f64>) {
+        self.controller.append_multipliers(multipliers);
     }
 
     fn copy(&self, agent: usize) -> Option<&[f64]> {

@@ -16,10 +16,11 @@ pub use gauge::{Gauge, Snapshot, disagreement, mean_error};
 pub use sample::Sample;
 pub use sensor::probe;
 pub use settle::Settling;
+pub use swarm::Swarm;
 
 use self::crew::{Agents, Central, Crew};
-use self::swarm::Swarm;
 use crate::method::{Controller, Holding, Progress};
+use crate::model::faults::TimeoutsFired;
 use crate::model::plant::Plant;
 use crate::model::{Goal, Problem};
 use crate::protocol::{Diverged, Output};
@@ -57,6 +58,13 @@ pub trait Engine: Send {
         Progress::Free
     }
 
+    /// Appends one per end of each limit, agent by agent.
+    fn append_multipliers(&self, multipliers: &mut Vec<f64>);
+
+    fn timeouts_fired(&self) -> TimeoutsFired {
+        TimeoutsFired::default()
+    }
+
     /// The plant's last message, where there are messages.
     fn published(&self) -> Option<&Output> {
         None
@@ -85,9 +93,23 @@ pub fn start(
             Some(controller) if custom.is_none() && ideal::serves(problem) => {
                 Box::new(ideal::Ideal::new(problem, controller, tuning.step_size))
             }
-            controller => Box::new(swarm_of(problem, views, controller, custom)?),
+            controller => Box::new(swarm_of(problem, views, controller, custom)?.begin()?),
         },
     )
+}
+
+/// The agents and their network, for a plant that the caller runs. Drive it with [`Swarm::answer`].
+pub fn start_without_plant(problem: &Problem, tuning: &Tuning) -> crate::Result<Swarm> {
+    let mut views = Views::new(problem, tuning, SWARM)?;
+    // The caller's outputs are as old as they are.
+    views.plant.latency = 0.0;
+    let members = || views.agents.iter().map(AgentView::member).collect();
+    let controller =
+        problem
+            .method
+            .algorithm()
+            .controller(problem, &members, &views.plant.initial_input);
+    swarm_of(problem, views, controller, None)
 }
 
 fn swarm_of(
@@ -101,7 +123,7 @@ fn swarm_of(
         Some(controller) => Box::new(Central::new(problem, &views, controller)),
         None => Box::new(Agents::new(problem, &mut views)?),
     };
-    Swarm::new(problem, views, crew, digest, custom)
+    Ok(Swarm::new(problem, views, crew, digest, custom))
 }
 
 /// Roughly the arithmetic of one round, to give runs a budget that does not depend on the clock.

@@ -7,7 +7,7 @@ use rand_chacha::ChaCha8Rng;
 
 use super::channel::Channel;
 use crate::method::Digest;
-use crate::model::faults::Network;
+use crate::model::faults::{Network, TimeoutsFired};
 use crate::protocol::mission::Receipt;
 use crate::protocol::{Agent, Input, Measurement, Mission, Output, Phase, Start, State};
 use crate::views::AgentView;
@@ -104,6 +104,8 @@ pub struct Seat {
     /// The mission that it relayed last, which a new subscriber still gets.
     pub latched: Option<Arc<Mission>>,
     pub is_live: bool,
+    /// Of its earlier lives.
+    pub earlier_timeouts: TimeoutsFired,
     pub feed: Feed,
     /// From each neighbor, in the view's order, with that neighbor's index.
     pub links: Vec<(usize, Channel<State>)>,
@@ -125,6 +127,7 @@ impl Seat {
         } = &view;
         Self {
             is_live: true,
+            earlier_timeouts: TimeoutsFired::default(),
             feed: Feed::new(network, *period, *index),
             links: neighbors
                 .iter()
@@ -145,6 +148,7 @@ impl Seat {
             .view
             .agent(self.view.digest(), Start::Joining, incarnation, now)
         {
+            self.earlier_timeouts = self.earlier_timeouts + self.agent.timeouts_fired();
             (self.agent, self.latched, self.is_live) = (reborn, None, true);
         }
     }

@@ -1,18 +1,23 @@
 //! Tells when a run has come to rest, without knowing the optimum.
 
+use super::Engine;
 use crate::math::vector::{assign, largest_magnitude};
 
 /// The shortest window, in rounds.
 const SHORTEST_WINDOW: u64 = 64;
 /// Looks per window, enough to catch an oscillation between its ends.
 const LOOKS: u64 = 7;
+/// Of a larger swarm, an even sample is watched.
+const WATCHED_COPIES: usize = 16;
 /// Movement below this share of a value is rounding.
 const ROUNDING: f64 = 1e-13;
 
-/// Watches how far the inputs and the outputs move in windows that grow with the run.
+/// Watches how far the inputs, the outputs, the copies and the multipliers move in windows that grow with the run.
 #[derive(Default)]
 pub struct Settling {
-    watched: [Watched; 2],
+    watched: [Watched; 4],
+    copies: Vec<f64>,
+    multipliers: Vec<f64>,
     /// Nothing counts as rest before this round.
     not_before: u64,
     window_end: u64,
@@ -65,8 +70,21 @@ impl Settling {
     }
 
     /// Call it at round 0, and then at the latest in the round that it returns.
-    pub fn look(&mut self, round: u64, input: &[f64], output: &[f64]) -> u64 {
-        let mut watched = self.watched.iter_mut().zip([input, output]);
+    pub fn look(&mut self, engine: &dyn Engine, agents: usize) -> u64 {
+        let round = engine.steps();
+        self.multipliers.clear();
+        engine.append_multipliers(&mut self.multipliers);
+        self.copies.clear();
+        for agent in (0..agents).step_by(agents.div_ceil(WATCHED_COPIES)) {
+            self.copies
+                .extend_from_slice(engine.copy(agent).unwrap_or(engine.input()));
+        }
+        let mut watched = self.watched.iter_mut().zip([
+            engine.input(),
+            engine.output(),
+            &self.copies,
+            &self.multipliers,
+        ]);
         if round < self.window_end {
             watched
                 .by_ref()

@@ -8,7 +8,7 @@ use super::seat::Pool;
 use super::sensor::Noise;
 use super::{Engine, PLANT_INCARNATION, SWARM};
 use crate::method::{Digest, Progress};
-use crate::model::faults::{Change, Node, rounds_in};
+use crate::model::faults::{Change, Node, TimeoutsFired, rounds_in};
 use crate::model::plant::Plant;
 use crate::model::{Domain, Goal, Problem};
 use crate::protocol::mission::Follower;
@@ -44,13 +44,13 @@ pub struct Swarm {
 }
 
 impl Swarm {
-    pub fn new(
+    pub(super) fn new(
         problem: &Problem,
         views: Views,
         crew: Box<dyn Crew>,
         digest: Option<Arc<dyn Digest>>,
         custom: Option<Box<dyn Plant>>,
-    ) -> crate::Result<Self> {
+    ) -> Self {
         let events = problem
             .events
             .iter()
@@ -77,18 +77,34 @@ impl Swarm {
             events: events.collect(),
         };
         swarm.apply_events();
+        swarm.collect_inputs();
         swarm
-            .run_plant()
+    }
+
+    /// Measures the first output.
+    pub(super) fn begin(mut self) -> crate::Result<Self> {
+        self.measure()
             .map_err(|_| crate::Error::run("the plant's first output is not finite"))?;
-        swarm.run_mission();
-        Ok(swarm)
+        Ok(self)
+    }
+
+    /// Runs a round on an output that the caller has measured, and gives the next input.
+    pub fn answer(&mut self, output: &[f64]) -> Result<&[f64], Diverged> {
+        self.plant.measure(output);
+        self.measure()?;
+        self.compute()?;
+        Ok(self.next_input())
+    }
+
+    pub fn next_input(&self) -> &[f64] {
+        self.plant.board.newest()
     }
 
     pub(super) fn now(&self) -> f64 {
         self.steps as f64 * self.period
     }
 
-    fn run_round(&mut self) -> Result<(), Diverged> {
+    fn compute(&mut self) -> Result<(), Diverged> {
         if let Some((range, domain)) = &self.range {
             self.crew
                 .limit_range(&|ends| domain.distance(self.plant.true_output(), ends) > *range);
@@ -100,22 +116,27 @@ impl Swarm {
             return Err(Diverged { round: self.steps });
         }
         self.steps += 1;
-        self.run_plant()?;
-        self.apply_events();
-        self.run_mission();
+        self.collect_inputs();
         Ok(())
     }
 
-    fn run_plant(&mut self) -> Result<(), Diverged> {
-        let now = self.now();
+    fn collect_inputs(&mut self) {
         self.crew
-            .publish(now, &mut self.plant.board, &mut self.reports);
+            .publish(self.now(), &mut self.plant.board, &mut self.reports);
+    }
+
+    fn measure(&mut self) -> Result<(), Diverged> {
+        let now = self.now();
         let (measurement, outcome) = self.pool.fill(Some(&self.measurement), |output| {
             self.plant.tick(now, output)?;
             self.noise.add_to(&mut output.values);
             Ok(())
         });
-        outcome.map(|()| self.measurement = measurement)
+        outcome?;
+        self.measurement = measurement;
+        self.apply_events();
+        self.run_mission();
+        Ok(())
     }
 
     /// The mission's topics are reliable, so everything on them arrives at once.
@@ -192,7 +213,9 @@ impl Swarm {
 
 impl Engine for Swarm {
     fn advance(&mut self, rounds: u64) -> Result<(), Diverged> {
-        let run = |swarm: &mut Self| (0..rounds).try_for_each(|_| swarm.run_round());
+        let run = |swarm: &mut Self| {
+            (0..rounds).try_for_each(|_| swarm.compute().and_then(|()| swarm.measure()))
+        };
         // From inside the pool, a round need not wake the threads and put this one to sleep.
         if self.uses_threads {
             rayon::scope(|_| run(self))
@@ -230,6 +253,17 @@ impl Engine for Swarm {
             self.crew.progress(agent)
         } else {
             Progress::Free
+        }
+    }
+
+    fn append_multipliers(&self, multipliers: &mut Vec<f64>) {
+        self.crew.append_multipliers(multipliers);
+    }
+
+    fn timeouts_fired(&self) -> TimeoutsFired {
+        TimeoutsFired {
+            input: self.plant.input_timeouts,
+            ..self.crew.timeouts_fired()
         }
     }
 

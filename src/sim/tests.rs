@@ -256,7 +256,10 @@ impl Flight<'_> {
 fn survive(plan: &Plan, seed: u64) {
     let views = Views::new(&plan.problem, &plan.tuning, SWARM).unwrap();
     let (swarm, mut liar) = (
-        swarm_of(&plan.problem, views, None, None).unwrap(),
+        swarm_of(&plan.problem, views, None, None)
+            .unwrap()
+            .begin()
+            .unwrap(),
         Liar(ChaCha8Rng::seed_from_u64(seed)),
     );
     let mut flight = Flight {

@@ -3,6 +3,7 @@
 pub mod claims;
 pub mod logging;
 mod output_file;
+pub mod progress;
 pub mod ros_args;
 pub mod signals;
 mod temporary;

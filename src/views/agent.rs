@@ -12,13 +12,13 @@ use crate::drone::{
 use crate::math::matrix::Matrix;
 use crate::math::vector::{all_finite, is_positive};
 use crate::method::{
-    Bounds, CustomCost, Digest, Frame, Holding, Layout, Limiter, Member, Objective, PrivateCost,
-    Terms,
+    Bounds, CustomCost, Digest, Frame, Holding, Layout, Limiter, Member, Multipliers, Objective,
+    PrivateCost, Terms,
 };
-use crate::model::constraint::{Interval, OutputLimit};
+use crate::model::constraint::{Interval, Limit, LimitGains, MovingEnds};
 use crate::model::cost::Term;
 use crate::model::faults::Timeouts;
-use crate::model::{Blocks, Method};
+use crate::model::{Blocks, MethodChoice};
 use crate::protocol::mission::Follower;
 use crate::protocol::{Agent, AgentSetup, Mission, OutputWatch, Start};
 use crate::{Error, Result};
@@ -67,18 +67,27 @@ pub struct AgentView {
     pub every: u32,
     pub blocks: Blocks,
     pub neighbors: Vec<NeighborView>,
-    pub method: Method,
+    pub method: MethodChoice,
     /// It refuses a new step size from this one up.
     pub stable_limit: Option<f64>,
+    /// κ. It counts only where `limit_gains` is missing, as in files of the first release.
     pub limit_gain: f64,
+    #[serde(default)]
+    pub limit_gains: Option<LimitGains>,
+    /// Per input, the factor on its gradient. Empty for none.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub scaling: Vec<f64>,
     pub cost: CostView,
     /// G, from the agent's variables to the outputs that it receives. Unused by a drone that holds only its neighborhood.
     pub gain: Arc<Matrix>,
     /// Whether it listens on an output topic of its own.
     pub local_output: bool,
     pub bounds: Vec<Interval>,
-    /// Indices refer to the outputs that it receives.
-    pub output_limits: Vec<OutputLimit>,
+    #[serde(default, skip_serializing_if = "MovingEnds::are_fixed")]
+    pub moving_bounds: MovingEnds,
+    /// Indices refer to all of u, and to the outputs that it receives.
+    #[serde(rename = "output_limits")]
+    pub limits: Vec<Limit>,
     pub safety: Option<SafetyView>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub vehicle: Option<VehicleView>,
@@ -160,6 +169,37 @@ impl AgentView {
         })
     }
 
+    fn objective(&self, cost: Box<dyn PrivateCost>, layout: &Layout) -> Objective {
+        let is_plain = self.limits.is_empty() && self.scaling.is_empty();
+        let inputs = if is_plain {
+            Vec::new()
+        } else {
+            layout.inputs(&self.blocks)
+        };
+        let scaling: Vec<f64> = inputs
+            .iter()
+            .filter_map(|&input| self.scaling.get(input).copied())
+            .collect();
+        let place = |input: usize| inputs.iter().position(|&held| held == input).unwrap_or(0);
+        let limits = self
+            .limits
+            .iter()
+            .map(|limit| (limit.clone(), limit.normal(&self.gain, place)));
+        let multipliers = Multipliers::new(
+            limits,
+            &scaling,
+            self.limit_gains
+                .unwrap_or(LimitGains::of_speed(self.limit_gain)),
+        );
+        let terms_move = matches!(&self.cost, CostView::Terms(terms) if terms.iter().any(|term| term.series.is_some()));
+        let mut objective = Objective::new(cost, self.gain.clone(), multipliers);
+        objective.period = (terms_move
+            || self.limits.iter().any(|limit| !limit.moving.are_fixed()))
+        .then_some(self.period);
+        objective.scaling = scaling;
+        objective
+    }
+
     pub fn member(&self) -> Member {
         let (layout, vehicle, drones) = (self.layout(), self.vehicle(), self.blocks.agents());
         let in_pieces = layout.held.is_some();
@@ -180,7 +220,11 @@ impl AgentView {
             )));
         }
         if !self.bounds.is_empty() {
-            limiter.0.push(Box::new(Bounds::new(self.bounds.clone())));
+            limiter.0.push(Box::new(Bounds::new(
+                self.bounds.clone(),
+                self.moving_bounds.clone(),
+                self.period,
+            )));
         }
         let carried = if in_pieces {
             self.index..self.index + 1
@@ -193,12 +237,7 @@ impl AgentView {
                 .iter()
                 .map(|neighbor| (neighbor.index, neighbor.weight))
                 .collect(),
-            objective: Objective::new(
-                cost,
-                self.gain.clone(),
-                &self.output_limits,
-                self.limit_gain,
-            ),
+            objective: self.objective(cost, &layout),
             frame: vehicle.map(|vehicle| {
                 let lead = |sensitivity: &Sensitivity| {
                     Lead::new(
@@ -340,8 +379,19 @@ impl AgentView {
             }
             CostView::Custom(_) => !is_drone || drones_fit,
         };
-        let limit_fits =
-            |limit: &OutputLimit| limit.output < outputs && !self.gain.row(limit.output).is_empty();
+        let limit_fits = |limit: &Limit| {
+            let held = self.layout().inputs(&self.blocks);
+            let place = |input: usize| held.iter().position(|&held| held == input);
+            let is_held = !is_drone
+                && self.gain.columns() == variables
+                && limit.on_input.iter().all(|entry| place(entry.0).is_some());
+            is_held
+                && limit.fits(inputs, outputs)
+                && limit
+                    .normal(&self.gain, |input| place(input).unwrap_or(0))
+                    .iter()
+                    .any(|&entry| entry != 0.0)
+        };
         let flies = |response: Response, latency: f64| {
             is_drone
                 && self.every == 1
@@ -359,7 +409,9 @@ impl AgentView {
                 "period and timeouts must be positive",
             ),
             (
-                self.every > 0 && is_positive(self.limit_gain),
+                self.every > 0
+                    && is_positive(self.limit_gain)
+                    && self.limit_gains.is_none_or(LimitGains::are_sound),
                 "every and limit_gain must be positive",
             ),
             (
@@ -371,11 +423,15 @@ impl AgentView {
                 "cost: its shapes or weights do not fit the inputs and outputs",
             ),
             (
-                self.bounds.is_empty() || self.bounds.len() == own,
+                [0, own].contains(&self.bounds.len())
+                    && self
+                        .moving_bounds
+                        .series()
+                        .all(|series| series.fits(self.bounds.len())),
                 "bounds: there must be one per own input",
             ),
             (
-                self.output_limits.iter().all(limit_fits),
+                self.limits.iter().all(limit_fits),
                 "output_limits: no input moves that output",
             ),
             (
@@ -400,6 +456,11 @@ impl AgentView {
                     .as_ref()
                     .is_none_or(|freedom| freedom.names.len() == bodies),
                 "freedom: it needs a name for every drone and point",
+            ),
+            (
+                [0, inputs].contains(&self.scaling.len())
+                    && self.scaling.iter().copied().all(is_positive),
+                "scaling: it needs a positive number per input",
             ),
         ])?;
         self.mission_rules().admit_first()

@@ -9,7 +9,7 @@ use crate::analysis;
 use crate::drone::{Budget, SafetyView, Sensitivity};
 use crate::math::matrix::Matrix;
 use crate::method::{CustomCost, Holding};
-use crate::model::constraint::OutputLimit;
+use crate::model::constraint::{Limit, LimitGains};
 use crate::model::cost::Term;
 use crate::model::faults::Change;
 use crate::model::{CostModel, Domain, Problem};
@@ -21,8 +21,7 @@ use crate::{Error, Result};
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Tuning {
     pub step_size: f64,
-    /// κ of the output limits.
-    pub limit_gain: f64,
+    pub limit_gains: LimitGains,
     /// The step size from which the loop is unstable, where that is known.
     pub stable_limit: Option<f64>,
 }
@@ -84,7 +83,10 @@ impl Views {
                     .collect(),
                 method: problem.method,
                 stable_limit: tuning.stable_limit,
-                limit_gain: tuning.limit_gain,
+                limit_gain: tuning.limit_gains.speed(),
+                limit_gains: Some(tuning.limit_gains),
+                scaling: problem.scaling.clone(),
+                moving_bounds: agent.moving_bounds.clone(),
                 cost: match (&agent.cost, problem.fleet()) {
                     (CostModel::Terms(terms), _) => {
                         CostView::Terms(terms.iter().map(|term| narrowing.term(term)).collect())
@@ -98,8 +100,8 @@ impl Views {
                 gain: narrowing.gain(&whole_gain),
                 local_output: narrowing.outputs.is_some(),
                 bounds: agent.bounds.clone(),
-                output_limits: agent
-                    .output_limits
+                limits: agent
+                    .limits
                     .iter()
                     .map(|limit| narrowing.limit(limit))
                     .collect(),
@@ -176,6 +178,7 @@ pub fn plant_view(problem: &Problem, swarm: u64) -> PlantView {
         latency: problem.latency,
         initial_input: problem.initial_input().into(),
         gusts: gusts.collect(),
+        size: problem.size(),
         drifts: problem.drifts.clone(),
         timeouts: problem.timeouts,
         fleet: problem.fleet().map(|fleet| FleetView {
@@ -218,6 +221,7 @@ impl<'a> Narrowing<'a> {
             on_input: narrowed(&term.on_input, self.inputs.as_deref()),
             on_output: narrowed(&term.on_output, self.outputs),
             reference: term.reference.clone(),
+            series: term.series.clone(),
             loss: term.loss.clone(),
         }
     }
@@ -233,16 +237,28 @@ impl<'a> Narrowing<'a> {
         )
     }
 
-    fn limit(&self, limit: &OutputLimit) -> OutputLimit {
-        let output = self.outputs.map_or(limit.output, |outputs| {
-            outputs.partition_point(|&output| output < limit.output)
-        });
-        OutputLimit { output, ..*limit }
+    fn limit(&self, limit: &Limit) -> Limit {
+        let place = |output: usize| {
+            self.outputs.map_or(output, |outputs| {
+                outputs.partition_point(|&other| other < output)
+            })
+        };
+        Limit {
+            output: limit.output.map(place),
+            on_output: limit
+                .on_output
+                .iter()
+                .map(|&(output, weight)| (place(output), weight))
+                .collect(),
+            ..limit.clone()
+        }
     }
 }
 
-/// Refuses a method that cannot serve this problem, with the reason.
+/// Refuses a method that cannot serve this problem, or not within the memory limit, with the reason.
 pub fn admit_method(problem: &Problem) -> Result<()> {
+    super::size::admit(problem)
+        .map_err(|cause| Error::input(cause.to_string()).at(&problem.origin))?;
     let outcome = problem.method.algorithm().admit(problem);
     outcome.map_err(|cause| Error::input(format!("{}: method: {cause}", problem.origin)))
 }

@@ -10,6 +10,7 @@ mod mission;
 mod monitor;
 pub mod names;
 mod plant;
+mod size;
 mod stage;
 mod stored_mission;
 #[cfg(test)]
@@ -21,6 +22,7 @@ pub use freedom::{Freedom, OwnCost};
 pub use mission::{MissionControl, MissionView};
 pub use monitor::MonitorView;
 pub use plant::{FleetView, PlantView};
+pub use size::{is_small, numbers_sent};
 pub use stage::Stage;
 pub use stored_mission::StoredMission;
 

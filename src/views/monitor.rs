@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::{BadView, MissionRules, MissionView, Stage, require, require_ros_names};
 use crate::drone::{Fence, FlightPlan, NamedPoint, Safety, Vector};
-use crate::model::{Blocks, Method, Problem};
+use crate::model::{Blocks, MethodChoice, Problem};
 use crate::protocol::Mission;
 use crate::protocol::mission::Follower;
 
@@ -18,7 +18,7 @@ pub struct MonitorView {
     pub names: Vec<String>,
     pub blocks: Blocks,
     pub outputs: usize,
-    pub method: Method,
+    pub method: MethodChoice,
     /// The pairs of neighbors, each once.
     pub links: Vec<[usize; 2]>,
     pub neighbor_timeout: f64,

@@ -48,6 +48,9 @@ pub struct PlantView {
     pub gusts: Vec<Gust>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub drifts: Vec<Series>,
+    /// See [`Draft::size`](crate::model::Draft::size).
+    #[serde(default)]
+    pub size: f64,
     pub timeouts: Timeouts,
     pub fleet: Option<FleetView>,
 }
@@ -89,6 +92,7 @@ impl PlantView {
             gusts: self.gusts.clone(),
             drifts: self.drifts.clone(),
             sensors: self.points().len(),
+            size: self.size.max(1.0),
         };
         PlantSide::new(setup, custom, timing, incarnation)
     }

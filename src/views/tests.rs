@@ -12,7 +12,10 @@ use crate::scenario::{self, Overrides};
 const SWARM: u64 = 7;
 const TUNING: Tuning = Tuning {
     step_size: 0.01,
-    limit_gain: 1.0,
+    limit_gains: crate::model::constraint::LimitGains {
+        multiplier: 0.002,
+        penalty: 0.2,
+    },
     stable_limit: Some(0.1),
 };
 

@@ -16,3 +16,4 @@ mod random_problem;
 mod safety;
 mod soak;
 mod support;
+mod verdicts;

@@ -8,7 +8,7 @@ use serde::Serialize;
 use super::Args;
 use crate::cli::options::{Listing, number, numbers, print_json};
 use crate::launcher::settings::Settings;
-use crate::model::{Method, Problem};
+use crate::model::{MethodChoice, Problem};
 use crate::protocol::mission::Follower;
 use crate::report::{Recorder, Subject};
 use crate::ros::mission_link::MissionLink;
@@ -26,7 +26,7 @@ const TIME_TO_REPORT: Duration = Duration::from_secs(18);
 struct RunSummary<'a> {
     steps: u64,
     time: f64,
-    method: Method,
+    method: MethodChoice,
     step_size: f64,
     input: &'a [f64],
     output: &'a [f64],

@@ -3,12 +3,14 @@
 use std::ops::Range;
 
 use crate::math::vector::{LANES, all_finite};
-use crate::method::{Controller, Limiter, Member, Objective, Projection, Reading, Terms, fdgd};
+use crate::method::{
+    Controller, Limiter, Member, Multipliers, Objective, Projection, Reading, Terms, fdgd,
+};
 use crate::model::Draft;
 use crate::model::cost::{Loss, Term};
 
 pub fn serves(problem: &Draft) -> bool {
-    problem.domain.is_none() && problem.is_faultless()
+    problem.domain.is_none() && problem.is_faultless() && problem.scaling.is_empty()
 }
 
 /// What is left of a cost once the terms that read only u, or only y, are taken out.
@@ -59,10 +61,14 @@ impl Part {
                 decay = terms.iter().filter_map(decay_of).sum();
                 terms.retain(|term| decay_of(term).is_none());
                 of_output.extend(terms.extract_if(.., |term| term.on_input.work() == 0));
-                if terms.is_empty() && !objective.has_output_limits() {
+                if terms.is_empty() && objective.multipliers.is_empty() {
                     Remainder::Nothing
                 } else {
-                    Remainder::Terms(objective.with_cost(Terms::new(terms)))
+                    Remainder::Terms(Objective::new(
+                        Box::new(Terms::new(terms)),
+                        objective.gain,
+                        objective.multipliers,
+                    ))
                 }
             }
             None => Remainder::Opaque(objective),
@@ -71,8 +77,9 @@ impl Part {
         Self {
             own_weight: 1.0 - links.iter().map(|link| link.1).sum::<f64>(),
             decay,
-            of_output: is_new
-                .then(|| Objective::new(Box::new(Terms::new(of_output)), gain, &[], 1.0)),
+            of_output: is_new.then(|| {
+                Objective::new(Box::new(Terms::new(of_output)), gain, Multipliers::none())
+            }),
             remainder,
             links: links
                 .iter()
@@ -187,6 +194,16 @@ impl Controller for Fused {
 
     fn input(&self) -> &[f64] {
         &self.input
+    }
+
+    fn append_multipliers(&self, multipliers: &mut Vec<f64>) {
+        for part in &self.parts {
+            match &part.remainder {
+                Remainder::Terms(objective) => multipliers.extend(objective.multipliers.values()),
+                Remainder::Opaque(objective) => multipliers.extend(objective.multipliers.values()),
+                Remainder::Nothing => {}
+            }
+        }
     }
 
     fn copy(&self, agent: usize) -> Option<&[f64]> {

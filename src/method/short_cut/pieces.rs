@@ -73,10 +73,9 @@ impl Controller for Pieces {
         uses_threads: bool,
     ) -> bool {
         let sent = &self.sent;
-        let run = |(((member, sources), input), gradient): (
-            (&mut (Member, Vec<u32>), &mut Piece),
-            &mut [Piece],
-        )| {
+        // A member with its sources, and its input.
+        type Seated<'a> = (&'a mut (Member, Vec<u32>), &'a mut Piece);
+        let run = |(((member, sources), input), gradient): (Seated<'_>, &mut [Piece])| {
             let (gradient, mut wanted) = (gradient.as_flattened_mut(), *input);
             if let Some(shift) = member
                 .frame

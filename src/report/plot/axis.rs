@@ -3,7 +3,7 @@
 /// Values beyond this belong to a diverged run, and are left out.
 const LARGEST: f64 = 1e150;
 /// How many powers of ten a logarithmic axis shows at most. Below lies rounding noise, or zero.
-const MOST_DECADES: f64 = 24.0;
+const MOST_DECADES: f64 = 14.0;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Axis {
@@ -73,6 +73,20 @@ impl Axis {
     /// From 0 at the low end to 1 at the high end; `None` for a value that cannot be drawn.
     pub fn share(self, value: f64) -> Option<f64> {
         Some(((self.scaled(value)? - self.low) / self.span()).clamp(0.0, 1.0))
+    }
+
+    /// As many as fit side by side in `width` pixels.
+    pub fn ticks_across(self, width: f64) -> Vec<(f64, String)> {
+        let fit = |ticks: &Vec<(f64, String)>| {
+            ticks.array_windows().all(|[(left, a), (right, b)]| {
+                (right - left) * width >= 3.8 * (a.chars().count() + b.chars().count()) as f64 + 8.0
+            })
+        };
+        [50.0, 75.0, 110.0]
+            .map(|apart| self.ticks(width / apart))
+            .into_iter()
+            .find(fit)
+            .unwrap_or_else(|| self.ticks(2.0))
     }
 
     /// At most about `most` round values, each as its share and its label.

@@ -8,11 +8,11 @@ pub(super) mod render;
 
 use std::path::Path;
 
-use self::figure::{Figure, Panel};
+use self::figure::{Figure, Mark, Panel, Series};
 use self::flight::View;
-use self::panels::{TimeAxis, logarithmic, with_limits, with_unit};
+use self::panels::{TimeAxis, logarithmic, with_limits, with_near_limits, with_unit};
 use super::trace::Curve;
-use super::{OutputFile, Subject, Trace};
+use super::{Ensemble, OutputFile, Subject, Trace};
 use crate::{Error, Result};
 
 const ROW_HEIGHT: f64 = 260.0;
@@ -78,7 +78,10 @@ impl PlotFile {
         let mut rows = in_pairs(panels);
         rows.push((
             ROW_HEIGHT + 20.0,
-            vec![clock.inputs(trace, drones), clock.outputs(trace, drones)],
+            vec![
+                with_near_limits(clock.inputs(trace, drones), "bound", &subject.ends[0]),
+                with_near_limits(clock.outputs(trace, drones), "limit", &subject.ends[1]),
+            ],
         ));
         if drones {
             rows.insert(
@@ -94,18 +97,28 @@ impl PlotFile {
         self.draw(&Figure::in_rows(subject.title().to_owned(), rows))
     }
 
-    /// The errors of several labelled runs of one scenario.
-    pub fn comparison(self, subject: &Subject, runs: &[(String, Trace)]) -> Result<()> {
-        let clock = TimeAxis::for_traces(runs.iter().map(|(_, trace)| trace));
+    /// The errors of several labelled runs of one scenario. Dashes mark the band between the 10th and the 90th percentile.
+    pub fn comparison(self, subject: &Subject, runs: &[(String, &Ensemble)]) -> Result<OutputFile> {
+        let clock = TimeAxis::for_traces(runs.iter().map(|(_, runs)| &runs.median));
         let row = |title, curve| {
             let lines = runs
                 .iter()
-                .map(|(label, trace)| (label.as_str(), trace, curve));
-            let panel = clock.curves(
+                .map(|(label, runs)| (label.as_str(), &runs.median, curve));
+            let mut panel = clock.curves(
                 title,
                 with_unit("distance to the optimum", subject.drones),
                 lines,
             );
+            for (index, edge) in runs.iter().enumerate().flat_map(|(index, (_, runs))| {
+                runs.band.iter().flatten().map(move |edge| (index, edge))
+            }) {
+                panel.series.push(Series {
+                    mark: Mark::Dashes,
+                    ..clock.line(&edge.frames, String::new(), index, |frame| {
+                        frame.curves[curve as usize]
+                    })
+                });
+            }
             (
                 ROW_HEIGHT + figure::LEGEND_LINE * runs.len().div_ceil(3) as f64,
                 vec![logarithmic(panel)],
@@ -115,19 +128,22 @@ impl PlotFile {
             row("Error of the applied input", Curve::InputError),
             row("Mean error of the agents' copies", Curve::Error),
         ];
-        self.draw(&Figure::in_rows(subject.title().to_owned(), rows))?
-            .commit()
+        self.draw(&Figure::in_rows(subject.title().to_owned(), rows))
     }
 
     /// The paper's figure: the error of each of `runs`, then the inputs and the outputs of `shown`.
-    pub fn paper(self, runs: &[(String, Trace)], (label, shown): &(String, Trace)) -> Result<()> {
+    pub fn paper(
+        self,
+        runs: &[(String, &Trace)],
+        (label, shown): &(String, &Trace),
+    ) -> Result<OutputFile> {
         let clock = TimeAxis {
             in_rounds: true,
             logarithmic: true,
         };
         let lines = runs
             .iter()
-            .map(|(label, trace)| (label.as_str(), trace, Curve::Error));
+            .map(|(label, trace)| (label.as_str(), *trace, Curve::Error));
         let errors = logarithmic(clock.curves(
             "Error of the agents' copies",
             "(1/N) Σ ‖vᵢ − u*‖".to_owned(),
@@ -142,8 +158,7 @@ impl PlotFile {
         self.draw(&Figure::in_rows(
             "F-DGD on the paper's experiment".to_owned(),
             rows,
-        ))?
-        .commit()
+        ))
     }
 
     fn draw(self, figure: &Figure) -> Result<OutputFile> {

@@ -169,7 +169,15 @@ fn is_over_early(trace: &Trace) -> bool {
     let farthest_from = |step| {
         let later = trace.frames.iter().filter(|frame| frame.step >= step);
         later
-            .map(|frame| distance(&frame.inputs, &last.inputs))
+            .map(|frame| {
+                if last.inputs.is_empty() {
+                    (frame.curves[Curve::InputError as usize]
+                        - last.curves[Curve::InputError as usize])
+                        .abs()
+                } else {
+                    distance(&frame.inputs, &last.inputs)
+                }
+            })
             .fold(0.0, f64::max)
     };
     rounds > LONG_RUN && farthest_from(first.step + rounds / 20) < 0.05 * farthest_from(first.step)
@@ -197,6 +205,29 @@ pub fn with_limits(mut panel: Panel, label: &str, limits: impl IntoIterator<Item
         }));
     }
     panel
+}
+
+/// The same for the limits that are near enough not to flatten the curves.
+pub fn with_near_limits(panel: Panel, label: &str, limits: &[f64]) -> Panel {
+    let values = || {
+        panel
+            .series
+            .iter()
+            .flat_map(|series| &series.points)
+            .map(|point| point.1)
+            .filter(|value| value.is_finite())
+    };
+    let (low, high) = (
+        values().fold(f64::INFINITY, f64::min),
+        values().fold(f64::NEG_INFINITY, f64::max),
+    );
+    let near: Vec<f64> = limits
+        .iter()
+        .copied()
+        .filter(|limit| (2.0 * low - high..=2.0 * high - low).contains(limit))
+        .take(COLORS)
+        .collect();
+    with_limits(panel, label, near)
 }
 
 /// Only drones have a unit that the scenario knows.

@@ -120,7 +120,7 @@ impl<B: DrawingBackend<ErrorType: 'static>> Canvas<B> {
             height,
         } = placed.plot;
         let (right, bottom) = (left + width, top + height);
-        for (share, label) in placed.x.ticks(width / 50.0) {
+        for (share, label) in placed.x.ticks_across(width) {
             let x = left + share * width;
             self.line(&[(x, top), (x, bottom)], GRID, 1.0)?;
             self.text(

@@ -4,14 +4,12 @@ use std::sync::Arc;
 
 use super::cost::{self, Scope};
 use super::names::Roster;
-use super::{Context, graph, plant, within};
+use super::{Context, constraints, graph, plant, within};
 use crate::math::matrix::Matrix;
-use crate::model::constraint::{Interval, OutputLimit};
 use crate::model::{AgentModel, Blocks, CostModel, Draft};
 use crate::scenario::flaw::{At, Checked, each, refuse};
-use crate::scenario::format::{self, Agent, Bounds, Plant};
+use crate::scenario::format::{Agent, Plant};
 use crate::scenario::limits::{DELAY_ROUNDS, DIMENSION};
-use crate::scenario::matrix::{Extent, Numbers};
 
 pub fn problem(plant_keys: &Plant, agents: &[Agent], context: &Context) -> Checked<Draft> {
     within(agents.len(), DIMENSION, "agents").at("agents")?;
@@ -54,6 +52,7 @@ pub fn problem(plant_keys: &Plant, agents: &[Agent], context: &Context) -> Check
     problem.external = matches!(plant_keys, Plant::External(_));
     problem.believed_gain = plant.assumed_gain.map(Arc::new);
     problem.latency = plant.latency;
+    problem.drifts.extend(plant.series);
     Ok(problem)
 }
 
@@ -64,65 +63,35 @@ fn agent(keys: &Agent, mut scope: Scope, gain: &Matrix) -> Checked<AgentModel> {
         measures.dedup();
         scope.measures = Some(measures);
     }
-    let terms = each(&keys.cost, |term| cost::term(term, &scope)).at("cost")?;
-    let limits = keys.output_limits.as_deref().unwrap_or_default();
+    let terms = each(&keys.cost, |term| cost::terms(term, &scope))
+        .at("cost")?
+        .concat();
+    let (bounds, moving_bounds) = keys
+        .bounds
+        .as_ref()
+        .map_or(Ok(Default::default()), |keys| {
+            constraints::bounds(keys, &scope)
+        })
+        .at("bounds")?;
+    let mut limits = each(keys.output_limits.as_deref().unwrap_or_default(), |limit| {
+        constraints::output_limit(limit, &scope, gain)
+    })
+    .at("output_limits")?;
+    limits.extend(
+        each(keys.limits.as_deref().unwrap_or_default(), |limit| {
+            constraints::shared_limit(limit, &scope, gain)
+        })
+        .at("limits")?,
+    );
     let every = keys.every.unwrap_or(1);
     within(every as usize, DELAY_ROUNDS as usize, "periods").at("every")?;
     Ok(AgentModel {
         name: keys.name.clone(),
         cost: CostModel::Terms(terms),
-        bounds: keys
-            .bounds
-            .as_ref()
-            .map_or(Ok(Vec::new()), |keys| bounds(keys, &scope))
-            .at("bounds")?,
-        output_limits: each(limits, |limit| output_limit(limit, &scope, gain))
-            .at("output_limits")?,
+        bounds,
+        moving_bounds,
+        limits,
         measures: scope.measures,
         every,
-    })
-}
-
-fn bounds(keys: &Bounds, scope: &Scope) -> Checked<Vec<Interval>> {
-    let length = Extent::Per(scope.own.len(), "input of this agent");
-    let side = |source: &Option<Numbers>, open| {
-        scope
-            .reader
-            .bounds(source.as_ref().unwrap_or(&Numbers::One(open)), length, open)
-    };
-    let (min, max) = (
-        side(&keys.min, f64::NEG_INFINITY).at("min")?,
-        side(&keys.max, f64::INFINITY).at("max")?,
-    );
-    if min.iter().chain(&max).all(Option::is_none) {
-        return Ok(Vec::new());
-    }
-    min.into_iter()
-        .zip(max)
-        .map(|(min, max)| interval(min, max))
-        .collect()
-}
-
-fn interval(min: Option<f64>, max: Option<f64>) -> Checked<Interval> {
-    match (min, max) {
-        (Some(min), Some(max)) if min > max => {
-            refuse!("min ({min}) is above max ({max}); swap them")
-        }
-        _ => Ok(Interval { min, max }),
-    }
-}
-
-fn output_limit(keys: &format::OutputLimit, scope: &Scope, gain: &Matrix) -> Checked<OutputLimit> {
-    let output = scope.output(keys.output).at("output")?;
-    if keys.min.is_none() && keys.max.is_none() {
-        return refuse!("give `min`, `max` or both");
-    }
-    if gain.row(output).iter().all(|&(_, entry)| entry == 0.0) {
-        return refuse!("no input moves output {output} at steady state, so no agent can limit it")
-            .at("output");
-    }
-    Ok(OutputLimit {
-        output,
-        range: interval(keys.min, keys.max)?,
     })
 }

@@ -7,6 +7,7 @@ use nalgebra::DMatrix;
 use crate::math::dense::SymmetricEigen;
 use crate::math::matrix::Matrix;
 use crate::model::cost::{Loss, Term};
+use crate::model::series::Series;
 use crate::scenario::flaw::{At, Checked, each, refuse};
 use crate::scenario::format::{self, Over, Positive};
 use crate::scenario::limits::DIMENSION;
@@ -41,54 +42,87 @@ impl Scope<'_> {
     }
 }
 
-pub fn term(keys: &format::Term, scope: &Scope) -> Checked<Term> {
-    use format::Term::{Effort, Residual, Tracking};
-    let (on_input, on_output) = match keys {
+/// A price on both inputs and outputs makes two.
+pub fn terms(keys: &format::Term, scope: &Scope) -> Checked<Vec<Term>> {
+    use format::Term::{Effort, Price, Residual, Tracking};
+    let ((on_input, on_output), weight, reference, huber) = match keys {
         Effort {
-            over: Some(Over::All),
-            ..
-        } => (Some(Matrix::identity(scope.inputs)), None),
-        Effort { .. } => (Some(Matrix::slice(scope.own.clone(), scope.inputs)), None),
-        Tracking { outputs, .. } => (
-            None,
-            Some(tracked(outputs.as_deref(), scope).at("outputs")?),
+            over,
+            weight,
+            reference,
+            huber,
+        } => {
+            let inputs = if matches!(over, Some(Over::All)) {
+                Matrix::identity(scope.inputs)
+            } else {
+                Matrix::slice(scope.own.clone(), scope.inputs)
+            };
+            ((Some(inputs), None), weight, reference, huber)
+        }
+        Tracking {
+            outputs,
+            weight,
+            reference,
+            huber,
+        } => (
+            (
+                None,
+                Some(tracked(outputs.as_deref(), scope).at("outputs")?),
+            ),
+            weight,
+            reference,
+            huber,
         ),
         Residual {
             on_input,
             on_output,
-            ..
-        } => residual(on_input.as_ref(), on_output.as_ref(), scope)?,
+            weight,
+            reference,
+            huber,
+        } => (
+            residual(on_input.as_ref(), on_output.as_ref(), scope)?,
+            weight,
+            reference,
+            huber,
+        ),
+        Price {
+            on_input: None,
+            on_output: None,
+        } => return refuse!("a price term needs `on_input`, `on_output` or both"),
+        Price {
+            on_input,
+            on_output,
+        } => {
+            let of_inputs = on_input
+                .iter()
+                .map(|prices| input_prices(prices, scope).at("on_input"));
+            return of_inputs
+                .chain(
+                    on_output
+                        .iter()
+                        .map(|prices| output_prices(prices, scope).at("on_output")),
+                )
+                .filter_map(Result::transpose)
+                .collect();
+        }
     };
     let Some(rows) = on_input.as_ref().or(on_output.as_ref()).map(Matrix::rows) else {
         return refuse!("a residual term needs `on_input`, `on_output` or both");
     };
     super::within(rows, DIMENSION, "rows")?;
-    let (Effort {
-        weight,
-        reference,
-        huber,
-        ..
-    }
-    | Tracking {
-        weight,
-        reference,
-        huber,
-        ..
-    }
-    | Residual {
-        weight,
-        reference,
-        huber,
-        ..
-    }) = keys;
-    let per_row = Extent::Per(rows, "row of this term");
-    Ok(Term {
+    let (reference, series) = scope
+        .reader
+        .changing(
+            reference.as_ref().unwrap_or(&Numbers::One(0.0)),
+            rows,
+            "row of this term",
+        )
+        .at("reference")?;
+    Ok(vec![Term {
         on_input: on_input.unwrap_or_else(|| Matrix::zero(rows, scope.inputs)),
         on_output: on_output.unwrap_or_else(|| Matrix::zero(rows, scope.outputs)),
-        reference: scope
-            .reader
-            .vector(reference.as_ref().unwrap_or(&Numbers::One(0.0)), per_row)
-            .at("reference")?,
+        reference,
+        series,
         loss: loss(
             weight.as_ref().unwrap_or(&Numbers::One(1.0)),
             *huber,
@@ -96,7 +130,73 @@ pub fn term(keys: &format::Term, scope: &Scope) -> Checked<Term> {
             scope.reader,
         )
         .at("weight")?,
-    })
+    }])
+}
+
+fn input_prices(source: &Numbers, scope: &Scope) -> Checked<Option<Term>> {
+    let (first, prices) =
+        match scope
+            .reader
+            .changing(source, scope.own.len(), "input of this agent")
+        {
+            Ok(own) => (scope.own.start, own),
+            Err(_) => (
+                0,
+                scope
+                    .reader
+                    .changing(source, scope.inputs, "input of all agents")?,
+            ),
+        };
+    Ok(priced(first, prices, scope).map(|(inputs, term)| Term {
+        on_input: Matrix::selection(&inputs, scope.inputs),
+        ..term
+    }))
+}
+
+fn output_prices(source: &Numbers, scope: &Scope) -> Checked<Option<Term>> {
+    let Some((outputs, term)) = priced(
+        0,
+        scope.reader.changing(source, scope.outputs, "output")?,
+        scope,
+    ) else {
+        return Ok(None);
+    };
+    outputs
+        .iter()
+        .try_for_each(|&output| scope.output(output).map(drop))?;
+    Ok(Some(Term {
+        on_output: Matrix::selection(&outputs, scope.outputs),
+        ..term
+    }))
+}
+
+/// The entries that ever have a price, counted from `first`, and a term with those prices that is on nothing yet.
+fn priced(
+    first: usize,
+    (prices, mut series): (Vec<f64>, Option<Series>),
+    scope: &Scope,
+) -> Option<(Vec<usize>, Term)> {
+    let has_price = |&entry: &usize| {
+        prices[entry] != 0.0
+            || series
+                .iter()
+                .flat_map(|series| &series.rows)
+                .any(|row| row.1[entry] != 0.0)
+    };
+    let entries: Vec<usize> = (0..prices.len()).filter(has_price).collect();
+    let pick = |prices: &[f64]| entries.iter().map(|&entry| prices[entry]).collect();
+    series
+        .iter_mut()
+        .flat_map(|series| &mut series.rows)
+        .for_each(|row| row.1 = pick(&row.1));
+    let term = Term {
+        on_input: Matrix::zero(entries.len(), scope.inputs),
+        on_output: Matrix::zero(entries.len(), scope.outputs),
+        reference: pick(&prices),
+        series,
+        loss: Loss::Price,
+    };
+    (!entries.is_empty()).then(|| (entries.iter().map(|entry| first + entry).collect(), term))
 }
 
 fn tracked(outputs: Option<&[usize]>, scope: &Scope) -> Checked<Matrix> {

@@ -21,7 +21,6 @@ use crate::scenario::limits::{AGENTS, DRONES_WITH_COSTS};
 use crate::scenario::matrix::{Extent, Numbers, Reader, Shape};
 
 const DEFAULT_TARGET: Point = [4.0, 3.0, 3.0];
-const AXES: Extent = Extent::Per(3, "axis");
 
 pub fn problem(keys: &Drones, context: &Context) -> Checked<Draft> {
     let (fleet, names, kind) = fleet(keys, context).at("drones")?;
@@ -243,7 +242,7 @@ pub fn formation(
 
 pub fn points(source: &Numbers, count: Option<usize>, reader: &Reader) -> Checked<Vec<Point>> {
     let drones = count.map_or(Extent::Any, |count| Extent::Per(count, "drone"));
-    let rows: DMatrix<f64> = reader.matrix(source, Shape::Matrix(drones, AXES))?;
+    let rows: DMatrix<f64> = reader.matrix(source, Shape::Points(drones))?;
     Ok(rows
         .row_iter()
         .map(|row| [row[0], row[1], row[2]])

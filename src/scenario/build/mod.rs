@@ -1,6 +1,7 @@
 //! From the file's keys to a validated [`Problem`].
 
 mod agents;
+mod constraints;
 mod cost;
 mod drones;
 mod faults;
@@ -12,10 +13,11 @@ mod private;
 
 use super::flaw::{At, Checked, refuse};
 use super::format::{MethodKeys, Paper, Scenario};
-use super::limits::{COPIED_NUMBERS, DIMENSION};
+use super::limits::DIMENSION;
 use super::matrix::{Extent, Numbers, Reader};
 use super::{Overrides, format};
 use crate::drone::{Point, Pull};
+use crate::model::constraint::LimitGains;
 use crate::model::{Draft, Problem, StepSize, paper};
 
 const DEFAULT_PERIOD: f64 = 0.02;
@@ -28,6 +30,7 @@ struct Context<'a> {
     graph: Option<&'a format::Graph>,
     /// The count that the command line asks for.
     agents: Option<usize>,
+    seed: Option<u64>,
 }
 
 pub fn problem(
@@ -47,6 +50,7 @@ pub fn problem(
         reader,
         graph: file.graph.as_ref(),
         agents: overrides.agents,
+        seed: overrides.seed,
     };
     let mut problem = match (&file.drones, &file.paper, &file.plant, &file.agents) {
         (Some(drones), None, None, None) => drones::problem(drones, &context)?,
@@ -81,6 +85,7 @@ pub fn problem(
                 .at("network");
         }
     }
+    problem.network.seed = overrides.seed.unwrap_or(problem.network.seed);
     problem.timeouts = faults::timeouts(file.timeouts.as_ref(), &problem).at("timeouts")?;
     let events = file.events.unwrap_or_default();
     problem.events =
@@ -108,6 +113,7 @@ pub fn problem(
         },
         (None, _) => {}
     }
+    problem.notes.extend(reader.take_notes());
     Ok(Problem::new(problem)?)
 }
 
@@ -157,7 +163,7 @@ fn paper_problem(keys: &Paper, context: &Context) -> Checked<Draft> {
         context.period,
         count,
         outputs,
-        keys.seed.unwrap_or(0),
+        context.seed.or(keys.seed).unwrap_or(0),
     )
     .at("paper")?;
     problem.graph = graph::build(&problem.names(), Some(format::GraphKind::Ring), context)?;
@@ -170,11 +176,30 @@ fn set_method(
     reader: &Reader,
     overrides: &Overrides,
 ) -> Checked<()> {
-    problem.method = overrides.method.or(keys.kind).unwrap_or_default();
+    problem.method = overrides.method.or(keys.kind).unwrap_or_default().into();
     let written = keys.step_size.and_then(|step| step.0).map(StepSize::Fixed);
     problem.step_size = overrides.step_size.or(written).unwrap_or_default();
-    problem.limit_gain = keys.limit_gain.and_then(|gain| gain.0);
+    problem.limit_gains = match (
+        keys.limit_gain.and_then(|gain| gain.0),
+        keys.multiplier_gain,
+        keys.penalty_gain,
+    ) {
+        (speed, None, None) => speed.map(LimitGains::of_speed),
+        (None, Some(multiplier), Some(penalty)) => Some(LimitGains {
+            multiplier: multiplier.0,
+            penalty: penalty.0,
+        }),
+        _ => return refuse!("give `limit_gain` alone, or `multiplier_gain` with `penalty_gain`"),
+    };
     let inputs = problem.blocks.inputs();
+    if let Some(scaling) = &keys.scaling {
+        problem.scaling = reader
+            .vector(scaling, Extent::Per(inputs, "input"))
+            .at("scaling")?;
+        if problem.domain.is_some() || problem.scaling.iter().any(|&factor| factor <= 0.0) {
+            return refuse!("must be above 0, and is not for drones").at("scaling");
+        }
+    }
     if let Some(estimate) = &keys.initial_estimate {
         if problem.domain.is_some() {
             return refuse!("drones start at their homes; set `drones.homes` instead")
@@ -183,13 +208,6 @@ fn set_method(
         problem.initial_estimate = reader
             .vector(estimate, Extent::Per(inputs, "input"))
             .at("initial_estimate")?;
-    }
-    let copies = problem.agents.len() + problem.graph.link_ends();
-    if problem.method.algorithm().keeps_copies() && copies.saturating_mul(inputs) > COPIED_NUMBERS {
-        return refuse!(
-            "with `{}`, the agents keep {copies} copies of {inputs} inputs, beyond the limit of {COPIED_NUMBERS} numbers; use method `local` or a sparser graph",
-            problem.method
-        );
     }
     Ok(())
 }

@@ -7,8 +7,9 @@ use super::{Context, within};
 use crate::math::dense;
 use crate::math::matrix::Matrix;
 use crate::model::plant::LinearModel;
+use crate::model::series::Series;
 use crate::scenario::flaw::{At, Checked, refuse};
-use crate::scenario::format::{External, Plant, StateSpace};
+use crate::scenario::format::{External, Plant, StateSpace, Static};
 use crate::scenario::limits::DIMENSION;
 use crate::scenario::matrix::{Extent, Numbers, Reader, Shape};
 
@@ -16,11 +17,13 @@ pub struct Built {
     pub model: LinearModel,
     pub assumed_gain: Option<Matrix>,
     pub latency: f64,
+    /// The disturbance follows it.
+    pub series: Option<Series>,
 }
 
 pub fn build(plant: &Plant, inputs: usize, context: &Context) -> Checked<Built> {
     let inputs = Extent::Per(inputs, "input of the agents");
-    let (model, assumed_gain, latency) = match plant {
+    let ((model, series), assumed_gain, latency) = match plant {
         Plant::Linear(keys) => (
             state_space(keys, inputs, None, context.reader)?,
             &keys.assumed_gain,
@@ -31,7 +34,16 @@ pub fn build(plant: &Plant, inputs: usize, context: &Context) -> Checked<Built> 
             &keys.assumed_gain,
             keys.latency,
         ),
-        Plant::External(keys) => (external(keys, inputs, context)?, &None, keys.latency),
+        Plant::External(keys) => (
+            (external(keys, inputs, context)?, None),
+            &None,
+            keys.latency,
+        ),
+        Plant::Static(keys) => (
+            instant(keys, inputs, context.reader)?,
+            &keys.assumed_gain,
+            keys.latency,
+        ),
     };
     let shape = Shape::Matrix(Extent::Per(model.outputs(), "output"), inputs);
     let assumed_gain = assumed_gain
@@ -45,6 +57,7 @@ pub fn build(plant: &Plant, inputs: usize, context: &Context) -> Checked<Built> 
         model,
         assumed_gain: assumed_gain.as_ref().map(Matrix::from_dense),
         latency,
+        series,
     })
 }
 
@@ -70,7 +83,7 @@ fn state_space(
     inputs: Extent,
     held_over: Option<f64>,
     reader: &Reader,
-) -> Checked<LinearModel> {
+) -> Checked<(LinearModel, Option<Series>)> {
     let mut a = reader.matrix(&keys.a, Shape::Square).at("A")?;
     let order = within(a.nrows(), DIMENSION, "states").at("A")?;
     let states = Extent::Per(order, "state");
@@ -97,7 +110,14 @@ fn state_space(
         .at("D")?
         .unwrap_or_else(|| DMatrix::zeros(c.nrows(), b.ncols()));
 
-    let (mut e, disturbance) = disturbance(keys, order, reader)?;
+    let (mut e, (disturbance, series)) = match (&keys.e, &keys.disturbance) {
+        (Some(e), q) => disturbance(("E", e), q.as_ref(), states, reader)?,
+        (None, None) => (DMatrix::zeros(order, 0), Default::default()),
+        (None, Some(_)) => {
+            return refuse!("needs the matrix `E`, through which it acts on the state")
+                .at("disturbance");
+        }
+    };
     let initial_state = reader
         .vector(
             keys.initial_state.as_ref().unwrap_or(&Numbers::One(0.0)),
@@ -107,7 +127,10 @@ fn state_space(
     if let Some(period) = held_over {
         (a, b, e) = discretised(&a, &b, &e, period).at("A")?;
     }
-    LinearModel::new([&a, &b, &c, &d, &e], disturbance, initial_state).at("A")
+    Ok((
+        LinearModel::new([&a, &b, &c, &d, &e], disturbance, initial_state).at("A")?,
+        series,
+    ))
 }
 
 /// `D: 0`, as MATLAB's `ss` takes it.
@@ -115,42 +138,56 @@ fn is_zero(source: &Numbers) -> bool {
     matches!(source, Numbers::One(0.0))
 }
 
-/// E and q.
-fn disturbance(
-    keys: &StateSpace,
-    order: usize,
+fn instant(
+    keys: &Static,
+    inputs: Extent,
     reader: &Reader,
-) -> Checked<(DMatrix<f64>, Vec<f64>)> {
-    let Some(e) = &keys.e else {
-        return match keys.disturbance {
-            Some(_) => refuse!("needs the matrix `E`, through which it acts on the state")
-                .at("disturbance"),
-            None => Ok((DMatrix::zeros(order, 0), Vec::new())),
-        };
+) -> Checked<(LinearModel, Option<Series>)> {
+    let gain = reader
+        .matrix(&keys.gain, Shape::Matrix(Extent::Any, inputs))
+        .at("G")?;
+    let outputs = within(gain.nrows(), DIMENSION, "outputs").at("G")?;
+    let (h, (disturbance, series)) = match (&keys.h, &keys.disturbance) {
+        (Some(h), q) => disturbance(("H", h), q.as_ref(), Extent::Per(outputs, "output"), reader)?,
+        (None, q) => (
+            DMatrix::identity(outputs, outputs),
+            reader
+                .changing(q.as_ref().unwrap_or(&Numbers::One(0.0)), outputs, "output")
+                .at("disturbance")?,
+        ),
     };
-    let read_e = |columns| reader.matrix(e, Shape::Matrix(Extent::Per(order, "state"), columns));
-    let e = read_e(Extent::Any).or_else(|flaw| {
-        match keys
-            .disturbance
-            .as_ref()
-            .map(|q| reader.vector(q, Extent::Any))
-        {
-            Some(Ok(q)) => read_e(Extent::Per(q.len(), "disturbance")),
+    Ok((LinearModel::instant(&gain, &h, disturbance), series))
+}
+
+/// q at the start, and the series that it follows.
+type Disturbance = (Vec<f64>, Option<Series>);
+
+/// The matrix under `key`, through which q acts, and q.
+fn disturbance(
+    (key, matrix): (&str, &Numbers),
+    q: Option<&Numbers>,
+    rows: Extent,
+    reader: &Reader,
+) -> Checked<(Dense, Disturbance)> {
+    let read = |columns| reader.matrix(matrix, Shape::Matrix(rows, columns));
+    let matrix = read(Extent::Any)
+        .or_else(|flaw| match q.map(|q| reader.vector(q, Extent::Any)) {
+            Some(Ok(q)) => read(Extent::Per(q.len(), "disturbance")),
             _ => Err(flaw),
-        }
-    });
-    let e = e.at("E")?;
-    let length = Extent::Per(
-        within(e.ncols(), DIMENSION, "disturbances").at("E")?,
-        "column of E",
-    );
-    let q = reader
-        .vector(
-            keys.disturbance.as_ref().unwrap_or(&Numbers::One(0.0)),
-            length,
-        )
-        .at("disturbance")?;
-    Ok((e, q))
+        })
+        .at(key)?;
+    let length = within(matrix.ncols(), DIMENSION, "disturbances").at(key)?;
+    let per = if key == "E" {
+        "column of E"
+    } else {
+        "column of H"
+    };
+    Ok((
+        matrix,
+        reader
+            .changing(q.unwrap_or(&Numbers::One(0.0)), length, per)
+            .at("disturbance")?,
+    ))
 }
 
 type Dense = DMatrix<f64>;

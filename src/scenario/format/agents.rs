@@ -18,6 +18,8 @@ pub struct Agent {
     pub bounds: Option<Bounds>,
     /// Limits that hold at steady state.
     pub output_limits: Option<Vec<OutputLimit>>,
+    /// Limits on weighted sums of inputs and outputs, such as a shared budget. This agent watches them.
+    pub limits: Option<Vec<SharedLimit>>,
     /// The only outputs that it receives, counted from 0. Default: all.
     pub measures: Option<Vec<usize>>,
     /// It runs one round every so many periods. Default: 1.
@@ -52,6 +54,13 @@ pub enum Term {
         reference: Option<Numbers>,
         huber: Option<Positive>,
     },
+    /// Linear: on_input · u + on_output · y.
+    Price {
+        /// One price per input of all agents, or per input of this agent. One number stands for each of its own.
+        on_input: Option<Numbers>,
+        /// One price per output.
+        on_output: Option<Numbers>,
+    },
 }
 
 #[derive(Clone, Copy, Deserialize, JsonSchema)]
@@ -76,6 +85,18 @@ pub struct Bounds {
 pub struct OutputLimit {
     /// Counted from 0.
     pub output: usize,
-    pub min: Option<f64>,
-    pub max: Option<f64>,
+    pub min: Option<Numbers>,
+    pub max: Option<Numbers>,
+}
+
+/// min ≤ on_input · u + on_output · y ≤ max, at steady state.
+#[derive(Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct SharedLimit {
+    /// One weight per input of all agents.
+    pub on_input: Option<Numbers>,
+    /// One weight per output.
+    pub on_output: Option<Numbers>,
+    pub min: Option<Numbers>,
+    pub max: Option<Numbers>,
 }

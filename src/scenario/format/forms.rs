@@ -9,6 +9,7 @@ use serde::de::{self, Deserialize, Deserializer, MapAccess, SeqAccess, Visitor};
 use serde_yaml::Value;
 
 use crate::scenario::flaw::{At, Checked};
+use crate::scenario::matrix::Numbers;
 use crate::scenario::yaml::Lenient;
 
 #[derive(Clone, Copy, serde::Deserialize, JsonSchema)]
@@ -134,6 +135,39 @@ impl<'de, T: de::DeserializeOwned> Deserialize<'de> for NameOr<T> {
                 .map(Self::Value)
                 .map_err(de::Error::custom),
         }
+    }
+}
+
+#[derive(JsonSchema)]
+#[schemars(untagged, inline)]
+pub enum Edges {
+    Pairs(Vec<[String; 2]>),
+    Table(Numbers),
+}
+
+impl<'de> Deserialize<'de> for Edges {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        deserializer.deserialize_any(Self::Pairs(Vec::new()))
+    }
+}
+
+impl<'de> Visitor<'de> for Edges {
+    type Value = Self;
+
+    fn expecting(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.write_str("a list of pairs, or a file's name")
+    }
+
+    fn visit_str<E: de::Error>(self, word: &str) -> Result<Self, E> {
+        Numbers::deserialize(de::value::StrDeserializer::new(word)).map(Self::Table)
+    }
+
+    fn visit_seq<A: SeqAccess<'de>>(self, access: A) -> Result<Self, A::Error> {
+        Vec::deserialize(SeqAccessDeserializer::new(access)).map(Self::Pairs)
+    }
+
+    fn visit_map<A: MapAccess<'de>>(self, access: A) -> Result<Self, A::Error> {
+        Numbers::deserialize(MapAccessDeserializer::new(access)).map(Self::Table)
     }
 }
 

@@ -10,14 +10,14 @@ mod private;
 use schemars::JsonSchema;
 use serde::Deserialize;
 
-pub use agents::{Agent, Bounds, OutputLimit, Over, Term};
+pub use agents::{Agent, Bounds, OutputLimit, Over, SharedLimit, Term};
 pub use drones::{
     Drones, Formation, FormationKeys, Response, ResponsePreset, Safety, SafetyKeys, ShapeKind,
     ZoneKeys,
 };
 pub use faults::{Event, Link, Network, OutputState, Timeouts};
-pub use forms::{ByName, NameOr, NonNegative, Positive, Step};
-pub use plant::{External, Plant, StateSpace};
+pub use forms::{ByName, Edges, NameOr, NonNegative, Positive, Step};
+pub use plant::{External, Plant, StateSpace, Static};
 pub use private::{DroneTerm, PointKeys};
 
 use super::matrix::Numbers;
@@ -69,8 +69,10 @@ pub struct Paper {
 #[schemars(transform = forms::or_its_kind)]
 pub struct Graph {
     pub kind: Option<GraphKind>,
-    /// Pairs of agents' names, in place of `kind`.
-    pub edges: Option<Vec<[String; 2]>>,
+    /// In place of `kind`: pairs of agents' names or indices, or a file with two columns of indices.
+    pub edges: Option<Edges>,
+    /// In place of `kind`: a square matrix that is not zero where two agents talk.
+    pub adjacency: Option<Numbers>,
     /// `metropolis` (the default), or a symmetric, doubly stochastic matrix W.
     pub weights: Option<Numbers>,
 }
@@ -100,6 +102,12 @@ pub struct MethodKeys {
     pub step_size: Option<Step>,
     /// How fast the output limits act: a positive number, or `auto` (the default).
     pub limit_gain: Option<Step>,
+    /// In place of `limit_gain`: the share of a limit's violation that each round adds to its multiplier.
+    pub multiplier_gain: Option<Positive>,
+    /// With `multiplier_gain`: the share of the violation that pushes the inputs on top of the multiplier.
+    pub penalty_gain: Option<Positive>,
+    /// Per input, a factor on its gradient. Default: chosen with an `auto` step size, and otherwise 1.
+    pub scaling: Option<Numbers>,
     /// Where every copy of u starts. Default: zero. Drones start at their homes.
     pub initial_estimate: Option<Numbers>,
 }

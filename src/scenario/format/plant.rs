@@ -17,6 +17,26 @@ pub enum Plant {
     Continuous(StateSpace),
     /// A plant that your own node runs, known only by its steady-state gain.
     External(External),
+    /// y = G u + H q, at once.
+    Static(Static),
+}
+
+#[derive(Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct Static {
+    /// Outputs by inputs.
+    #[serde(rename = "G")]
+    pub gain: Numbers,
+    /// Outputs by disturbances. Default: the identity.
+    #[serde(rename = "H")]
+    pub h: Option<Numbers>,
+    /// q, which the agents never learn. Default: zero.
+    pub disturbance: Option<Numbers>,
+    /// The gain that the agents use. Default: G.
+    #[serde(rename = "assumed_G")]
+    pub assumed_gain: Option<Numbers>,
+    /// Seconds by which the output is old when it is published. Default: 0.
+    pub latency: Option<NonNegative>,
 }
 
 #[derive(Deserialize, JsonSchema)]

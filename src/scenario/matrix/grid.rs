@@ -6,7 +6,7 @@ use super::dialect::{Cell, Dialect};
 use super::lines::{LONGEST_SIDE, Line};
 use super::shape::count;
 use crate::scenario::flaw::excerpt;
-use crate::scenario::limits::DIMENSION;
+use crate::scenario::limits::{DIMENSION, FILE_NUMBERS};
 
 pub struct Grid {
     pub numbers: DMatrix<f64>,
@@ -20,6 +20,12 @@ pub struct Grid {
     pub first_row_counts: bool,
     /// The first column is written without decimals, as an index would be.
     pub first_column_whole: bool,
+    /// The header is numbers, such as those of buses.
+    pub numbered_heading: bool,
+    /// The first row ascends in whole numbers, and every other cell has decimals.
+    pub first_row_stands_out: bool,
+    /// Rows that were left out or kept, and might be meant otherwise.
+    pub doubts: Vec<String>,
 }
 
 /// Why a dialect does not fit, and how many numbers it had read by then.
@@ -89,6 +95,23 @@ impl<'a> Row<'a> {
         self.kinds().next().is_none() || self.labelled() && (words > 1 || self.kinds().count() == 1)
     }
 
+    /// Per cell from the first number on, its value if it is written without decimals.
+    fn whole_numbers(&self) -> impl Iterator<Item = Option<u64>> {
+        self.cells[self.start()..]
+            .iter()
+            .map(|(_, text)| text.parse().ok())
+    }
+
+    fn ascends_in_whole_numbers(&self) -> bool {
+        self.whole_numbers().count() > 1
+            && self.whole_numbers().all(|number| number.is_some())
+            && self.whole_numbers().is_sorted_by(|a, b| a < b)
+    }
+
+    fn has_numbers(&self) -> bool {
+        self.kinds().any(|cell| matches!(cell, Cell::Number(_)))
+    }
+
     fn counts_from(&self, first: usize) -> bool {
         self.cells[self.start()..]
             .iter()
@@ -98,12 +121,23 @@ impl<'a> Row<'a> {
 }
 
 impl Grid {
-    pub fn read(lines: &[Line], dialect: Dialect) -> Result<Self, Misfit> {
+    /// `has_header` is what the scenario says.
+    pub fn read(
+        lines: &[Line],
+        dialect: Dialect,
+        has_header: Option<bool>,
+    ) -> Result<Self, Misfit> {
         let row_at = |index: usize| lines.get(index).map(|line| Row::new(*line, dialect));
         let (mut first, mut header) = (0, None);
-        while let Some(row) =
-            row_at(first).filter(|row| is_heading(row, row_at(first + 1).as_ref()))
-        {
+        while let Some(row) = row_at(first).filter(|row| {
+            is_heading(
+                row,
+                row_at(first + 1).as_ref(),
+                has_header
+                    .filter(|_| first == 0)
+                    .or((first > 0).then_some(false)),
+            )
+        }) {
             (first, header) = (first + 1, Some(row));
         }
         let Some(model) = row_at(first) else {
@@ -119,8 +153,35 @@ impl Grid {
         let end = lines.len() - notes.count();
         let width = model.cells.len() - model.start();
 
-        let (mut numbers, mut first_column_whole) = (Vec::new(), true);
+        let mut doubts = Vec::new();
+        let margins = (0..first).chain(end..lines.len()).filter_map(row_at);
+        for row in margins.filter(|row| {
+            row.is_prose()
+                && row.has_numbers()
+                && row.cells.len() == model.cells.len()
+                && dialect.separator != ' '
+        }) {
+            doubts.push(format!(
+                "line {} has words among its numbers, and was left out",
+                row.line
+            ));
+        }
+        let last =
+            row_at(end - 1).filter(|row| row.labelled() && is_summary(row.cells[row.indent].1));
+        doubts.extend(last.map(|row| {
+            format!(
+                "line {} is labelled `{}`, and was read as a row like the others",
+                row.line, row.cells[row.indent].1
+            )
+        }));
+
+        let (mut numbers, mut first_column_whole, mut rest_has_decimals) =
+            (Vec::new(), true, end - first > 1);
         for row in (first..end).filter_map(row_at) {
+            rest_has_decimals &= row.line == model.line
+                || row.cells[row.start()..]
+                    .iter()
+                    .all(|(_, text)| text.parse::<i64>().is_err());
             first_column_whole &= row
                 .cells
                 .get(model.start())
@@ -133,6 +194,13 @@ impl Grid {
             .as_ref()
             .is_some_and(|header| announces_index(header, &model, dialect));
         Ok(Self {
+            numbered_heading: header.as_ref().is_some_and(|header| {
+                header.ascends_in_whole_numbers()
+                    && !header.counts_from(0)
+                    && !header.counts_from(1)
+            }),
+            first_row_stands_out: rest_has_decimals && model.ascends_in_whole_numbers(),
+            doubts,
             numbers: DMatrix::from_row_slice(end - first, width, &numbers),
             headed: header.is_some_and(|header| header.cells.len() >= width || index_announced),
             labelled: model.labelled(),
@@ -143,7 +211,25 @@ impl Grid {
     }
 }
 
-fn is_heading(row: &Row, next: Option<&Row>) -> bool {
+/// Whether a row's label says that it sums up the others.
+pub fn is_summary(label: &str) -> bool {
+    let words = [
+        "total",
+        "totals",
+        "grand total",
+        "sum",
+        "summe",
+        "gesamt",
+        "mean",
+        "average",
+        "avg",
+    ];
+    words
+        .iter()
+        .any(|word| label.trim_end_matches(':').eq_ignore_ascii_case(word))
+}
+
+fn is_heading(row: &Row, next: Option<&Row>, has_header: Option<bool>) -> bool {
     let Some(next) = next else {
         return row.is_prose();
     };
@@ -154,9 +240,13 @@ fn is_heading(row: &Row, next: Option<&Row>) -> bool {
     let empty_corner = row.indent > next.indent
         || row.cells.len() + 1 == next.cells.len() && next_is_indexed && !row.labelled();
     let named_corner = row.labelled() && !next.labelled();
-    row.is_prose()
-        || title
-        || (empty_corner || named_corner) && (row.counts_from(0) || row.counts_from(1))
+    // Numbers that name the columns, above rows that start with such a number.
+    let names_by_number = row.ascends_in_whole_numbers()
+        && next.whole_numbers().next().flatten().is_some()
+        && next.whole_numbers().any(|number| number.is_none());
+    let is_numbered =
+        row.counts_from(0) || row.counts_from(1) || has_header.unwrap_or(names_by_number);
+    row.is_prose() || title || (empty_corner || named_corner) && is_numbered
 }
 
 fn announces_index(header: &Row, model: &Row, dialect: Dialect) -> bool {
@@ -167,6 +257,7 @@ fn announces_index(header: &Row, model: &Row, dialect: Dialect) -> bool {
     let one_short = header.cells.len() + 1 == model.cells.len()
         && (header.cells.len() > 1 || dialect.separator == ' ');
     one_short
+        || !header.is_prose() && header.labelled()
         || [
             "",
             "index",
@@ -188,7 +279,7 @@ fn append(row: &Row, model: &Row, numbers: &mut Vec<f64>) -> Result<(), Misfit> 
             message: format!("line {}{rest}", row.line),
         })
     };
-    if numbers.len() > 2 * (DIMENSION + 1).pow(2) || row.cells.len() == LONGEST_SIDE {
+    if numbers.len() > FILE_NUMBERS || row.cells.len() == LONGEST_SIDE {
         return misfit(
             numbers,
             format!(": the matrix is beyond the limit of {DIMENSION} states, inputs or outputs"),

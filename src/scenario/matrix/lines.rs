@@ -13,9 +13,6 @@ pub struct Line<'a> {
 pub const LONGEST_SIDE: usize = 20_000;
 
 pub fn rows(text: &str) -> Checked<Vec<Line<'_>>> {
-    if text.starts_with("%%MatrixMarket") {
-        return refuse!("is a Matrix Market file; save the full matrix as CSV or .npy");
-    }
     let lines = text.lines().zip(1..).map(|(line, number)| Line {
         number,
         text: uncommented(line),

@@ -1,15 +1,19 @@
 //! Matrices and vectors: written in the scenario, or in a file beside it.
 
+mod archive;
+mod columns;
 mod dialect;
 mod grid;
 mod lines;
+mod market;
+mod mat;
 mod npy;
 mod shape;
 mod source;
 mod table;
 
 use std::borrow::Cow;
-use std::cell::Cell;
+use std::cell::{Cell, RefCell};
 use std::path::{Path, PathBuf};
 
 use nalgebra::DMatrix;
@@ -18,14 +22,16 @@ pub use shape::{Extent, Shape, count};
 pub use source::Numbers;
 pub use table::TableLayout;
 
-use super::flaw::{Checked, Flaw, excerpt, refuse};
+use super::flaw::{At, Checked, Flaw, excerpt, refuse};
 use super::limits::{MAGNITUDE, MATRIX_FILE_BYTES, NUMBERS};
 use super::text;
+use crate::model::series::Series;
 
 /// Reads the matrices of one scenario, and keeps their total size within the limit.
 pub struct Reader {
     folder: PathBuf,
     numbers_left: Cell<usize>,
+    notes: RefCell<Vec<String>>,
 }
 
 impl Reader {
@@ -33,7 +39,69 @@ impl Reader {
         Self {
             folder: folder.to_owned(),
             numbers_left: Cell::new(NUMBERS),
+            notes: RefCell::default(),
         }
+    }
+
+    /// Tells the user of a guess or a repair.
+    pub fn note(&self, note: String) {
+        let mut notes = self.notes.borrow_mut();
+        if !notes.contains(&note) {
+            notes.push(note);
+        }
+    }
+
+    pub fn take_notes(&self) -> Vec<String> {
+        self.notes.take()
+    }
+
+    /// A vector that may follow a series, with its value at time 0.
+    pub fn changing(
+        &self,
+        source: &Numbers,
+        length: usize,
+        per: &'static str,
+    ) -> Checked<(Vec<f64>, Option<Series>)> {
+        Ok(match self.series(source, length)? {
+            Some(series) => (series.values_at(0.0).collect(), Some(series)),
+            None => (self.vector(source, Extent::Per(length, per))?, None),
+        })
+    }
+
+    /// `None` if `source` is no series.
+    pub fn series(&self, source: &Numbers, length: usize) -> Checked<Option<Series>> {
+        let Numbers::Series(table) = source else {
+            return Ok(None);
+        };
+        let table = self
+            .matrix(
+                table,
+                Shape::Matrix(
+                    Extent::Any,
+                    Extent::Per(length + 1, "value, after one for the time"),
+                ),
+            )
+            .at("series")?;
+        let rows: Vec<(f64, Vec<f64>)> = table
+            .row_iter()
+            .map(|row| (row[0], row.iter().skip(1).copied().collect()))
+            .collect();
+        if let Some(pair) = rows.windows(2).find(|pair| pair[1].0 < pair[0].0) {
+            return refuse!(
+                "the time {} follows {}; the first column must ascend",
+                pair[1].0,
+                pair[0].0
+            )
+            .at("series");
+        }
+        if let Some(row) = rows.iter().find(|row| row.0.abs() > 1e9) {
+            return refuse!(
+                "the time {:e} is beyond 1e9; count seconds from the start of the run",
+                row.0
+            )
+            .at("series");
+        }
+        Ok(Some(Series { first: 0, rows }))
     }
 
     /// Accounts for `count` numbers that are about to be stored.
@@ -87,13 +155,16 @@ impl Reader {
             Numbers::One(number) => shape.fit(DMatrix::from_element(1, 1, *number), true),
             Numbers::List(list) => shape.fit(DMatrix::from_row_slice(1, list.len(), list), true),
             Numbers::Rows(rows) => shape.fit(rows.clone(), false),
-            Numbers::File(name, layout) => self.file(name, shape, *layout),
+            Numbers::File(name, layout) => self.file(name, shape, layout),
+            Numbers::Series(_) => refuse!(
+                "cannot be a series; only a disturbance, a reference, a price or a bound can"
+            ),
         }?;
         self.reserve(matrix.len())?;
         Ok(matrix)
     }
 
-    fn file(&self, name: &str, shape: Shape, layout: TableLayout) -> Checked<DMatrix<f64>> {
+    fn file(&self, name: &str, shape: Shape, layout: &TableLayout) -> Checked<DMatrix<f64>> {
         // A scenario written on Windows may name `data\A.csv`.
         let path = self.folder.join(name.replace('\\', "/"));
         let read = || {
@@ -105,7 +176,13 @@ impl Reader {
             let bytes = text::read_bytes(&path, MATRIX_FILE_BYTES)?;
             // Text without numbers costs time too, each time that it is named.
             self.reserve(bytes.len() / 64)?;
-            from_bytes(&bytes, shape, layout)
+            let mut notes = Vec::new();
+            let matrix = from_bytes(&bytes, shape, layout, &mut notes)?;
+            notes
+                .into_iter()
+                .take(5)
+                .for_each(|note| self.note(format!("{}: {note}", path.display())));
+            Ok(matrix)
         };
         read().map_err(|flaw| {
             Flaw::new(format!(
@@ -127,15 +204,43 @@ fn repeated(source: &Numbers, length: Extent) -> Cow<'_, Numbers> {
 }
 
 /// Reads a matrix file of any supported form, which is told by its content and not by its name.
-pub fn from_bytes(bytes: &[u8], shape: Shape, layout: TableLayout) -> Checked<DMatrix<f64>> {
-    if bytes.starts_with(npy::MAGIC) {
-        let (matrix, flat) = npy::read(bytes)?;
-        shape.fit(matrix, flat)
-    } else if bytes.starts_with(b"MATLAB ") && bytes.get(10..19) == Some(b" MAT-file") {
-        refuse!("is a MAT-file; save the matrix with `writematrix`")
-    } else if bytes.starts_with(b"PK\x03\x04") {
-        refuse!("is a workbook or an .npz archive; save the one matrix as CSV or .npy")
+pub fn from_bytes(
+    bytes: &[u8],
+    shape: Shape,
+    layout: &TableLayout,
+    notes: &mut Vec<String>,
+) -> Checked<DMatrix<f64>> {
+    let name = layout.name.as_deref();
+    let (matrix, flat) = if bytes.starts_with(archive::MAGIC) {
+        match archive::read(bytes, name)? {
+            archive::Content::Npy(bytes) => npy::read(&bytes)?,
+            archive::Content::Sheet(text) => {
+                return table::read(
+                    &text,
+                    shape,
+                    &TableLayout {
+                        decimal: layout.decimal.or(Some(table::DecimalMark::Point)),
+                        ..layout.clone()
+                    },
+                    notes,
+                );
+            }
+        }
+    } else if mat::is_one(bytes) {
+        (mat::read(bytes, name)?, false)
+    } else if name.is_some() {
+        return refuse!("holds one matrix; `name` is for .mat, .npz and .xlsx files");
+    } else if bytes.starts_with(npy::MAGIC) {
+        npy::read(bytes)?
     } else {
-        table::read(&text::decode(bytes)?, shape, layout)
+        let text = text::decode(bytes)?;
+        if !market::is_one(&text) {
+            return table::read(&text, shape, layout, notes);
+        }
+        (market::read(&text)?, false)
+    };
+    if layout.columns.is_some() {
+        return refuse!("has no headings; `columns` is for text and .xlsx files");
     }
+    shape.fit(matrix, flat)
 }

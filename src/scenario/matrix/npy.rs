@@ -4,7 +4,7 @@ use nalgebra::DMatrix;
 use npyz::{DType, NpyFile, Order, TypeChar};
 
 use crate::scenario::flaw::{Checked, Flaw, refuse};
-use crate::scenario::limits::{DIMENSION, NESTING};
+use crate::scenario::limits::NESTING;
 
 pub const MAGIC: &[u8] = b"\x93NUMPY";
 
@@ -18,11 +18,7 @@ pub fn read(bytes: &[u8]) -> Checked<(DMatrix<f64>, bool)> {
         [rows, columns] => (rows as usize, columns as usize, false),
         ref more => return refuse!("has {} dimensions; save a matrix or a vector", more.len()),
     };
-    if rows.max(columns) > 2 * DIMENSION {
-        return refuse!(
-            "is {rows}×{columns}, beyond the limit of {DIMENSION} states, inputs or outputs"
-        );
-    }
+    super::shape::within_limit(rows, columns)?;
     let order = file.order();
     let DType::Plain(element) = file.dtype() else {
         return refuse!("holds records; save a plain array of floats");

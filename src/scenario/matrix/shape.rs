@@ -3,6 +3,7 @@
 use nalgebra::DMatrix;
 
 use crate::scenario::flaw::{Checked, refuse};
+use crate::scenario::limits::{DIMENSION, FILE_NUMBERS};
 
 /// How many rows or columns are wanted, and what each one stands for.
 #[derive(Clone, Copy, Debug)]
@@ -33,12 +34,27 @@ pub enum Shape {
     Matrix(Extent, Extent),
     /// One row or one column; it comes back as a column.
     Vector(Extent),
+    /// Rows of x, y and z. Columns of those names are taken wherever they stand.
+    Points(Extent),
+}
+
+const AXES: Extent = Extent::Per(3, "axis");
+
+/// Refuses a stated size before anything is allocated for it.
+pub fn within_limit(rows: usize, columns: usize) -> Checked<()> {
+    if rows.saturating_mul(columns).max(rows).max(columns) > FILE_NUMBERS {
+        return refuse!(
+            "is {rows}×{columns}, beyond the limit of {DIMENSION} states, inputs or outputs"
+        );
+    }
+    Ok(())
 }
 
 impl Shape {
     pub fn allows(self, (rows, columns): (usize, usize)) -> bool {
         match self {
             Self::Square => rows == columns && rows > 0,
+            Self::Points(height) => Self::Matrix(height, AXES).allows((rows, columns)),
             Self::Matrix(height, width) => height.allows(rows) && width.allows(columns),
             Self::Vector(length) => rows.min(columns) == 1 && length.allows(rows * columns),
         }
@@ -58,6 +74,7 @@ impl Shape {
 
     pub fn complaint(self, (rows, columns): (usize, usize)) -> String {
         let (found, wanted) = match self {
+            Self::Points(height) => return Self::Matrix(height, AXES).complaint((rows, columns)),
             Self::Square => (
                 format!("is {rows}×{columns}"),
                 "as many rows as columns".to_owned(),

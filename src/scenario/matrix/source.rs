@@ -19,19 +19,33 @@ pub enum Numbers {
     List(Vec<f64>),
     Rows(DMatrix<f64>),
     File(String, TableLayout),
+    /// A table with the time first.
+    Series(Box<Numbers>),
 }
 
 /// A matrix file, with what cannot be told from its content.
 #[derive(serde::Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 struct MatrixFile {
-    /// A text or .npy file, relative to the scenario.
-    file: String,
+    /// A text, .npy, .npz, .mat, .mtx or .xlsx file, relative to the scenario.
+    file: Option<String>,
+    /// In place of `file`, for numbers that change: a file or a list of rows, each with its time in seconds first.
+    #[serde(default, skip_serializing)]
+    #[schemars(schema_with = "name_or_rows")]
+    series: Option<Numbers>,
+    /// Which variable, array or sheet, in a file that holds several.
+    name: Option<String>,
+    /// The headings of the columns to take, in that order.
+    columns: Option<Vec<String>>,
     /// Whether the first row of numbers is a header.
     header: Option<bool>,
     /// Whether the first column of numbers is an index.
     index: Option<bool>,
     decimal: Option<DecimalMark>,
+}
+
+fn name_or_rows(_: &mut SchemaGenerator) -> Schema {
+    json_schema!({"type": ["string", "array"], "items": {"type": "array", "items": {"type": "number"}}})
 }
 
 impl JsonSchema for Numbers {
@@ -42,7 +56,7 @@ impl JsonSchema for Numbers {
     fn json_schema(generator: &mut SchemaGenerator) -> Schema {
         let list = json_schema!({"type": "array", "items": {"type": "number"}});
         json_schema!({
-            "description": "A number, a list, a list of rows, or the name of a text or .npy file.",
+            "description": "A number, a list, a list of rows, or the name of a file.",
             "anyOf": [
                 {"type": ["number", "string"]},
                 list,
@@ -94,18 +108,33 @@ impl<'de> Visitor<'de> for NumbersVisitor {
     fn visit_map<A: MapAccess<'de>>(self, access: A) -> Result<Numbers, A::Error> {
         let MatrixFile {
             file,
+            series,
+            name,
+            columns,
             header,
             index,
             decimal,
         } = MatrixFile::deserialize(MapAccessDeserializer::new(access))?;
-        Ok(Numbers::File(
-            file,
-            TableLayout {
-                header,
-                index,
-                decimal,
-            },
-        ))
+        let layout = TableLayout {
+            name,
+            columns,
+            header,
+            index,
+            decimal,
+        };
+        match (file, series) {
+            (Some(file), None) => Ok(Numbers::File(file, layout)),
+            (None, Some(table)) if layout == TableLayout::default() => {
+                Ok(Numbers::Series(table.into()))
+            }
+            (None, Some(Numbers::File(file, own))) if own == TableLayout::default() => {
+                Ok(Numbers::Series(Numbers::File(file, layout).into()))
+            }
+            (None, None) => Err(de::Error::missing_field("file")),
+            _ => Err(de::Error::custom(
+                "give a file's name once, under `file` or under `series`, with the other keys beside it",
+            )),
+        }
     }
 
     fn visit_seq<A: SeqAccess<'de>>(self, mut access: A) -> Result<Numbers, A::Error> {

@@ -4,6 +4,7 @@ use nalgebra::DMatrix;
 use schemars::JsonSchema;
 use serde::Deserialize;
 
+use super::columns::Wanted;
 use super::dialect::Dialect;
 use super::grid::{Grid, Misfit};
 use super::lines;
@@ -11,8 +12,10 @@ use super::shape::Shape;
 use crate::scenario::flaw::{Checked, refuse};
 
 /// What the scenario says about a file, for the few that can be read in two ways.
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub struct TableLayout {
+    pub name: Option<String>,
+    pub columns: Option<Vec<String>>,
     pub header: Option<bool>,
     pub index: Option<bool>,
     pub decimal: Option<DecimalMark>,
@@ -30,15 +33,28 @@ struct Interpretation {
     dialect: Dialect,
     header: bool,
     index: bool,
+    notes: Vec<String>,
 }
 
-pub fn read(text: &str, shape: Shape, layout: TableLayout) -> Checked<DMatrix<f64>> {
+/// Adds to `notes` what it had to guess.
+pub fn read(
+    text: &str,
+    shape: Shape,
+    layout: &TableLayout,
+    notes: &mut Vec<String>,
+) -> Checked<DMatrix<f64>> {
     let diagonal = lines::is_octave_diagonal(text)?;
     let lines = lines::rows(text)?;
+    let dialects = dialects(&lines, layout);
+    if let Some(wanted) = Wanted::of(shape, layout)
+        && let Some(matrix) = wanted.read(text, &lines, &dialects, notes)?
+    {
+        return shape.fit(matrix, false);
+    }
     let mut grids = Vec::new();
     let mut misfit: Option<Misfit> = None;
-    for dialect in dialects(&lines, layout) {
-        match Grid::read(&lines, dialect) {
+    for dialect in dialects {
+        match Grid::read(&lines, dialect, layout.header) {
             Ok(grid) => grids.push((dialect, grid)),
             Err(other) => {
                 misfit = misfit
@@ -93,6 +109,7 @@ pub fn read(text: &str, shape: Shape, layout: TableLayout) -> Checked<DMatrix<f6
                         dialect: *dialect,
                         header,
                         index,
+                        notes: guesses(grid, layout, header, index),
                     });
                 }
             }
@@ -100,7 +117,10 @@ pub fn read(text: &str, shape: Shape, layout: TableLayout) -> Checked<DMatrix<f6
     }
     match (readings.pop(), readings.pop()) {
         (Some(one), Some(other)) => return ambiguous(&other, &one),
-        (Some(only), None) => return Ok(only.matrix),
+        (Some(only), None) => {
+            notes.extend(only.notes);
+            return Ok(only.matrix);
+        }
         (None, _) => {}
     }
     match (grids.into_iter().next(), misfit) {
@@ -115,7 +135,7 @@ pub fn read(text: &str, shape: Shape, layout: TableLayout) -> Checked<DMatrix<f6
     }
 }
 
-fn dialects(lines: &[lines::Line], layout: TableLayout) -> Vec<Dialect> {
+fn dialects(lines: &[lines::Line], layout: &TableLayout) -> Vec<Dialect> {
     let occurs = |mark| lines.iter().any(|line| line.text.contains(mark));
     let marks = match layout.decimal {
         Some(mark) => vec![mark == DecimalMark::Comma],
@@ -139,7 +159,7 @@ fn dialects(lines: &[lines::Line], layout: TableLayout) -> Vec<Dialect> {
 }
 
 /// The ways to take a numbered header row and an index column off the grid, the plainest first.
-fn margins(grid: &Grid, layout: TableLayout) -> Vec<(bool, bool)> {
+fn margins(grid: &Grid, layout: &TableLayout) -> Vec<(bool, bool)> {
     let numbers = &grid.numbers;
     let tall = numbers.nrows() > 1;
     let headers = match layout.header {
@@ -164,7 +184,11 @@ fn margins(grid: &Grid, layout: TableLayout) -> Vec<(bool, bool)> {
         let indices = match layout.index {
             _ if grid.labelled || numbers.ncols() == 1 => vec![false],
             Some(index) => vec![index],
-            None if grid.index_announced && counts => vec![true],
+            None if grid.index_announced
+                && (counts || grid.numbered_heading && grid.first_column_whole) =>
+            {
+                vec![true]
+            }
             None if !header && (numbers.nrows() > 2 || grid.headed && tall) && counts => {
                 vec![false, true]
             }
@@ -173,6 +197,30 @@ fn margins(grid: &Grid, layout: TableLayout) -> Vec<(bool, bool)> {
         margins.extend(indices.into_iter().map(|index| (header, index)));
     }
     margins
+}
+
+/// What a reading leaves out or keeps that the user may not expect.
+fn guesses(grid: &Grid, layout: &TableLayout, header: bool, index: bool) -> Vec<String> {
+    let is_header_open = layout.header.is_none();
+    let guesses = [
+        (
+            is_header_open && (header || grid.numbered_heading),
+            "its first row was taken for a header and left out; `header: true` or `false` settles that",
+        ),
+        (
+            is_header_open && !header && !grid.headed && grid.first_row_stands_out,
+            "its first row looks like a header, but was read as data; `header: true` or `false` settles that",
+        ),
+        (
+            layout.index.is_none() && index && (grid.numbered_heading || !grid.index_announced),
+            "its first column was taken for an index and left out; `index: true` or `false` settles that",
+        ),
+    ];
+    let guesses = guesses
+        .into_iter()
+        .filter(|guess| guess.0)
+        .map(|guess| guess.1.to_owned());
+    guesses.chain(grid.doubts.iter().cloned()).collect()
 }
 
 fn ambiguous<T>(one: &Interpretation, other: &Interpretation) -> Checked<T> {

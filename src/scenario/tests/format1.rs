@@ -3,7 +3,7 @@
 use super::fixture;
 use crate::drone::{Fence, Response, Safety};
 use crate::math::matrix::Matrix;
-use crate::model::constraint::{Interval, OutputLimit};
+use crate::model::constraint::{Interval, Limit};
 use crate::model::cost::Loss;
 use crate::model::faults::Node;
 use crate::model::faults::{Change, LinkFaults, Network, Timeouts};
@@ -47,15 +47,22 @@ fn the_plant_and_the_method() {
         (0.1, 0.2, &[(1, 0.25)][..])
     );
     assert_eq!(
-        (problem.method, problem.step_size, problem.limit_gain),
-        (Method::Exact, StepSize::Fixed(0.001), Some(0.3))
+        (problem.method, problem.step_size, problem.limit_gains),
+        (
+            Method::Exact.into(),
+            StepSize::Fixed(0.001),
+            Some(crate::model::constraint::LimitGains::of_speed(0.3))
+        )
     );
     assert_eq!(problem.initial_estimate, [0.1, 0.2]);
 
     let continuous = stored("continuous");
     assert_close(continuous.plant.g.to_dense().as_slice(), &[0.5, 1.0, 1.5]);
     assert_eq!(
-        (continuous.method, continuous.graph.links(0).len()),
+        (
+            continuous.method.shipped().unwrap(),
+            continuous.graph.links(0).len()
+        ),
         (Method::Centralized, 2)
     );
     let external = stored("external");
@@ -114,13 +121,14 @@ fn the_agents() {
         }]
     );
     assert_eq!(
-        right.output_limits,
-        [OutputLimit {
-            output: 1,
+        right.limits,
+        [Limit {
+            output: Some(1),
             range: Interval {
                 min: Some(-3.0),
                 max: Some(2.0)
-            }
+            },
+            ..Limit::default()
         }]
     );
 }
@@ -308,7 +316,11 @@ fn the_defaults() {
     let problem = stored("defaults");
     let fleet = problem.fleet().unwrap();
     assert_eq!(
-        (problem.period, problem.method, problem.step_size),
+        (
+            problem.period,
+            problem.method.shipped().unwrap(),
+            problem.step_size
+        ),
         (0.02, Method::Fdgd, StepSize::Auto)
     );
     assert_eq!(
@@ -363,6 +375,23 @@ fn the_bridge() {
         .mavlink
         .unwrap();
     assert_eq!(radio.rate, Some(10.0));
+}
+
+#[test]
+fn the_battery_keys() {
+    let problem = stored("battery");
+    let settings = BridgeSettings::of(&problem).unwrap();
+    assert_eq!(settings.low_battery, Some(25.0));
+    assert!(format!("{settings:?}").contains("/pack"));
+}
+
+#[test]
+fn series_and_prices_mean_what_they_meant() {
+    let problem = stored("series_and_prices").frozen_at(10.0);
+    let optimum = crate::analysis::optimum(&problem, &problem.plant.disturbance, None).unwrap();
+    // The dearer agent would leave 2 of the 3 to the other, whose bound has fallen to 1.5.
+    assert!(optimum.input.iter().all(|input| (input - 1.5).abs() < 1e-7));
+    assert_eq!(problem.plant.output_at_rest(&[1.5, 1.5]), [5.0]);
 }
 
 #[test]

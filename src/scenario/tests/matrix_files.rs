@@ -3,9 +3,10 @@
 use nalgebra::DMatrix;
 use rand::{RngExt, SeedableRng};
 
+use super::from_bytes;
 use crate::scenario::flaw::Checked;
 use crate::scenario::matrix::Extent::{Any, Per};
-use crate::scenario::matrix::{Shape, TableLayout, from_bytes};
+use crate::scenario::matrix::{Shape, TableLayout};
 
 const FOUR_BY_TWO: Shape = Shape::Matrix(Per(4, "state"), Per(2, "input"));
 const TWO_COLUMNS: Shape = Shape::Matrix(Any, Per(2, "state"));
@@ -172,8 +173,8 @@ fn what_cannot_be_trusted_is_refused() {
         ),
         ("", VECTOR, "has no numbers"),
         ("a,b\n", VECTOR, "has no numbers"),
-        ("MATLAB 5.0 MAT-file, Platform", VECTOR, "writematrix"),
-        ("PK\x03\x04", VECTOR, "workbook"),
+        ("MATLAB 5.0 MAT-file, Platform", VECTOR, "damaged MAT-file"),
+        ("PK\x03\x04", VECTOR, "damaged .npz or .xlsx"),
     ];
     for (text, shape, cause) in cases {
         let outcome = read(text, shape).map_err(|flaw| flaw.message);

@@ -15,8 +15,17 @@ mod typing;
 
 use std::path::{Path, PathBuf};
 
+use super::matrix::{Shape, TableLayout};
 use super::{Overrides, parse, shipped};
 use crate::model::Problem;
+
+fn from_bytes(
+    bytes: &[u8],
+    shape: Shape,
+    layout: TableLayout,
+) -> super::flaw::Checked<nalgebra::DMatrix<f64>> {
+    super::matrix::from_bytes(bytes, shape, &layout, &mut Vec::new())
+}
 
 fn fixture(name: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR"))

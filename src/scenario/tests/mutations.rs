@@ -4,7 +4,8 @@ use rand::seq::IndexedRandom;
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
-use crate::scenario::matrix::{Extent, Shape, TableLayout, from_bytes};
+use super::from_bytes;
+use crate::scenario::matrix::{Extent, Shape, TableLayout};
 use crate::scenario::{Overrides, parse_in, text};
 
 const SPLINTERS: [&str; 24] = [

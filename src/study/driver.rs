@@ -1,16 +1,11 @@
-//! Runs a simulation for a subcommand: how long, with a progress bar, until Ctrl-C.
+//! Decides how long a simulation runs.
 
-use std::time::{Duration, Instant};
-
-use indicatif::{ProgressBar, ProgressStyle};
-
-use super::options::positive;
 use crate::drone::FlightPlan;
+use crate::launcher::settings::positive;
 use crate::method::Progress;
 use crate::model::faults::rounds_in;
 use crate::planner::Plan;
 use crate::sim::{self, Engine, Gauge, Settling};
-use crate::system::signals;
 use crate::{Error, Result};
 
 /// The work and the rounds after which a run with no given length gives up.
@@ -23,12 +18,12 @@ const AT_REST: f64 = 1e-11;
 const DRONES_AT_REST: f64 = 1e-4;
 /// Private costs can have much slower modes than a formation.
 const PRIVATE_COSTS_AT_REST: f64 = 1e-6;
+/// The violation, as a share of a limit's own size, that a loop at rest may have.
+const LIMIT_TOLERANCE: f64 = 1e-7;
 /// Seconds for which drones must have been blocked before a run gives up.
 const BLOCKED_FOR_GOOD: f64 = 30.0;
-/// The work between two looks at the clock and at Ctrl-C.
+/// The work between two looks at the pace.
 const WORK_PER_STRIDE: u64 = 20_000_000;
-/// After a signal, to finish the stride and say how far the run got.
-const TIME_TO_STOP: Duration = Duration::from_secs(2);
 
 #[derive(Debug, Clone, Copy, Default, clap::Args)]
 pub struct Length {
@@ -40,45 +35,8 @@ pub struct Length {
     pub duration: Option<f64>,
 }
 
-/// Shows a bar once a run has taken half a second, and notices Ctrl-C.
-pub struct ProgressMeter {
-    bar: Option<ProgressBar>,
-    started: Instant,
-    rounds: u64,
-}
-
-impl ProgressMeter {
-    pub fn new(rounds: u64) -> Self {
-        signals::allow(TIME_TO_STOP);
-        Self {
-            bar: None,
-            started: Instant::now(),
-            rounds,
-        }
-    }
-
-    pub fn reach(&mut self, round: u64) -> Result<()> {
-        if self.started.elapsed() > Duration::from_millis(500) {
-            let style = || {
-                ProgressStyle::with_template(
-                    "{wide_bar} {human_pos}/{human_len} rounds, at most {eta} left",
-                )
-                .unwrap_or(ProgressStyle::default_bar())
-            };
-            let bar = self.bar.get_or_insert_with(|| {
-                ProgressBar::new(self.rounds)
-                    .with_style(style())
-                    .with_finish(indicatif::ProgressFinish::AndClear)
-            });
-            bar.set_position(round);
-        }
-        if signals::was_interrupted() {
-            Err(Error::run(format!("interrupted after {round} rounds")))
-        } else {
-            Ok(())
-        }
-    }
-}
+/// Hears now and then of the round, and of the most that the run will take. An error stops the run.
+pub type Pace<'a> = &'a mut dyn FnMut(u64, u64) -> Result<()>;
 
 /// Someone who watches a run.
 pub trait Observer {
@@ -86,10 +44,26 @@ pub trait Observer {
 
     /// Called at least in round 0 and in every round that it wanted.
     fn observe(&mut self, engine: &dyn Engine, gauge: &mut Gauge) -> Result<()>;
+
+    /// Called with the end of a run that has not failed.
+    fn finish(&mut self, _last: &sim::Sample<'_>) -> Result<()> {
+        Ok(())
+    }
+}
+
+/// Nobody.
+impl Observer for () {
+    fn wants(&self, _step: u64) -> bool {
+        false
+    }
+
+    fn observe(&mut self, _engine: &dyn Engine, _gauge: &mut Gauge) -> Result<()> {
+        Ok(())
+    }
 }
 
 pub struct Driver<'a> {
-    plan: &'a Plan,
+    pub plan: &'a Plan,
     pub engine: Box<dyn Engine>,
     pub gauge: Gauge,
     /// Whether the loop came to rest; `None` if the run had a given length.
@@ -109,19 +83,25 @@ impl<'a> Driver<'a> {
         })
     }
 
-    pub fn run(&mut self, length: Length, observer: &mut impl Observer) -> Result<()> {
+    pub fn run(
+        &mut self,
+        length: Length,
+        observer: &mut dyn Observer,
+        pace: Pace<'_>,
+    ) -> Result<()> {
         let problem = &self.plan.problem;
         let work = sim::work_per_round(problem);
+        // What follows a series is studied for as long as the series lasts.
+        let series_end = problem
+            .series()
+            .map(|series| series.end())
+            .reduce(f64::max)
+            .filter(|_| problem.domain.is_none());
         let given = length.steps.or(length
             .duration
+            .or(series_end)
             .map(|seconds| rounds_in(seconds, problem.period)));
-        // The swarm reacts to its last event only when the timeouts have run out.
-        let eventful = problem.last_change().map_or(0, |at| {
-            rounds_in(
-                at + 2.0 * problem.timeouts.neighbor.max(problem.timeouts.input),
-                problem.period,
-            )
-        });
+        let eventful = problem.eventful_rounds();
         let rounds =
             given.unwrap_or_else(|| eventful.saturating_add(self.patience().min(BUDGET / work)));
         let at_rest = if problem.seeks_places() {
@@ -132,13 +112,15 @@ impl<'a> Driver<'a> {
             AT_REST
         };
         let (mut settling, mut next_look) = (Settling::not_before(eventful), given.unwrap_or(0));
-        let (mut progress, mut next_report) = (ProgressMeter::new(rounds), 0);
+        let mut next_report = 0;
         loop {
             let step = self.engine.steps();
             observer.observe(self.engine.as_ref(), &mut self.gauge)?;
             if given.is_none() && step == next_look {
-                next_look = settling.look(step, self.engine.input(), self.engine.output());
-                self.settled = Some(settling.movement() <= at_rest && self.is_done_trying());
+                next_look = settling.look(self.engine.as_ref(), problem.agents.len());
+                self.settled = Some(
+                    settling.movement() <= at_rest && self.is_done_trying() && self.keeps_limits(),
+                );
                 // Blocked drones try again now and then, and so never rest.
                 if step >= eventful && self.is_stuck(step) {
                     return Ok(());
@@ -151,7 +133,7 @@ impl<'a> Driver<'a> {
                 return Ok(());
             }
             if step == next_report {
-                progress.reach(step)?;
+                pace(step, rounds)?;
                 next_report += 1 + WORK_PER_STRIDE / work;
             }
             let latest = rounds.min(next_look).min(next_report);
@@ -182,6 +164,28 @@ impl<'a> Driver<'a> {
         has_ended && self.agents_that_are(Progress::Hindered).next().is_none()
     }
 
+    fn keeps_limits(&self) -> bool {
+        let (input, output) = (self.engine.input(), self.engine.output());
+        let live = self
+            .plan
+            .problem
+            .agents
+            .iter()
+            .enumerate()
+            .filter(|&(agent, _)| self.engine.is_live(agent));
+        live.flat_map(|(_, agent)| &agent.limits).all(|limit| {
+            let value = limit.value(input, output);
+            let size = limit
+                .normal(&self.plan.problem.plant.g, |input| input)
+                .iter()
+                .zip(input)
+                .map(|(entry, input)| (entry * input).abs())
+                .sum::<f64>();
+            (value - limit.range_at(f64::INFINITY).project(value)).abs()
+                <= LIMIT_TOLERANCE * size.max(value.abs())
+        })
+    }
+
     fn is_stuck(&mut self, step: u64) -> bool {
         let is_blocked =
             self.is_done_trying() && self.agents_that_are(Progress::Blocked).next().is_some();
@@ -192,9 +196,15 @@ impl<'a> Driver<'a> {
     }
 
     fn failure(&self, cause: impl std::fmt::Display) -> Error {
+        let plan = self.plan;
+        let advice = match (plan.is_stable, plan.doubt()) {
+            (false, _) => "`fdgd check` gives the stable limit".into(),
+            (true, Some(doubt)) => format!("that is within the stable limit, which is only an estimate since {doubt}; try a smaller step size"),
+            (true, None) => "the loop is stable, so its numbers have outgrown what can be computed with; rescale the problem".into(),
+        };
         Error::run(format!(
-            "{cause} at step size {}; `fdgd check` gives the stable limit",
-            self.plan.tuning.step_size
+            "{cause} at step size {}; {advice}",
+            plan.tuning.step_size
         ))
     }
 

@@ -1,0 +1,139 @@
+//! The public face of the crate: load a scenario, change it, simulate it.
+
+mod controller;
+mod run;
+mod simulation;
+
+pub use controller::Controller;
+pub use run::{Run, RunOptions};
+pub use simulation::Simulation;
+
+use std::path::Path;
+use std::sync::Arc;
+
+use crate::model::cost::Cost;
+use crate::model::plant::Plant;
+use crate::model::update::Update;
+use crate::model::{CostModel, Method, MethodChoice, OwnMethod, Problem, StepSize};
+use crate::planner::{Check, Plan};
+use crate::protocol::Timing;
+use crate::scenario::{self, Overrides};
+use crate::{Error, Result};
+
+fn to_json(report: &impl serde::Serialize) -> Result<serde_json::Value> {
+    serde_json::to_value(report).map_err(|cause| Error::run(cause.to_string()))
+}
+
+/// A validated scenario.
+#[derive(Debug, Clone)]
+pub struct Scenario {
+    pub(crate) problem: Problem,
+}
+
+impl Scenario {
+    /// Loads a scenario file or, where there is no such file, the shipped scenario of that name.
+    pub fn load(path: impl AsRef<Path>) -> Result<Self> {
+        scenario::load(path.as_ref(), &Overrides::default()).map(|problem| Self { problem })
+    }
+
+    /// Loads a scenario from YAML text. Matrix files are relative to the working folder.
+    pub fn parse(yaml: &str) -> Result<Self> {
+        scenario::parse(yaml, "scenario", &Overrides::default()).map(|problem| Self { problem })
+    }
+
+    /// Replaces the scenario's method.
+    #[must_use]
+    pub fn with_method(mut self, method: Method) -> Self {
+        self.problem = self.problem.with_method(method);
+        self
+    }
+
+    /// Replaces the scenario's method by one of your own.
+    #[must_use]
+    pub fn with_update(mut self, update: &'static dyn Update) -> Self {
+        self.problem = self
+            .problem
+            .with_method(MethodChoice::Own(OwnMethod(update)));
+        self
+    }
+
+    /// Replaces the scenario's step size, and refuses one that is not positive and finite.
+    pub fn with_step_size(self, step_size: StepSize) -> Result<Self> {
+        let step_size = match step_size {
+            StepSize::Fixed(size) => size.to_string().parse()?,
+            StepSize::Auto => step_size,
+        };
+        Ok(Self {
+            problem: self.problem.edit(|draft| draft.step_size = step_size)?,
+        })
+    }
+
+    /// Replaces the whole cost of the agent called `agent`. A drone keeps its safety limits.
+    pub fn with_cost(self, agent: &str, cost: impl Cost + 'static) -> Result<Self> {
+        let index = self
+            .problem
+            .agents
+            .iter()
+            .position(|candidate| candidate.name == agent);
+        let index = index.ok_or_else(|| {
+            Error::input(format!(
+                "{}: there is no agent `{agent}`",
+                self.problem.origin
+            ))
+        })?;
+        let problem = self
+            .problem
+            .edit(|draft| draft.agents[index].cost = CostModel::Custom(Arc::new(cost)))?;
+        Ok(Self { problem })
+    }
+
+    /// Replaces the seed of the network's losses, delays and noise.
+    pub fn with_seed(self, seed: u64) -> Result<Self> {
+        Ok(Self {
+            problem: self.problem.edit(|draft| draft.network.seed = seed)?,
+        })
+    }
+
+    /// The assumptions, the optimum, the stable limit and more, with the fields of `fdgd check --json`.
+    pub fn check(&self) -> Result<serde_json::Value> {
+        to_json(&Check::new(&Plan::new(
+            self.problem.clone(),
+            Timing::Lockstep,
+        )?))
+    }
+
+    /// Runs a whole simulation, as `fdgd simulate` does. It asks `keep_going` about a hundred times a second, and fails once that says no.
+    pub fn simulate(&self, options: &RunOptions, keep_going: impl FnMut() -> bool) -> Result<Run> {
+        Run::new(
+            &Plan::for_simulation(self.problem.clone())?,
+            options,
+            keep_going,
+        )
+    }
+
+    /// The agents and their network, for a plant that you run yourself.
+    pub fn controller(&self) -> Result<Controller> {
+        Controller::new(Plan::for_simulation(self.problem.clone())?)
+    }
+
+    /// The agents' names, in the order of their blocks in u.
+    pub fn agent_names(&self) -> Vec<String> {
+        self.problem.names()
+    }
+
+    /// The numbers of inputs and of outputs.
+    pub fn dimensions(&self) -> (usize, usize) {
+        (self.problem.plant.inputs(), self.problem.plant.outputs())
+    }
+
+    /// Resolves the step size and starts the loop at round 0.
+    pub fn simulation(&self) -> Result<Simulation> {
+        Simulation::new(self.problem.clone(), None)
+    }
+
+    /// The same with a plant of your own, which must have the scenario's numbers of inputs and outputs.
+    /// The scenario's plant still gives the agents their G, and `auto` its model.
+    pub fn simulation_with(&self, plant: impl Plant + 'static) -> Result<Simulation> {
+        Simulation::new(self.problem.clone(), Some(Box::new(plant)))
+    }
+}
