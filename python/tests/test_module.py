@@ -69,7 +69,9 @@ def test_a_series_is_tracked_and_its_error_reported():
 
 
 def test_ctrl_c_ends_a_run():
-    script = "import fdgd; s = fdgd.Scenario('paper'); print(flush=True); s.simulate(10**15, every=10**15)"
+    # A background job starts with SIGINT ignored, and Python would leave it so.
+    script = "import fdgd, signal; signal.signal(signal.SIGINT, signal.default_int_handler); "
+    script += "s = fdgd.Scenario('paper'); print(flush=True); s.simulate(10**15, every=10**15)"
     with subprocess.Popen([sys.executable, "-c", script], stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
         try:
             process.stdout.readline()
