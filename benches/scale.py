@@ -1,10 +1,11 @@
 """Large swarms, large analyses and long runs. Each time is a whole command, with loading and `auto`."""
 
+import json
 import sys
 import tempfile
 from pathlib import Path
 
-from measure import Run, fastest, fdgd, print_heading, print_row, verdict
+from measure import UNREACHED_EVENT, Run, fastest, fdgd, print_heading, print_row, verdict
 
 FLIGHT_SECONDS = 60
 
@@ -28,17 +29,20 @@ def large_swarms() -> None:
     show(f"10,000 drones fly {FLIGHT_SECONDS} s", large, f"{growth:.1f}× the time of 1,000", "15×", growth <= 15)
 
 
-def lossy_swarms() -> None:
-    """With faults, the simulator passes every message between the agents' state machines."""
+def fly_with_loss(more: dict[str, object], repeats: int) -> list[Run]:
+    drones = {"count": 2, "formation": "grid", "wind": [3, -2, 0]}
     with tempfile.TemporaryDirectory() as folder:
-        scenario = Path(folder, "lossy.yaml")
-        scenario.write_text(
-            "drones: {count: 2, formation: grid, wind: [3, -2, 0]}\nmethod: local\nnetwork: {loss: 0.1}"
-        )
-        small, large = (fdgd("simulate", scenario, "--agents", n, "--duration", FLIGHT_SECONDS) for n in (1000, 10_000))
-    pace, growth = FLIGHT_SECONDS / small.seconds, large.seconds / small.seconds
-    show("1,000 drones at 10% loss", small, f"{pace:.0f}× real time", "10×", pace >= 10)
-    show("10,000 drones at 10% loss", large, f"{growth:.1f}× the time of 1,000", "12×", growth <= 12)
+        file = Path(folder, "lossy.yaml")
+        file.write_text(json.dumps({"drones": drones, "method": "local", "network": {"loss": 0.1}} | more))
+        return [fastest(repeats, "simulate", file, "--agents", n, "--duration", FLIGHT_SECONDS) for n in (1000, 10_000)]
+
+
+def lossy_swarms() -> None:
+    for way, more, repeats in [("", {}, 3), (", every message passed", dict(UNREACHED_EVENT), 1)]:
+        small, large = fly_with_loss(dict(more), repeats)
+        pace, growth = FLIGHT_SECONDS / small.seconds, large.seconds / small.seconds
+        show(f"1,000 drones at 10% loss{way}", small, f"{pace:.0f}× real time", "10×", pace >= 10)
+        show(f"10,000 drones at 10% loss{way}", large, f"{growth:.1f}× the time of 1,000", "12×", growth <= 12)
 
 
 def analyses() -> None:

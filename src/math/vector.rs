@@ -31,8 +31,18 @@ pub fn write_sum<const PARTS: usize>(out: &mut [f64], parts: [(f64, &[f64]); PAR
         // Keeps the optimiser from vectorising across the chunks instead, which halves the speed.
         std::hint::black_box(());
     }
-    for (index, out) in (length - rest.len()..).zip(rest) {
-        *out = parts.iter().map(|(scale, x)| scale * x[index]).sum();
+    let done = length - rest.len();
+    if done == length {
+        return;
+    }
+    // A last chunk that overlaps the one before is faster than the rest one by one.
+    if let Some(out) = out.last_chunk_mut::<LANES>() {
+        let last = parts.map(|(scale, x)| (scale, &x[length - LANES..length]));
+        *out = std::array::from_fn(|lane| last.iter().map(|(scale, x)| scale * x[lane]).sum());
+    } else {
+        for (index, out) in out.iter_mut().enumerate() {
+            *out = parts.iter().map(|(scale, x)| scale * x[index]).sum();
+        }
     }
 }
 

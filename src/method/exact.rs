@@ -6,8 +6,10 @@
 
 use std::ops::Range;
 
-use super::{Algorithm, Holding, Layout, LinearRound, Reduced, Rule};
+use super::short_cut::direct::{self, Direct};
+use super::{Algorithm, Controller, Holding, Layout, LinearRound, Member, Reduced, Rule};
 use crate::math::vector::{add_scaled, assign};
+use crate::model::Draft;
 
 /// c.
 const PENALTY: f64 = 0.25;
@@ -20,11 +22,17 @@ impl Algorithm for Exact {
     }
 
     fn rule(&self, layout: &Layout, links: &[(usize, f64)]) -> Option<Box<dyn Rule>> {
-        let links = links.iter().map(|_| Edge::default()).collect();
-        Some(Box::new(Admm {
-            links,
-            inputs: layout.variables(),
-        }))
+        Some(Box::new(Admm::new(layout.variables(), links)))
+    }
+
+    fn controller(
+        &self,
+        problem: &Draft,
+        members: &dyn Fn() -> Vec<Member>,
+        initial_input: &[f64],
+    ) -> Option<Box<dyn Controller>> {
+        direct::serves(problem)
+            .then(|| Box::new(Direct::new(problem, members(), initial_input, Admm::new)) as _)
     }
 
     fn reduced(&self) -> Option<&dyn Reduced> {
@@ -85,11 +93,30 @@ struct Admm {
     inputs: usize,
 }
 
+impl Admm {
+    fn new(inputs: usize, links: &[(usize, f64)]) -> Self {
+        Self {
+            links: links.iter().map(|_| Edge::default()).collect(),
+            inputs,
+        }
+    }
+}
+
+/// Step 1 for one link, and its part of step 2, in one pass.
+#[inline(always)]
+fn absorb(message: &[f64], auxiliary: &mut [f64], variables: &mut [f64]) {
+    for ((message, auxiliary), variable) in message.iter().zip(auxiliary).zip(variables) {
+        *auxiliary = (*auxiliary + message) / 2.0;
+        *variable += PENALTY * *auxiliary;
+    }
+}
+
 impl Rule for Admm {
     fn expected_lengths(&self, _link: usize) -> (usize, usize) {
         (self.inputs, self.inputs)
     }
 
+    #[inline(always)]
     fn receive(
         &mut self,
         link: usize,
@@ -129,6 +156,7 @@ impl Rule for Admm {
         }
     }
 
+    #[inline(always)]
     fn step(&mut self, variables: &mut Vec<f64>, gradient: &[f64], step_size: f64) {
         add_scaled(variables, -step_size, gradient);
         let mut degree = 0.0;
@@ -137,11 +165,12 @@ impl Rule for Admm {
             .iter_mut()
             .filter(|link| !link.auxiliary.is_empty())
         {
-            for (auxiliary, message) in link.auxiliary.iter_mut().zip(&link.message) {
-                *auxiliary = (*auxiliary + message) / 2.0;
+            if link.message.is_empty() {
+                add_scaled(variables, PENALTY, &link.auxiliary);
+            } else {
+                absorb(&link.message, &mut link.auxiliary, variables);
+                link.message.clear();
             }
-            link.message.clear();
-            add_scaled(variables, PENALTY, &link.auxiliary);
             degree += 1.0;
         }
         let scale = 1.0 / (1.0 + PENALTY * degree);
@@ -176,6 +205,7 @@ impl Rule for Admm {
         }
     }
 
+    #[inline(always)]
     fn append_payload(&self, link: usize, variables: &[f64], payloads: &mut Vec<f64>) -> bool {
         let auxiliary = &self.links[link].auxiliary;
         payloads.extend(

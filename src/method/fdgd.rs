@@ -1,5 +1,6 @@
 //! F-DGD (Mehrnoosh and Bianchin): `vᵢ ← Σⱼ wᵢⱼ vⱼ − η gᵢ`.
 
+use super::short_cut::direct::{self, Direct};
 use super::short_cut::fused::{self, Fused};
 use super::{
     Algorithm, Controller, Feedback, Holding, Layout, LinearRound, Member, Reduced, Rest, Rule,
@@ -20,14 +21,7 @@ impl Algorithm for Fdgd {
     }
 
     fn rule(&self, layout: &Layout, links: &[(usize, f64)]) -> Option<Box<dyn Rule>> {
-        let hold = |&(_, weight): &(usize, f64)| HeldCopy {
-            weight,
-            copy: Vec::new(),
-        };
-        Some(Box::new(Mixer {
-            links: links.iter().map(hold).collect(),
-            next: vec![0.0; layout.variables()],
-        }))
+        Some(Box::new(Mixer::new(layout.variables(), links)))
     }
 
     fn controller(
@@ -36,7 +30,11 @@ impl Algorithm for Fdgd {
         members: &dyn Fn() -> Vec<Member>,
         initial_input: &[f64],
     ) -> Option<Box<dyn Controller>> {
-        fused::serves(problem).then(|| Box::new(Fused::new(members(), initial_input)) as _)
+        if fused::serves(problem) {
+            return Some(Box::new(Fused::new(members(), initial_input)));
+        }
+        direct::serves(problem)
+            .then(|| Box::new(Direct::new(problem, members(), initial_input, Mixer::new)) as _)
     }
 
     fn reduced(&self) -> Option<&dyn Reduced> {
@@ -117,6 +115,19 @@ struct Mixer {
     next: Vec<f64>,
 }
 
+impl Mixer {
+    fn new(variables: usize, links: &[(usize, f64)]) -> Self {
+        let hold = |&(_, weight): &(usize, f64)| HeldCopy {
+            weight,
+            copy: Vec::new(),
+        };
+        Self {
+            links: links.iter().map(hold).collect(),
+            next: vec![0.0; variables],
+        }
+    }
+}
+
 fn copies(links: &[HeldCopy]) -> impl Iterator<Item = (f64, &[f64])> {
     links
         .iter()
@@ -129,6 +140,7 @@ impl Rule for Mixer {
         (self.next.len(), 0)
     }
 
+    #[inline(always)]
     fn receive(
         &mut self,
         link: usize,
@@ -152,6 +164,7 @@ impl Rule for Mixer {
         }
     }
 
+    #[inline(always)]
     fn step(&mut self, variables: &mut Vec<f64>, gradient: &[f64], step_size: f64) {
         let own_weight = 1.0 - copies(&self.links).map(|(weight, _)| weight).sum::<f64>();
         update(

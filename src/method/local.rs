@@ -40,7 +40,8 @@ impl Algorithm for Local {
         members: &dyn Fn() -> Vec<Member>,
         initial_input: &[f64],
     ) -> Option<Box<dyn Controller>> {
-        pieces::serves(problem).then(|| Box::new(Pieces::new(members(), initial_input)) as _)
+        pieces::serves(problem)
+            .then(|| Box::new(Pieces::new(problem, members(), initial_input)) as _)
     }
 
     fn reduced(&self) -> Option<&dyn Reduced> {

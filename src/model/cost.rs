@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::series::Series;
 use crate::math::matrix::Matrix;
-use crate::math::vector::{add_scaled, dot};
+use crate::math::vector::dot;
 
 /// A convex cost Φ(u, y) with a Lipschitz gradient. Implement it to give an agent a cost of your own.
 ///
@@ -125,19 +125,26 @@ impl Term {
         scratch: &mut [f64],
     ) {
         let (residual, rest) = scratch.split_at_mut(self.rows());
-        let slope = &mut rest[..self.rows()];
         self.write_residual(input, output, residual);
-        slope.fill(0.0);
-        match &self.loss {
-            Loss::Price => slope.copy_from_slice(&self.reference),
-            Loss::Square { weight } => add_scaled(slope, *weight, residual),
-            Loss::Quadratic { weight } => weight.add_product(residual, slope),
-            Loss::Huber { weight, threshold } => {
-                for (slope, residual) in slope.iter_mut().zip(residual) {
-                    *slope = weight * residual.clamp(-threshold, *threshold);
-                }
+        let slope: &[f64] = match &self.loss {
+            Loss::Price => &self.reference,
+            Loss::Square { weight } => {
+                residual.iter_mut().for_each(|residual| *residual *= weight);
+                residual
             }
-        }
+            Loss::Quadratic { weight } => {
+                let slope = &mut rest[..self.rows()];
+                slope.fill(0.0);
+                weight.add_product(residual, slope);
+                slope
+            }
+            Loss::Huber { weight, threshold } => {
+                residual.iter_mut().for_each(|residual| {
+                    *residual = weight * residual.clamp(-threshold, *threshold)
+                });
+                residual
+            }
+        };
         self.on_input.add_transposed_product(slope, by_input);
         self.on_output.add_transposed_product(slope, by_output);
     }

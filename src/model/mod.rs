@@ -1,6 +1,7 @@
 //! The problem as mathematics: plant, graph, costs and constraints. No I/O.
 
 mod blocks;
+pub mod chance;
 pub mod constraint;
 pub mod cost;
 mod domain;

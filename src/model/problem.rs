@@ -312,12 +312,16 @@ impl Draft {
         self.has_limits() || self.agents.iter().any(|agent| !agent.bounds.is_empty())
     }
 
-    /// Whether every agent runs in every round, on all of the output, and nothing is lost, late or changed.
-    pub fn is_faultless(&self) -> bool {
+    /// Whether every agent runs in every round, on all of the output, and nothing is late or changed.
+    /// States may be lost, but never for as long as the timeout.
+    pub fn suits_short_cuts(&self) -> bool {
+        let links = &self.network.links;
+        let trips_no_timeout = links.loss == 0.0
+            || self.timeouts.neighbor >= Timeouts::defaults(self.period, 1, &self.network).neighbor;
         self.events.is_empty()
             && self.series().next().is_none()
             && self.network.range.is_none()
-            && self.network.links.is_perfect()
+            && (links.loss < 1.0 && links.delay[1] == 0.0 && trips_no_timeout)
             && self.network.output.is_perfect()
             && self.network.noise == 0.0
             && self.agents.iter().all(|agent| {

@@ -62,7 +62,7 @@ impl Sender {
     }
 
     /// Notes a well-formed message, unless it is old or doubted.
-    #[inline]
+    #[inline(always)]
     pub fn accept(
         &mut self,
         header: &Header,

@@ -1,4 +1,4 @@
-//! A controller wired straight to a linear plant, for a loop in which nothing is late, lost or ordered.
+//! A controller wired straight to a linear plant, for a loop in which nothing is late or ordered, and every output arrives.
 
 use super::Engine;
 use crate::method::{Controller, Reading};
@@ -7,7 +7,7 @@ use crate::model::plant::{LinearPlant, Plant};
 use crate::protocol::Diverged;
 
 pub fn serves(problem: &Problem) -> bool {
-    problem.domain.is_none() && problem.latency == 0.0 && problem.is_faultless()
+    problem.domain.is_none() && problem.latency == 0.0 && problem.suits_short_cuts()
 }
 
 pub struct Ideal {

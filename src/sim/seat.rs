@@ -2,11 +2,9 @@
 
 use std::sync::Arc;
 
-use rand::SeedableRng;
-use rand_chacha::ChaCha8Rng;
-
 use super::channel::Channel;
 use crate::method::Digest;
+use crate::model::chance::Chance;
 use crate::model::faults::{Network, TimeoutsFired};
 use crate::protocol::mission::Receipt;
 use crate::protocol::{Agent, Input, Measurement, Mission, Output, Phase, Start, State};
@@ -59,20 +57,14 @@ pub struct Outbox {
 /// The way from the plant to one receiver.
 pub struct Feed {
     pub channel: Channel<Option<Arc<Measurement>>>,
-    /// All of this receiver's chance, so that threads cannot change the draws. `None` on a perfect network.
-    random: Option<Box<ChaCha8Rng>>,
+    chance: Chance,
 }
 
 impl Feed {
     pub fn new(network: &Network, period: f64, receiver: usize) -> Self {
-        let random = (!network.links.is_perfect() || !network.output.is_perfect()).then(|| {
-            let mut random = ChaCha8Rng::seed_from_u64(network.seed);
-            random.set_stream(1 + receiver as u64);
-            Box::new(random)
-        });
         Self {
             channel: Channel::new(network.output, period),
-            random,
+            chance: Chance::new(network, receiver),
         }
     }
 
@@ -85,7 +77,7 @@ impl Feed {
     ) {
         self.channel
             .deliver_due(round, |late| late.take().iter().for_each(&mut receive));
-        match self.channel.fate(&mut self.random) {
+        match self.channel.fate(&mut self.chance) {
             Some(0) => receive(measurement),
             Some(delay) => self
                 .channel
@@ -194,7 +186,7 @@ impl Seat {
             else {
                 continue;
             };
-            match channel.fate(&mut self.feed.random) {
+            match channel.fate(&mut self.feed.chance) {
                 Some(0) => _ = agent.handle_state(now, link, state),
                 Some(delay) => {
                     channel.delay_until(round.saturating_add(delay), |late| late.copy_from(state))

@@ -28,6 +28,7 @@ static ALLOCATOR: Counting = Counting;
 fn a_round_allocates_nothing() {
     let runs = [
         ("paper", Method::Fdgd),
+        ("paper", Method::Exact),
         ("paper", Method::Centralized),
         ("swap", Method::Fdgd),
         ("swap", Method::Local),

@@ -51,10 +51,10 @@ fn auto_settles_fdgd_on_200_random_plants() {
     });
 }
 
-/// On a perfect network the simulator takes a short cut, unless the scenario has an event.
+/// Where states are at worst lost, the simulator takes a short cut, unless the scenario has an event.
 #[test]
-fn the_short_cut_gives_the_numbers_of_the_state_machines() {
-    assert_for_all(60, |seed| {
+fn the_short_cuts_give_the_numbers_of_the_state_machines() {
+    assert_for_all(180, |seed| {
         let RandomProblem {
             mut scenario,
             mut random,
@@ -72,7 +72,11 @@ fn the_short_cut_gives_the_numbers_of_the_state_machines() {
         }
         scenario["agents"][0]["bounds"] = json!({"max": 0.1});
         scenario["agents"][1]["output_limits"] = json!([{"output": 0, "max": 0}]);
-        scenario["method"] = json!({"step_size": 0.01 / (gain * gain), "limit_gain": 0.1});
+        let kind = ["fdgd", "exact"][seed as usize % 2];
+        scenario["method"] =
+            json!({"kind": kind, "step_size": 0.01 / (gain * gain), "limit_gain": 0.1});
+        let (loss, burst) = [(0.0, 0.0), (0.1, 0.0), (0.6, 0.2)][seed as usize % 3];
+        scenario["network"] = json!({"loss": loss, "burst": burst, "seed": seed});
         let mut direct = start(&scenario);
         scenario["events"] = json!([{"at": 1e6, "output": "down"}]);
         let mut with_messages = start(&scenario);

@@ -1,4 +1,7 @@
-//! Faster ways to simulate a method where nothing can go wrong. They give the numbers of its rule, to rounding.
+//! Faster ways to simulate a method where nothing goes wrong but lost states. They give the numbers of its rule, to rounding.
 
+mod costs;
+pub mod direct;
 pub mod fused;
+mod inbox;
 pub mod pieces;

@@ -4,9 +4,11 @@
 
 use rayon::prelude::*;
 
+use super::inbox::{Inbox, inboxes};
 use crate::math::vector::{add_scaled, is_sane};
 use crate::method::{Controller, Member, Progress, Projection, Reading, local};
 use crate::model::Draft;
+use crate::model::chance::Odds;
 
 /// Every agent gets room for this many at most, which a hub with more would waste.
 const MOST_NEIGHBORS: usize = 12;
@@ -21,12 +23,12 @@ pub fn serves(problem: &Draft) -> bool {
         problem.blocks.of(agent).len() == BLOCK
             && problem.graph.links(agent).len() <= MOST_NEIGHBORS
     };
-    problem.domain.is_some() && problem.is_faultless() && (0..problem.agents.len()).all(fits)
+    problem.domain.is_some() && problem.suits_short_cuts() && (0..problem.agents.len()).all(fits)
 }
 
 pub struct Pieces {
-    /// Each with where in `sent` its neighbors leave their pieces for it.
-    members: Vec<(Member, Vec<u32>)>,
+    members: Vec<(Member, Inbox<Piece>)>,
+    odds: Odds,
     input: Vec<Piece>,
     /// The pieces of one gradient: the agent's own, then one per neighbor.
     stride: usize,
@@ -36,30 +38,30 @@ pub struct Pieces {
 }
 
 impl Pieces {
-    pub fn new(members: Vec<Member>, initial_input: &[f64]) -> Self {
+    pub fn new(problem: &Draft, members: Vec<Member>, initial_input: &[f64]) -> Self {
         let stride = 1 + members
             .iter()
             .map(|member| member.links.len())
             .max()
             .unwrap_or(0);
-        let sources_of = |(agent, member): (usize, &Member)| {
-            let source = |&(neighbor, _): &(usize, f64)| {
-                let link = members[neighbor]
-                    .links
-                    .iter()
-                    .position(|link| link.0 == agent)?;
-                Some((neighbor * stride + 1 + link) as u32)
-            };
-            member.links.iter().filter_map(source).collect()
-        };
-        let sources: Vec<Vec<u32>> = members.iter().enumerate().map(sources_of).collect();
+        let inboxes = inboxes(&problem.network, &members);
         let gradients = vec![Piece::default(); members.len() * stride];
         Self {
-            members: members.into_iter().zip(sources).collect(),
+            members: members.into_iter().zip(inboxes).collect(),
+            odds: Odds::new(&problem.network.links, problem.period),
             input: initial_input.as_chunks().0.to_vec(),
             stride,
             sent: gradients.clone(),
             sending: gradients,
+        }
+    }
+}
+
+#[inline(always)]
+fn deliver(inbox: &mut Inbox<Piece>, odds: &Odds, sent: &[Piece], stride: usize) {
+    for link in &mut inbox.links {
+        if inbox.chance.fate(odds, &mut link.was_lost).is_some() {
+            link.held = sent[link.sender as usize * stride + 1 + link.senders_link as usize];
         }
     }
 }
@@ -72,10 +74,10 @@ impl Controller for Pieces {
         _is_live: &[bool],
         uses_threads: bool,
     ) -> bool {
-        let sent = &self.sent;
-        // A member with its sources, and its input.
-        type Seated<'a> = (&'a mut (Member, Vec<u32>), &'a mut Piece);
-        let run = |(((member, sources), input), gradient): (Seated<'_>, &mut [Piece])| {
+        let (odds, sent, stride) = (&self.odds, &self.sent, self.stride);
+        // A member with its inbox, and its input.
+        type Seated<'a> = (&'a mut (Member, Inbox<Piece>), &'a mut Piece);
+        let run = |(((member, inbox), input), gradient): (Seated<'_>, &mut [Piece])| {
             let (gradient, mut wanted) = (gradient.as_flattened_mut(), *input);
             if let Some(shift) = member
                 .frame
@@ -88,7 +90,8 @@ impl Controller for Pieces {
             member
                 .objective
                 .add_gradient(&wanted, reading, step_size, gradient);
-            let received = sources.iter().map(|&source| &sent[source as usize][..]);
+            deliver(inbox, odds, sent, stride);
+            let received = inbox.links.iter().map(|link| &link.held[..]);
             local::update(&mut wanted, gradient, received, step_size);
             if !is_sane(&wanted) {
                 return true;
@@ -118,11 +121,11 @@ impl Controller for Pieces {
     }
 
     fn pause(&mut self) {
-        let frames = self
-            .members
-            .iter_mut()
-            .flat_map(|(member, _)| &mut member.frame);
-        frames.for_each(|frame| frame.pause());
+        for (member, inbox) in &mut self.members {
+            member.frame.iter_mut().for_each(|frame| frame.pause());
+            deliver(inbox, &self.odds, &self.sent, self.stride);
+        }
+        self.sent.fill(Piece::default());
     }
 
     fn input(&self) -> &[f64] {
