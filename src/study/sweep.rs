@@ -82,6 +82,9 @@ fn run_one(plan: &Plan, length: Length, brake: Brake<'_>) -> Result<(SweepRun, T
     let last = driver
         .gauge
         .sample(&Snapshot::of(driver.engine.as_ref(), watch.agents));
+    if !diverged {
+        watch.trace.record(&last);
+    }
     let run = SweepRun {
         method: problem.method,
         step_size: plan.tuning.step_size,

@@ -65,17 +65,70 @@ fn a_sweep_reports_a_diverging_run_and_goes_on() {
 }
 
 #[test]
+fn seeds_give_the_percentiles_of_the_single_runs() {
+    let folder = tempfile::tempdir().unwrap();
+    let table = folder.path().join("curves.csv");
+    let common = [
+        "sweep",
+        "paper",
+        "--losses=0.3",
+        "--step-sizes=0.001",
+        "--steps=60",
+    ];
+    let error_with = |seed| {
+        number(
+            &json(&[&common[..], &[&format!("--seed={seed}")]].concat())["runs"][0]["input_error"],
+        )
+    };
+    let mut singles: Vec<f64> = (7..12).map(error_with).collect();
+    singles.sort_by(f64::total_cmp);
+    let expected = [singles[2], singles[0], singles[4]];
+    assert!(expected[1] < expected[0] && expected[0] < expected[2]);
+
+    let report = json(
+        &[
+            &common[..],
+            &["--seed=7", "--seeds=5", "--csv", table.to_str().unwrap()],
+        ]
+        .concat(),
+    );
+    let band = &report["bands"][0]["input_error"];
+    assert_eq!(
+        ["median", "p10", "p90"].map(|key| number(&band[key])),
+        expected
+    );
+    let text = std::fs::read_to_string(table).unwrap();
+    assert!(text.starts_with(
+        "method,loss,step_size,step,time,input_error,input_error_p10,input_error_p90,"
+    ));
+    let last: Vec<_> = text.lines().last().unwrap().split(',').collect();
+    assert_eq!(last[3], "60");
+    assert_eq!(
+        [5, 6, 7].map(|column| last[column].parse::<f64>().unwrap()),
+        expected
+    );
+}
+
+#[test]
 fn one_command_draws_the_figure() {
     let folder = tempfile::tempdir().unwrap();
     let figure = folder.path().join("paper.svg");
+    let table = folder.path().join("paper.csv");
     let report = json(&[
         "paper",
+        "--csv",
+        table.to_str().unwrap(),
         "--steps",
         "2000",
         "--plot",
         figure.to_str().unwrap(),
     ]);
     assert_eq!(report["runs"].as_array().unwrap().len(), 4);
+    let curves = std::fs::read_to_string(table).unwrap();
+    let ends = curves
+        .lines()
+        .filter(|row| row.split(',').nth(3) == Some("2000"));
+    assert_eq!(ends.count(), 4);
     assert!(
         std::fs::read_to_string(figure)
             .unwrap()

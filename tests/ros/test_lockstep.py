@@ -36,6 +36,15 @@ def test_drones_match_the_simulator_in_every_round(domain, tmp_path, method, per
     np.testing.assert_allclose(tables[0].tolist(), tables[1].tolist(), rtol=0, atol=1e-10)
 
 
+@pytest.mark.parametrize(
+    ("scenario", "method"),
+    [("files/format1/series_and_prices", "exact"), ("cases/mixed", "tracking"), ("cases/mixed", "extra")],
+)
+def test_series_prices_and_the_other_methods_match_the_simulator(domain, scenario, method):
+    run = [ROOT / f"tests/{scenario}.yaml", "--steps=40", f"--method={method}"]
+    assert_same(domain.json("fdgd", "run", *run, "--lockstep"), domain.json("fdgd", "simulate", *run))
+
+
 @pytest.mark.parametrize("late", ["plant", "drone1"])
 def test_nodes_start_in_any_order(domain, late):
     planned = domain.plan("drones", "--agents=3", "--lockstep", "--steps=50", "--lockstep-timeout=100")

@@ -175,10 +175,12 @@ impl Steering {
             node.update_parameter("formation_size", self.layout.size);
             node.update_parameter("formation_rotation", self.layout.rotation);
             node.update_parameter("keep_out", self.zones.as_str());
-            goal = format!(
-                "target {:.2?}, formation `{}`, ",
-                plan.places.target, self.layout.shape
-            );
+            if !plan.places.slots.is_empty() {
+                goal = format!(
+                    "target {:.2?}, formation `{}`, ",
+                    plan.places.target, self.layout.shape
+                );
+            }
         }
         format!(
             "{goal}step size {:.4e}{}",
