@@ -32,9 +32,8 @@ fn load_truth(scenario: &Path, args: &Args, view: &MonitorView) -> Result<Proble
     let overrides = Overrides {
         agents: args.agents,
         method: view.method.shipped(),
-        step_size: None,
         period: Some(view.period),
-        seed: None,
+        ..Overrides::default()
     };
     let problem = scenario::load(scenario, &overrides)?;
     let drones = problem.fleet().map_or(0, |fleet| fleet.count());

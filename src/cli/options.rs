@@ -35,8 +35,8 @@ impl ScenarioArgs {
                 agents: self.agents,
                 method: self.method,
                 step_size: self.step_size,
-                period: None,
                 seed: self.seed,
+                ..Overrides::default()
             },
         )
     }

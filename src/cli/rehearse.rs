@@ -93,7 +93,7 @@ pub fn run(args: &Args) -> crate::Result<()> {
     let flight_time = Duration::try_from_secs_f64(flight_time).unwrap_or(Duration::MAX);
     let simulators = Simulators::new(&args.simulator, args.wind, &args.set)?;
 
-    let problem = settings.plan.load()?;
+    let problem = settings.plan.load_for(Some(simulators.autopilot))?;
     let homes = problem.fleet().map(|fleet| fleet.homes.clone());
     let homes = homes.ok_or_else(|| Error::input("a rehearsal needs a drone scenario"))?;
     let bridge = simulators.bridge_settings(BridgeSettings::of(&problem), &problem.names())?;

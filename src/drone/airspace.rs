@@ -25,6 +25,8 @@ pub struct Track {
     pub velocity: Vector,
     calm_position: Vector,
     pub wind_offset: Vector,
+    /// The part of it that the vehicle will cancel by itself.
+    pub fading_offset: Vector,
     measured: Vector,
     pub is_seen: bool,
     /// For how many outputs it has taken no part.
@@ -54,6 +56,7 @@ struct Model {
     longest_step: f64,
     /// The latency in rounds.
     delay: usize,
+    rejects_wind: bool,
 }
 
 #[derive(Debug, Clone, Default)]
@@ -73,6 +76,7 @@ pub struct Airspace {
     proximity: Proximity,
     mean_lead: Vector,
     mean_velocity: Vector,
+    mean_fading_offset: Vector,
     greatest_deviation: f64,
 }
 
@@ -86,6 +90,7 @@ impl Airspace {
                 coasting_time: view.response.coasting_time(),
                 longest_step: view.limits.speed * period,
                 delay: rounds_in(view.latency, period).min(LONGEST_GAP) as usize,
+                rejects_wind: view.rejects_wind,
             })
         };
         let model = match safety {
@@ -105,6 +110,7 @@ impl Airspace {
         let coasting_time = self.model.map_or(0.0, |model| model.coasting_time);
         (track.lead() - self.mean_lead).norm()
             + coasting_time * (track.velocity - self.mean_velocity).norm()
+            + (track.fading_offset - self.mean_fading_offset).norm()
     }
 
     /// Visits every other drone whose rest point can come within `radius` of this one's, with the vector to its position.
@@ -184,6 +190,9 @@ impl Airspace {
                 .unwrap_or(&track.calm_position);
             (track.wind_offset, track.setpoint, track.measured) =
                 (measured - calm, setpoint, measured);
+            if model.rejects_wind {
+                track.fading_offset = track.wind_offset;
+            }
             track.idle = if is_active {
                 0
             } else {
@@ -199,6 +208,7 @@ impl Airspace {
             self.tracks.iter().map(of).sum::<Vector>() / self.drones as f64
         };
         (self.mean_lead, self.mean_velocity) = (mean(Track::lead), mean(|track| track.velocity));
+        self.mean_fading_offset = mean(|track| track.fading_offset);
         self.greatest_deviation = self
             .tracks
             .iter()

@@ -11,6 +11,7 @@
 //! ```
 //!
 //! Each of the two may use up its share of the slack, counting what it has moved since the output that showed it.
+//! Room that comes from an offset which the vehicle is about to cancel does not count.
 
 use super::airspace::Track;
 use super::course::Blend;
@@ -112,7 +113,10 @@ impl SafetyFilter {
                 Vector::x() * (other as f64 - self.own as f64).signum()
             };
             let closing = normal.dot(&(own.velocity - track.velocity)).max(0.0);
-            let slack = distance + normal.dot(&(track.lead() - own.lead()))
+            let fading = normal
+                .dot(&(track.fading_offset - own.fading_offset))
+                .max(0.0);
+            let slack = distance - fading + normal.dot(&(track.lead() - own.lead()))
                 - separation
                 - self.coasting_time * closing;
             let following =
@@ -141,7 +145,7 @@ impl SafetyFilter {
     fn add_zones(&mut self, zones: &[Zone], own: &Track, moved: Vector) {
         for zone in zones {
             let (distance, normal) = zone.approach(own.position());
-            let ahead = normal.dot(&(own.lead() + moved))
+            let ahead = normal.dot(&(own.lead() + moved)) - normal.dot(&own.fading_offset).min(0.0)
                 + self.coasting_time * normal.dot(&own.velocity).max(0.0);
             Self::add_plane(
                 &mut self.planes,

@@ -22,6 +22,8 @@ use crate::model::{AgentModel, Blocks, CostModel, Domain, Draft, Goal, LikeAgent
 pub struct Fleet {
     /// [`Response::SIMULATED`] by default.
     pub response: Response,
+    /// The time constant, in seconds, with which a vehicle cancels a steady wind by itself, if it does.
+    pub wind_rejection: Option<f64>,
     /// Whether the scenario gives both the response and the latency, as the bridges require.
     pub vehicle_stated: bool,
     /// The problem's period, in seconds.

@@ -6,7 +6,7 @@ use super::{Fleet, Point};
 use crate::math::dense;
 use crate::math::matrix::Matrix;
 use crate::model::graph::Topology;
-use crate::model::plant::LinearModel;
+use crate::model::plant::{LinearModel, Rejection};
 
 /// Springs make G dense, which limits the count.
 const MOST_COUPLED_DRONES: usize = 300;
@@ -74,6 +74,10 @@ impl Fleet {
                 .copied()
                 .collect::<Vec<f64>>()
         };
+        let rejection = self.wind_rejection.map(|seconds| Rejection {
+            states: 2 * size,
+            rate: -(-self.period / seconds).exp_m1(),
+        });
         Ok(LinearModel {
             a: Matrix::from_entries(2 * size, 2 * size, a),
             b: pushed(stiffness),
@@ -84,11 +88,13 @@ impl Fleet {
                 size,
                 size,
                 gain.iter()
+                    .filter(|_| rejection.is_none())
                     .map(|&(row, column, value)| (row, column, value / stiffness)),
             ),
             g: Matrix::from_entries(size, size, gain),
             disturbance: on_axes(&self.wind),
             initial_state: [on_axes(&self.homes), vec![0.0; size]].concat(),
+            rejection,
         })
     }
 

@@ -96,5 +96,6 @@ pub(super) fn with_points(plant: LinearModel, points: &[NamedPoint], period: f64
         h: matrix(outputs, outputs, h),
         disturbance: [plant.disturbance, starts.clone()].concat(),
         initial_state: [plant.initial_state, starts].concat(),
+        rejection: plant.rejection,
     }
 }

@@ -56,6 +56,9 @@ pub struct SafetyView {
     pub response: Response,
     /// Seconds by which positions are older than the applied input beside them.
     pub latency: f64,
+    /// Whether the vehicle cancels a steady wind by itself, so that the wind's offset will fade.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub rejects_wind: bool,
 }
 
 /// Speed limits by direction.

@@ -13,6 +13,7 @@ use crate::planner::Plan;
 use crate::protocol::Timing;
 use crate::scenario::{self, Overrides};
 use crate::system::ros_args::{self, RosArgs};
+use crate::vehicle::settings::Autopilot;
 use crate::views::files::{self, Pace};
 use crate::{Error, Result};
 
@@ -213,12 +214,18 @@ impl PlanSettings {
     }
 
     pub fn load(&self) -> Result<Problem> {
+        self.load_for(None)
+    }
+
+    /// Drones that state no vehicle get that of the `simulator`.
+    pub fn load_for(&self, simulator: Option<Autopilot>) -> Result<Problem> {
         let overrides = Overrides {
             agents: self.agents,
             method: self.method,
             step_size: self.step_size,
             period: self.rate.map(f64::recip),
             seed: None,
+            simulator,
         };
         let problem = scenario::load(self.scenario(), &overrides)?;
         let mut timeouts = problem.timeouts;

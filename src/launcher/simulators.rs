@@ -26,7 +26,7 @@ const CONSOLE: &str = "console.txt";
 const CONSOLE_LINES: usize = 8;
 
 pub struct Simulators {
-    autopilot: Autopilot,
+    pub autopilot: Autopilot,
     program: PathBuf,
     /// PX4's folder of start-up scripts, or ArduCopter's default parameters.
     defaults: PathBuf,
@@ -46,7 +46,8 @@ impl Simulators {
                 Some("px4") => (
                     Autopilot::Px4,
                     &["../etc"],
-                    vec![("SIH_WIND_E", east), ("SIH_WIND_N", north)],
+                    // These say where the wind comes from.
+                    vec![("SIH_WIND_E", 0.0 - east), ("SIH_WIND_N", 0.0 - north)],
                 ),
                 Some("arducopter") => {
                     let from = (-east).atan2(-north).to_degrees().rem_euclid(360.0);

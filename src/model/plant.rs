@@ -31,6 +31,20 @@ pub struct LinearModel {
     pub h: Matrix,
     pub disturbance: Vec<f64>,
     pub initial_state: Vec<f64>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub rejection: Option<Rejection>,
+}
+
+/// The plant's own integral action: it learns the push `E q` on some states, and cancels it. H is that of the end.
+///
+/// No input moves what it has learned, so it is no part of the loop that A describes.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Rejection {
+    /// The first so many.
+    pub states: usize,
+    /// The share of the remaining push that it learns in a round.
+    pub rate: f64,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, thiserror::Error)]
@@ -92,6 +106,7 @@ impl LinearModel {
             h,
             disturbance,
             initial_state,
+            rejection: None,
         })
     }
 
@@ -113,6 +128,7 @@ impl LinearModel {
             h: Matrix::zero(outputs, 0),
             disturbance: Vec::new(),
             initial_state: vec![0.0; outputs],
+            rejection: None,
         }
     }
 
@@ -129,6 +145,7 @@ impl LinearModel {
             h,
             disturbance,
             initial_state: Vec::new(),
+            rejection: None,
         }
     }
 
@@ -171,6 +188,9 @@ impl LinearModel {
             (&self.h, outputs, pushes),
         ];
         self.initial_state.len() == states
+            && self.rejection.is_none_or(|rejection| {
+                rejection.states <= states && (0.0..=1.0).contains(&rejection.rate)
+            })
             && expected.iter().all(|&(matrix, rows, columns)| {
                 (matrix.rows(), matrix.columns()) == (rows, columns)
             })
@@ -206,6 +226,8 @@ pub struct LinearPlant {
     next: Vec<f64>,
     /// `E q`.
     push: Vec<f64>,
+    /// The part of it that the plant cancels by itself.
+    learned: Vec<f64>,
     /// `H q` for a plant with no states, and otherwise empty.
     offset: Vec<f64>,
 }
@@ -217,6 +239,7 @@ impl LinearPlant {
             state: model.initial_state.clone(),
             next: push.clone(),
             push,
+            learned: vec![0.0; model.rejection.map_or(0, |rejection| rejection.states)],
             offset: if model.states() == 0 {
                 model.h.product(&model.disturbance)
             } else {
@@ -248,6 +271,12 @@ impl Plant for LinearPlant {
     #[inline(always)]
     fn advance(&mut self, input: &[f64]) {
         self.next.copy_from_slice(&self.push);
+        if let Some(Rejection { rate, .. }) = self.model.rejection {
+            for (push, learned) in self.next.iter_mut().zip(&mut self.learned) {
+                *push -= *learned;
+                *learned += rate * *push;
+            }
+        }
         self.model.add_motion(&self.state, input, &mut self.next);
         std::mem::swap(&mut self.state, &mut self.next);
     }

@@ -16,6 +16,7 @@ use serde::Deserialize;
 use self::flaw::{At, Checked, Flaw, refuse};
 use crate::drone::{End, Point, Pull};
 use crate::model::{Method, Problem, StepSize};
+use crate::vehicle::settings::Autopilot;
 use crate::{Error, Result};
 
 /// What the command line changes in a scenario.
@@ -27,6 +28,8 @@ pub struct Overrides {
     pub period: Option<f64>,
     /// Of every random draw: the network's, and that of `paper`.
     pub seed: Option<u64>,
+    /// Whose simulator is the vehicle, for drones that state none.
+    pub simulator: Option<Autopilot>,
 }
 
 /// Loads a scenario file or, where there is no such file, the shipped scenario of that name.

@@ -79,6 +79,7 @@ impl Setup {
             limits: safety,
             response: fleet.response,
             latency: view.latency,
+            rejects_wind: view.model.rejection.is_some(),
         };
         Ok(Self {
             view,

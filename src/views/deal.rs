@@ -48,6 +48,7 @@ impl Views {
                 limits,
                 response: fleet.response,
                 latency: problem.latency,
+                rejects_wind: fleet.wind_rejection.is_some(),
             })
         });
         let vehicle = problem.fleet().map(|fleet| VehicleView {

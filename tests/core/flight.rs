@@ -40,6 +40,39 @@ fn of(positions: &[f64], drone: usize) -> &[f64] {
 }
 
 #[test]
+fn an_autopilot_cancels_the_wind_by_itself_and_its_load_does_not() {
+    for (preset, offset) in [
+        ("px4", 0.0),
+        ("ardupilot", 0.0),
+        ("crazyflie", 1.0 / (2.9 * 2.9)),
+    ] {
+        let scenario = json!({
+            "drones": {
+                "count": 2, "wind": [0, 2, 0], "vehicle": {"response": preset},
+                "points": {"load": {"carried_by": "all", "below": 0.981}},
+            },
+            "events": [{"at": 20, "wind": [1, 0, 0]}],
+        });
+        let mut simulation = start(&scenario);
+        simulation.advance(22 * ROUNDS_PER_SECOND).unwrap();
+        assert!(
+            simulation.output()[0] - simulation.input()[0] > 0.1,
+            "{preset} did not feel the gust"
+        );
+        simulation.advance(200 * ROUNDS_PER_SECOND).unwrap();
+        let (input, output) = (simulation.input(), simulation.output());
+        assert!(
+            gap(&output[..2], &[input[0] + offset, input[1]]) < 1e-6,
+            "{preset}"
+        );
+        assert!(
+            (output[6] - (output[0] + output[3]) / 2.0 - 0.1).abs() < 1e-6,
+            "{preset}"
+        );
+    }
+}
+
+#[test]
 fn the_stored_jams_arrive() {
     for name in [
         "vertical_swap",

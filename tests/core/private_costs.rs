@@ -200,7 +200,7 @@ fn the_relay_stays_at_the_optimum_while_its_user_walks() {
             distances[299]
         );
         assert!(
-            worst < 0.8 && distances[100..].iter().all(|&distance| distance < 0.3),
+            worst < 0.9 && distances[100..].iter().all(|&distance| distance < 0.3),
             "{method}, {preset}: {worst}, {}",
             distances[299]
         );

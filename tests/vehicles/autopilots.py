@@ -30,6 +30,7 @@ class Autopilot(ABC):
     NAME: ClassVar[str]
     FIRMWARE: ClassVar[int]
     RESPONSE: ClassVar[tuple[float, float]]
+    WIND_REJECTION: ClassVar[float]
     EARTH_RADIUS: ClassVar[float]
     MODES: ClassVar[dict[str, int]]
     """The numbers of the modes follow, hover, land, pilot and return."""
@@ -40,7 +41,7 @@ class Autopilot(ABC):
         """It stands at `start`, and its estimator's zero lies at `origin`."""
         self.system_id = system_id
         self.wire = wire
-        self.body = Body(start, *self.RESPONSE, wind=[0.6, -0.4, 0], is_autopilot=True)
+        self.body = Body(start, *self.RESPONSE, wind=[0.6, -0.4, 0], wind_rejection=self.WIND_REJECTION)
         self.origin = vector(origin)
         self.mav = mav.MAVLink(wire, system_id, mav.MAV_COMP_ID_AUTOPILOT1)
         self.mav.robust_parsing = True
@@ -246,7 +247,8 @@ class Autopilot(ABC):
 class Px4(Autopilot):
     NAME = "px4"
     FIRMWARE = mav.MAV_AUTOPILOT_PX4
-    RESPONSE = (1.2, 0.6)
+    RESPONSE = (0.95, 0.65)
+    WIND_REJECTION = 3.25
     EARTH_RADIUS = 6_371_000.0
     MODES: ClassVar[dict[str, int]] = {
         "follow": 0x0006_0000,
@@ -318,7 +320,8 @@ class Px4(Autopilot):
 class ArduCopter(Autopilot):
     NAME = "ardupilot"
     FIRMWARE = mav.MAV_AUTOPILOT_ARDUPILOTMEGA
-    RESPONSE = (1.3, 0.75)
+    RESPONSE = (1.2, 0.7)
+    WIND_REJECTION = 1.5
     EARTH_RADIUS = 6_378_100.0
     MODES: ClassVar[dict[str, int]] = {"follow": 4, "hover": 17, "land": 9, "pilot": 5, "return": 6}
 

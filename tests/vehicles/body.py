@@ -6,7 +6,6 @@ from numpy.typing import ArrayLike, NDArray
 Vector = NDArray[np.float64]
 
 AT_REST = ((0, 0, 0), (0, 0, 0))
-INTEGRAL_TIME = 4.0
 FASTEST_CLIMB, FASTEST_DESCENT = 3.0, 1.5
 
 
@@ -18,9 +17,9 @@ class Body:
     """A position-controlled vehicle over flat ground, in the swarm frame (metres, ENU)."""
 
     def __init__(
-        self, start: ArrayLike, bandwidth: float, damping: float, wind: ArrayLike, is_autopilot: bool = False
+        self, start: ArrayLike, bandwidth: float, damping: float, wind: ArrayLike, wind_rejection: float | None = None
     ) -> None:
-        """An autopilot has integral action against the wind, and limits its descent."""
+        """An autopilot has a time in which it cancels the wind, and limits its descent."""
         self.position = vector(start)
         self.velocity = np.zeros(3)
         self.ground = float(self.position[2])
@@ -28,7 +27,7 @@ class Body:
         self.damping = damping
         self.wind = vector(wind)
         """What is left of the wind's push."""
-        self.is_autopilot = is_autopilot
+        self.wind_rejection = wind_rejection
 
     @property
     def height(self) -> float:
@@ -48,8 +47,8 @@ class Body:
             drag = 2 * self.damping * self.bandwidth * (self.velocity - velocity)
             acceleration = pull - drag + feed_forward + self.wind
         self.velocity = self.velocity + period * acceleration
-        if self.is_autopilot and target is not None and self.height > 0:
-            self.wind = self.wind * (1 - period / INTEGRAL_TIME)
+        if self.wind_rejection and target is not None and self.height > 0:
+            self.wind = self.wind * (1 - period / self.wind_rejection)
             self.velocity[2] = np.clip(self.velocity[2], -FASTEST_DESCENT, FASTEST_CLIMB)
         if self.height + period * self.velocity[2] <= 0:
             self.position[2] = self.ground

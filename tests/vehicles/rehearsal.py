@@ -83,6 +83,10 @@ class Witness(threading.Thread):
         """As a switch on the transmitter would, into a mode that needs no sticks."""
         self.command(mav.MAV_CMD_DO_SET_MODE, 1, *((4, 3) if self.is_px4 else (17,)))
 
+    def accept_setpoints(self) -> None:
+        """OFFBOARD or GUIDED."""
+        self.command(mav.MAV_CMD_DO_SET_MODE, 1, 6 if self.is_px4 else 4)
+
     def send_position(self, east: float, north: float, up: float) -> None:
         """In the vehicle's own frame, with no velocity."""
         header = (0, self.instance + 1, 1, mav.MAV_FRAME_LOCAL_NED, POSITION_AND_YAW)
@@ -90,6 +94,12 @@ class Witness(threading.Thread):
 
     def set(self, name: str, value: float) -> None:
         self.mav.param_set_send(self.instance + 1, 1, name.encode(), value, mav.MAV_PARAM_TYPE_REAL32)
+
+    def blow_north(self, speed: float) -> None:
+        """Sets in at once."""
+        arducopter = {"SIM_WIND_TC": 0.01, "SIM_WIND_DIR": 180, "SIM_WIND_SPD": speed}
+        for name, value in ({"SIH_WIND_N": -speed} if self.is_px4 else arducopter).items():
+            self.set(name, value)
 
     def connect(self) -> bool:
         self.socket = socket.socket(type=socket.SOCK_DGRAM if self.is_px4 else socket.SOCK_STREAM)
@@ -141,8 +151,11 @@ class Rehearsal:
         """Returns once every vehicle has passed the preflight check."""
         path = self.domain.folder / "scenario.yaml"
         path.write_text(yaml.safe_dump(content))
-        swarm = self.domain.start("fdgd", "rehearse", path, "--simulator", self.program, "--manual", *flags)
-        self.watch(swarm, content["drones"]["count"])
+        self.start_shipped(str(path), content["drones"]["count"], *flags)
+
+    def start_shipped(self, name: str, vehicles: int, *flags: object) -> None:
+        swarm = self.domain.start("fdgd", "rehearse", name, "--simulator", self.program, "--manual", *flags)
+        self.watch(swarm, vehicles)
 
     def watch(self, swarm: Process, vehicles: int) -> None:
         self.swarm = swarm

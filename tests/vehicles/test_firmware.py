@@ -12,15 +12,13 @@ import time
 
 import numpy as np
 import pytest
-import yaml
 from airfield import shipped
 from geometry_msgs.msg import PoseStamped
 from rehearsal import Rehearsal, own_network, program_of
 from ros_harness import ROOT, Domain, Peer
 from scipy.signal import lsim
 
-SEPARATION = 3
-ESTIMATE_ERROR = 0.2
+SEPARATION, DEFAULT_SEPARATION = 3, 0.7
 WIND = pytest.mark.parametrize("wind", ["0,0", "4,-3"], ids=["calm", "wind"])
 LINE = np.array([[0, -6, 0], [0, -2, 0], [0, 2, 0], [0, 6, 0]])
 RECOMMENDED = {"px4": [], "ardupilot": ["--set=GUID_TIMEOUT=1"]}
@@ -91,42 +89,65 @@ def test_a_leg_and_a_pursuit(sortie, wind):
     assert stray < 0.5 and arrival < 17 and lag < 0.5 and turn < 10
 
 
-def test_the_preset_fits_the_response_to_positions_alone(sortie):
+def test_the_preset_fits_a_ramp_of_positions_and_a_step_of_wind(sortie):
     content, _ = shipped(sortie.firmware)
     content["drones"] |= {"count": 1, "formation": [[0, 0, 0]], "homes": [[0, 0, 3]]}
     vehicles = content["bridge"]["mavlink"]["vehicles"]
     content["bridge"]["mavlink"]["vehicles"] = {"drone0": vehicles["drone0"]}
     sortie.start(content, "--monitor=false")
     sortie.ask("arm", "takeoff")
-    [witness], began = sortie.witnesses, time.monotonic() + 4
-    os.kill(sortie.process_of("bridge"), signal.SIGSTOP)
+    [witness] = sortie.witnesses
+    witness.take_over()
+    sortie.wait_for(lambda: "drone0 is released" in sortie.swarm.log, "the bridge to let go")
+    began = time.monotonic() + 7
 
     def east_at(moment):
         return 2 * np.clip(moment - began, 0, 6)
 
-    while time.monotonic() < began + 16:
-        witness.send_position(east_at(time.monotonic()), 0, 3)
-        time.sleep(0.02)
-    os.kill(sortie.process_of("bridge"), signal.SIGCONT)
+    def steer_until(end):
+        while time.monotonic() < end:
+            witness.send_position(east_at(time.monotonic()), 0, 3)
+            time.sleep(0.02)
+
+    gust = began + 20
+    steer_until(began - 5)
+    witness.accept_setpoints()
+    steer_until(gust)
+    witness.blow_north(5)
+    steer_until(gust + 25)
     sortie.require_real_time(began)
     times, track = sortie.tracks(began)
-    flown = track[:, 0, 0] - track[0, 0, 0]
+    is_calm = times < gust
+    east, north = track[is_calm, 0, 0] - track[0, 0, 0], track[~is_calm, 0, 1] - track[~is_calm, 0, 1][0]
 
-    def misfit(bandwidth, damping):
-        model = lsim(([bandwidth**2], [1, 2 * damping * bandwidth, bandwidth**2]), east_at(times), times - began)
-        return np.abs(model[1] - flown).max()
+    def answer(bandwidth, damping, setpoints):
+        system = ([bandwidth**2], [1, 2 * damping * bandwidth, bandwidth**2])
+        return lsim(system, setpoints, 0.05 * np.arange(len(setpoints)))[1]
 
-    best = min(itertools.product(np.arange(0.8, 2, 0.05), np.arange(0.4, 1.2, 0.05)), key=lambda pair: misfit(*pair))
-    preset = misfit(*witness.stand_in.RESPONSE)
-    print(f"\n{sortie.firmware}: the preset misses by {preset:.2f} m; {np.round(best, 2)} by {misfit(*best):.2f} m")
-    assert preset < 1.5
+    def ramp_misfit(response):
+        return np.abs(answer(*response, east_at(times[is_calm])) - east).max()
+
+    def wind_misfit(rejection):
+        """A scenario's wind is a push, so its size is free."""
+        shape = answer(*witness.stand_in.RESPONSE, np.exp((gust - times[~is_calm]) / rejection))
+        return np.abs(shape * (shape @ north) / (shape @ shape) - north).max()
+
+    response = min(itertools.product(np.arange(0.7, 2, 0.05), np.arange(0.4, 1.2, 0.05)), key=ramp_misfit)
+    rejection = min(np.arange(0.5, 10, 0.25), key=wind_misfit)
+    ramp, wind = ramp_misfit(witness.stand_in.RESPONSE), wind_misfit(witness.stand_in.WIND_REJECTION)
+    print(
+        f"\n{sortie.firmware}: the preset misses the ramp by {ramp:.2f} m, {np.round(response, 2)} by "
+        f"{ramp_misfit(response):.2f} m. Of a drift of {north.max():.2f} m that ends at {north[-1]:.2f} m, "
+        f"it misses {wind:.2f} m, and a rejection in {rejection} s {wind_misfit(rejection):.2f} m"
+    )
+    assert ramp < 0.5 and wind < 0.3 * north.max()
 
 
-def start_in_open_air(sortie, wind, drones, **more):
+def start_in_open_air(sortie, wind, drones):
     """A scenario with the shipped one's vehicle, limits and bridge."""
     content, _ = shipped(sortie.firmware)
     content["drones"] = {key: content["drones"][key] for key in ("count", "vehicle", "safety")} | drones
-    sortie.start(content | more, "--monitor=false", f"--wind={wind}", *RECOMMENDED[sortie.firmware])
+    sortie.start(content, "--monitor=false", f"--wind={wind}", *RECOMMENDED[sortie.firmware])
     sortie.ask("arm", "takeoff", "engage")
 
 
@@ -143,27 +164,27 @@ def test_the_example_mission(sortie, wind):
 
 @WIND
 def test_the_relay(sortie, wind):
-    relay = yaml.safe_load((ROOT / "config/scenarios/relay.yaml").read_text())
-    # The chain's shortest link is 2.86 m long at the start.
-    safety = shipped(sortie.firmware)[0]["drones"]["safety"] | {"separation": 2}
-    start_in_open_air(sortie, wind, relay["drones"] | {"safety": safety}, graph=relay["graph"])
-    user = sortie.peer.node.create_publisher(PoseStamped, "/swarm/points/user", 1)
+    sortie.start_shipped("relay", 4, f"--wind={wind}", "--monitor=false", *RECOMMENDED[sortie.firmware])
+    sortie.ask("arm", "takeoff", "engage")
     # Each link is as long as its weight lets it be, and the ends hover 3 m up.
     lengths = 1 / np.array([1, 1, 1.5, 1, 1])
-    end, began = np.array([30.0, 10, 0]), time.monotonic()
-    places = np.outer(np.cumsum(lengths)[:4] / lengths.sum(), end) + np.array([0, 0, 3])
+
+    def places(user):
+        return np.outer(np.cumsum(lengths)[:4] / lengths.sum(), [*user, 0]) + np.array([0, 0, 3])
+
+    sortie.wait_for(lambda: np.linalg.norm(sortie.positions() - places([35, 20]), axis=1).max() < 0.5, "the walk", 200)
+    user, began = sortie.peer.node.create_publisher(PoseStamped, "/swarm/points/user", 1), time.monotonic()
 
     def has_followed():
-        pose, share = PoseStamped(), min((time.monotonic() - began) / 14, 1.0)
-        pose.pose.position.x, pose.pose.position.y = 20 + 10 * share, 10 * share
+        pose, way = PoseStamped(), min(time.monotonic() - began, 15.0)
+        pose.pose.position.x, pose.pose.position.y = 35.0, 20 - way
         user.publish(pose)
-        return share == 1 and np.linalg.norm(sortie.positions() - places, axis=1).max() < 0.5
+        return way == 15 and np.linalg.norm(sortie.positions() - places([35, 5]), axis=1).max() < 0.5
 
-    sortie.wait_for(has_followed, "the chain to follow the user")
+    sortie.wait_for(has_followed, "the chain to follow the user's poses")
     print(f"\n{sortie.firmware}, wind {wind}: the chain stood after {time.monotonic() - began:.0f} s")
     sortie.ask("return")
-    # The drones press against the separation while the chain unfolds, and they know only their estimates.
-    end_at_home(sortie, safety["separation"] - ESTIMATE_ERROR)
+    end_at_home(sortie, DEFAULT_SEPARATION)
 
 
 def test_recoveries(sortie):

@@ -35,11 +35,19 @@ def test_a_rehearsal_flies_from_arming_to_disarming_and_opens_no_link_of_the_sce
     assert not run.family()
 
 
-def test_a_simulator_that_fails_is_quoted(domain, tmp_path):
+@pytest.mark.parametrize("shipped", ["px4", "relay"], ids=["with a vehicle", "without"])
+def test_a_simulator_that_fails_is_quoted(domain, tmp_path, shipped):
     program = simulator(tmp_path, "echo no such airframe; exit 1")
     with own_network():
-        run = domain.run("fdgd", "rehearse", "px4", "--simulator", program, status=1)
+        run = domain.run("fdgd", "rehearse", shipped, "--simulator", program, status=1)
     assert "no such airframe" in run.log and not run.family()
+
+
+def test_px4_is_told_where_the_wind_comes_from(domain, tmp_path):
+    program = simulator(tmp_path, "echo from $PX4_PARAM_SIH_WIND_E east, $PX4_PARAM_SIH_WIND_N north; exit 1")
+    with own_network():
+        run = domain.run("fdgd", "rehearse", "px4", "--simulator", program, "--wind=4,-3", status=1)
+    assert "from -4 east, 3 north" in run.log
 
 
 @pytest.mark.parametrize(

@@ -128,9 +128,11 @@ fn fleet(keys: &Drones, context: &Context) -> Checked<(Fleet, Vec<String>, Graph
     if has_no_place {
         within(count, DRONES_WITH_COSTS, "drones without a formation").at("count")?;
     }
+    let (response, wind_rejection) = written_response.map_or((Response::SIMULATED, None), response);
     let mut fleet = Fleet {
         points: private::points(keys, &names).at("points")?,
-        response: written_response.map_or(Response::SIMULATED, response),
+        response,
+        wind_rejection,
         period: context.period,
         vehicle_stated: vehicle
             .is_some_and(|vehicle| vehicle.response.is_some() && vehicle.latency.is_some()),
@@ -268,15 +270,24 @@ pub fn wind(source: &Numbers, keys: &Drones, count: usize, reader: &Reader) -> C
     Ok(winds.into_iter().enumerate().map(varied).collect())
 }
 
-fn response(written: &format::Response) -> Response {
+/// With the time constant of its rejection of wind.
+fn response(written: &format::Response) -> (Response, Option<f64>) {
     match written {
-        format::Response::Preset(ResponsePreset::Px4) => Response::PX4,
-        format::Response::Preset(ResponsePreset::Ardupilot) => Response::ARDUPILOT,
-        format::Response::Preset(ResponsePreset::Crazyflie) => Response::CRAZYFLIE,
-        format::Response::Measured(keys) => Response {
-            bandwidth: keys.bandwidth.0,
-            damping: keys.damping.0,
-        },
+        format::Response::Preset(ResponsePreset::Px4) => {
+            (Response::PX4, Some(Response::PX4_WIND_REJECTION))
+        }
+        format::Response::Preset(ResponsePreset::Ardupilot) => (
+            Response::ARDUPILOT,
+            Some(Response::ARDUPILOT_WIND_REJECTION),
+        ),
+        format::Response::Preset(ResponsePreset::Crazyflie) => (Response::CRAZYFLIE, None),
+        format::Response::Measured(keys) => (
+            Response {
+                bandwidth: keys.bandwidth.0,
+                damping: keys.damping.0,
+            },
+            keys.wind_rejection.map(|seconds| seconds.0),
+        ),
     }
 }
 

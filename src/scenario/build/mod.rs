@@ -34,7 +34,7 @@ struct Context<'a> {
 }
 
 pub fn problem(
-    file: Scenario,
+    mut file: Scenario,
     origin: &str,
     reader: &Reader,
     overrides: &Overrides,
@@ -43,6 +43,11 @@ pub fn problem(
     let period = overrides.period.or(written).unwrap_or(DEFAULT_PERIOD);
     if !(1e-9..=1e9).contains(&period) {
         return refuse!("must be between 1e-9 and 1e9 seconds, not {period:e}").at("period");
+    }
+    if let Some((drones, autopilot)) = file.drones.as_mut().zip(overrides.simulator) {
+        drones
+            .vehicle
+            .get_or_insert_with(|| format::Vehicle::simulated_by(autopilot));
     }
     let context = Context {
         origin,

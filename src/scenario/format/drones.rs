@@ -9,6 +9,7 @@ use crate::drone::{Assign, Point};
 use crate::scenario::flaw::refuse;
 use crate::scenario::matrix::Numbers;
 use crate::scenario::yaml::Lenient;
+use crate::vehicle::settings::Autopilot;
 
 /// Position-controlled drones. Positions are in metres: x east, y north, z up.
 #[derive(Deserialize, JsonSchema)]
@@ -99,6 +100,20 @@ pub struct Vehicle {
     pub latency: Option<NonNegative>,
 }
 
+impl Vehicle {
+    /// That of a firmware's simulator, with a latency that covers its estimator and the bridge.
+    pub fn simulated_by(autopilot: Autopilot) -> Self {
+        let preset = match autopilot {
+            Autopilot::Px4 => ResponsePreset::Px4,
+            Autopilot::Ardupilot => ResponsePreset::Ardupilot,
+        };
+        Self {
+            response: Some(Response::Preset(preset)),
+            latency: Some(NonNegative(0.1)),
+        }
+    }
+}
+
 #[derive(JsonSchema)]
 #[schemars(untagged)]
 pub enum Response {
@@ -132,6 +147,8 @@ pub struct ResponseKeys {
     pub bandwidth: Positive,
     /// 1 is critically damped.
     pub damping: Positive,
+    /// The time constant in seconds with which it cancels a steady wind by itself. Default: it does not.
+    pub wind_rejection: Option<Positive>,
 }
 
 #[derive(JsonSchema)]

@@ -13,7 +13,7 @@ use serde::Deserialize;
 pub use agents::{Agent, Bounds, OutputLimit, Over, SharedLimit, Term};
 pub use drones::{
     Drones, Formation, FormationKeys, Response, ResponsePreset, Safety, SafetyKeys, ShapeKind,
-    ZoneKeys,
+    Vehicle, ZoneKeys,
 };
 pub use faults::{Event, Link, Network, OutputState, Timeouts};
 pub use forms::{ByName, Edges, NameOr, NonNegative, Positive, Step};

@@ -386,6 +386,16 @@ fn the_battery_keys() {
 }
 
 #[test]
+fn the_rejection_of_wind() {
+    let problem = stored("wind_rejection");
+    assert_eq!(problem.fleet().unwrap().wind_rejection, Some(2.5));
+    assert_eq!(
+        problem.plant.output_at_rest(&[1.0, 2.0, 3.0]),
+        [1.0, 2.0, 3.0]
+    );
+}
+
+#[test]
 fn series_and_prices_mean_what_they_meant() {
     let problem = stored("series_and_prices").frozen_at(10.0);
     let optimum = crate::analysis::optimum(&problem, &problem.plant.disturbance, None).unwrap();
