@@ -8,13 +8,13 @@ from pathlib import Path
 
 import numpy as np
 from measure import UNREACHED_EVENT, fastest, fdgd, print_heading, print_row, verdict
-from paper import COMPARED_ROUNDS, REFERENCE, REPEATS, STEP_SIZE, Array, Experiment, seconds_per_round
+from paper import COMPARED_ROUNDS, REPEATS, STEP_SIZE, Array, Experiment, seconds_per_round
 
 AGENTS, LOSS, ROUNDS = 15, 0.1, 200_000
 
 
 def numpy_loop(experiment: Experiment, method: str, loss: float, rounds: int) -> Array:
-    """All agents at once, with the constants folded. Each keeps, per side of the ring, the last copy or its ADMM vector."""
+    """All agents at once, with the constants folded. Each keeps, per side, the last copy or its ADMM vector."""
     random, sides = np.random.default_rng(0), (np.arange(AGENTS) + np.array([[-1], [1]])) % AGENTS
     opposites = sides + np.array([[AGENTS], [0]])
     copies, kept = np.zeros((AGENTS, AGENTS)), np.zeros((2, AGENTS, AGENTS))

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import yaml
 from fdgd_swarm.msg import Output
 from graph import SCENARIOS, graph, split, start
 from interface import HERE, PARTS, report_of
@@ -71,7 +72,10 @@ def test_stored_agents_compute_what_their_scenario_says(domain, peer, record):
 
 @recorded("numbers.jsonl")
 def test_stored_scenarios_and_bags_give_the_same_numbers(domain, record):
+    corrections = [each for file in record.parent.glob("corrected.yaml") for each in yaml.safe_load(file.read_text())]
     for run in map(json.loads, record.read_text().splitlines()):
+        for correction in corrections:
+            run["gives"] |= correction["gives"] if run["command"] in correction["commands"] else {}
         report = report_of(domain, *run["command"].split())
         for field, value in run["gives"].items():
             place = f"`{field}` of fdgd {run['command']}"
