@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from fdgd_swarm.action import Fly
 from fdgd_swarm.commander import Commander, OrderError
-from fdgd_swarm.msg import Output
+from fdgd_swarm.msg import MissionPlan, Output
 from flight import circle
 from geometry_msgs.msg import PoseStamped
 from ros_harness import EVERY, PATIENCE, ROOT
@@ -92,8 +92,8 @@ def test_blocked_drones_are_named_in_the_result_and_the_diagnostics(domain, peer
     peer.wait_for(lambda: "blocked: drone0, drone1" in diagnostics["/swarm/mission"].message, "the diagnostics")
 
 
-@pytest.mark.parametrize("preset", ["px4", "ardupilot", "crazyflie"])
-def test_the_swarm_stays_over_a_pose_that_comes_at_ten_hertz(domain, peer, swarm, preset):
+@pytest.mark.parametrize(("preset", "hertz"), [("px4", 10), ("ardupilot", 10), ("crazyflie", 10), ("px4", 50)])
+def test_the_swarm_stays_over_a_moving_pose(domain, peer, swarm, preset, hertz):
     (domain.folder / "rover.yaml").write_text(
         f"drones: {{count: 2, target: [0, 0, 1], vehicle: {{response: {preset}, latency: 0.1}}}}"
     )
@@ -104,6 +104,7 @@ def test_the_swarm_stays_over_a_pose_that_comes_at_ten_hertz(domain, peer, swarm
     swarm.fly()
     outputs, clock = peer.listen(Output, "/swarm/output"), peer.listen(Clock, "/clock")
     swarm.follow("/rover")
+    plans = peer.listen(MissionPlan, "/swarm/mission/plan", EVERY)
     poses = peer.publisher(PoseStamped, "/rover")
 
     def seconds(stamp):
@@ -113,7 +114,7 @@ def test_the_swarm_stays_over_a_pose_that_comes_at_ten_hertz(domain, peer, swarm
 
     def drive():
         nonlocal sent
-        if (now := seconds(clock[-1].clock)) >= sent + 0.099:
+        if (now := seconds(clock[-1].clock)) >= sent + 0.99 / hertz:
             sent, pose = now, PoseStamped()
             pose.pose.position.x, pose.pose.position.z = now - began, 1.0
             poses.publish(pose)
@@ -128,5 +129,6 @@ def test_the_swarm_stays_over_a_pose_that_comes_at_ten_hertz(domain, peer, swarm
     ]
     print(f"{preset}: median lag {np.median(lags):.3f} m, largest {np.abs(lags).max():.3f} m")
     assert abs(np.median(lags)) < 0.3
+    assert 0 < len(plans) < 15 * (seconds(clock[-1].clock) - began)
     with pytest.raises(OrderError, match="no pose has come"):
         swarm.wait()

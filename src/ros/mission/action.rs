@@ -27,6 +27,8 @@ const DISCOVERY: f64 = 10.0;
 /// Seconds at rest away from the places, as under a drone's private goal, after which an order has failed.
 const STANDSTILL: f64 = 20.0;
 const FEEDBACK_INTERVAL: f64 = 0.2;
+/// The least time between two poses that are followed. Each sends the whole course to every agent.
+const FOLLOW_INTERVAL: f64 = 0.08;
 
 /// The numbers are those in Fly.action.
 #[derive(Debug, Clone, Copy)]
@@ -45,6 +47,9 @@ struct Followed {
     offset: Vector,
     speed: Option<f64>,
     seen_at: f64,
+    followed_at: f64,
+    /// The newest pose, until its turn comes.
+    waiting: Option<PoseStamped>,
     /// The target that the last pose led to.
     aim: Option<Point>,
 }
@@ -309,6 +314,8 @@ fn begin(
             speed,
             seen_at: now + DISCOVERY,
             aim: None,
+            followed_at: f64::NEG_INFINITY,
+            waiting: None,
         }),
         None => Stage::Flying(target, formation.clone()),
     };
@@ -331,18 +338,23 @@ impl Followed {
         if is_given_up && self.aim.is_some_and(|aim| aim != target) {
             return Some((Outcome::Preempted, "another order has come".into()));
         }
-        let Some(pose) = self.poses.by_ref().last() else {
-            return (now - self.seen_at > SILENCE).then(|| {
-                (
-                    Outcome::Failed,
-                    format!("no pose has come on `{}`", self.topic),
-                )
-            });
-        };
-        self.seen_at = now;
+        if let Some(pose) = self.poses.by_ref().last() {
+            self.seen_at = now;
+            self.waiting = Some(pose);
+        }
+        if now - self.seen_at > SILENCE {
+            return Some((
+                Outcome::Failed,
+                format!("no pose has come on `{}`", self.topic),
+            ));
+        }
+        let pose = self
+            .waiting
+            .take_if(|_| now - self.followed_at >= FOLLOW_INTERVAL)?;
         if !may_follow || control.mission().hold {
             return None;
         }
+        self.followed_at = now;
         let outcome = frames
             .position_of(&pose)
             .map_err(BadOrder::from)
