@@ -218,7 +218,25 @@ impl Stability {
                 return f64::INFINITY;
             }
         }
-        let mut unstable = stable * growth;
+        let mut limit = self.bisect([stable, stable * growth], precision);
+        // With delays or mixed rates, the scan can leap over unstable step sizes and land on a stable island.
+        let shares: &[f64] = if is_small {
+            &[0.6, 0.7, 0.8, 0.85, 0.9, 0.95]
+        } else {
+            &[0.9]
+        };
+        while let Some(unstable) = shares
+            .iter()
+            .map(|share| share * limit)
+            .find(|&step| step > start && !self.is_stable(step))
+        {
+            limit = self.bisect([start, unstable], precision);
+        }
+        limit
+    }
+
+    /// The stable end of an edge between a stable and an unstable step size.
+    fn bisect(&self, [mut stable, mut unstable]: [f64; 2], precision: f64) -> f64 {
         while unstable > stable * (1.0 + precision) {
             let middle = (stable * unstable).sqrt();
             *(if self.is_stable(middle) {

@@ -104,11 +104,8 @@ fn reordering(seed: u64) -> (Value, Vec<[f64; 3]>, Option<usize>) {
 
 #[test]
 fn every_reordering_arrives_and_keeps_apart() {
-    let seeds = std::env::var("FDGD_SEEDS").unwrap_or("60".into());
-    let (first, end) = seeds.split_once("..").unwrap_or(("0", &seeds));
-    let [first, end] = [first, end].map(|seed| seed.parse::<u64>().unwrap());
-    assert_for_all(end - first, |index| {
-        let (scenario, places, lost) = reordering(first + index);
+    assert_for_chosen(60, |seed| {
+        let (scenario, places, lost) = reordering(seed);
         let (mut simulation, mut least, mut error) =
             (start(&scenario), f64::INFINITY, f64::INFINITY);
         while error > 0.1 && simulation.steps() < 50 * PATIENCE {
@@ -124,8 +121,7 @@ fn every_reordering_arrives_and_keeps_apart() {
                 .fold(0.0, f64::max);
         }
         println!(
-            "seed {}: {} drones, {} s, closest {least:.3} m",
-            first + index,
+            "seed {seed}: {} drones, {} s, closest {least:.3} m",
             places.len(),
             simulation.steps() / 50
         );

@@ -24,7 +24,19 @@ pub fn json(arguments: &[&str]) -> Value {
 }
 
 pub fn assert_for_all(seeds: u64, property: impl Fn(u64) -> Result<(), String> + Sync) {
-    let failures: Vec<_> = (0..seeds)
+    assert_for(0..seeds, property);
+}
+
+/// The same, unless `FDGD_SEEDS` names another count, or a range such as `190..200`.
+pub fn assert_for_chosen(seeds: u64, property: impl Fn(u64) -> Result<(), String> + Sync) {
+    let seeds = std::env::var("FDGD_SEEDS").unwrap_or(seeds.to_string());
+    let (first, end) = seeds.split_once("..").unwrap_or(("0", &seeds));
+    assert_for(first.parse().unwrap()..end.parse().unwrap(), property);
+}
+
+fn assert_for(range: std::ops::Range<u64>, property: impl Fn(u64) -> Result<(), String> + Sync) {
+    let seeds = range.end - range.start;
+    let failures: Vec<_> = range
         .into_par_iter()
         .filter_map(|seed| Some(format!("seed {seed}: {}", property(seed).err()?)))
         .collect();

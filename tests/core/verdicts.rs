@@ -299,11 +299,16 @@ fn check_agrees_with_runs(seed: u64) -> Result<(), String> {
     Ok(())
 }
 
+/// This loop is stable up to a step size of 23, and again around 30.
+#[test]
+fn an_island_of_stable_step_sizes_is_not_the_limit() {
+    let limit = number(&troubled(193).check().unwrap()["max_stable_step_size"]);
+    assert!((22.0..24.0).contains(&limit), "{limit}");
+    check_agrees_with_runs(193).unwrap();
+}
+
 /// `FDGD_SEEDS=2000` runs more.
 #[test]
 fn check_agrees_with_runs_on_random_loops() {
-    assert_for_all(
-        std::env::var("FDGD_SEEDS").map_or(40, |seeds| seeds.parse().unwrap()),
-        check_agrees_with_runs,
-    );
+    assert_for_chosen(40, check_agrees_with_runs);
 }

@@ -104,7 +104,7 @@ def test_the_swarm_stays_over_a_moving_pose(domain, peer, swarm, preset, hertz):
     swarm.fly()
     outputs, clock = peer.listen(Output, "/swarm/output"), peer.listen(Clock, "/clock")
     swarm.follow("/rover")
-    plans = peer.listen(MissionPlan, "/swarm/mission/plan", EVERY)
+    plans = peer.listen(MissionPlan, "/swarm/mission_plan", EVERY)
     poses = peer.publisher(PoseStamped, "/rover")
 
     def seconds(stamp):
