@@ -20,8 +20,8 @@ class Run:
     report: dict[str, Any]
 
 
-def fdgd(*arguments: object) -> Run:
-    """One whole process, from its start to its end."""
+def fdgd(*arguments: object, is_read: bool = True) -> Run:
+    """One whole process, from its start to its end. Reading a huge report would count in every later peak of memory."""
     command = ["fdgd", *map(str, arguments), "--json"]
     with tempfile.TemporaryFile() as output:
         started = time.perf_counter()
@@ -32,7 +32,7 @@ def fdgd(*arguments: object) -> Run:
         if process.returncode != 0:
             sys.exit(f"{' '.join(command)} failed")
         output.seek(0)
-        return Run(seconds, usage.ru_maxrss * 1024 / 1e6, json.load(output))
+        return Run(seconds, usage.ru_maxrss * 1024 / 1e6, json.load(output) if is_read else {})
 
 
 def fastest(repeats: int, *arguments: object) -> Run:

@@ -25,8 +25,6 @@ pub struct Track {
     pub velocity: Vector,
     calm_position: Vector,
     pub wind_offset: Vector,
-    /// The part of it that the vehicle will cancel by itself.
-    pub fading_offset: Vector,
     measured: Vector,
     pub is_seen: bool,
     /// For how many outputs it has taken no part.
@@ -76,7 +74,7 @@ pub struct Airspace {
     proximity: Proximity,
     mean_lead: Vector,
     mean_velocity: Vector,
-    mean_fading_offset: Vector,
+    mean_offset: Vector,
     greatest_deviation: f64,
 }
 
@@ -104,13 +102,23 @@ impl Airspace {
         })
     }
 
+    /// The part of a wind's offset that the vehicles will cancel by themselves.
+    #[inline]
+    pub fn fading(&self, offset: Vector) -> Vector {
+        if self.model.is_some_and(|model| model.rejects_wind) {
+            offset
+        } else {
+            Vector::zeros()
+        }
+    }
+
     /// How much a drone's motion differs from the swarm's, as a distance.
     #[inline]
     fn deviation(&self, track: &Track) -> f64 {
         let coasting_time = self.model.map_or(0.0, |model| model.coasting_time);
         (track.lead() - self.mean_lead).norm()
             + coasting_time * (track.velocity - self.mean_velocity).norm()
-            + (track.fading_offset - self.mean_fading_offset).norm()
+            + self.fading(track.wind_offset - self.mean_offset).norm()
     }
 
     /// Visits every other drone whose rest point can come within `radius` of this one's, with the vector to its position.
@@ -190,9 +198,6 @@ impl Airspace {
                 .unwrap_or(&track.calm_position);
             (track.wind_offset, track.setpoint, track.measured) =
                 (measured - calm, setpoint, measured);
-            if model.rejects_wind {
-                track.fading_offset = track.wind_offset;
-            }
             track.idle = if is_active {
                 0
             } else {
@@ -204,16 +209,7 @@ impl Airspace {
     }
 
     fn index(&mut self) {
-        let mean = |of: fn(&Track) -> Vector| {
-            self.tracks.iter().map(of).sum::<Vector>() / self.drones as f64
-        };
-        (self.mean_lead, self.mean_velocity) = (mean(Track::lead), mean(|track| track.velocity));
-        self.mean_fading_offset = mean(|track| track.fading_offset);
-        self.greatest_deviation = self
-            .tracks
-            .iter()
-            .map(|track| self.deviation(track))
-            .fold(0.0, f64::max);
+        let mut sums = [Vector::zeros(); 3];
         self.positions.resize(3 * self.drones, 0.0);
         for (position, track) in self
             .positions
@@ -223,7 +219,21 @@ impl Airspace {
             .zip(&self.tracks)
         {
             *position = track.position().into();
+            sums = [
+                sums[0] + track.lead(),
+                sums[1] + track.velocity,
+                sums[2] + track.wind_offset,
+            ];
         }
+        [self.mean_lead, self.mean_velocity, self.mean_offset] =
+            sums.map(|sum| sum / self.drones as f64);
+        // Backwards, since the last tracks are still in the cache.
+        self.greatest_deviation = self
+            .tracks
+            .iter()
+            .rev()
+            .map(|track| self.deviation(track))
+            .fold(0.0, f64::max);
         self.proximity.rebuild(&self.positions);
     }
 }

@@ -114,7 +114,7 @@ impl SafetyFilter {
             };
             let closing = normal.dot(&(own.velocity - track.velocity)).max(0.0);
             let fading = normal
-                .dot(&(track.fading_offset - own.fading_offset))
+                .dot(&airspace.fading(track.wind_offset - own.wind_offset))
                 .max(0.0);
             let slack = distance - fading + normal.dot(&(track.lead() - own.lead()))
                 - separation
@@ -142,10 +142,10 @@ impl SafetyFilter {
 
     /// A zone is convex, so it acts like a drone that stands at its nearest point and leaves all the slack.
     #[inline]
-    fn add_zones(&mut self, zones: &[Zone], own: &Track, moved: Vector) {
+    fn add_zones(&mut self, zones: &[Zone], own: &Track, moved: Vector, fading: Vector) {
         for zone in zones {
             let (distance, normal) = zone.approach(own.position());
-            let ahead = normal.dot(&(own.lead() + moved)) - normal.dot(&own.fading_offset).min(0.0)
+            let ahead = normal.dot(&(own.lead() + moved)) - normal.dot(&fading).min(0.0)
                 + self.coasting_time * normal.dot(&own.velocity).max(0.0);
             Self::add_plane(
                 &mut self.planes,
@@ -171,6 +171,9 @@ impl SafetyFilter {
             let below =
                 setpoint[axis] + (offset[axis] + coast[axis].min(0.0)).min(0.0) - fence.min[axis];
             for (sign, room) in [(1.0, above), (-1.0, below)] {
+                if room >= self.steps.any {
+                    continue;
+                }
                 Self::add_plane(
                     &mut self.planes,
                     self.steps.any,
@@ -214,7 +217,12 @@ impl Projection for SafetyFilter {
         self.planes.clear();
         self.close.clear();
         self.add_drones(airspace, own, previous - own.setpoint);
-        self.add_zones(&plan.keep_out, own, previous - own.setpoint);
+        self.add_zones(
+            &plan.keep_out,
+            own,
+            previous - own.setpoint,
+            airspace.fading(own.wind_offset),
+        );
         self.add_fence(previous, own);
         if !(self.planes.is_empty() && self.close.is_empty() && self.jam.is_idle()) {
             let reference = plan.reference(

@@ -21,6 +21,8 @@ enum Storage {
     Zero,
     /// Consecutive rows of the identity, from this one on.
     Slice(usize),
+    /// A few long diagonal runs of equal values, as like agents make. They are ordered by column minus row.
+    Bands(Vec<Band>),
     /// Compressed rows: row `r` is `entries[starts[r]..starts[r + 1]]`.
     Sparse {
         starts: Vec<usize>,
@@ -28,6 +30,42 @@ enum Storage {
     },
     /// Row after row.
     Dense(Vec<f64>),
+}
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+struct Band {
+    row: usize,
+    column: usize,
+    length: usize,
+    value: f64,
+}
+
+/// `None` unless the entries, in order of rows, form only a few.
+fn bands_of(entries: &[Entry]) -> Option<Vec<Band>> {
+    const SHORTEST_MEAN: usize = 16;
+    const MOST: usize = 12;
+    let (mut bands, most) = (Vec::<Band>::new(), MOST.min(entries.len() / SHORTEST_MEAN));
+    for &(row, column, value) in entries {
+        let goes_on = |band: &Band| {
+            (
+                band.row + band.length,
+                band.column + band.length,
+                band.value,
+            ) == (row, column, value)
+        };
+        match bands.iter().position(goes_on) {
+            Some(band) => bands[band].length += 1,
+            None if bands.len() < most => bands.push(Band {
+                row,
+                column,
+                length: 1,
+                value,
+            }),
+            None => return None,
+        }
+    }
+    bands.sort_by_key(|band| band.column as i64 - band.row as i64);
+    Some(bands)
 }
 
 impl Matrix {
@@ -83,6 +121,7 @@ impl Matrix {
                 }
                 Storage::Dense(values)
             }
+            Some(_) if let Some(bands) = bands_of(&entries) => Storage::Bands(bands),
             Some(_) => Storage::Sparse {
                 starts: (0..=rows)
                     .map(|row| entries.partition_point(|entry| entry.0 < row))
@@ -137,6 +176,7 @@ impl Matrix {
         match &self.storage {
             Storage::Zero => 0,
             Storage::Slice(_) => self.rows,
+            Storage::Bands(bands) => bands.iter().map(|band| band.length).sum(),
             Storage::Sparse { entries, .. } => entries.len(),
             Storage::Dense(values) => values.len(),
         }
@@ -147,6 +187,14 @@ impl Matrix {
         match &self.storage {
             Storage::Zero => Vec::new(),
             Storage::Slice(start) => vec![(start + row, 1.0)],
+            Storage::Bands(bands) => {
+                let crossing = bands
+                    .iter()
+                    .filter(|band| (band.row..band.row + band.length).contains(&row));
+                crossing
+                    .map(|band| (band.column + row - band.row, band.value))
+                    .collect()
+            }
             Storage::Sparse { starts, entries } => entries[starts[row]..starts[row + 1]].to_vec(),
             Storage::Dense(values) => {
                 let values = values[row * self.columns..][..self.columns].iter().copied();
@@ -193,6 +241,15 @@ impl Matrix {
         match &self.storage {
             Storage::Zero => {}
             Storage::Slice(start) => add_scaled(out, 1.0, &x[*start..start + self.rows]),
+            Storage::Bands(bands) => {
+                for band in bands {
+                    add_scaled(
+                        &mut out[band.row..][..band.length],
+                        band.value,
+                        &x[band.column..],
+                    );
+                }
+            }
             Storage::Sparse { starts, entries } => {
                 for (out, row) in out.iter_mut().zip(starts.windows(2)) {
                     for &(column, value) in &entries[row[0]..row[1]] {
@@ -214,6 +271,15 @@ impl Matrix {
         match &self.storage {
             Storage::Zero => {}
             Storage::Slice(start) => add_scaled(&mut out[*start..start + self.rows], 1.0, x),
+            Storage::Bands(bands) => {
+                for band in bands.iter().rev() {
+                    add_scaled(
+                        &mut out[band.column..][..band.length],
+                        band.value,
+                        &x[band.row..],
+                    );
+                }
+            }
             Storage::Sparse { starts, entries } => {
                 for (x, row) in x.iter().zip(starts.windows(2)) {
                     for &(column, value) in &entries[row[0]..row[1]] {
@@ -295,15 +361,29 @@ mod tests {
     fn every_storage_multiplies_like_the_dense_matrix() {
         let mut random = rand_chacha::ChaCha8Rng::seed_from_u64(1);
         for case in 0..300 {
-            let (rows, columns) = (random.random_range(1..9), random.random_range(9..14));
+            let is_banded = case % 10 == 1;
+            let (rows, columns) = if is_banded {
+                (60, 70)
+            } else {
+                (random.random_range(1..9), random.random_range(9..14))
+            };
             let density = [0.0, 0.1, 0.9][case % 3];
             let mut dense = DMatrix::from_fn(rows, columns, |_, _| {
                 f64::from(random.random_bool(density)) * random.random::<f64>()
             });
+            if is_banded {
+                dense.fill(0.0);
+                for band in 0..4 {
+                    let (start, value) = (random.random_range(0..17), random.random::<f64>());
+                    let (row, column) = (start + band, start + 6 - 2 * band);
+                    (0..40).for_each(|step| dense[(row + step, column + step)] = value);
+                }
+            }
             if case % 10 == 0 {
                 dense = Matrix::slice(1..1 + rows, columns).to_dense();
             }
             let matrix = Matrix::from_dense(&dense);
+            assert_eq!(matches!(matrix.storage, Storage::Bands(_)), is_banded);
             let x = DVector::from_fn(columns, |_, _| random.random::<f64>());
             let y = DVector::from_vec(matrix.product(x.as_slice()));
             let mut back = DVector::zeros(columns);

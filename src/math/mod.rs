@@ -1,5 +1,6 @@
 //! Matrices and vector kernels.
 
+pub mod cache;
 pub mod dense;
 pub mod matrix;
 pub mod vector;

@@ -4,9 +4,12 @@
 
 use rayon::prelude::*;
 
-use super::inbox::{Inbox, inboxes};
+use super::inbox::{Inbox, Link, inboxes};
+use crate::math::cache::prefetch;
 use crate::math::vector::{add_scaled, is_sane};
-use crate::method::{Controller, Member, Progress, Projection, Reading, local};
+use crate::method::{
+    Controller, Frame, Limiter, Member, PrivateCost, Progress, Projection, Reading, local,
+};
 use crate::model::Draft;
 use crate::model::chance::Odds;
 
@@ -14,6 +17,10 @@ use crate::model::chance::Odds;
 const MOST_NEIGHBORS: usize = 12;
 /// The size of every block. A constant lets the compiler unroll the update.
 const BLOCK: usize = 3;
+/// The agents that a thread takes at a time.
+const BATCH: usize = 128;
+/// By so many agents, the loading of their memory runs ahead.
+const AHEAD: usize = 2;
 
 type Piece = [f64; BLOCK];
 
@@ -23,11 +30,78 @@ pub fn serves(problem: &Draft) -> bool {
         problem.blocks.of(agent).len() == BLOCK
             && problem.graph.links(agent).len() <= MOST_NEIGHBORS
     };
-    problem.domain.is_some() && problem.suits_short_cuts() && (0..problem.agents.len()).all(fits)
+    let has_only_costs = problem.scaling.is_empty() && !problem.has_limits();
+    problem.domain.is_some()
+        && has_only_costs
+        && problem.suits_short_cuts()
+        && (0..problem.agents.len()).all(fits)
+}
+
+/// What a round reads of a [`Member`].
+struct Part {
+    cost: Box<dyn PrivateCost>,
+    limiter: Limiter,
+    frame: Option<Box<dyn Frame>>,
+    inbox: Inbox<Piece>,
+}
+
+/// What all agents read in a round.
+struct Shared<'a> {
+    reading: &'a Reading<'a>,
+    step_size: f64,
+    odds: &'a Odds,
+    sent: &'a [Piece],
+    stride: usize,
+}
+
+/// Where among all gradients the sender leaves its piece for this link.
+#[inline(always)]
+fn source_of(link: &Link<Piece>, stride: usize) -> usize {
+    link.sender as usize * stride + 1 + link.senders_link as usize
+}
+
+impl Part {
+    #[inline(always)]
+    fn prefetch(&self) {
+        prefetch(&*self.cost);
+        self.limiter.0.iter().for_each(|set| prefetch(&**set));
+        self.frame.as_deref().into_iter().for_each(prefetch);
+        prefetch(&self.inbox.links[..]);
+        self.inbox.chance.prefetch();
+    }
+
+    #[inline(always)]
+    fn receive(&mut self, odds: &Odds, sent: &[Piece], stride: usize) {
+        for link in &mut self.inbox.links {
+            if self.inbox.chance.fate(odds, &mut link.was_lost).is_some() {
+                link.held = sent[source_of(link, stride)];
+            }
+        }
+    }
+
+    /// Tells whether it diverged.
+    #[inline(always)]
+    fn run(&mut self, shared: &Shared<'_>, input: &mut Piece, gradient: &mut [f64]) -> bool {
+        let (reading, mut wanted) = (shared.reading, *input);
+        if let Some(shift) = self.frame.as_mut().and_then(|frame| frame.advance(reading)) {
+            add_scaled(&mut wanted, 1.0, shift);
+        }
+        gradient.fill(0.0);
+        self.cost.add_gradient(&wanted, reading, gradient, &mut []);
+        self.receive(shared.odds, shared.sent, shared.stride);
+        let received = self.inbox.links.iter().map(|link| &link.held[..]);
+        local::update(&mut wanted, gradient, received, shared.step_size);
+        if !is_sane(&wanted) {
+            return true;
+        }
+        self.limiter.project(input, &mut wanted, reading);
+        *input = wanted;
+        false
+    }
 }
 
 pub struct Pieces {
-    members: Vec<(Member, Inbox<Piece>)>,
+    parts: Vec<Part>,
     odds: Odds,
     input: Vec<Piece>,
     /// The pieces of one gradient: the agent's own, then one per neighbor.
@@ -44,24 +118,24 @@ impl Pieces {
             .map(|member| member.links.len())
             .max()
             .unwrap_or(0);
-        let inboxes = inboxes(&problem.network, &members);
         let gradients = vec![Piece::default(); members.len() * stride];
+        let part = |(inbox, member): (_, Member)| Part {
+            cost: member.objective.cost,
+            limiter: member.limiter,
+            frame: member.frame,
+            inbox,
+        };
         Self {
-            members: members.into_iter().zip(inboxes).collect(),
+            parts: inboxes(&problem.network, &members)
+                .into_iter()
+                .zip(members)
+                .map(part)
+                .collect(),
             odds: Odds::new(&problem.network.links, problem.period),
             input: initial_input.as_chunks().0.to_vec(),
             stride,
             sent: gradients.clone(),
             sending: gradients,
-        }
-    }
-}
-
-#[inline(always)]
-fn deliver(inbox: &mut Inbox<Piece>, odds: &Odds, sent: &[Piece], stride: usize) {
-    for link in &mut inbox.links {
-        if inbox.chance.fate(odds, &mut link.was_lost).is_some() {
-            link.held = sent[link.sender as usize * stride + 1 + link.senders_link as usize];
         }
     }
 }
@@ -74,56 +148,57 @@ impl Controller for Pieces {
         _is_live: &[bool],
         uses_threads: bool,
     ) -> bool {
-        let (odds, sent, stride) = (&self.odds, &self.sent, self.stride);
-        // A member with its inbox, and its input.
-        type Seated<'a> = (&'a mut (Member, Inbox<Piece>), &'a mut Piece);
-        let run = |(((member, inbox), input), gradient): (Seated<'_>, &mut [Piece])| {
-            let (gradient, mut wanted) = (gradient.as_flattened_mut(), *input);
-            if let Some(shift) = member
-                .frame
-                .as_mut()
-                .and_then(|frame| frame.advance(reading))
+        let stride = self.stride;
+        let shared = Shared {
+            reading,
+            step_size,
+            odds: &self.odds,
+            sent: &self.sent,
+            stride,
+        };
+        let run = |((parts, inputs), gradients): ((&mut [Part], &mut [Piece]), &mut [Piece])| {
+            let mut diverged = false;
+            for (agent, (input, gradient)) in inputs
+                .iter_mut()
+                .zip(gradients.chunks_exact_mut(stride))
+                .enumerate()
             {
-                add_scaled(&mut wanted, 1.0, shift);
+                // Each pointer is followed a few agents after it was loaded.
+                parts
+                    .get(agent + 2 * AHEAD)
+                    .inspect(|part| prefetch(&part.limiter.0[..]));
+                parts.get(agent + AHEAD).inspect(|part| part.prefetch());
+                for link in parts
+                    .get(agent + 1)
+                    .into_iter()
+                    .flat_map(|part| &part.inbox.links)
+                {
+                    prefetch(&shared.sent[source_of(link, stride)]);
+                }
+                diverged |= parts[agent].run(&shared, input, gradient.as_flattened_mut());
             }
-            gradient.fill(0.0);
-            member
-                .objective
-                .add_gradient(&wanted, reading, step_size, gradient);
-            deliver(inbox, odds, sent, stride);
-            let received = inbox.links.iter().map(|link| &link.held[..]);
-            local::update(&mut wanted, gradient, received, step_size);
-            if !is_sane(&wanted) {
-                return true;
-            }
-            member.limiter.project(input, &mut wanted, reading);
-            *input = wanted;
-            false
+            diverged
         };
         let diverged = if uses_threads {
-            let gradients = self.sending.par_chunks_exact_mut(self.stride);
             let agents = self
-                .members
-                .par_iter_mut()
-                .zip(&mut self.input)
-                .zip(gradients);
+                .parts
+                .par_chunks_mut(BATCH)
+                .zip(self.input.par_chunks_mut(BATCH));
             agents
-                .with_min_len(64)
+                .zip(self.sending.par_chunks_mut(BATCH * stride))
                 .map(run)
                 .reduce(|| false, |a, b| a | b)
         } else {
-            let gradients = self.sending.chunks_exact_mut(self.stride);
-            let agents = self.members.iter_mut().zip(&mut self.input).zip(gradients);
-            agents.map(run).fold(false, |a, b| a | b)
+            run(((&mut self.parts, &mut self.input), &mut self.sending))
         };
         std::mem::swap(&mut self.sent, &mut self.sending);
         diverged
     }
 
     fn pause(&mut self) {
-        for (member, inbox) in &mut self.members {
-            member.frame.iter_mut().for_each(|frame| frame.pause());
-            deliver(inbox, &self.odds, &self.sent, self.stride);
+        for part in &mut self.parts {
+            part.frame.iter_mut().for_each(|frame| frame.pause());
+            part.receive(&self.odds, &self.sent, self.stride);
         }
         self.sent.fill(Piece::default());
     }
@@ -133,6 +208,6 @@ impl Controller for Pieces {
     }
 
     fn progress(&self, agent: usize) -> Progress {
-        self.members[agent].0.limiter.progress()
+        self.parts[agent].limiter.progress()
     }
 }
