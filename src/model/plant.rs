@@ -256,8 +256,10 @@ impl LinearPlant {
     pub fn set_disturbance(&mut self, disturbance: &[f64]) {
         self.push.fill(0.0);
         self.model.e.add_product(disturbance, &mut self.push);
-        self.offset.fill(0.0);
-        self.model.h.add_product(disturbance, &mut self.offset);
+        if !self.offset.is_empty() {
+            self.offset.fill(0.0);
+            self.model.h.add_product(disturbance, &mut self.offset);
+        }
     }
 }
 
