@@ -24,15 +24,18 @@ def simulate(scenario: dict[str, Any], seconds: float) -> tuple[Array, dict[str,
         file.write_text(json.dumps(scenario))
         fdgd("simulate", file, "--duration", seconds, "--csv", table)
         subprocess.run(["fdgd", "split", file, "--out", Path(folder, "nodes")], check=True, capture_output=True)
-        response = json.loads(Path(folder, "nodes/plant.json").read_text())["view"]["fleet"]["response"]
+        view = json.loads(Path(folder, "nodes/plant.json").read_text())["view"]
+        response = view["fleet"]["response"] | {"rejects_wind": "rejection" in view["model"]}
         columns = np.genfromtxt(table, delimiter=",", names=True)
     outputs = [columns[name] for name in columns.dtype.names or () if name.startswith("y")]
     return np.reshape(np.transpose(outputs), (len(columns), -1, 3)), response
 
 
 def plain(response: dict[str, float], way: float, speed: float, wind: float) -> Array:
-    """The same vehicle along x, after a setpoint that covers `way` at `speed`."""
+    """The same vehicle along x, after a setpoint that covers `way` at `speed`. The wind has blown for long."""
     bandwidth, damping, substeps = response["bandwidth"], response["damping"], 20
+    if response["rejects_wind"]:
+        wind = 0
     position, velocity, track = wind / bandwidth**2, 0.0, []
     for time in TIMES:
         track.append(position)
