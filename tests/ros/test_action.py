@@ -129,6 +129,7 @@ def test_the_swarm_stays_over_a_moving_pose(domain, peer, swarm, preset, hertz):
     ]
     print(f"{preset}: median lag {np.median(lags):.3f} m, largest {np.abs(lags).max():.3f} m")
     assert abs(np.median(lags)) < 0.3
-    assert 0 < len(plans) < 15 * (seconds(clock[-1].clock) - began)
+    versions = {plan.mission.version for plan in plans}
+    assert 0 < len(versions) < 15 * (seconds(clock[-1].clock) - began)
     with pytest.raises(OrderError, match="no pose has come"):
         swarm.wait()
