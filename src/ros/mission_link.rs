@@ -19,6 +19,8 @@ use crate::views::StoredMission;
 
 /// A plain mission waits this long for its whole form, so that no round is flown without the course.
 const GRACE: Duration = Duration::from_millis(100);
+/// More whole missions than can come within the grace.
+const REMEMBERED: usize = 256;
 
 pub struct MissionLink {
     swarm: u64,
@@ -27,6 +29,8 @@ pub struct MissionLink {
     plans: Inbox<msg::MissionPlan>,
     plain: Inbox<msg::Mission>,
     waiting: VecDeque<(Instant, msg::Mission)>,
+    /// Of the last whole missions. Their plain twins can be outdated by the end of the grace, which would make every node repeat its own.
+    heard_whole: VecDeque<(msg::SwarmHeader, u64)>,
     /// Made on first use: most agents never have to repeat a mission.
     outboxes: Option<(Outbox<msg::MissionPlan>, Outbox<msg::Mission>)>,
     sent: u64,
@@ -40,6 +44,7 @@ impl MissionLink {
             plans: node.subscribe(topics::MISSION_PLAN, topics::all_latched())?,
             plain: node.subscribe(topics::MISSION, topics::all_latched())?,
             waiting: VecDeque::new(),
+            heard_whole: VecDeque::new(),
             outboxes: None,
             sent: 0,
         })
@@ -49,15 +54,28 @@ impl MissionLink {
     pub fn receive(&mut self) -> Option<(u64, Arc<Mission>)> {
         self.waiting
             .extend(self.plain.by_ref().map(|message| (Instant::now(), message)));
-        let plan = self.plans.next().or_else(|| {
-            let (_, mission) = self
-                .waiting
-                .pop_front_if(|(since, _)| since.elapsed() >= GRACE)?;
-            Some(msg::MissionPlan {
-                mission,
-                ..Default::default()
-            })
-        })?;
+        let plan = match self.plans.next() {
+            Some(plan) => {
+                self.heard_whole.truncate(REMEMBERED);
+                self.heard_whole
+                    .push_front((plan.mission.header.clone(), plan.mission.version));
+                plan
+            }
+            None => loop {
+                let (_, mission) = self
+                    .waiting
+                    .pop_front_if(|(since, _)| since.elapsed() >= GRACE)?;
+                if !self
+                    .heard_whole
+                    .contains(&(mission.header.clone(), mission.version))
+                {
+                    break msg::MissionPlan {
+                        mission,
+                        ..Default::default()
+                    };
+                }
+            },
+        };
         Some((
             plan.mission.header.swarm_id,
             Arc::new(stored(&plan, self.has_no_formation).into()),

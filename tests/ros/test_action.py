@@ -131,5 +131,6 @@ def test_the_swarm_stays_over_a_moving_pose(domain, peer, swarm, preset, hertz):
     assert abs(np.median(lags)) < 0.3
     versions = {plan.mission.version for plan in plans}
     assert 0 < len(versions) < 15 * (seconds(clock[-1].clock) - began)
+    assert len(plans) < 4 * len(versions), "the nodes keep repeating each other's missions"
     with pytest.raises(OrderError, match="no pose has come"):
         swarm.wait()
