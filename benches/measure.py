@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from typing import Any
 
 # With any event, the simulator passes every message between the agents' state machines.
-UNREACHED_EVENT = {"events": [{"at": 1e6, "output": "down"}]}
+UNREACHED_EVENT: dict[str, object] = {"events": [{"at": 1e6, "output": "down"}]}
 
 
 @dataclass(frozen=True)

@@ -7,8 +7,8 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from measure import UNREACHED_EVENT, fastest, fdgd, print_heading, print_row, verdict
-from paper import COMPARED_ROUNDS, REPEATS, STEP_SIZE, Array, Experiment, seconds_per_round
+from measure import UNREACHED_EVENT, fdgd, print_heading, print_row, verdict
+from paper import COMPARED_ROUNDS, STEP_SIZE, Array, Experiment, seconds_in_fdgd, seconds_per_round
 
 AGENTS, LOSS, ROUNDS = 15, 0.1, 200_000
 
@@ -36,11 +36,6 @@ def numpy_loop(experiment: Experiment, method: str, loss: float, rounds: int) ->
     return copies
 
 
-def seconds_in_fdgd(scenario: Path, method: str, rounds: int) -> float:
-    long, empty = (fastest(REPEATS, "simulate", scenario, "--method", method, "--steps", n) for n in (rounds, 0))
-    return (long.seconds - empty.seconds) / rounds
-
-
 def main() -> None:
     print_heading("Method at 10% loss", "Every message", "Short cut", "NumPy", "Short cut faster by", "Target")
     experiment = Experiment(AGENTS)
@@ -55,7 +50,8 @@ def main() -> None:
             copies = fdgd("simulate", perfect, "--method", method, "--steps", COMPARED_ROUNDS).report["estimates"]
             if not np.allclose(copies, numpy_loop(experiment, method, 0, COMPARED_ROUNDS), rtol=0, atol=1e-12):
                 sys.exit(f"NumPy computes something else than `{method}`")
-            ours, in_full = seconds_in_fdgd(lossy, method, 5 * ROUNDS), seconds_in_fdgd(eventful, method, ROUNDS)
+            ours = seconds_in_fdgd(5 * ROUNDS, lossy, "--method", method)
+            in_full = seconds_in_fdgd(ROUNDS, eventful, "--method", method)
             theirs = seconds_per_round(partial(numpy_loop, experiment, method, LOSS))
             times = (f"{seconds * 1e6:.3g} µs" for seconds in (in_full, ours, theirs))
             print_row(method, *times, f"{theirs / ours:.1f}×", verdict("10×", theirs >= 10 * ours))

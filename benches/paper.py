@@ -120,12 +120,17 @@ def seconds_per_round(loop: Callable[[int], Array]) -> float:
     return (min(timed(rounds) for _ in range(REPEATS)) - min(timed(0) for _ in range(REPEATS))) / rounds
 
 
+def seconds_in_fdgd(rounds: int, *arguments: object) -> float:
+    """Per round, without loading and planning."""
+    long, empty = (fastest(REPEATS, "simulate", *arguments, "--steps", steps).seconds for steps in (rounds, 0))
+    return (long - empty) / rounds
+
+
 def compare(agents: int, rounds: int, folder: Path) -> None:
     experiment = Experiment(agents)
     scenario = experiment.write_scenario(folder)
     copies = np.array(fdgd("simulate", scenario, "--steps", COMPARED_ROUNDS).report["estimates"])
-    long, empty = (fastest(REPEATS, "simulate", scenario, "--steps", steps).seconds for steps in (rounds, 0))
-    ours = (long - empty) / rounds
+    ours = seconds_in_fdgd(rounds, scenario)
     baselines = {"NumPy": [experiment.numpy_dense, experiment.numpy_ring], "tvopt": [experiment.tvopt]}
     for name, loops in baselines.items():
         apart = max(np.abs(loop(COMPARED_ROUNDS) - copies).max() for loop in loops)

@@ -42,7 +42,7 @@ def lossy_swarms() -> None:
     pace, growth = FLIGHT_SECONDS / small.seconds, large.seconds / small.seconds
     show("1,000 drones at 10% loss", small, f"{pace:.0f}× real time", "10×", pace >= 10)
     show("10,000 drones at 10% loss", large, f"{growth:.1f}× the time of 1,000", "12×", growth <= 12)
-    for drones, run in zip(("1,000", "10,000"), fly_with_loss(dict(UNREACHED_EVENT), 1), strict=True):
+    for drones, run in zip(("1,000", "10,000"), fly_with_loss(UNREACHED_EVENT, 1), strict=True):
         pace = FLIGHT_SECONDS / run.seconds
         show(f"{drones} drones at 10% loss, every message passed", run, f"{pace:.1f}× real time", "1×", pace >= 1)
 
