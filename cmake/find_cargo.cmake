@@ -1,5 +1,5 @@
 # Sets CARGO, or stops with a plain message when Rust is missing or too old.
-file(STRINGS "${PROJECT_SOURCE_DIR}/Cargo.toml" rust_needed REGEX "^rust-version")
+file(STRINGS "${PROJECT_SOURCE_DIR}/Cargo.toml" rust_needed REGEX "^rust-version =")
 string(REGEX MATCH "[0-9.]+" rust_needed "${rust_needed}")
 
 find_program(CARGO cargo PATHS "$ENV{CARGO_HOME}/bin" "$ENV{HOME}/.cargo/bin")

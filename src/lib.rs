@@ -13,34 +13,18 @@
 
 #![warn(missing_docs)]
 #![cfg_attr(not(test), warn(clippy::disallowed_methods))]
-// The state machines and views also serve the nodes, so a build without them leaves parts unused.
-#![cfg_attr(not(feature = "ros"), allow(dead_code, unused_imports))]
 
-mod analysis;
 #[doc(hidden)]
 pub mod cli;
-mod drone;
-mod error;
 mod launcher;
 mod library;
-mod math;
-mod method;
-mod model;
-mod planner;
-mod protocol;
-mod report;
+mod logging;
 #[cfg(feature = "ros")]
 pub mod ros;
-mod scenario;
-mod sim;
-mod study;
-mod system;
-mod vehicle;
-mod views;
 
-pub use error::{Error, Result};
+pub use fdgd_core::model::cost::Cost;
+pub use fdgd_core::model::plant::Plant;
+pub use fdgd_core::model::update::{Round, Update};
+pub use fdgd_core::model::{Method, StepSize};
+pub use fdgd_core::{Error, Result};
 pub use library::{Controller, Run, RunOptions, Scenario, Simulation};
-pub use model::cost::Cost;
-pub use model::plant::Plant;
-pub use model::update::{Round, Update};
-pub use model::{Method, StepSize};

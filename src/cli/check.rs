@@ -1,18 +1,20 @@
 //! `fdgd check`: the truth about a scenario, without flying it.
 
+use fdgd_core::model::Problem;
+use fdgd_core::protocol::Timing;
+use fdgd_planning::planner::{Check, Plan};
+use fdgd_planning::study::offset_cause;
+
 use super::options::{Listing, ScenarioArgs, number, numbers, print_json, warn};
 use crate::Result;
-use crate::model::Problem;
-use crate::planner::{Check, Plan};
-use crate::protocol::Timing;
-use crate::study::offset_cause;
 
 #[derive(clap::Args)]
 pub struct Args {
     #[command(flatten)]
     scenario: ScenarioArgs,
     /// `realtime` counts the latency of ROS nodes on their own timers, as the launch file does
-    #[arg(long, value_enum, default_value_t = Timing::Lockstep)]
+    /// [possible values: realtime, lockstep]
+    #[arg(long, default_value = "lockstep")]
     timing: Timing,
     /// Print one JSON object and nothing else
     #[arg(long)]

@@ -1,13 +1,14 @@
 //! `fdgd compare`: what feedback and cooperation are each worth in a scenario.
 
+use fdgd_planning::analysis;
+use fdgd_planning::planner::Plan;
+use fdgd_planning::sim::Snapshot;
+use fdgd_planning::study::{Driver, Length};
 use serde::Serialize;
 
 use super::options::{Listing, ScenarioArgs, number, print_json, warn};
 use super::progress::ProgressMeter;
-use crate::planner::Plan;
-use crate::sim::Snapshot;
-use crate::study::{Driver, Length};
-use crate::{Error, Result, analysis};
+use crate::{Error, Result};
 
 /// Both baselines take dense matrices.
 const MOST_INPUTS: usize = 900;

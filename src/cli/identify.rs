@@ -3,16 +3,18 @@
 use std::io::Write;
 use std::path::PathBuf;
 
+use fdgd_core::math::dense;
+use fdgd_core::model::Problem;
+use fdgd_core::model::constraint::Interval;
+use fdgd_core::model::faults::rounds_in;
+use fdgd_core::protocol::{Identifier, MeasuredGain, Probing};
+use fdgd_planning::scenario::{self, Overrides};
+use fdgd_planning::sim;
+use fdgd_planning::system::OutputFile;
+
 use super::options::{Listing, positive, print_json};
 use super::progress::ProgressMeter;
-use crate::math::dense;
-use crate::model::Problem;
-use crate::model::constraint::Interval;
-use crate::model::faults::rounds_in;
-use crate::protocol::{Identifier, MeasuredGain, Probing};
-use crate::scenario::{self, Overrides};
-use crate::system::OutputFile;
-use crate::{Error, Result, sim};
+use crate::{Error, Result};
 
 /// More would not fit in memory or in a day.
 const MOST_INPUTS: usize = 1000;
@@ -139,8 +141,8 @@ fn probe_over_ros(
 ) -> Result<Identifier> {
     let namespace = args.namespace.as_deref();
     crate::ros::identify(
-        &crate::views::plant_view(problem, 0),
-        namespace.unwrap_or(crate::views::files::DEFAULT_NAMESPACE),
+        &fdgd_planning::split::plant_view(problem, 0),
+        namespace.unwrap_or(fdgd_planning::split::files::DEFAULT_NAMESPACE),
         |applied| args.identifier(problem, applied),
         report,
     )

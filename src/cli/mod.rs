@@ -1,35 +1,33 @@
-//! The `fdgd` command line, one file per subcommand.
+//! The `fdgd` command line.
 
-mod agent;
-mod bridge;
 mod check;
 mod compare;
 mod identify;
-#[cfg(feature = "ros")]
-mod mission;
-mod monitor;
 mod new;
 mod node;
 mod options;
 mod paper;
-mod plant;
 mod processes;
 mod progress;
 mod rehearse;
 mod report;
+#[cfg(feature = "ros")]
 mod run;
 mod simulate;
 mod split;
+#[cfg(feature = "ros")]
+mod start;
 mod sweep;
 
 use std::process::ExitCode;
 
 use clap::Parser;
+use fdgd_planning::scenario;
+use fdgd_planning::system::claims;
+use fdgd_planning::system::signals::SignalWatch;
 
 use self::node::ROS_ARGS;
-use crate::system::signals::SignalWatch;
-use crate::system::{claims, logging};
-use crate::{Result, scenario};
+use crate::{Result, logging};
 
 /// Distributed feedback optimization for swarms
 #[derive(Parser)]
@@ -65,26 +63,26 @@ enum Subcommand {
     Report(report::Args),
     /// Run a scenario as ROS 2 nodes, without a launcher
     #[command(after_help = ROS_ARGS)]
-    Run(Box<run::Args>),
+    Run(Box<node::RunArgs>),
     /// Write one file per node, each with only what that node may know
     Split(split::Args),
     /// Run agents as ROS 2 nodes, from files of `fdgd split`
     #[command(after_help = ROS_ARGS)]
-    Agent(agent::Args),
+    Agent(node::AgentArgs),
     /// Run the simulated plant as a ROS 2 node, from a file of `fdgd split`
     #[command(after_help = ROS_ARGS)]
-    Plant(plant::Args),
+    Plant(node::PlantArgs),
     /// Run the ROS 2 node that steers the swarm, from a file of `fdgd split`
     #[command(after_help = ROS_ARGS)]
     Mission(node::NodeArgs),
     /// Run the ROS 2 node that feeds rviz and rqt, from a file of `fdgd split`
     #[command(after_help = ROS_ARGS)]
-    Monitor(monitor::Args),
+    Monitor(node::MonitorArgs),
     /// For the launch file: plans into a folder, and prints the processes to start as JSON
     #[command(hide = true)]
     Processes(Box<processes::Args>),
     /// Fly real vehicles in place of the simulated plant, from plant.json of `fdgd split`
-    Bridge(bridge::Args),
+    Bridge(node::BridgeArgs),
     /// Fly a drone scenario on PX4's or ArduCopter's own simulators, from arming to disarming
     Rehearse(Box<rehearse::Args>),
 }
@@ -93,7 +91,7 @@ enum Subcommand {
 pub fn main() -> ExitCode {
     logging::install();
     claims::begin();
-    crate::system::progress::show();
+    fdgd_planning::system::progress::show();
     let (own, for_ros) = node::part_ros_args(std::env::args_os());
     let command = Arguments::parse_from(own).command;
     node::claim_files_of_rcl(&for_ros);
@@ -124,15 +122,15 @@ fn execute(command: &Subcommand) -> Result<()> {
         #[cfg(feature = "ros")]
         Subcommand::Run(args) => run::run(args),
         #[cfg(feature = "ros")]
-        Subcommand::Agent(args) => agent::run(args),
+        Subcommand::Agent(args) => start::agent(args),
         #[cfg(feature = "ros")]
-        Subcommand::Plant(args) => plant::run(args),
+        Subcommand::Plant(args) => start::plant(args),
         #[cfg(feature = "ros")]
-        Subcommand::Mission(args) => mission::run(args),
+        Subcommand::Mission(args) => start::mission(args),
         #[cfg(feature = "ros")]
-        Subcommand::Monitor(args) => monitor::run(args),
+        Subcommand::Monitor(args) => start::monitor(args),
         #[cfg(feature = "ros")]
-        Subcommand::Bridge(args) => bridge::run(args),
+        Subcommand::Bridge(args) => start::bridge(args),
         #[cfg(feature = "ros")]
         Subcommand::Rehearse(args) => rehearse::run(args),
         #[cfg(not(feature = "ros"))]

@@ -2,9 +2,10 @@
 
 use std::path::PathBuf;
 
+use fdgd_planning::scenario::shipped;
+use fdgd_planning::system::OutputFile;
+
 use super::options::print;
-use crate::scenario::shipped;
-use crate::system::OutputFile;
 use crate::{Error, Result};
 
 #[derive(clap::Args, Debug)]

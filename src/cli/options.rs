@@ -3,11 +3,11 @@
 use std::io::Write;
 use std::path::PathBuf;
 
-pub use crate::launcher::settings::positive;
-use crate::model::{Method, Problem, StepSize};
-use crate::scenario::{self, Overrides};
-pub use crate::study::number;
 use crate::{Error, Result};
+use fdgd_core::model::{Method, Problem, StepSize};
+use fdgd_planning::scenario::{self, Overrides};
+pub use fdgd_planning::study::number;
+pub use fdgd_planning::study::positive;
 
 #[derive(Debug, Clone, clap::Args)]
 pub struct ScenarioArgs {
@@ -66,7 +66,7 @@ pub fn warn(warnings: impl IntoIterator<Item = impl std::fmt::Display>) {
 pub fn numbers(values: &[f64]) -> String {
     const SHOWN: usize = 9;
     // What is left of a zero after a linear solve.
-    let noise = 1e-15 * crate::math::vector::largest_magnitude(values);
+    let noise = 1e-15 * fdgd_core::math::vector::largest_magnitude(values);
     let shown: Vec<_> = values
         .iter()
         .take(SHOWN)

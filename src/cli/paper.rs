@@ -2,12 +2,13 @@
 
 use std::path::PathBuf;
 
+use fdgd_core::model::{Method, StepSize};
+use fdgd_planning::report::PlotFile;
+use fdgd_planning::study::Length;
+
 use super::options::print;
 use super::sweep::{Common, vary};
 use crate::Result;
-use crate::model::{Method, StepSize};
-use crate::report::PlotFile;
-use crate::study::Length;
 
 /// The step sizes of the paper's figure. Its inputs and outputs are those of the last.
 const PAPER_STEP_SIZES: [f64; 4] = [1e-3, 1e-4, 1e-5, 1e-6];

@@ -3,10 +3,10 @@
 use std::io::IsTerminal;
 use std::time::{Duration, Instant};
 
+use fdgd_planning::system::progress::Task;
+use fdgd_planning::system::signals;
 use indicatif::{ProgressBar, ProgressStyle};
 
-use crate::system::progress::Task;
-use crate::system::signals;
 use crate::{Error, Result};
 
 /// After a signal, to finish the stride and say how far the run got.

@@ -61,14 +61,15 @@ pub fn run(args: &Args) -> crate::Result<()> {
     use std::sync::Arc;
     use std::time::Duration;
 
+    use fdgd_core::vehicle::settings::BridgeSettings;
+    use fdgd_planning::system::{Temporary, signals};
+
     use super::options::{Listing, number};
     use crate::Error;
     use crate::launcher::settings::PlantKind;
     use crate::launcher::simulators::{Simulators, log_consoles};
     use crate::launcher::{processes, supervisor};
     use crate::ros::bridge::conductor::conduct;
-    use crate::system::{Temporary, signals};
-    use crate::vehicle::settings::BridgeSettings;
 
     const DEFAULT_FLIGHT_TIME: f64 = 60.0;
 

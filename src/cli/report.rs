@@ -2,8 +2,10 @@
 
 use std::path::PathBuf;
 
+use fdgd_planning::report;
+
 use super::options::{Listing, number, numbers, print_json, warn};
-use crate::{Result, report};
+use crate::Result;
 
 #[derive(clap::Args, Debug)]
 pub struct Args {

@@ -1,15 +1,16 @@
 //! `fdgd simulate`: the closed loop in virtual time.
 
+use fdgd_core::error::listed;
+use fdgd_core::model::StepSize;
+use fdgd_core::model::faults::TimeoutsFired;
+use fdgd_planning::planner::Plan;
+use fdgd_planning::report::{self, Recorder, Subject};
+use fdgd_planning::sim::{Engine, Gauge, Sample, Snapshot};
+use fdgd_planning::study::{self, Length, Observer, Summary};
+
 use super::options::{Listing, ScenarioArgs, number, numbers, positive, print_json, warn};
 use super::progress::ProgressMeter;
 use crate::Result;
-use crate::error::listed;
-use crate::model::StepSize;
-use crate::model::faults::TimeoutsFired;
-use crate::planner::Plan;
-use crate::report::{self, Recorder, Subject};
-use crate::sim::{Engine, Gauge, Sample, Snapshot};
-use crate::study::{self, Length, Observer, Summary};
 
 /// The most limits that the summary lists; `--json` has them all.
 const LISTED_LIMITS: usize = 6;

@@ -2,15 +2,15 @@
 
 use std::path::PathBuf;
 
+use fdgd_core::model::{Draft, Method, Problem, StepSize};
+use fdgd_planning::report::{Ensemble, PlotFile, Spread, Subject, write_curves};
+use fdgd_planning::scenario::{self, Overrides};
+use fdgd_planning::study::{Length, SweepRun, run_all};
+use fdgd_planning::system::{Batch, OutputFile};
 use serde::Serialize;
 
 use super::options::{number, print, print_json, warn};
 use super::progress::stop_at_signal;
-use crate::model::{Draft, Method, Problem, StepSize};
-use crate::report::{Ensemble, PlotFile, Spread, Subject, write_curves};
-use crate::scenario::{self, Overrides};
-use crate::study::{Length, SweepRun, run_all};
-use crate::system::{Batch, OutputFile};
 use crate::{Error, Result};
 
 /// Each run keeps its curves until all are done.
@@ -105,7 +105,7 @@ impl Case {
 
 #[derive(Serialize)]
 struct Band {
-    method: crate::model::MethodChoice,
+    method: fdgd_core::model::MethodChoice,
     loss: f64,
     step_size: f64,
     seeds: usize,
@@ -151,7 +151,9 @@ impl Common {
                 seeds * count
             )));
         }
-        by_seed[0].iter().try_for_each(crate::views::admit_method)?;
+        by_seed[0]
+            .iter()
+            .try_for_each(fdgd_planning::split::admit_method)?;
         let csv = self.csv.as_deref().map(OutputFile::create).transpose()?;
         let (runs, warnings) = run_all(
             by_seed.into_iter().flatten().collect(),

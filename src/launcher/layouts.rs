@@ -2,13 +2,13 @@
 
 use std::path::{Path, PathBuf};
 
+use fdgd_core::views::Stage;
+use fdgd_planning::split::files::DEFAULT_NAMESPACE;
+use fdgd_planning::system::OutputFile;
 use serde_yaml::Value;
 use sha2::{Digest, Sha256};
 
 use super::settings::Settings;
-use crate::system::OutputFile;
-use crate::views::Stage;
-use crate::views::files::DEFAULT_NAMESPACE;
 use crate::{Error, Result};
 
 const RVIZ: &str = include_str!("../../config/swarm.rviz");

@@ -5,9 +5,12 @@ mod middleware;
 mod parameters;
 pub mod policy;
 pub mod processes;
+pub mod ros_args;
 pub mod settings;
 #[cfg(feature = "ros")]
 pub mod simulators;
 #[cfg(feature = "ros")]
 pub mod supervisor;
 mod viewers;
+
+pub use viewers::Listener;

@@ -4,12 +4,12 @@ use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 
 use clap::{CommandFactory, Parser};
+use fdgd_core::error::listed;
+use fdgd_planning::system::OutputFile;
 use serde_yaml::Value;
 
 use super::settings::Settings;
-use crate::error::listed;
-use crate::system::OutputFile;
-use crate::system::ros_args::{EVERY_NODE, Given, PARAMETERS, text_of};
+use crate::launcher::ros_args::{EVERY_NODE, Given, PARAMETERS, text_of};
 use crate::{Error, Result};
 
 const AGENT: &str = "an agent";

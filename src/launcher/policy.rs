@@ -2,8 +2,9 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use crate::vehicle::settings::PoseSettings;
-use crate::views::{AgentView, OwnCost, PlantView, Views, names};
+use fdgd_core::vehicle::settings::PoseSettings;
+use fdgd_core::views::{AgentView, OwnCost, PlantView, names};
+use fdgd_planning::split::Views;
 
 pub const FILE: &str = "sros2_policy.xml";
 

@@ -4,15 +4,16 @@ use std::collections::BTreeMap;
 use std::path::Path;
 
 use clap::ValueEnum;
+use fdgd_core::model::Problem;
+use fdgd_core::model::faults::rounds_in;
+use fdgd_core::protocol::Timing;
+use fdgd_core::views::names::DEFAULT_WORLD_FRAME;
+use fdgd_planning::split::files::{DEFAULT_NAMESPACE, file_of};
 use serde::Serialize;
 
 use super::settings::{PlantKind, Settings};
 use super::{middleware, parameters, viewers};
-use crate::model::Problem;
-use crate::model::faults::rounds_in;
-use crate::protocol::Timing;
-use crate::views::files::{DEFAULT_NAMESPACE, file_of};
-use crate::views::names::{DEFAULT_WORLD_FRAME, Listener};
+use crate::launcher::Listener;
 use crate::{Error, Result};
 
 #[derive(Debug, Clone, Serialize)]

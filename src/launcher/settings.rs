@@ -5,16 +5,17 @@ use std::path::{Path, PathBuf};
 
 use clap::ValueEnum;
 use clap::builder::BoolishValueParser;
+use fdgd_core::model::faults::Change;
+use fdgd_core::model::{Method, Problem, StepSize};
+use fdgd_core::protocol::Timing;
+use fdgd_core::vehicle::settings::Autopilot;
+use fdgd_planning::planner::Plan;
+use fdgd_planning::scenario::{self, Overrides};
+use fdgd_planning::split::files::{self, Pace};
+use fdgd_planning::study::positive;
 
 use super::{parameters, policy};
-use crate::model::faults::Change;
-use crate::model::{Method, Problem, StepSize};
-use crate::planner::Plan;
-use crate::protocol::Timing;
-use crate::scenario::{self, Overrides};
-use crate::system::ros_args::{self, RosArgs};
-use crate::vehicle::settings::Autopilot;
-use crate::views::files::{self, Pace};
+use crate::launcher::ros_args::{self, RosArgs};
 use crate::{Error, Result};
 
 const DEFAULT_SCENARIO: &str = "drones";
@@ -60,8 +61,8 @@ settings!(PlanSettings {
     /// Rounds per second, in place of the scenario's period
     #[arg(long, value_name = "HZ", value_parser = positive)]
     rate: f64,
-    /// When a node runs its rounds [default: realtime]
-    #[arg(long, value_enum, ignore_case = true)]
+    /// When a node runs its rounds [default: realtime] [possible values: realtime, lockstep]
+    #[arg(long)]
     timing: Timing,
     /// Silence after which an agent drops a neighbor
     #[arg(long, value_name = "SECONDS", value_parser = positive)]
@@ -319,15 +320,6 @@ fn differences_from_simulation(problem: &Problem, timing: Timing) -> Vec<&'stati
         .collect()
 }
 
-/// A parser for flags that take a positive, finite number.
-pub fn positive(text: &str) -> Result<f64, &'static str> {
-    text.trim()
-        .parse()
-        .ok()
-        .filter(|value: &f64| *value > 0.0 && value.is_finite())
-        .ok_or("it must be a positive number")
-}
-
 /// Parses the name of a TF frame.
 fn frame(text: &str) -> Result<String, &'static str> {
     let name = text.trim().trim_start_matches('/');
@@ -342,7 +334,7 @@ fn frame(text: &str) -> Result<String, &'static str> {
 /// Parses a ROS namespace, and makes it absolute.
 pub fn namespace(text: &str) -> Result<String, &'static str> {
     let path = text.trim().trim_matches('/');
-    if path.is_empty() || path.split('/').all(files::is_ros_name) {
+    if path.is_empty() || path.split('/').all(fdgd_core::views::names::is_ros_name) {
         Ok(format!("/{path}"))
     } else {
         Err("each part takes letters, digits and `_`, and must not start with a digit")

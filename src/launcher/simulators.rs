@@ -3,12 +3,13 @@
 use std::io::Read;
 use std::path::{Path, PathBuf};
 
-use super::processes::{Process, text_of};
-use crate::drone::Point;
-use crate::system::{OutputFile, claims};
-use crate::vehicle::settings::{
+use fdgd_core::drone::Point;
+use fdgd_core::vehicle::settings::{
     Autopilot, BridgeSettings, GeoPoint, MavlinkSettings, MavlinkVehicle,
 };
+use fdgd_planning::system::{OutputFile, claims};
+
+use super::processes::{Process, text_of};
 use crate::{Error, Result};
 
 /// Where PX4's simulator usually stands, for a scenario that names no origin.

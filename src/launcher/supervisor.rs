@@ -4,11 +4,11 @@ use std::os::unix::process::CommandExt;
 use std::process::{Child, Command, ExitStatus, Stdio};
 use std::time::{Duration, Instant};
 
+use fdgd_planning::system::signals::{self, stop_requested};
 use nix::sys::signal::{Signal, kill};
 use nix::unistd::Pid;
 
 use super::processes::Process;
-use crate::system::signals::{self, stop_requested};
 use crate::{Error, Result};
 
 const WATCH_INTERVAL: Duration = Duration::from_millis(100);

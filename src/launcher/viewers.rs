@@ -2,12 +2,12 @@
 
 use std::path::Path;
 
+use fdgd_core::model::Problem;
+use fdgd_core::views::{Stage, names};
+
 use super::layouts;
 use super::processes::{Process, text_of};
 use super::settings::{PlantKind, Settings};
-use crate::model::Problem;
-use crate::views::Stage;
-use crate::views::names::{self, Listener};
 use crate::{Error, Result};
 
 pub fn processes(settings: &Settings, problem: &Problem, folder: &Path) -> Result<Vec<Process>> {
@@ -102,4 +102,12 @@ fn installed(program: &str, setting: &str) -> Result<String> {
     Err(Error::input(format!(
         "{setting}: `{program}` is not installed here; it comes with the official ROS 2 packages"
     )))
+}
+
+/// A program that listens to the swarm, by the name of the setting that starts it.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
+pub enum Listener {
+    Rviz,
+    Rqt,
+    Record,
 }

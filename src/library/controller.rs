@@ -1,8 +1,9 @@
 //! The agents without a plant.
 
-use crate::math::vector::all_finite;
-use crate::planner::{EXTERNAL, Plan};
-use crate::sim::{self, Engine, Swarm};
+use fdgd_core::math::vector::all_finite;
+use fdgd_planning::planner::{EXTERNAL, Plan};
+use fdgd_planning::sim::{self, Engine, Swarm};
+
 use crate::{Error, Result};
 
 /// The agents and their network, for a plant that you run. Each [`step`](Self::step) is one round of the scenario's period.

@@ -11,13 +11,14 @@ pub use simulation::Simulation;
 use std::path::Path;
 use std::sync::Arc;
 
-use crate::model::cost::Cost;
-use crate::model::plant::Plant;
-use crate::model::update::Update;
-use crate::model::{CostModel, Method, MethodChoice, OwnMethod, Problem, StepSize};
-use crate::planner::{Check, Plan};
-use crate::protocol::Timing;
-use crate::scenario::{self, Overrides};
+use fdgd_core::model::cost::Cost;
+use fdgd_core::model::plant::Plant;
+use fdgd_core::model::update::Update;
+use fdgd_core::model::{CostModel, Method, MethodChoice, OwnMethod, Problem, StepSize};
+use fdgd_core::protocol::Timing;
+use fdgd_planning::planner::{Check, Plan};
+use fdgd_planning::scenario::{self, Overrides};
+
 use crate::{Error, Result};
 
 fn to_json(report: &impl serde::Serialize) -> Result<serde_json::Value> {
@@ -61,7 +62,7 @@ impl Scenario {
     pub fn with_step_size(self, step_size: StepSize) -> Result<Self> {
         let step_size = match step_size {
             StepSize::Fixed(size) => size.to_string().parse()?,
-            StepSize::Auto => step_size,
+            _ => step_size,
         };
         Ok(Self {
             problem: self.problem.edit(|draft| draft.step_size = step_size)?,

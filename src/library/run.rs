@@ -1,8 +1,9 @@
 //! A whole simulation, kept as arrays over time.
 
-use crate::planner::Plan;
-use crate::sim::{Engine, Gauge, Sample, Snapshot};
-use crate::study::{self, Length, Observer};
+use fdgd_planning::planner::Plan;
+use fdgd_planning::sim::{Engine, Gauge, Sample, Snapshot};
+use fdgd_planning::study::{self, Length, Observer};
+
 use crate::{Error, Result};
 
 /// The most numbers that a run keeps: 2 GB.

@@ -1,9 +1,10 @@
 //! A closed loop that its caller advances.
 
-use crate::model::Problem;
-use crate::model::plant::Plant;
-use crate::planner::{EXTERNAL, Plan};
-use crate::sim::{self, Engine, Gauge, Snapshot};
+use fdgd_core::model::Problem;
+use fdgd_core::model::plant::Plant;
+use fdgd_planning::planner::{EXTERNAL, Plan};
+use fdgd_planning::sim::{self, Engine, Gauge, Snapshot};
+
 use crate::{Error, Result};
 
 /// The closed loop in virtual time.

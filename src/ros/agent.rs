@@ -2,6 +2,10 @@
 
 use std::time::Instant;
 
+use fdgd_core::method::Progress;
+use fdgd_core::protocol::{Agent, Input, Phase, Start, State, Timing};
+use fdgd_core::views::AgentView;
+use fdgd_planning::split::files::{NodeFile, Pace};
 use r2r::fdgd_swarm::msg;
 
 use super::convert::receipt_message;
@@ -11,10 +15,7 @@ use super::node::{
 };
 use super::own_cost::{CostControls, names_in};
 use super::{listed, topics};
-use crate::method::Progress;
-use crate::protocol::{Agent, Input, Phase, Start, State, Timing};
-use crate::views::AgentView;
-use crate::views::files::{NodeFile, Pace};
+use crate::ros::convert::Decode;
 use crate::{Error, Result};
 
 /// Runs each agent as a node on a thread of its own. One that fails ends the others.
@@ -234,12 +235,12 @@ impl AgentNode {
         for output in outputs {
             let outcome = self
                 .agent
-                .handle_output(now, &self.agent.measure(output.into()));
+                .handle_output(now, &self.agent.measure(output.decode()));
             heard_output |= outcome.is_ok();
             self.drops.note(log, topic, outcome);
         }
         for (link, (topic, states)) in self.states.iter_mut().enumerate() {
-            for state in states.map(State::from) {
+            for state in states.map(Decode::decode) {
                 self.drops
                     .note(log, topic, self.agent.handle_state(now, link, &state));
             }

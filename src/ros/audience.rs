@@ -13,7 +13,8 @@ use r2r::visualization_msgs::msg::MarkerArray;
 use r2r::{Client, QosProfile, WrappedTypesupport};
 
 use super::node::RosNode;
-use super::topics::{self, Listener};
+use super::topics;
+use crate::launcher::Listener;
 use crate::{Error, Result};
 
 /// The recorder subscribes to new topics in sweeps, and nothing else subscribes to these. The second topic appears once the

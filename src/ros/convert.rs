@@ -1,14 +1,21 @@
 //! Between the protocol's messages and ROS's. The vectors move, so that a round allocates little.
 
+use fdgd_core::drone;
+use fdgd_core::method::Progress;
+use fdgd_core::protocol::mission::{Edition, Receipt};
+use fdgd_core::protocol::{Header, Input, Output, Standing, State};
 use r2r::builtin_interfaces::msg::Time;
 use r2r::fdgd_swarm::msg;
 use r2r::geometry_msgs::msg::Point;
 
 use super::node::{Outbox, seconds_of};
-use crate::drone;
-use crate::method::Progress;
-use crate::protocol::mission::{Edition, Receipt};
-use crate::protocol::{Header, Input, Output, Standing, State};
+
+/// A ROS message that stands for one of the protocol's.
+pub trait Decode {
+    type Decoded;
+
+    fn decode(self) -> Self::Decoded;
+}
 
 pub fn header_message(header: &Header, stamp: Time) -> msg::SwarmHeader {
     msg::SwarmHeader {
@@ -19,13 +26,15 @@ pub fn header_message(header: &Header, stamp: Time) -> msg::SwarmHeader {
     }
 }
 
-impl From<msg::SwarmHeader> for Header {
-    fn from(header: msg::SwarmHeader) -> Self {
-        Self {
-            stamp: seconds_of(&header.stamp),
-            swarm: header.swarm_id,
-            incarnation: header.incarnation,
-            round: header.round,
+impl Decode for msg::SwarmHeader {
+    type Decoded = Header;
+
+    fn decode(self) -> Header {
+        Header {
+            stamp: seconds_of(&self.stamp),
+            swarm: self.swarm_id,
+            incarnation: self.incarnation,
+            round: self.round,
         }
     }
 }
@@ -33,9 +42,11 @@ impl From<msg::SwarmHeader> for Header {
 /// Both directions for a message whose fields, but for the header, have the same types on both sides.
 macro_rules! mirror {
     ($message:ident: $($field:ident),*) => {
-        impl From<msg::$message> for $message {
-            fn from(message: msg::$message) -> Self {
-                Self { header: message.header.into(), $($field: message.$field),* }
+        impl Decode for msg::$message {
+            type Decoded = $message;
+
+            fn decode(self) -> $message {
+                $message { header: self.header.decode(), $($field: self.$field),* }
             }
         }
 
@@ -53,9 +64,11 @@ macro_rules! mirror {
 mirror!(Input: plant_incarnation, values);
 mirror!(State: estimate, recipients, payload_ends, payloads, heartbeats, lost, mission_version);
 
-impl From<msg::Output> for Output {
-    fn from(output: msg::Output) -> Self {
-        let agents = output.agents.into_iter().map(
+impl Decode for msg::Output {
+    type Decoded = Output;
+
+    fn decode(self) -> Output {
+        let agents = self.agents.into_iter().map(
             |msg::Standing {
                  valid,
                  age,
@@ -66,10 +79,10 @@ impl From<msg::Output> for Output {
                 engaged,
             },
         );
-        Self {
-            header: output.header.into(),
-            values: output.values,
-            applied: output.applied,
+        Output {
+            header: self.header.decode(),
+            values: self.values,
+            applied: self.applied,
             agents: agents.collect(),
         }
     }
@@ -108,15 +121,17 @@ pub fn point_of(point: &Point) -> drone::Point {
 
 const PROGRESS: [Progress; 3] = [Progress::Free, Progress::Hindered, Progress::Blocked];
 
-impl From<&msg::Receipt> for Receipt {
-    fn from(receipt: &msg::Receipt) -> Self {
-        Self {
+impl Decode for msg::Receipt {
+    type Decoded = Receipt;
+
+    fn decode(self) -> Receipt {
+        Receipt {
             edition: Edition {
-                version: receipt.version,
-                revision: receipt.revision,
+                version: self.version,
+                revision: self.revision,
             },
             progress: PROGRESS
-                .get(usize::from(receipt.progress))
+                .get(usize::from(self.progress))
                 .copied()
                 .unwrap_or_default(),
         }

@@ -3,6 +3,8 @@
 use std::collections::HashMap;
 use std::time::{Duration, Instant};
 
+use fdgd_core::drone::Point;
+use fdgd_core::math::vector::all_finite;
 use nalgebra::{Isometry3, Quaternion, Translation3, UnitQuaternion};
 use r2r::QosProfile;
 use r2r::geometry_msgs::msg::{PoseStamped, Transform};
@@ -12,8 +14,6 @@ use super::convert::point_of;
 use super::node::{Inbox, RosNode};
 use super::topics;
 use crate::Result;
-use crate::drone::Point;
-use crate::math::vector::all_finite;
 
 /// A transform on `/tf` counts for this long after it has come. One on `/tf_static` counts for ever.
 const LIFE: Duration = Duration::from_secs(5);

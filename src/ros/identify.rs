@@ -2,13 +2,13 @@
 
 use std::time::{Duration, Instant};
 
+use fdgd_core::math::vector::all_finite;
+use fdgd_core::protocol::{Identifier, Timing};
+use fdgd_core::views::PlantView;
 use r2r::fdgd_swarm::msg;
 
 use super::node::{Inbox, Level, Outbox, RosNode, Status};
 use super::{listed, topics};
-use crate::math::vector::all_finite;
-use crate::protocol::{Identifier, Timing};
-use crate::views::PlantView;
 use crate::{Error, Result};
 
 const PATIENCE: Duration = Duration::from_secs(20);

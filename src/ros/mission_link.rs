@@ -6,16 +6,16 @@ use std::collections::VecDeque;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use fdgd_core::drone::{Course, Keyframe, Places, Zone};
+use fdgd_core::protocol::Mission;
+use fdgd_core::protocol::mission::Edition;
+use fdgd_core::views::StoredMission;
 use r2r::fdgd_swarm::msg;
 
 use super::convert::{point_message, point_of};
 use super::node::{Inbox, Outbox, RosNode};
 use super::topics;
 use crate::Result;
-use crate::drone::{Course, Keyframe, Places, Zone};
-use crate::protocol::Mission;
-use crate::protocol::mission::Edition;
-use crate::views::StoredMission;
 
 /// A plain mission waits this long for its whole form, so that no round is flown without the course.
 const GRACE: Duration = Duration::from_millis(100);

@@ -26,16 +26,16 @@ use std::sync::Arc;
 
 pub(crate) use self::identify::identify;
 use self::node::{Parameter, RosNode};
-pub(crate) use crate::error::listed;
-use crate::method::CustomCost;
-use crate::model::cost::Cost;
-use crate::model::plant::Plant;
-use crate::protocol::Timing;
-use crate::system::logging;
-use crate::system::signals::{self, SignalWatch};
-use crate::views::files::{DEFAULT_NAMESPACE, NodeFile, Pace};
-use crate::views::{AgentView, CostView};
-use crate::{Error, Result};
+pub(crate) use fdgd_core::error::listed;
+use fdgd_core::method::CustomCost;
+use fdgd_core::model::cost::Cost;
+use fdgd_core::model::plant::Plant;
+use fdgd_core::protocol::Timing;
+use fdgd_core::views::{AgentView, CostView};
+use fdgd_planning::split::files::{DEFAULT_NAMESPACE, NodeFile, Pace};
+use fdgd_planning::system::signals::{self, SignalWatch};
+
+use crate::{Error, Result, logging};
 
 /// Runs the agent of `file` with `cost` in place of the one in the file.
 ///

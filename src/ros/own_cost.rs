@@ -2,12 +2,14 @@
 //!
 //! Nothing of a cost may leave the node unasked, so the parameters are private and no log line holds a value.
 
+use fdgd_core::protocol::Agent;
+use fdgd_core::views::{AgentView, OwnCost};
+use fdgd_planning::scenario;
+
 use super::frames::{Frames, Goals};
 use super::node::{Changes, Parameter, RosNode};
 use super::topics;
-use crate::protocol::Agent;
-use crate::views::{AgentView, OwnCost};
-use crate::{Error, Result, scenario};
+use crate::{Error, Result};
 
 pub struct CostControls {
     own: OwnCost,

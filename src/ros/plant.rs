@@ -2,6 +2,11 @@
 
 use std::time::{Duration, Instant};
 
+use fdgd_core::drone::{Vector, point_of};
+use fdgd_core::model::plant::Plant;
+use fdgd_core::protocol::{Output, PlantSide, Timing, WrongDisturbance};
+use fdgd_core::views::PlantView;
+use fdgd_planning::split::files::{NodeFile, Pace};
 use r2r::QosProfile;
 use r2r::builtin_interfaces::msg::Time;
 use r2r::fdgd_swarm::msg;
@@ -11,12 +16,8 @@ use r2r::std_msgs::msg::Float64MultiArray;
 use super::audience::Audience;
 use super::node::{Changes, Level, Outbox, Parameter, RosNode, Status, Ticker, time_of};
 use super::plant_link::PlantLink;
-use super::topics::{self, Listener};
-use crate::drone::{Vector, point_of};
-use crate::model::plant::Plant;
-use crate::protocol::{Output, PlantSide, Timing, WrongDisturbance};
-use crate::views::PlantView;
-use crate::views::files::{NodeFile, Pace};
+use super::topics;
+use crate::launcher::Listener;
 use crate::{Error, Result};
 
 /// How long a run of counted rounds waits for the agents to appear, so that they get those rounds.

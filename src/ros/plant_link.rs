@@ -1,5 +1,7 @@
 //! The plant's side of the topics, for the simulated plant and for every bridge.
 
+use fdgd_core::protocol::{InputBoard, Output, Timing};
+use fdgd_core::views::PlantView;
 use r2r::builtin_interfaces::msg::Time;
 use r2r::fdgd_swarm::msg;
 
@@ -8,8 +10,7 @@ use super::node::{DropWatch, Inbox, Level, Logger, Outbox, RosNode, Status};
 use super::point_feed::PointFeeds;
 use super::topics;
 use crate::Result;
-use crate::protocol::{InputBoard, Output, Timing};
-use crate::views::PlantView;
+use crate::ros::convert::Decode;
 
 struct AgentLink {
     name: String,
@@ -68,7 +69,7 @@ impl PlantLink {
                 self.drops.note(
                     log,
                     &agent.topic,
-                    board.handle_input(now, index, &input.into()),
+                    board.handle_input(now, index, &input.decode()),
                 );
             }
         }

@@ -1,16 +1,16 @@
 //! The scenario's points as their pose topics tell them, for the simulated plant and for every bridge.
 
+use fdgd_core::drone::{NamedPoint, Point};
+use fdgd_core::math::vector::all_within;
+use fdgd_core::model::series::{Series, write_all_at};
+use fdgd_core::protocol::{Output, Standing};
+use fdgd_core::views::PlantView;
 use r2r::geometry_msgs::msg::PoseStamped;
 
 use super::frames::Frames;
 use super::node::{Inbox, Level, Logger, RosNode, Status};
 use super::{listed, topics};
 use crate::Result;
-use crate::drone::{NamedPoint, Point};
-use crate::math::vector::all_within;
-use crate::model::series::{Series, write_all_at};
-use crate::protocol::{Output, Standing};
-use crate::views::PlantView;
 
 /// In metres. A pose that is farther is a mistake, and would make the whole output unusable.
 const FARTHEST: f64 = 1e7;

@@ -1,9 +1,8 @@
 //! The swarm's topics: their names, and their quality of service.
 
+use fdgd_core::protocol::Timing;
+pub use fdgd_core::views::names::*;
 use r2r::QosProfile;
-
-use crate::protocol::Timing;
-pub use crate::views::names::*;
 
 /// A sender is at most one round ahead. The rest is room for strays, such as another swarm's.
 const DEPTH: usize = 4;

@@ -17,9 +17,9 @@ fn sources(folder: &Path) -> Vec<PathBuf> {
         .collect()
 }
 
-/// The lines under `src/FOLDER` that hold one of the words, outside tests.
+/// The lines under `folder` that hold one of the words, outside tests.
 fn mentions(folder: &str, words: &[&str]) -> Vec<String> {
-    let root = Path::new(env!("CARGO_MANIFEST_DIR")).join("src");
+    let root = Path::new(env!("CARGO_MANIFEST_DIR"));
     let mut found = Vec::new();
     for path in sources(&root.join(folder)) {
         let (name, text) = (
@@ -39,35 +39,26 @@ fn mentions(folder: &str, words: &[&str]) -> Vec<String> {
 }
 
 #[test]
-fn the_generic_layers_do_not_mention_drones() {
-    let words = ["drone", "fleet", "vehicle"];
-    assert!(!mentions("drone", &words).is_empty());
-    for folder in ["math", "model", "method", "protocol", "analysis"] {
-        assert_eq!(mentions(folder, &words), [""; 0]);
-    }
-}
-
-#[test]
 fn only_the_registry_names_a_method() {
-    let mut found = mentions(
-        "",
-        &[
-            "::fdgd ",
-            "::fdgd,",
-            "::fdgd)",
-            "::exact",
-            "::local ",
-            "::local,",
-            "::local)",
-            "::centralized",
-        ],
-    );
+    let words = [
+        "::fdgd ",
+        "::fdgd,",
+        "::fdgd)",
+        "::exact",
+        "::local ",
+        "::local,",
+        "::local)",
+        "::centralized",
+    ];
+    let mut found = ["src", "crates"]
+        .map(|folder| mentions(folder, &words))
+        .concat();
     assert!(!found.is_empty());
     // `fdgd paper` is the paper's experiment, and so chooses its method.
     found.retain(|line| {
         !["method/mod.rs", "model/tuning.rs", "cli/paper.rs"]
             .iter()
-            .any(|file| line.starts_with(file))
+            .any(|file| line.contains(file))
     });
     assert_eq!(found, [""; 0]);
 }

@@ -3,34 +3,20 @@
 //! rcl reads its options from the process's own command line. So this process only plans and supervises, and starts
 //! itself again, with `--planned`, as the plant node that records and reports the run.
 
-#[cfg(feature = "ros")]
 mod plant;
 
-use std::path::{Path, PathBuf};
+use std::path::Path;
+
+use fdgd_core::protocol::Timing;
+use fdgd_planning::system::{OutputFile, Temporary, signals};
 
 use super::node::part_ros_args;
+use crate::cli::node::RunArgs;
 use crate::launcher::processes::{self, text_of};
 use crate::launcher::settings::{PlantKind, Settings};
-use crate::protocol::Timing;
-use crate::system::{OutputFile, Temporary, signals};
-use crate::{Error, Result, report};
+use crate::{Error, Result};
 
-#[derive(clap::Args)]
-pub struct Args {
-    #[command(flatten)]
-    settings: Settings,
-    /// Print one JSON object and nothing else
-    #[arg(long)]
-    json: bool,
-    #[command(flatten)]
-    report: report::OutputArgs,
-    /// Marks the child that runs the plant from the files in this folder, and reports the run
-    #[arg(long, hide = true)]
-    pub planned: Option<PathBuf>,
-}
-
-#[cfg(feature = "ros")]
-pub fn run(args: &Args) -> Result<()> {
+pub fn run(args: &RunArgs) -> Result<()> {
     let settings = args.settings.clone().with_params_file()?;
     if settings.start.steps.is_none() && settings.start.duration.is_none() {
         signals::take_stop_as_normal_end();
@@ -41,8 +27,7 @@ pub fn run(args: &Args) -> Result<()> {
     }
 }
 
-#[cfg(feature = "ros")]
-fn start_swarm(args: &Args, settings: &Settings) -> Result<()> {
+fn start_swarm(args: &RunArgs, settings: &Settings) -> Result<()> {
     let simulates = settings.plant() == PlantKind::Sim;
     if !simulates && (args.json || args.report.paths().next().is_some()) {
         return Err(Error::input(

@@ -3,20 +3,20 @@
 use std::path::Path;
 use std::time::Duration;
 
+use fdgd_core::model::{MethodChoice, Problem};
+use fdgd_core::protocol::mission::Follower;
+use fdgd_core::views::MissionView;
+use fdgd_planning::report::{Recorder, Subject};
+use fdgd_planning::sim::{Gauge, Sample, Snapshot};
+use fdgd_planning::split::files::{NodeFile, file_of};
+use fdgd_planning::system::signals;
 use serde::Serialize;
 
-use super::Args;
+use crate::cli::node::RunArgs;
 use crate::cli::options::{Listing, number, numbers, print_json};
 use crate::launcher::settings::Settings;
-use crate::model::{MethodChoice, Problem};
-use crate::protocol::mission::Follower;
-use crate::report::{Recorder, Subject};
 use crate::ros::mission_link::MissionLink;
 use crate::ros::plant::{PlantNode, Round};
-use crate::sim::{Gauge, Sample, Snapshot};
-use crate::system::signals;
-use crate::views::MissionView;
-use crate::views::files::{NodeFile, file_of};
 use crate::{Error, Result};
 
 /// After a signal, to gather the estimates and write the files. The supervisor waits a little longer.
@@ -60,7 +60,7 @@ impl Judge {
     }
 }
 
-pub fn run(args: &Args, settings: &Settings, folder: &Path) -> Result<()> {
+pub fn run(args: &RunArgs, settings: &Settings, folder: &Path) -> Result<()> {
     let problem = settings.plan.load()?;
     let mut recorder = Recorder::create(&args.report, Subject::of(&problem))?;
     let view: MissionView = NodeFile::read(&file_of(folder, "mission"))?.view;

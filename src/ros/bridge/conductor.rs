@@ -2,16 +2,16 @@
 
 use std::time::{Duration, Instant};
 
+use fdgd_core::drone::closest_pair;
+use fdgd_core::protocol::Timing;
+use fdgd_core::vehicle::Request;
 use r2r::fdgd_swarm::msg;
 use r2r::std_srvs::srv::Trigger;
 
 use super::NODE_NAME;
 use super::client::ServiceClient;
-use crate::drone::closest_pair;
-use crate::protocol::Timing;
 use crate::ros::node::{Inbox, RosNode};
 use crate::ros::topics;
-use crate::vehicle::Request;
 use crate::{Error, Result};
 
 /// For the simulators to start and their estimators to settle, and for any one request.

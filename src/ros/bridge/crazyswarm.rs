@@ -1,5 +1,8 @@
 //! Crazyflies, through Crazyswarm2's own messages and services.
 
+use fdgd_core::vehicle::crazyflie::{Call, Crazyflie};
+use fdgd_core::vehicle::settings::PoseSettings;
+use fdgd_core::vehicle::{Bridge, Setup};
 use r2r::builtin_interfaces::msg::Duration;
 use r2r::crazyflie_interfaces::msg::FullState;
 use r2r::crazyflie_interfaces::srv::{Arm, Land, NotifySetpointsStop, Takeoff};
@@ -10,9 +13,6 @@ use super::client::{Pending, ServiceClient};
 use super::pose_source::{PoseSource, setpoint_qos, vector_of};
 use crate::Result;
 use crate::ros::node::{Outbox, RosNode, time_of};
-use crate::vehicle::crazyflie::{Call, Crazyflie};
-use crate::vehicle::settings::PoseSettings;
-use crate::vehicle::{Bridge, Setup};
 
 /// Crazyswarm2's own default. Current firmware ignores it.
 const REMAIN_VALID_MS: u32 = 100;

@@ -1,5 +1,9 @@
 //! PX4 and ArduCopter, through MAVROS's own messages and services.
 
+use fdgd_core::vehicle::mavlink::Dialogue;
+use fdgd_core::vehicle::mavlink::mavros::{MavrosOrder, Relay, type_mask};
+use fdgd_core::vehicle::settings::PoseSettings;
+use fdgd_core::vehicle::{Bridge, Frame, Pose, Setpoint, Setup};
 use r2r::QosProfile;
 use r2r::geometry_msgs::msg::PoseStamped;
 use r2r::mavros_msgs::msg::{ExtendedState, PositionTarget, State, StatusText};
@@ -10,10 +14,6 @@ use super::client::{Pending, ServiceClient};
 use super::pose_source::{PoseSource, setpoint_qos, vector_of};
 use crate::Result;
 use crate::ros::node::{Inbox, Outbox, RosNode};
-use crate::vehicle::mavlink::Dialogue;
-use crate::vehicle::mavlink::mavros::{MavrosOrder, Relay, type_mask};
-use crate::vehicle::settings::PoseSettings;
-use crate::vehicle::{Bridge, Frame, Pose, Setpoint, Setup};
 
 /// MAV_FRAME_LOCAL_NED. MAVROS takes east, north and up, and converts them.
 const LOCAL_FRAME: u8 = 1;

@@ -1,4 +1,4 @@
-//! The bridges as a node, which takes the plant's place. The rules are in `crate::vehicle`.
+//! The bridges as a node, which takes the plant's place. The rules are in `fdgd_core::vehicle`.
 
 mod client;
 pub mod conductor;
@@ -13,6 +13,12 @@ mod pose_source;
 
 use std::time::{Duration, Instant};
 
+use fdgd_core::protocol::{Output, Timing};
+use fdgd_core::vehicle::settings::{ExitAction, Preset};
+use fdgd_core::vehicle::{Bridge, Setup, Stack};
+use fdgd_core::views::PlantView;
+use fdgd_planning::split::files::{NodeFile, Pace};
+use fdgd_planning::system::signals;
 use r2r::fdgd_swarm::msg;
 
 use self::operator::Operator;
@@ -20,12 +26,6 @@ use super::mission_link::ZoneWatch;
 use super::node::{Inbox, Level, Parameter, RosNode, Status, TIME_TO_END, Ticker};
 use super::plant_link::PlantLink;
 use super::topics;
-use crate::protocol::{Output, Timing};
-use crate::system::signals;
-use crate::vehicle::settings::{ExitAction, Preset};
-use crate::vehicle::{self, Bridge, Setup, Stack};
-use crate::views::PlantView;
-use crate::views::files::{NodeFile, Pace};
 use crate::{Error, Result};
 
 const NODE_NAME: &str = "bridge";
@@ -61,7 +61,7 @@ pub fn run_mavlink(file: NodeFile<PlantView>, options: &Options) -> Result<()> {
         .as_ref()
         .ok_or_else(|| missing("mavlink"))?;
     let (network, dialogues) =
-        vehicle::mavlink::Endpoints::new(settings, &setup.view.names, setup.view.period)?;
+        mavlink::Endpoints::new(settings, &setup.view.names, setup.view.period)?;
     let on_exit = setup.settings.on_exit.unwrap_or(ExitAction::Hold);
     let node = RosNode::new(NODE_NAME, options.namespace)?;
     BridgeNode::new(node, &setup, pace, options, (network, dialogues), on_exit)?.run()

@@ -2,12 +2,12 @@
 
 use std::collections::HashMap;
 
+use fdgd_core::vehicle::{Addressee, Bridge, Reply, Request, Stack, Ticket};
 use r2r::ServiceRequest;
 use r2r::std_srvs::srv::Trigger;
 
 use crate::Result;
 use crate::ros::node::{Inbox, RosNode};
-use crate::vehicle::{Addressee, Bridge, Reply, Request, Stack, Ticket};
 
 type TriggerCall = ServiceRequest<Trigger::Service>;
 

@@ -1,5 +1,7 @@
 //! Vehicles that take their setpoints as PoseStamped.
 
+use fdgd_core::vehicle::settings::{PoseSettings, Preset};
+use fdgd_core::vehicle::{Bridge, Lander, Setup, Streamed};
 use r2r::geometry_msgs::msg::{PoseStamped, Twist, TwistStamped, Vector3};
 use r2r::std_msgs::msg::Header;
 
@@ -7,8 +9,6 @@ use super::Transport;
 use super::pose_source::{PoseSource, setpoint_qos};
 use crate::Result;
 use crate::ros::node::{Outbox, RosNode};
-use crate::vehicle::settings::{PoseSettings, Preset};
-use crate::vehicle::{Bridge, Lander, Setup, Streamed};
 
 /// Aerostack2 reads the twist as a speed limit per axis. This many times the setpoint's speed lets it catch up.
 const SPEED_MARGIN: f64 = 1.5;

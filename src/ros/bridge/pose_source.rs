@@ -1,5 +1,7 @@
 //! Where the vehicles' poses come from, a topic each or `/tf`, and their batteries' charges.
 
+use fdgd_core::vehicle::settings::{PoseSettings, PoseVehicle, Preset, TF_TOPIC};
+use fdgd_core::vehicle::{Frame, Pose, Setpoint};
 use r2r::QosProfile;
 use r2r::geometry_msgs::msg::{self, PoseStamped, Quaternion};
 use r2r::sensor_msgs::msg::BatteryState;
@@ -7,8 +9,6 @@ use r2r::std_msgs::msg::Header;
 use r2r::tf2_msgs::msg::TFMessage;
 
 use crate::ros::node::{Inbox, RosNode, seconds_of};
-use crate::vehicle::settings::{PoseSettings, PoseVehicle, Preset, TF_TOPIC};
-use crate::vehicle::{Frame, Pose, Setpoint};
 use crate::{Error, Result};
 
 /// One vehicle of the scenario, with its topics resolved.
@@ -199,7 +199,7 @@ fn pose_of(header: &Header, position: [f64; 3], &Quaternion { x, y, z, w }: &Qua
 }
 
 #[cfg(any(feature = "crazyswarm", feature = "mavros"))]
-pub fn vector_of(vector: crate::drone::Vector) -> msg::Vector3 {
+pub fn vector_of(vector: fdgd_core::drone::Vector) -> msg::Vector3 {
     msg::Vector3 {
         x: vector.x,
         y: vector.y,

@@ -2,22 +2,22 @@
 
 use std::time::Instant;
 
+use fdgd_core::drone::{
+    ArrivalWatch, Assign, FlightPlan, Formation, Itinerary, Navigator, Order, Point, Shape, Vector,
+};
+use fdgd_core::method::Progress;
+use fdgd_core::protocol::mission::{Confirmation, Refusal};
+use fdgd_core::views::{MissionControl, MissionView};
 use r2r::fdgd_swarm::action::Fly;
 use r2r::geometry_msgs::msg::PoseStamped;
 use r2r::{ActionServerCancelRequest, ActionServerGoal, ActionServerGoalRequest};
 
 use super::names_of;
 use super::steering::BadOrder;
-use crate::drone::{
-    ArrivalWatch, Assign, FlightPlan, Formation, Itinerary, Navigator, Order, Point, Shape, Vector,
-};
-use crate::method::Progress;
-use crate::protocol::mission::{Confirmation, Refusal};
 use crate::ros::convert::{point_message, point_of};
 use crate::ros::frames::Frames;
 use crate::ros::node::{Inbox, RosNode};
 use crate::ros::{listed, topics};
-use crate::views::{MissionControl, MissionView};
 use crate::{Error, Result};
 
 /// Seconds without an output, or without a pose to follow, after which an order has failed.

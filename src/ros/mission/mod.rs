@@ -7,6 +7,12 @@ mod steering;
 
 use std::time::SystemTime;
 
+use fdgd_core::drone::{FlightPlan, Navigator, Point};
+use fdgd_core::method::Progress;
+use fdgd_core::protocol::mission::{Change, Confirmation};
+use fdgd_core::protocol::{Start, Timing};
+use fdgd_core::views::{MissionControl, MissionView};
+use fdgd_planning::split::files::NodeFile;
 use r2r::ServiceRequest;
 use r2r::fdgd_swarm::msg;
 use r2r::std_srvs::srv::Trigger;
@@ -20,12 +26,7 @@ use super::mission_link::MissionLink;
 use super::node::{Inbox, Level, REFUSAL, REFUSED_AT, RosNode, Status};
 use super::{listed, topics};
 use crate::Result;
-use crate::drone::{FlightPlan, Navigator, Point};
-use crate::method::Progress;
-use crate::protocol::mission::{Change, Confirmation};
-use crate::protocol::{Start, Timing};
-use crate::views::files::NodeFile;
-use crate::views::{MissionControl, MissionView};
+use crate::ros::convert::Decode;
 
 /// It needs no round's output in particular, so it wakes at its own pace.
 const INTERVAL: f64 = 0.02;
@@ -147,7 +148,7 @@ impl MissionNode {
         self.frames.listen();
         for message in &mut self.outputs {
             let stamp = message.header.stamp.clone();
-            let measurement = self.control.outputs().measure(message.into());
+            let measurement = self.control.outputs().measure(message.decode());
             if self.control.handle_output(now, &measurement).is_ok() && self.node.uses_sim_time() {
                 self.node.stamp_with(stamp);
             }

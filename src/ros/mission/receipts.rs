@@ -1,12 +1,13 @@
 //! Brings the agents' receipts to the director.
 
+use fdgd_core::protocol::mission::{Edition, Receipt};
+use fdgd_core::views::{MissionControl, MissionView};
 use r2r::fdgd_swarm::msg;
 
 use crate::Result;
-use crate::protocol::mission::{Edition, Receipt};
+use crate::ros::convert::Decode;
 use crate::ros::node::{Inbox, RosNode};
 use crate::ros::topics;
-use crate::views::{MissionControl, MissionView};
 
 /// Seconds after which an agent that steers the plant and has sent no receipt is taken to know none.
 const PATIENCE: f64 = 1.5;
@@ -47,7 +48,7 @@ impl Receipts {
         {
             if let Some(source) = self.sources.get_mut(receipt.agent as usize) {
                 *source = Source::Receipts;
-                control.handle_receipt(now, receipt.agent as usize, Receipt::from(&receipt));
+                control.handle_receipt(now, receipt.agent as usize, receipt.decode());
             }
         }
         for (agent, source) in self.sources.iter_mut().enumerate() {

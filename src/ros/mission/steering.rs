@@ -1,10 +1,11 @@
 //! The mission node's parameters: they show the mission, and a change to them is an order.
 
-use crate::drone::{FlightPlan, Formation, Itinerary, Navigator, Order, Point, Shape, Zone};
-use crate::protocol::mission::{Change, Refusal};
+use fdgd_core::drone::{FlightPlan, Formation, Itinerary, Navigator, Order, Point, Shape, Zone};
+use fdgd_core::protocol::mission::{Change, Refusal};
+use fdgd_core::views::MissionControl;
+
 use crate::ros::frames::UnknownFrame;
 use crate::ros::node::{Changes, Parameter, RosNode};
-use crate::views::MissionControl;
 
 const SCENARIO: &str = "scenario";
 /// Offsets that came from elsewhere: an event, the action, or this node's last life.

@@ -1,18 +1,18 @@
 //! The scalar topics, for rqt_plot. A curve that this swarm cannot have gets no topic.
 
+use fdgd_core::drone::{FlightPlan, closest_pair};
+use fdgd_core::math::vector::all_finite;
+use fdgd_core::model::{Goal, Problem};
+use fdgd_core::protocol::{Output, Standing};
+use fdgd_core::views::MonitorView;
+use fdgd_planning::sim::{Gauge, Snapshot, disagreement};
 use r2r::QosProfile;
 use r2r::fdgd_swarm::msg;
 use r2r::std_msgs::msg::Float64;
 
 use crate::Result;
-use crate::drone::{FlightPlan, closest_pair};
-use crate::math::vector::all_finite;
-use crate::model::{Goal, Problem};
-use crate::protocol::{Output, Standing};
 use crate::ros::node::{Inbox, Outbox, RosNode};
 use crate::ros::topics;
-use crate::sim::{Gauge, Snapshot, disagreement};
-use crate::views::MonitorView;
 
 /// A subscription costs its agent a datagram per round, so a larger swarm is sampled.
 const MOST_COPIES: usize = 32;

@@ -2,6 +2,7 @@
 
 use std::f64::consts::TAU;
 
+use fdgd_core::drone::{Fence, FlightPlan, Vector, Zone, point_of};
 use r2r::visualization_msgs::msg::Marker;
 
 use super::marker::{
@@ -9,7 +10,6 @@ use super::marker::{
     nothing, numbered, spheres,
 };
 use super::scene::{Scene, Sizes};
-use crate::drone::{Fence, FlightPlan, Vector, Zone, point_of};
 
 /// A larger swarm is drawn with arms alone, to keep its pictures small.
 const MOST_WITH_RINGS: usize = 200;

@@ -1,10 +1,10 @@
 //! The shapes that the scene is made of. Their stamps are zero, so that rviz draws them whatever its clock says.
 
+use fdgd_core::drone::Vector;
 use r2r::geometry_msgs::msg::{Pose, Quaternion, Vector3};
 use r2r::std_msgs::msg::ColorRGBA;
 use r2r::visualization_msgs::msg::Marker;
 
-use crate::drone::Vector;
 use crate::ros::convert::point_message;
 
 /// Red, green, blue and opacity.

@@ -12,6 +12,12 @@ mod trails;
 
 use std::collections::HashSet;
 
+use fdgd_core::math::vector::all_finite;
+use fdgd_core::model::Problem;
+use fdgd_core::protocol::mission::Follower;
+use fdgd_core::protocol::{Dropped, Output};
+use fdgd_core::views::MonitorView;
+use fdgd_planning::split::files::NodeFile;
 use r2r::QosProfile;
 use r2r::builtin_interfaces::msg::Time;
 use r2r::fdgd_swarm::msg;
@@ -28,12 +34,7 @@ use super::mission_link::MissionLink;
 use super::node::{DropWatch, Inbox, Level, Outbox, RosNode, Status, Ticker};
 use super::topics;
 use crate::Result;
-use crate::math::vector::all_finite;
-use crate::model::Problem;
-use crate::protocol::mission::Follower;
-use crate::protocol::{Dropped, Output};
-use crate::views::MonitorView;
-use crate::views::files::NodeFile;
+use crate::ros::convert::Decode;
 
 /// Seconds of wall time between two looks at the swarm.
 const INTERVAL: f64 = 0.05;
@@ -173,7 +174,7 @@ impl Monitor {
         ];
         let admitted = self.outputs.by_ref().filter_map(|message| {
             let stamp = message.header.stamp.clone();
-            let output = Output::from(message);
+            let output = message.decode();
             let outcome = output.header.admit(
                 view.swarm,
                 [

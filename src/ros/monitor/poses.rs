@@ -1,5 +1,7 @@
 //! A pose and a TF frame per drone. The swarm knows no attitudes, so the axes are those of the world frame.
 
+use fdgd_core::drone::{Vector, point_of};
+use fdgd_core::protocol::Output;
 use r2r::QosProfile;
 use r2r::builtin_interfaces::msg::Time;
 use r2r::geometry_msgs::msg::{PoseStamped, Transform, TransformStamped, Vector3};
@@ -8,8 +10,6 @@ use r2r::tf2_msgs::msg::TFMessage;
 
 use super::marker::pose_at;
 use crate::Result;
-use crate::drone::{Vector, point_of};
-use crate::protocol::Output;
 use crate::ros::node::{Outbox, RosNode};
 use crate::ros::topics;
 

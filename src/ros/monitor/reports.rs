@@ -2,15 +2,15 @@
 
 use std::collections::HashMap;
 
+use fdgd_core::math::vector::all_finite;
+use fdgd_core::views::MonitorView;
 use r2r::diagnostic_msgs::msg::DiagnosticArray;
 
 use crate::Result;
-use crate::math::vector::all_finite;
 use crate::ros::node::{
     BLOCKED, Inbox, REFUSAL, REFUSED_AT, RosNode, SILENT, ages_in, planned_name, value_in,
 };
 use crate::ros::topics;
-use crate::views::MonitorView;
 
 /// Nodes report once a second.
 const SILENCE: f64 = 3.0;

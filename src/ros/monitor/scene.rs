@@ -1,5 +1,8 @@
 //! The picture of any swarm: its agents, their links, and what the operator must know.
 
+use fdgd_core::drone::{FlightPlan, Vector, point_of};
+use fdgd_core::protocol::{Mission, Output};
+use fdgd_core::views::{MonitorView, Stage};
 use r2r::visualization_msgs::msg::Marker;
 
 use super::marker::{
@@ -7,10 +10,7 @@ use super::marker::{
 };
 use super::reports::{Health, Reports};
 use super::trails::Trails;
-use crate::drone::{FlightPlan, Vector, point_of};
-use crate::protocol::{Mission, Output};
 use crate::ros::listed;
-use crate::views::{MonitorView, Stage};
 
 /// rviz builds a mesh for each text, and more could not be read anyway.
 const MOST_NAMES: usize = 200;

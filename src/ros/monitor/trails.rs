@@ -2,8 +2,8 @@
 
 use std::collections::VecDeque;
 
-use crate::drone::{Vector, point_of};
-use crate::protocol::Output;
+use fdgd_core::drone::{Vector, point_of};
+use fdgd_core::protocol::Output;
 
 const SECONDS: f64 = 20.0;
 /// The points of one trail, and of all together: they are sent whole with every picture.

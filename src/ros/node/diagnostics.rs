@@ -2,11 +2,11 @@
 
 use std::time::{Duration, Instant};
 
+use fdgd_core::protocol::mission::Refusal;
+use fdgd_core::protocol::{Dropped, Rejection};
 use r2r::diagnostic_msgs::msg::{DiagnosticStatus, KeyValue};
 
 use super::Logger;
-use crate::protocol::mission::Refusal;
-use crate::protocol::{Dropped, Rejection};
 
 /// What one node reports in the name of another that has stopped reporting.
 pub const SILENT: &str = "the node is silent";

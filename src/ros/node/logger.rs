@@ -12,7 +12,7 @@ use r2r::{LogSeverity, QosProfile};
 use super::Outbox;
 use super::clock::wall_time;
 use crate::Result;
-use crate::system::logging::{self, Sink};
+use crate::logging::{self, Sink};
 
 // r2r links rcutils but does not wrap this function.
 unsafe extern "C" {

@@ -31,13 +31,14 @@ pub use ports::{Inbox, Outbox};
 pub use stopwatch::Stopwatch;
 pub use ticker::Ticker;
 
+use fdgd_planning::system::signals;
+
 use self::clock::Clock;
 use self::parameter_services::ParameterServices;
 use self::parameters::ParameterError;
 use self::start_values::StartValues;
-use crate::system::signals;
-pub use crate::system::signals::request_stop;
 use crate::{Error, Result};
+pub use fdgd_planning::system::signals::request_stop;
 
 /// After a signal, a node has this long to end. Destroying it can deadlock inside Fast DDS.
 pub const TIME_TO_END: Duration = Duration::from_secs(8);

@@ -3,7 +3,7 @@
 use r2r::ParameterValue;
 use serde_yaml::Value;
 
-use crate::system::ros_args::{self, Given, RosArgs};
+use crate::launcher::ros_args::{self, Given, RosArgs};
 use crate::{Error, Result};
 
 pub(super) struct StartValues(Vec<Given>);

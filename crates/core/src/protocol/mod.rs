@@ -1,0 +1,49 @@
+//! Agent, plant and mission as state machines: messages and time in, messages out. No I/O.
+//!
+//! `handle_*` feeds a machine, `tick` runs a round, and `write_*` and `take_*` give what to publish after it.
+//! Times are seconds on any clock that does not run backwards.
+
+mod agent;
+mod board;
+mod gate;
+mod health;
+mod identify;
+mod measurement;
+mod message;
+pub mod mission;
+mod optimizer;
+mod plant;
+mod roster;
+mod sender;
+
+pub use agent::{Agent, AgentSetup, Start};
+pub use board::{BoardSetup, InputBoard};
+pub use health::{Health, Phase};
+pub use identify::{Identifier, MeasuredGain, Probing};
+pub use measurement::{Measurement, OutputWatch};
+pub use message::*;
+pub use mission::Mission;
+pub use plant::{Diverged, Gust, PlantSetup, PlantSide, WrongDisturbance};
+
+/// When a node runs its rounds.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Default, serde::Serialize, serde::Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Timing {
+    /// On its own timer, with the newest values it has.
+    #[default]
+    RealTime,
+    /// As soon as all of the last round is in. The numbers equal the simulator's.
+    Lockstep,
+}
+
+impl std::str::FromStr for Timing {
+    type Err = &'static str;
+
+    fn from_str(text: &str) -> Result<Self, Self::Err> {
+        match text.to_lowercase().replace(['_', '-'], "").as_str() {
+            "realtime" => Ok(Self::RealTime),
+            "lockstep" => Ok(Self::Lockstep),
+            _ => Err("choose realtime or lockstep"),
+        }
+    }
+}

@@ -1,0 +1,26 @@
+//! Real vehicles in place of the plant: the rules of every bridge, and an adapter for each stack.
+//!
+//! It takes the time as an argument, and tells the operator through `log`.
+
+mod bridge;
+pub mod crazyflie;
+mod dry_run;
+mod flight;
+mod frame;
+mod homing;
+mod limits;
+#[cfg(feature = "mavlink")]
+pub mod mavlink;
+pub mod settings;
+mod stack;
+mod status;
+mod streamed;
+#[cfg(test)]
+mod tests;
+mod tracker;
+
+pub use bridge::{Bridge, Reply, Setup, Ticket};
+pub use flight::{Addressee, Request};
+pub use frame::Frame;
+pub use stack::{Lander, Pose, Seconds, Setpoint, Stack};
+pub use streamed::Streamed;

@@ -1,0 +1,92 @@
+//! Views: the part of a problem that one node may know.
+//!
+//! A view is also where the parts meet: it builds its node's state machine from a method, a cost and, for drones, their rules.
+
+mod agent;
+mod freedom;
+mod mission;
+mod monitor;
+pub mod names;
+mod plant;
+mod stage;
+mod stored_mission;
+
+pub use agent::{AgentView, CostView, NeighborView, VehicleView};
+pub use freedom::{Freedom, OwnCost};
+pub use mission::{MissionControl, MissionView};
+pub use monitor::MonitorView;
+pub use plant::{FleetView, PlantView};
+pub use stage::Stage;
+pub use stored_mission::StoredMission;
+
+use std::sync::Arc;
+
+use crate::drone::{FlightPlan, PlanRules, Safety};
+use crate::protocol::Mission;
+use crate::protocol::mission::{Admission, Follower, GoalRules, Refusal};
+
+/// What is wrong with a view that was read from a file.
+#[derive(Debug, Clone, PartialEq, thiserror::Error)]
+pub enum BadView {
+    /// The field, and what it needs.
+    #[error("{0}")]
+    Field(&'static str),
+    #[error("{0:?} is not a name that ROS can take")]
+    Name(String),
+    #[error("mission: {0}")]
+    Mission(#[from] Refusal),
+    #[error("fleet.bridge.{place}: {cause}")]
+    Bridge { place: String, cause: String },
+}
+
+/// Fails with the first complaint whose condition is false.
+fn require<const N: usize>(conditions: [(bool, &'static str); N]) -> Result<(), BadView> {
+    let broken = conditions.into_iter().find(|(holds, _)| !holds);
+    broken.map_or(Ok(()), |(_, complaint)| Err(BadView::Field(complaint)))
+}
+
+/// The names become nodes and topics.
+fn require_ros_names<'a>(names: impl IntoIterator<Item = &'a String>) -> Result<(), BadView> {
+    let wrong = names.into_iter().find(|name| !names::is_ros_name(name));
+    wrong.map_or(Ok(()), |name| Err(BadView::Name(name.clone())))
+}
+
+/// What a node knows of the rules for missions.
+struct MissionRules<'a> {
+    swarm: u64,
+    first: &'a Arc<Mission>,
+    stable_limit: Option<f64>,
+    agents: usize,
+    safety: Option<Safety>,
+    names: &'a [String],
+}
+
+impl MissionRules<'_> {
+    fn plan_rules(&self) -> Option<Arc<PlanRules>> {
+        FlightPlan::of(self.first).map(|plan| {
+            Arc::new(PlanRules {
+                drones: if plan.places.slots.is_empty() {
+                    0
+                } else {
+                    self.agents
+                },
+                safety: self.safety,
+                names: self.names.to_vec(),
+            })
+        })
+    }
+
+    fn follower(&self) -> Follower {
+        let admission = Admission {
+            swarm: self.swarm,
+            planned_step: self.first.step_size,
+            stable_limit: self.stable_limit,
+            goals: self.plan_rules().map(|rules| rules as Arc<dyn GoalRules>),
+        };
+        Follower::new(admission, self.first.clone())
+    }
+
+    fn admit_first(&self) -> Result<(), BadView> {
+        Ok(self.follower().admission().admit(self.first)?)
+    }
+}

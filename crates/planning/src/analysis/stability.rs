@@ -1,0 +1,389 @@
+//! The step size at which the loop first turns unstable.
+
+use std::sync::Arc;
+
+use fdgd_core::math::dense;
+use fdgd_core::math::vector::{norm, probe};
+use fdgd_core::method::{Holding, Rest};
+use fdgd_core::model::Problem;
+use fdgd_core::model::constraint::LimitGains;
+use fdgd_core::model::faults::rounds_in;
+
+use super::averaged::Averaged;
+use super::closed_loop::{AllAgents, ClosedLoop, LinearLoop};
+use super::costs::spelled_out;
+use super::exchange::Exchange;
+use super::linearised::Linearised;
+use super::quadratic::Around;
+use super::{Quadratic, Stage, optimum, spectrum, stages};
+
+/// The most states times rounds in a cycle for which the agents' own rules are run, and the most copied inputs before only their average is.
+const MOST_EXCHANGED: usize = 60_000;
+const MOST_UNAVERAGED: usize = 22_500;
+/// Eigenvalues carry rounding errors, so growth below this is not believed.
+const LEAST_GROWTH: f64 = 1e-9;
+
+/// The linear loops that a run passes through.
+pub struct Stability {
+    /// Independent parts, stages of the run, or the same loop at two points; the worst one counts.
+    loops: Vec<Box<dyn LinearLoop>>,
+    /// Where those of the last stage begin.
+    last_stage: usize,
+    /// The agents' G points uphill in some direction, so no step is small enough.
+    climbs: bool,
+    /// What had to be left out for its size, if anything.
+    pub simplification: Option<&'static str>,
+}
+
+impl Stability {
+    /// With no constraint active. `extra_latency` rounds are added to the problem's own.
+    pub fn new(problem: &Problem, extra_latency: u64) -> Self {
+        Self::of_stages(
+            &stages(problem, false),
+            extra_latency,
+            LimitGains::of_speed(1.0),
+        )
+    }
+
+    pub fn of_stages(stages: &[Stage], extra_latency: u64, gains: LimitGains) -> Self {
+        let mut stability = Self {
+            loops: Vec::new(),
+            last_stage: 0,
+            climbs: false,
+            simplification: None,
+        };
+        for stage in stages {
+            stability.last_stage = stability.loops.len();
+            stability.add(
+                stage,
+                (rounds_in(stage.problem.latency, stage.problem.period) + extra_latency) as usize,
+                gains,
+            );
+        }
+        stability
+    }
+
+    fn add(&mut self, stage: &Stage, mut latency: usize, gains: LimitGains) {
+        let (problem, algorithm) = (&stage.problem, stage.problem.method.algorithm());
+        let delay = rounds_in(problem.network.links.delay[1], problem.period) as usize;
+        let is_plain =
+            stage.is_whole() && delay == 0 && problem.agents.iter().all(|agent| agent.every == 1);
+        let inputs = if problem.domain.is_some() {
+            problem.agents.len()
+        } else {
+            problem.blocks.inputs()
+        };
+        let is_affordable = Exchange::size(stage, inputs)
+            .is_some_and(|(cycle, states)| cycle.saturating_mul(states) <= MOST_EXCHANGED);
+        let needs_rules = algorithm.holding() != Holding::Nothing && !is_plain;
+        let runs_rules = algorithm.reduced().is_none() || (needs_rules && is_affordable);
+        if needs_rules && !runs_rules {
+            self.simplification =
+                Some("the swarm is too large for its delays, rates and lost links to be analysed");
+            // Late pieces of the gradient act like a late output. Late copies only mix more slowly.
+            latency += if algorithm.keeps_copies() { 0 } else { delay };
+        }
+        let like = problem
+            .domain
+            .as_ref()
+            .filter(|_| !runs_rules)
+            .and_then(|domain| domain.like_agents(problem));
+        if let Some(((modes, are_exact), like)) =
+            like.and_then(|like| Some((algorithm.modes(&like, &problem.graph)?, like)))
+        {
+            let plant = Arc::new(like.plant);
+            self.loops.extend(modes.into_iter().map(|feedback| {
+                Box::new(ClosedLoop {
+                    plant: plant.clone(),
+                    latency,
+                    feedback,
+                }) as _
+            }));
+            self.simplification = self
+                .simplification
+                .or((!are_exact).then_some("the swarm is so large that one agent stands for all"));
+            return;
+        }
+        let quadratic = Quadratic::new(problem);
+        self.climbs |= problem.believed_gain.is_some() && {
+            let mut jacobian = quadratic.jacobian(&quadratic.gain);
+            problem
+                .scaling
+                .iter()
+                .enumerate()
+                .for_each(|(row, factor)| jacobian.row_mut(row).scale_mut(*factor));
+            dense::eigenvalues(&jacobian).is_none_or(|values| {
+                values
+                    .iter()
+                    .any(|value| value.re < -1e-9 * jacobian.amax())
+            })
+        };
+        let is_large = !runs_rules
+            && algorithm.rest(problem) == Rest::Apart
+            && quadratic.agents() * quadratic.inputs() > MOST_UNAVERAGED;
+        if let Some(averaged) = is_large
+            .then(|| Averaged::new(problem, &quadratic))
+            .flatten()
+        {
+            self.simplification =
+                Some("the swarm is so large that only the copies' average is analysed");
+            return self.loops.push(Box::new(ClosedLoop {
+                plant: quadratic.plant,
+                latency,
+                feedback: Box::new(averaged),
+            }));
+        }
+        for quadratic in std::iter::once(quadratic).chain(custom_curvature_at_optimum(problem)) {
+            let (plant, linear) = (
+                quadratic.plant.clone(),
+                Linearised::new(quadratic, stage, gains),
+            );
+            if runs_rules {
+                self.loops.extend(
+                    Exchange::new(linear, stage, latency).map(|exchange| Box::new(exchange) as _),
+                );
+            } else {
+                let feedback = Box::new(AllAgents {
+                    linear,
+                    graph: problem.graph.clone(),
+                    method: problem.method,
+                });
+                self.loops.push(Box::new(ClosedLoop {
+                    plant,
+                    latency,
+                    feedback,
+                }));
+            }
+        }
+    }
+
+    /// Whether the stage in which the run ends is stable at this step size, though an earlier one may not be.
+    pub fn ends_stable(&self, step_size: f64) -> bool {
+        self.loops[self.last_stage..]
+            .iter()
+            .all(|closed| spectrum::radius(&**closed, step_size) <= 1.0 + LEAST_GROWTH)
+    }
+
+    pub fn has_one_stage(&self) -> bool {
+        self.last_stage == 0
+    }
+
+    /// The factor by which the slowest mode changes in a round.
+    pub fn radius(&self, step_size: f64) -> f64 {
+        self.loops
+            .iter()
+            .map(|closed| spectrum::radius(&**closed, step_size))
+            .fold(0.0, f64::max)
+    }
+
+    pub fn is_stable(&self, step_size: f64) -> bool {
+        !self.climbs && self.radius(step_size) <= 1.0 + LEAST_GROWTH
+    }
+
+    /// The first unstable step size going up from zero: 0 if none is stable, infinite if all are.
+    ///
+    /// It scans before it bisects, because a large stable step does not prove the smaller ones stable.
+    pub fn limit(&self) -> f64 {
+        let Some(cautious) = self
+            .loops
+            .iter()
+            .map(|closed| cautious_step(&**closed))
+            .reduce(f64::min)
+            .filter(|step| step.is_finite())
+        else {
+            return f64::INFINITY;
+        };
+        (0..8)
+            .map(|count| cautious / 4f64.powi(count))
+            .find(|&step| self.is_stable(step))
+            .map_or(0.0, |stable| self.limit_above(stable))
+    }
+
+    /// The end of the range of stable step sizes that holds `step_size`, or else of the next one below. 0 if there is none.
+    ///
+    /// With multipliers, a small step size can be unstable too.
+    pub fn limit_near(&self, step_size: f64) -> f64 {
+        (0..24)
+            .map(|count| step_size / 1.5f64.powi(count))
+            .find(|&step| self.is_stable(step))
+            .map_or(0.0, |stable| self.limit_above(stable))
+    }
+
+    fn limit_above(&self, mut stable: f64) -> f64 {
+        let start = stable;
+        let is_small = self.loops.iter().all(|closed| closed.states() <= 80);
+        let (growth, precision) = if is_small { (1.25, 1e-6) } else { (2.0, 3e-3) };
+        while self.is_stable(stable * growth) {
+            stable *= growth;
+            if stable > 1e12 * start {
+                return f64::INFINITY;
+            }
+        }
+        let mut limit = self.bisect([stable, stable * growth], precision);
+        // With delays or mixed rates, the scan can leap over unstable step sizes and land on a stable island.
+        let shares: &[f64] = if is_small {
+            &[0.6, 0.7, 0.8, 0.85, 0.9, 0.95]
+        } else {
+            &[0.9]
+        };
+        while let Some(unstable) = shares
+            .iter()
+            .map(|share| share * limit)
+            .find(|&step| step > start && !self.is_stable(step))
+        {
+            limit = self.bisect([start, unstable], precision);
+        }
+        limit
+    }
+
+    /// The stable end of an edge between a stable and an unstable step size.
+    fn bisect(&self, [mut stable, mut unstable]: [f64; 2], precision: f64) -> f64 {
+        while unstable > stable * (1.0 + precision) {
+            let middle = (stable * unstable).sqrt();
+            *(if self.is_stable(middle) {
+                &mut stable
+            } else {
+                &mut unstable
+            }) = middle;
+        }
+        stable
+    }
+}
+
+/// A custom cost can be much steeper where the run ends than where it starts.
+fn custom_curvature_at_optimum(problem: &Problem) -> Option<Quadratic> {
+    if !problem.has_custom_cost() {
+        return None;
+    }
+    let goal = problem.first_goal();
+    let input = optimum(problem, &problem.plant.disturbance, goal.as_ref())
+        .ok()?
+        .input;
+    let output = problem.plant.output_at_rest(&input);
+    Some(Quadratic::around(
+        &spelled_out(problem, goal.as_ref()),
+        Around {
+            input: &input,
+            output: &output,
+            damping: 1.0,
+        },
+    ))
+}
+
+/// A step size so small that the plant settles before the input has moved far.
+fn cautious_step(closed: &dyn LinearLoop) -> f64 {
+    const MOST_ROUNDS: usize = 20_000;
+    let plant = closed.plant();
+    let input = probe(plant.inputs());
+    let (mut state, mut output) = (vec![0.0; plant.states()], vec![0.0; plant.outputs()]);
+    let (mut peak, mut first_change, mut rounds) = (norm(&plant.g.product(&input)), 0.0, 1);
+    // A step response shows both the resonant peak and how long the plant takes.
+    while rounds < MOST_ROUNDS.min(1 + 100_000_000 / (1 + plant.a.work())) {
+        plant.write_output(&state, &input, &mut output);
+        peak = peak.max(norm(&output));
+        let mut next = vec![0.0; state.len()];
+        plant.add_motion(&state, &input, &mut next);
+        let change = fdgd_core::math::vector::distance(&next, &state);
+        first_change = change.max(first_change);
+        if change <= 0.1 * first_change {
+            break;
+        }
+        (state, rounds) = (next, rounds + 1);
+    }
+    1.0 / closed.stiffness(peak, rounds)
+}
+
+#[cfg(test)]
+mod tests {
+    use fdgd_core::model::Method;
+
+    use super::*;
+    use crate::scenario::{self, Overrides};
+
+    /// A ring of like drones has repeated eigenvalues, on which some QR iterations never end, or end wrongly.
+    #[test]
+    fn the_limit_grows_smoothly_with_the_count_of_drones() {
+        for (method, most) in [(Method::Fdgd, 20), (Method::Exact, 12)] {
+            for latency in [0, 2] {
+                let per_drone = |count: usize| {
+                    let overrides = Overrides {
+                        agents: Some(count),
+                        method: Some(method),
+                        ..Overrides::default()
+                    };
+                    let problem = scenario::load("drones".as_ref(), &overrides).unwrap();
+                    Stability::new(&problem, latency).limit() / count as f64
+                };
+                let limits: Vec<f64> = (6..=most).map(per_drone).collect();
+                let is_smooth = limits
+                    .windows(2)
+                    .all(|pair| (pair[1] / pair[0] - 1.0).abs() < 0.25);
+                assert!(is_smooth, "{method}, latency {latency}: {limits:?}");
+            }
+        }
+    }
+
+    /// Just past the size from which they are used, the simplified loops can still be held to the whole one.
+    #[test]
+    fn the_simplified_loops_of_large_swarms_give_nearly_the_whole_loop_s_limit() {
+        for (text, range) in [
+            ("drones: {count: 101}", 0.85..1.05),
+            ("drones: {count: 110, formation: grid}", 0.4..1.02),
+            ("paper: {agents: 151}", 0.98..1.02),
+        ] {
+            let problem = scenario::parse(text, "large", &Overrides::default()).unwrap();
+            let (simplified, stage) = (Stability::new(&problem, 0), &stages(&problem, false)[0]);
+            let linear =
+                Linearised::new(Quadratic::new(&problem), stage, LimitGains::of_speed(1.0));
+            let plant = linear.quadratic.plant.clone();
+            let whole = ClosedLoop {
+                plant,
+                latency: 0,
+                feedback: Box::new(AllAgents {
+                    linear,
+                    graph: problem.graph.clone(),
+                    method: problem.method,
+                }),
+            };
+            let [low, high] = [range.end, range.start]
+                .map(|share| spectrum::radius(&whole, simplified.limit() / share));
+            assert!(
+                simplified.simplification.is_some() && low < 1.0 && high > 1.0,
+                "{text}: {low}, {high}"
+            );
+        }
+    }
+
+    /// The estimate for large loops must agree with all eigenvalues where both can be had.
+    #[test]
+    fn the_krylov_estimate_finds_the_same_limit() {
+        for (name, agents, method) in [
+            ("drones", 12, Method::Fdgd),
+            ("drones", 8, Method::Exact),
+            ("paper", 12, Method::Fdgd),
+        ] {
+            let overrides = Overrides {
+                agents: Some(agents),
+                method: Some(method),
+                ..Overrides::default()
+            };
+            let stability = Stability::new(&scenario::load(name.as_ref(), &overrides).unwrap(), 1);
+            let (closed, limit) = (&*stability.loops[0], stability.limit());
+            assert!(closed.states() <= spectrum::MOST_DENSE_STATES);
+            assert!(
+                spectrum::krylov_radius(closed, 0.99 * limit) < 1.0,
+                "{name} {method}"
+            );
+            assert!(
+                spectrum::krylov_radius(closed, 1.01 * limit) > 1.0,
+                "{name} {method}"
+            );
+            let rates = [spectrum::krylov_radius, spectrum::dense_radius]
+                .map(|radius| 1.0 - radius(closed, 0.2 * limit));
+            assert!(
+                (rates[0] / rates[1] - 1.0).abs() < 0.1,
+                "{name} {method}: {rates:?}"
+            );
+        }
+    }
+}

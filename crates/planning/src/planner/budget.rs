@@ -1,0 +1,58 @@
+//! How much each drone may change its own cost in flight, without asking anyone.
+
+use std::sync::Arc;
+
+use fdgd_core::drone::Budget;
+use fdgd_core::model::Problem;
+
+use crate::analysis::Stability;
+
+/// The loop must stay stable at this much more than the step size, since the test puts all the new stiffness on each drone's own position.
+const MARGIN: f64 = 1.2;
+/// The range of spare stiffness that is searched, and how often it is halved on a logarithmic scale.
+const STIFFNESS: [f64; 2] = [0.02, 500.0];
+const HALVINGS: usize = 7;
+/// Beyond this many numbers in all copies of u, the search would take minutes.
+const MOST_STATES: usize = 10_000;
+
+/// The budget under which the loop stays stable at `step_size`, whatever all drones do with theirs.
+pub fn budget(problem: &Problem, step_size: f64, extra_latency: u64) -> Budget {
+    let Some(fleet) = problem.fleet().filter(|fleet| {
+        let (algorithm, drones) = (problem.method.algorithm(), fleet.count());
+        algorithm.reduced().map_or(12 * drones * drones, |reduced| {
+            reduced.linear_states(drones, drones)
+        }) <= MOST_STATES
+    }) else {
+        return Budget::default();
+    };
+    let is_stable = |stiffness: f64, effort: Option<f64>| {
+        let stiffened = problem
+            .clone()
+            .edit(|draft| draft.domain = Some(Arc::new(fleet.stiffened(stiffness, effort))));
+        stiffened.is_ok_and(|stiffened| {
+            Stability::new(&stiffened, extra_latency).is_stable(MARGIN * step_size)
+        })
+    };
+    // An effort weight damps the loop, so the case without any is the hard one.
+    let may_drop_effort = is_stable(STIFFNESS[0], None);
+    let least_effort = (!may_drop_effort).then_some(0.0);
+    let ([mut low, mut high], mut stiffness) = (STIFFNESS, 0.0);
+    for _ in 0..HALVINGS {
+        let middle = (low * high).sqrt();
+        if is_stable(middle, least_effort) {
+            (low, stiffness) = (middle, middle);
+        } else {
+            high = middle;
+        }
+    }
+    let effort = [0.5, 0.2, 0.05]
+        .map(|share| share / step_size)
+        .into_iter()
+        .find(|&effort| is_stable(stiffness, Some(effort)));
+    Budget {
+        own: stiffness / 2.0,
+        shared: stiffness / 2.0 / fleet.count() as f64,
+        effort: effort.unwrap_or(0.0),
+        may_drop_effort,
+    }
+}

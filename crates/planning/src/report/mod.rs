@@ -1,0 +1,88 @@
+//! Observers of a run, and the files that they write.
+
+mod animation;
+pub mod bag;
+mod ensemble;
+mod plot;
+mod recorder;
+mod table;
+mod trace;
+
+pub use ensemble::{Ensemble, Spread, write_curves};
+pub use plot::PlotFile;
+pub use recorder::{OutputArgs, Recorder};
+pub use trace::Trace;
+
+use fdgd_core::drone::Safety;
+use fdgd_core::model::Problem;
+use fdgd_core::model::constraint::{Interval, MovingEnds};
+
+use crate::system::OutputFile;
+
+/// What a report says about the swarm besides its samples.
+#[derive(Clone, Debug, Default)]
+pub struct Subject {
+    /// The scenario or the bag.
+    pub origin: String,
+    pub names: Vec<String>,
+    /// Whether inputs and outputs are x, y and z of each agent in turn.
+    pub drones: bool,
+    pub safety: Option<Safety>,
+    pub points: Vec<String>,
+    /// The ends of the bounds on inputs, and of the limits on single outputs, that do not move.
+    pub ends: [Vec<f64>; 2],
+}
+
+impl Subject {
+    pub fn of(problem: &Problem) -> Self {
+        let ends = |ranges: Vec<(Interval, &MovingEnds)>| {
+            let fixed = ranges.into_iter().flat_map(|(range, moving)| {
+                [
+                    range.min.filter(|_| moving.min.is_none()),
+                    range.max.filter(|_| moving.max.is_none()),
+                ]
+            });
+            let mut ends: Vec<f64> = fixed.flatten().collect();
+            ends.sort_by(f64::total_cmp);
+            ends.dedup();
+            ends
+        };
+        let bounds = problem.agents.iter().flat_map(|agent| {
+            agent
+                .bounds
+                .iter()
+                .map(|&range| (range, &agent.moving_bounds))
+        });
+        let limits = problem
+            .agents
+            .iter()
+            .flat_map(|agent| &agent.limits)
+            .filter(|limit| limit.output.is_some());
+        Self {
+            ends: [
+                bounds.collect(),
+                limits.map(|limit| (limit.range, &limit.moving)).collect(),
+            ]
+            .map(ends),
+            origin: problem.origin.clone(),
+            names: problem.names(),
+            drones: problem.fleet().is_some(),
+            safety: problem.safety(),
+            points: problem
+                .fleet()
+                .iter()
+                .flat_map(|fleet| &fleet.points)
+                .map(|point| point.name.clone())
+                .collect(),
+        }
+    }
+
+    /// The origin without its folder, which would only crowd a picture.
+    fn title(&self) -> &str {
+        self.origin
+            .trim_end_matches('/')
+            .rsplit('/')
+            .next()
+            .unwrap_or_default()
+    }
+}

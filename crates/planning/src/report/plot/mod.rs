@@ -1,0 +1,202 @@
+//! Pictures of one run, of several runs side by side, and of the paper's experiment.
+
+mod axis;
+pub(super) mod figure;
+pub(super) mod flight;
+pub(super) mod panels;
+pub(super) mod render;
+
+use std::path::Path;
+
+use fdgd_core::{Error, Result};
+
+use self::figure::{Figure, Mark, Panel, Series};
+use self::flight::View;
+use self::panels::{TimeAxis, logarithmic, with_limits, with_near_limits, with_unit};
+use super::trace::Curve;
+use super::{Ensemble, OutputFile, Subject, Trace};
+
+const ROW_HEIGHT: f64 = 260.0;
+
+pub struct PlotFile {
+    file: OutputFile,
+    png: bool,
+}
+
+impl PlotFile {
+    /// Call it before the runs, so that a bad path costs no waiting.
+    pub fn create(path: &Path) -> Result<Self> {
+        let file = OutputFile::create(path)?;
+        Ok(Self {
+            png: has_second_ending(path, &file, ["svg", "png"])?,
+            file,
+        })
+    }
+
+    pub(super) fn run(self, subject: &Subject, trace: &Trace) -> Result<OutputFile> {
+        let (clock, drones) = (TimeAxis::for_traces([trace]), subject.drones);
+        let curves = |title, quantity, lines: &[(&'static str, Curve)]| {
+            clock.curves(
+                title,
+                with_unit(quantity, drones),
+                lines.iter().map(|&(label, curve)| (label, trace, curve)),
+            )
+        };
+        let mut errors = vec![("applied input", Curve::InputError)];
+        if trace.has(Curve::Disagreement) || !trace.has(Curve::InputError) {
+            errors.push(("agents' copies, mean", Curve::Error));
+        }
+        let mut panels = vec![
+            logarithmic(curves("Error", "distance to the optimum", &errors)),
+            logarithmic(curves(
+                "Disagreement between copies",
+                "distance to their mean",
+                &[("", Curve::Disagreement)],
+            )),
+            logarithmic(curves(
+                "Formation error",
+                "farthest from its place",
+                &[("", Curve::FormationError)],
+            )),
+            with_limits(
+                curves(
+                    "Closest pair of drones",
+                    "distance",
+                    &[("", Curve::ClosestPair)],
+                ),
+                "separation",
+                subject.safety.map(|safety| safety.separation),
+            ),
+        ];
+        panels.extend(drones.then(|| {
+            with_limits(
+                clock.speed(&trace.frames),
+                "limit",
+                subject.safety.map(|safety| safety.speed),
+            )
+        }));
+        panels.retain(|panel| !panel.series.is_empty());
+        let mut rows = in_pairs(panels);
+        rows.push((
+            ROW_HEIGHT + 20.0,
+            vec![
+                with_near_limits(clock.inputs(trace, drones), "bound", &subject.ends[0]),
+                with_near_limits(clock.outputs(trace, drones), "limit", &subject.ends[1]),
+            ],
+        ));
+        if drones {
+            rows.insert(
+                0,
+                (
+                    380.0,
+                    [View::Above, View::South]
+                        .map(|view| view.paths(subject, trace))
+                        .into(),
+                ),
+            );
+        }
+        self.draw(&Figure::in_rows(subject.title().to_owned(), rows))
+    }
+
+    /// The errors of several labelled runs of one scenario. Dashes mark the band between the 10th and the 90th percentile.
+    pub fn comparison(self, subject: &Subject, runs: &[(String, &Ensemble)]) -> Result<OutputFile> {
+        let clock = TimeAxis::for_traces(runs.iter().map(|(_, runs)| &runs.median));
+        let row = |title, curve| {
+            let lines = runs
+                .iter()
+                .map(|(label, runs)| (label.as_str(), &runs.median, curve));
+            let mut panel = clock.curves(
+                title,
+                with_unit("distance to the optimum", subject.drones),
+                lines,
+            );
+            for (index, edge) in runs.iter().enumerate().flat_map(|(index, (_, runs))| {
+                runs.band.iter().flatten().map(move |edge| (index, edge))
+            }) {
+                panel.series.push(Series {
+                    mark: Mark::Dashes,
+                    ..clock.line(&edge.frames, String::new(), index, |frame| {
+                        frame.curves[curve as usize]
+                    })
+                });
+            }
+            (
+                ROW_HEIGHT + figure::LEGEND_LINE * runs.len().div_ceil(3) as f64,
+                vec![logarithmic(panel)],
+            )
+        };
+        let rows = vec![
+            row("Error of the applied input", Curve::InputError),
+            row("Mean error of the agents' copies", Curve::Error),
+        ];
+        self.draw(&Figure::in_rows(subject.title().to_owned(), rows))
+    }
+
+    /// The paper's figure: the error of each of `runs`, then the inputs and the outputs of `shown`.
+    pub fn paper(
+        self,
+        runs: &[(String, &Trace)],
+        (label, shown): &(String, &Trace),
+    ) -> Result<OutputFile> {
+        let clock = TimeAxis {
+            in_rounds: true,
+            logarithmic: true,
+        };
+        let lines = runs
+            .iter()
+            .map(|(label, trace)| (label.as_str(), *trace, Curve::Error));
+        let errors = logarithmic(clock.curves(
+            "Error of the agents' copies",
+            "(1/N) Σ ‖vᵢ − u*‖".to_owned(),
+            lines,
+        ));
+        let titled = |panel: Panel| Panel {
+            title: format!("{} at {label}", panel.title),
+            ..panel
+        };
+        let signals = [clock.inputs(shown, false), clock.outputs(shown, false)].map(titled);
+        let rows = vec![(300.0, vec![errors]), (300.0, signals.into())];
+        self.draw(&Figure::in_rows(
+            "F-DGD on the paper's experiment".to_owned(),
+            rows,
+        ))
+    }
+
+    fn draw(self, figure: &Figure) -> Result<OutputFile> {
+        let picture = if self.png {
+            render::png(figure)
+        } else {
+            render::svg(figure, "").map(String::into_bytes)
+        };
+        let picture = picture.map_err(|cause| self.file.failure(&cause))?;
+        self.file.filled_with(&picture)
+    }
+}
+
+fn in_pairs(panels: Vec<Panel>) -> Vec<(f64, Vec<Panel>)> {
+    let mut panels = panels.into_iter();
+    std::iter::from_fn(|| {
+        Some((
+            ROW_HEIGHT,
+            [panels.next()?].into_iter().chain(panels.next()).collect(),
+        ))
+    })
+    .collect()
+}
+
+/// Which of two formats the file's name asks for. A pipe without an ending gets the first.
+pub(super) fn has_second_ending(
+    path: &Path,
+    file: &OutputFile,
+    [first, second]: [&str; 2],
+) -> Result<bool> {
+    match path.extension() {
+        Some(ending) if ending.eq_ignore_ascii_case(first) => Ok(false),
+        Some(ending) if ending.eq_ignore_ascii_case(second) => Ok(true),
+        None if file.is_stream() => Ok(false),
+        _ => Err(Error::input(format!(
+            "{}: the name must end in .{first} or .{second}",
+            path.display()
+        ))),
+    }
+}

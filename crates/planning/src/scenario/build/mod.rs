@@ -1,0 +1,227 @@
+//! From the file's keys to a validated [`Problem`].
+
+mod agents;
+mod constraints;
+mod cost;
+mod drones;
+mod faults;
+mod graph;
+mod names;
+mod orders;
+mod plant;
+mod private;
+
+use fdgd_core::drone::{Point, Pull};
+use fdgd_core::model::constraint::LimitGains;
+use fdgd_core::model::{Draft, Problem, StepSize, paper};
+
+use super::Overrides;
+use super::flaw::{At, Checked, refuse};
+use super::format::{self, MethodKeys, Paper, Scenario};
+use super::limits::DIMENSION;
+use super::matrix::{Extent, Numbers, Reader};
+
+const DEFAULT_PERIOD: f64 = 0.02;
+
+/// What every part of the build needs.
+struct Context<'a> {
+    origin: &'a str,
+    period: f64,
+    reader: &'a Reader,
+    graph: Option<&'a format::Graph>,
+    /// The count that the command line asks for.
+    agents: Option<usize>,
+    seed: Option<u64>,
+}
+
+pub fn problem(
+    mut file: Scenario,
+    origin: &str,
+    reader: &Reader,
+    overrides: &Overrides,
+) -> Checked<Problem> {
+    let written = file.period.map(|period| period.0);
+    let period = overrides.period.or(written).unwrap_or(DEFAULT_PERIOD);
+    if !(1e-9..=1e9).contains(&period) {
+        return refuse!("must be between 1e-9 and 1e9 seconds, not {period:e}").at("period");
+    }
+    if let Some((drones, autopilot)) = file.drones.as_mut().zip(overrides.simulator) {
+        drones
+            .vehicle
+            .get_or_insert_with(|| format::Vehicle::simulated_by(autopilot));
+    }
+    let context = Context {
+        origin,
+        period,
+        reader,
+        graph: file.graph.as_ref(),
+        agents: overrides.agents,
+        seed: overrides.seed,
+    };
+    let mut problem = match (&file.drones, &file.paper, &file.plant, &file.agents) {
+        (Some(drones), None, None, None) => drones::problem(drones, &context)?,
+        (None, Some(paper), None, None) => paper_problem(paper, &context)?,
+        (None, None, Some(plant), Some(agents)) => agents::problem(plant, agents, &context)?,
+        (None, None, Some(_), None) => {
+            return refuse!("the key `agents` is missing; list the agents that steer this plant");
+        }
+        (None, None, None, _) => {
+            return refuse!(
+                "describes no plant; give `drones`, or `paper`, or `plant` with `agents` (`fdgd new` writes a starter)"
+            );
+        }
+        _ => {
+            return refuse!(
+                "give only one of `drones`, `paper`, and `plant` with `agents`; the short forms make their own plant and agents"
+            );
+        }
+    };
+    set_method(
+        &mut problem,
+        &file.method.unwrap_or_default(),
+        reader,
+        overrides,
+    )
+    .at("method")?;
+    if let Some(network) = &file.network {
+        problem.network = faults::network(network, &context).at("network")?;
+        if problem.network.range.is_some() && problem.fleet().is_none() {
+            return refuse!("is only for a scenario with `drones`")
+                .at("range")
+                .at("network");
+        }
+    }
+    problem.network.seed = overrides.seed.unwrap_or(problem.network.seed);
+    problem.timeouts = faults::timeouts(file.timeouts.as_ref(), &problem).at("timeouts")?;
+    let events = file.events.unwrap_or_default();
+    problem.events =
+        faults::events(&events, file.drones.as_ref(), &problem, reader).at("events")?;
+    if let Some(drones) = &file.drones {
+        orders::complete(&mut problem, drones, &events, reader)?;
+    }
+
+    // A bridge maps each agent to a vehicle, so it cannot follow another count.
+    let recounted = overrides.agents.is_some()
+        && overrides.agents != file.drones.and_then(|drones| drones.count);
+    match (file.bridge, problem.fleet()) {
+        (Some(_), None) => {
+            return refuse!("a bridge flies drones; it needs a `drones` block").at("bridge");
+        }
+        (Some(bridge), Some(_)) => match bridge.validate(&problem.names()) {
+            Ok(()) => problem.plant_settings = Some(std::sync::Arc::new(bridge)),
+            Err(_) if recounted => {}
+            Err((keys, cause)) => {
+                return keys
+                    .rsplit('.')
+                    .fold(refuse!("{cause}"), At::at)
+                    .at("bridge");
+            }
+        },
+        (None, _) => {}
+    }
+    problem.notes.extend(reader.take_notes());
+    Ok(Problem::new(problem)?)
+}
+
+/// The terms of the drone with this `index` and `home`. `names` are those of all drones and points.
+pub fn drone_terms(
+    terms: &[format::DroneTerm],
+    names: &[String],
+    index: usize,
+    home: Point,
+) -> Checked<Vec<Pull>> {
+    let (bodies, reader) = (
+        names::Roster::of(names),
+        Reader::new(std::path::Path::new("")),
+    );
+    let is_file = |term: &format::DroneTerm| {
+        let (format::DroneTerm::Near { weight, .. } | format::DroneTerm::Effort { weight, .. }) =
+            term;
+        weight
+            .as_ref()
+            .is_some_and(|weight| !matches!(weight, Numbers::One(_) | Numbers::List(_)))
+    };
+    if terms.iter().any(is_file) {
+        return refuse!("a weight must be a number, or a list of three");
+    }
+    private::Owner {
+        bodies: &bodies,
+        index,
+        home,
+        reader: &reader,
+    }
+    .pulls(terms)
+}
+
+fn paper_problem(keys: &Paper, context: &Context) -> Checked<Draft> {
+    let count = within(
+        context.agents.or(keys.agents).unwrap_or(15),
+        DIMENSION,
+        "agents",
+    )
+    .at("agents")
+    .at("paper")?;
+    let outputs = within(keys.outputs.unwrap_or(3), DIMENSION, "outputs")
+        .at("outputs")
+        .at("paper")?;
+    let mut problem = paper::draw(
+        context.origin.to_owned(),
+        context.period,
+        count,
+        outputs,
+        context.seed.or(keys.seed).unwrap_or(0),
+    )
+    .at("paper")?;
+    problem.graph = graph::build(&problem.names(), Some(format::GraphKind::Ring), context)?;
+    Ok(problem)
+}
+
+fn set_method(
+    problem: &mut Draft,
+    keys: &MethodKeys,
+    reader: &Reader,
+    overrides: &Overrides,
+) -> Checked<()> {
+    problem.method = overrides.method.or(keys.kind).unwrap_or_default().into();
+    let written = keys.step_size.and_then(|step| step.0).map(StepSize::Fixed);
+    problem.step_size = overrides.step_size.or(written).unwrap_or_default();
+    problem.limit_gains = match (
+        keys.limit_gain.and_then(|gain| gain.0),
+        keys.multiplier_gain,
+        keys.penalty_gain,
+    ) {
+        (speed, None, None) => speed.map(LimitGains::of_speed),
+        (None, Some(multiplier), Some(penalty)) => Some(LimitGains {
+            multiplier: multiplier.0,
+            penalty: penalty.0,
+        }),
+        _ => return refuse!("give `limit_gain` alone, or `multiplier_gain` with `penalty_gain`"),
+    };
+    let inputs = problem.blocks.inputs();
+    if let Some(scaling) = &keys.scaling {
+        problem.scaling = reader
+            .vector(scaling, Extent::Per(inputs, "input"))
+            .at("scaling")?;
+        if problem.domain.is_some() || problem.scaling.iter().any(|&factor| factor <= 0.0) {
+            return refuse!("must be above 0, and is not for drones").at("scaling");
+        }
+    }
+    if let Some(estimate) = &keys.initial_estimate {
+        if problem.domain.is_some() {
+            return refuse!("drones start at their homes; set `drones.homes` instead")
+                .at("initial_estimate");
+        }
+        problem.initial_estimate = reader
+            .vector(estimate, Extent::Per(inputs, "input"))
+            .at("initial_estimate")?;
+    }
+    Ok(())
+}
+
+fn within(count: usize, limit: usize, what: &str) -> Checked<usize> {
+    if (1..=limit).contains(&count) {
+        Ok(count)
+    } else {
+        refuse!("{count} {what} is outside the limit of 1 to {limit}")
+    }
+}

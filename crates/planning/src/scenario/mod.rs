@@ -1,0 +1,167 @@
+//! From a scenario file to a validated [`Problem`]. The only module that knows YAML and matrix files.
+
+mod build;
+mod flaw;
+mod format;
+mod limits;
+mod matrix;
+pub mod shipped;
+mod text;
+mod yaml;
+
+use std::path::Path;
+
+use fdgd_core::drone::{End, Point, Pull};
+use fdgd_core::model::{Method, Problem, StepSize};
+use fdgd_core::vehicle::settings::Autopilot;
+use fdgd_core::{Error, Result};
+use serde::Deserialize;
+
+use self::flaw::{At, Checked, Flaw, refuse};
+
+/// What the command line changes in a scenario.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Overrides {
+    pub agents: Option<usize>,
+    pub method: Option<Method>,
+    pub step_size: Option<StepSize>,
+    pub period: Option<f64>,
+    /// Of every random draw: the network's, and that of `paper`.
+    pub seed: Option<u64>,
+    /// Whose simulator is the vehicle, for drones that state none.
+    pub simulator: Option<Autopilot>,
+}
+
+/// Loads a scenario file or, where there is no such file, the shipped scenario of that name.
+pub fn load(source: &Path, overrides: &Overrides) -> Result<Problem> {
+    let origin = source.display().to_string();
+    let _task = crate::system::progress::Task::begin(format!("loading {origin}"));
+    if !source.exists() || source.is_dir() {
+        return parse(shipped::named(&origin)?, &origin, overrides);
+    }
+    let text =
+        text::read_bytes(source, limits::SCENARIO_BYTES).and_then(|bytes| text::decode(&bytes));
+    let text = text.map_err(|flaw| located(&flaw, "", &origin))?;
+    parse_in(
+        source.parent().unwrap_or(Path::new("")),
+        &text,
+        &origin,
+        overrides,
+    )
+}
+
+/// Loads a scenario from text, which `origin` names in messages. Matrix files are relative to the working folder.
+pub fn parse(text: &str, origin: &str, overrides: &Overrides) -> Result<Problem> {
+    parse_in(
+        Path::new(""),
+        text.trim_start_matches('\u{feff}'),
+        origin,
+        overrides,
+    )
+}
+
+/// Reads one drone's list of terms, written as in a scenario. `names` are those of all drones and points.
+pub fn parse_drone_terms(
+    text: &str,
+    names: &[String],
+    drone: usize,
+    home: Point,
+) -> Result<Vec<Pull>> {
+    let terms = yaml::parse(text).and_then(|tree| match tree.as_str() {
+        _ if tree.is_null() => Ok(Vec::new()),
+        Some("none") => Ok(Vec::new()),
+        _ => Vec::deserialize(yaml::Lenient(&tree)),
+    });
+    let pulls = terms.and_then(|terms| build::drone_terms(&terms, names, drone, home));
+    pulls
+        .at("terms")
+        .map_err(|flaw| Error::input(flaw.to_string()))
+}
+
+/// The reverse of [`parse_drone_terms`].
+pub fn write_drone_terms(pulls: &[Pull], names: &[String]) -> String {
+    let write = |pull: &Pull| {
+        let Pull { offset, weight, .. } = pull;
+        let ends = match (pull.of, pull.to) {
+            (End::Body(of), Some(to)) => format!(
+                "near, of: {}, to: {}, offset: {offset:?}",
+                names[of], names[to]
+            ),
+            (End::Body(of), None) => format!("near, of: {}, to: {offset:?}", names[of]),
+            _ => format!("effort, reference: {offset:?}"),
+        };
+        let weight = if pull.is_same_on_all_axes() {
+            weight[0].to_string()
+        } else {
+            format!("{weight:?}")
+        };
+        format!(
+            "{{kind: {ends}, weight: {weight}{}}}",
+            pull.huber
+                .map_or(String::new(), |threshold| format!(", huber: {threshold}"))
+        )
+    };
+    if pulls.is_empty() {
+        "none".into()
+    } else {
+        format!(
+            "[{}]",
+            pulls.iter().map(write).collect::<Vec<_>>().join(", ")
+        )
+    }
+}
+
+/// The JSON Schema of a scenario file.
+pub fn schema() -> String {
+    let settings = schemars::generate::SchemaSettings::draft07();
+    format!(
+        "{:#}",
+        settings
+            .into_generator()
+            .into_root_schema_for::<format::Scenario>()
+            .as_value()
+    )
+}
+
+pub fn parse_in(folder: &Path, text: &str, origin: &str, overrides: &Overrides) -> Result<Problem> {
+    // Text copied from a web page has no-break spaces, which look like the ones that YAML needs.
+    let text = &text.replace('\u{a0}', " ");
+    let problem = keys_of(text)
+        .and_then(|keys| build::problem(keys, origin, &matrix::Reader::new(folder), overrides));
+    problem.map_err(|flaw| located(&flaw, text, origin))
+}
+
+fn keys_of(text: &str) -> Checked<format::Scenario> {
+    let tree = yaml::parse(text)?;
+    if !tree.is_mapping() {
+        let found = if tree.is_null() {
+            "is empty"
+        } else {
+            "is not a scenario"
+        };
+        return refuse!("{found}; `fdgd new` writes one to start from");
+    }
+    let version = tree
+        .get("format")
+        .map(|version| u64::deserialize(yaml::Lenient(version)))
+        .transpose()
+        .at("format")?;
+    if let Some(other) = version.filter(|&version| version != format::VERSION) {
+        return refuse!(
+            "this fdgd reads format {}, not {other}; update fdgd",
+            format::VERSION
+        )
+        .at("format");
+    }
+    format::Scenario::deserialize(yaml::Lenient(&tree))
+}
+
+fn located(flaw: &Flaw, text: &str, origin: &str) -> Error {
+    Error::input(match yaml::line_of(text, &flaw.path) {
+        Some(line) => format!("{origin}:{line}: {flaw}"),
+        None => format!("{origin}: {flaw}"),
+    })
+}
+
+#[cfg(test)]
+mod tests;

@@ -1,0 +1,439 @@
+//! Stored files keep opening, and keep their meaning.
+
+use fdgd_core::drone::{Fence, Response, Safety};
+use fdgd_core::math::matrix::Matrix;
+use fdgd_core::model::constraint::{Interval, Limit};
+use fdgd_core::model::cost::Loss;
+use fdgd_core::model::faults::{Change, LinkFaults, Network, Node, Timeouts};
+use fdgd_core::model::{CostModel, Method, Problem, StepSize};
+use fdgd_core::vehicle::settings::BridgeSettings;
+
+use super::fixture;
+use crate::scenario::{Overrides, load, schema};
+
+fn stored(name: &str) -> Problem {
+    load(
+        &fixture(&format!("format1/{name}.yaml")),
+        &Overrides::default(),
+    )
+    .unwrap()
+}
+
+#[track_caller]
+fn assert_close(found: &[f64], expected: &[f64]) {
+    let close = found.len() == expected.len()
+        && found
+            .iter()
+            .zip(expected)
+            .all(|(a, b)| (a - b).abs() < 1e-12);
+    assert!(close, "{found:?} is not {expected:?}");
+}
+
+#[test]
+fn the_plant_and_the_method() {
+    let problem = stored("linear");
+    assert_eq!(problem.plant.g.to_dense(), matrix![2.0, 4.0; 0.0, 8.0]);
+    assert_eq!(problem.plant.h.to_dense(), matrix![2.0; 0.0]);
+    assert_eq!(
+        problem.agents_gain().to_dense(),
+        matrix![2.0, 4.0; 0.0, 7.0]
+    );
+    assert_eq!(
+        (&problem.plant.disturbance, &problem.plant.initial_state),
+        (&vec![0.3], &vec![1.0, 2.0])
+    );
+    assert_eq!(
+        (problem.period, problem.latency, problem.graph.links(0)),
+        (0.1, 0.2, &[(1, 0.25)][..])
+    );
+    assert_eq!(
+        (problem.method, problem.step_size, problem.limit_gains),
+        (
+            Method::Exact.into(),
+            StepSize::Fixed(0.001),
+            Some(fdgd_core::model::constraint::LimitGains::of_speed(0.3))
+        )
+    );
+    assert_eq!(problem.initial_estimate, [0.1, 0.2]);
+
+    let continuous = stored("continuous");
+    assert_close(continuous.plant.g.to_dense().as_slice(), &[0.5, 1.0, 1.5]);
+    assert_eq!(
+        (
+            continuous.method.shipped().unwrap(),
+            continuous.graph.links(0).len()
+        ),
+        (Method::Centralized, 2)
+    );
+    let external = stored("external");
+    assert_eq!(
+        (
+            external.external,
+            external.latency,
+            external.plant.g.to_dense()
+        ),
+        (true, 0.1, matrix![1.0, 2.0; 3.0, 4.0])
+    );
+}
+
+#[test]
+fn the_agents() {
+    let [left, right] = &stored("linear").agents[..] else {
+        panic!()
+    };
+    let terms = |cost: &CostModel| {
+        let CostModel::Terms(terms) = cost else {
+            panic!()
+        };
+        terms
+            .iter()
+            .map(|term| {
+                (
+                    term.residual(&[1.0, 10.0], &[100.0, 1000.0]),
+                    term.loss.clone(),
+                )
+            })
+            .collect::<Vec<_>>()
+    };
+    let huber = |weight, threshold| Loss::Huber { weight, threshold };
+    let quadratic = |weight| Loss::Quadratic {
+        weight: Matrix::from_dense(&weight),
+    };
+    assert_eq!(
+        terms(&left.cost),
+        [(vec![0.5], huber(0.1, 2.0)), (vec![99.0], huber(3.0, 4.0))]
+    );
+    let expected = [
+        (vec![1.0, 10.0], quadratic(matrix![2.0, 1.0; 1.0, 2.0])),
+        (vec![100.0, 1000.0], quadratic(matrix![1.0, 0.0; 0.0, 5.0])),
+        (vec![990.75], huber(2.0, 0.5)),
+    ];
+    assert_eq!(terms(&right.cost), expected);
+    assert_eq!(
+        (left.every, &left.measures, right.every, &right.measures),
+        (2, &Some(vec![0]), 1, &None)
+    );
+    assert_eq!(
+        left.bounds,
+        [Interval {
+            min: Some(-1.0),
+            max: Some(2.0)
+        }]
+    );
+    assert_eq!(
+        right.limits,
+        [Limit {
+            output: Some(1),
+            range: Interval {
+                min: Some(-3.0),
+                max: Some(2.0)
+            },
+            ..Limit::default()
+        }]
+    );
+}
+
+#[test]
+fn the_faults() {
+    use Change::{Disturbance, LinkDown, LinkUp, OutputDown, OutputUp, Restart, Start, Stop};
+    let problem = stored("linear");
+    let (links, output) = (
+        LinkFaults {
+            loss: 0.3,
+            burst: 0.4,
+            delay: [0.1, 0.2],
+        },
+        LinkFaults {
+            loss: 0.1,
+            burst: 0.2,
+            delay: [0.3; 2],
+        },
+    );
+    assert_eq!(
+        problem.network,
+        Network {
+            links,
+            output,
+            noise: 0.01,
+            seed: 7,
+            range: None
+        }
+    );
+    assert_eq!(
+        problem.timeouts,
+        Timeouts {
+            neighbor: 5.0,
+            output: 3.0,
+            input: 4.0
+        }
+    );
+    let (times, changes): (Vec<_>, Vec<_>) = problem
+        .events
+        .iter()
+        .cloned()
+        .map(|event| (event.at, event.change))
+        .unzip();
+    assert_eq!(times, [1.0, 2.0, 3.0, 4.0, 5.0, 6.0, 7.0, 9.0]);
+    assert_eq!(
+        changes,
+        [
+            Restart(Node::Agent(0)),
+            Stop(Node::Agent(1)),
+            Start(Node::Agent(1)),
+            LinkDown(0, 1),
+            LinkUp(0, 1),
+            OutputDown,
+            OutputUp,
+            Disturbance(vec![0.6])
+        ]
+    );
+}
+
+#[test]
+fn the_drones() {
+    let problem = stored("drones");
+    let fleet = problem.fleet().unwrap();
+    assert_eq!(problem.names(), ["red", "blue"]);
+    assert_close(
+        fleet.places.all().as_flattened(),
+        &[1.0, 4.0, 3.0, 1.0, 0.0, 3.0],
+    );
+    assert_close(fleet.wind.as_flattened(), &[3.0, -1.5, 0.0, 3.0, -2.5, 0.0]);
+    assert_eq!(fleet.homes, [[0.0, 0.0, 1.0], [2.0, 0.0, 1.0]]);
+    assert_eq!(
+        (
+            fleet.coupling,
+            Vec::from_iter(fleet.costs.iter().map(|cost| (cost.effort, cost.anchor)))
+        ),
+        (0.5, vec![(0.0, 0.5), (0.1, 0.5)])
+    );
+    assert_eq!(
+        (fleet.response, fleet.vehicle_stated, problem.latency),
+        (
+            Response {
+                bandwidth: 2.0,
+                damping: 0.9
+            },
+            true,
+            0.06
+        )
+    );
+    let fence = Fence {
+        min: [-10.0, -10.0, 0.5],
+        max: [10.0, 10.0, 8.0],
+    };
+    assert_eq!(
+        fleet.safety,
+        Some(Safety {
+            speed: 1.5,
+            separation: 0.5,
+            fence,
+            climb: None,
+            descent: None
+        })
+    );
+
+    let expected: [&[f64]; 5] = [
+        &[1.0, 0.5, 0.0, 0.0, 0.5, 0.0],
+        &[0.0, 0.0, 2.0],
+        &[-2.0, 0.0, 0.0, 2.0, 0.0, 0.0],
+        &[0.0, 0.0, 0.0, 0.0, 0.0, 1.0],
+        &[-0.75, 0.0, 0.0, 0.75, 0.0, 0.0],
+    ];
+    let gusts = problem.events.iter().map(|event| match &event.change {
+        Change::Disturbance(wind) => (event.at, wind.clone()),
+        other => panic!("{other:?}"),
+    });
+    let orders = fleet.schedule.iter().flat_map(|(at, itinerary)| {
+        let slots = itinerary
+            .formation
+            .iter()
+            .map(|formation| formation.slots(2, 0.5));
+        let targets = itinerary.path.iter().map(|&target| vec![target]);
+        targets
+            .chain(slots)
+            .map(|points| (*at, points.into_flattened()))
+    });
+    let mut changes: Vec<_> = gusts.chain(orders).collect();
+    changes.sort_by(|a, b| a.0.total_cmp(&b.0));
+    assert_eq!(changes.len(), expected.len());
+    for ((_, numbers), expected) in changes.iter().zip(expected) {
+        assert_close(numbers, expected);
+    }
+}
+
+#[test]
+fn the_orders() {
+    let problem = stored("orders");
+    let fleet = problem.fleet().unwrap();
+    assert_eq!(
+        fleet.keep_out[0],
+        fdgd_core::drone::Zone::Cylinder {
+            centre: [15.0, 0.0],
+            radius: 1.0
+        }
+    );
+    assert_eq!(
+        (
+            fleet.close_gaps,
+            fleet.safety.unwrap().descent,
+            problem.network.range
+        ),
+        (true, Some(0.5), Some(30.0))
+    );
+    assert_eq!(
+        (fleet.points[0].topic.as_deref(), &fleet.points[1].carriers),
+        (Some("/user/pose"), &vec![0, 2])
+    );
+    assert_eq!(
+        problem.drifts[0].rows.last(),
+        Some(&(22.0, vec![9.0, 4.0, 0.0]))
+    );
+    assert_eq!(
+        Vec::from_iter(fleet.schedule.iter().map(|(at, order)| (
+            *at,
+            order.path.len(),
+            order.speed
+        ))),
+        [(10.0, 2, Some(1.0)), (30.0, 0, None)]
+    );
+    let names = ["drone0", "drone1", "drone2", "user", "load"].map(String::from);
+    for (drone, time, terms) in [(0, 0.0, 2), (1, 0.0, 0), (2, 29.0, 1), (2, 30.0, 0)] {
+        let pulls = fleet.costs[drone].terms_at(time);
+        let text = crate::scenario::write_drone_terms(pulls, &names);
+        assert_eq!(
+            (
+                pulls.len(),
+                crate::scenario::parse_drone_terms(&text, &names, drone, [0.0; 3]).unwrap()
+            ),
+            (terms, pulls.to_vec())
+        );
+    }
+}
+
+#[test]
+fn the_defaults() {
+    let problem = stored("defaults");
+    let fleet = problem.fleet().unwrap();
+    assert_eq!(
+        (
+            problem.period,
+            problem.method.shipped().unwrap(),
+            problem.step_size
+        ),
+        (0.02, Method::Fdgd, StepSize::Auto)
+    );
+    assert_eq!(
+        (fleet.places.all()[0], fleet.homes[0], fleet.wind[1]),
+        ([7.0, 3.0, 3.0], [4.0, 0.0, 1.0], [0.0; 3])
+    );
+    assert_eq!(problem.graph.neighbors(0).collect::<Vec<_>>(), [1, 2, 4, 5]);
+    assert_eq!(
+        fleet
+            .safety
+            .map(|safety| (safety.speed, safety.separation, safety.fence.min[2])),
+        Some((2.0, 0.7, 0.3))
+    );
+    assert!(!fleet.vehicle_stated);
+}
+
+#[test]
+fn a_seed_keeps_its_draw() {
+    let problem = stored("paper");
+    assert_eq!(
+        (problem.plant.outputs(), problem.graph.links(0).len()),
+        (2, 3)
+    );
+    assert_close(
+        &problem.plant.g.to_dense().as_slice()[..2],
+        &[-0.21021001992494023, 0.6577223878481568],
+    );
+}
+
+#[test]
+fn the_bridge() {
+    let problem = stored("bridge");
+    let bridge = BridgeSettings::of(&problem).cloned().unwrap();
+    assert_eq!(
+        (
+            bridge.takeoff_height,
+            bridge.pose_timeout,
+            bridge.max_jump,
+            bridge.max_tracking_error
+        ),
+        (2.0, 0.4, 0.3, Some(5.0))
+    );
+    assert_eq!(
+        bridge.mavlink.unwrap().vehicles["drone0"].offset,
+        Some([1.0, 2.0, 0.0])
+    );
+    assert_eq!(bridge.pose.unwrap().vehicles["drone0"].rotation, 90.0);
+    assert_eq!(problem.fleet().unwrap().response, Response::ARDUPILOT);
+    let radio = BridgeSettings::of(&stored("radio"))
+        .cloned()
+        .unwrap()
+        .mavlink
+        .unwrap();
+    assert_eq!(radio.rate, Some(10.0));
+}
+
+#[test]
+fn the_battery_keys() {
+    let problem = stored("battery");
+    let settings = BridgeSettings::of(&problem).unwrap();
+    assert_eq!(settings.low_battery, Some(25.0));
+    assert!(format!("{settings:?}").contains("/pack"));
+}
+
+#[test]
+fn the_rejection_of_wind() {
+    let problem = stored("wind_rejection");
+    assert_eq!(problem.fleet().unwrap().wind_rejection, Some(2.5));
+    assert_eq!(
+        problem.plant.output_at_rest(&[1.0, 2.0, 3.0]),
+        [1.0, 2.0, 3.0]
+    );
+}
+
+#[test]
+fn series_and_prices_mean_what_they_meant() {
+    let problem = stored("series_and_prices").frozen_at(10.0);
+    let optimum = crate::analysis::optimum(&problem, &problem.plant.disturbance, None).unwrap();
+    // The dearer agent would leave 2 of the 3 to the other, whose bound has fallen to 1.5.
+    assert!(optimum.input.iter().all(|input| (input - 1.5).abs() < 1e-7));
+    assert_eq!(problem.plant.output_at_rest(&[1.5, 1.5]), [5.0]);
+}
+
+#[test]
+fn every_key_of_the_schema_is_in_a_stored_file() {
+    let files = std::fs::read_dir(fixture("format1"))
+        .unwrap()
+        .map(|entry| std::fs::read_to_string(entry.unwrap().path()).unwrap());
+    let text: String = files.collect();
+    let mut nodes = vec![serde_json::from_str::<serde_json::Value>(&schema()).unwrap()];
+    let mut keys = Vec::new();
+    while let Some(node) = nodes.pop() {
+        keys.extend(
+            node["properties"]
+                .as_object()
+                .into_iter()
+                .flat_map(|properties| properties.keys().cloned()),
+        );
+        nodes.extend(
+            node.as_object()
+                .into_iter()
+                .flat_map(|object| object.values().cloned()),
+        );
+        nodes.extend(node.as_array().into_iter().flatten().cloned());
+    }
+    assert!(keys.len() > 100);
+    keys.retain(|key| {
+        ![" ", "{", "\n"]
+            .iter()
+            .any(|before| text.contains(&format!("{before}{key}:")))
+    });
+    assert!(
+        keys.is_empty(),
+        "add a file to tests/files/format1 that uses {keys:?}"
+    );
+}

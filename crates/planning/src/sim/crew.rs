@@ -1,0 +1,332 @@
+//! Whoever computes the inputs in a simulation: the agents' own state machines, or one controller for all.
+
+use std::sync::Arc;
+
+use fdgd_core::method::{Controller, Progress};
+use fdgd_core::model::Problem;
+use fdgd_core::model::faults::TimeoutsFired;
+use fdgd_core::protocol::mission::{Receipt, Relay};
+use fdgd_core::protocol::{InputBoard, Measurement, Mission, OutputWatch, Start};
+use rayon::prelude::*;
+
+use super::seat::{Feed, Outbox, Seat};
+use crate::split::Views;
+
+/// What a crew has for the mission's topics.
+pub enum Report {
+    Mission(Arc<Mission>),
+    Receipt(usize, Receipt),
+}
+
+pub trait Crew: Send {
+    /// Runs a round on the newest output, and tells whether it diverged.
+    fn run(
+        &mut self,
+        round: u64,
+        now: f64,
+        measurement: &Arc<Measurement>,
+        uses_threads: bool,
+    ) -> bool;
+
+    /// Hands over what the last round has to publish.
+    fn publish(&mut self, now: f64, board: &mut InputBoard, reports: &mut Vec<Report>);
+
+    /// Takes a mission that is published now.
+    fn hear(&mut self, mission: &Arc<Mission>);
+
+    /// Starts the agent afresh. `latched` are the missions that a new subscriber would get.
+    fn start(&mut self, agent: usize, now: f64, incarnation: u64, latched: &[Arc<Mission>]);
+
+    fn stop(&mut self, agent: usize);
+
+    fn cut_link(&mut self, _ends: [usize; 2], _is_cut: bool) {}
+
+    fn limit_range(&mut self, _is_too_far: &dyn Fn([usize; 2]) -> bool) {}
+
+    fn cut_output(&mut self, is_cut: bool);
+
+    fn is_live(&self, agent: usize) -> bool;
+
+    fn copy(&self, agent: usize) -> Option<&[f64]>;
+
+    fn progress(&self, agent: usize) -> Progress;
+
+    fn append_multipliers(&self, multipliers: &mut Vec<f64>);
+
+    fn timeouts_fired(&self) -> TimeoutsFired;
+
+    /// The agents themselves, where there are any.
+    #[cfg(test)]
+    fn seats(&mut self) -> &mut [Seat] {
+        &mut []
+    }
+}
+
+pub struct Agents {
+    seats: Vec<Seat>,
+    sent: Vec<Outbox>,
+    sending: Vec<Outbox>,
+    has_run: bool,
+}
+
+impl Agents {
+    pub fn new(problem: &Problem, views: &mut Views) -> fdgd_core::Result<Self> {
+        let digest = views.agents[0].digest();
+        let seats = views
+            .agents
+            .drain(..)
+            .zip(&views.plant.measures)
+            .map(|(view, measures)| {
+                let agent = view.agent(digest.clone(), Start::Founding, 1, 0.0)?;
+                Ok(Seat::new(view, agent, &problem.network, measures.clone()))
+            });
+        let outboxes = || problem.agents.iter().map(|_| Outbox::default()).collect();
+        Ok(Self {
+            seats: seats.collect::<fdgd_core::Result<_>>()?,
+            sent: outboxes(),
+            sending: outboxes(),
+            has_run: false,
+        })
+    }
+}
+
+impl Crew for Agents {
+    fn run(
+        &mut self,
+        round: u64,
+        now: f64,
+        measurement: &Arc<Measurement>,
+        uses_threads: bool,
+    ) -> bool {
+        let sent = &self.sent;
+        let run = |(seat, outbox): (&mut Seat, &mut Outbox)| {
+            seat.run(round, now, measurement, sent, outbox)
+        };
+        let diverged = if uses_threads {
+            let seats = self.seats.par_iter_mut().zip(&mut self.sending);
+            seats
+                .with_min_len(8)
+                .map(run)
+                .reduce(|| false, |a, b| a | b)
+        } else {
+            self.seats
+                .iter_mut()
+                .zip(&mut self.sending)
+                .map(run)
+                .fold(false, |a, b| a | b)
+        };
+        std::mem::swap(&mut self.sent, &mut self.sending);
+        diverged
+    }
+
+    fn publish(&mut self, now: f64, board: &mut InputBoard, reports: &mut Vec<Report>) {
+        if !std::mem::replace(&mut self.has_run, true) {
+            let live = self
+                .seats
+                .iter_mut()
+                .zip(&mut self.sent)
+                .filter(|(seat, _)| seat.is_live);
+            live.for_each(|(seat, outbox)| seat.publish(now, outbox));
+        }
+        for (agent, outbox) in self.sent.iter_mut().enumerate() {
+            if outbox.has_input {
+                _ = board.handle_input(now, agent, &outbox.input);
+            }
+            reports.extend(outbox.mission.take().map(Report::Mission));
+            reports.extend(
+                outbox
+                    .receipt
+                    .take()
+                    .map(|receipt| Report::Receipt(agent, receipt)),
+            );
+        }
+    }
+
+    fn hear(&mut self, mission: &Arc<Mission>) {
+        self.seats
+            .iter_mut()
+            .filter(|seat| seat.is_live)
+            .for_each(|seat| seat.hear(mission));
+    }
+
+    fn start(&mut self, agent: usize, now: f64, incarnation: u64, latched: &[Arc<Mission>]) {
+        self.seats[agent].restart(now, incarnation);
+        let relayed: Vec<_> = self
+            .seats
+            .iter()
+            .filter(|seat| seat.is_live)
+            .filter_map(|seat| seat.latched.clone())
+            .collect();
+        latched
+            .iter()
+            .chain(&relayed)
+            .for_each(|mission| self.seats[agent].hear(mission));
+    }
+
+    fn stop(&mut self, agent: usize) {
+        self.seats[agent].is_live = false;
+    }
+
+    fn cut_link(&mut self, [a, b]: [usize; 2], is_cut: bool) {
+        for (receiver, sender) in [(a, b), (b, a)] {
+            let links = self.seats[receiver].links.iter_mut();
+            links
+                .filter(|link| link.0 == sender)
+                .for_each(|link| link.1.is_cut = is_cut);
+        }
+    }
+
+    fn limit_range(&mut self, is_too_far: &dyn Fn([usize; 2]) -> bool) {
+        for (receiver, seat) in self.seats.iter_mut().enumerate() {
+            seat.links.iter_mut().for_each(|(sender, channel)| {
+                channel.is_out_of_range = is_too_far([receiver, *sender])
+            });
+        }
+    }
+
+    fn cut_output(&mut self, is_cut: bool) {
+        self.seats
+            .iter_mut()
+            .for_each(|seat| seat.feed.channel.is_cut = is_cut);
+    }
+
+    fn is_live(&self, agent: usize) -> bool {
+        self.seats[agent].is_live
+    }
+
+    fn copy(&self, agent: usize) -> Option<&[f64]> {
+        self.seats[agent]
+            .agent
+            .copy()
+            .filter(|_| self.is_live(agent))
+    }
+
+    fn progress(&self, agent: usize) -> Progress {
+        self.seats[agent].agent.progress()
+    }
+
+    fn append_multipliers(&self, multipliers: &mut Vec<f64>) {
+        multipliers.extend(self.seats.iter().flat_map(|seat| seat.agent.multipliers()));
+    }
+
+    fn timeouts_fired(&self) -> TimeoutsFired {
+        self.seats
+            .iter()
+            .fold(TimeoutsFired::default(), |sum, seat| {
+                sum + seat.earlier_timeouts + seat.agent.timeouts_fired()
+            })
+    }
+
+    #[cfg(test)]
+    fn seats(&mut self) -> &mut [Seat] {
+        &mut self.seats
+    }
+}
+
+pub struct Central {
+    controller: Box<dyn Controller>,
+    relay: Relay,
+    feed: Feed,
+    outputs: OutputWatch,
+    is_live: Vec<bool>,
+    has_output: bool,
+    output_timeouts: u64,
+}
+
+impl Central {
+    pub fn new(problem: &Problem, views: &Views, controller: Box<dyn Controller>) -> Self {
+        let view = &views.agents[0];
+        Self {
+            controller,
+            relay: Relay::new(view.follower()),
+            feed: Feed::new(&problem.network, problem.period, 0),
+            outputs: view.output_watch(None),
+            is_live: vec![true; views.agents.len()],
+            has_output: false,
+            output_timeouts: 0,
+        }
+    }
+}
+
+impl Crew for Central {
+    fn run(
+        &mut self,
+        round: u64,
+        now: f64,
+        measurement: &Arc<Measurement>,
+        uses_threads: bool,
+    ) -> bool {
+        self.feed.carry(round, measurement, |measurement| {
+            _ = self.outputs.handle(now, measurement, false)
+        });
+        let mission = self.relay.mission();
+        let had_output = std::mem::replace(&mut self.has_output, self.outputs.fresh(now).is_some());
+        self.output_timeouts += u64::from(had_output && !self.has_output);
+        let Some(measurement) = self.outputs.fresh(now).filter(|_| !mission.hold) else {
+            self.controller.pause();
+            return false;
+        };
+        let reading = measurement.reading(mission.goal.as_ref(), measurement.inactive());
+        self.controller
+            .step(&reading, mission.step_size, &self.is_live, uses_threads)
+    }
+
+    fn publish(&mut self, now: f64, board: &mut InputBoard, reports: &mut Vec<Report>) {
+        let (live, input) = (
+            || (0..self.is_live.len()).filter(|&agent| self.is_live[agent]),
+            self.controller.input(),
+        );
+        live().for_each(|agent| board.post(now, agent, input));
+        reports.extend(self.relay.take_mission().map(Report::Mission));
+        if let Some(Receipt { edition, .. }) = self.relay.take_receipt(now, Progress::Free) {
+            reports.extend(live().map(|agent| {
+                Report::Receipt(
+                    agent,
+                    Receipt {
+                        edition,
+                        progress: self.controller.progress(agent),
+                    },
+                )
+            }));
+        }
+    }
+
+    fn hear(&mut self, mission: &Arc<Mission>) {
+        _ = self.relay.handle_mission(super::SWARM, mission);
+    }
+
+    fn start(&mut self, agent: usize, _now: f64, _incarnation: u64, _latched: &[Arc<Mission>]) {
+        self.is_live[agent] = true;
+    }
+
+    fn stop(&mut self, agent: usize) {
+        self.is_live[agent] = false;
+    }
+
+    fn cut_output(&mut self, is_cut: bool) {
+        self.feed.channel.is_cut = is_cut;
+    }
+
+    fn is_live(&self, agent: usize) -> bool {
+        self.is_live[agent]
+    }
+
+    fn copy(&self, agent: usize) -> Option<&[f64]> {
+        self.controller.copy(agent)
+    }
+
+    fn progress(&self, agent: usize) -> Progress {
+        self.controller.progress(agent)
+    }
+
+    fn append_multipliers(&self, multipliers: &mut Vec<f64>) {
+        self.controller.append_multipliers(multipliers);
+    }
+
+    fn timeouts_fired(&self) -> TimeoutsFired {
+        TimeoutsFired {
+            output: self.output_timeouts,
+            ..TimeoutsFired::default()
+        }
+    }
+}

@@ -1,0 +1,145 @@
+//! Runs the closed loop in virtual time.
+
+mod channel;
+mod crew;
+mod gauge;
+mod ideal;
+mod sample;
+mod seat;
+mod sensor;
+mod settle;
+mod swarm;
+#[cfg(test)]
+mod tests;
+
+pub use gauge::{Gauge, Snapshot, disagreement, mean_error};
+pub use sample::Sample;
+pub use sensor::probe;
+pub use settle::Settling;
+pub use swarm::Swarm;
+
+use fdgd_core::method::{Controller, Holding, Progress};
+use fdgd_core::model::faults::TimeoutsFired;
+use fdgd_core::model::plant::Plant;
+use fdgd_core::model::{Goal, Problem};
+use fdgd_core::protocol::{Diverged, Output};
+use fdgd_core::views::AgentView;
+
+use self::crew::{Agents, Central, Crew};
+use crate::split::{Tuning, Views};
+
+/// The swarm id and the plant's incarnation in a simulation.
+const SWARM: u64 = 0;
+const PLANT_INCARNATION: u64 = 1;
+
+/// A closed loop that stands between two rounds, its output already reflecting its input.
+pub trait Engine: Send {
+    fn advance(&mut self, rounds: u64) -> Result<(), Diverged>;
+
+    /// The rounds run so far.
+    fn steps(&self) -> u64;
+
+    fn input(&self) -> &[f64];
+
+    /// The true output, without noise or latency.
+    fn output(&self) -> &[f64];
+
+    /// The agent's copy of u, if it is running and its method keeps one.
+    fn copy(&self, agent: usize) -> Option<&[f64]>;
+
+    fn is_live(&self, _agent: usize) -> bool {
+        true
+    }
+
+    /// That of the present mission.
+    fn goal(&self) -> Option<&Goal> {
+        None
+    }
+
+    fn progress(&self, _agent: usize) -> Progress {
+        Progress::Free
+    }
+
+    /// Appends one per end of each limit, agent by agent.
+    fn append_multipliers(&self, multipliers: &mut Vec<f64>);
+
+    fn timeouts_fired(&self) -> TimeoutsFired {
+        TimeoutsFired::default()
+    }
+
+    /// The plant's last message, where there are messages.
+    fn published(&self) -> Option<&Output> {
+        None
+    }
+
+    /// For the user: what the run could not do.
+    fn warnings(&self) -> &[String] {
+        &[]
+    }
+}
+
+/// Starts `problem` at round 0. `custom` replaces its linear plant.
+pub fn start(
+    problem: &Problem,
+    tuning: &Tuning,
+    custom: Option<Box<dyn Plant>>,
+) -> fdgd_core::Result<Box<dyn Engine>> {
+    let views = Views::new(problem, tuning, SWARM)?;
+    let members = || views.agents.iter().map(AgentView::member).collect();
+    Ok(
+        match problem
+            .method
+            .algorithm()
+            .controller(problem, &members, &views.plant.initial_input)
+        {
+            Some(controller) if custom.is_none() && ideal::serves(problem) => {
+                Box::new(ideal::Ideal::new(problem, controller, tuning.step_size))
+            }
+            controller => Box::new(swarm_of(problem, views, controller, custom)?.begin()?),
+        },
+    )
+}
+
+/// The agents and their network, for a plant that the caller runs. Drive it with [`Swarm::answer`].
+pub fn start_without_plant(problem: &Problem, tuning: &Tuning) -> fdgd_core::Result<Swarm> {
+    let mut views = Views::new(problem, tuning, SWARM)?;
+    // The caller's outputs are as old as they are.
+    views.plant.latency = 0.0;
+    let members = || views.agents.iter().map(AgentView::member).collect();
+    let controller =
+        problem
+            .method
+            .algorithm()
+            .controller(problem, &members, &views.plant.initial_input);
+    swarm_of(problem, views, controller, None)
+}
+
+fn swarm_of(
+    problem: &Problem,
+    mut views: Views,
+    controller: Option<Box<dyn Controller>>,
+    custom: Option<Box<dyn Plant>>,
+) -> fdgd_core::Result<Swarm> {
+    let digest = views.agents[0].digest();
+    let crew: Box<dyn Crew> = match controller {
+        Some(controller) => Box::new(Central::new(problem, &views, controller)),
+        None => Box::new(Agents::new(problem, &mut views)?),
+    };
+    Ok(Swarm::new(problem, views, crew, digest, custom))
+}
+
+/// Roughly the arithmetic of one round, to give runs a budget that does not depend on the clock.
+pub fn work_per_round(problem: &Problem) -> u64 {
+    const PER_AGENT: usize = 400;
+    let (plant, agents) = (&problem.plant, problem.agents.len());
+    let links = problem.graph.link_ends();
+    let per_agent = match problem.method.algorithm().holding() {
+        Holding::Neighborhood if problem.domain.is_some() => PER_AGENT,
+        _ => {
+            PER_AGENT
+                + problem.agents_gain().work()
+                + problem.blocks.inputs() * (4 + 4 * links / agents)
+        }
+    };
+    (plant.a.work() + plant.b.work() + plant.c.work() + agents * per_agent) as u64
+}

@@ -1,0 +1,279 @@
+//! The state machines of the agents, the plant and the mission, joined by simulated links, with the scenario's events.
+
+use std::collections::VecDeque;
+use std::sync::Arc;
+
+use fdgd_core::method::{Digest, Progress};
+use fdgd_core::model::faults::{Change, Node, TimeoutsFired, rounds_in};
+use fdgd_core::model::plant::Plant;
+use fdgd_core::model::{Domain, Goal, Problem};
+use fdgd_core::protocol::mission::Follower;
+use fdgd_core::protocol::{Diverged, Measurement, Mission, Output, PlantSide, Start, Timing};
+use fdgd_core::views::{MissionControl, MissionView};
+
+use super::crew::{Crew, Report};
+use super::seat::Pool;
+use super::sensor::Noise;
+use super::{Engine, PLANT_INCARNATION, SWARM};
+use crate::split::Views;
+
+/// Below this much work per round, waking threads costs more than it saves.
+const WORK_FOR_THREADS: u64 = 200_000;
+
+pub struct Swarm {
+    period: f64,
+    steps: u64,
+    pub(super) crew: Box<dyn Crew>,
+    uses_threads: bool,
+    pub(super) plant: PlantSide,
+    pub(super) measurement: Arc<Measurement>,
+    pool: Pool,
+    noise: Noise,
+    /// Of the links, with the domain that measures it.
+    range: Option<(f64, Arc<dyn Domain>)>,
+
+    mission_view: MissionView,
+    /// `None` while the mission node is stopped.
+    pub(super) control: Option<MissionControl>,
+    /// What the mission node published last.
+    latched: Option<Arc<Mission>>,
+    /// Follows the missions as a monitor would.
+    onlooker: Follower,
+    reports: Vec<Report>,
+    warnings: Vec<String>,
+    /// Each with its round.
+    events: VecDeque<(u64, Change)>,
+}
+
+impl Swarm {
+    pub(super) fn new(
+        problem: &Problem,
+        views: Views,
+        crew: Box<dyn Crew>,
+        digest: Option<Arc<dyn Digest>>,
+        custom: Option<Box<dyn Plant>>,
+    ) -> Self {
+        let events = problem
+            .events
+            .iter()
+            .map(|event| (rounds_in(event.at, problem.period), event.change.clone()));
+        let mut swarm = Self {
+            period: problem.period,
+            steps: 0,
+            crew,
+            uses_threads: super::work_per_round(problem) >= WORK_FOR_THREADS
+                && rayon::current_num_threads() > 1,
+            plant: views
+                .plant
+                .plant(custom, Timing::RealTime, PLANT_INCARNATION),
+            measurement: Arc::default(),
+            pool: Pool::new(digest),
+            noise: Noise::new(&problem.network),
+            control: Some(views.mission.control(Start::Founding, 0.0, || 0)),
+            latched: None,
+            range: problem.network.range.zip(problem.domain.clone()),
+            onlooker: views.mission.follower(),
+            mission_view: views.mission,
+            reports: Vec::new(),
+            warnings: Vec::new(),
+            events: events.collect(),
+        };
+        swarm.apply_events();
+        swarm.collect_inputs();
+        swarm
+    }
+
+    /// Measures the first output.
+    pub(super) fn begin(mut self) -> fdgd_core::Result<Self> {
+        self.measure()
+            .map_err(|_| fdgd_core::Error::run("the plant's first output is not finite"))?;
+        Ok(self)
+    }
+
+    /// Runs a round on an output that the caller has measured, and gives the next input.
+    pub fn answer(&mut self, output: &[f64]) -> Result<&[f64], Diverged> {
+        self.plant.measure(output);
+        self.measure()?;
+        self.compute()?;
+        Ok(self.next_input())
+    }
+
+    pub fn next_input(&self) -> &[f64] {
+        self.plant.board.newest()
+    }
+
+    pub(super) fn now(&self) -> f64 {
+        self.steps as f64 * self.period
+    }
+
+    fn compute(&mut self) -> Result<(), Diverged> {
+        if let Some((range, domain)) = &self.range {
+            self.crew
+                .limit_range(&|ends| domain.distance(self.plant.true_output(), ends) > *range);
+        }
+        if self
+            .crew
+            .run(self.steps, self.now(), &self.measurement, self.uses_threads)
+        {
+            return Err(Diverged { round: self.steps });
+        }
+        self.steps += 1;
+        self.collect_inputs();
+        Ok(())
+    }
+
+    fn collect_inputs(&mut self) {
+        self.crew
+            .publish(self.now(), &mut self.plant.board, &mut self.reports);
+    }
+
+    fn measure(&mut self) -> Result<(), Diverged> {
+        let now = self.now();
+        let (measurement, outcome) = self.pool.fill(Some(&self.measurement), |output| {
+            self.plant.tick(now, output)?;
+            self.noise.add_to(&mut output.values);
+            Ok(())
+        });
+        outcome?;
+        self.measurement = measurement;
+        self.apply_events();
+        self.run_mission();
+        Ok(())
+    }
+
+    /// The mission's topics are reliable, so everything on them arrives at once.
+    fn run_mission(&mut self) {
+        let (now, mut reports) = (self.now(), std::mem::take(&mut self.reports));
+        for report in reports.drain(..) {
+            match (report, &mut self.control) {
+                (Report::Mission(mission), _) => self.broadcast(&mission),
+                (Report::Receipt(agent, receipt), Some(control)) => {
+                    control.handle_receipt(now, agent, receipt)
+                }
+                (Report::Receipt(..), None) => {}
+            }
+        }
+        self.reports = reports;
+        let Some(control) = &mut self.control else {
+            return;
+        };
+        _ = control.handle_output(now, &self.measurement);
+        control.tick(now);
+        let skipped = control.take_skipped().into_iter();
+        self.warnings
+            .extend(skipped.map(|cause| format!("skipped the event at {now} s: {cause}")));
+        if let Some(mission) = control.take_mission() {
+            self.broadcast(&mission);
+            self.latched = Some(mission);
+        }
+    }
+
+    pub(super) fn broadcast(&mut self, mission: &Arc<Mission>) {
+        _ = self.onlooker.offer(SWARM, mission);
+        self.crew.hear(mission);
+        if let Some(control) = &mut self.control {
+            _ = control.handle_mission(SWARM, mission);
+        }
+    }
+
+    fn apply_events(&mut self) {
+        while let Some((_, change)) = self.events.pop_front_if(|(round, _)| *round <= self.steps) {
+            match change {
+                Change::Restart(node) => self.start(node),
+                Change::Start(Node::Agent(agent)) if self.is_live(agent) => {}
+                Change::Start(Node::Mission) if self.control.is_some() => {}
+                Change::Start(node) => self.start(node),
+                Change::Stop(Node::Agent(agent)) => self.crew.stop(agent),
+                Change::Stop(Node::Mission) => (self.control, self.latched) = (None, None),
+                Change::LinkDown(a, b) => self.crew.cut_link([a, b], true),
+                Change::LinkUp(a, b) => self.crew.cut_link([a, b], false),
+                Change::OutputDown => self.crew.cut_output(true),
+                Change::OutputUp => self.crew.cut_output(false),
+                Change::Sensor { index, works } => self.plant.sensors[index] = works,
+                // The plant plays the gusts itself, as it does over ROS.
+                Change::Disturbance(_) => {}
+            }
+        }
+    }
+
+    fn start(&mut self, node: Node) {
+        let now = self.now();
+        match node {
+            Node::Agent(agent) => {
+                self.crew
+                    .start(agent, now, 2 + self.steps, self.latched.as_slice())
+            }
+            Node::Mission => {
+                (self.control, self.latched) = (
+                    Some(self.mission_view.control(Start::Joining, now, || 0)),
+                    None,
+                )
+            }
+        }
+    }
+}
+
+impl Engine for Swarm {
+    fn advance(&mut self, rounds: u64) -> Result<(), Diverged> {
+        let run = |swarm: &mut Self| {
+            (0..rounds).try_for_each(|_| swarm.compute().and_then(|()| swarm.measure()))
+        };
+        // From inside the pool, a round need not wake the threads and put this one to sleep.
+        if self.uses_threads {
+            rayon::scope(|_| run(self))
+        } else {
+            run(self)
+        }
+    }
+
+    fn steps(&self) -> u64 {
+        self.steps
+    }
+
+    fn input(&self) -> &[f64] {
+        &self.measurement.output().applied
+    }
+
+    fn output(&self) -> &[f64] {
+        self.plant.true_output()
+    }
+
+    fn copy(&self, agent: usize) -> Option<&[f64]> {
+        self.crew.copy(agent)
+    }
+
+    fn is_live(&self, agent: usize) -> bool {
+        self.crew.is_live(agent)
+    }
+
+    fn goal(&self) -> Option<&Goal> {
+        self.onlooker.mission().goal.as_ref()
+    }
+
+    fn progress(&self, agent: usize) -> Progress {
+        if self.is_live(agent) {
+            self.crew.progress(agent)
+        } else {
+            Progress::Free
+        }
+    }
+
+    fn append_multipliers(&self, multipliers: &mut Vec<f64>) {
+        self.crew.append_multipliers(multipliers);
+    }
+
+    fn timeouts_fired(&self) -> TimeoutsFired {
+        TimeoutsFired {
+            input: self.plant.input_timeouts,
+            ..self.crew.timeouts_fired()
+        }
+    }
+
+    fn published(&self) -> Option<&Output> {
+        Some(self.measurement.output())
+    }
+
+    fn warnings(&self) -> &[String] {
+        &self.warnings
+    }
+}

@@ -1,0 +1,266 @@
+//! Makes the views of a problem.
+
+use std::sync::Arc;
+
+use fdgd_core::drone::{Budget, SafetyView, Sensitivity};
+use fdgd_core::math::matrix::Matrix;
+use fdgd_core::method::{CustomCost, Holding};
+use fdgd_core::model::constraint::{Limit, LimitGains};
+use fdgd_core::model::cost::Term;
+use fdgd_core::model::faults::Change;
+use fdgd_core::model::{CostModel, Domain, Problem};
+use fdgd_core::protocol::{Gust, Mission};
+use fdgd_core::vehicle::settings::BridgeSettings;
+use fdgd_core::views::{
+    AgentView, CostView, FleetView, Freedom, MissionView, NeighborView, PlantView, VehicleView,
+};
+use fdgd_core::{Error, Result};
+
+use crate::analysis;
+
+/// The numbers that the planner settles.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Tuning {
+    pub step_size: f64,
+    pub limit_gains: LimitGains,
+    /// The step size from which the loop is unstable, where that is known.
+    pub stable_limit: Option<f64>,
+}
+
+pub struct Views {
+    pub agents: Vec<AgentView>,
+    pub plant: PlantView,
+    pub mission: MissionView,
+}
+
+impl Views {
+    pub fn new(problem: &Problem, tuning: &Tuning, swarm: u64) -> Result<Self> {
+        admit_method(problem)?;
+        let mission = Arc::new(Mission {
+            edition: Default::default(),
+            step_size: tuning.step_size,
+            hold: false,
+            goal: problem.first_goal(),
+        });
+        let plant = plant_view(problem, swarm);
+        let whole_gain = Arc::new(problem.agents_gain().clone());
+        let safety = problem.fleet().and_then(|fleet| {
+            fleet.safety.map(|limits| SafetyView {
+                limits,
+                response: fleet.response,
+                latency: problem.latency,
+                rejects_wind: fleet.wind_rejection.is_some(),
+            })
+        });
+        let vehicle = problem.fleet().map(|fleet| VehicleView {
+            response: fleet.response,
+            latency: problem.latency,
+            seeks_places: problem.seeks_places(),
+        });
+        let sensitivities = sensitivities(problem);
+        let freedom = problem.fleet().map(|fleet| Freedom {
+            names: problem
+                .names()
+                .into_iter()
+                .chain(fleet.points.iter().map(|point| point.name.clone()))
+                .collect(),
+            budget: Budget::default(),
+        });
+        let agents = problem.agents.iter().enumerate().map(|(index, agent)| {
+            let narrowing = Narrowing::of(problem, index, plant.measures[index].as_deref());
+            let neighbors = problem.graph.links(index).iter();
+            AgentView {
+                swarm,
+                name: agent.name.clone(),
+                index,
+                period: problem.period,
+                every: agent.every,
+                blocks: problem.blocks.clone(),
+                neighbors: neighbors
+                    .map(|&(index, weight)| NeighborView {
+                        index,
+                        name: problem.agents[index].name.clone(),
+                        weight,
+                    })
+                    .collect(),
+                method: problem.method,
+                stable_limit: tuning.stable_limit,
+                limit_gain: tuning.limit_gains.speed(),
+                limit_gains: Some(tuning.limit_gains),
+                scaling: problem.scaling.clone(),
+                moving_bounds: agent.moving_bounds.clone(),
+                cost: match (&agent.cost, problem.fleet()) {
+                    (CostModel::Terms(terms), _) => {
+                        CostView::Terms(terms.iter().map(|term| narrowing.term(term)).collect())
+                    }
+                    (CostModel::Custom(cost), _) => CostView::Custom(CustomCost(cost.clone())),
+                    (CostModel::OfDomain, Some(fleet)) => {
+                        CostView::Formation(fleet.costs[index].clone())
+                    }
+                    (CostModel::OfDomain, None) => CostView::Terms(Vec::new()),
+                },
+                gain: narrowing.gain(&whole_gain),
+                local_output: narrowing.outputs.is_some(),
+                bounds: agent.bounds.clone(),
+                limits: agent
+                    .limits
+                    .iter()
+                    .map(|limit| narrowing.limit(limit))
+                    .collect(),
+                safety,
+                vehicle,
+                sensitivities: sensitivities.clone(),
+                freedom: freedom.clone(),
+                initial_input: plant.initial_input.clone(),
+                mission: mission.clone(),
+                timeouts: problem.timeouts,
+            }
+        });
+        Ok(Self {
+            agents: agents.collect(),
+            plant,
+            mission: MissionView::new(problem, mission, tuning.stable_limit, swarm),
+        })
+    }
+}
+
+fn sensitivities(problem: &Problem) -> Vec<Sensitivity> {
+    let Some(fleet) = problem
+        .fleet()
+        .filter(|fleet| fleet.free_points().next().is_some() && !problem.has_custom_cost())
+    else {
+        return Vec::new();
+    };
+    let optimum = (!fleet.is_quadratic())
+        .then(|| {
+            analysis::optimum(
+                problem,
+                &problem.plant.disturbance,
+                Some(&fleet.first_goal()),
+            )
+            .ok()
+        })
+        .flatten();
+    let optimum =
+        optimum.map(|optimum| (problem.plant.output_at_rest(&optimum.input), optimum.input));
+    fleet.sensitivities(
+        &problem.graph,
+        optimum.as_ref().map(|(output, input)| [&input[..], output]),
+    )
+}
+
+pub fn plant_view(problem: &Problem, swarm: u64) -> PlantView {
+    let gusts = problem
+        .events
+        .iter()
+        .filter_map(|event| match &event.change {
+            Change::Disturbance(disturbance) => Some(Gust {
+                at: event.at,
+                disturbance: disturbance.clone(),
+            }),
+            _ => None,
+        });
+    PlantView {
+        swarm,
+        period: problem.period,
+        names: problem.names(),
+        blocks: problem.blocks.clone(),
+        measures: problem
+            .agents
+            .iter()
+            .map(|agent| {
+                agent
+                    .measures
+                    .clone()
+                    .filter(|_| problem.method.algorithm().holding() != Holding::Nothing)
+            })
+            .collect(),
+        model: problem.plant.clone(),
+        external: problem.external,
+        latency: problem.latency,
+        initial_input: problem.initial_input().into(),
+        gusts: gusts.collect(),
+        size: problem.size(),
+        drifts: problem.drifts.clone(),
+        timeouts: problem.timeouts,
+        fleet: problem.fleet().map(|fleet| FleetView {
+            response: fleet.response,
+            vehicle_stated: fleet.vehicle_stated,
+            homes: fleet.homes.clone(),
+            points: fleet.points.clone(),
+            safety: fleet.safety,
+            bridge: BridgeSettings::of(problem).cloned(),
+        }),
+    }
+}
+
+/// The inputs that an agent keeps and the outputs that it receives; `None` for all.
+struct Narrowing<'a> {
+    inputs: Option<Vec<usize>>,
+    outputs: Option<&'a [usize]>,
+}
+
+impl<'a> Narrowing<'a> {
+    fn of(problem: &Problem, agent: usize, outputs: Option<&'a [usize]>) -> Self {
+        let neighborhood = std::iter::once(agent).chain(problem.graph.neighbors(agent));
+        let in_pieces = problem.method.algorithm().holding() == Holding::Neighborhood
+            && problem.domain.is_none();
+        Self {
+            inputs: in_pieces.then(|| {
+                neighborhood
+                    .flat_map(|agent| problem.blocks.of(agent))
+                    .collect()
+            }),
+            outputs,
+        }
+    }
+
+    fn term(&self, term: &Term) -> Term {
+        let narrowed = |matrix: &Matrix, columns: Option<&[usize]>| {
+            columns.map_or_else(|| matrix.clone(), |columns| matrix.select_columns(columns))
+        };
+        Term {
+            on_input: narrowed(&term.on_input, self.inputs.as_deref()),
+            on_output: narrowed(&term.on_output, self.outputs),
+            reference: term.reference.clone(),
+            series: term.series.clone(),
+            loss: term.loss.clone(),
+        }
+    }
+
+    fn gain(&self, whole: &Arc<Matrix>) -> Arc<Matrix> {
+        let rows = self.outputs.map_or_else(
+            || whole.clone(),
+            |outputs| Arc::new(whole.select_rows(outputs)),
+        );
+        self.inputs.as_ref().map_or_else(
+            || rows.clone(),
+            |inputs| Arc::new(rows.select_columns(inputs)),
+        )
+    }
+
+    fn limit(&self, limit: &Limit) -> Limit {
+        let place = |output: usize| {
+            self.outputs.map_or(output, |outputs| {
+                outputs.partition_point(|&other| other < output)
+            })
+        };
+        Limit {
+            output: limit.output.map(place),
+            on_output: limit
+                .on_output
+                .iter()
+                .map(|&(output, weight)| (place(output), weight))
+                .collect(),
+            ..limit.clone()
+        }
+    }
+}
+
+/// Refuses a method that cannot serve this problem, or not within the memory limit, with the reason.
+pub fn admit_method(problem: &Problem) -> Result<()> {
+    super::size::admit(problem)
+        .map_err(|cause| Error::input(cause.to_string()).at(&problem.origin))?;
+    let outcome = problem.method.algorithm().admit(problem);
+    outcome.map_err(|cause| Error::input(format!("{}: method: {cause}", problem.origin)))
+}
