@@ -13,3 +13,23 @@ float64 step_size
 
 # Every agent keeps its input where it is.
 bool hold
+
+# Grows, and wraps around, when only the way to the places changes. The newest mission has the highest version, then revision.
+# 0 marks a mission that no mission node has worked out. If such a one lists no zones, those in force stay.
+uint32 revision
+
+Zone[] keep_out
+
+# The course: straight lines between keyframes, averaged over the last `smoothing` seconds with a parabola as the weight.
+# With no keyframes, the feedback alone takes the drones to their places.
+Keyframe[] keyframes
+float64 smoothing
+
+# The offsets that the keyframes refer to: one per drone for shape 0, then for shape 1, and so on.
+geometry_msgs/Point[] shapes
+
+# The incarnation of the plant whose clock the keyframes run on, or 0 for any.
+uint64 plant_incarnation
+
+# The speed that was ordered, in m/s, or 0 for as fast as the limits allow.
+float64 speed

@@ -1,6 +1,6 @@
 //! `fdgd check`: the truth about a scenario, without flying it.
 
-use fdgd_core::model::Problem;
+use fdgd_core::problem::Problem;
 use fdgd_core::protocol::Timing;
 use fdgd_planning::planner::{Check, Plan};
 use fdgd_planning::study::offset_cause;

@@ -57,7 +57,13 @@ pub fn run(args: &Args) -> Result<()> {
     let cost_of = |input: &[f64]| {
         let mut output = problem.plant.h.product(disturbance);
         problem.plant.g.add_product(input, &mut output);
-        analysis::total_cost(problem, input, &output, end.goal, &end.live)
+        analysis::total_cost(
+            problem,
+            input,
+            &output,
+            end.plan.map(AsRef::as_ref),
+            &end.live,
+        )
     };
     let assumed = problem.fleet().map_or_else(
         || vec![0.0; disturbance.len()],
@@ -69,10 +75,10 @@ pub fn run(args: &Args) -> Result<()> {
             .optimum()
             .map(|optimum| cost_of(&optimum.input)),
         feedback,
-        without_feedback: analysis::optimum(problem, &assumed, end.goal)
+        without_feedback: analysis::optimum(problem, &assumed, end.plan.map(AsRef::as_ref))
             .ok()
             .map(|planned| cost_of(&planned.input)),
-        selfish: analysis::selfish_input(problem, disturbance, end.goal)
+        selfish: analysis::selfish_input(problem, disturbance, end.plan.map(AsRef::as_ref))
             .map(|input| cost_of(&input)),
         settled: driver.settled,
     };

@@ -4,9 +4,9 @@ use std::io::Write;
 use std::path::PathBuf;
 
 use fdgd_core::math::dense;
-use fdgd_core::model::Problem;
 use fdgd_core::model::constraint::Interval;
 use fdgd_core::model::faults::rounds_in;
+use fdgd_core::problem::Problem;
 use fdgd_core::protocol::{Identifier, MeasuredGain, Probing};
 use fdgd_planning::scenario::{self, Overrides};
 use fdgd_planning::sim;

@@ -3,9 +3,11 @@
 use std::io::Write;
 use std::path::PathBuf;
 
-use crate::{Error, Result};
-use fdgd_core::model::{Method, Problem, StepSize};
+use fdgd_core::model::{Method, StepSize};
+use fdgd_core::problem::Problem;
 use fdgd_planning::scenario::{self, Overrides};
+
+use crate::{Error, Result};
 pub use fdgd_planning::study::number;
 pub use fdgd_planning::study::positive;
 

@@ -58,10 +58,8 @@ fn parameter(text: &str) -> Result<(String, f64), &'static str> {
 
 #[cfg(feature = "ros")]
 pub fn run(args: &Args) -> crate::Result<()> {
-    use std::sync::Arc;
     use std::time::Duration;
 
-    use fdgd_core::vehicle::settings::BridgeSettings;
     use fdgd_planning::system::{Temporary, signals};
 
     use super::options::{Listing, number};
@@ -97,8 +95,8 @@ pub fn run(args: &Args) -> crate::Result<()> {
     let problem = settings.plan.load_for(Some(simulators.autopilot))?;
     let homes = problem.fleet().map(|fleet| fleet.homes.clone());
     let homes = homes.ok_or_else(|| Error::input("a rehearsal needs a drone scenario"))?;
-    let bridge = simulators.bridge_settings(BridgeSettings::of(&problem), &problem.names())?;
-    let problem = problem.edit(|draft| draft.plant_settings = Some(Arc::new(bridge.clone())))?;
+    let bridge = simulators.bridge_settings(problem.bridge.as_ref(), &problem.names())?;
+    let problem = problem.edit(|draft| draft.bridge = Some(bridge.clone()))?;
     let folder = Temporary::folder()
         .map_err(|cause| Error::run(format!("cannot make a temporary folder: {cause}")))?;
     let mut processes = processes::plan_problem(&settings, problem, folder.path())?;

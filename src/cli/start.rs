@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use fdgd_core::model::Problem;
+use fdgd_core::problem::Problem;
 use fdgd_core::views::MonitorView;
 use fdgd_planning::scenario::{self, Overrides};
 use fdgd_planning::split::files::NodeFile;

@@ -2,7 +2,8 @@
 
 use std::path::PathBuf;
 
-use fdgd_core::model::{Draft, Method, Problem, StepSize};
+use fdgd_core::model::{Method, StepSize};
+use fdgd_core::problem::{Draft, Problem};
 use fdgd_planning::report::{Ensemble, PlotFile, Spread, Subject, write_curves};
 use fdgd_planning::scenario::{self, Overrides};
 use fdgd_planning::study::{Length, SweepRun, run_all};

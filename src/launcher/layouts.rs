@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use fdgd_core::views::Stage;
+use fdgd_core::views::Extent;
 use fdgd_planning::split::files::DEFAULT_NAMESPACE;
 use fdgd_planning::system::OutputFile;
 use serde_yaml::Value;
@@ -13,17 +13,17 @@ use crate::{Error, Result};
 
 const RVIZ: &str = include_str!("../../config/swarm.rviz");
 const RQT: &str = include_str!("../../config/swarm.perspective");
-/// The camera's distance in radii of the stage. rviz sees 45° from top to bottom.
+/// The camera's distance in radii of the extent. rviz sees 45° from top to bottom.
 const CAMERA_DISTANCE: f64 = 2.5;
-/// Metres more, so that the names over the drones of a small stage are in view.
+/// Metres more, so that the names over the drones of a small extent are in view.
 const CAMERA_MARGIN: f64 = 0.6;
-/// A stage whose radius is more spacings than this is a crowd. The camera looks down more steeply, so that no row hides the next.
+/// An extent whose radius is more spacings than this is a crowd. The camera looks down more steeply, so that no row hides the next.
 const CROWD: f64 = 6.0;
 const PITCH_ON_A_CROWD: f64 = 1.0;
 
 /// rviz saves into the file that it has opened, so the file outlives the run and is never written twice.
-pub fn for_rviz(settings: &Settings, stage: Stage) -> Result<PathBuf> {
-    let text = fitted(settings, stage)
+pub fn for_rviz(settings: &Settings, extent: Extent) -> Result<PathBuf> {
+    let text = fitted(settings, extent)
         .map_err(|cause| Error::run(format!("config/swarm.rviz: {cause}")))?;
     let path = match &settings.start.rviz_config {
         Some(own) => own.clone(),
@@ -51,20 +51,20 @@ fn in_namespace(layout: &str, settings: &Settings) -> String {
     layout.replace(&format!("{DEFAULT_NAMESPACE}/"), &format!("{prefix}/"))
 }
 
-fn fitted(settings: &Settings, stage: Stage) -> Result<String, serde_yaml::Error> {
+fn fitted(settings: &Settings, extent: Extent) -> Result<String, serde_yaml::Error> {
     let mut layout: Value = serde_yaml::from_str(&in_namespace(RVIZ, settings))?;
     let manager = &mut layout["Visualization Manager"];
     manager["Global Options"]["Fixed Frame"] = settings.world_frame().into();
-    // A power of ten, of which a few to some tens span the stage.
+    // A power of ten, of which a few to some tens span the extent.
     manager["Displays"][0]["Cell Size"] = 10f64
-        .powf((stage.radius / 3.0).log10().floor().max(0.0))
+        .powf((extent.radius / 3.0).log10().floor().max(0.0))
         .into();
     let camera = &mut manager["Views"]["Current"];
-    camera["Distance"] = (CAMERA_DISTANCE * stage.radius + CAMERA_MARGIN).into();
-    if stage.radius > CROWD * stage.spacing {
+    camera["Distance"] = (CAMERA_DISTANCE * extent.radius + CAMERA_MARGIN).into();
+    if extent.radius > CROWD * extent.spacing {
         camera["Pitch"] = PITCH_ON_A_CROWD.into();
     }
-    for (axis, coordinate) in ["X", "Y", "Z"].into_iter().zip(stage.centre) {
+    for (axis, coordinate) in ["X", "Y", "Z"].into_iter().zip(extent.centre) {
         camera["Focal Point"][axis] = coordinate.into();
     }
     serde_yaml::to_string(&layout)

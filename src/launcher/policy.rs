@@ -8,7 +8,6 @@ use fdgd_planning::split::Views;
 
 pub const FILE: &str = "sros2_policy.xml";
 
-const MISSIONS: [&str; 2] = [names::MISSION, names::MISSION_PLAN];
 const FRAMES: [&str; 2] = [names::TF, names::TF_STATIC];
 const CLOCK: &str = "/clock";
 const PARAMETER_SERVICES: [&str; 6] = [
@@ -118,8 +117,8 @@ fn agent(view: &AgentView) -> Profile {
                 names::RECEIPTS.into(),
             ],
         )
-        .allow(PUBLISH, MISSIONS)
-        .allow(SUBSCRIBE, MISSIONS)
+        .allow(PUBLISH, [names::MISSION])
+        .allow(SUBSCRIBE, [names::MISSION])
         .allow(SUBSCRIBE, [output, CLOCK.into()])
         .allow(
             SUBSCRIBE,
@@ -164,7 +163,7 @@ fn simulated_plant(view: &PlantView) -> Profile {
 fn bridge(view: &PlantView) -> Option<Profile> {
     let settings = view.fleet.as_ref()?.bridge.as_ref()?;
     let profile = any_plant("bridge", view)
-        .allow(SUBSCRIBE, [names::OUTPUT, names::MISSION_PLAN, CLOCK])
+        .allow(SUBSCRIBE, [names::OUTPUT, names::MISSION, CLOCK])
         .allow(REPLY, ["bridge/*"]);
     Some(settings.pose.iter().fold(profile, with_vehicles))
 }
@@ -188,8 +187,8 @@ fn with_vehicles(profile: Profile, settings: &PoseSettings) -> Profile {
 fn mission(view: &PlantView) -> Profile {
     let flies = view.fleet.is_some();
     Profile::new("mission")
-        .allow(PUBLISH, MISSIONS)
-        .allow(SUBSCRIBE, MISSIONS)
+        .allow(PUBLISH, [names::MISSION])
+        .allow(SUBSCRIBE, [names::MISSION])
         .allow(
             SUBSCRIBE,
             [
@@ -231,7 +230,7 @@ fn monitor(views: &Views) -> Profile {
                 .filter(|_| flies)
                 .map(|name| names::pose_of(name)),
         )
-        .allow(SUBSCRIBE, MISSIONS)
+        .allow(SUBSCRIBE, [names::MISSION])
         .allow(
             SUBSCRIBE,
             [names::OUTPUT, names::DISTURBANCE, names::DIAGNOSTICS],
@@ -262,7 +261,10 @@ fn operator(view: &PlantView) -> Profile {
     ];
     Profile::new("operator")
         .allow(PUBLISH, [names::GOAL])
-        .allow(SUBSCRIBE, watched.into_iter().chain(MISSIONS).chain(FRAMES))
+        .allow(
+            SUBSCRIBE,
+            watched.into_iter().chain([names::MISSION]).chain(FRAMES),
+        )
         .allow(REQUEST, ["mission/*", "plant/*", "bridge/*"])
         .allow(REPLY, ["operator/*"])
         .allow(CALL, view.fleet.as_ref().map(|_| "mission/fly"))

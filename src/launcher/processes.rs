@@ -4,8 +4,8 @@ use std::collections::BTreeMap;
 use std::path::Path;
 
 use clap::ValueEnum;
-use fdgd_core::model::Problem;
 use fdgd_core::model::faults::rounds_in;
+use fdgd_core::problem::Problem;
 use fdgd_core::protocol::Timing;
 use fdgd_core::views::names::DEFAULT_WORLD_FRAME;
 use fdgd_planning::split::files::{DEFAULT_NAMESPACE, file_of};

@@ -6,7 +6,8 @@ use std::path::{Path, PathBuf};
 use clap::ValueEnum;
 use clap::builder::BoolishValueParser;
 use fdgd_core::model::faults::Change;
-use fdgd_core::model::{Method, Problem, StepSize};
+use fdgd_core::model::{Method, StepSize};
+use fdgd_core::problem::Problem;
 use fdgd_core::protocol::Timing;
 use fdgd_core::vehicle::settings::Autopilot;
 use fdgd_planning::planner::Plan;
@@ -304,9 +305,8 @@ fn differences_from_simulation(problem: &Problem, timing: Timing) -> Vec<&'stati
         (
             lockstep
                 && problem
-                    .domain
-                    .as_ref()
-                    .is_some_and(|domain| domain.last_order().is_some()),
+                    .fleet()
+                    .is_some_and(|fleet| fleet.last_order().is_some()),
             "a new target or formation reaches the agents some rounds late, so the numbers differ from those of `fdgd simulate`",
         ),
         (

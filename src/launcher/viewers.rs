@@ -2,8 +2,8 @@
 
 use std::path::Path;
 
-use fdgd_core::model::Problem;
-use fdgd_core::views::{Stage, names};
+use fdgd_core::problem::Problem;
+use fdgd_core::views::{Extent, names};
 
 use super::layouts;
 use super::processes::{Process, text_of};
@@ -14,7 +14,7 @@ pub fn processes(settings: &Settings, problem: &Problem, folder: &Path) -> Resul
     let process = |listener| match listener {
         Listener::Rviz => {
             let program = installed("rviz2", "rviz")?;
-            let layout = text_of(&layouts::for_rviz(settings, Stage::of(problem))?)?;
+            let layout = text_of(&layouts::for_rviz(settings, Extent::of(problem))?)?;
             // In the swarm's namespace, a remapping rule means to rviz what it means to the nodes.
             let namespace = ["-r".into(), format!("__ns:={}", settings.namespace())];
             Ok(Process {

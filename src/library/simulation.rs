@@ -1,7 +1,7 @@
 //! A closed loop that its caller advances.
 
-use fdgd_core::model::Problem;
 use fdgd_core::model::plant::Plant;
+use fdgd_core::problem::Problem;
 use fdgd_planning::planner::{EXTERNAL, Plan};
 use fdgd_planning::sim::{self, Engine, Gauge, Snapshot};
 

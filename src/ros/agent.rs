@@ -2,7 +2,7 @@
 
 use std::time::Instant;
 
-use fdgd_core::method::Progress;
+use fdgd_core::drone::NavigationStatus;
 use fdgd_core::protocol::{Agent, Input, Phase, Start, State, Timing};
 use fdgd_core::views::AgentView;
 use fdgd_planning::split::files::{NodeFile, Pace};
@@ -106,11 +106,11 @@ impl AgentNode {
         } else {
             Start::Joining
         };
-        let mut agent = view.agent(view.digest(), start, incarnation, now)?;
+        let mut agent = view.agent(view.tracks(), start, incarnation, now)?;
         Ok(Self {
             states: states.collect::<Result<_>>()?,
             outputs: (output_topic, outputs),
-            missions: MissionLink::new(&mut node, view.swarm, &view.mission)?,
+            missions: MissionLink::new(&mut node, view.swarm)?,
             input: (
                 Input::default(),
                 node.publisher(&topics::input_of(&view.name), publishing.clone())?,
@@ -284,11 +284,11 @@ impl AgentNode {
         let level = match health.phase {
             Phase::Running | Phase::Held | Phase::Disengaged | Phase::Joining => Level::Ok,
             Phase::Waiting => Level::Warn,
-            Phase::StaleOutput | Phase::StaleSensor | Phase::Diverged => Level::Error,
+            Phase::StaleOutput | Phase::StalePoint | Phase::Diverged => Level::Error,
         };
         let mut status = Status::new(level, health.phase.to_string());
         if let Some(point) = health
-            .missing_sensor
+            .missing_point
             .and_then(|point| names_in(view).get(point))
         {
             status.raise(Level::Error, format!("the position of {point} is stale"));
@@ -314,7 +314,7 @@ impl AgentNode {
         if !lost.is_empty() {
             status.raise(Level::Warn, format!("lost {}", listed(&lost)));
         }
-        if health.progress == Progress::Blocked {
+        if health.progress == NavigationStatus::Blocked {
             status.raise(Level::Warn, super::node::BLOCKED);
         }
         let duplicated = health

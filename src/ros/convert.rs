@@ -1,9 +1,8 @@
 //! Between the protocol's messages and ROS's. The vectors move, so that a round allocates little.
 
-use fdgd_core::drone;
-use fdgd_core::method::Progress;
+use fdgd_core::drone::{self, NavigationStatus};
 use fdgd_core::protocol::mission::{Edition, Receipt};
-use fdgd_core::protocol::{Header, Input, Output, Standing, State};
+use fdgd_core::protocol::{AgentStatus, Header, Input, Output, State};
 use r2r::builtin_interfaces::msg::Time;
 use r2r::fdgd_swarm::msg;
 use r2r::geometry_msgs::msg::Point;
@@ -73,7 +72,7 @@ impl Decode for msg::Output {
                  valid,
                  age,
                  engaged,
-             }| Standing {
+             }| AgentStatus {
                 valid,
                 age,
                 engaged,
@@ -97,7 +96,7 @@ pub fn output_message(output: &Output, stamp: Time) -> msg::Output {
             .agents
             .iter()
             .map(
-                |&Standing {
+                |&AgentStatus {
                      valid,
                      age,
                      engaged,
@@ -119,7 +118,11 @@ pub fn point_of(point: &Point) -> drone::Point {
     [point.x, point.y, point.z]
 }
 
-const PROGRESS: [Progress; 3] = [Progress::Free, Progress::Hindered, Progress::Blocked];
+const PROGRESS: [NavigationStatus; 3] = [
+    NavigationStatus::Free,
+    NavigationStatus::Hindered,
+    NavigationStatus::Blocked,
+];
 
 impl Decode for msg::Receipt {
     type Decoded = Receipt;

@@ -123,5 +123,7 @@ fn time_of(view: &AgentView, agent: &Agent) -> f64 {
 
 /// Of all drones and points.
 pub fn names_in(view: &AgentView) -> &[String] {
-    view.freedom.as_ref().map_or(&[], |freedom| &freedom.names)
+    view.allowance
+        .as_ref()
+        .map_or(&[], |allowance| &allowance.names)
 }

@@ -3,7 +3,7 @@
 use fdgd_core::drone::{NamedPoint, Point};
 use fdgd_core::math::vector::all_within;
 use fdgd_core::model::series::{Series, write_all_at};
-use fdgd_core::protocol::{Output, Standing};
+use fdgd_core::protocol::{AgentStatus, Output};
 use fdgd_core::views::PlantView;
 use r2r::geometry_msgs::msg::PoseStamped;
 
@@ -111,7 +111,7 @@ impl PointFeeds {
                 .extend(&self.disturbance[3 * self.drones..]);
             completed.agents.resize(
                 self.drones + self.feeds.len(),
-                Standing {
+                AgentStatus {
                     valid: true,
                     age: 0.0,
                     engaged: true,
@@ -119,16 +119,16 @@ impl PointFeeds {
             );
         }
         for (body, feed) in (self.drones..).zip(&mut self.feeds) {
-            let standing = &mut completed.agents[body];
+            let status = &mut completed.agents[body];
             if let Some((position, at)) = feed.seen {
                 completed.values[3 * body..][..3].copy_from_slice(&position);
-                (standing.age, standing.valid) = (self.now - at, self.now - at <= self.timeout);
+                (status.age, status.valid) = (self.now - at, self.now - at <= self.timeout);
             } else if feed.point.topic.is_some()
                 || !(is_simulated || feed.point.carriers.is_empty())
             {
-                (standing.age, standing.valid) = (f64::INFINITY, false);
+                (status.age, status.valid) = (f64::INFINITY, false);
             }
-            feed.is_stale = !standing.valid;
+            feed.is_stale = !status.valid;
         }
         completed
     }

@@ -73,33 +73,6 @@ fn it_refuses_with_the_reason_where_it_would_not_be_exact() {
     );
 }
 
-/// Where states are at worst lost, the simulator takes a short cut, unless the scenario has an event.
-#[test]
-fn the_short_cut_for_drones_gives_the_numbers_of_the_state_machines() {
-    for (count, kind, loss) in [
-        (1, "line", 0.0),
-        (2, "line", 0.5),
-        (9, "circle", 0.0),
-        (9, "circle", 0.3),
-        (40, "grid", 0.0),
-        (600, "grid", 0.1),
-    ] {
-        let mut scenario = json!({
-            "drones": {
-                "count": count, "formation": {"kind": kind, "rotation": 180}, "wind": [1, -1, 0], "wind_variation": 1,
-                "effort": 0.01, "vehicle": {"response": "crazyflie", "latency": 0.06},
-            },
-            "method": {"kind": "local", "step_size": 0.003},
-            "network": {"loss": loss},
-        });
-        let mut direct = start(&scenario);
-        scenario["events"] = json!([{"at": 1e6, "output": "down"}]);
-        let mut with_messages = start(&scenario);
-        direct.advance(400).and(with_messages.advance(400)).unwrap();
-        assert_eq!(direct.input(), with_messages.input(), "{count}");
-    }
-}
-
 #[test]
 fn a_thousand_drones_arrive() {
     let run = json(&["simulate", "large_grid", "--duration", "40"]);

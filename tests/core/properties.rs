@@ -1,6 +1,7 @@
 //! `auto` on many random plants.
 
 use fdgd_swarm::Simulation;
+use fdgd_swarm::{RunOptions, Scenario};
 use rand::RngExt;
 use serde_json::{Value, json};
 
@@ -51,10 +52,10 @@ fn auto_settles_fdgd_on_200_random_plants() {
     });
 }
 
-/// Where states are at worst lost, the simulator takes a short cut, unless the scenario has an event.
+/// On a perfect network, the simulator takes a short cut, unless the scenario has an event.
 #[test]
-fn the_short_cuts_give_the_numbers_of_the_state_machines() {
-    assert_for_all(180, |seed| {
+fn the_short_cut_gives_the_numbers_of_the_state_machines() {
+    assert_for_all(60, |seed| {
         let RandomProblem {
             mut scenario,
             mut random,
@@ -72,14 +73,20 @@ fn the_short_cuts_give_the_numbers_of_the_state_machines() {
         }
         scenario["agents"][0]["bounds"] = json!({"max": 0.1});
         scenario["agents"][1]["output_limits"] = json!([{"output": 0, "max": 0}]);
-        let kind = ["fdgd", "exact"][seed as usize % 2];
         scenario["method"] =
-            json!({"kind": kind, "step_size": 0.01 / (gain * gain), "limit_gain": 0.1});
-        let (loss, burst) = [(0.0, 0.0), (0.1, 0.0), (0.6, 0.2)][seed as usize % 3];
-        scenario["network"] = json!({"loss": loss, "burst": burst, "seed": seed});
-        let mut direct = start(&scenario);
+            json!({"kind": "fdgd", "step_size": 0.01 / (gain * gain), "limit_gain": 0.1});
+        let begin = |scenario: &serde_json::Value, takes_it: bool| {
+            let mut options = RunOptions::default();
+            options.steps = Some(0);
+            let run = Scenario::parse(&scenario.to_string())
+                .unwrap()
+                .simulate(&options, || true);
+            assert_eq!(run.unwrap().summary["short_cut"], takes_it);
+            start(scenario)
+        };
+        let mut direct = begin(&scenario, true);
         scenario["events"] = json!([{"at": 1e6, "output": "down"}]);
-        let mut with_messages = start(&scenario);
+        let mut with_messages = begin(&scenario, false);
         direct.advance(200).and(with_messages.advance(200)).unwrap();
         let apart = (0..agents)
             .map(|agent| {

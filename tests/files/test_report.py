@@ -5,7 +5,7 @@ import time
 
 import numpy as np
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
-from fdgd_swarm.msg import Input, Keyframe, Mission, MissionPlan, Output, Standing, State, SwarmHeader, Zone
+from fdgd_swarm.msg import Input, Keyframe, Mission, Output, Standing, State, SwarmHeader, Zone
 from geometry_msgs.msg import Point
 from rclpy.serialization import deserialize_message, serialize_message
 from ros_harness import EVERY, LATCHED, ROOT
@@ -155,10 +155,10 @@ def test_the_course_and_the_zones_come_from_the_whole_mission(domain, tmp_path):
     mission = Mission(header=SwarmHeader(swarm_id=7), target=Point(x=4.0), slots=[Point()], step_size=0.1)
     stops = [Point(), Point(x=2.0, y=400.0), mission.target]
     keyframes = [Keyframe(time=4.0 * index, target=stop) for index, stop in enumerate(stops)]
-    plan = MissionPlan(mission=mission, keyframes=keyframes, smoothing=0.5, shapes=[Point()])
-    plan.keep_out = [Zone(centre=Point(x=9.0), radius=1.0)]
+    mission.keyframes, mission.smoothing, mission.shapes = keyframes, 0.5, [Point()]
+    mission.keep_out = [Zone(centre=Point(x=9.0), radius=1.0)]
     period = DiagnosticStatus(name="/swarm/plant", values=[KeyValue(key="period (s)", value="0.5")])
-    messages = [("/diagnostics", DiagnosticArray(status=[period])), ("mission_plan", plan), ("mission", mission)]
+    messages = [("/diagnostics", DiagnosticArray(status=[period])), ("mission", mission)]
     bag = bag_of(tmp_path / "bag", messages + [output_of(round, [0.0, 0.0, 0.0], 1) for round in range(20)])
     domain.run("fdgd", "report", bag, "--plot", tmp_path / "flight.svg")
     words = (tmp_path / "flight.svg").read_text().replace("<", " ").replace(">", " ").split()

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from fdgd_swarm.action import Fly
 from fdgd_swarm.commander import Commander, OrderError
-from fdgd_swarm.msg import MissionPlan, Output
+from fdgd_swarm.msg import Mission, Output
 from flight import circle
 from geometry_msgs.msg import PoseStamped
 from ros_harness import EVERY, PATIENCE, ROOT
@@ -104,7 +104,7 @@ def test_the_swarm_stays_over_a_moving_pose(domain, peer, swarm, preset, hertz):
     swarm.fly()
     outputs, clock = peer.listen(Output, "/swarm/output"), peer.listen(Clock, "/clock")
     swarm.follow("/rover")
-    plans = peer.listen(MissionPlan, "/swarm/mission_plan", EVERY)
+    plans = peer.listen(Mission, "/swarm/mission", EVERY)
     poses = peer.publisher(PoseStamped, "/rover")
 
     def seconds(stamp):
@@ -129,7 +129,7 @@ def test_the_swarm_stays_over_a_moving_pose(domain, peer, swarm, preset, hertz):
     ]
     print(f"{preset}: median lag {np.median(lags):.3f} m, largest {np.abs(lags).max():.3f} m")
     assert abs(np.median(lags)) < 0.3
-    versions = {plan.mission.version for plan in plans}
+    versions = {plan.version for plan in plans}
     assert 0 < len(versions) < 15 * (seconds(clock[-1].clock) - began)
     assert len(plans) < 4 * len(versions), "the nodes keep repeating each other's missions"
     with pytest.raises(OrderError, match="no pose has come"):

@@ -32,7 +32,7 @@ def test_eight_drones_fly_in_real_time(domain, peer, flight):
 
     for drone in range(8):
         neighbors = {f"/swarm/drone{(drone + step) % 8}/state" for step in (-2, -1, 1, 2)}
-        orders = {"/swarm/mission", "/swarm/mission_plan", f"/swarm/drone{drone}/goal"}
+        orders = {"/swarm/mission", f"/swarm/drone{drone}/goal"}
         wait_for_subscriptions(peer, f"drone{drone}", {"/swarm/output", *orders, *neighbors})
 
     # A subscriber with default settings hears every topic.
@@ -66,7 +66,7 @@ def test_an_agent_with_local_outputs_receives_only_those(domain, peer):
     whole, local = peer.listen(Output, "/swarm/output"), peer.listen(Output, "/swarm/west/output")
     peer.wait_for(lambda: whole and local and np.allclose(local[-1].applied, optimum, rtol=0, atol=1e-6), "the optimum")
     np.testing.assert_allclose(local[-1].values, [whole[-1].values[0], whole[-1].values[3]], atol=1e-3)
-    topics = {"/swarm/west/output", "/swarm/mission", "/swarm/mission_plan", "/swarm/north/state", "/swarm/south/state"}
+    topics = {"/swarm/west/output", "/swarm/mission", "/swarm/north/state", "/swarm/south/state"}
     wait_for_subscriptions(peer, "west", topics)
 
 

@@ -68,7 +68,7 @@ def test_each_node_has_just_the_rights_that_it_uses(domain, peer, scenario):
     goals = [peer.node.create_publisher(PoseStamped, f"{NAMESPACE}/{agent}/goal", 1) for agent in agents]
     peer.node.create_timer(0.5, lambda: [each.publish(elsewhere) for each in goals])
     # An agent repeats the mission only for a node that has restarted.
-    repeats = {("publish", f"{NAMESPACE}/{topic}") for topic in ("mission", "mission_plan")}
+    repeats = {("publish", f"{NAMESPACE}/mission")}
 
     def differences():
         return {

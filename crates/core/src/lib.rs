@@ -8,8 +8,10 @@
 pub mod drone;
 pub mod error;
 pub mod math;
+pub mod message;
 pub mod method;
 pub mod model;
+pub mod problem;
 pub mod protocol;
 pub mod vehicle;
 pub mod views;

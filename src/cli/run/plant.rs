@@ -3,7 +3,8 @@
 use std::path::Path;
 use std::time::Duration;
 
-use fdgd_core::model::{MethodChoice, Problem};
+use fdgd_core::model::MethodChoice;
+use fdgd_core::problem::Problem;
 use fdgd_core::protocol::mission::Follower;
 use fdgd_core::views::MissionView;
 use fdgd_planning::report::{Recorder, Subject};
@@ -55,7 +56,7 @@ impl Judge {
             output: round.true_output,
             copies,
             live,
-            goal: self.follower.mission().goal.as_ref(),
+            plan: self.follower.flight_plan(),
         })
     }
 }
@@ -71,7 +72,7 @@ pub fn run(args: &RunArgs, settings: &Settings, folder: &Path) -> Result<()> {
     )?;
     plant.wait_for(&settings.awaited())?;
     signals::allow(TIME_TO_REPORT);
-    let mut missions = MissionLink::new(&mut plant.node, view.swarm, &view.mission)?;
+    let mut missions = MissionLink::new(&mut plant.node, view.swarm)?;
 
     let mut judge = Judge {
         gauge: Gauge::without_events(problem.clone()),

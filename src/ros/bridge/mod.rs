@@ -22,7 +22,7 @@ use fdgd_planning::system::signals;
 use r2r::fdgd_swarm::msg;
 
 use self::operator::Operator;
-use super::mission_link::ZoneWatch;
+use super::mission_link::MissionLink;
 use super::node::{Inbox, Level, Parameter, RosNode, Status, TIME_TO_END, Ticker};
 use super::plant_link::PlantLink;
 use super::topics;
@@ -128,7 +128,7 @@ struct BridgeNode<T: Transport> {
     bridge: Bridge<T::Stack>,
     transport: T,
     plant_link: PlantLink,
-    zones: ZoneWatch,
+    missions: MissionLink,
     /// Seconds that the bridge has added to a clock that stood still.
     skipped: f64,
     period: f64,
@@ -167,7 +167,7 @@ impl<T: Transport> BridgeNode<T> {
         Ok(Self {
             bridge: Bridge::new(setup, stacks, node.incarnation(), options.dry_run)?,
             transport,
-            zones: ZoneWatch::new(&mut node, view.swarm)?,
+            missions: MissionLink::new(&mut node, view.swarm)?,
             skipped: 0.0,
             period: view.period,
             plant_link: PlantLink::new(&mut node, view, Timing::RealTime)?,
@@ -205,8 +205,9 @@ impl<T: Transport> BridgeNode<T> {
 
     fn turn(&mut self) {
         self.node.sleep_until(self.ticker.deadline() - self.skipped);
-        if let Some(zones) = self.zones.receive() {
-            self.bridge.set_keep_out(&zones);
+        while let Some((swarm, mission)) = self.missions.receive() {
+            // The agents and the mission node report a refusal.
+            _ = self.bridge.handle_mission(swarm, &mission);
         }
         let (node, now) = (&self.node, self.node.now() + self.skipped);
         self.transport.receive(now, &mut self.bridge);

@@ -2,12 +2,11 @@
 
 use std::time::Instant;
 
-use fdgd_core::drone::{
-    ArrivalWatch, Assign, FlightPlan, Formation, Itinerary, Navigator, Order, Point, Shape, Vector,
+use fdgd_core::drone::{Assign, Formation, Itinerary, NavigationStatus, Point, Shape, Vector};
+use fdgd_core::protocol::mission::{
+    ArrivalWatch, Confirmation, Director, Navigator, Order, Refusal,
 };
-use fdgd_core::method::Progress;
-use fdgd_core::protocol::mission::{Confirmation, Refusal};
-use fdgd_core::views::{MissionControl, MissionView};
+use fdgd_core::views::MissionView;
 use r2r::fdgd_swarm::action::Fly;
 use r2r::geometry_msgs::msg::PoseStamped;
 use r2r::{ActionServerCancelRequest, ActionServerGoal, ActionServerGoalRequest};
@@ -54,17 +53,17 @@ struct Followed {
     aim: Option<Point>,
 }
 
-enum Stage {
+enum GoalPhase {
     /// To this target and formation. If the mission has others, another order has come.
     Flying(Point, Formation),
     Following(Followed),
     Braking,
 }
 
-struct Errand {
+struct ActiveGoal {
     goal: ActionServerGoal<Fly::Action>,
     cancellations: Inbox<ActionServerCancelRequest>,
-    stage: Stage,
+    phase: GoalPhase,
     arrival: ArrivalWatch,
     began: f64,
     output_at: f64,
@@ -75,7 +74,7 @@ pub struct FlyServer {
     requests: Inbox<ActionServerGoalRequest<Fly::Action>>,
     /// The next goal and when it came, while it waits for the transform of its frame.
     waiting: Option<(ActionServerGoalRequest<Fly::Action>, Instant)>,
-    errand: Option<Errand>,
+    active: Option<ActiveGoal>,
     refusal: Option<String>,
 }
 
@@ -87,7 +86,7 @@ impl FlyServer {
         Ok(Self {
             requests: node.inbox(requests),
             waiting: None,
-            errand: None,
+            active: None,
             refusal: None,
         })
     }
@@ -97,29 +96,29 @@ impl FlyServer {
         &mut self,
         node: &mut RosNode,
         (view, frames): (&MissionView, &Frames),
-        control: &mut MissionControl,
+        director: &mut Director,
         may_follow: bool,
     ) {
-        if let Some(errand) = &mut self.errand
+        if let Some(active) = &mut self.active
             && let Some((outcome, message, blocked)) =
-                errand.watch(node, (view, frames), control, may_follow)
+                active.watch(node, (view, frames), director, may_follow)
         {
-            finish(&mut errand.goal, outcome, message, blocked);
-            self.errand = None;
+            finish(&mut active.goal, outcome, message, blocked);
+            self.active = None;
         }
         // Every goal is accepted, since a rejection could not say why.
         while let Some(Ok((mut goal, cancellations))) = self
             .next_request(frames)
             .map(ActionServerGoalRequest::accept)
         {
-            match begin(&goal.goal, node, (view, frames), control) {
-                Ok((stage, arrival)) => {
+            match begin(&goal.goal, node, (view, frames), director) {
+                Ok((phase, arrival)) => {
                     self.end(Outcome::Preempted, "a new goal has come");
                     let (cancellations, now) = (node.inbox(cancellations), node.now());
-                    self.errand = Some(Errand {
+                    self.active = Some(ActiveGoal {
                         goal,
                         cancellations,
-                        stage,
+                        phase,
                         arrival,
                         began: now,
                         output_at: now + DISCOVERY,
@@ -154,8 +153,8 @@ impl FlyServer {
     }
 
     fn end(&mut self, outcome: Outcome, message: &str) {
-        if let Some(mut errand) = self.errand.take() {
-            finish(&mut errand.goal, outcome, message.into(), Vec::new());
+        if let Some(mut active) = self.active.take() {
+            finish(&mut active.goal, outcome, message.into(), Vec::new());
         }
     }
 }
@@ -267,10 +266,10 @@ fn itinerary_of(
     })
 }
 
-fn destination(control: &MissionControl) -> Option<(Point, &Formation)> {
+fn destination(director: &Director) -> Option<(Point, &Formation)> {
     Some((
-        FlightPlan::of(control.mission())?.places.target,
-        control.navigator()?.formation(),
+        director.flight_plan()?.places.target,
+        director.navigator()?.formation(),
     ))
 }
 
@@ -278,9 +277,12 @@ fn begin(
     goal: &Fly::Goal,
     node: &mut RosNode,
     (view, frames): (&MissionView, &Frames),
-    control: &mut MissionControl,
-) -> Result<(Stage, ArrivalWatch), BadOrder> {
-    let (now, navigator) = (node.now(), control.navigator().ok_or(Refusal::NoGoals)?);
+    director: &mut Director,
+) -> Result<(GoalPhase, ArrivalWatch), BadOrder> {
+    let (now, navigator) = (
+        node.now(),
+        director.navigator().ok_or(Refusal::NoFormation)?,
+    );
     let (mut itinerary, mut arrival) = (
         itinerary_of(goal, frames, navigator)?,
         ArrivalWatch::new(view.period, navigator.rules().seeks_places),
@@ -296,18 +298,18 @@ fn begin(
         // An order with a path ends the pursuit.
         itinerary
             .path
-            .extend(destination(control).map(|(target, _)| target));
+            .extend(destination(director).map(|(target, _)| target));
     }
     let speed = itinerary.speed;
-    control.apply(now, &Order::Fly(itinerary).into())?;
-    let (target, formation) = destination(control).ok_or(Refusal::NoGoals)?;
+    director.apply(now, &Order::Fly(itinerary).into())?;
+    let (target, formation) = destination(director).ok_or(Refusal::NoFormation)?;
     let offset = Vector::new(
         goal.follow_offset.x,
         goal.follow_offset.y,
         goal.follow_offset.z,
     );
-    let stage = match poses {
-        Some(poses) => Stage::Following(Followed {
+    let phase = match poses {
+        Some(poses) => GoalPhase::Following(Followed {
             poses,
             topic: goal.follow.clone(),
             offset,
@@ -317,9 +319,9 @@ fn begin(
             followed_at: f64::NEG_INFINITY,
             waiting: None,
         }),
-        None => Stage::Flying(target, formation.clone()),
+        None => GoalPhase::Flying(target, formation.clone()),
     };
-    Ok((stage, arrival))
+    Ok((phase, arrival))
 }
 
 impl Followed {
@@ -328,11 +330,11 @@ impl Followed {
         &mut self,
         now: f64,
         frames: &Frames,
-        control: &mut MissionControl,
+        director: &mut Director,
         may_follow: bool,
     ) -> Option<(Outcome, String)> {
-        let (target, _) = destination(control)?;
-        let is_given_up = control
+        let (target, _) = destination(director)?;
+        let is_given_up = director
             .navigator()
             .is_some_and(|navigator| !navigator.is_following() && !navigator.has_lost_sight());
         if is_given_up && self.aim.is_some_and(|aim| aim != target) {
@@ -351,7 +353,7 @@ impl Followed {
         let pose = self
             .waiting
             .take_if(|_| now - self.followed_at >= FOLLOW_INTERVAL)?;
-        if !may_follow || control.mission().hold {
+        if !may_follow || director.mission().hold {
             return None;
         }
         self.followed_at = now;
@@ -363,9 +365,9 @@ impl Followed {
                     position: (Vector::from(seen) + self.offset).into(),
                     speed: self.speed,
                 };
-                Ok(control.apply(now, &order.into())?)
+                Ok(director.apply(now, &order.into())?)
             });
-        self.aim = destination(control).map(|(target, _)| target);
+        self.aim = destination(director).map(|(target, _)| target);
         outcome.err().map(|cause| {
             (
                 Outcome::Refused,
@@ -375,90 +377,90 @@ impl Followed {
     }
 }
 
-impl Errand {
+impl ActiveGoal {
     /// Gives the outcome, its message and the blocked drones, once there is one.
     fn watch(
         &mut self,
         node: &RosNode,
         (view, frames): (&MissionView, &Frames),
-        control: &mut MissionControl,
+        director: &mut Director,
         may_follow: bool,
     ) -> Option<(Outcome, String, Vec<String>)> {
         let now = node.now();
         let ending = |outcome, message: &str| Some((outcome, message.into(), Vec::new()));
         if let Some(request) = self.cancellations.next() {
-            if let Err(cause) = control.apply(now, &Order::Brake.into()) {
+            if let Err(cause) = director.apply(now, &Order::Brake.into()) {
                 log::warn!("cannot brake: {cause}");
                 request.reject();
                 return None;
             }
             request.accept();
-            self.stage = Stage::Braking;
+            self.phase = GoalPhase::Braking;
             // r2r answers the request in its next spin, and must know the goal until then.
             return None;
         }
-        match &mut self.stage {
-            Stage::Flying(target, formation)
-                if destination(control) != Some((*target, formation)) =>
+        match &mut self.phase {
+            GoalPhase::Flying(target, formation)
+                if destination(director) != Some((*target, formation)) =>
             {
                 return ending(Outcome::Preempted, "another order has come");
             }
-            Stage::Following(followed) => {
-                if let Some((outcome, message)) = followed.pursue(now, frames, control, may_follow)
+            GoalPhase::Following(followed) => {
+                if let Some((outcome, message)) = followed.pursue(now, frames, director, may_follow)
                 {
                     return ending(outcome, &message);
                 }
             }
             _ => {}
         }
-        if let Confirmation::Missing(agents) = control.confirmation() {
+        if let Confirmation::Missing(agents) = director.confirmation() {
             return ending(Outcome::Failed, &super::unconfirmed(view, agents));
         }
-        let Some(output) = control.outputs().fresh(now).map(|newest| newest.output()) else {
+        let Some(output) = director.outputs().fresh(now).map(|newest| newest.output()) else {
             return ending(Outcome::Failed, "the plant publishes no output")
                 .filter(|_| now - self.output_at > SILENCE);
         };
         self.output_at = now;
         let (plan, plant, time) = (
-            FlightPlan::of(control.mission())?,
+            director.flight_plan()?,
             output.header.incarnation,
             output.header.round as f64 * view.period,
         );
         let time_remaining = plan
             .course_at(plant, time)
             .map_or(0.0, |course| course.end() - time);
-        let [hindered, blocked] = [Progress::Hindered, Progress::Blocked]
-            .map(|progress| names_of(view, control, now, progress));
+        let [hindered, blocked] = [NavigationStatus::Hindered, NavigationStatus::Blocked]
+            .map(|progress| names_of(view, director, now, progress));
         if now - self.reported_at >= FEEDBACK_INTERVAL {
             self.reported_at = now;
             let reference = point_message(plan.places_at(plant, time).target);
             let hindered = [&hindered[..], &blocked[..]].concat();
             _ = self.goal.publish_feedback(Fly::Feedback {
                 reference,
-                distance: super::formation_error(control).unwrap_or(0.0),
+                distance: super::formation_error(director).unwrap_or(0.0),
                 time_remaining,
                 hindered,
             });
         }
         let has_arrived = self.arrival.has_arrived(plan, output);
-        if *control.confirmation() != Confirmation::Confirmed || time_remaining > 0.0 {
+        if *director.confirmation() != Confirmation::Confirmed || time_remaining > 0.0 {
             return None;
         }
-        match self.stage {
-            Stage::Braking => ending(Outcome::Canceled, "cancelled: the swarm has braked"),
-            Stage::Flying(..) if has_arrived => ending(Outcome::Arrived, "arrived"),
-            Stage::Flying(..) if hindered.is_empty() && !blocked.is_empty() => Some((
+        match self.phase {
+            GoalPhase::Braking => ending(Outcome::Canceled, "cancelled: the swarm has braked"),
+            GoalPhase::Flying(..) if has_arrived => ending(Outcome::Arrived, "arrived"),
+            GoalPhase::Flying(..) if hindered.is_empty() && !blocked.is_empty() => Some((
                 Outcome::Blocked,
                 format!("blocked: {}", listed(&blocked)),
                 blocked,
             )),
-            Stage::Flying(..)
+            GoalPhase::Flying(..)
                 if hindered.is_empty()
-                    && !control.mission().hold
+                    && !director.mission().hold
                     && self.arrival.time_at_rest(output) > STANDSTILL
                     && now - self.began > STANDSTILL =>
             {
-                let error = super::formation_error(control)?;
+                let error = super::formation_error(director)?;
                 ending(
                     Outcome::Failed,
                     &format!("the swarm has come to rest {error:.2} m from its places"),

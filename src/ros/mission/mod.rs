@@ -7,11 +7,10 @@ mod steering;
 
 use std::time::SystemTime;
 
-use fdgd_core::drone::{FlightPlan, Navigator, Point};
-use fdgd_core::method::Progress;
-use fdgd_core::protocol::mission::{Change, Confirmation};
+use fdgd_core::drone::{NavigationStatus, Point};
+use fdgd_core::protocol::mission::{Change, Confirmation, Director, Navigator};
 use fdgd_core::protocol::{Start, Timing};
-use fdgd_core::views::{MissionControl, MissionView};
+use fdgd_core::views::MissionView;
 use fdgd_planning::split::files::NodeFile;
 use r2r::ServiceRequest;
 use r2r::fdgd_swarm::msg;
@@ -45,14 +44,14 @@ type Request = ServiceRequest<Trigger::Service>;
 pub fn run(file: NodeFile<MissionView>, namespace: &str) -> Result<()> {
     let mut node = MissionNode::new(file, namespace)?;
     node.node.refuse_unknown_parameters()?;
-    while node.node.running() && !node.control.has_taken_over() {
+    while node.node.running() && !node.director.has_taken_over() {
         node.listen()?;
         node.publish()?;
     }
-    if node.control.mission().edition.version == 0 {
+    if node.director.mission().edition.version == 0 {
         let now = node.node.now();
         node.node.apply_start_parameters(|changes| {
-            node.steering.apply(now, &mut node.control, changes)
+            node.steering.apply(now, &mut node.director, changes)
         })?;
     } else {
         node.node
@@ -78,7 +77,7 @@ fn version_by_clock() -> u64 {
 
 struct MissionNode {
     view: MissionView,
-    control: MissionControl,
+    director: Director,
     steering: Steering,
     /// The version that the parameters show.
     shown: Option<u64>,
@@ -111,19 +110,19 @@ impl MissionNode {
         } else {
             Start::Joining
         };
-        let control = view.control(start, node.now(), version_by_clock);
+        let director = view.director(start, node.now(), version_by_clock);
         let mut frames = Frames::new(&node);
-        if control.navigator().is_some() {
+        if director.navigator().is_some() {
             frames.subscribe(&mut node)?;
         }
         Ok(Self {
             frames,
             refused: None,
-            steering: Steering::new(&mut node, &control, view.stable_limit)?,
+            steering: Steering::new(&mut node, &director, view.stable_limit)?,
             shown: None,
             logged_error: f64::INFINITY,
             roll_call: RollCall::new(&mut node, &view.names)?,
-            missions: MissionLink::new(&mut node, view.swarm, &view.mission)?,
+            missions: MissionLink::new(&mut node, view.swarm)?,
             receipts: Receipts::new(&mut node, view.names.len())?,
             outputs: node.subscribe(topics::OUTPUT, topics::subscribing(Timing::RealTime))?,
             goals: Goals::new(&mut node, topics::GOAL)?,
@@ -132,12 +131,12 @@ impl MissionNode {
                 node.service::<Trigger::Service>("~/hold")?,
             ],
             unanswered: None,
-            fly: control
+            fly: director
                 .navigator()
                 .map(|_| FlyServer::new(&mut node))
                 .transpose()?,
             view,
-            control,
+            director,
             node,
         })
     }
@@ -148,13 +147,13 @@ impl MissionNode {
         self.frames.listen();
         for message in &mut self.outputs {
             let stamp = message.header.stamp.clone();
-            let measurement = self.control.outputs().measure(message.decode());
-            if self.control.handle_output(now, &measurement).is_ok() && self.node.uses_sim_time() {
+            let measurement = self.director.outputs().measure(message.decode());
+            if self.director.handle_output(now, &measurement).is_ok() && self.node.uses_sim_time() {
                 self.node.stamp_with(stamp);
             }
         }
         while let Some((swarm, mission)) = self.missions.receive() {
-            match self.control.handle_mission(swarm, &mission) {
+            match self.director.handle_mission(swarm, &mission) {
                 Err(cause) if swarm == self.view.swarm => {
                     log::warn!("ignored a message on `mission`: {cause}")
                 }
@@ -162,9 +161,9 @@ impl MissionNode {
             }
         }
         self.receipts
-            .deliver(&mut self.node, &self.view, &mut self.control)?;
-        self.control.tick(now);
-        for cause in self.control.take_skipped() {
+            .deliver(&mut self.node, &self.view, &mut self.director)?;
+        self.director.tick(now);
+        for cause in self.director.take_skipped() {
             log::warn!("skipped an event of the scenario: {cause}");
         }
         Ok(())
@@ -181,14 +180,14 @@ impl MissionNode {
             })
         };
         self.node.apply_parameters(|changes| {
-            let outcome = self.steering.apply(now, &mut self.control, changes);
+            let outcome = self.steering.apply(now, &mut self.director, changes);
             outcome.inspect_err(|cause| note(cause.to_string(), None))
         });
         while let Some(goal) = self.goals.next(&self.frames) {
             let position = goal.as_ref().ok().copied();
             let outcome = goal
                 .map_err(BadOrder::from)
-                .and_then(|goal| self.steering.go_to(now, &mut self.control, goal));
+                .and_then(|goal| self.steering.go_to(now, &mut self.director, goal));
             if let Err(cause) = outcome {
                 log::warn!("refused the goal: {cause}");
                 note(cause.to_string(), position);
@@ -196,7 +195,7 @@ impl MissionNode {
         }
         for (requests, hold) in self.holds.iter_mut().zip([false, true]) {
             for request in requests {
-                match self.control.apply(
+                match self.director.apply(
                     now,
                     &Change {
                         hold: Some(hold),
@@ -218,7 +217,7 @@ impl MissionNode {
             fly.serve(
                 &mut self.node,
                 (&self.view, &self.frames),
-                &mut self.control,
+                &mut self.director,
                 self.unanswered.is_none(),
             );
             if let Some(cause) = fly.take_refusal() {
@@ -228,11 +227,11 @@ impl MissionNode {
     }
 
     fn answer_hold(&mut self) {
-        let (success, message) = match self.control.confirmation() {
+        let (success, message) = match self.director.confirmation() {
             Confirmation::Pending => return,
             Confirmation::Confirmed => (
                 true,
-                if self.control.mission().hold {
+                if self.director.mission().hold {
                     "holding"
                 } else {
                     "resumed"
@@ -247,19 +246,19 @@ impl MissionNode {
     }
 
     fn publish(&mut self) -> Result<()> {
-        if let Some(mission) = self.control.take_mission() {
+        if let Some(mission) = self.director.take_mission() {
             self.missions.send(&mut self.node, &mission)?;
         }
         // A pursuit gives an order with every sighting, which would flood the log and the parameter events.
         let (version, is_following) = (
-            self.control.mission().edition.version,
-            self.control
+            self.director.mission().edition.version,
+            self.director
                 .navigator()
                 .is_some_and(Navigator::is_following),
         );
         if self.shown != Some(version) && (!is_following || self.unanswered.is_some()) {
             self.shown = Some(version);
-            let summary = self.steering.show(&mut self.node, &self.control);
+            let summary = self.steering.show(&mut self.node, &self.director);
             self.node.log.info(summary);
         }
         Ok(())
@@ -270,10 +269,10 @@ impl MissionNode {
         if !self.node.report_due() {
             return;
         }
-        let mission = self.control.mission();
+        let mission = self.director.mission();
         let mut status = Status::new(Level::Ok, if mission.hold { "holding" } else { "steering" });
         status.add("mission version", mission.edition.version);
-        if let Some(error) = formation_error(&self.control) {
+        if let Some(error) = formation_error(&self.director) {
             status.add("formation error (m)", format!("{error:.4}"));
             if (error - self.logged_error).abs() > (0.1 * error).max(1e-4) {
                 self.node.log.info(format!("formation error {error:.4} m"));
@@ -282,14 +281,14 @@ impl MissionNode {
         }
         let blocked = names_of(
             &self.view,
-            &self.control,
+            &self.director,
             self.node.now(),
-            Progress::Blocked,
+            NavigationStatus::Blocked,
         );
         if !blocked.is_empty() {
             status.raise(Level::Warn, format!("blocked: {}", listed(&blocked)));
         }
-        if let Confirmation::Missing(agents) = self.control.confirmation() {
+        if let Confirmation::Missing(agents) = self.director.confirmation() {
             status.raise(Level::Error, unconfirmed(&self.view, agents));
         }
         self.refused
@@ -324,23 +323,23 @@ fn unconfirmed(view: &MissionView, agents: &[usize]) -> String {
 /// The agents that fare so.
 fn names_of(
     view: &MissionView,
-    control: &MissionControl,
+    director: &Director,
     now: f64,
-    progress: Progress,
+    progress: NavigationStatus,
 ) -> Vec<String> {
     let names = view
         .names
         .iter()
         .enumerate()
-        .filter(|&(agent, _)| control.progress(now, agent) == Some(progress));
+        .filter(|&(agent, _)| director.progress(now, agent) == Some(progress));
     names.map(|(_, name)| name.clone()).collect()
 }
 
 /// The largest distance of an engaged drone from its place.
-fn formation_error(control: &MissionControl) -> Option<f64> {
+fn formation_error(director: &Director) -> Option<f64> {
     let (output, plan) = (
-        control.outputs().newest()?.output(),
-        FlightPlan::of(control.mission())?,
+        director.outputs().newest()?.output(),
+        director.flight_plan()?,
     );
     plan.places
         .formation_error(&output.values, |drone| output.agents[drone].is_active())

@@ -1,7 +1,7 @@
 //! Brings the agents' receipts to the director.
 
-use fdgd_core::protocol::mission::{Edition, Receipt};
-use fdgd_core::views::{MissionControl, MissionView};
+use fdgd_core::protocol::mission::{Director, Edition, Receipt};
+use fdgd_core::views::MissionView;
 use r2r::fdgd_swarm::msg;
 
 use crate::Result;
@@ -38,7 +38,7 @@ impl Receipts {
         &mut self,
         node: &mut RosNode,
         view: &MissionView,
-        control: &mut MissionControl,
+        director: &mut Director,
     ) -> Result<()> {
         let now = node.now();
         for receipt in self
@@ -48,13 +48,13 @@ impl Receipts {
         {
             if let Some(source) = self.sources.get_mut(receipt.agent as usize) {
                 *source = Source::Receipts;
-                control.handle_receipt(now, receipt.agent as usize, receipt.decode());
+                director.handle_receipt(now, receipt.agent as usize, receipt.decode());
             }
         }
         for (agent, source) in self.sources.iter_mut().enumerate() {
             match source {
                 Source::Unknown(since) => {
-                    let is_engaged = control
+                    let is_engaged = director
                         .outputs()
                         .fresh(now)
                         .is_some_and(|newest| newest.output().agents[agent].engaged);
@@ -75,7 +75,7 @@ impl Receipts {
                             version: state.mission_version,
                             revision: 0,
                         };
-                        control.handle_receipt(
+                        director.handle_receipt(
                             now,
                             agent,
                             Receipt {

@@ -1,8 +1,7 @@
 //! The mission node's parameters: they show the mission, and a change to them is an order.
 
-use fdgd_core::drone::{FlightPlan, Formation, Itinerary, Navigator, Order, Point, Shape, Zone};
-use fdgd_core::protocol::mission::{Change, Refusal};
-use fdgd_core::views::MissionControl;
+use fdgd_core::drone::{Formation, Itinerary, Point, Shape, Zone};
+use fdgd_core::protocol::mission::{Change, Director, Navigator, Order, Refusal};
 
 use crate::ros::frames::UnknownFrame;
 use crate::ros::node::{Changes, Parameter, RosNode};
@@ -94,10 +93,10 @@ pub struct Steering {
 impl Steering {
     pub fn new(
         node: &mut RosNode,
-        control: &MissionControl,
+        director: &Director,
         stable_limit: Option<f64>,
     ) -> crate::Result<Self> {
-        let mission = control.mission();
+        let mission = director.mission();
         let mut step = Parameter::new(
             "step_size",
             mission.step_size,
@@ -115,7 +114,7 @@ impl Steering {
             ),
         ];
         let mut zones = String::new();
-        if let Some(plan) = FlightPlan::of(mission) {
+        if let Some(plan) = director.flight_plan() {
             let size = "The radius of a circle, or the spacing of a line or grid, in metres. 0 fits it to the drones.";
             let speed = "Of the fastest drone in m/s, for the next target, formation or goal pose. 0 for as fast as the limits allow.";
             zones = text_of(&plan.keep_out);
@@ -160,11 +159,11 @@ impl Steering {
     }
 
     /// Brings the node's parameters in line with the mission, and sums it up.
-    pub fn show(&mut self, node: &mut RosNode, control: &MissionControl) -> String {
-        let (mission, mut goal) = (control.mission(), String::new());
+    pub fn show(&mut self, node: &mut RosNode, director: &Director) -> String {
+        let (mission, mut goal) = (director.mission(), String::new());
         node.update_parameter("step_size", mission.step_size);
         node.update_parameter("hold", mission.hold);
-        if let Some((plan, navigator)) = FlightPlan::of(mission).zip(control.navigator()) {
+        if let Some((plan, navigator)) = director.flight_plan().zip(director.navigator()) {
             if self.layout.formation(navigator).ok().as_ref() != Some(navigator.formation()) {
                 self.layout = Layout::of(navigator);
             }
@@ -194,7 +193,7 @@ impl Steering {
     pub fn apply(
         &mut self,
         now: f64,
-        control: &mut MissionControl,
+        director: &mut Director,
         changes: &Changes,
     ) -> Result<(), BadOrder> {
         let layout = Layout {
@@ -211,7 +210,7 @@ impl Steering {
             changes.number("speed").unwrap_or(self.speed),
             changes.text("keep_out"),
         );
-        let reshaped = control.navigator().filter(|_| layout != self.layout);
+        let reshaped = director.navigator().filter(|_| layout != self.layout);
         let itinerary = Itinerary {
             path: Vec::from_iter(
                 changes
@@ -230,7 +229,7 @@ impl Steering {
                 ..itinerary
             })
         });
-        control.apply(
+        director.apply(
             now,
             &Change {
                 step_size: changes.number("step_size"),
@@ -247,10 +246,11 @@ impl Steering {
     pub fn go_to(
         &self,
         now: f64,
-        control: &mut MissionControl,
+        director: &mut Director,
         [x, y, _]: Point,
     ) -> Result<(), BadOrder> {
-        let height = FlightPlan::of(control.mission())
+        let height = director
+            .flight_plan()
             .ok_or(BadOrder::Field("this swarm has no drones"))?
             .places
             .target[2];
@@ -259,7 +259,7 @@ impl Steering {
             speed: (self.speed > 0.0).then_some(self.speed),
             ..Itinerary::default()
         };
-        Ok(control.apply(now, &Order::Fly(itinerary).into())?)
+        Ok(director.apply(now, &Order::Fly(itinerary).into())?)
     }
 }
 

@@ -2,8 +2,8 @@
 
 use fdgd_core::drone::{FlightPlan, closest_pair};
 use fdgd_core::math::vector::all_finite;
-use fdgd_core::model::{Goal, Problem};
-use fdgd_core::protocol::{Output, Standing};
+use fdgd_core::problem::Problem;
+use fdgd_core::protocol::{AgentStatus, Output};
 use fdgd_core::views::MonitorView;
 use fdgd_planning::sim::{Gauge, Snapshot, disagreement};
 use r2r::QosProfile;
@@ -11,6 +11,7 @@ use r2r::fdgd_swarm::msg;
 use r2r::std_msgs::msg::Float64;
 
 use crate::Result;
+use crate::ros::Arc;
 use crate::ros::node::{Inbox, Outbox, RosNode};
 use crate::ros::topics;
 
@@ -105,9 +106,9 @@ impl Curves {
         Ok(())
     }
 
-    pub fn publish(&mut self, output: &Output, goal: Option<&Goal>) {
-        let places = goal.and_then(FlightPlan::in_goal).map(|plan| &plan.places);
-        let live: Vec<bool> = output.agents.iter().map(Standing::is_active).collect();
+    pub fn publish(&mut self, output: &Output, plan: Option<&Arc<FlightPlan>>) {
+        let places = plan.map(|plan| &plan.places);
+        let live: Vec<bool> = output.agents.iter().map(AgentStatus::is_active).collect();
 
         self.formation_error.send(
             places.and_then(|places| places.formation_error(&output.values, |drone| live[drone])),
@@ -137,7 +138,7 @@ impl Curves {
                 output: &output.values,
                 copies: Vec::new(),
                 live,
-                goal,
+                plan,
             });
             self.cost.send(sample.cost.filter(|_| has_agents));
             self.distance_to_optimum.send(sample.input_error);

@@ -47,7 +47,11 @@ impl Scene<'_> {
         let slots = (0..places.slots.len()).map(|drone| (places.of(drone), faint(VIOLET)));
         let target = places.slots.first().map(|_| (places.target.into(), VIOLET));
         let trails = self.trails.segments().map(|ends| (ends, faint(BLUE)));
-        let fence = self.view.fence.iter().flat_map(edges_of);
+        let fence = self
+            .view
+            .safety
+            .iter()
+            .flat_map(|safety| edges_of(&safety.fence));
         let refused = self
             .reports
             .refusal(self.now)
@@ -111,7 +115,7 @@ impl Scene<'_> {
                 centre: [x, y],
                 radius,
             } => {
-                let height = 2.6 * self.stage.centre[2].max(1.0);
+                let height = 2.6 * self.extent.centre[2].max(1.0);
                 let size = Vector::new(2.0 * radius, 2.0 * radius, height);
                 cylinder("zones", Vector::new(x, y, height / 2.0), size, faint(RED))
             }
@@ -146,7 +150,7 @@ impl Scene<'_> {
         shapes.into_iter().chain(names).collect()
     }
 
-    /// The mean push on the drones, above the stage.
+    /// The mean push on the drones, above the extent.
     fn wind(&self) -> Marker {
         let drones = self.view.drones();
         let Some(pushes) = self
@@ -161,7 +165,7 @@ impl Scene<'_> {
             return nothing("wind");
         }
         let half = WIND_SCALE * self.sizes.agent * push / 2.0;
-        let middle = Vector::from(self.stage.centre) + 0.85 * self.stage.radius * Vector::z();
+        let middle = Vector::from(self.extent.centre) + 0.85 * self.extent.radius * Vector::z();
         arrow(
             "wind",
             2.5 * self.sizes.line,

@@ -13,7 +13,7 @@ mod trails;
 use std::collections::HashSet;
 
 use fdgd_core::math::vector::all_finite;
-use fdgd_core::model::Problem;
+use fdgd_core::problem::Problem;
 use fdgd_core::protocol::mission::Follower;
 use fdgd_core::protocol::{Dropped, Output};
 use fdgd_core::views::MonitorView;
@@ -106,9 +106,9 @@ impl Monitor {
             dropped: Dropped::default(),
             drops: DropWatch::default(),
             reports: Reports::new(&mut node, &view)?,
-            trails: Trails::new(view.drones(), Sizes::on(&view.stage()).agent / 4.0),
+            trails: Trails::new(view.drones(), Sizes::on(&view.extent).agent / 4.0),
             outputs: node.subscribe(topics::OUTPUT, topics::newest())?,
-            missions: MissionLink::new(&mut node, view.swarm, &view.mission)?,
+            missions: MissionLink::new(&mut node, view.swarm)?,
             disturbances: node.subscribe(topics::DISTURBANCE, topics::latched())?,
             curves: Curves::new(&mut node, &view, truth)?,
             poses: (view.drones() > 0)
@@ -148,8 +148,7 @@ impl Monitor {
         if let Some(poses) = &mut self.poses {
             poses.publish(&output, stamp);
         }
-        self.curves
-            .publish(&output, self.follower.mission().goal.as_ref());
+        self.curves.publish(&output, self.follower.flight_plan());
         self.trails.extend(&output, now);
         self.output = Some((output, now));
         Ok(())
@@ -201,7 +200,7 @@ impl Monitor {
     }
 
     fn draw(&mut self, now: f64) {
-        let stage = self.view.stage();
+        let extent = self.view.extent;
         let scene = Scene {
             view: &self.view,
             mission: self.follower.mission(),
@@ -209,8 +208,8 @@ impl Monitor {
             is_stale: self.is_stale(now),
             disturbance: self.disturbance.as_deref(),
             reports: &self.reports,
-            sizes: Sizes::on(&stage),
-            stage,
+            sizes: Sizes::on(&extent),
+            extent,
             now,
             trails: &self.trails,
         };

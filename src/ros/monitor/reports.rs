@@ -34,7 +34,7 @@ struct Report {
 }
 
 /// An order that the mission node has just refused.
-pub struct Refusal {
+pub struct RefusedOrder {
     pub cause: String,
     /// Where on the ground, if it was a goal pose.
     pub goal: Option<[f64; 2]>,
@@ -46,7 +46,7 @@ pub struct Reports {
     agents: HashMap<String, usize>,
     reports: Vec<Option<Report>>,
     mission_node: String,
-    refusal: Option<Refusal>,
+    refusal: Option<RefusedOrder>,
     diagnostics: Inbox<DiagnosticArray>,
 }
 
@@ -69,7 +69,7 @@ impl Reports {
                     let (x, y) = text.split_once(' ')?;
                     Some([x.parse().ok()?, y.parse().ok()?]).filter(|goal| all_finite(goal))
                 });
-                self.refusal = value_in(&status, REFUSAL).map(|cause| Refusal {
+                self.refusal = value_in(&status, REFUSAL).map(|cause| RefusedOrder {
                     cause: cause.into(),
                     goal,
                     heard_at: now,
@@ -96,7 +96,7 @@ impl Reports {
             .is_some_and(|report| report.is_blocked && now - report.heard_at <= SILENCE)
     }
 
-    pub fn refusal(&self, now: f64) -> Option<&Refusal> {
+    pub fn refusal(&self, now: f64) -> Option<&RefusedOrder> {
         self.refusal
             .as_ref()
             .filter(|refusal| now - refusal.heard_at <= SILENCE)

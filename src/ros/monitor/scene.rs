@@ -1,8 +1,8 @@
 //! The picture of any swarm: its agents, their links, and what the operator must know.
 
-use fdgd_core::drone::{FlightPlan, Vector, point_of};
+use fdgd_core::drone::{Vector, point_of};
 use fdgd_core::protocol::{Mission, Output};
-use fdgd_core::views::{MonitorView, Stage};
+use fdgd_core::views::{Extent, MonitorView};
 use r2r::visualization_msgs::msg::Marker;
 
 use super::marker::{
@@ -29,10 +29,10 @@ pub struct Sizes {
 
 impl Sizes {
     /// Large enough to see from where the camera starts, and small enough that neighbors do not touch.
-    pub fn on(stage: &Stage) -> Self {
-        let Stage {
+    pub fn on(extent: &Extent) -> Self {
+        let Extent {
             radius, spacing, ..
-        } = *stage;
+        } = *extent;
         Self {
             agent: (0.13 * radius).min(0.55 * spacing),
             text: (0.05 * radius).min(0.2 * spacing),
@@ -43,7 +43,7 @@ impl Sizes {
 
 pub struct Scene<'a> {
     pub view: &'a MonitorView,
-    pub stage: Stage,
+    pub extent: Extent,
     pub sizes: Sizes,
     pub mission: &'a Mission,
     pub output: Option<&'a Output>,
@@ -56,7 +56,10 @@ pub struct Scene<'a> {
 
 impl Scene<'_> {
     pub fn markers(&self) -> Vec<Marker> {
-        let (positions, plan) = (self.positions(), FlightPlan::of(self.mission));
+        let (positions, plan) = (
+            self.positions(),
+            self.view.has_drones.then_some(&*self.mission.plan),
+        );
         let bodies = (0..positions.len())
             .filter_map(|agent| Some((positions[agent]?, self.color_of(agent))));
         let diameter = self.sizes.agent * plan.map_or(1.0, |_| 0.3);
@@ -82,7 +85,7 @@ impl Scene<'_> {
     fn positions(&self) -> Vec<Option<Vector>> {
         let agents = self.view.names.len();
         if self.view.drones() == 0 {
-            return Stage::circle(agents)
+            return Extent::circle(agents)
                 .into_iter()
                 .map(|at| Some(at.into()))
                 .collect();
@@ -144,7 +147,7 @@ impl Scene<'_> {
         lines("links", self.sizes.line, links.filter_map(segment))
     }
 
-    /// A notice under the stage, while something is out of the ordinary.
+    /// A notice under the extent, while something is out of the ordinary.
     fn status(&self) -> Marker {
         let names = self.view.names.iter().enumerate();
         let blocked: Vec<_> = names
@@ -167,7 +170,7 @@ impl Scene<'_> {
         if notices.is_empty() {
             return nothing("status");
         }
-        let Stage { centre, radius, .. } = self.stage;
+        let Extent { centre, radius, .. } = self.extent;
         let at = Vector::from(centre) - 0.95 * radius * Vector::z();
         label("status", 0.065 * radius, at, &notices.join("\n"), YELLOW)
     }
@@ -189,7 +192,7 @@ impl Scene<'_> {
                 CYAN,
             )
         };
-        let Stage { centre, radius, .. } = self.stage;
+        let Extent { centre, radius, .. } = self.extent;
         let above = Vector::from(centre) + 0.4 * radius * Vector::z();
         let measured = label(
             "values",

@@ -13,7 +13,7 @@ use crate::math::dense::SymmetricEigen;
 /// The default lets a cost only get flatter.
 #[derive(Debug, Clone, Copy, PartialEq, Default, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
-pub struct Budget {
+pub struct CostBudget {
     /// The curvature that a drone may add on its own position, and on top of that on every drone's.
     pub own: f64,
     pub shared: f64,
@@ -34,7 +34,7 @@ pub enum OverBudget {
     Effort { least: f64, most: f64 },
 }
 
-impl Budget {
+impl CostBudget {
     /// Judges the pulls that drone `own` of `drones` has `wanted` against those that were `planned`. `carriers` gives a point's.
     pub fn admit(
         &self,

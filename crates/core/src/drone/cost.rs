@@ -2,14 +2,14 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::Observation;
 use super::course::Blend;
 use super::plan::Reference;
-use super::{Airspace, End, FlightPlan, Point, Pull, Vector, add_at, point_of};
-use crate::method::{PrivateCost, Reading};
+use super::{End, Point, Pull, Vector, add_at, point_of};
 
 /// The weights of the pulls between neighbors, and on the swarm's mean position.
-pub(super) const LINK_WEIGHT: f64 = 0.5;
-pub(super) const MEAN_WEIGHT: f64 = 2.0;
+pub(crate) const LINK_WEIGHT: f64 = 0.5;
+pub(crate) const MEAN_WEIGHT: f64 = 2.0;
 
 /// With mᵢ the vector from drone i's place to its position:
 /// `Φᵢ = ¼ Σⱼ ‖mᵢ − mⱼ‖² + anchor·‖mᵢ‖² + effort/2·‖uᵢ − home‖² + ‖mean(m)‖²`,
@@ -31,7 +31,7 @@ pub struct FormationCost {
 }
 
 /// Where everything is, and where it should be.
-pub(super) struct Scene<'a> {
+pub(crate) struct Scene<'a> {
     pub output: &'a [f64],
     pub reference: Reference<'a>,
     /// Over the drones that are present.
@@ -100,7 +100,7 @@ impl Scene<'_> {
 }
 
 impl FormationCost {
-    pub(super) fn own_weight(&self) -> f64 {
+    pub(crate) fn own_weight(&self) -> f64 {
         2.0 * self.anchor
     }
 
@@ -146,7 +146,7 @@ impl FormationCost {
 
     /// The pulls of drone `own` at `time`, but for those that read a drone or a point which is not present.
     #[inline(always)]
-    pub(super) fn for_each_pull(
+    pub(crate) fn for_each_pull(
         &self,
         own: usize,
         neighbors: impl Iterator<Item = usize>,
@@ -194,38 +194,37 @@ pub struct DroneCost {
     pub missing_point: Option<usize>,
 }
 
-impl PrivateCost for DroneCost {
-    fn add_gradient(
+impl DroneCost {
+    /// Adds ∇ᵤΦ to `by_input` and ∇ᵧΦ to `by_output`. With `in_pieces`, all of the gradient goes to `by_input`.
+    pub fn add_gradient(
         &mut self,
         variables: &[f64],
-        reading: &Reading<'_>,
+        seen: &Observation<'_>,
         by_input: &mut [f64],
         by_output: &mut [f64],
     ) {
         self.missing_point = None;
-        let Some((plan, airspace)) = reading
-            .of_domain::<FlightPlan, Airspace>()
-            .filter(|_| reading.is_present(self.own))
-        else {
+        if !seen.is_present(self.own) {
             return;
-        };
+        }
+        let Observation { plan, tracks, .. } = seen;
         let reference = plan.reference(
-            reading.plant,
-            reading.round as f64 * self.period - self.latency,
+            seen.plant,
+            seen.round as f64 * self.period - self.latency,
             &mut self.blend,
         );
         let mut scene = Scene::new(
-            reading.output,
+            seen.output,
             reference,
-            airspace.position_sum,
+            tracks.position_sum,
             self.drones,
-            reading.absent,
+            seen.absent,
         );
-        scene.time = reading.round as f64 * self.period;
+        scene.time = seen.round as f64 * self.period;
         let read = self.cost.terms_at(scene.time).iter().flat_map(Pull::bodies);
         self.missing_point = read
             .filter(|&body| body >= self.drones)
-            .find(|&point| !reading.is_present(point));
+            .find(|&point| !seen.is_present(point));
         let (own, neighbors) = (self.own, self.neighbors.iter().copied());
         if self.in_pieces {
             let mut add = |drone: usize, slope| {
@@ -262,7 +261,7 @@ impl PrivateCost for DroneCost {
                 End::Mean => {
                     let share = slope / scene.present as f64;
                     (0..self.drones).for_each(|drone| add_at(by_output, drone, share));
-                    let absent = reading
+                    let absent = seen
                         .absent
                         .iter()
                         .map(|&drone| drone as usize)
@@ -271,13 +270,5 @@ impl PrivateCost for DroneCost {
                 }
             });
         });
-    }
-
-    fn missing_sensor(&self) -> Option<usize> {
-        self.missing_point
-    }
-
-    fn applies_gain(&self) -> bool {
-        self.in_pieces
     }
 }

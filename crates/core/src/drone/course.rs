@@ -17,7 +17,7 @@ use super::{Point, Response, Vector};
 use crate::math::vector::all_within;
 
 /// Keyframes are at least this many seconds apart.
-pub(super) const SHORTEST_LEG: f64 = 1e-3;
+pub(crate) const SHORTEST_LEG: f64 = 1e-3;
 const LONGEST_SMOOTHING: f64 = 1e4;
 
 /// At `time`, drone i is at `target + shapes[shape][i]`.
@@ -71,7 +71,7 @@ impl Blend {
 
 /// What the smoothing makes of a motion that starts at time 0 with speed 1: the distance, the speed and the acceleration at `time`.
 #[inline]
-pub(super) fn smoothed_ramp(time: f64, smoothing: f64) -> [f64; 3] {
+pub(crate) fn smoothed_ramp(time: f64, smoothing: f64) -> [f64; 3] {
     match time / smoothing {
         ..=0.0 => [0.0; 3],
         1.0.. => [time - smoothing / 2.0, 1.0, 0.0],
@@ -117,7 +117,7 @@ impl Course {
 
     /// The last keyframe at or before `time`, or else the first.
     #[inline]
-    pub(super) fn keyframe_before(&self, time: f64) -> usize {
+    pub(crate) fn keyframe_before(&self, time: f64) -> usize {
         self.keyframes
             .partition_point(|keyframe| keyframe.time <= time)
             .saturating_sub(1)

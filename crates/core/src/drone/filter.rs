@@ -13,12 +13,13 @@
 //! Each of the two may use up its share of the slack, counting what it has moved since the output that showed it.
 //! Room that comes from an offset which the vehicle is about to cancel does not count.
 
-use super::airspace::Track;
+use super::NavigationStatus;
+use super::Observation;
 use super::course::Blend;
 use super::jam::{Encounter, Jam};
 use super::safety::Speeds;
-use super::{Airspace, FlightPlan, Safety, SafetyView, Vector, Zone, point_of};
-use crate::method::{Progress, Projection, Reading};
+use super::tracks::Track;
+use super::{Safety, SafetyView, Tracks, Vector, Zone, point_of};
 
 const PROJECTION_SWEEPS: usize = 40;
 /// Metres that a drone keeps from a zone.
@@ -29,14 +30,14 @@ const FOLLOWER_BONUS: f64 = 0.4;
 const COURTESY_RANGE: f64 = 1.3;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub(super) enum Obstacle {
+pub(crate) enum Obstacle {
     Drone(usize),
     Zone(Zone),
     Fence,
 }
 
 /// `normal · step ≤ slack`.
-pub(super) struct Plane {
+pub(crate) struct Plane {
     pub normal: Vector,
     pub slack: f64,
     pub obstacle: Obstacle,
@@ -98,13 +99,13 @@ impl SafetyFilter {
 
     /// `moved` is how far the setpoint has gone since the output.
     #[inline]
-    fn add_drones(&mut self, airspace: &Airspace, own: &Track, moved: Vector) {
+    fn add_drones(&mut self, tracks: &Tracks, own: &Track, moved: Vector) {
         let (separation, longest) = (self.limits.separation, self.steps.any);
         if separation == 0.0 {
             return;
         }
         let radius = (COURTESY_RANGE * separation).max(separation + 3.0 * (longest + moved.norm()));
-        airspace.visit_near(self.own, radius, |other, track, apart| {
+        tracks.visit_near(self.own, radius, |other, track, apart| {
             let distance = apart.norm();
             // Two drones in one place part along x, the lower index first.
             let normal = if distance > 0.0 {
@@ -114,7 +115,7 @@ impl SafetyFilter {
             };
             let closing = normal.dot(&(own.velocity - track.velocity)).max(0.0);
             let fading = normal
-                .dot(&airspace.fading(track.wind_offset - own.wind_offset))
+                .dot(&tracks.fading(track.wind_offset - own.wind_offset))
                 .max(0.0);
             let slack = distance - fading + normal.dot(&(track.lead() - own.lead()))
                 - separation
@@ -202,40 +203,34 @@ impl SafetyFilter {
         }
         step
     }
-}
 
-impl Projection for SafetyFilter {
-    fn project(&mut self, previous: &[f64], wanted: &mut [f64], reading: &Reading<'_>) {
-        let Some((plan, airspace)) = reading.of_domain::<FlightPlan, Airspace>() else {
-            return wanted.copy_from_slice(previous);
-        };
-        let (previous, own) = (point_of(previous, 0), &airspace.tracks[self.own]);
+    /// Turns `wanted` into a setpoint that may follow `previous`.
+    pub fn project(&mut self, previous: &[f64], wanted: &mut [f64], seen: &Observation<'_>) {
+        let Observation { plan, tracks, .. } = seen;
+        let (previous, own) = (point_of(previous, 0), &tracks.all[self.own]);
         let wanted_step = point_of(wanted, 0) - previous;
         let mut step = self.steps.cap(wanted_step);
         self.is_at_full_speed = step != wanted_step;
 
         self.planes.clear();
         self.close.clear();
-        self.add_drones(airspace, own, previous - own.setpoint);
+        self.add_drones(tracks, own, previous - own.setpoint);
         self.add_zones(
             &plan.keep_out,
             own,
             previous - own.setpoint,
-            airspace.fading(own.wind_offset),
+            tracks.fading(own.wind_offset),
         );
         self.add_fence(previous, own);
         if !(self.planes.is_empty() && self.close.is_empty() && self.jam.is_idle()) {
-            let reference = plan.reference(
-                reading.plant,
-                reading.round as f64 * self.period,
-                &mut self.blend,
-            );
+            let reference =
+                plan.reference(seen.plant, seen.round as f64 * self.period, &mut self.blend);
             let encounter = Encounter {
                 planes: &self.planes,
                 close: &self.close,
-                airspace,
+                tracks,
                 reference,
-                reading,
+                seen,
                 moved: previous - own.setpoint,
             };
             step = self.jam.steer(step, &encounter);
@@ -254,12 +249,14 @@ impl Projection for SafetyFilter {
         }
     }
 
-    fn adopt(&mut self, _input: &mut [f64]) {
+    /// Call it when the setpoint was set from outside.
+    pub fn reset(&mut self) {
         self.planes.clear();
         self.jam.forget();
     }
 
-    fn active(&self) -> Vec<&'static str> {
+    /// The limits that shaped the last round, in words.
+    pub fn active(&self) -> Vec<&'static str> {
         let pushes = |is_kind: fn(&Obstacle) -> bool| {
             self.planes
                 .iter()
@@ -283,7 +280,7 @@ impl Projection for SafetyFilter {
             .collect()
     }
 
-    fn progress(&self) -> Progress {
+    pub fn progress(&self) -> NavigationStatus {
         self.jam.progress()
     }
 }

@@ -109,7 +109,7 @@ impl Formation {
 }
 
 /// Anticlockwise about the vertical.
-pub(super) fn turned([x, y, z]: Point, degrees: f64) -> Point {
+pub(crate) fn turned([x, y, z]: Point, degrees: f64) -> Point {
     let (sin, cos) = degrees.to_radians().sin_cos();
     [cos * x - sin * y, sin * x + cos * y, z]
 }

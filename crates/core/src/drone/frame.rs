@@ -1,9 +1,8 @@
 //! Carries an agent's variables along the course and with moving points, so that the method only has to correct what the model misses.
 
+use super::Observation;
 use super::course::Blend;
 use super::{Course, FlightPlan, Lead, Response};
-use crate::method::{Frame, Reading};
-use crate::model::Goal;
 
 /// The input that answers an output is applied from the next round until the one after. This is the middle of that time.
 const ROUNDS_AHEAD: f64 = 1.5;
@@ -68,19 +67,15 @@ impl CourseFrame {
     }
 
     #[inline]
-    fn follow_course(&mut self, reading: &Reading<'_>) -> Option<&[f64]> {
-        let (round, [clock]) = (reading.round as f64, self.clock);
-        let course = reading
-            .goal
-            .and_then(FlightPlan::in_goal)?
-            .course_at(reading.plant, round * self.period - AFTERMATH);
-        let heard = std::mem::replace(
-            &mut self.heard,
-            course.map(|_| (reading.plant, reading.round)),
-        );
+    fn follow_course(&mut self, seen: &Observation<'_>) -> Option<&[f64]> {
+        let (round, [clock]) = (seen.round as f64, self.clock);
+        let course = seen
+            .plan
+            .course_at(seen.plant, round * self.period - AFTERMATH);
+        let heard = std::mem::replace(&mut self.heard, course.map(|_| (seen.plant, seen.round)));
         let rounds = match heard {
-            Some((plant, last)) if plant == reading.plant && last <= reading.round => {
-                let is_ahead = last < reading.round && clock > round;
+            Some((plant, last)) if plant == seen.plant && last <= seen.round => {
+                let is_ahead = last < seen.round && clock > round;
                 [
                     clock,
                     round.max(clock + if is_ahead { SLOWED } else { 1.0 }),
@@ -91,39 +86,39 @@ impl CourseFrame {
         self.clock = [rounds[1]];
         self.shift(course?, rounds)
     }
-}
 
-impl Frame for CourseFrame {
+    /// Moves on by a round, and gives the shift of the variables, if any.
     #[inline]
-    fn advance(&mut self, reading: &Reading<'_>) -> Option<&[f64]> {
-        let is_under_way = self.follow_course(reading).is_some();
+    pub fn advance(&mut self, seen: &Observation<'_>) -> Option<&[f64]> {
+        let is_under_way = self.follow_course(seen).is_some();
         if !is_under_way && !self.leads.is_empty() {
             self.shift.fill(0.0);
         }
         self.leads
             .iter_mut()
-            .for_each(|lead| lead.add_shift(reading, self.drones.clone(), &mut self.shift));
+            .for_each(|lead| lead.add_shift(seen, self.drones.clone(), &mut self.shift));
         (is_under_way || !self.leads.is_empty()).then_some(&self.shift)
     }
 
-    fn pause(&mut self) {
+    /// Stands still until the next call to [`advance`](Self::advance).
+    pub fn pause(&mut self) {
         self.heard = None;
         self.leads.iter_mut().for_each(Lead::forget);
     }
 
-    fn tag(&self) -> &[f64] {
+    /// Tells a neighbor where this frame stands. It may be empty.
+    pub fn tag(&self) -> &[f64] {
         self.heard.map_or(&[], |_| &self.clock)
     }
 
+    /// The shift that brings a message with that tag into this frame, if it needs one.
     #[inline]
-    fn catch_up(&mut self, goal: Option<&Goal>, tag: &[f64]) -> Option<&[f64]> {
+    pub fn catch_up(&mut self, plan: &FlightPlan, tag: &[f64]) -> Option<&[f64]> {
         let (&[theirs], [ours]) = (tag.as_array()?, self.clock);
         if theirs == ours || !(0.0..=AFTERMATH).contains(&((ours - theirs).abs() * self.period)) {
             return None;
         }
-        let course = goal
-            .and_then(FlightPlan::in_goal)?
-            .course_on(self.heard?.0)?;
+        let course = plan.course_on(self.heard?.0)?;
         self.shift(course, [theirs, ours])
     }
 }

@@ -9,10 +9,10 @@
 use rand::{RngExt, SeedableRng};
 use rand_distr::{Distribution, UnitSphere};
 
+use super::Observation;
 use super::filter::{Obstacle, Plane};
 use super::plan::Reference;
-use super::{ARRIVAL_RADIUS, Airspace, Point, SafetyView, Vector};
-use crate::method::{Progress, Reading};
+use super::{ARRIVAL_RADIUS, Point, SafetyView, Tracks, Vector};
 
 /// Times are in units of 1/ω: for how long progress is watched, and the shortest escape.
 const WINDOW: f64 = 6.0;
@@ -31,13 +31,13 @@ const TRIES_FOR_A_COST: u32 = 3;
 const PRECEDENCE: f64 = 0.3;
 
 /// What a drone sees around it in one round.
-pub(super) struct Encounter<'a> {
+pub(crate) struct Encounter<'a> {
     pub planes: &'a [Plane],
     /// The drones close by, each with the vector to it.
     pub close: &'a [(usize, Vector)],
-    pub airspace: &'a Airspace,
+    pub tracks: &'a Tracks,
     pub reference: Reference<'a>,
-    pub reading: &'a Reading<'a>,
+    pub seen: &'a Observation<'a>,
     /// How far its setpoint has gone since the output.
     pub moved: Vector,
 }
@@ -45,7 +45,7 @@ pub(super) struct Encounter<'a> {
 impl Encounter<'_> {
     /// From where the drone is to where it should be.
     fn way_of(&self, drone: usize) -> Vector {
-        self.reference.of(drone) - self.airspace.tracks[drone].position()
+        self.reference.of(drone) - self.tracks.all[drone].position()
     }
 }
 
@@ -79,7 +79,7 @@ struct Effort {
     is_homing: bool,
 }
 
-pub(super) struct Jam {
+pub(crate) struct Jam {
     own: usize,
     seeks_place: bool,
     separation: f64,
@@ -126,20 +126,17 @@ impl Jam {
     }
 
     #[inline]
-    pub fn progress(&self) -> Progress {
+    pub fn progress(&self) -> NavigationStatus {
         match (self.effort.has_given_up, self.is_idle()) {
-            (true, _) => Progress::Blocked,
-            (false, false) => Progress::Hindered,
-            (false, true) => Progress::Free,
+            (true, _) => NavigationStatus::Blocked,
+            (false, false) => NavigationStatus::Hindered,
+            (false, true) => NavigationStatus::Free,
         }
     }
 
     /// The step to try instead of `step`.
     pub fn steer(&mut self, mut step: Vector, encounter: &Encounter<'_>) -> Vector {
-        let goal = encounter
-            .reading
-            .goal
-            .map_or(0, |goal| std::sync::Arc::as_ptr(goal).addr());
+        let goal = std::ptr::from_ref(encounter.seen.plan).addr();
         if std::mem::replace(&mut self.effort.goal, goal) != goal {
             let Effort {
                 window,
@@ -164,7 +161,7 @@ impl Jam {
         }
         if self.effort.is_homing && encounter.reference.is_at_rest() {
             let to_rest = encounter.way_of(self.own)
-                - encounter.airspace.tracks[self.own].lead()
+                - encounter.tracks.all[self.own].lead()
                 - encounter.moved;
             step = (to_rest / (HOMING * self.beat).max(1.0)).cap_magnitude(self.longest_step);
         }
@@ -200,7 +197,7 @@ impl Jam {
 
     fn open_window(&mut self, encounter: &Encounter<'_>) {
         let (start, way_at_start) = (
-            encounter.airspace.tracks[self.own].position(),
+            encounter.tracks.all[self.own].position(),
             encounter.way_of(self.own).norm(),
         );
         self.effort.window = Some(Window {
@@ -277,7 +274,7 @@ impl Jam {
 
     fn is_stuck(&self, window: &Window, encounter: &Encounter<'_>) -> bool {
         let share = f64::from(window.hindered) / f64::from(window.rounds);
-        let moved = (encounter.airspace.tracks[self.own].position() - window.start).norm();
+        let moved = (encounter.tracks.all[self.own].position() - window.start).norm();
         // The way along a wall can lead away from the place.
         if self.effort.detour.is_some() && moved > 3.0 * GAIN {
             return false;
@@ -295,7 +292,7 @@ impl Jam {
     fn place_is_taken(&self, encounter: &Encounter<'_>) -> bool {
         let way = encounter.way_of(self.own);
         let takes_it = |&(other, apart): &(usize, Vector)| {
-            !encounter.reading.is_present(other)
+            !encounter.seen.is_present(other)
                 && (apart - way).norm() < self.separation - ARRIVAL_RADIUS
         };
         self.seeks_place && encounter.close.iter().any(takes_it)
@@ -326,7 +323,7 @@ impl Jam {
             (direction - plane.normal * plane.normal.dot(&direction)).try_normalize(1e-6)
         };
         let detour = self.effort.detour.and_then(along_wall).or_else(|| {
-            let position = encounter.airspace.tracks[self.own].position();
+            let position = encounter.tracks.all[self.own].position();
             let heading = if self.seeks_place {
                 encounter.way_of(self.own)
             } else {
@@ -361,7 +358,7 @@ impl Jam {
         let aside = encounter
             .close
             .iter()
-            .filter(|(other, _)| encounter.reading.is_present(*other))
+            .filter(|(other, _)| encounter.seen.is_present(*other))
             .find_map(|&(other, apart)| {
                 let way = encounter.way_of(other);
                 let (heading, distance) =
@@ -399,4 +396,15 @@ fn right_of(direction: Vector) -> Vector {
 fn turned_right(step: Vector, denied: f64) -> Vector {
     let angle = std::f64::consts::FRAC_PI_4 * (2.0 * denied / step.norm()).min(1.0);
     angle.cos() * step + angle.sin() * step.norm() * right_of(step)
+}
+
+/// Whether a drone gets on.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Default)]
+pub enum NavigationStatus {
+    #[default]
+    Free,
+    /// Something is in its way, and it is still looking for a way round.
+    Hindered,
+    /// It has given up.
+    Blocked,
 }

@@ -5,8 +5,8 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::Observation;
 use super::{Point, Response, Vector, add_at, point_of};
-use crate::method::Reading;
 
 /// Of the tracking filter, in rad/s: quick beside a vehicle, and slow beside poses that come at 10 Hz.
 const BANDWIDTH: f64 = 2.5;
@@ -50,20 +50,20 @@ impl Lead {
     /// Adds this round's shift of the setpoints of `drones`.
     pub fn add_shift(
         &mut self,
-        reading: &Reading<'_>,
+        seen: &Observation<'_>,
         drones: std::ops::Range<usize>,
         shift: &mut [f64],
     ) {
         let Sensitivity { body, shares } = &self.sensitivity;
-        let (measured, before) = (point_of(reading.output, *body), self.estimate.take());
-        if !reading.is_present(*body) {
+        let (measured, before) = (point_of(seen.output, *body), self.estimate.take());
+        if !seen.is_present(*body) {
             return;
         }
-        self.estimate = Some((measured, Vector::zeros(), reading.round));
+        self.estimate = Some((measured, Vector::zeros(), seen.round));
         let Some((position, velocity, round)) = before else {
             return;
         };
-        let passed = reading.round.wrapping_sub(round) as f64 * self.period;
+        let passed = seen.round.wrapping_sub(round) as f64 * self.period;
         let surprise = measured - position - passed * velocity;
         if passed == 0.0 {
             self.estimate = before;
@@ -74,7 +74,7 @@ impl Lead {
                 passed * velocity + (1.0 - pole * pole) * surprise,
                 (1.0 - pole).powi(2) / passed * surprise,
             );
-            self.estimate = Some((position + moved, velocity + gained, reading.round));
+            self.estimate = Some((position + moved, velocity + gained, seen.round));
             for (place, drone) in drones.enumerate() {
                 add_at(
                     shift,

@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 use super::{Point, Vector, point_of};
 
 /// No coordinate in a mission may be larger, in metres.
-pub(super) const FARTHEST: f64 = 1e8;
+pub(crate) const FARTHEST: f64 = 1e8;
 
 /// Each drone belongs at the target plus its slot.
 #[derive(Debug, Clone, PartialEq, Default, Serialize, Deserialize)]

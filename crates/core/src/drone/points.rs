@@ -43,7 +43,7 @@ pub fn drone_shares(
 ///
 /// A point's state follows its disturbance, which is its `at`. A load's state is measured from the mean of its carriers, and their
 /// mean wind deflects it like a pendulum that creeps to rest without swinging.
-pub(super) fn with_points(plant: LinearModel, points: &[NamedPoint], period: f64) -> LinearModel {
+pub(crate) fn with_points(plant: LinearModel, points: &[NamedPoint], period: f64) -> LinearModel {
     if points.is_empty() {
         return plant;
     }

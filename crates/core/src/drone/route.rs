@@ -4,6 +4,7 @@ use super::course::{Blend, SHORTEST_LEG, smoothed_ramp};
 use super::formation::turned;
 use super::safety::Speeds;
 use super::{Course, Keyframe, Places, Point, Response, Safety, Vector};
+use super::{FlightPlan, Zone, point_of};
 
 /// The share of each speed limit that a course uses. The rest is left for the feedback.
 const CRUISE_SHARE: f64 = 0.95;
@@ -29,12 +30,12 @@ pub struct Route<'a> {
 
 /// What a course has to respect.
 #[derive(Clone, Copy)]
-pub struct Planner {
+pub struct CoursePlanner {
     pub response: Response,
     pub safety: Option<Safety>,
 }
 
-impl Planner {
+impl CoursePlanner {
     /// The shortest window for which a change of speed asks hardly more than that speed of the setpoint.
     pub fn smoothing(&self) -> f64 {
         (6.0 * self.response.damping.max(0.5) / self.response.bandwidth).clamp(0.01, 1e3)
@@ -234,7 +235,7 @@ impl Course {
         }
     }
 
-    pub(super) fn last_places(&self) -> Places {
+    pub(crate) fn last_places(&self) -> Places {
         self.places_of(self.last())
     }
 
@@ -252,7 +253,7 @@ impl Course {
     }
 
     /// The part that gives the same reference from `since` until `until`, and then comes to rest.
-    pub(super) fn cut(&self, since: f64, until: f64) -> Self {
+    pub(crate) fn cut(&self, since: f64, until: f64) -> Self {
         let (first, last) = (
             self.keyframe_before(since - self.smoothing),
             self.keyframe_before(until - SHORTEST_LEG),
@@ -300,7 +301,7 @@ impl Course {
     }
 
     /// Moves the whole way of one drone.
-    pub(super) fn displace(&mut self, drone: usize, by: Vector) {
+    pub(crate) fn displace(&mut self, drone: usize, by: Vector) {
         for shape in &mut self.shapes {
             shape[drone] = (Vector::from(shape[drone]) + by).into();
         }
@@ -320,6 +321,48 @@ impl Course {
     }
 }
 
+/// The plan that takes drones at `homes` to `places`, from the plant's first round on.
+pub fn first_plan(
+    homes: &[Point],
+    places: Places,
+    keep_out: Vec<Zone>,
+    planner: Option<CoursePlanner>,
+    period: f64,
+) -> FlightPlan {
+    let course = planner.map(|planner| {
+        let mean = |points: &[Point]| {
+            (0..points.len())
+                .map(|drone| point_of(points.as_flattened(), drone))
+                .sum::<Vector>()
+                / points.len() as f64
+        };
+        let target = mean(homes) - mean(&places.slots);
+        let slots = homes
+            .iter()
+            .map(|&home| (Vector::from(home) - target).into())
+            .collect();
+        let mut course = planner.at_rest(
+            0,
+            period,
+            Places {
+                target: target.into(),
+                slots,
+            },
+        );
+        planner.extend(
+            &mut course,
+            &Route {
+                waypoints: &[],
+                places: &places,
+                turn: 0.0,
+                is_flying: &vec![true; homes.len()],
+            },
+        );
+        course
+    });
+    FlightPlan::new(places, keep_out, course)
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -327,7 +370,7 @@ mod tests {
 
     const PERIOD: f64 = 0.02;
 
-    fn square(response: Response) -> (Planner, Course) {
+    fn square(response: Response) -> (CoursePlanner, Course) {
         let safety = Safety {
             speed: 2.0,
             separation: 0.7,
@@ -335,7 +378,7 @@ mod tests {
             climb: None,
             descent: Some(0.5),
         };
-        let planner = Planner {
+        let planner = CoursePlanner {
             response,
             safety: Some(safety),
         };

@@ -44,7 +44,7 @@ impl Assign {
 
 /// Gives each drone that has no slot a place that keeps the limits, as near to its position as one is found.
 /// A mission has a place for every drone, and it is where a drone that comes back waits for its slot.
-pub(super) fn park(
+pub(crate) fn park(
     target: Point,
     slots: &[Option<Point>],
     positions: &[Point],

@@ -2,9 +2,11 @@
 
 use std::ops::Range;
 
-use super::{Layout, Member, Progress, Reading};
+use super::{Layout, Reading, Subproblem};
+use crate::drone::NavigationStatus;
+use crate::model::Blocks;
 use crate::model::graph::Graph;
-use crate::model::{Blocks, Draft, LikeAgents};
+use crate::problem::{Draft, LikeAgents};
 
 /// The part of u that an agent keeps as its variables.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -51,7 +53,7 @@ pub trait Algorithm: Sync {
     fn controller(
         &self,
         _problem: &Draft,
-        _members: &dyn Fn() -> Vec<Member>,
+        _members: &dyn Fn() -> Vec<Subproblem>,
         _initial_input: &[f64],
     ) -> Option<Box<dyn Controller>> {
         None
@@ -137,13 +139,7 @@ pub trait Rule: Send {
 /// All agents in one, with no messages between them.
 pub trait Controller: Send {
     /// Runs a round, and tells whether it diverged. An agent that is not live has no cost, and keeps its input.
-    fn step(
-        &mut self,
-        reading: &Reading<'_>,
-        step_size: f64,
-        is_live: &[bool],
-        uses_threads: bool,
-    ) -> bool;
+    fn step(&mut self, reading: &Reading<'_>, step_size: f64, is_live: &[bool]) -> bool;
 
     /// Lets a round pass in which all keep their input.
     fn pause(&mut self) {}
@@ -155,8 +151,8 @@ pub trait Controller: Send {
         None
     }
 
-    fn progress(&self, _agent: usize) -> Progress {
-        Progress::Free
+    fn progress(&self, _agent: usize) -> NavigationStatus {
+        NavigationStatus::Free
     }
 
     /// Appends those of all agents' limits.

@@ -1,11 +1,11 @@
 //! The paper's centralised controller, `u ← u − η Σᵢ gᵢ(u, y)`: the baseline. It knows every agent's cost.
 
 use super::{
-    Algorithm, Controller, Holding, Layout, LinearRound, Member, Progress, Projection, Reading,
-    Reduced, Rule,
+    Algorithm, Controller, Holding, Layout, LinearRound, Reading, Reduced, Rule, Subproblem,
 };
+use crate::drone::NavigationStatus;
 use crate::math::vector::{add_scaled, all_finite, assign};
-use crate::model::Draft;
+use crate::problem::Draft;
 
 pub struct Centralized;
 
@@ -21,7 +21,7 @@ impl Algorithm for Centralized {
     fn controller(
         &self,
         _problem: &Draft,
-        members: &dyn Fn() -> Vec<Member>,
+        members: &dyn Fn() -> Vec<Subproblem>,
         initial_input: &[f64],
     ) -> Option<Box<dyn Controller>> {
         let input = initial_input.to_vec();
@@ -54,26 +54,21 @@ impl Reduced for Centralized {
 }
 
 struct Descent {
-    members: Vec<Member>,
+    members: Vec<Subproblem>,
     input: Vec<f64>,
     previous: Vec<f64>,
     gradient: Vec<f64>,
 }
 
 impl Controller for Descent {
-    fn step(
-        &mut self,
-        reading: &Reading<'_>,
-        step_size: f64,
-        is_live: &[bool],
-        _uses_threads: bool,
-    ) -> bool {
+    fn step(&mut self, reading: &Reading<'_>, step_size: f64, is_live: &[bool]) -> bool {
         assign(&mut self.previous, &self.input);
         // Each member's frame covers all of u, so one serves.
         if let Some(shift) = self.members[0]
             .frame
             .as_mut()
-            .and_then(|frame| frame.advance(reading))
+            .zip(reading.flight.as_ref())
+            .and_then(|(frame, seen)| frame.advance(seen))
         {
             add_scaled(&mut self.input, 1.0, shift);
         }
@@ -90,7 +85,7 @@ impl Controller for Descent {
         }
         add_scaled(&mut self.input, -step_size, &self.gradient);
         for (
-            Member {
+            Subproblem {
                 layout,
                 limiter,
                 objective,
@@ -103,7 +98,7 @@ impl Controller for Descent {
                 &self.previous[layout.own.clone()],
                 &mut self.input[layout.own.clone()],
             );
-            if is_live && objective.cost.missing_sensor().is_none() {
+            if is_live && objective.cost.missing_point().is_none() {
                 limiter.project(previous, wanted, reading);
             } else {
                 wanted.copy_from_slice(previous);
@@ -136,7 +131,7 @@ impl Controller for Descent {
         );
     }
 
-    fn progress(&self, agent: usize) -> Progress {
+    fn progress(&self, agent: usize) -> NavigationStatus {
         self.members[agent].limiter.progress()
     }
 }

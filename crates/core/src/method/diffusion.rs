@@ -8,8 +8,8 @@ use std::collections::BTreeMap;
 
 use super::Feedback;
 use crate::math::dense::SymmetricEigen;
-use crate::model::LikeAgents;
 use crate::model::graph::Graph;
+use crate::problem::LikeAgents;
 
 /// Rates within this factor of each other are merged.
 const BAND: f64 = 1.6;

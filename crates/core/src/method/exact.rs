@@ -6,10 +6,8 @@
 
 use std::ops::Range;
 
-use super::short_cut::direct::{self, Direct};
-use super::{Algorithm, Controller, Holding, Layout, LinearRound, Member, Reduced, Rule};
+use super::{Algorithm, Holding, Layout, LinearRound, Reduced, Rule};
 use crate::math::vector::{add_scaled, assign};
-use crate::model::Draft;
 
 /// c.
 const PENALTY: f64 = 0.25;
@@ -23,16 +21,6 @@ impl Algorithm for Exact {
 
     fn rule(&self, layout: &Layout, links: &[(usize, f64)]) -> Option<Box<dyn Rule>> {
         Some(Box::new(Admm::new(layout.variables(), links)))
-    }
-
-    fn controller(
-        &self,
-        problem: &Draft,
-        members: &dyn Fn() -> Vec<Member>,
-        initial_input: &[f64],
-    ) -> Option<Box<dyn Controller>> {
-        direct::serves(problem)
-            .then(|| Box::new(Direct::new(problem, members(), initial_input, Admm::new)) as _)
     }
 
     fn reduced(&self) -> Option<&dyn Reduced> {

@@ -1,14 +1,14 @@
 //! F-DGD (Mehrnoosh and Bianchin): `vᵢ ← Σⱼ wᵢⱼ vⱼ − η gᵢ`.
 
-use super::short_cut::direct::{self, Direct};
-use super::short_cut::fused::{self, Fused};
 use super::{
-    Algorithm, Controller, Feedback, Holding, Layout, LinearRound, Member, Reduced, Rest, Rule,
+    Algorithm, Controller, Feedback, Holding, Layout, LinearRound, Reduced, Rest, Rule, Subproblem,
     diffusion,
 };
 use crate::math::vector::{add_scaled, assign, write_sum};
+use crate::method::short_cut;
+use crate::method::short_cut::ShortCut;
 use crate::model::graph::Graph;
-use crate::model::{Draft, LikeAgents};
+use crate::problem::{Draft, LikeAgents};
 
 /// The whole loop of this many like agents takes about a second.
 const MOST_ANALYSED_IN_FULL: usize = 100;
@@ -27,14 +27,10 @@ impl Algorithm for Fdgd {
     fn controller(
         &self,
         problem: &Draft,
-        members: &dyn Fn() -> Vec<Member>,
+        members: &dyn Fn() -> Vec<Subproblem>,
         initial_input: &[f64],
     ) -> Option<Box<dyn Controller>> {
-        if fused::serves(problem) {
-            return Some(Box::new(Fused::new(members(), initial_input)));
-        }
-        direct::serves(problem)
-            .then(|| Box::new(Direct::new(problem, members(), initial_input, Mixer::new)) as _)
+        short_cut::serves(problem).then(|| Box::new(ShortCut::new(members(), initial_input)) as _)
     }
 
     fn reduced(&self) -> Option<&dyn Reduced> {

@@ -5,13 +5,11 @@
 
 use std::ops::Range;
 
-use super::short_cut::pieces::{self, Pieces};
-use super::{
-    Algorithm, Controller, Feedback, Holding, Layout, LinearRound, Member, Reduced, Rule, Unsuited,
-};
+use super::{Algorithm, Feedback, Holding, Layout, LinearRound, Reduced, Rule, Unsuited};
 use crate::math::vector::add_scaled;
+use crate::model::Blocks;
 use crate::model::graph::Graph;
-use crate::model::{Blocks, CostModel, Draft, LikeAgents};
+use crate::problem::{CostModel, Draft, LikeAgents};
 
 pub struct Local;
 
@@ -32,16 +30,6 @@ impl Algorithm for Local {
             blocks: layout.blocks.clone(),
             pieces,
         }))
-    }
-
-    fn controller(
-        &self,
-        problem: &Draft,
-        members: &dyn Fn() -> Vec<Member>,
-        initial_input: &[f64],
-    ) -> Option<Box<dyn Controller>> {
-        pieces::serves(problem)
-            .then(|| Box::new(Pieces::new(problem, members(), initial_input)) as _)
     }
 
     fn reduced(&self) -> Option<&dyn Reduced> {
@@ -101,7 +89,7 @@ impl Reduced for Local {
 
 /// The update itself. `gradient` starts with the agent's own piece.
 #[inline(always)]
-pub fn update<'a>(
+fn update<'a>(
     own: &mut [f64],
     gradient: &[f64],
     received: impl Iterator<Item = &'a [f64]>,
@@ -207,16 +195,15 @@ impl Feedback for Mode {
 fn reach_beyond_neighbors(problem: &Draft) -> Option<String> {
     let gain = problem.agents_gain();
     if let Some(reason) = problem
-        .domain
-        .as_ref()
-        .and_then(|domain| domain.reach_beyond_neighbors(problem))
+        .fleet()
+        .and_then(|fleet| fleet.reach_beyond_neighbors(problem))
     {
         return Some(reason);
     }
     problem.agents.iter().enumerate().find_map(|(index, agent)| {
         let terms = match &agent.cost {
             CostModel::Terms(terms) => terms.as_slice(),
-            CostModel::OfDomain => &[],
+            CostModel::Drone => &[],
             CostModel::Custom(_) => return Some(format!("it is not known which inputs the custom cost of {} reads", agent.name)),
         };
         let limited = agent.limits.iter().flat_map(|limit| &limit.on_input).map(|entry| entry.0);

@@ -2,8 +2,9 @@
 
 use super::{Algorithm, Holding, Layout, Rest, Rule};
 use crate::math::vector::{add_scaled, assign};
+use crate::model::OwnMethod;
 use crate::model::update::{Round, Update};
-use crate::model::{Draft, OwnMethod};
+use crate::problem::Draft;
 
 /// An update that is exact because it keeps some sum over all agents constant.
 pub struct Conserving<U>(pub U);

@@ -9,10 +9,11 @@ mod fdgd;
 mod limiter;
 mod limits;
 mod local;
-mod member;
+
 mod mixing;
 mod objective;
 mod short_cut;
+mod subproblem;
 #[cfg(test)]
 mod testing;
 mod tracking;
@@ -20,10 +21,10 @@ mod tracking;
 pub use algorithm::{
     Algorithm, Controller, Feedback, Holding, LinearRound, Reduced, Rest, Rule, Unsuited,
 };
-pub use limiter::{Bounds, Limiter, Progress, Projection};
+pub use limiter::{Bounds, Limiter};
 pub use limits::Multipliers;
-pub use member::{Digest, Frame, Layout, Member, Reading};
 pub use objective::{CustomCost, Objective, PrivateCost, Terms};
+pub use subproblem::{Layout, Reading, Subproblem};
 
 use self::mixing::Conserving;
 use crate::model::{Method, MethodChoice};

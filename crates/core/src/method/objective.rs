@@ -3,41 +3,57 @@
 use std::sync::Arc;
 
 use super::{Multipliers, Reading};
+use crate::drone::DroneCost;
 use crate::math::matrix::Matrix;
 use crate::model::cost::{Cost, Term};
 
 /// An agent's cost, over its variables and the outputs that it measures.
-pub trait PrivateCost: Send {
+pub enum PrivateCost {
+    Terms(Terms),
+    Drone(Box<DroneCost>),
+    Custom(CustomCost),
+}
+
+impl PrivateCost {
     /// Adds ∇ᵤΦ to `by_input` and ∇ᵧΦ to `by_output`.
+    #[inline(always)]
     fn add_gradient(
         &mut self,
         variables: &[f64],
         reading: &Reading<'_>,
         by_input: &mut [f64],
         by_output: &mut [f64],
-    );
-
-    /// Whether it adds all of gᵢ to `by_input` itself. Its `by_output` is then empty.
-    fn applies_gain(&self) -> bool {
-        false
+    ) {
+        match self {
+            Self::Terms(Terms { terms, scratch }) => {
+                for term in terms {
+                    term.add_gradient(variables, reading.output, by_input, by_output, scratch);
+                }
+            }
+            Self::Drone(cost) => {
+                if let Some(seen) = &reading.flight {
+                    cost.add_gradient(variables, seen, by_input, by_output);
+                }
+            }
+            Self::Custom(cost) => {
+                cost.0
+                    .add_gradient(variables, reading.output, by_input, by_output)
+            }
+        }
     }
 
-    /// A sensor, by its place among the standings, that the last gradient needed and had to do without.
-    fn missing_sensor(&self) -> Option<usize> {
-        None
+    /// A point, by its place in the output, that the last gradient needed and had to do without.
+    #[inline]
+    pub fn missing_point(&self) -> Option<usize> {
+        match self {
+            Self::Drone(cost) => cost.missing_point,
+            _ => None,
+        }
     }
-
-    /// Its terms, if it is nothing but a sum of them.
-    fn terms_mut(&mut self) -> Option<&mut Vec<Term>> {
-        None
-    }
-
-    /// Takes the values that its series have at `time`, in seconds.
-    fn follow_series(&mut self, _time: f64) {}
 }
 
 pub struct Terms {
-    terms: Vec<Term>,
+    pub(super) terms: Vec<Term>,
     scratch: Vec<f64>,
 }
 
@@ -51,37 +67,6 @@ impl Terms {
     }
 }
 
-impl PrivateCost for Terms {
-    #[inline(always)]
-    fn add_gradient(
-        &mut self,
-        variables: &[f64],
-        reading: &Reading<'_>,
-        by_input: &mut [f64],
-        by_output: &mut [f64],
-    ) {
-        for term in &self.terms {
-            term.add_gradient(
-                variables,
-                reading.output,
-                by_input,
-                by_output,
-                &mut self.scratch,
-            );
-        }
-    }
-
-    fn terms_mut(&mut self) -> Option<&mut Vec<Term>> {
-        Some(&mut self.terms)
-    }
-
-    fn follow_series(&mut self, time: f64) {
-        self.terms
-            .iter_mut()
-            .for_each(|term| term.follow_series(time));
-    }
-}
-
 /// A cost that a user of the library wrote.
 #[derive(Clone)]
 pub struct CustomCost(pub Arc<dyn Cost>);
@@ -92,22 +77,8 @@ impl std::fmt::Debug for CustomCost {
     }
 }
 
-impl PrivateCost for CustomCost {
-    fn add_gradient(
-        &mut self,
-        variables: &[f64],
-        reading: &Reading<'_>,
-        by_input: &mut [f64],
-        by_output: &mut [f64],
-    ) {
-        self.0
-            .add_gradient(variables, reading.output, by_input, by_output);
-    }
-}
-
-/// `C` is a concrete cost where the call has to be inlined.
-pub struct Objective<C: ?Sized = dyn PrivateCost> {
-    pub cost: Box<C>,
+pub struct Objective {
+    pub cost: PrivateCost,
     /// From the agent's variables to the outputs that it measures.
     pub gain: Arc<Matrix>,
     pub multipliers: Multipliers,
@@ -119,9 +90,10 @@ pub struct Objective<C: ?Sized = dyn PrivateCost> {
     by_output: Vec<f64>,
 }
 
-impl<C: PrivateCost + ?Sized> Objective<C> {
-    pub fn new(cost: Box<C>, gain: Arc<Matrix>, multipliers: Multipliers) -> Self {
-        let by_output = vec![0.0; if cost.applies_gain() { 0 } else { gain.rows() }];
+impl Objective {
+    pub fn new(cost: PrivateCost, gain: Arc<Matrix>, multipliers: Multipliers) -> Self {
+        let applies_gain = matches!(&cost, PrivateCost::Drone(cost) if cost.in_pieces);
+        let by_output = vec![0.0; if applies_gain { 0 } else { gain.rows() }];
         Self {
             cost,
             gain,
@@ -145,8 +117,10 @@ impl<C: PrivateCost + ?Sized> Objective<C> {
         let time = self
             .period
             .map_or(0.0, |period| reading.round as f64 * period);
-        if self.period.is_some() {
-            self.cost.follow_series(time);
+        if let (Some(_), PrivateCost::Terms(cost)) = (self.period, &mut self.cost) {
+            cost.terms
+                .iter_mut()
+                .for_each(|term| term.follow_series(time));
         }
         let is_scaled = !self.scaling.is_empty();
         if is_scaled {

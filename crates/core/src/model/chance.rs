@@ -4,7 +4,6 @@ use rand::{Rng, RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
 use super::faults::{LinkFaults, Network, rounds_in};
-use crate::math::cache::prefetch;
 
 /// Of a draw that decides a loss: as many as an `f64` has.
 const BITS: u32 = 53;
@@ -20,11 +19,6 @@ impl Chance {
             random.set_stream(1 + receiver as u64);
             Box::new(random)
         }))
-    }
-
-    #[inline(always)]
-    pub fn prefetch(&self) {
-        self.0.as_deref().into_iter().for_each(prefetch);
     }
 
     /// The rounds that the next message over a link takes, or `None` if it is lost. `was_lost` is that link's memory.

@@ -50,7 +50,7 @@ pub struct Network {
     /// The standard deviation of the Gaussian noise on each measured output.
     pub noise: f64,
     pub seed: u64,
-    /// A link works only while its ends are this near, for a domain whose agents have a distance.
+    /// A link works only while its ends are this near, for a fleet whose agents have a distance.
     pub range: Option<f64>,
 }
 

@@ -11,8 +11,9 @@ use super::sender::{Contents, Sender};
 use super::{
     Dropped, Header, Health, Input, Measurement, Output, OutputWatch, Phase, Rejection, State,
 };
+use crate::drone::NavigationStatus;
 use crate::math::vector::{SANE, all_within, assign, peak};
-use crate::method::{Member, PrivateCost, Progress, Projection, Rule};
+use crate::method::{PrivateCost, Rule, Subproblem};
 use crate::model::Blocks;
 use crate::model::faults::{Timeouts, TimeoutsFired};
 
@@ -34,7 +35,7 @@ pub struct AgentSetup {
     pub blocks: Blocks,
     pub timeouts: Timeouts,
     pub initial_input: Arc<[f64]>,
-    pub member: Member,
+    pub member: Subproblem,
     pub rule: Box<dyn Rule>,
     pub follower: Follower,
     pub outputs: OutputWatch,
@@ -247,7 +248,7 @@ impl Agent {
             .as_mut()
             .filter(|_| member.layout.held.is_none())
             && let Ok(Some(tag)) = state.payload_for(member.links[link].0)
-            && let Some(shift) = frame.catch_up(self.relay.mission().goal.as_ref(), tag)
+            && let Some(shift) = frame.catch_up(&self.relay.mission().plan, tag)
         {
             rule.translate_message(link, shift);
         }
@@ -260,7 +261,7 @@ impl Agent {
     }
 
     /// From the next round on.
-    pub fn replace_cost(&mut self, cost: Box<dyn PrivateCost>) {
+    pub fn replace_cost(&mut self, cost: PrivateCost) {
         self.optimizer.member.objective.cost = cost;
     }
 
@@ -356,16 +357,15 @@ impl Agent {
             &self.absent
         };
         let (reading, optimizer) = (
-            measurement.reading(mission.goal.as_ref(), absent),
+            measurement.reading(&mission.plan, absent),
             &mut self.optimizer,
         );
         let steers =
             self.phase == Phase::Running || (self.phase == Phase::Disengaged && !mission.hold);
         optimizer.step(&reading, mission.step_size, steers);
-        if self.phase == Phase::Running
-            && optimizer.member.objective.cost.missing_sensor().is_some()
+        if self.phase == Phase::Running && optimizer.member.objective.cost.missing_point().is_some()
         {
-            self.phase = Phase::StaleSensor;
+            self.phase = Phase::StalePoint;
         }
 
         // Nobody holds an absent agent's block in place, so integrating it would wind up without bound.
@@ -554,11 +554,11 @@ impl Agent {
     }
 
     #[inline]
-    pub fn progress(&self) -> Progress {
+    pub fn progress(&self) -> NavigationStatus {
         if self.phase == Phase::Running {
             self.optimizer.member.limiter.progress()
         } else {
-            Progress::Free
+            NavigationStatus::Free
         }
     }
 
@@ -598,11 +598,11 @@ impl Agent {
             duplicated_links: (0..neighbors.len())
                 .filter(|&link| neighbors[link].sender.is_duplicated(now))
                 .collect(),
-            missing_sensor: member
+            missing_point: member
                 .objective
                 .cost
-                .missing_sensor()
-                .filter(|_| self.phase == Phase::StaleSensor),
+                .missing_point()
+                .filter(|_| self.phase == Phase::StalePoint),
             dropped: self.dropped,
             active,
         }

@@ -1,7 +1,7 @@
 //! What an agent says about itself.
 
 use super::Dropped;
-use crate::method::Progress;
+use crate::drone::NavigationStatus;
 
 /// What the agent did in its last round.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -18,7 +18,7 @@ pub enum Phase {
     /// It keeps its input, because the output is too old.
     StaleOutput,
     /// It keeps its input, because its cost reads a sensor that has failed.
-    StaleSensor,
+    StalePoint,
     /// Its update was not finite. It keeps its last finite input for good.
     Diverged,
 }
@@ -32,7 +32,7 @@ impl std::fmt::Display for Phase {
             Self::Disengaged => "not engaged",
             Self::Held => "held by the mission",
             Self::StaleOutput => "holding its input: the output is stale",
-            Self::StaleSensor => "holding its input",
+            Self::StalePoint => "holding its input",
             Self::Diverged => "diverged",
         })
     }
@@ -41,7 +41,7 @@ impl std::fmt::Display for Phase {
 #[derive(Debug, Clone, PartialEq)]
 pub struct Health {
     pub phase: Phase,
-    pub progress: Progress,
+    pub progress: NavigationStatus,
     /// Seconds since the newest output, if there was one.
     pub output_age: Option<f64>,
     /// The same per neighbor, in the order of its list.
@@ -52,7 +52,7 @@ pub struct Health {
     pub is_plant_duplicated: bool,
     pub duplicated_links: Vec<usize>,
     /// By its place among the standings.
-    pub missing_sensor: Option<usize>,
+    pub missing_point: Option<usize>,
     pub dropped: Dropped,
     /// The constraints that shaped the last round.
     pub active: Vec<&'static str>,

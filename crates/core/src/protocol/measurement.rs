@@ -4,9 +4,10 @@ use std::sync::Arc;
 
 use super::sender::{Contents, Sender};
 use super::{Output, Rejection};
+use crate::drone::Observation;
+use crate::drone::{FlightPlan, Tracks};
 use crate::math::vector::{SANE, peak};
-use crate::method::{Digest, Reading};
-use crate::model::Goal;
+use crate::method::Reading;
 
 /// An [`Output`], with the work that all agents would repeat on it done once. The agents of one process share it.
 #[derive(Default)]
@@ -16,16 +17,15 @@ pub struct Measurement {
     is_continuous: bool,
     /// The agents that are not engaged or not validly measured, ascending.
     inactive: Vec<u32>,
-    /// Those that were never measured.
-    unseen: Vec<u32>,
-    digest: Option<Box<dyn Digest>>,
+    /// `None` unless the agents are drones.
+    tracks: Option<Tracks>,
 }
 
 impl Measurement {
-    /// One that holds no output yet, and has a blank digest of the same swarm.
-    pub fn blank(digest: Option<&dyn Digest>) -> Self {
+    /// One that holds no output yet, and has a blank tracks of the same swarm.
+    pub fn blank(tracks: Option<&Tracks>) -> Self {
         Self {
-            digest: digest.map(Digest::blank),
+            tracks: tracks.map(Tracks::blank),
             ..Self::default()
         }
     }
@@ -39,28 +39,12 @@ impl Measurement {
         let result = write(&mut self.output);
         self.size = peak(&self.output.values).max(peak(&self.output.applied));
         self.inactive.clear();
-        self.unseen.clear();
-        for (agent, standing) in (0..)
-            .zip(&self.output.agents)
-            .filter(|(_, standing)| !standing.is_active())
-        {
-            self.inactive.push(agent);
-            if standing.age.is_infinite() {
-                self.unseen.push(agent);
-            }
-        }
-        let mut digest = self.digest.take();
-        self.is_continuous = digest
-            .as_mut()
+        let statuses = (0..).zip(&self.output.agents);
+        self.inactive
+            .extend(statuses.filter_map(|(agent, status)| (!status.is_active()).then_some(agent)));
+        self.is_continuous = (self.tracks.as_mut())
             .filter(|_| self.size <= SANE && !self.output.values.is_empty())
-            .is_none_or(|digest| {
-                digest.follow(
-                    previous.and_then(Self::digest),
-                    &self.reading(None, &self.inactive),
-                    &self.unseen,
-                )
-            });
-        self.digest = digest;
+            .is_none_or(|tracks| tracks.follow(previous.and_then(Self::tracks), &self.output));
         result
     }
 
@@ -70,8 +54,8 @@ impl Measurement {
     }
 
     #[inline]
-    pub fn digest(&self) -> Option<&dyn Digest> {
-        self.digest.as_deref()
+    pub fn tracks(&self) -> Option<&Tracks> {
+        self.tracks.as_ref()
     }
 
     #[inline]
@@ -80,15 +64,25 @@ impl Measurement {
     }
 
     #[inline]
-    pub fn reading<'a>(&'a self, goal: Option<&'a Goal>, absent: &'a [u32]) -> Reading<'a> {
+    pub fn reading<'a>(&'a self, plan: &'a FlightPlan, absent: &'a [u32]) -> Reading<'a> {
+        let Output {
+            header,
+            values,
+            applied,
+            ..
+        } = &self.output;
         Reading {
-            plant: self.output.header.incarnation,
-            round: self.output.header.round,
-            output: &self.output.values,
-            applied: &self.output.applied,
-            absent,
-            goal,
-            digest: self.digest(),
+            round: header.round,
+            output: values,
+            applied,
+            flight: self.tracks().map(|tracks| Observation {
+                plant: header.incarnation,
+                round: header.round,
+                output: values,
+                absent,
+                plan,
+                tracks,
+            }),
         }
     }
 }
@@ -98,7 +92,7 @@ pub struct OutputWatch {
     swarm: u64,
     /// The numbers of outputs, inputs and standings, where they matter.
     sizes: [Option<usize>; 3],
-    digest: Option<Arc<dyn Digest>>,
+    tracks: Option<Arc<Tracks>>,
     plant: Sender,
     newest: Option<Arc<Measurement>>,
 }
@@ -107,14 +101,14 @@ impl OutputWatch {
     pub fn new(
         swarm: u64,
         sizes: [Option<usize>; 3],
-        digest: Option<Arc<dyn Digest>>,
+        tracks: Option<Arc<Tracks>>,
         period: f64,
         timeout: f64,
     ) -> Self {
         Self {
             swarm,
             sizes,
-            digest,
+            tracks,
             plant: Sender::new(period, timeout),
             newest: None,
         }
@@ -136,7 +130,7 @@ impl OutputWatch {
     /// Prepares an output that no other receiver in this process shares.
     pub fn measure(&self, output: Output) -> Arc<Measurement> {
         let mut measurement =
-            Measurement::blank(self.digest.as_deref().filter(|_| self.fits(&output)));
+            Measurement::blank(self.tracks.as_deref().filter(|_| self.fits(&output)));
         measurement.rewrite(self.newest.as_deref(), |place| *place = output);
         Arc::new(measurement)
     }

@@ -9,19 +9,19 @@ mod gate;
 mod health;
 mod identify;
 mod measurement;
-mod message;
+
 pub mod mission;
 mod optimizer;
 mod plant;
 mod roster;
 mod sender;
 
+pub use crate::message::*;
 pub use agent::{Agent, AgentSetup, Start};
 pub use board::{BoardSetup, InputBoard};
 pub use health::{Health, Phase};
 pub use identify::{Identifier, MeasuredGain, Probing};
 pub use measurement::{Measurement, OutputWatch};
-pub use message::*;
 pub use mission::Mission;
 pub use plant::{Diverged, Gust, PlantSetup, PlantSide, WrongDisturbance};
 

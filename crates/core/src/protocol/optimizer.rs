@@ -2,11 +2,11 @@
 
 use super::Phase;
 use crate::math::vector::{add_scaled, all_finite, is_sane};
-use crate::method::{Member, Projection, Reading, Rule};
+use crate::method::{Reading, Rule, Subproblem};
 use crate::model::Blocks;
 
 pub struct Optimizer {
-    pub member: Member,
+    pub member: Subproblem,
     pub rule: Box<dyn Rule>,
     pub variables: Vec<f64>,
     /// The own block as last published.
@@ -29,15 +29,15 @@ impl Optimizer {
     /// An agent that does not steer still mixes, with no gradient, so that it relays between its neighbors.
     #[inline]
     pub fn step(&mut self, reading: &Reading<'_>, step_size: f64, steers: bool) {
-        match &mut self.member.frame {
-            Some(frame) if steers => {
-                if let Some(shift) = frame.advance(reading) {
+        match (&mut self.member.frame, &reading.flight) {
+            (Some(frame), Some(seen)) if steers => {
+                if let Some(shift) = frame.advance(seen) {
                     add_scaled(&mut self.variables, 1.0, shift);
                     self.rule.translate(shift);
                 }
             }
-            Some(frame) => frame.pause(),
-            None => {}
+            (Some(frame), _) => frame.pause(),
+            (None, _) => {}
         }
         self.gradient.fill(0.0);
         if steers {

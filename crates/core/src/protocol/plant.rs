@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use super::{BoardSetup, Header, InputBoard, Output, Standing, Timing};
+use super::{AgentStatus, BoardSetup, Header, InputBoard, Output, Timing};
 use crate::math::vector::{all_finite, all_within, assign, largest_magnitude};
 use crate::model::faults::rounds_in;
 use crate::model::plant::{LinearModel, LinearPlant, Plant};
@@ -63,7 +63,7 @@ pub struct PlantSetup {
     pub gusts: Vec<Gust>,
     pub drifts: Vec<Series>,
     pub sensors: usize,
-    /// See [`Draft::size`](crate::model::Draft::size).
+    /// See [`Draft::size`](crate::problem::Draft::size).
     pub size: f64,
 }
 
@@ -208,21 +208,21 @@ impl PlantSide {
         output.agents.clear();
         output
             .agents
-            .extend((0..self.board.agents()).map(|agent| Standing {
+            .extend((0..self.board.agents()).map(|agent| AgentStatus {
                 valid: true,
                 age: self.latency,
                 engaged: self.timing == Timing::Lockstep || self.board.fresh(now, agent).is_some(),
             }));
         output
             .agents
-            .extend(self.sensors.iter().map(|&valid| Standing {
+            .extend(self.sensors.iter().map(|&valid| AgentStatus {
                 valid,
                 age: self.latency,
                 engaged: true,
             }));
         let engaged = output.agents[..self.board.agents()]
             .iter()
-            .filter(|standing| standing.engaged)
+            .filter(|status| status.engaged)
             .count();
         self.input_timeouts +=
             std::mem::replace(&mut self.engaged, engaged).saturating_sub(engaged) as u64;

@@ -1,15 +1,18 @@
 //! All the vehicles of a swarm, in the plant's place: inputs and requests in, the output out.
 
+use std::sync::Arc;
+
 use super::dry_run::Interlock;
 use super::flight::{
-    Addressee, Flight, FlightPhase, Refusal, Request, Started, Surroundings, Verdict,
+    Addressee, Flight, FlightPhase, Request, RequestError, Started, Surroundings, Verdict,
 };
 use super::homing::Homing;
 use super::limits::Limits;
 use super::stack::{Point, Seconds, Stack};
 use super::status::VehicleStatus;
-use crate::drone::{SafetyView, Zone};
-use crate::protocol::{Header, InputBoard, Output, Standing};
+use crate::drone::SafetyView;
+use crate::protocol::mission::{Follower, Mission, Offer, Refusal};
+use crate::protocol::{AgentStatus, Header, InputBoard, Output};
 use crate::vehicle::settings::{BridgeSettings, ExitAction};
 use crate::views::PlantView;
 use crate::{Error, Result};
@@ -27,6 +30,7 @@ pub struct Setup {
     pub settings: BridgeSettings,
     pub limits: Limits,
     safety: SafetyView,
+    follower: Follower,
 }
 
 impl Setup {
@@ -82,6 +86,7 @@ impl Setup {
             rejects_wind: view.model.rejection.is_some(),
         };
         Ok(Self {
+            follower: view.follower(fleet),
             view,
             settings,
             limits,
@@ -116,6 +121,7 @@ pub struct Bridge<S> {
     flights: Vec<Flight<Interlock<S>>>,
     /// Every vehicle's name and last position.
     swarm: Vec<(String, Option<Point>)>,
+    follower: Follower,
     homing: Homing,
     /// Stands for the position of a vehicle that has never reported one.
     homes: Vec<Point>,
@@ -139,11 +145,14 @@ impl<S: Stack> Bridge<S> {
                 Interlock::open(stack)
             }
         };
+        let mut homing =
+            Homing::new(&setup.safety, view.names.len(), view.period).ok_or_else(overflow)?;
+        homing.set_keep_out(&setup.follower.mission().plan.keep_out);
         let flights = view.names.iter().zip(stacks);
         Ok(Self {
             swarm: view.names.iter().map(|name| (name.clone(), None)).collect(),
-            homing: Homing::new(&setup.safety, view.names.len(), view.period)
-                .ok_or_else(overflow)?,
+            homing,
+            follower: setup.follower.clone(),
             board: view.board(incarnation),
             limits: limits.clone(),
             flights: flights
@@ -168,9 +177,13 @@ impl<S: Stack> Bridge<S> {
         })
     }
 
-    /// The zones that a returning vehicle flies around.
-    pub fn set_keep_out(&mut self, zones: &[Zone]) {
-        self.homing.set_keep_out(zones);
+    /// Takes a mission that was sent to the swarm `swarm`. A returning vehicle flies round its zones.
+    pub fn handle_mission(&mut self, swarm: u64, mission: &Arc<Mission>) -> Result<(), Refusal> {
+        if self.follower.offer(swarm, mission)? == Offer::Taken {
+            self.homing
+                .set_keep_out(&self.follower.mission().plan.keep_out);
+        }
+        Ok(())
     }
 
     pub fn stacks(&mut self) -> impl Iterator<Item = &mut S> {
@@ -188,10 +201,10 @@ impl<S: Stack> Bridge<S> {
     }
 
     /// Why no vehicle may start to fly, if another node is in the plant's place too.
-    pub fn rivalry(&self, now: Seconds) -> Option<Refusal> {
+    pub fn rivalry(&self, now: Seconds) -> Option<RequestError> {
         self.rival_heard
             .filter(|time| now - time < RIVAL_MEMORY)
-            .map(|_| Refusal::Rival)
+            .map(|_| RequestError::Rival)
     }
 
     /// Runs a round and writes its output. Call it every period.
@@ -229,7 +242,7 @@ impl<S: Stack> Bridge<S> {
                 .values
                 .extend(&flight.tracker.last().map_or(*home, |pose| pose.position));
             output.applied.extend(&flight.applied().unwrap_or(*home));
-            output.agents.push(Standing {
+            output.agents.push(AgentStatus {
                 valid: flight.tracker.fresh(now, &self.limits).is_some(),
                 age: flight.tracker.age(now).unwrap_or(f64::INFINITY),
                 engaged: flight.follows_agent(),
@@ -266,7 +279,7 @@ impl<S: Stack> Bridge<S> {
         agent: usize,
     ) -> Option<Verdict> {
         if self.leaving.is_some() {
-            return Some(Err(Refusal::Ending));
+            return Some(Err(RequestError::Ending));
         }
         if let (
             Some(cause),
@@ -286,7 +299,7 @@ impl<S: Stack> Bridge<S> {
             Ok(Started::Finished(state)) => Some(Ok(state)),
             Ok(Started::Joined) => None,
             Ok(Started::UnderWay) => {
-                self.settle(agent, &Err(Refusal::Interrupted(request)));
+                self.settle(agent, &Err(RequestError::Interrupted(request)));
                 None
             }
         }

@@ -1,14 +1,15 @@
 //! Steers returning vehicles, with the same avoidance that the agents use. It needs no agent, which may be dead.
 
+use std::sync::Arc;
+
 use super::stack::{Point, Seconds};
-use crate::drone::{Airspace, FlightPlan, Places, SafetyFilter, SafetyView, Zone};
-use crate::method::{Digest, Progress, Projection, Reading};
-use crate::model::Goal;
+use crate::drone::Observation;
+use crate::drone::{FlightPlan, NavigationStatus, Places, SafetyFilter, SafetyView, Tracks, Zone};
 use crate::protocol::Output;
 
 pub struct Homing {
     /// As of the newest output, and of the one before.
-    airspaces: [Airspace; 2],
+    tracks: [Tracks; 2],
     filters: Vec<SafetyFilter>,
     /// The share of its way that a setpoint tries to cover in a round.
     gain: f64,
@@ -16,16 +17,16 @@ pub struct Homing {
     keep_out: Vec<Zone>,
     destinations: Vec<Option<Point>>,
     /// The destinations and the zones, as the filters read them.
-    goal: Option<Goal>,
+    plan: Option<Arc<FlightPlan>>,
     inputs: Vec<Option<Point>>,
 }
 
 impl Homing {
     /// `None` if the response overflows.
     pub fn new(view: &SafetyView, vehicles: usize, period: Seconds) -> Option<Self> {
-        let airspace = Airspace::new(vehicles, period, Some(view))?;
+        let tracks = Tracks::new(vehicles, period, Some(view))?;
         Some(Self {
-            airspaces: [airspace.clone(), airspace],
+            tracks: [tracks.clone(), tracks],
             filters: (0..vehicles)
                 .map(|own| SafetyFilter::new(view, own, period, true))
                 .collect(),
@@ -33,13 +34,13 @@ impl Homing {
             coasting_time: view.response.coasting_time(),
             keep_out: Vec::new(),
             destinations: vec![None; vehicles],
-            goal: None,
+            plan: None,
             inputs: vec![None; vehicles],
         })
     }
 
     pub fn set_keep_out(&mut self, zones: &[Zone]) {
-        (self.keep_out, self.goal) = (zones.to_vec(), None);
+        (self.keep_out, self.plan) = (zones.to_vec(), None);
     }
 
     /// The next setpoint of a vehicle that had a destination at the last output.
@@ -48,7 +49,7 @@ impl Homing {
     }
 
     pub fn is_blocked(&self, vehicle: usize) -> bool {
-        self.filters[vehicle].progress() == Progress::Blocked
+        self.filters[vehicle].progress() == NavigationStatus::Blocked
     }
 
     /// Call it with every output, also while no vehicle returns.
@@ -59,56 +60,51 @@ impl Homing {
                 .map(|vehicle| vehicle as u32)
                 .collect()
         };
-        let unseen = those(&|vehicle| output.agents[vehicle].age.is_infinite());
-        let idle = those(&|vehicle| {
-            destinations[vehicle].is_none() && !output.agents[vehicle].is_active()
-        });
         // Where the agents are heading is not known here, so their vehicles count as obstacles.
         let obstacles = those(&|vehicle| destinations[vehicle].is_none());
-        let reading = Reading {
-            plant: output.header.incarnation,
-            round: output.header.round,
-            output: &output.values,
-            applied: &output.applied,
-            absent: &idle,
-            ..Reading::default()
-        };
-        self.airspaces.swap(0, 1);
-        let [airspace, previous] = &mut self.airspaces;
-        airspace.follow(Some(previous), &reading, &unseen);
+        // A returning vehicle follows its setpoints, though not its agent's.
+        let mut output = output.clone();
+        for (status, destination) in output.agents.iter_mut().zip(&destinations) {
+            status.engaged |= destination.is_some();
+        }
+        self.tracks.swap(0, 1);
+        let [tracks, previous] = &mut self.tracks;
+        tracks.follow(Some(previous), &output);
 
-        if self.goal.is_none() || self.destinations != destinations {
+        if self.destinations != destinations {
+            self.plan = None;
+        }
+        let plan = self.plan.get_or_insert_with(|| {
             let slots = destinations
                 .iter()
                 .map(|place| place.unwrap_or_default().into())
                 .collect();
-            self.goal = Some(
-                FlightPlan::new(
-                    Places {
-                        target: [0.0; 3],
-                        slots,
-                    },
-                    self.keep_out.clone(),
-                    None,
-                )
-                .into_goal(),
-            );
-            self.destinations = destinations;
-        }
-        let reading = Reading {
+            Arc::new(FlightPlan::new(
+                Places {
+                    target: [0.0; 3],
+                    slots,
+                },
+                self.keep_out.clone(),
+                None,
+            ))
+        });
+        self.destinations = destinations;
+        let reading = Observation {
+            plant: output.header.incarnation,
+            round: output.header.round,
+            output: &output.values,
             absent: &obstacles,
-            goal: self.goal.as_ref(),
-            digest: Some(airspace),
-            ..reading
+            plan,
+            tracks: tracks,
         };
         for (vehicle, filter) in self.filters.iter_mut().enumerate() {
             let Some(destination) = self.destinations[vehicle] else {
-                if let Some(mut last) = self.inputs[vehicle].take() {
-                    filter.adopt(last.as_mut_slice());
+                if self.inputs[vehicle].take().is_some() {
+                    filter.reset();
                 }
                 continue;
             };
-            let track = &airspace.tracks[vehicle];
+            let track = &tracks.all[vehicle];
             let rest = track.setpoint + track.wind_offset + self.coasting_time * track.velocity;
             let mut wanted = track.setpoint + self.gain * (destination - rest);
             filter.project(track.setpoint.as_slice(), wanted.as_mut_slice(), &reading);

@@ -4,16 +4,16 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use super::{BadView, Freedom, MissionRules, require, require_ros_names};
+use super::{BadView, CostAllowance, MissionRules, require, require_ros_names};
 use crate::drone::{
-    Airspace, CourseFrame, DroneCost, FormationCost, Lead, Response, SafetyFilter, SafetyView,
-    Sensitivity,
+    CourseFrame, DroneCost, FormationCost, Lead, Response, SafetyFilter, SafetyView, Sensitivity,
+    Tracks,
 };
 use crate::math::matrix::Matrix;
 use crate::math::vector::{all_finite, is_positive};
 use crate::method::{
-    Bounds, CustomCost, Digest, Frame, Holding, Layout, Limiter, Member, Multipliers, Objective,
-    PrivateCost, Terms,
+    Bounds, CustomCost, Holding, Layout, Limiter, Multipliers, Objective, PrivateCost, Subproblem,
+    Terms,
 };
 use crate::model::constraint::{Interval, Limit, LimitGains, MovingEnds};
 use crate::model::cost::Term;
@@ -70,10 +70,7 @@ pub struct AgentView {
     pub method: MethodChoice,
     /// It refuses a new step size from this one up.
     pub stable_limit: Option<f64>,
-    /// κ. It counts only where `limit_gains` is missing, as in files of the first release.
-    pub limit_gain: f64,
-    #[serde(default)]
-    pub limit_gains: Option<LimitGains>,
+    pub limit_gains: LimitGains,
     /// Per input, the factor on its gradient. Empty for none.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub scaling: Vec<f64>,
@@ -95,33 +92,17 @@ pub struct AgentView {
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub sensitivities: Vec<Sensitivity>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub freedom: Option<Freedom>,
+    pub allowance: Option<CostAllowance>,
     /// Where u starts.
     pub initial_input: Arc<[f64]>,
     /// The mission until a newer one comes.
-    #[serde(with = "super::stored_mission")]
     pub mission: Arc<Mission>,
     pub timeouts: Timeouts,
 }
 
 impl AgentView {
     fn is_drone(&self) -> bool {
-        self.mission.goal.is_some()
-    }
-
-    /// Files of the first release tell of the vehicle only with the safety limits.
-    fn vehicle(&self) -> Option<VehicleView> {
-        let seeks_places = matches!(&self.cost, CostView::Formation(cost) if cost.seeks_place());
-        let of_safety = self.safety.map(
-            |SafetyView {
-                 response, latency, ..
-             }| VehicleView {
-                response,
-                latency,
-                seeks_places,
-            },
-        );
-        self.vehicle.or(of_safety)
+        self.vehicle.is_some()
     }
 
     fn layout(&self) -> Layout {
@@ -150,8 +131,8 @@ impl AgentView {
             .collect()
     }
 
-    pub(super) fn drone_cost(&self, cost: FormationCost) -> Box<dyn PrivateCost> {
-        Box::new(DroneCost {
+    pub(super) fn drone_cost(&self, cost: FormationCost) -> PrivateCost {
+        PrivateCost::Drone(Box::new(DroneCost {
             cost,
             own: self.index,
             neighbors: self
@@ -163,13 +144,13 @@ impl AgentView {
             carriers: self.carriers(),
             in_pieces: self.method.algorithm().holding() == Holding::Neighborhood,
             period: self.period,
-            latency: self.vehicle().map_or(0.0, |vehicle| vehicle.latency),
+            latency: self.vehicle.map_or(0.0, |vehicle| vehicle.latency),
             blend: Default::default(),
             missing_point: None,
-        })
+        }))
     }
 
-    fn objective(&self, cost: Box<dyn PrivateCost>, layout: &Layout) -> Objective {
+    fn objective(&self, cost: PrivateCost, layout: &Layout) -> Objective {
         let is_plain = self.limits.is_empty() && self.scaling.is_empty();
         let inputs = if is_plain {
             Vec::new()
@@ -185,12 +166,7 @@ impl AgentView {
             .limits
             .iter()
             .map(|limit| (limit.clone(), limit.normal(&self.gain, place)));
-        let multipliers = Multipliers::new(
-            limits,
-            &scaling,
-            self.limit_gains
-                .unwrap_or(LimitGains::of_speed(self.limit_gain)),
-        );
+        let multipliers = Multipliers::new(limits, &scaling, self.limit_gains);
         let terms_move = matches!(&self.cost, CostView::Terms(terms) if terms.iter().any(|term| term.series.is_some()));
         let mut objective = Objective::new(cost, self.gain.clone(), multipliers);
         objective.period = (terms_move
@@ -200,19 +176,19 @@ impl AgentView {
         objective
     }
 
-    pub fn member(&self) -> Member {
-        let (layout, vehicle, drones) = (self.layout(), self.vehicle(), self.blocks.agents());
+    pub fn member(&self) -> Subproblem {
+        let (layout, vehicle, drones) = (self.layout(), self.vehicle, self.blocks.agents());
         let in_pieces = layout.held.is_some();
-        let cost: Box<dyn PrivateCost> = match &self.cost {
-            CostView::Terms(terms) => Box::new(Terms::new(terms.clone())),
-            CostView::Custom(cost) => Box::new(cost.clone()),
+        let cost: PrivateCost = match &self.cost {
+            CostView::Terms(terms) => PrivateCost::Terms(Terms::new(terms.clone())),
+            CostView::Custom(cost) => PrivateCost::Custom(cost.clone()),
             CostView::Formation(cost) => self.drone_cost(cost.clone()),
         };
         let mut limiter = Limiter::default();
         if let Some(safety) = &self.safety {
             let seeks_place = vehicle.is_some_and(|vehicle| vehicle.seeks_places)
                 && matches!(self.cost, CostView::Formation(_));
-            limiter.0.push(Box::new(SafetyFilter::new(
+            limiter.safety = Some(Box::new(SafetyFilter::new(
                 safety,
                 self.index,
                 self.period,
@@ -220,18 +196,18 @@ impl AgentView {
             )));
         }
         if !self.bounds.is_empty() {
-            limiter.0.push(Box::new(Bounds::new(
+            limiter.bounds = Some(Bounds::new(
                 self.bounds.clone(),
                 self.moving_bounds.clone(),
                 self.period,
-            )));
+            ));
         }
         let carried = if in_pieces {
             self.index..self.index + 1
         } else {
             0..drones
         };
-        Member {
+        Subproblem {
             links: self
                 .neighbors
                 .iter()
@@ -247,33 +223,33 @@ impl AgentView {
                         self.period,
                     )
                 };
-                Box::new(CourseFrame::new(
+                CourseFrame::new(
                     vehicle.response,
                     self.period,
                     carried,
                     self.sensitivities.iter().map(lead).collect(),
-                )) as Box<dyn Frame>
+                )
             }),
             limiter,
             layout,
         }
     }
 
-    /// A blank one, if its outputs need any.
-    pub fn digest(&self) -> Option<Arc<dyn Digest>> {
-        let airspace = Airspace::new(self.blocks.agents(), self.period, self.safety.as_ref());
+    /// Blank ones, for a drone.
+    pub fn tracks(&self) -> Option<Arc<Tracks>> {
+        let airspace = Tracks::new(self.blocks.agents(), self.period, self.safety.as_ref());
         Some(Arc::new(airspace.filter(|_| self.is_drone())?))
     }
 
-    /// `digest` is [`Self::digest`], which the agents of one process can share.
-    pub fn output_watch(&self, digest: Option<Arc<dyn Digest>>) -> OutputWatch {
+    /// `tracks` is [`Self::tracks`], which the agents of one process can share.
+    pub fn output_watch(&self, tracks: Option<Arc<Tracks>>) -> OutputWatch {
         let sizes = [
             self.gain.rows(),
             self.blocks.inputs(),
             self.blocks.agents() + self.points(),
         ]
         .map(Some);
-        OutputWatch::new(self.swarm, sizes, digest, self.period, self.timeouts.output)
+        OutputWatch::new(self.swarm, sizes, tracks, self.period, self.timeouts.output)
     }
 
     fn mission_rules(&self) -> MissionRules<'_> {
@@ -281,7 +257,7 @@ impl AgentView {
             swarm: self.swarm,
             first: &self.mission,
             stable_limit: self.stable_limit,
-            agents: self.blocks.agents(),
+            drones: self.is_drone().then(|| self.blocks.agents()),
             safety: self.safety.map(|safety| safety.limits),
             names: &[],
         }
@@ -293,7 +269,7 @@ impl AgentView {
 
     pub fn agent(
         &self,
-        digest: Option<Arc<dyn Digest>>,
+        tracks: Option<Arc<Tracks>>,
         start: Start,
         incarnation: u64,
         now: f64,
@@ -313,7 +289,7 @@ impl AgentView {
             timeouts: self.timeouts,
             initial_input: self.initial_input.clone(),
             follower: self.follower(),
-            outputs: self.output_watch(digest),
+            outputs: self.output_watch(tracks),
             member,
         };
         Ok(Agent::new(setup, start, incarnation, now))
@@ -371,11 +347,7 @@ impl AgentView {
                 is_drone
                     && drones_fit
                     && cost.is_sound(bodies)
-                    && cost.has_no_place
-                        == self
-                            .mission_rules()
-                            .plan_rules()
-                            .is_some_and(|rules| rules.drones == 0)
+                    && cost.has_no_place == self.mission.plan.places.slots.is_empty()
             }
             CostView::Custom(_) => !is_drone || drones_fit,
         };
@@ -409,10 +381,8 @@ impl AgentView {
                 "period and timeouts must be positive",
             ),
             (
-                self.every > 0
-                    && is_positive(self.limit_gain)
-                    && self.limit_gains.is_none_or(LimitGains::are_sound),
-                "every and limit_gain must be positive",
+                self.every > 0 && self.limit_gains.are_sound(),
+                "every and limit_gains must be positive",
             ),
             (
                 self.gain.columns() == if is_drone { inputs } else { variables },
@@ -452,10 +422,10 @@ impl AgentView {
                 "sensitivities: each needs a point, and finite shares for every drone",
             ),
             (
-                self.freedom
+                self.allowance
                     .as_ref()
-                    .is_none_or(|freedom| freedom.names.len() == bodies),
-                "freedom: it needs a name for every drone and point",
+                    .is_none_or(|allowance| allowance.names.len() == bodies),
+                "allowance: it needs a name for every drone and point",
             ),
             (
                 [0, inputs].contains(&self.scaling.len())

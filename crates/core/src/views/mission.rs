@@ -5,19 +5,14 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use super::{BadView, MissionRules, require, require_ros_names};
-use crate::drone::{
-    Assign, FlightPlan, FlightRules, Formation, Itinerary, Navigator, Order, Places, Safety,
-};
+use crate::drone::{Itinerary, Safety};
 use crate::math::vector::is_positive;
-use crate::model::Problem;
-use crate::protocol::mission::{Director, DirectorSetup, Follower};
+use crate::problem::Problem;
+use crate::protocol::mission::{Director, DirectorSetup, FlightRules, Follower, Navigator, Order};
 use crate::protocol::{Mission, OutputWatch, Start};
 
 /// Seconds after which an output is too old to plan from, in rounds at the least.
 const OUTPUT_LIFE: (f64, f64) = (0.5, 10.0);
-
-/// The mission's state machine, as the simulator and the mission node both run it.
-pub type MissionControl = Director<Navigator>;
 
 /// An order that the scenario gives at a time in seconds.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -27,14 +22,6 @@ pub struct Scheduled {
     pub itinerary: Itinerary,
 }
 
-/// How files of the first release hold an order: as all the places after it.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
-pub struct Waypoint {
-    at: f64,
-    places: Places,
-}
-
 #[derive(Debug, Clone, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct MissionView {
@@ -42,18 +29,15 @@ pub struct MissionView {
     pub period: f64,
     pub names: Vec<String>,
     /// The scenario's own.
-    #[serde(with = "super::stored_mission")]
     pub mission: Arc<Mission>,
     pub stable_limit: Option<f64>,
     pub safety: Option<Safety>,
-    waypoints: Vec<Waypoint>,
+
     /// In order of time.
-    #[serde(default)]
     schedule: Vec<Scheduled>,
-    #[serde(default)]
-    flight: Option<FlightRules>,
+    /// `None` unless the agents are drones.
+    pub flight: Option<FlightRules>,
     /// How many follow the drones in an output.
-    #[serde(default)]
     points: usize,
 }
 
@@ -75,13 +59,13 @@ impl MissionView {
             mission,
             stable_limit,
             safety: problem.safety(),
-            waypoints: Vec::new(),
+
             points: problem.sensors(),
             schedule: schedule
                 .map(|(at, itinerary)| Scheduled { at, itinerary })
                 .collect(),
             flight: problem.fleet().map(|fleet| FlightRules {
-                response: Some(fleet.response),
+                response: fleet.response,
                 latency: problem.latency,
                 formation: fleet.formation.clone(),
                 assign: fleet.assign,
@@ -92,46 +76,12 @@ impl MissionView {
         }
     }
 
-    /// `None` unless the agents are drones.
-    pub fn flight_rules(&self) -> Option<FlightRules> {
-        let plan = FlightPlan::of(&self.mission)?;
-        Some(self.flight.clone().unwrap_or_else(|| FlightRules {
-            response: None,
-            latency: 0.0,
-            formation: Formation::of_offsets(plan.places.slots.clone()),
-            assign: Assign::Index,
-            close_gaps: false,
-            seeks_places: true,
-            homes: Vec::new(),
-        }))
-    }
-
-    /// A waypoint becomes an order for just what it changes, so that it leaves the operator's other choices alone.
-    fn orders(&self) -> Vec<(f64, Order)> {
-        let mut before = FlightPlan::of(&self.mission).map(|plan| &plan.places);
-        let of_waypoints = self.waypoints.iter().filter_map(|Waypoint { at, places }| {
-            let before = before.replace(places)?;
-            let itinerary = Itinerary {
-                path: Vec::from_iter((places.target != before.target).then_some(places.target)),
-                formation: (places.slots != before.slots)
-                    .then(|| Formation::of_offsets(places.slots.clone())),
-                ..Itinerary::default()
-            };
-            Some((*at, Order::Fly(itinerary)))
-        });
-        let scheduled = self
-            .schedule
-            .iter()
-            .map(|order| (order.at, Order::Fly(order.itinerary.clone())));
-        of_waypoints.chain(scheduled).collect()
-    }
-
     fn mission_rules(&self) -> MissionRules<'_> {
         MissionRules {
             swarm: self.swarm,
             first: &self.mission,
             stable_limit: self.stable_limit,
-            agents: self.names.len(),
+            drones: self.flight.as_ref().map(|_| self.names.len()),
             safety: self.safety,
             names: &self.names,
         }
@@ -142,10 +92,10 @@ impl MissionView {
     }
 
     /// `least_version` gives the least version of an order; a clock makes it top the orders of an earlier life.
-    pub fn control(&self, start: Start, now: f64, least_version: fn() -> u64) -> MissionControl {
+    pub fn director(&self, start: Start, now: f64, least_version: fn() -> u64) -> Director {
         let (agents, rules) = (
             self.names.len(),
-            self.flight_rules().zip(self.mission_rules().plan_rules()),
+            self.flight.clone().zip(self.mission_rules().plan_rules()),
         );
         // Without drones it reads only the standings.
         let numbers = rules.as_ref().map(|_| 3 * agents);
@@ -167,7 +117,11 @@ impl MissionView {
             period: self.period,
             navigator: rules
                 .map(|(rules, admission)| Navigator::new(rules, admission, self.period)),
-            schedule: self.orders(),
+            schedule: self
+                .schedule
+                .iter()
+                .map(|order| (order.at, Order::Fly(order.itinerary.clone())))
+                .collect(),
         };
         Director::new(setup, start, now, least_version)
     }
@@ -175,9 +129,7 @@ impl MissionView {
     /// Checks a view that was read from a file. Its orders are judged when they are due.
     pub fn validate(&self) -> Result<(), BadView> {
         require_ros_names(&self.names)?;
-        let can_fly = |rules: &FlightRules| {
-            rules.response.is_none_or(|response| response.is_sound()) && rules.latency >= 0.0
-        };
+        let can_fly = |rules: &FlightRules| rules.response.is_sound() && rules.latency >= 0.0;
         require([
             (
                 is_positive(self.period) && !self.names.is_empty() && self.points < 1 << 20,

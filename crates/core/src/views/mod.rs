@@ -3,27 +3,25 @@
 //! A view is also where the parts meet: it builds its node's state machine from a method, a cost and, for drones, their rules.
 
 mod agent;
-mod freedom;
+mod extent;
 mod mission;
 mod monitor;
 pub mod names;
+mod own_cost;
 mod plant;
-mod stage;
-mod stored_mission;
 
 pub use agent::{AgentView, CostView, NeighborView, VehicleView};
-pub use freedom::{Freedom, OwnCost};
-pub use mission::{MissionControl, MissionView};
+pub use extent::Extent;
+pub use mission::MissionView;
 pub use monitor::MonitorView;
+pub use own_cost::{CostAllowance, OwnCost};
 pub use plant::{FleetView, PlantView};
-pub use stage::Stage;
-pub use stored_mission::StoredMission;
 
 use std::sync::Arc;
 
-use crate::drone::{FlightPlan, PlanRules, Safety};
+use crate::drone::Safety;
 use crate::protocol::Mission;
-use crate::protocol::mission::{Admission, Follower, GoalRules, Refusal};
+use crate::protocol::mission::{Admission, Follower, PlanRules, Refusal};
 
 /// What is wrong with a view that was read from a file.
 #[derive(Debug, Clone, PartialEq, thiserror::Error)]
@@ -56,20 +54,18 @@ struct MissionRules<'a> {
     swarm: u64,
     first: &'a Arc<Mission>,
     stable_limit: Option<f64>,
-    agents: usize,
+    /// `None` unless the agents are drones.
+    drones: Option<usize>,
     safety: Option<Safety>,
     names: &'a [String],
 }
 
 impl MissionRules<'_> {
     fn plan_rules(&self) -> Option<Arc<PlanRules>> {
-        FlightPlan::of(self.first).map(|plan| {
+        self.drones.map(|drones| {
             Arc::new(PlanRules {
-                drones: if plan.places.slots.is_empty() {
-                    0
-                } else {
-                    self.agents
-                },
+                drones,
+                has_formation: Some(!self.first.plan.places.slots.is_empty()),
                 safety: self.safety,
                 names: self.names.to_vec(),
             })
@@ -81,7 +77,7 @@ impl MissionRules<'_> {
             swarm: self.swarm,
             planned_step: self.first.step_size,
             stable_limit: self.stable_limit,
-            goals: self.plan_rules().map(|rules| rules as Arc<dyn GoalRules>),
+            plans: self.plan_rules(),
         };
         Follower::new(admission, self.first.clone())
     }

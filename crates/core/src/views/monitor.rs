@@ -4,9 +4,10 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use super::{BadView, MissionRules, MissionView, Stage, require, require_ros_names};
-use crate::drone::{Fence, FlightPlan, NamedPoint, Safety, Vector};
-use crate::model::{Blocks, MethodChoice, Problem};
+use super::{BadView, Extent, MissionRules, MissionView, require, require_ros_names};
+use crate::drone::{NamedPoint, Safety};
+use crate::model::{Blocks, MethodChoice};
+use crate::problem::Problem;
 use crate::protocol::Mission;
 use crate::protocol::mission::Follower;
 
@@ -23,18 +24,13 @@ pub struct MonitorView {
     pub links: Vec<[usize; 2]>,
     pub neighbor_timeout: f64,
     /// The scenario's own.
-    #[serde(with = "super::stored_mission")]
     pub mission: Arc<Mission>,
-    pub fence: Option<Fence>,
+    pub has_drones: bool,
     /// With these it refuses the missions that the agents refuse.
-    #[serde(default)]
     pub safety: Option<Safety>,
-    #[serde(default)]
     pub stable_limit: Option<f64>,
-    #[serde(default)]
     pub points: Vec<NamedPoint>,
-    #[serde(default)]
-    stage: Option<Stage>,
+    pub extent: Extent,
 }
 
 impl MonitorView {
@@ -57,43 +53,23 @@ impl MonitorView {
             points: problem
                 .fleet()
                 .map_or_else(Vec::new, |fleet| fleet.points.clone()),
-            stage: Some(Stage::of(problem)),
-            fence: steering.safety.map(|safety| safety.fence),
+            extent: Extent::of(problem),
+            has_drones: problem.fleet().is_some(),
         }
     }
 
     /// 0 unless the agents are drones.
     pub fn drones(&self) -> usize {
-        self.mission.goal.as_ref().map_or(0, |_| self.names.len())
-    }
-
-    /// A file of the first release tells only the first places.
-    pub fn stage(&self) -> Stage {
-        self.stage
-            .unwrap_or_else(|| match FlightPlan::of(&self.mission) {
-                Some(plan) => {
-                    let places = plan.places.all();
-                    Stage::around(places.iter().map(|&at| Vector::from(at)).collect(), &places)
-                }
-                None => Stage::of_circle(self.names.len()),
-            })
+        if self.has_drones { self.names.len() } else { 0 }
     }
 
     fn mission_rules(&self) -> MissionRules<'_> {
-        // Files of the first release have the fence alone.
-        let fenced = self.fence.map(|fence| Safety {
-            speed: Safety::DEFAULT_SPEED,
-            separation: 0.0,
-            fence,
-            climb: None,
-            descent: None,
-        });
         MissionRules {
             swarm: self.swarm,
             first: &self.mission,
             stable_limit: self.stable_limit,
-            agents: self.names.len(),
-            safety: self.safety.or(fenced),
+            drones: self.has_drones.then_some(self.names.len()),
+            safety: self.safety,
             names: &self.names,
         }
     }
@@ -131,10 +107,7 @@ impl MonitorView {
                 self.period > 0.0 && self.neighbor_timeout > 0.0,
                 "period and neighbor_timeout must be positive",
             ),
-            (
-                self.stage.is_none_or(|stage| stage.is_sound()),
-                "stage: its sizes must be positive",
-            ),
+            (self.extent.is_sound(), "extent: its sizes must be positive"),
         ])?;
         self.mission_rules().admit_first()
     }

@@ -2,7 +2,7 @@
 
 pub const OUTPUT: &str = "output";
 pub const MISSION: &str = "mission";
-pub const MISSION_PLAN: &str = "mission_plan";
+
 pub const RECEIPTS: &str = "receipts";
 pub const DISTURBANCE: &str = "disturbance";
 pub const GOAL: &str = "goal_pose";
@@ -43,7 +43,7 @@ pub fn pose_of(agent: &str) -> String {
 }
 
 pub fn goal_of(drone: &str) -> String {
-    format!("{drone}/goal")
+    format!("{drone}/plan")
 }
 
 pub fn pose_of_point(point: &str) -> String {

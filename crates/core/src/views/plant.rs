@@ -11,6 +11,7 @@ use crate::model::Blocks;
 use crate::model::faults::Timeouts;
 use crate::model::plant::{LinearModel, Plant};
 use crate::model::series::Series;
+use crate::protocol::mission::{Admission, Follower, Mission, PlanRules};
 use crate::protocol::{BoardSetup, Gust, InputBoard, PlantSetup, PlantSide, Timing};
 use crate::vehicle::settings::BridgeSettings;
 
@@ -26,6 +27,10 @@ pub struct FleetView {
     pub points: Vec<NamedPoint>,
     pub safety: Option<Safety>,
     pub bridge: Option<BridgeSettings>,
+    /// With these a bridge admits the missions that the agents admit. It takes the zones from them.
+    pub mission: Arc<Mission>,
+    pub stable_limit: Option<f64>,
+    pub has_formation: Option<bool>,
 }
 
 /// The view of the plant node or of a bridge. It holds no cost.
@@ -48,8 +53,7 @@ pub struct PlantView {
     pub gusts: Vec<Gust>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub drifts: Vec<Series>,
-    /// See [`Draft::size`](crate::model::Draft::size).
-    #[serde(default)]
+    /// See [`Draft::size`](crate::problem::Draft::size).
     pub size: f64,
     pub timeouts: Timeouts,
     pub fleet: Option<FleetView>,
@@ -58,6 +62,23 @@ pub struct PlantView {
 impl PlantView {
     pub fn points(&self) -> &[NamedPoint] {
         self.fleet.as_ref().map_or(&[], |fleet| &fleet.points)
+    }
+
+    /// `fleet` is its own.
+    pub fn follower(&self, fleet: &FleetView) -> Follower {
+        let rules = PlanRules {
+            drones: self.names.len(),
+            has_formation: fleet.has_formation,
+            safety: fleet.safety,
+            names: self.names.clone(),
+        };
+        let admission = Admission {
+            swarm: self.swarm,
+            planned_step: fleet.mission.step_size,
+            stable_limit: fleet.stable_limit,
+            plans: Some(Arc::new(rules)),
+        };
+        Follower::new(admission, fleet.mission.clone())
     }
 
     fn board_setup(&self) -> BoardSetup {

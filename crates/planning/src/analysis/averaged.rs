@@ -5,8 +5,8 @@
 use fdgd_core::math::matrix::Matrix;
 use fdgd_core::math::vector::{norm, probe};
 use fdgd_core::method::Feedback;
-use fdgd_core::model::Draft;
 use fdgd_core::model::cost::{Loss, Term};
+use fdgd_core::problem::Draft;
 
 use super::{Mixing, Quadratic};
 

@@ -1,8 +1,10 @@
 //! Where the agents would end without cooperating.
 
+use fdgd_core::drone::FlightPlan;
 use fdgd_core::math::dense;
 use fdgd_core::math::vector::{add_scaled, distance, norm};
-use fdgd_core::model::{Draft, Goal, constraint};
+use fdgd_core::model::constraint;
+use fdgd_core::problem::Draft;
 
 use super::Quadratic;
 use super::costs::{feedback_gradient, spelled_out};
@@ -14,9 +16,9 @@ const MOST_ROUNDS: usize = 200_000;
 pub fn selfish_input(
     problem: &Draft,
     disturbance: &[f64],
-    goal: Option<&Goal>,
+    plan: Option<&FlightPlan>,
 ) -> Option<Vec<f64>> {
-    let (quadratic, problem) = (Quadratic::new(problem), spelled_out(problem, goal));
+    let (quadratic, problem) = (Quadratic::new(problem), spelled_out(problem, plan));
     let stiffness = dense::spectral_norm(&quadratic.jacobian(&quadratic.plant.g));
     let (step_size, offset) = (
         0.25 / stiffness.max(f64::MIN_POSITIVE),

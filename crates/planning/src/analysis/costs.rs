@@ -2,22 +2,23 @@
 
 use std::borrow::Cow;
 
+use fdgd_core::drone::FlightPlan;
 use fdgd_core::math::matrix::Matrix;
 use fdgd_core::math::vector::add_scaled;
-use fdgd_core::model::{AgentModel, CostModel, Draft, Goal};
+use fdgd_core::problem::{AgentModel, CostModel, Draft};
 
-/// The same problem with the domain's costs under `goal` written as plain terms.
-pub fn spelled_out<'a>(problem: &'a Draft, goal: Option<&Goal>) -> Cow<'a, Draft> {
-    let Some((domain, goal)) = problem.domain.as_ref().zip(goal) else {
+/// The same problem with the fleet's costs under `plan` written as plain terms.
+pub fn spelled_out<'a>(problem: &'a Draft, plan: Option<&FlightPlan>) -> Cow<'a, Draft> {
+    let Some((fleet, plan)) = problem.fleet().zip(plan) else {
         return Cow::Borrowed(problem);
     };
     let mut plain = Draft {
-        domain: None,
+        fleet: None,
         ..problem.clone()
     };
     for (index, agent) in plain.agents.iter_mut().enumerate() {
-        if matches!(agent.cost, CostModel::OfDomain) {
-            agent.cost = CostModel::Terms(domain.terms(&problem.graph, goal, index));
+        if matches!(agent.cost, CostModel::Drone) {
+            agent.cost = CostModel::Terms(fleet.terms(&problem.graph, plan, index));
         }
     }
     Cow::Owned(plain)
@@ -35,15 +36,15 @@ pub fn total_cost(
     problem: &Draft,
     input: &[f64],
     output: &[f64],
-    goal: Option<&Goal>,
+    plan: Option<&FlightPlan>,
     live: &[bool],
 ) -> f64 {
-    let of_domain = (problem.domain.as_ref().zip(goal))
-        .map(|(domain, goal)| domain.costs(&problem.graph, goal, [input, output], live));
+    let of_drones = (problem.fleet().zip(plan))
+        .map(|(fleet, plan)| fleet.costs(&problem.graph, plan, [input, output], live));
     let cost = |(index, agent): (usize, &AgentModel)| match &agent.cost {
         CostModel::Terms(terms) => terms.iter().map(|term| term.value(input, output)).sum(),
         CostModel::Custom(cost) => cost.value(input, &measured(agent, output)),
-        CostModel::OfDomain => of_domain.as_ref().map_or(0.0, |costs| costs[index]),
+        CostModel::Drone => of_drones.as_ref().map_or(0.0, |costs| costs[index]),
     };
     let agents = problem.agents.iter().enumerate();
     agents.filter(|(index, _)| live[*index]).map(cost).sum()
@@ -76,7 +77,7 @@ pub fn partial_gradients(agent: &AgentModel, input: &[f64], output: &[f64]) -> V
                     .map_or(place, |outputs| outputs[place])] = slope;
             }
         }
-        CostModel::OfDomain => {}
+        CostModel::Drone => {}
     }
     gradients
 }

@@ -1,10 +1,12 @@
 //! The inputs that minimise `Σᵢ Φᵢ(u, Gu + Hq)` within the bounds and limits.
 
+use fdgd_core::drone::FlightPlan;
 use fdgd_core::math::dense::SymmetricEigen;
 use fdgd_core::math::vector::{add_scaled, all_finite, distance, dot, norm};
 use fdgd_core::model::constraint::{Interval, side_name};
 use fdgd_core::model::cost::Loss;
-use fdgd_core::model::{AgentModel, Domain, Draft, Goal};
+use fdgd_core::problem::Fleet;
+use fdgd_core::problem::{AgentModel, Draft};
 use nalgebra::{DMatrix, DVector};
 
 use super::costs::{feedback_gradient, spelled_out};
@@ -76,30 +78,30 @@ impl Optimum {
     }
 }
 
-/// `goal` is the mission's, for a problem with a domain.
+/// `plan` is the mission's, for a problem with a fleet.
 pub fn optimum(
     problem: &Draft,
     disturbance: &[f64],
-    goal: Option<&Goal>,
+    plan: Option<&FlightPlan>,
 ) -> Result<Optimum, NoOptimum> {
     if problem.external {
         return Err(NoOptimum::External);
     }
     let offset = problem.plant.h.product(disturbance);
     let steered = problem
-        .domain
+        .fleet
         .as_deref()
-        .zip(goal)
+        .zip(plan)
         .filter(|_| !problem.has_custom_cost());
     let optimum =
-        match steered.and_then(|(domain, goal)| Some((domain, goal, domain.ideal_output(goal)?))) {
-            Some((domain, goal, ideal)) => Optimum {
-                input: AtRest { problem, offset }.conjugate_gradients(domain, goal, ideal),
+        match steered.and_then(|(fleet, plan)| Some((fleet, plan, fleet.ideal_output(plan)?))) {
+            Some((fleet, plan, ideal)) => Optimum {
+                input: AtRest { problem, offset }.conjugate_gradients(fleet, plan, ideal),
                 flat: Vec::new(),
                 active: Vec::new(),
             },
             None => AtRest {
-                problem: &spelled_out(problem, goal),
+                problem: &spelled_out(problem, plan),
                 offset,
             }
             .newton()?,
@@ -299,12 +301,12 @@ impl AtRest<'_> {
         step * low
     }
 
-    /// For a domain of any size. It starts from the input that would give the `ideal` output if G were the identity.
-    fn conjugate_gradients(&self, domain: &dyn Domain, goal: &Goal, ideal: Vec<f64>) -> Vec<f64> {
+    /// For a fleet of any size. It starts from the input that would give the `ideal` output if G were the identity.
+    fn conjugate_gradients(&self, fleet: &Fleet, plan: &FlightPlan, ideal: Vec<f64>) -> Vec<f64> {
         let (graph, gain) = (&self.problem.graph, &self.problem.plant.g);
         let gradient = |input: &[f64]| {
             let [mut by_input, by_output] =
-                domain.gradients(graph, goal, [input, &self.output(input)]);
+                fleet.gradients(graph, plan, [input, &self.output(input)]);
             gain.add_transposed_product(&by_output, &mut by_input);
             by_input
         };

@@ -4,14 +4,15 @@ use std::sync::Arc;
 
 use fdgd_core::math::dense::{self, SymmetricEigen};
 use fdgd_core::math::matrix::Matrix;
+use fdgd_core::model::Blocks;
 use fdgd_core::model::cost::{Loss, Term};
 use fdgd_core::model::plant::LinearModel;
-use fdgd_core::model::{AgentModel, Blocks, CostModel, Draft};
+use fdgd_core::problem::{AgentModel, CostModel, Draft};
 use nalgebra::{DMatrix, DVector};
 
 use super::costs::{partial_gradients, spelled_out};
 
-/// It covers only the miniature of a domain that has one.
+/// It covers only the miniature of a fleet that has one.
 pub struct Quadratic {
     pub plant: Arc<LinearModel>,
     /// The G that the agents use.
@@ -32,12 +33,9 @@ pub struct Around<'a> {
 impl Quadratic {
     /// A Huber term counts as its square, and a custom cost as its Hessian where the run starts.
     pub fn new(problem: &Draft) -> Self {
-        let miniature = problem
-            .domain
-            .as_ref()
-            .and_then(|domain| domain.miniature(problem));
+        let miniature = problem.fleet().and_then(|fleet| fleet.miniature(problem));
         let problem = &*miniature.map_or_else(
-            || spelled_out(problem, problem.first_goal().as_ref()),
+            || spelled_out(problem, problem.first_plan().as_deref()),
             std::borrow::Cow::Owned,
         );
         let input = problem.initial_input();
@@ -76,10 +74,7 @@ impl Quadratic {
             CostModel::Terms(terms) => !terms
                 .iter()
                 .any(|term| matches!(term.loss, Loss::Huber { .. })),
-            CostModel::OfDomain => problem
-                .domain
-                .as_ref()
-                .is_some_and(|domain| domain.is_quadratic()),
+            CostModel::Drone => problem.fleet().is_some_and(|fleet| fleet.is_quadratic()),
             CostModel::Custom(_) => false,
         })
     }

@@ -5,9 +5,9 @@ use std::sync::Arc;
 use fdgd_core::math::dense;
 use fdgd_core::math::vector::{norm, probe};
 use fdgd_core::method::{Holding, Rest};
-use fdgd_core::model::Problem;
 use fdgd_core::model::constraint::LimitGains;
 use fdgd_core::model::faults::rounds_in;
+use fdgd_core::problem::Problem;
 
 use super::averaged::Averaged;
 use super::closed_loop::{AllAgents, ClosedLoop, LinearLoop};
@@ -68,7 +68,7 @@ impl Stability {
         let delay = rounds_in(problem.network.links.delay[1], problem.period) as usize;
         let is_plain =
             stage.is_whole() && delay == 0 && problem.agents.iter().all(|agent| agent.every == 1);
-        let inputs = if problem.domain.is_some() {
+        let inputs = if problem.fleet.is_some() {
             problem.agents.len()
         } else {
             problem.blocks.inputs()
@@ -84,10 +84,9 @@ impl Stability {
             latency += if algorithm.keeps_copies() { 0 } else { delay };
         }
         let like = problem
-            .domain
-            .as_ref()
+            .fleet()
             .filter(|_| !runs_rules)
-            .and_then(|domain| domain.like_agents(problem));
+            .and_then(|fleet| fleet.like_agents(problem));
         if let Some(((modes, are_exact), like)) =
             like.and_then(|like| Some((algorithm.modes(&like, &problem.graph)?, like)))
         {
@@ -255,13 +254,13 @@ fn custom_curvature_at_optimum(problem: &Problem) -> Option<Quadratic> {
     if !problem.has_custom_cost() {
         return None;
     }
-    let goal = problem.first_goal();
-    let input = optimum(problem, &problem.plant.disturbance, goal.as_ref())
+    let plan = problem.first_plan();
+    let input = optimum(problem, &problem.plant.disturbance, plan.as_deref())
         .ok()?
         .input;
     let output = problem.plant.output_at_rest(&input);
     Some(Quadratic::around(
-        &spelled_out(problem, goal.as_ref()),
+        &spelled_out(problem, plan.as_deref()),
         Around {
             input: &input,
             output: &output,

@@ -1,8 +1,8 @@
 //! The different loops that one run passes through.
 
-use fdgd_core::model::Problem;
 use fdgd_core::model::faults::{Change, Node};
 use fdgd_core::model::series::Series;
+use fdgd_core::problem::Problem;
 
 use super::{Constraint, optimum};
 

@@ -3,7 +3,7 @@
 use fdgd_core::math::dense;
 use fdgd_core::math::vector::{add_scaled, dot};
 use fdgd_core::method::Rest;
-use fdgd_core::model::Problem;
+use fdgd_core::problem::Problem;
 use nalgebra::DMatrix;
 
 use super::costs::feedback_gradient;
@@ -24,16 +24,13 @@ pub fn rest_point(problem: &Problem, step_size: f64, optimum: &Optimum) -> Optio
         return None;
     }
     let factor = |input: usize| problem.scaling.get(input).copied().unwrap_or(1.0);
-    let is_unanimous = !problem.has_custom_cost()
-        && problem
-            .domain
-            .as_ref()
-            .is_some_and(|domain| domain.is_unanimous());
+    let is_unanimous =
+        !problem.has_custom_cost() && problem.fleet().is_some_and(|fleet| fleet.seeks_places());
     if is_unanimous || (!rests_apart && problem.believed_gain.is_none()) {
         return Some(vec![optimum.input.clone()]);
     }
     let copies = if rests_apart { problem.agents.len() } else { 1 };
-    if problem.domain.is_some()
+    if problem.fleet.is_some()
         || problem.has_constraints()
         || !Quadratic::is_exact_for(problem)
         || copies * size > MOST_UNKNOWNS

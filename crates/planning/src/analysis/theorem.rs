@@ -3,7 +3,7 @@
 use fdgd_core::math::dense::{self, SymmetricEigen, spectral_norm};
 use fdgd_core::math::vector::norm;
 use fdgd_core::model::cost::Loss;
-use fdgd_core::model::{AgentModel, Problem};
+use fdgd_core::problem::{AgentModel, Problem};
 use nalgebra::DMatrix;
 
 use super::costs::{feedback_gradient, partial_gradients, spelled_out};
@@ -46,7 +46,7 @@ impl Theorem {
         }
         let input = problem.initial_input();
         let output = problem.plant.first_output(&input);
-        let are_squares = problem.domain.is_none() && Quadratic::is_exact_for(problem);
+        let are_squares = problem.fleet.is_none() && Quadratic::is_exact_for(problem);
         let (mut curvature, mut excess) = (0.0, 0.0);
         for (index, agent) in problem.agents.iter().enumerate() {
             let hessian = SymmetricEigen::new(&quadratic.hessian_of(index));
@@ -62,7 +62,7 @@ impl Theorem {
                 problem,
                 &input,
                 &output,
-                problem.first_goal().as_ref(),
+                problem.first_plan().as_deref(),
                 &vec![true; problem.agents.len()],
             );
         }
@@ -145,7 +145,7 @@ impl Theorem {
         optimum: &[f64],
         copies: Option<&[Vec<f64>]>,
     ) -> Option<String> {
-        let spelled = spelled_out(problem, problem.first_goal().as_ref());
+        let spelled = spelled_out(problem, problem.first_plan().as_deref());
         let (output, agents) = (
             problem.plant.output_at_rest(optimum),
             spelled.agents.iter().enumerate(),

@@ -1,7 +1,8 @@
 //! `step_size: auto`: the step that settles fastest, well inside the stable limit, confirmed by a run.
 
+use fdgd_core::model::StepSize;
 use fdgd_core::model::constraint::LimitGains;
-use fdgd_core::model::{Problem, StepSize};
+use fdgd_core::problem::Problem;
 use fdgd_core::{Error, Result};
 
 use super::trial::{Outcome, Trial};
@@ -28,9 +29,7 @@ const UNEVEN: f64 = 1e3;
 
 /// Gives every input the same curvature, if their units differ widely and the step size is left to `auto`.
 pub fn with_scaling(problem: Problem) -> Result<Problem> {
-    if problem.step_size != StepSize::Auto
-        || problem.domain.is_some()
-        || !problem.scaling.is_empty()
+    if problem.step_size != StepSize::Auto || problem.fleet.is_some() || !problem.scaling.is_empty()
     {
         return Ok(problem);
     }

@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
-use fdgd_core::drone::Budget;
-use fdgd_core::model::Problem;
+use fdgd_core::drone::CostBudget;
+use fdgd_core::problem::Problem;
 
 use crate::analysis::Stability;
 
@@ -16,19 +16,19 @@ const HALVINGS: usize = 7;
 const MOST_STATES: usize = 10_000;
 
 /// The budget under which the loop stays stable at `step_size`, whatever all drones do with theirs.
-pub fn budget(problem: &Problem, step_size: f64, extra_latency: u64) -> Budget {
+pub fn budget(problem: &Problem, step_size: f64, extra_latency: u64) -> CostBudget {
     let Some(fleet) = problem.fleet().filter(|fleet| {
         let (algorithm, drones) = (problem.method.algorithm(), fleet.count());
         algorithm.reduced().map_or(12 * drones * drones, |reduced| {
             reduced.linear_states(drones, drones)
         }) <= MOST_STATES
     }) else {
-        return Budget::default();
+        return CostBudget::default();
     };
     let is_stable = |stiffness: f64, effort: Option<f64>| {
         let stiffened = problem
             .clone()
-            .edit(|draft| draft.domain = Some(Arc::new(fleet.stiffened(stiffness, effort))));
+            .edit(|draft| draft.fleet = Some(Arc::new(fleet.stiffened(stiffness, effort))));
         stiffened.is_ok_and(|stiffened| {
             Stability::new(&stiffened, extra_latency).is_stable(MARGIN * step_size)
         })
@@ -49,7 +49,7 @@ pub fn budget(problem: &Problem, step_size: f64, extra_latency: u64) -> Budget {
         .map(|share| share / step_size)
         .into_iter()
         .find(|&effort| is_stable(stiffness, Some(effort)));
-    Budget {
+    CostBudget {
         own: stiffness / 2.0,
         shared: stiffness / 2.0 / fleet.count() as f64,
         effort: effort.unwrap_or(0.0),

@@ -5,7 +5,8 @@ use fdgd_core::math::dense;
 use fdgd_core::math::matrix::Matrix;
 use fdgd_core::method::Rest;
 use fdgd_core::model::constraint::LimitGains;
-use fdgd_core::model::{MethodChoice, Problem, StepSize};
+use fdgd_core::model::{MethodChoice, StepSize};
+use fdgd_core::problem::Problem;
 use fdgd_core::protocol::Timing;
 use serde::Serialize;
 
@@ -97,7 +98,7 @@ impl Check {
         let solved = analysis::optimum(
             problem,
             &problem.plant.disturbance,
-            problem.first_goal().as_ref(),
+            problem.first_plan().as_deref(),
         );
         if let Err(cause @ (NoOptimum::Unsolved | NoOptimum::Unbounded)) = solved {
             warnings.push(format!("the optimum is unknown: {cause}"));
@@ -248,7 +249,7 @@ impl Check {
             steady_error: at_rest.as_ref().map(|rest| rest.error),
             rest: at_rest
                 .map(|rest| rest.input)
-                .filter(|_| plan.problem.domain.is_none() || plan.problem.last_change().is_none()),
+                .filter(|_| plan.problem.fleet.is_none() || plan.problem.last_change().is_none()),
             gradient_bound: theorem.as_ref().map(|theorem| theorem.gradient_bound),
             theorem_2: theorem
                 .zip(curvature)
@@ -382,7 +383,7 @@ fn trial(plan: &Plan) -> Option<Trial> {
 
 fn run_settles(plan: &Plan) -> Option<bool> {
     let trial = Trial::with_events(&plan.problem, BUDGET, MOST_ROUNDS / 5).ok()?;
-    let trial = if plan.problem.domain.is_some() {
+    let trial = if plan.problem.fleet.is_some() {
         Trial::new(&plan.problem, 0, BUDGET / 5, MOST_ROUNDS / 5)
             .ok()?
             .for_tuning()
@@ -414,7 +415,7 @@ struct AtRest {
 /// After the last event; for drones, before their first order.
 fn come_to_rest(plan: &Plan) -> Option<AtRest> {
     let problem = &plan.problem;
-    if problem.domain.is_some() {
+    if problem.fleet.is_some() {
         return rest_of(plan, &problem.frozen_at(0.0), trial(plan)?);
     }
     // Which agents are left at the end, and where the others stopped, only a run can tell.
@@ -446,7 +447,7 @@ fn rest_of(plan: &Plan, problem: &Problem, trial: Trial) -> Option<AtRest> {
     let optimum = analysis::optimum(
         problem,
         &problem.plant.disturbance,
-        problem.first_goal().as_ref(),
+        problem.first_plan().as_deref(),
     )
     .ok()?;
     let solved = problem

@@ -2,8 +2,9 @@
 
 use fdgd_core::Result;
 use fdgd_core::method::Rest;
+use fdgd_core::model::StepSize;
 use fdgd_core::model::constraint::LimitGains;
-use fdgd_core::model::{Problem, StepSize};
+use fdgd_core::problem::Problem;
 
 use super::auto::{BUDGET, MOST_ROUNDS, NEARLY_AT_REST, SHARES, Setting, three_digits};
 use super::trial::{Outcome, Trial};

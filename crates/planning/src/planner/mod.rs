@@ -11,14 +11,14 @@ use sha2::{Digest, Sha256};
 pub use check::Check;
 
 use fdgd_core::method::Holding;
+use fdgd_core::model::StepSize;
 use fdgd_core::model::faults::rounds_in;
-use fdgd_core::model::{Problem, StepSize};
+use fdgd_core::problem::Problem;
 use fdgd_core::protocol::Timing;
 use fdgd_core::{Error, Result};
 
 use crate::analysis::{self, Curvature, Quadratic, Stability};
-use crate::split;
-use crate::split::{Tuning, Views};
+use crate::split::{self, Tuning, Views};
 use crate::system::progress::Task;
 
 /// On their own timers, the output and the input can each just miss a round.
@@ -201,7 +201,7 @@ impl Plan {
     fn creep(&self) -> Option<f64> {
         const SLOWEST_SEEN: f64 = 1e-9;
         let problem = &self.problem;
-        (problem.domain.is_none() && !problem.has_constraints() && problem.blocks.inputs() <= 1000)
+        (problem.fleet.is_none() && !problem.has_constraints() && problem.blocks.inputs() <= 1000)
             .then_some(())?;
         let (least, _) = curvature_of(problem).range(&problem.scaling)?;
         let rounds = problem.agents.iter().map(|agent| f64::from(agent.every));
@@ -243,8 +243,8 @@ impl Plan {
         views
             .agents
             .iter_mut()
-            .flat_map(|agent| &mut agent.freedom)
-            .for_each(|freedom| freedom.budget = budget);
+            .flat_map(|agent| &mut agent.allowance)
+            .for_each(|allowance| allowance.budget = budget);
         Ok(views)
     }
 

@@ -1,7 +1,7 @@
 //! A short run that shows whether a tuning settles under the scenario's own constraints and network.
 
 use fdgd_core::math::vector::distance;
-use fdgd_core::model::Problem;
+use fdgd_core::problem::Problem;
 
 use crate::sim::{self, Engine, Settling};
 use crate::split::Tuning;
@@ -38,7 +38,7 @@ impl Trial {
     ) -> fdgd_core::Result<Self> {
         let problem = problem.frozen_at(0.0).edit(|draft| {
             draft.network.range = None;
-            draft.domain = draft.domain.as_ref().map(|domain| domain.without_orders());
+            draft.fleet = draft.fleet().map(|fleet| fleet.without_orders());
             draft.network.noise = 0.0;
             draft.latency += extra_latency as f64 * draft.period;
         })?;
@@ -69,7 +69,7 @@ impl Trial {
     pub fn for_tuning(self) -> fdgd_core::Result<Self> {
         let problem = self
             .problem
-            .edit(|draft| draft.domain = draft.domain.as_ref().map(|domain| domain.for_tuning()))?;
+            .edit(|draft| draft.fleet = draft.fleet().map(|fleet| fleet.for_tuning()))?;
         Ok(Self { problem, ..self })
     }
 

@@ -14,8 +14,8 @@ pub use recorder::{OutputArgs, Recorder};
 pub use trace::Trace;
 
 use fdgd_core::drone::Safety;
-use fdgd_core::model::Problem;
 use fdgd_core::model::constraint::{Interval, MovingEnds};
+use fdgd_core::problem::Problem;
 
 use crate::system::OutputFile;
 

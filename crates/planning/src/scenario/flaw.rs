@@ -65,8 +65,8 @@ macro_rules! flaw_from {
     )*};
 }
 flaw_from!(
-    fdgd_core::drone::FleetError,
-    fdgd_core::model::Inconsistent,
+    fdgd_core::problem::FleetError,
+    fdgd_core::problem::Inconsistent,
     fdgd_core::model::graph::GraphError,
     fdgd_core::model::plant::PlantError
 );

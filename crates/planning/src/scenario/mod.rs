@@ -12,7 +12,8 @@ mod yaml;
 use std::path::Path;
 
 use fdgd_core::drone::{End, Point, Pull};
-use fdgd_core::model::{Method, Problem, StepSize};
+use fdgd_core::model::{Method, StepSize};
+use fdgd_core::problem::Problem;
 use fdgd_core::vehicle::settings::Autopilot;
 use fdgd_core::{Error, Result};
 use serde::Deserialize;

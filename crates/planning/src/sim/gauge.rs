@@ -4,7 +4,8 @@ use fdgd_core::drone::{FlightPlan, closest_pair};
 use fdgd_core::math::vector::{add_scaled, distance};
 use fdgd_core::model::faults::{Change, rounds_in};
 use fdgd_core::model::series::{Series, write_all_at};
-use fdgd_core::model::{Goal, Problem};
+use fdgd_core::problem::Problem;
+use std::sync::Arc;
 
 use super::{Engine, Sample};
 use crate::analysis::{self, Optimum};
@@ -17,7 +18,7 @@ pub struct Snapshot<'a> {
     /// The copies of u of the live agents; none for a method without copies.
     pub copies: Vec<&'a [f64]>,
     pub live: Vec<bool>,
-    pub goal: Option<&'a Goal>,
+    pub plan: Option<&'a Arc<FlightPlan>>,
 }
 
 impl<'a> Snapshot<'a> {
@@ -28,7 +29,7 @@ impl<'a> Snapshot<'a> {
             output: engine.output(),
             copies: (0..agents).filter_map(|agent| engine.copy(agent)).collect(),
             live: (0..agents).map(|agent| engine.is_live(agent)).collect(),
-            goal: engine.goal(),
+            plan: engine.plan(),
         }
     }
 }
@@ -68,8 +69,8 @@ pub struct Gauge {
     moves_until: Option<f64>,
     disturbance: Vec<f64>,
     events_seen: usize,
-    /// The optimum, if there is one, for the disturbance and this goal.
-    solved: Option<(Option<Goal>, Option<Optimum>)>,
+    /// The optimum, if there is one, for the disturbance and this plan.
+    solved: Option<(Option<Arc<FlightPlan>>, Option<Optimum>)>,
 }
 
 impl Gauge {
@@ -143,7 +144,7 @@ impl Gauge {
             step,
             input,
             output,
-            goal,
+            plan,
             ..
         } = snapshot;
         while let Some(event) = self
@@ -159,11 +160,11 @@ impl Gauge {
         }
         self.follow_time(step, output);
         if self.solved.as_ref().is_none_or(|(solved_for, _)| {
-            solved_for.as_ref().map(std::sync::Arc::as_ptr) != goal.map(std::sync::Arc::as_ptr)
+            solved_for.as_ref().map(Arc::as_ptr) != plan.map(Arc::as_ptr)
         }) {
             self.solved = Some((
-                goal.cloned(),
-                analysis::optimum(&self.problem, &self.disturbance, goal).ok(),
+                plan.cloned(),
+                analysis::optimum(&self.problem, &self.disturbance, plan.map(Arc::as_ref)).ok(),
             ));
         }
 
@@ -175,7 +176,7 @@ impl Gauge {
             step,
             input,
             output,
-            goal,
+            plan,
             ref copies,
             ..
         } = snapshot;
@@ -183,7 +184,7 @@ impl Gauge {
         let error = self
             .optimum()
             .and_then(|optimum| mean_error(copies, optimum));
-        let plan = goal.and_then(FlightPlan::in_goal);
+        let plan = plan.map(Arc::as_ref);
 
         Sample {
             step,
@@ -197,7 +198,7 @@ impl Gauge {
                 &self.problem,
                 input,
                 output,
-                goal,
+                plan,
                 &snapshot.live,
             )),
             formation_error: plan.and_then(|plan| {

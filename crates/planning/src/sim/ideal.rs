@@ -1,14 +1,14 @@
 //! A controller wired straight to a linear plant, for a loop in which nothing is late or ordered, and every output arrives.
 
 use fdgd_core::method::{Controller, Reading};
-use fdgd_core::model::Problem;
 use fdgd_core::model::plant::{LinearPlant, Plant};
+use fdgd_core::problem::Problem;
 use fdgd_core::protocol::Diverged;
 
 use super::Engine;
 
 pub fn serves(problem: &Problem) -> bool {
-    problem.domain.is_none() && problem.latency == 0.0 && problem.suits_short_cuts()
+    problem.is_undisturbed() && problem.latency == 0.0
 }
 
 pub struct Ideal {
@@ -50,7 +50,7 @@ fn run(ideal: &mut Ideal, rounds: u64) -> Result<(), Diverged> {
         };
         let has_diverged = ideal
             .controller
-            .step(&reading, ideal.step_size, &ideal.all_live, false);
+            .step(&reading, ideal.step_size, &ideal.all_live);
         let input = ideal.controller.input();
         ideal.steps += 1;
         ideal.plant.output(input, &mut ideal.output);
@@ -65,6 +65,10 @@ fn run(ideal: &mut Ideal, rounds: u64) -> Result<(), Diverged> {
 impl Engine for Ideal {
     fn advance(&mut self, rounds: u64) -> Result<(), Diverged> {
         run(self, rounds)
+    }
+
+    fn takes_short_cut(&self) -> bool {
+        self.controller.copy(0).is_some()
     }
 
     fn steps(&self) -> u64 {

@@ -1,11 +1,11 @@
 //! Runs the closed loop in virtual time.
 
 mod channel;
-mod crew;
+mod controllers;
 mod gauge;
+mod host;
 mod ideal;
 mod sample;
-mod seat;
 mod sensor;
 mod settle;
 mod swarm;
@@ -18,14 +18,16 @@ pub use sensor::probe;
 pub use settle::Settling;
 pub use swarm::Swarm;
 
-use fdgd_core::method::{Controller, Holding, Progress};
+use fdgd_core::drone::{FlightPlan, NavigationStatus};
+use fdgd_core::method::{Controller, Holding};
 use fdgd_core::model::faults::TimeoutsFired;
 use fdgd_core::model::plant::Plant;
-use fdgd_core::model::{Goal, Problem};
+use fdgd_core::problem::Problem;
 use fdgd_core::protocol::{Diverged, Output};
 use fdgd_core::views::AgentView;
+use std::sync::Arc;
 
-use self::crew::{Agents, Central, Crew};
+use self::controllers::{Agents, Central, Controllers};
 use crate::split::{Tuning, Views};
 
 /// The swarm id and the plant's incarnation in a simulation.
@@ -52,12 +54,12 @@ pub trait Engine: Send {
     }
 
     /// That of the present mission.
-    fn goal(&self) -> Option<&Goal> {
+    fn plan(&self) -> Option<&Arc<FlightPlan>> {
         None
     }
 
-    fn progress(&self, _agent: usize) -> Progress {
-        Progress::Free
+    fn progress(&self, _agent: usize) -> NavigationStatus {
+        NavigationStatus::Free
     }
 
     /// Appends one per end of each limit, agent by agent.
@@ -71,6 +73,9 @@ pub trait Engine: Send {
     fn published(&self) -> Option<&Output> {
         None
     }
+
+    /// Whether the agents' messages are left out.
+    fn takes_short_cut(&self) -> bool;
 
     /// For the user: what the run could not do.
     fn warnings(&self) -> &[String] {
@@ -120,12 +125,12 @@ fn swarm_of(
     controller: Option<Box<dyn Controller>>,
     custom: Option<Box<dyn Plant>>,
 ) -> fdgd_core::Result<Swarm> {
-    let digest = views.agents[0].digest();
-    let crew: Box<dyn Crew> = match controller {
+    let tracks = views.agents[0].tracks();
+    let controllers: Box<dyn Controllers> = match controller {
         Some(controller) => Box::new(Central::new(problem, &views, controller)),
         None => Box::new(Agents::new(problem, &mut views)?),
     };
-    Ok(Swarm::new(problem, views, crew, digest, custom))
+    Ok(Swarm::new(problem, views, controllers, tracks, custom))
 }
 
 /// Roughly the arithmetic of one round, to give runs a budget that does not depend on the clock.
@@ -134,7 +139,7 @@ pub fn work_per_round(problem: &Problem) -> u64 {
     let (plant, agents) = (&problem.plant, problem.agents.len());
     let links = problem.graph.link_ends();
     let per_agent = match problem.method.algorithm().holding() {
-        Holding::Neighborhood if problem.domain.is_some() => PER_AGENT,
+        Holding::Neighborhood if problem.fleet.is_some() => PER_AGENT,
         _ => {
             PER_AGENT
                 + problem.agents_gain().work()

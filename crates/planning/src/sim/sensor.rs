@@ -1,8 +1,8 @@
 //! The simulated plant as its sensors show it.
 
-use fdgd_core::model::Problem;
 use fdgd_core::model::faults::Network;
 use fdgd_core::model::plant::{LinearPlant, Plant};
+use fdgd_core::problem::Problem;
 use fdgd_core::protocol::Identifier;
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;

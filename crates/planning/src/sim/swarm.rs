@@ -3,16 +3,17 @@
 use std::collections::VecDeque;
 use std::sync::Arc;
 
-use fdgd_core::method::{Digest, Progress};
+use fdgd_core::drone::point_of;
+use fdgd_core::drone::{FlightPlan, NavigationStatus, Tracks};
 use fdgd_core::model::faults::{Change, Node, TimeoutsFired, rounds_in};
 use fdgd_core::model::plant::Plant;
-use fdgd_core::model::{Domain, Goal, Problem};
-use fdgd_core::protocol::mission::Follower;
+use fdgd_core::problem::Problem;
+use fdgd_core::protocol::mission::{Director, Follower};
 use fdgd_core::protocol::{Diverged, Measurement, Mission, Output, PlantSide, Start, Timing};
-use fdgd_core::views::{MissionControl, MissionView};
+use fdgd_core::views::MissionView;
 
-use super::crew::{Crew, Report};
-use super::seat::Pool;
+use super::controllers::{Controllers, Report};
+use super::host::Pool;
 use super::sensor::Noise;
 use super::{Engine, PLANT_INCARNATION, SWARM};
 use crate::split::Views;
@@ -23,18 +24,18 @@ const WORK_FOR_THREADS: u64 = 200_000;
 pub struct Swarm {
     period: f64,
     steps: u64,
-    pub(super) crew: Box<dyn Crew>,
+    pub(super) controllers: Box<dyn Controllers>,
     uses_threads: bool,
     pub(super) plant: PlantSide,
     pub(super) measurement: Arc<Measurement>,
     pool: Pool,
     noise: Noise,
-    /// Of the links, with the domain that measures it.
-    range: Option<(f64, Arc<dyn Domain>)>,
+    /// Of the links, in metres.
+    range: Option<f64>,
 
     mission_view: MissionView,
     /// `None` while the mission node is stopped.
-    pub(super) control: Option<MissionControl>,
+    pub(super) director: Option<Director>,
     /// What the mission node published last.
     latched: Option<Arc<Mission>>,
     /// Follows the missions as a monitor would.
@@ -49,8 +50,8 @@ impl Swarm {
     pub(super) fn new(
         problem: &Problem,
         views: Views,
-        crew: Box<dyn Crew>,
-        digest: Option<Arc<dyn Digest>>,
+        controllers: Box<dyn Controllers>,
+        tracks: Option<Arc<Tracks>>,
         custom: Option<Box<dyn Plant>>,
     ) -> Self {
         let events = problem
@@ -60,18 +61,18 @@ impl Swarm {
         let mut swarm = Self {
             period: problem.period,
             steps: 0,
-            crew,
+            controllers,
             uses_threads: super::work_per_round(problem) >= WORK_FOR_THREADS
                 && rayon::current_num_threads() > 1,
             plant: views
                 .plant
                 .plant(custom, Timing::RealTime, PLANT_INCARNATION),
             measurement: Arc::default(),
-            pool: Pool::new(digest),
+            pool: Pool::new(tracks),
             noise: Noise::new(&problem.network),
-            control: Some(views.mission.control(Start::Founding, 0.0, || 0)),
+            director: Some(views.mission.director(Start::Founding, 0.0, || 0)),
             latched: None,
-            range: problem.network.range.zip(problem.domain.clone()),
+            range: problem.network.range.filter(|_| problem.fleet.is_some()),
             onlooker: views.mission.follower(),
             mission_view: views.mission,
             reports: Vec::new(),
@@ -107,12 +108,13 @@ impl Swarm {
     }
 
     fn compute(&mut self) -> Result<(), Diverged> {
-        if let Some((range, domain)) = &self.range {
-            self.crew
-                .limit_range(&|ends| domain.distance(self.plant.true_output(), ends) > *range);
+        if let Some(range) = self.range {
+            let at = |drone| point_of(self.plant.true_output(), drone);
+            self.controllers
+                .limit_range(&|[a, b]| (at(a) - at(b)).norm() > range);
         }
         if self
-            .crew
+            .controllers
             .run(self.steps, self.now(), &self.measurement, self.uses_threads)
         {
             return Err(Diverged { round: self.steps });
@@ -123,7 +125,7 @@ impl Swarm {
     }
 
     fn collect_inputs(&mut self) {
-        self.crew
+        self.controllers
             .publish(self.now(), &mut self.plant.board, &mut self.reports);
     }
 
@@ -145,24 +147,24 @@ impl Swarm {
     fn run_mission(&mut self) {
         let (now, mut reports) = (self.now(), std::mem::take(&mut self.reports));
         for report in reports.drain(..) {
-            match (report, &mut self.control) {
+            match (report, &mut self.director) {
                 (Report::Mission(mission), _) => self.broadcast(&mission),
-                (Report::Receipt(agent, receipt), Some(control)) => {
-                    control.handle_receipt(now, agent, receipt)
+                (Report::Receipt(agent, receipt), Some(director)) => {
+                    director.handle_receipt(now, agent, receipt)
                 }
                 (Report::Receipt(..), None) => {}
             }
         }
         self.reports = reports;
-        let Some(control) = &mut self.control else {
+        let Some(director) = &mut self.director else {
             return;
         };
-        _ = control.handle_output(now, &self.measurement);
-        control.tick(now);
-        let skipped = control.take_skipped().into_iter();
+        _ = director.handle_output(now, &self.measurement);
+        director.tick(now);
+        let skipped = director.take_skipped().into_iter();
         self.warnings
             .extend(skipped.map(|cause| format!("skipped the event at {now} s: {cause}")));
-        if let Some(mission) = control.take_mission() {
+        if let Some(mission) = director.take_mission() {
             self.broadcast(&mission);
             self.latched = Some(mission);
         }
@@ -170,9 +172,9 @@ impl Swarm {
 
     pub(super) fn broadcast(&mut self, mission: &Arc<Mission>) {
         _ = self.onlooker.offer(SWARM, mission);
-        self.crew.hear(mission);
-        if let Some(control) = &mut self.control {
-            _ = control.handle_mission(SWARM, mission);
+        self.controllers.hear(mission);
+        if let Some(director) = &mut self.director {
+            _ = director.handle_mission(SWARM, mission);
         }
     }
 
@@ -181,14 +183,14 @@ impl Swarm {
             match change {
                 Change::Restart(node) => self.start(node),
                 Change::Start(Node::Agent(agent)) if self.is_live(agent) => {}
-                Change::Start(Node::Mission) if self.control.is_some() => {}
+                Change::Start(Node::Mission) if self.director.is_some() => {}
                 Change::Start(node) => self.start(node),
-                Change::Stop(Node::Agent(agent)) => self.crew.stop(agent),
-                Change::Stop(Node::Mission) => (self.control, self.latched) = (None, None),
-                Change::LinkDown(a, b) => self.crew.cut_link([a, b], true),
-                Change::LinkUp(a, b) => self.crew.cut_link([a, b], false),
-                Change::OutputDown => self.crew.cut_output(true),
-                Change::OutputUp => self.crew.cut_output(false),
+                Change::Stop(Node::Agent(agent)) => self.controllers.stop(agent),
+                Change::Stop(Node::Mission) => (self.director, self.latched) = (None, None),
+                Change::LinkDown(a, b) => self.controllers.cut_link([a, b], true),
+                Change::LinkUp(a, b) => self.controllers.cut_link([a, b], false),
+                Change::OutputDown => self.controllers.cut_output(true),
+                Change::OutputUp => self.controllers.cut_output(false),
                 Change::Sensor { index, works } => self.plant.sensors[index] = works,
                 // The plant plays the gusts itself, as it does over ROS.
                 Change::Disturbance(_) => {}
@@ -200,12 +202,12 @@ impl Swarm {
         let now = self.now();
         match node {
             Node::Agent(agent) => {
-                self.crew
+                self.controllers
                     .start(agent, now, 2 + self.steps, self.latched.as_slice())
             }
             Node::Mission => {
-                (self.control, self.latched) = (
-                    Some(self.mission_view.control(Start::Joining, now, || 0)),
+                (self.director, self.latched) = (
+                    Some(self.mission_view.director(Start::Joining, now, || 0)),
                     None,
                 )
             }
@@ -226,6 +228,10 @@ impl Engine for Swarm {
         }
     }
 
+    fn takes_short_cut(&self) -> bool {
+        self.controllers.takes_short_cut()
+    }
+
     fn steps(&self) -> u64 {
         self.steps
     }
@@ -239,33 +245,33 @@ impl Engine for Swarm {
     }
 
     fn copy(&self, agent: usize) -> Option<&[f64]> {
-        self.crew.copy(agent)
+        self.controllers.copy(agent)
     }
 
     fn is_live(&self, agent: usize) -> bool {
-        self.crew.is_live(agent)
+        self.controllers.is_live(agent)
     }
 
-    fn goal(&self) -> Option<&Goal> {
-        self.onlooker.mission().goal.as_ref()
+    fn plan(&self) -> Option<&Arc<FlightPlan>> {
+        self.onlooker.flight_plan()
     }
 
-    fn progress(&self, agent: usize) -> Progress {
+    fn progress(&self, agent: usize) -> NavigationStatus {
         if self.is_live(agent) {
-            self.crew.progress(agent)
+            self.controllers.progress(agent)
         } else {
-            Progress::Free
+            NavigationStatus::Free
         }
     }
 
     fn append_multipliers(&self, multipliers: &mut Vec<f64>) {
-        self.crew.append_multipliers(multipliers);
+        self.controllers.append_multipliers(multipliers);
     }
 
     fn timeouts_fired(&self) -> TimeoutsFired {
         TimeoutsFired {
             input: self.plant.input_timeouts,
-            ..self.crew.timeouts_fired()
+            ..self.controllers.timeouts_fired()
         }
     }
 

@@ -2,13 +2,11 @@
 
 use std::sync::Arc;
 
-use fdgd_core::drone::{
-    End, FlightPlan, Formation, Itinerary, Order, Pull, Zone, closest_pair, point_of,
-};
+use fdgd_core::drone::{End, FlightPlan, Formation, Itinerary, Pull, Zone, closest_pair, point_of};
 use fdgd_core::model::Method;
-use fdgd_core::protocol::mission::{Change, Confirmation, Edition, Receipt};
+use fdgd_core::protocol::mission::{Change, Confirmation, Edition, Order, Receipt};
 use fdgd_core::protocol::{Header, Input, Mission, Phase, State};
-use fdgd_core::views::{OwnCost, StoredMission};
+use fdgd_core::views::OwnCost;
 use rand::seq::IndexedRandom;
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
@@ -87,35 +85,38 @@ impl Liar {
     }
 
     fn mission(&mut self, truth: &Mission) -> Mission {
-        let mut stored = StoredMission::from(truth);
-        Edition {
-            version: stored.version,
-            revision: stored.revision,
-        } = self.edition(truth.edition);
-        stored.hold = self.lies();
-        self.numbers(std::slice::from_mut(&mut stored.step_size));
-        self.numbers(&mut stored.places.target);
-        self.numbers(stored.places.slots.as_flattened_mut());
+        let (edition, hold, mut step_size) =
+            (self.edition(truth.edition), self.lies(), truth.step_size);
+        let (mut places, mut keep_out) = (truth.plan.places.clone(), truth.plan.keep_out.clone());
+        self.numbers(std::slice::from_mut(&mut step_size));
+        self.numbers(&mut places.target);
+        self.numbers(places.slots.as_flattened_mut());
         if self.0.random_bool(0.1) {
-            stored.keep_out.push(Zone::Cylinder {
+            keep_out.push(Zone::Cylinder {
                 centre: [self.number(0.0), self.number(3.0)],
                 radius: self.number(1.0),
             });
         }
-        stored.course = stored.course.filter(|_| !self.lies());
-        if let Some(course) = &mut stored.course {
+        let mut course = truth.plan.course.clone().filter(|_| !self.lies());
+        if let Some(course) = &mut course {
             let last = course.keyframes.last_mut().unwrap();
             self.numbers(&mut last.target);
             self.numbers(std::slice::from_mut(&mut last.time));
             self.numbers(std::slice::from_mut(&mut course.smoothing));
         }
-        stored.into()
+        let plan = Arc::new(FlightPlan::new(places, keep_out, course));
+        Mission {
+            edition,
+            step_size,
+            hold,
+            plan,
+        }
     }
 
     /// Hands one message to all who would get it, and names its kind.
     fn inject(&mut self, swarm: &mut Swarm) -> &'static str {
         let (now, sender) = (swarm.now(), self.0.random_range(0..DRONES));
-        let mission = swarm.control.as_ref().unwrap().mission().clone();
+        let mission = swarm.director.as_ref().unwrap().mission().clone();
         match self.0.random_range(0..5) {
             0 => {
                 let mut output = swarm.measurement.output().clone();
@@ -124,18 +125,18 @@ impl Liar {
                 self.numbers(&mut output.applied);
                 let standing = &mut output.agents[sender];
                 (standing.valid, standing.engaged) = (!self.lies(), !self.lies());
-                for seat in swarm.crew.seats() {
-                    _ = seat
+                for host in swarm.controllers.hosts() {
+                    _ = host
                         .agent
-                        .handle_output(now, &seat.agent.measure(output.clone()));
+                        .handle_output(now, &host.agent.measure(output.clone()));
                 }
-                let control = swarm.control.as_mut().unwrap();
-                _ = control.handle_output(now, &control.outputs().measure(output));
+                let director = swarm.director.as_mut().unwrap();
+                _ = director.handle_output(now, &director.outputs().measure(output));
                 "output"
             }
             1 => {
                 let mut input = Input::default();
-                swarm.crew.seats()[sender]
+                swarm.controllers.hosts()[sender]
                     .agent
                     .write_input(now, &mut input);
                 self.header(&mut input.header);
@@ -145,7 +146,7 @@ impl Liar {
             }
             2 => {
                 let mut state = State::default();
-                swarm.crew.seats()[sender]
+                swarm.controllers.hosts()[sender]
                     .agent
                     .write_state(now, &mut state);
                 self.header(&mut state.header);
@@ -156,9 +157,9 @@ impl Liar {
                     .iter_mut()
                     .for_each(|beat| *beat = self.count((*beat).into()) as u32);
                 state.mission_version = self.count(state.mission_version);
-                for seat in swarm.crew.seats() {
-                    if let Some(link) = seat.links.iter().position(|link| link.0 == sender) {
-                        _ = seat.agent.handle_state(now, link, &state);
+                for host in swarm.controllers.hosts() {
+                    if let Some(link) = host.links.iter().position(|link| link.0 == sender) {
+                        _ = host.agent.handle_state(now, link, &state);
                     }
                 }
                 "state"
@@ -166,10 +167,10 @@ impl Liar {
             3 => {
                 let receipt = Receipt {
                     edition: self.edition(mission.edition),
-                    progress: Progress::Blocked,
+                    progress: NavigationStatus::Blocked,
                 };
                 swarm
-                    .control
+                    .director
                     .as_mut()
                     .unwrap()
                     .handle_receipt(now, sender, receipt);
@@ -223,17 +224,17 @@ impl Flight<'_> {
         }
     }
 
-    fn order(&mut self, change: &Change<Order>) {
+    fn order(&mut self, change: &Change) {
         let (now, case) = (self.swarm.now(), self.case.clone());
         self.swarm
-            .control
+            .director
             .as_mut()
             .unwrap()
             .apply(now, change)
             .unwrap_or_else(|refusal| panic!("{case}: {refusal}"));
         self.fly(0.2);
         assert_eq!(
-            *self.swarm.control.as_ref().unwrap().confirmation(),
+            *self.swarm.director.as_ref().unwrap().confirmation(),
             Confirmation::Confirmed,
             "{case}"
         );
@@ -241,8 +242,8 @@ impl Flight<'_> {
 
     fn require_phase(&mut self, phase: Phase) {
         let now = self.swarm.now();
-        for seat in self.swarm.crew.seats() {
-            let health = seat.agent.health(now);
+        for host in self.swarm.controllers.hosts() {
+            let health = host.agent.health(now);
             assert_eq!(
                 (health.phase, &health.lost[..]),
                 (phase, &[][..]),
@@ -279,7 +280,7 @@ fn survive(plan: &Plan, seed: u64) {
         let now = flight.swarm.now();
         flight
             .swarm
-            .crew
+            .controllers
             .start(liar.0.random_range(0..DRONES), now, 7, &[]);
     }
     flight.fly(7.0);
@@ -308,9 +309,7 @@ fn survive(plan: &Plan, seed: u64) {
     });
     flight.fly(35.0);
     flight.require_phase(Phase::Running);
-    let places = &FlightPlan::in_goal(flight.swarm.goal().unwrap())
-        .unwrap()
-        .places;
+    let places = &flight.swarm.plan().unwrap().places;
     let error = places
         .formation_error(flight.swarm.output(), |_| true)
         .unwrap();
@@ -371,7 +370,7 @@ fn changes_of_cost_within_the_budgets_leave_the_loop_stable() {
             plan.views(false).unwrap(),
             plan.problem.fleet().unwrap().clone(),
         );
-        let budget = views.agents[0].freedom.as_ref().unwrap().budget;
+        let budget = views.agents[0].allowance.as_ref().unwrap().budget;
         assert!(
             budget.own > 0.2 && budget.effort > 0.2,
             "{method}, {text}: {budget:?}"
@@ -408,7 +407,7 @@ fn changes_of_cost_within_the_budgets_leave_the_loop_stable() {
         let changed = plan
             .problem
             .clone()
-            .edit(|draft| draft.domain = Some(Arc::new(fleet)))
+            .edit(|draft| draft.fleet = Some(Arc::new(fleet)))
             .unwrap();
         assert!(
             crate::analysis::Stability::new(&changed, 2).is_stable(plan.tuning.step_size),

@@ -2,7 +2,7 @@
 
 use fdgd_core::method::{Holding, Layout};
 use fdgd_core::model::faults::rounds_in;
-use fdgd_core::model::{Draft, Problem};
+use fdgd_core::problem::{Draft, Problem};
 
 /// In bytes. docs/scenario.md states it.
 const MEMORY_LIMIT: f64 = 2e9;

@@ -22,7 +22,7 @@ const TUNING: Tuning = Tuning {
     stable_limit: Some(0.1),
 };
 
-fn problem(method: Method, agents: usize) -> fdgd_core::model::Problem {
+fn problem(method: Method, agents: usize) -> fdgd_core::problem::Problem {
     scenario::load(
         "drones".as_ref(),
         &Overrides {
@@ -63,7 +63,7 @@ fn malformed_and_old_messages_are_dropped_and_counted() {
     let views = views(Method::Exact, 2);
     let [mut agent, neighbor] = [0, 1].map(|index| {
         views.agents[index]
-            .agent(views.agents[0].digest(), Start::Founding, 5, 0.0)
+            .agent(views.agents[0].tracks(), Start::Founding, 5, 0.0)
             .unwrap()
     });
     let mut offer = |now: f64, spoil: fn(&mut State)| {
@@ -146,7 +146,7 @@ fn lockstep_equals_the_simulator_in_any_order_of_delivery() {
             .agents
             .iter()
             .map(|view| {
-                view.agent(views.agents[0].digest(), Start::Lockstep, 1, 0.0)
+                view.agent(views.agents[0].tracks(), Start::Lockstep, 1, 0.0)
                     .unwrap()
             })
             .collect();
@@ -209,7 +209,7 @@ fn lockstep_equals_the_simulator_in_any_order_of_delivery() {
 fn an_agent_follows_a_vehicle_on_the_ground_and_sets_off_from_there() {
     let views = views(Method::Fdgd, 1);
     let mut agent = views.agents[0]
-        .agent(views.agents[0].digest(), Start::Joining, 1, 0.0)
+        .agent(views.agents[0].tracks(), Start::Joining, 1, 0.0)
         .unwrap();
     assert!(agent.tick(0.0) && !agent.write_input(0.0, &mut Input::default()));
     let mut output = first_output(&views.plant);
@@ -262,7 +262,7 @@ fn a_restarted_plant_ignores_inputs_meant_for_its_last_life() {
         plant_incarnation: 1,
         ..input_of(
             &views.agents[0]
-                .agent(views.agents[0].digest(), Start::Founding, 1, 0.0)
+                .agent(views.agents[0].tracks(), Start::Founding, 1, 0.0)
                 .unwrap(),
         )
     };

@@ -2,17 +2,17 @@
 
 use std::sync::Arc;
 
-use fdgd_core::drone::{Budget, SafetyView, Sensitivity};
+use fdgd_core::drone::{CostBudget, SafetyView, Sensitivity};
 use fdgd_core::math::matrix::Matrix;
 use fdgd_core::method::{CustomCost, Holding};
 use fdgd_core::model::constraint::{Limit, LimitGains};
 use fdgd_core::model::cost::Term;
 use fdgd_core::model::faults::Change;
-use fdgd_core::model::{CostModel, Domain, Problem};
+use fdgd_core::problem::{CostModel, Problem};
 use fdgd_core::protocol::{Gust, Mission};
-use fdgd_core::vehicle::settings::BridgeSettings;
 use fdgd_core::views::{
-    AgentView, CostView, FleetView, Freedom, MissionView, NeighborView, PlantView, VehicleView,
+    AgentView, CostAllowance, CostView, FleetView, MissionView, NeighborView, PlantView,
+    VehicleView,
 };
 use fdgd_core::{Error, Result};
 
@@ -40,9 +40,12 @@ impl Views {
             edition: Default::default(),
             step_size: tuning.step_size,
             hold: false,
-            goal: problem.first_goal(),
+            plan: problem.first_plan().unwrap_or_default(),
         });
-        let plant = plant_view(problem, swarm);
+        let mut plant = plant_view(problem, swarm);
+        if let Some(fleet) = &mut plant.fleet {
+            (fleet.mission, fleet.stable_limit) = (mission.clone(), tuning.stable_limit);
+        }
         let whole_gain = Arc::new(problem.agents_gain().clone());
         let safety = problem.fleet().and_then(|fleet| {
             fleet.safety.map(|limits| SafetyView {
@@ -58,13 +61,13 @@ impl Views {
             seeks_places: problem.seeks_places(),
         });
         let sensitivities = sensitivities(problem);
-        let freedom = problem.fleet().map(|fleet| Freedom {
+        let allowance = problem.fleet().map(|fleet| CostAllowance {
             names: problem
                 .names()
                 .into_iter()
                 .chain(fleet.points.iter().map(|point| point.name.clone()))
                 .collect(),
-            budget: Budget::default(),
+            budget: CostBudget::default(),
         });
         let agents = problem.agents.iter().enumerate().map(|(index, agent)| {
             let narrowing = Narrowing::of(problem, index, plant.measures[index].as_deref());
@@ -85,8 +88,7 @@ impl Views {
                     .collect(),
                 method: problem.method,
                 stable_limit: tuning.stable_limit,
-                limit_gain: tuning.limit_gains.speed(),
-                limit_gains: Some(tuning.limit_gains),
+                limit_gains: tuning.limit_gains,
                 scaling: problem.scaling.clone(),
                 moving_bounds: agent.moving_bounds.clone(),
                 cost: match (&agent.cost, problem.fleet()) {
@@ -94,10 +96,10 @@ impl Views {
                         CostView::Terms(terms.iter().map(|term| narrowing.term(term)).collect())
                     }
                     (CostModel::Custom(cost), _) => CostView::Custom(CustomCost(cost.clone())),
-                    (CostModel::OfDomain, Some(fleet)) => {
+                    (CostModel::Drone, Some(fleet)) => {
                         CostView::Formation(fleet.costs[index].clone())
                     }
-                    (CostModel::OfDomain, None) => CostView::Terms(Vec::new()),
+                    (CostModel::Drone, None) => CostView::Terms(Vec::new()),
                 },
                 gain: narrowing.gain(&whole_gain),
                 local_output: narrowing.outputs.is_some(),
@@ -110,7 +112,7 @@ impl Views {
                 safety,
                 vehicle,
                 sensitivities: sensitivities.clone(),
-                freedom: freedom.clone(),
+                allowance: allowance.clone(),
                 initial_input: plant.initial_input.clone(),
                 mission: mission.clone(),
                 timeouts: problem.timeouts,
@@ -136,7 +138,7 @@ fn sensitivities(problem: &Problem) -> Vec<Sensitivity> {
             analysis::optimum(
                 problem,
                 &problem.plant.disturbance,
-                Some(&fleet.first_goal()),
+                Some(&fleet.first_plan()),
             )
             .ok()
         })
@@ -149,6 +151,7 @@ fn sensitivities(problem: &Problem) -> Vec<Sensitivity> {
     )
 }
 
+/// It holds no mission yet.
 pub fn plant_view(problem: &Problem, swarm: u64) -> PlantView {
     let gusts = problem
         .events
@@ -189,7 +192,10 @@ pub fn plant_view(problem: &Problem, swarm: u64) -> PlantView {
             homes: fleet.homes.clone(),
             points: fleet.points.clone(),
             safety: fleet.safety,
-            bridge: BridgeSettings::of(problem).cloned(),
+            bridge: problem.bridge.clone(),
+            mission: Arc::default(),
+            stable_limit: None,
+            has_formation: Some(fleet.has_formation()),
         }),
     }
 }
@@ -204,7 +210,7 @@ impl<'a> Narrowing<'a> {
     fn of(problem: &Problem, agent: usize, outputs: Option<&'a [usize]>) -> Self {
         let neighborhood = std::iter::once(agent).chain(problem.graph.neighbors(agent));
         let in_pieces = problem.method.algorithm().holding() == Holding::Neighborhood
-            && problem.domain.is_none();
+            && problem.fleet.is_none();
         Self {
             inputs: in_pieces.then(|| {
                 neighborhood

@@ -1,7 +1,6 @@
 //! Decides how long a simulation runs.
 
-use fdgd_core::drone::FlightPlan;
-use fdgd_core::method::Progress;
+use fdgd_core::drone::NavigationStatus;
 use fdgd_core::model::faults::rounds_in;
 use fdgd_core::{Error, Result};
 
@@ -97,7 +96,7 @@ impl<'a> Driver<'a> {
             .series()
             .map(|series| series.end())
             .reduce(f64::max)
-            .filter(|_| problem.domain.is_none());
+            .filter(|_| problem.fleet.is_none());
         let given = length.steps.or(length
             .duration
             .or(series_end)
@@ -148,7 +147,7 @@ impl<'a> Driver<'a> {
     }
 
     /// The agents that fare so.
-    pub fn agents_that_are(&self, progress: Progress) -> impl Iterator<Item = usize> {
+    pub fn agents_that_are(&self, progress: NavigationStatus) -> impl Iterator<Item = usize> {
         (0..self.plan.problem.agents.len())
             .filter(move |&agent| self.engine.progress(agent) == progress)
     }
@@ -156,13 +155,17 @@ impl<'a> Driver<'a> {
     /// Whether the course, if any, has ended, and nobody is looking for a way round something.
     fn is_done_trying(&self) -> bool {
         let (plan, time) = (
-            self.engine.goal().and_then(FlightPlan::in_goal),
+            self.engine.plan(),
             self.engine.steps() as f64 * self.plan.problem.period,
         );
         let has_ended = plan
             .and_then(|plan| plan.course.as_ref())
             .is_none_or(|course| course.end() <= time);
-        has_ended && self.agents_that_are(Progress::Hindered).next().is_none()
+        has_ended
+            && self
+                .agents_that_are(NavigationStatus::Hindered)
+                .next()
+                .is_none()
     }
 
     fn keeps_limits(&self) -> bool {
@@ -188,8 +191,11 @@ impl<'a> Driver<'a> {
     }
 
     fn is_stuck(&mut self, step: u64) -> bool {
-        let is_blocked =
-            self.is_done_trying() && self.agents_that_are(Progress::Blocked).next().is_some();
+        let is_blocked = self.is_done_trying()
+            && self
+                .agents_that_are(NavigationStatus::Blocked)
+                .next()
+                .is_some();
         self.blocked_since = is_blocked.then(|| self.blocked_since.unwrap_or(step));
         self.blocked_since.is_some_and(|since| {
             step - since >= rounds_in(BLOCKED_FOR_GOOD, self.plan.problem.period)

@@ -2,8 +2,8 @@
 
 use fdgd_core::math::vector::{distance, norm};
 use fdgd_core::method::Rest;
-use fdgd_core::model::Problem;
 use fdgd_core::model::faults::{Change, TimeoutsFired};
+use fdgd_core::problem::Problem;
 
 use super::watch::LimitRecord;
 use super::{Driver, number};
@@ -79,7 +79,7 @@ pub fn offset_cause(problem: &Problem, error: f64, input: &[f64]) -> Option<Stri
 }
 
 fn is_away(problem: &Problem, error: f64, input: &[f64]) -> bool {
-    let way = if problem.domain.is_some() {
+    let way = if problem.fleet.is_some() {
         1.0
     } else {
         norm(input).max(distance(input, &problem.initial_input()))
@@ -122,14 +122,14 @@ impl Ending {
                 )
             });
         // A mode can be too slow for any movement to show.
-        if is_still && (too_slow.is_none() || problem.domain.is_some()) {
+        if is_still && (too_slow.is_none() || problem.fleet.is_some()) {
             return Some(Self {
                 is_settled: true,
                 cause: offset_cause(problem, input_error?, engine.input()),
             });
         }
         let (truth, disturbance) = driver.gauge.truth();
-        let hopeless = analysis::optimum(truth, disturbance, engine.goal())
+        let hopeless = analysis::optimum(truth, disturbance, engine.plan().map(AsRef::as_ref))
             .err()
             .filter(|cause| matches!(cause, NoOptimum::Infeasible | NoOptimum::Unbounded));
         let broken = limits

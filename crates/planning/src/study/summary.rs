@@ -1,8 +1,8 @@
 //! A simulation from its start to what is said of it. The field names are those of `fdgd simulate --json`.
 
 use fdgd_core::Result;
+use fdgd_core::drone::NavigationStatus;
 use fdgd_core::error::listed;
-use fdgd_core::method::Progress;
 use fdgd_core::model::MethodChoice;
 use fdgd_core::model::faults::{TimeoutsFired, rounds_in};
 use serde::Serialize;
@@ -36,6 +36,8 @@ pub struct Summary {
     pub limits: Vec<LimitRecord>,
     pub timeouts_fired: TimeoutsFired,
     pub numbers_per_round: usize,
+    /// Whether the simulator left the messages out.
+    pub short_cut: bool,
     pub formation_error: Option<f64>,
     pub least_separation: Option<f64>,
     pub top_speed: Option<f64>,
@@ -65,7 +67,7 @@ pub fn simulate(
     watch.finish(&last)?;
 
     let blocked: Vec<_> = driver
-        .agents_that_are(Progress::Blocked)
+        .agents_that_are(NavigationStatus::Blocked)
         .map(|agent| problem.agents[agent].name.clone())
         .collect();
     let (limits, mut warnings) = (
@@ -118,6 +120,7 @@ pub fn simulate(
         cost: last.cost,
         limits,
         timeouts_fired: engine.timeouts_fired(),
+        short_cut: engine.takes_short_cut(),
         numbers_per_round: split::numbers_sent(problem),
         formation_error: last.formation_error,
         least_separation: watch

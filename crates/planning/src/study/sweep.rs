@@ -3,7 +3,8 @@
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use fdgd_core::Result;
-use fdgd_core::model::{MethodChoice, Problem};
+use fdgd_core::model::MethodChoice;
+use fdgd_core::problem::Problem;
 use rayon::prelude::*;
 use serde::Serialize;
 

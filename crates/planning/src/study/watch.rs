@@ -1,11 +1,12 @@
 //! What has to be gathered during a run for its summary.
 
 use fdgd_core::Result;
-use fdgd_core::drone::{ArrivalWatch, FlightPlan, closest_pair, point_of};
+use fdgd_core::drone::{closest_pair, point_of};
 use fdgd_core::math::vector::assign;
-use fdgd_core::model::Problem;
 use fdgd_core::model::constraint::side_name;
 use fdgd_core::model::faults::rounds_in;
+use fdgd_core::problem::Problem;
+use fdgd_core::protocol::mission::ArrivalWatch;
 use serde::Serialize;
 
 use super::Observer;
@@ -197,10 +198,7 @@ impl Observer for Watch<'_> {
             assign(&mut flight.previous, positions);
         }
         if let Some((watch, has_arrived)) = &mut self.arrival {
-            let seen = engine
-                .goal()
-                .and_then(FlightPlan::in_goal)
-                .zip(engine.published());
+            let seen = engine.plan().zip(engine.published());
             *has_arrived = seen.is_some_and(|(plan, output)| watch.has_arrived(plan, output));
         }
         if !self.limits.is_empty() {

@@ -1,26 +1,16 @@
 //! All agents' costs, taken apart by structure so that what they have in common is computed once.
 
+use crate::method::PrivateCost;
 use crate::method::{Multipliers, Objective, Reading, Terms};
-use crate::model::Draft;
 use crate::model::cost::{Loss, Term};
-
-pub fn can_be_split(problem: &Draft) -> bool {
-    problem.domain.is_none() && problem.scaling.is_empty()
-}
-
-/// What is left of a cost once the terms that read only u, or only y, are taken out.
-enum Remainder {
-    Nothing,
-    Terms(Objective<Terms>),
-    Opaque(Objective),
-}
 
 struct Split {
     /// The summed weight of its terms `weight/2·‖u‖²`, which only shrink its copy.
     decay: f64,
     /// The terms that read only y. `None` if they are those of the agent before, whose gradient then serves again.
-    of_output: Option<Objective<Terms>>,
-    remainder: Remainder,
+    of_output: Option<Objective>,
+    /// What is left of its cost, if anything.
+    remainder: Option<Objective>,
 }
 
 /// The weight of a term that is `weight/2·‖u‖²`.
@@ -57,27 +47,22 @@ impl Costs {
     /// Adds the next agent's.
     pub fn push(&mut self, mut objective: Objective) {
         let (mut decay, mut of_output, gain) = (0.0, Vec::new(), objective.gain.clone());
-        let remainder = match objective.cost.terms_mut().map(std::mem::take) {
-            Some(mut terms) => {
-                decay = terms.iter().filter_map(decay_of).sum();
-                terms.retain(|term| decay_of(term).is_none());
-                of_output.extend(terms.extract_if(.., |term| term.on_input.work() == 0));
-                if terms.is_empty() && objective.multipliers.is_empty() {
-                    Remainder::Nothing
-                } else {
-                    Remainder::Terms(Objective::new(
-                        Box::new(Terms::new(terms)),
-                        objective.gain,
-                        objective.multipliers,
-                    ))
-                }
-            }
-            None => Remainder::Opaque(objective),
-        };
-
+        let mut has_remainder = true;
+        if let PrivateCost::Terms(Terms { terms, .. }) = &mut objective.cost {
+            decay = terms.iter().filter_map(decay_of).sum();
+            terms.retain(|term| decay_of(term).is_none());
+            of_output.extend(terms.extract_if(.., |term| term.on_input.work() == 0));
+            has_remainder = !terms.is_empty() || !objective.multipliers.is_empty();
+        }
+        let remainder = has_remainder.then_some(objective);
         let is_new = self.last_of_output.replace(of_output.clone()).as_ref() != Some(&of_output);
-        let of_output = is_new
-            .then(|| Objective::new(Box::new(Terms::new(of_output)), gain, Multipliers::none()));
+        let of_output = is_new.then(|| {
+            Objective::new(
+                PrivateCost::Terms(Terms::new(of_output)),
+                gain,
+                Multipliers::none(),
+            )
+        });
         self.splits.push(Split {
             decay,
             of_output,
@@ -104,30 +89,17 @@ impl Costs {
                 &mut self.output_gradient[..inputs],
             );
         }
-        if matches!(split.remainder, Remainder::Nothing) {
+        let Some(remainder) = &mut split.remainder else {
             return (split.decay, &self.output_gradient);
-        }
+        };
         self.gradient.copy_from_slice(&self.output_gradient);
         let (copy, gradient) = (&copy[..inputs], &mut self.gradient[..inputs]);
-        match &mut split.remainder {
-            Remainder::Terms(objective) => {
-                objective.add_gradient(copy, reading, step_size, gradient)
-            }
-            Remainder::Opaque(objective) => {
-                objective.add_gradient(copy, reading, step_size, gradient)
-            }
-            Remainder::Nothing => {}
-        }
+        remainder.add_gradient(copy, reading, step_size, gradient);
         (split.decay, &self.gradient)
     }
 
     pub fn append_multipliers(&self, multipliers: &mut Vec<f64>) {
-        for split in &self.splits {
-            match &split.remainder {
-                Remainder::Terms(objective) => multipliers.extend(objective.multipliers.values()),
-                Remainder::Opaque(objective) => multipliers.extend(objective.multipliers.values()),
-                Remainder::Nothing => {}
-            }
-        }
+        let remainders = self.splits.iter().flat_map(|split| &split.remainder);
+        multipliers.extend(remainders.flat_map(|objective| objective.multipliers.values()));
     }
 }

@@ -2,9 +2,9 @@
 
 use std::sync::Arc;
 
+use super::navigator::{Navigator, Order, Revision, Situation};
 use super::{Edition, Follower, Mission, Offer, Receipt, Refusal};
-use crate::method::Progress;
-use crate::model::Goal;
+use crate::drone::{FlightPlan, NavigationStatus};
 use crate::protocol::{Measurement, OutputWatch, Rejection, Start};
 
 /// Seconds for which an order waits to be confirmed.
@@ -18,55 +18,15 @@ const ROLL_CALL: f64 = 1.5;
 /// Seconds between two requests for a mission that the agents follow and the director lacks.
 const ASKING_INTERVAL: f64 = 1.0;
 
-/// What a navigator plans from.
-#[derive(Clone, Copy)]
-pub struct Situation<'a> {
-    pub goal: &'a Goal,
-    pub hold: bool,
-    /// The newest output, unless it is stale.
-    pub measurement: Option<&'a Measurement>,
-}
-
-/// A goal that a navigator has changed of its own accord.
-pub struct Revision {
-    pub goal: Goal,
-    /// Whether it ends somewhere else. If not, only the way there has changed.
-    pub moves_the_end: bool,
-}
-
-/// A domain's part of the director. It is cloned to try a plan, so that one which is refused leaves no trace.
-pub trait Navigator: Clone + Send {
-    type Order: Clone + Send;
-
-    /// The goal after `order`; the same pointer if that changes nothing.
-    fn plan(&mut self, order: &Self::Order, situation: Situation<'_>) -> Result<Goal, Refusal>;
-
-    /// Looks at the swarm, and plans again if the goal no longer fits it.
-    fn revise(&mut self, situation: Situation<'_>) -> Option<Revision>;
-
-    /// Takes up a goal that someone else has issued.
-    fn adopt(&mut self, goal: &Goal);
-}
-
 /// What an order changes. The rest of the mission stays as it is.
-#[derive(Debug, Clone)]
-pub struct Change<Order> {
+#[derive(Debug, Clone, Default)]
+pub struct Change {
     pub step_size: Option<f64>,
     pub hold: Option<bool>,
     pub order: Option<Order>,
 }
 
-impl<Order> Default for Change<Order> {
-    fn default() -> Self {
-        Self {
-            step_size: None,
-            hold: None,
-            order: None,
-        }
-    }
-}
-
-impl<Order> From<Order> for Change<Order> {
+impl From<Order> for Change {
     fn from(order: Order) -> Self {
         Self {
             order: Some(order),
@@ -84,14 +44,14 @@ pub enum Confirmation {
     Missing(Vec<usize>),
 }
 
-pub struct DirectorSetup<N: Navigator> {
+pub struct DirectorSetup {
     pub follower: Follower,
     pub outputs: OutputWatch,
     pub agents: usize,
     pub period: f64,
-    pub navigator: Option<N>,
+    pub navigator: Option<Navigator>,
     /// The scenario's orders, each with its time on the plant's clock, ascending.
-    pub schedule: Vec<(f64, N::Order)>,
+    pub schedule: Vec<(f64, Order)>,
 }
 
 /// The last order, while it waits to be confirmed.
@@ -100,12 +60,12 @@ struct Awaited {
     since: f64,
 }
 
-pub struct Director<N: Navigator> {
+pub struct Director {
     follower: Follower,
     outputs: OutputWatch,
     period: f64,
-    navigator: Option<N>,
-    schedule: Vec<(f64, N::Order)>,
+    navigator: Option<Navigator>,
+    schedule: Vec<(f64, Order)>,
     /// How much of the schedule is done. Unknown after a takeover, until the plant tells the time.
     scheduled: Option<usize>,
     /// In lockstep a run must equal the simulator's, whenever the director happens to start.
@@ -126,13 +86,8 @@ pub struct Director<N: Navigator> {
     skipped: Vec<Refusal>,
 }
 
-impl<N: Navigator> Director<N> {
-    pub fn new(
-        setup: DirectorSetup<N>,
-        start: Start,
-        now: f64,
-        least_version: fn() -> u64,
-    ) -> Self {
+impl Director {
+    pub fn new(setup: DirectorSetup, start: Start, now: f64, least_version: fn() -> u64) -> Self {
         let mut director = Self {
             follower: setup.follower,
             outputs: setup.outputs,
@@ -160,7 +115,12 @@ impl<N: Navigator> Director<N> {
         self.follower.mission()
     }
 
-    pub fn navigator(&self) -> Option<&N> {
+    /// `None` unless the agents are drones.
+    pub fn flight_plan(&self) -> Option<&Arc<FlightPlan>> {
+        self.follower.flight_plan()
+    }
+
+    pub fn navigator(&self) -> Option<&Navigator> {
         self.navigator.as_ref()
     }
 
@@ -178,7 +138,7 @@ impl<N: Navigator> Director<N> {
     }
 
     /// How the agent fares under the present order, if it has said so lately.
-    pub fn progress(&self, now: f64, agent: usize) -> Option<Progress> {
+    pub fn progress(&self, now: f64, agent: usize) -> Option<NavigationStatus> {
         let receipt = self.fresh_receipt(now, agent)?;
         (receipt.edition.version == self.mission().edition.version).then_some(receipt.progress)
     }
@@ -222,12 +182,8 @@ impl<N: Navigator> Director<N> {
             return Ok(());
         }
         self.follower = follower;
-        if let Some((navigator, goal)) = self
-            .navigator
-            .as_mut()
-            .zip(self.follower.mission().goal.as_ref())
-        {
-            navigator.adopt(goal);
+        if let Some(navigator) = &mut self.navigator {
+            navigator.adopt(&self.follower.mission().plan);
         }
         // Sent again, it outlasts its sender for the nodes that start later.
         self.is_unsent = true;
@@ -235,7 +191,7 @@ impl<N: Navigator> Director<N> {
     }
 
     /// Carries out an order as a whole, or refuses it as a whole.
-    pub fn apply(&mut self, now: f64, change: &Change<N::Order>) -> Result<(), Refusal> {
+    pub fn apply(&mut self, now: f64, change: &Change) -> Result<(), Refusal> {
         let (present, mut navigator) = (self.mission().clone(), self.navigator.clone());
         let mut mission = Mission {
             step_size: change.step_size.unwrap_or(present.step_size),
@@ -243,10 +199,10 @@ impl<N: Navigator> Director<N> {
             ..Mission::clone(&present)
         };
         let mut is_changed = (mission.step_size, mission.hold) != (present.step_size, present.hold);
-        match (navigator.as_mut().zip(mission.goal.as_mut()), &change.order) {
-            (Some((navigator, goal)), order) => {
+        match (navigator.as_mut(), &change.order) {
+            (Some(navigator), order) => {
                 let situation = Situation {
-                    goal,
+                    plan: &present.plan,
                     hold: mission.hold,
                     measurement: self.outputs.fresh(now),
                 };
@@ -254,15 +210,17 @@ impl<N: Navigator> Director<N> {
                     Some(order) => Some(navigator.plan(order, situation)?),
                     // After a hold, the way has to start where the swarm has stopped.
                     None if mission.hold != present.hold => {
-                        navigator.revise(situation).map(|revision| revision.goal)
+                        navigator.revise(situation).map(|revision| revision.plan)
                     }
                     None => None,
                 };
-                if let Some(planned) = planned.filter(|planned| !Arc::ptr_eq(planned, goal)) {
-                    (*goal, is_changed) = (planned, true);
+                if let Some(planned) =
+                    planned.filter(|planned| !Arc::ptr_eq(planned, &present.plan))
+                {
+                    (mission.plan, is_changed) = (planned, true);
                 }
             }
-            (None, Some(_)) => return Err(Refusal::NoGoals),
+            (None, Some(_)) => return Err(Refusal::NoFormation),
             (None, None) => {}
         }
         if is_changed {
@@ -362,7 +320,7 @@ impl<N: Navigator> Director<N> {
             self.outputs.fresh(now).map(Measurement::output),
         );
         let follows = |edition: Edition| {
-            // The version says it all, until it can grow no more.
+            // At the highest version, only the revision tells two orders apart.
             let is_told_apart = order.version == u64::MAX && order.is_newer_than(edition);
             (order.version..=present.version).contains(&edition.version)
                 && !is_told_apart
@@ -416,21 +374,16 @@ impl<N: Navigator> Director<N> {
 
     fn revise(&mut self, now: f64) {
         let present = self.follower.mission();
-        let Some((navigator, goal)) = self
-            .navigator
-            .as_mut()
-            .zip(present.goal.as_ref())
-            .filter(|_| self.revises)
-        else {
+        let Some(navigator) = self.navigator.as_mut().filter(|_| self.revises) else {
             return;
         };
         let situation = Situation {
-            goal,
+            plan: &present.plan,
             hold: present.hold,
             measurement: self.outputs.fresh(now),
         };
         let Some(Revision {
-            goal,
+            plan,
             moves_the_end,
         }) = navigator.revise(situation)
         else {
@@ -443,7 +396,7 @@ impl<N: Navigator> Director<N> {
         };
         let mission = Mission {
             edition,
-            goal: Some(goal),
+            plan,
             ..**present
         };
         self.is_unsent |= self.follower.replace(Arc::new(mission)).is_ok();

@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
-use super::Mission;
-use crate::model::Goal;
+use super::{Mission, PlanRules};
+use crate::drone::FlightPlan;
 use crate::protocol::Rejection;
 
 /// A step size this much below the planned one would stop the swarm, and overflow what is divided by it.
@@ -14,6 +14,8 @@ const LEAST_STEP_SHARE: f64 = 1e-12;
 pub enum Refusal {
     #[error("it comes from a different swarm")]
     OtherSwarm,
+    #[error("it holds a value that is not finite")]
+    NotFinite,
     #[error("the step size must be a positive number, not {0}")]
     StepNotPositive(f64),
     #[error("the step size {0:e} is too small to move anything")]
@@ -21,32 +23,24 @@ pub enum Refusal {
     #[error("the step size {step_size} is unstable: the limit is {limit:.4}")]
     StepUnstable { step_size: f64, limit: f64 },
     #[error("this swarm has no target or formation")]
-    NoGoals,
-    /// The domain's reason, and what it counts as.
+    NoFormation,
+    /// What a bad flight plan counts as, and why it is bad.
     #[error("{1}")]
-    Goal(Rejection, String),
+    Plan(Rejection, String),
 }
 
 impl Refusal {
     pub fn rejection(&self) -> Rejection {
         match self {
             Self::OtherSwarm => Rejection::OtherSwarm,
-            Self::StepNotPositive(step_size) if !step_size.is_finite() => Rejection::NotFinite,
+            Self::NotFinite => Rejection::NotFinite,
             Self::StepNotPositive(_) | Self::StepTooSmall(_) | Self::StepUnstable { .. } => {
                 Rejection::UnstableStep
             }
-            Self::NoGoals => Rejection::WrongSize,
-            Self::Goal(rejection, _) => *rejection,
+            Self::NoFormation => Rejection::WrongSize,
+            Self::Plan(rejection, _) => *rejection,
         }
     }
-}
-
-/// What a domain asks of a goal.
-pub trait GoalRules: Send + Sync {
-    fn admit(&self, goal: Option<&Goal>) -> Result<(), Refusal>;
-
-    /// Fills in, from the `present` goal, what a mission of revision 0 cannot say.
-    fn complete(&self, plain: &Goal, present: &Goal) -> Goal;
 }
 
 /// The same for every node of a swarm.
@@ -57,13 +51,17 @@ pub struct Admission {
     pub planned_step: f64,
     /// Any other is refused from this one up.
     pub stable_limit: Option<f64>,
-    pub goals: Option<Arc<dyn GoalRules>>,
+    /// `None` unless the agents are drones.
+    pub plans: Option<Arc<PlanRules>>,
 }
 
 impl Admission {
     pub fn admit(&self, mission: &Mission) -> Result<(), Refusal> {
         let step_size = mission.step_size;
-        if !crate::math::vector::is_positive(step_size) {
+        if !step_size.is_finite() {
+            return Err(Refusal::NotFinite);
+        }
+        if step_size <= 0.0 {
             return Err(Refusal::StepNotPositive(step_size));
         }
         if step_size < LEAST_STEP_SHARE * self.planned_step {
@@ -75,10 +73,10 @@ impl Admission {
         {
             return Err(Refusal::StepUnstable { step_size, limit });
         }
-        match (&self.goals, &mission.goal) {
-            (Some(rules), goal) => rules.admit(goal.as_ref()),
-            (None, Some(_)) => Err(Refusal::NoGoals),
-            (None, None) => Ok(()),
+        match &self.plans {
+            Some(rules) => rules.admit(&mission.plan),
+            None if mission.plan.is_empty() => Ok(()),
+            None => Err(Refusal::NoFormation),
         }
     }
 }
@@ -109,6 +107,11 @@ impl Follower {
         &self.mission
     }
 
+    /// `None` unless the agents are drones.
+    pub fn flight_plan(&self) -> Option<&Arc<FlightPlan>> {
+        self.admission.plans.as_ref().map(|_| &self.mission.plan)
+    }
+
     pub fn admission(&self) -> &Admission {
         &self.admission
     }
@@ -119,23 +122,20 @@ impl Follower {
             return Err(Refusal::OtherSwarm);
         }
         let (offered, present) = (mission.edition, self.mission.edition);
-        let is_plain = offered.revision == 0;
         if !offered.is_newer_than(present) {
-            // Every mission is also sent in its plain form.
-            let is_known = offered == present || (is_plain && offered.version == present.version);
-            return Ok(if is_known {
+            return Ok(if offered == present {
                 Offer::Known
             } else {
                 Offer::Outdated
             });
         }
-        let mission = match (&self.admission.goals, &mission.goal, &self.mission.goal) {
-            (Some(rules), Some(plain), Some(present)) if is_plain => Arc::new(Mission {
-                goal: Some(rules.complete(plain, present)),
-                ..**mission
-            }),
-            _ => mission.clone(),
-        };
+        let (mut mission, zones) = (mission.clone(), &self.mission.plan.keep_out);
+        // A sender that is no director may know nothing of the zones, and must not lift them by leaving them out.
+        if offered.revision == 0 && mission.plan.keep_out.is_empty() && !zones.is_empty() {
+            let FlightPlan { places, course, .. } = &*mission.plan;
+            let plan = FlightPlan::new(places.clone(), zones.clone(), course.clone());
+            Arc::make_mut(&mut mission).plan = Arc::new(plan);
+        }
         self.replace(mission).map(|()| Offer::Taken)
     }
 

@@ -3,23 +3,34 @@
 //! A [`Director`] issues missions. Every node that follows them, the director included, holds a [`Follower`],
 //! so all accept and refuse the same ones.
 
+use std::sync::Arc;
+
+mod arrival;
 mod director;
 mod follower;
+mod message;
+mod navigator;
+mod plan_rules;
 mod relay;
 
-pub use director::{Change, Confirmation, Director, DirectorSetup, Navigator, Revision, Situation};
-pub use follower::{Admission, Follower, GoalRules, Offer, Refusal};
+pub use arrival::ArrivalWatch;
+pub use director::{Change, Confirmation, Director, DirectorSetup};
+pub use follower::{Admission, Follower, Offer, Refusal};
+pub use message::MissionMessage;
+pub use navigator::{FlightRules, Navigator, Order};
+pub use plan_rules::PlanRules;
 pub use relay::Relay;
 
-use crate::method::Progress;
-use crate::model::Goal;
+use serde::{Deserialize, Serialize};
+
+use crate::drone::{FlightPlan, NavigationStatus};
 
 /// Which of two missions is the newer.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
 pub struct Edition {
     /// It grows with every order. The scenario's own mission is version 0.
     pub version: u64,
-    /// It grows when only the way to the goal changes. 0 marks a mission that no director has worked out.
+    /// It grows when only the way to the places changes. 0 marks a mission that no director has worked out.
     pub revision: u32,
 }
 
@@ -62,14 +73,15 @@ pub(super) fn count_on(count: u32) -> u32 {
     count.wrapping_add(1).max(1)
 }
 
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+#[serde(from = "MissionMessage", into = "MissionMessage")]
 pub struct Mission {
     pub edition: Edition,
     pub step_size: f64,
     /// Every agent keeps its input where it is.
     pub hold: bool,
-    /// `None` for a problem without a domain.
-    pub goal: Option<Goal>,
+    /// Empty unless the agents are drones.
+    pub plan: Arc<FlightPlan>,
 }
 
 /// What an agent tells the director.
@@ -77,5 +89,5 @@ pub struct Mission {
 pub struct Receipt {
     /// Of the mission that it follows.
     pub edition: Edition,
-    pub progress: Progress,
+    pub progress: NavigationStatus,
 }

@@ -5,7 +5,7 @@
 use std::sync::Arc;
 
 use super::{Follower, Mission, Offer, Receipt, Refusal};
-use crate::method::Progress;
+use crate::drone::NavigationStatus;
 
 /// Seconds between two receipts that say the same.
 const RECEIPT_INTERVAL: f64 = 1.0;
@@ -54,7 +54,7 @@ impl Relay {
     }
 
     #[inline]
-    pub fn take_receipt(&mut self, now: f64, progress: Progress) -> Option<Receipt> {
+    pub fn take_receipt(&mut self, now: f64, progress: NavigationStatus) -> Option<Receipt> {
         let receipt = Receipt {
             edition: self.mission().edition,
             progress,

@@ -1,6 +1,6 @@
 //! The end of a flight: return, land, disarm.
 
-use super::{Addressee, Flight, FlightPhase, Refusal, Request, Surroundings};
+use super::{Addressee, Flight, FlightPhase, Request, RequestError, Surroundings};
 use crate::vehicle::limits::Limits;
 use crate::vehicle::stack::{Condition, Lander, Maneuver, Point, Pose, Seconds, Stack};
 
@@ -19,7 +19,11 @@ impl<S: Stack> Flight<S> {
         self.homing.filter(|_| self.phase == FlightPhase::Returning)
     }
 
-    pub(super) fn go_home(&mut self, now: Seconds, around: &Surroundings) -> Result<bool, Refusal> {
+    pub(super) fn go_home(
+        &mut self,
+        now: Seconds,
+        around: &Surroundings,
+    ) -> Result<bool, RequestError> {
         let (is, limits) = (self.stack.condition(now), around.limits);
         let stands = self.stands(now, limits);
         match self.phase {
@@ -39,24 +43,24 @@ impl<S: Stack> Flight<S> {
                 self.homing = Some(self.above_home(&is, limits)?);
                 self.enter(FlightPhase::Returning);
             }
-            phase => return Err(Refusal::Busy(phase)),
+            phase => return Err(RequestError::Busy(phase)),
         }
         Ok(true)
     }
 
-    fn above_home(&self, is: &Condition, limits: &Limits) -> Result<Point, Refusal> {
+    fn above_home(&self, is: &Condition, limits: &Limits) -> Result<Point, RequestError> {
         self.may_land()?;
-        let home = self.home.or(is.home).ok_or(Refusal::NoHome)?;
+        let home = self.home.or(is.home).ok_or(RequestError::NoHome)?;
         let top = limits.fenced(home + limits.takeoff_height * Point::z());
         if top.xy() != home.xy() {
-            return Err(Refusal::HomeOutsideTheFence(home));
+            return Err(RequestError::HomeOutsideTheFence(home));
         }
         Ok(top)
     }
 
-    fn may_land(&self) -> Result<(), Refusal> {
+    fn may_land(&self) -> Result<(), RequestError> {
         match self.stack.habits().lander {
-            Lander::Operator(cause) => Err(Refusal::Stack(cause.into())),
+            Lander::Operator(cause) => Err(RequestError::Stack(cause.into())),
             Lander::Stack | Lander::Bridge => Ok(()),
         }
     }
@@ -85,7 +89,7 @@ impl<S: Stack> Flight<S> {
         request: Request,
         addressee: Addressee,
         around: &Surroundings,
-    ) -> Result<bool, Refusal> {
+    ) -> Result<bool, RequestError> {
         let (is, limits) = (self.stack.condition(now), around.limits);
         match self.phase {
             FlightPhase::Descending { .. } | FlightPhase::Disarming => return Ok(false),
@@ -105,20 +109,20 @@ impl<S: Stack> Flight<S> {
             }
             // Whoever may have taken it over during the gap is not known yet.
             FlightPhase::Resuming { .. } if addressee == Addressee::Swarm => {
-                return Err(Refusal::Busy(self.phase));
+                return Err(RequestError::Busy(self.phase));
             }
             _ => {}
         }
         self.may_land()?;
         if let Some(cause) = is.unreachable {
-            return Err(Refusal::Stack(cause));
+            return Err(RequestError::Stack(cause));
         }
         if let Some(other) = self
             .vehicle_below(around)
             .filter(|_| request != Request::ForceLand)
         {
             if !self.phase.is_cruising() {
-                return Err(Refusal::Above(other.into()));
+                return Err(RequestError::Above(other.into()));
             }
             self.enter(FlightPhase::WaitingToLand { since: now });
             return Ok(true);
@@ -156,16 +160,16 @@ impl<S: Stack> Flight<S> {
         }
     }
 
-    pub(super) fn disarm(&mut self, now: Seconds, limits: &Limits) -> Result<bool, Refusal> {
+    pub(super) fn disarm(&mut self, now: Seconds, limits: &Limits) -> Result<bool, RequestError> {
         if self.stack.habits().lander != Lander::Stack {
-            return Err(Refusal::CannotDisarm);
+            return Err(RequestError::CannotDisarm);
         }
         let is = self.stack.condition(now);
         if let Some(cause) = is.unreachable {
-            return Err(Refusal::Stack(cause));
+            return Err(RequestError::Stack(cause));
         }
         if self.phase.is_flown() || !self.has_landed(now, limits) {
-            return Err(Refusal::NotLanded);
+            return Err(RequestError::NotLanded);
         }
         // Only an autopilot knows for certain.
         if self.phase == FlightPhase::Idle && is.armed == Some(false) && is.obeying.is_some() {
@@ -205,7 +209,7 @@ impl<S: Stack> Flight<S> {
                     }
                 }
                 Some(other) => {
-                    let cause = Refusal::Above(other.into());
+                    let cause = RequestError::Above(other.into());
                     self.set_pause(Some(&cause.to_string()));
                     if now - since > LANDING_PATIENCE {
                         self.answer(Err(cause));
@@ -235,7 +239,7 @@ impl<S: Stack> Flight<S> {
     pub fn set_blocked(&mut self, is_blocked: bool) {
         self.is_blocked = is_blocked && self.phase == FlightPhase::Returning;
         if self.is_blocked {
-            self.answer(Err(Refusal::Blocked));
+            self.answer(Err(RequestError::Blocked));
         }
     }
 

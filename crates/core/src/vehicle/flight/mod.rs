@@ -8,7 +8,7 @@ mod motion;
 mod phase;
 mod preflight;
 mod reference;
-mod refusal;
+mod request_error;
 mod requests;
 mod supervision;
 mod surroundings;
@@ -18,7 +18,7 @@ use super::stack::{Condition, Maneuver, Point, Pose, Progress, Seconds, Setpoint
 use super::tracker::Tracker;
 pub use phase::FlightPhase;
 use reference::ModelFlight;
-pub use refusal::Refusal;
+pub use request_error::RequestError;
 pub use requests::{Addressee, Request, Started, shown};
 pub use surroundings::Surroundings;
 
@@ -29,7 +29,7 @@ const GROUND_PRESSURE: f64 = 0.5;
 const STEADY_SHARE: f64 = 0.25;
 
 /// What became of a request: the vehicle's new state, or why not.
-pub type Verdict = Result<String, Refusal>;
+pub type Verdict = Result<String, RequestError>;
 
 pub struct Flight<S> {
     pub name: String,
@@ -57,7 +57,7 @@ pub struct Flight<S> {
     outcome: Option<Verdict>,
     /// Whether the stack was at a maneuver in the last round.
     is_working: bool,
-    noted_readiness: Option<Result<(), Refusal>>,
+    noted_readiness: Option<Result<(), RequestError>>,
     /// Rounds in which the fence cut the agent's input.
     pub fenced_rounds: u64,
 }
@@ -326,7 +326,7 @@ impl<S: Stack> Flight<S> {
         self.phase = phase;
         self.homing = None;
         self.trouble = Some(cause.clone());
-        self.answer(Err(Refusal::Aborted(cause)));
+        self.answer(Err(RequestError::Aborted(cause)));
     }
 
     fn answer(&mut self, outcome: Verdict) {

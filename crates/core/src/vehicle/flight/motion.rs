@@ -4,9 +4,6 @@ use super::{Flight, FlightPhase, GROUND_PRESSURE, ModelFlight};
 use crate::vehicle::limits::{Limits, step_towards};
 use crate::vehicle::stack::{Point, Pose, Seconds, Setpoint, Stack};
 
-/// An agent of the first release retreats from another drone at this many times the speed limit.
-const RETREAT_FACTOR: f64 = 2.0;
-
 /// Metres a second at which the bridge raises and lowers a setpoint, unless the limit is lower.
 const CLIMB_SPEED: f64 = 1.0;
 const DESCENT_SPEED: f64 = 0.5;
@@ -53,8 +50,7 @@ impl<S: Stack> Flight<S> {
                 // Where a failsafe has left it outside, it is not pulled in faster than avoidance allows.
                 let fenced = limits.fenced_beyond(input, from, from);
                 self.fenced_rounds += u64::from(fenced != input);
-                // The longest step that an agent takes, when it backs away from another drone.
-                step_towards(from, fenced, RETREAT_FACTOR * limits.speed * step_time)
+                step_towards(from, fenced, reach(limits.speed))
             }
             (FlightPhase::Descending { lowest, since }, _) => {
                 let height = pose.position.z;

@@ -1,6 +1,6 @@
 //! The check before arming: what the bridge can see of any vehicle, and what its stack has found.
 
-use super::{Flight, FlightPhase, Refusal, Surroundings};
+use super::{Flight, FlightPhase, RequestError, Surroundings};
 use crate::vehicle::limits::Limits;
 use crate::vehicle::stack::{Finding, Maneuver, Progress, Seconds, Stack};
 
@@ -36,7 +36,7 @@ impl<S: Stack> Flight<S> {
         let has_counted =
             elapsed >= COUNTING_TIME && (count >= 2 || elapsed >= 2.0 * around.limits.pose_timeout);
         let outcome = match progress {
-            Progress::Failed(cause) => Err(Refusal::Aborted(cause.clone())),
+            Progress::Failed(cause) => Err(RequestError::Aborted(cause.clone())),
             Progress::Done if has_counted => self.judge(now, count as f64 / elapsed, around.limits),
             _ => return,
         };
@@ -55,7 +55,7 @@ impl<S: Stack> Flight<S> {
     }
 
     /// `rate` is that of the positions.
-    fn judge(&self, now: Seconds, rate: f64, limits: &Limits) -> Result<String, Refusal> {
+    fn judge(&self, now: Seconds, rate: f64, limits: &Limits) -> Result<String, RequestError> {
         let battery = self.stack.condition(now).battery;
         let own = [judge_battery(battery, limits), judge_rate(rate, limits)];
         let (mut failures, mut warnings) = (Vec::new(), String::new());
@@ -69,7 +69,7 @@ impl<S: Stack> Flight<S> {
             }
         }
         if !failures.is_empty() {
-            return Err(Refusal::Unfit(failures));
+            return Err(RequestError::Unfit(failures));
         }
         let charge = battery.map_or(String::new(), |charge| {
             format!(" and {charge:.0}% of its battery")

@@ -1,6 +1,6 @@
 //! What the operator may ask of a vehicle, and when.
 
-use super::{Flight, FlightPhase, GROUND_PRESSURE, Refusal, Surroundings};
+use super::{Flight, FlightPhase, GROUND_PRESSURE, RequestError, Surroundings};
 use crate::vehicle::limits::Limits;
 use crate::vehicle::settings::ExitAction;
 use crate::vehicle::stack::{Lander, Maneuver, Point, Pose, Seconds, Stack};
@@ -76,7 +76,7 @@ impl<S: Stack> Flight<S> {
         request: Request,
         addressee: Addressee,
         around: &Surroundings,
-    ) -> Result<Started, Refusal> {
+    ) -> Result<Started, RequestError> {
         let is_given_up = matches!(self.phase, FlightPhase::Released | FlightPhase::Landing);
         let takes_back = match request {
             Request::Hold | Request::Preflight => false,
@@ -86,7 +86,7 @@ impl<S: Stack> Flight<S> {
             _ => is_given_up,
         };
         if takes_back && addressee == Addressee::Swarm {
-            return Err(Refusal::GivenUp(self.phase, request));
+            return Err(RequestError::GivenUp(self.phase, request));
         }
         if self.is_at(request) {
             self.is_awaited = true;
@@ -120,7 +120,7 @@ impl<S: Stack> Flight<S> {
             self.is_awaited = true;
             return Ok(Started::UnderWay);
         }
-        self.answer(Err(Refusal::Interrupted(request)));
+        self.answer(Err(RequestError::Interrupted(request)));
         Ok(Started::Finished(self.phase.name().into()))
     }
 
@@ -155,9 +155,9 @@ impl<S: Stack> Flight<S> {
     /// Hands a vehicle over to its stack, since the bridge is about to end. Call it after every
     /// round from then on: it tries again where the stack has failed.
     pub fn leave(&mut self, now: Seconds, action: ExitAction) {
-        self.answer(Err(Refusal::Ending));
+        self.answer(Err(RequestError::Ending));
         if matches!(self.phase, FlightPhase::Checking { .. }) {
-            self.let_go(now, FlightPhase::Idle, Refusal::Ending.to_string());
+            self.let_go(now, FlightPhase::Idle, RequestError::Ending.to_string());
         }
         // A vehicle that is resuming is handed over once it is known to be the bridge's.
         let is_pending = matches!(
@@ -169,7 +169,7 @@ impl<S: Stack> Flight<S> {
         }
         let is = self.stack.condition(now);
         if is.obeying == Some(false) {
-            return self.let_go(now, FlightPhase::Idle, Refusal::Ending.to_string());
+            return self.let_go(now, FlightPhase::Idle, RequestError::Ending.to_string());
         }
         let stands = matches!(self.phase, FlightPhase::Arming | FlightPhase::Armed)
             || is.airborne == Some(false);
@@ -185,15 +185,15 @@ impl<S: Stack> Flight<S> {
     }
 
     /// Why it could not be armed or engaged now, whatever its phase and place.
-    pub fn readiness(&self, now: Seconds, limits: &Limits) -> Result<Pose, Refusal> {
+    pub fn readiness(&self, now: Seconds, limits: &Limits) -> Result<Pose, RequestError> {
         let is = self.stack.condition(now);
         if let Some(cause) = is.unreachable.or(is.unfit) {
-            return Err(Refusal::Stack(cause));
+            return Err(RequestError::Stack(cause));
         }
         let cause = if self.tracker.last().is_some() {
-            Refusal::StalePosition
+            RequestError::StalePosition
         } else {
-            Refusal::NoPosition
+            RequestError::NoPosition
         };
         self.tracker.fresh(now, limits).ok_or(cause)
     }
@@ -203,7 +203,7 @@ impl<S: Stack> Flight<S> {
             around
                 .agent_is_heard
                 .then_some(pose)
-                .ok_or(Refusal::SilentAgent)
+                .ok_or(RequestError::SilentAgent)
         });
         let news = Some(readiness.clone().map(drop));
         if self.phase == FlightPhase::Idle && self.noted_readiness != news {
@@ -215,33 +215,33 @@ impl<S: Stack> Flight<S> {
         }
     }
 
-    fn check(&mut self, now: Seconds, limits: &Limits) -> Result<bool, Refusal> {
+    fn check(&mut self, now: Seconds, limits: &Limits) -> Result<bool, RequestError> {
         if self.phase != FlightPhase::Idle {
-            return Err(Refusal::Busy(self.phase));
+            return Err(RequestError::Busy(self.phase));
         }
         self.readiness(now, limits)?;
         self.start_check(now, false);
         Ok(true)
     }
 
-    fn arm(&mut self, now: Seconds, around: &Surroundings) -> Result<bool, Refusal> {
+    fn arm(&mut self, now: Seconds, around: &Surroundings) -> Result<bool, RequestError> {
         match self.phase {
             FlightPhase::Armed => return Ok(false),
             FlightPhase::Idle | FlightPhase::Released => {}
-            _ => return Err(Refusal::Busy(self.phase)),
+            _ => return Err(RequestError::Busy(self.phase)),
         }
         self.fit_to_arm(now, around)?;
         self.start_check(now, true);
         Ok(true)
     }
 
-    fn fit_to_arm(&self, now: Seconds, around: &Surroundings) -> Result<Pose, Refusal> {
+    fn fit_to_arm(&self, now: Seconds, around: &Surroundings) -> Result<Pose, RequestError> {
         let pose = self.readiness(now, around.limits)?;
         match self.stack.condition(now).airborne {
-            Some(true) => return Err(Refusal::InTheAir),
+            Some(true) => return Err(RequestError::InTheAir),
             // Arming would press it down, and a Crazyflie would take this height for the ground.
             None if pose.position.z >= around.limits.fence_min.z => {
-                return Err(Refusal::AboveTheFloor(pose.position));
+                return Err(RequestError::AboveTheFloor(pose.position));
             }
             _ => {}
         }
@@ -252,7 +252,7 @@ impl<S: Stack> Flight<S> {
         &mut self,
         now: Seconds,
         around: &Surroundings,
-    ) -> Result<(), Refusal> {
+    ) -> Result<(), RequestError> {
         let pose = self.fit_to_arm(now, around)?;
         self.aim_at(pose, -GROUND_PRESSURE);
         self.stack.begin(now, Maneuver::Arm);
@@ -260,12 +260,12 @@ impl<S: Stack> Flight<S> {
         Ok(())
     }
 
-    fn take_off(&mut self, now: Seconds, around: &Surroundings) -> Result<bool, Refusal> {
+    fn take_off(&mut self, now: Seconds, around: &Surroundings) -> Result<bool, RequestError> {
         match self.phase {
             FlightPhase::Armed => {}
             phase if phase.is_cruising() => return Ok(false),
-            FlightPhase::Idle => return Err(Refusal::NotArmed),
-            _ => return Err(Refusal::Busy(self.phase)),
+            FlightPhase::Idle => return Err(RequestError::NotArmed),
+            _ => return Err(RequestError::Busy(self.phase)),
         }
         let pose = self.readiness(now, around.limits)?;
         let top = check_climb(pose.position, around)?;
@@ -295,23 +295,23 @@ impl<S: Stack> Flight<S> {
         now: Seconds,
         addressee: Addressee,
         around: &Surroundings,
-    ) -> Result<bool, Refusal> {
+    ) -> Result<bool, RequestError> {
         let is_held = match self.phase {
             FlightPhase::Engaged => return Ok(false),
             phase if phase.is_cruising() => true,
             FlightPhase::Idle | FlightPhase::Released | FlightPhase::Landing => false,
-            FlightPhase::Armed => return Err(Refusal::ArmedOnTheGround),
-            _ => return Err(Refusal::Busy(self.phase)),
+            FlightPhase::Armed => return Err(RequestError::ArmedOnTheGround),
+            _ => return Err(RequestError::Busy(self.phase)),
         };
         let pose = self.fit_to_fly(now, around)?;
         if let Some(charge) = around.limits.low_charge(self.stack.condition(now).battery) {
             if addressee == Addressee::Swarm {
-                return Err(Refusal::LowBattery(charge));
+                return Err(RequestError::LowBattery(charge));
             }
             self.has_run_low = true;
         }
         if !around.agent_is_heard {
-            return Err(Refusal::SilentAgent);
+            return Err(RequestError::SilentAgent);
         }
         if is_held {
             self.enter(FlightPhase::Engaged);
@@ -328,12 +328,16 @@ impl<S: Stack> Flight<S> {
     }
 
     /// Its pose, if it is in the air and in a place from which it can be flown.
-    pub(super) fn fit_to_fly(&self, now: Seconds, around: &Surroundings) -> Result<Pose, Refusal> {
+    pub(super) fn fit_to_fly(
+        &self,
+        now: Seconds,
+        around: &Surroundings,
+    ) -> Result<Pose, RequestError> {
         let limits = around.limits;
         let pose = self.readiness(now, limits)?;
         let is = self.stack.condition(now);
         if is.airborne == Some(false) || is.armed == Some(false) {
-            return Err(Refusal::OnTheGround);
+            return Err(RequestError::OnTheGround);
         }
         // The fence's floor also keeps a vehicle whose stack cannot tell from lifting off.
         let mut judged = pose.position;
@@ -349,7 +353,7 @@ impl<S: Stack> Flight<S> {
                 0.0
             }
         {
-            return Err(Refusal::OutsideTheFence {
+            return Err(RequestError::OutsideTheFence {
                 at: pose.position,
                 metres: outside,
                 is_low: pose.position.z < limits.fence_min.z,
@@ -364,7 +368,7 @@ impl<S: Stack> Flight<S> {
         Ok(pose)
     }
 
-    fn hold(&mut self, now: Seconds, limits: &Limits) -> Result<bool, Refusal> {
+    fn hold(&mut self, now: Seconds, limits: &Limits) -> Result<bool, RequestError> {
         let is = self.stack.condition(now);
         match self.phase {
             FlightPhase::Engaged | FlightPhase::Returning | FlightPhase::WaitingToLand { .. } => {
@@ -376,7 +380,7 @@ impl<S: Stack> Flight<S> {
             FlightPhase::TakingOff { .. }
                 if self.stack.habits().takes_off || is.airborne == Some(false) =>
             {
-                return Err(Refusal::TakingOff);
+                return Err(RequestError::TakingOff);
             }
             FlightPhase::TakingOff { .. } | FlightPhase::Descending { .. } => {
                 if let Some(pose) = self.tracker.fresh(now, limits) {
@@ -388,7 +392,7 @@ impl<S: Stack> Flight<S> {
             | FlightPhase::TakingControl
             | FlightPhase::HandingOver(_)
             | FlightPhase::Unreachable => {
-                return Err(Refusal::Busy(self.phase));
+                return Err(RequestError::Busy(self.phase));
             }
             FlightPhase::Idle
             | FlightPhase::Checking { .. }
@@ -404,7 +408,7 @@ impl<S: Stack> Flight<S> {
 }
 
 /// The top of a takeoff from `ground`, if the way there is free.
-fn check_climb(ground: Point, around: &Surroundings) -> Result<Point, Refusal> {
+fn check_climb(ground: Point, around: &Surroundings) -> Result<Point, RequestError> {
     let limits = around.limits;
     let top = ground + limits.takeoff_height * Point::z();
     for (name, other) in around.others() {
@@ -414,13 +418,13 @@ fn check_climb(ground: Point, around: &Surroundings) -> Result<Point, Refusal> {
         }
     }
     match limits.beyond_fence(top) {
-        metres if metres > 0.0 => Err(Refusal::ClimbLeavesTheFence { top, metres }),
+        metres if metres > 0.0 => Err(RequestError::ClimbLeavesTheFence { top, metres }),
         _ => Ok(top),
     }
 }
 
-fn too_close(metres: f64, other: &str) -> Refusal {
-    Refusal::TooClose {
+fn too_close(metres: f64, other: &str) -> RequestError {
+    RequestError::TooClose {
         other: other.into(),
         metres,
     }

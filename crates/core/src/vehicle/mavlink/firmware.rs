@@ -2,7 +2,7 @@
 
 use mavlink::dialects::common::{MavAutopilot, MavCmd};
 
-use super::procedure::Stage;
+use super::procedure::Step;
 use super::trouble::Trouble;
 use super::wire::{Command, Heartbeat};
 use crate::vehicle::settings::Autopilot;
@@ -73,23 +73,23 @@ impl Autopilot {
     }
 
     /// The steps of a maneuver, in the order that the firmware needs.
-    pub(super) fn steps(self, maneuver: Maneuver) -> Vec<Stage> {
-        let follow = Stage::Mode(Mode::Follow);
+    pub(super) fn steps(self, maneuver: Maneuver) -> Vec<Step> {
+        let follow = Step::Mode(Mode::Follow);
         match (self, maneuver) {
-            (Self::Px4, Maneuver::Arm) => vec![Stage::WarmUp, follow, Stage::Arm],
-            (Self::Px4, Maneuver::TakeControl) => vec![Stage::WarmUp, follow, Stage::Brake],
+            (Self::Px4, Maneuver::Arm) => vec![Step::WarmUp, follow, Step::Arm],
+            (Self::Px4, Maneuver::TakeControl) => vec![Step::WarmUp, follow, Step::Brake],
             // It takes off in OFFBOARD as the setpoint rises, which needs no global position.
             (Self::Px4, Maneuver::Takeoff(_)) => Vec::new(),
-            (Self::Ardupilot, Maneuver::Arm) => vec![follow, Stage::Arm],
+            (Self::Ardupilot, Maneuver::Arm) => vec![follow, Step::Arm],
             (Self::Ardupilot, Maneuver::TakeControl) => vec![follow],
             (Self::Ardupilot, Maneuver::Takeoff(height)) => {
-                vec![Stage::Takeoff(height), Stage::Climb]
+                vec![Step::Takeoff(height), Step::Climb]
             }
-            (_, Maneuver::Check) => vec![Stage::Inspect],
-            (_, Maneuver::Disarm) => vec![Stage::Disarm],
-            (_, Maneuver::Resume) => vec![Stage::Look, Stage::Regain, Stage::Brake],
-            (_, Maneuver::Land) => vec![Stage::Mode(Mode::Land)],
-            (_, Maneuver::Hover) => vec![Stage::Mode(Mode::Hover)],
+            (_, Maneuver::Check) => vec![Step::Inspect],
+            (_, Maneuver::Disarm) => vec![Step::Disarm],
+            (_, Maneuver::Resume) => vec![Step::Look, Step::Regain, Step::Brake],
+            (_, Maneuver::Land) => vec![Step::Mode(Mode::Land)],
+            (_, Maneuver::Hover) => vec![Step::Mode(Mode::Hover)],
             (_, Maneuver::LetGo) => Vec::new(),
         }
     }

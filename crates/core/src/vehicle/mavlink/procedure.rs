@@ -31,7 +31,7 @@ const HEARTBEAT_POLL: Seconds = 0.25;
 const BRAKE_TIME: Seconds = 1.0;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Stage {
+pub enum Step {
     /// Let setpoints flow.
     WarmUp,
     Mode(Mode),
@@ -73,7 +73,7 @@ struct Attempt {
 
 pub struct Procedure {
     autopilot: Autopilot,
-    steps: VecDeque<Stage>,
+    steps: VecDeque<Step>,
     attempt: Option<Attempt>,
     /// The mode that it should stay in, but for a step that changes it.
     expected_mode: Option<u32>,
@@ -81,7 +81,7 @@ pub struct Procedure {
 }
 
 impl Procedure {
-    pub fn new(autopilot: Autopilot, steps: Vec<Stage>, mode: Option<u32>) -> Self {
+    pub fn new(autopilot: Autopilot, steps: Vec<Step>, mode: Option<u32>) -> Self {
         Self {
             autopilot,
             steps: steps.into(),
@@ -92,12 +92,12 @@ impl Procedure {
     }
 
     pub fn is_taking_off(&self) -> bool {
-        self.steps.contains(&Stage::Climb)
+        self.steps.contains(&Step::Climb)
     }
 
     /// Whether a setpoint now could take the vehicle from a pilot.
     pub fn bars_setpoints(&self) -> bool {
-        self.steps.front() == Some(&Stage::Look)
+        self.steps.front() == Some(&Step::Look)
     }
 
     /// Tells whether this is the first refusal to arm.
@@ -116,7 +116,7 @@ impl Procedure {
             (true, _) => DOUBT_TIME,
         };
         attempt.due = now + wait;
-        attempt.answer.replace(result).is_none() && is_refusal(result) && step == Some(Stage::Arm)
+        attempt.answer.replace(result).is_none() && is_refusal(result) && step == Some(Step::Arm)
     }
 
     pub fn fail(&mut self, cause: &Trouble) {
@@ -149,11 +149,11 @@ impl Procedure {
             let is_over = self.is_over(step, began, now, evidence);
             let follows = mode == self.autopilot.mode_number(Mode::Follow);
             let is_expected = match step {
-                Stage::Mode(_) | Stage::Disarm => is_over,
+                Step::Mode(_) | Step::Disarm => is_over,
                 // After a failsafe for lost setpoints, PX4 returns to OFFBOARD as soon as they flow.
-                Stage::WarmUp | Stage::Regain => follows,
-                Stage::Inspect => true,
-                Stage::Look => {
+                Step::WarmUp | Step::Regain => follows,
+                Step::Inspect => true,
+                Step::Look => {
                     let may_come_back = self.autopilot == Autopilot::Px4
                         && !self.autopilot.is_piloted(mode)
                         && evidence.landed != Some(LandedState::OnGround);
@@ -184,41 +184,41 @@ impl Procedure {
         }
     }
 
-    fn is_over(&self, step: Stage, began: Seconds, now: Seconds, evidence: Evidence) -> bool {
+    fn is_over(&self, step: Step, began: Seconds, now: Seconds, evidence: Evidence) -> bool {
         let elapsed = now - began;
         match step {
-            Stage::Inspect => evidence.has_parameters && elapsed >= EXPLANATION_TIME,
-            Stage::Look => evidence.heard > began + BACKLOG_TIME,
-            Stage::Regain => evidence.heartbeat.mode == self.autopilot.mode_number(Mode::Follow),
-            Stage::Brake => elapsed >= BRAKE_TIME,
-            Stage::Disarm => !evidence.heartbeat.armed,
-            Stage::WarmUp => elapsed >= WARM_UP_TIME,
-            Stage::Mode(mode) => evidence.heartbeat.mode == self.autopilot.mode_number(mode),
-            Stage::Arm => evidence.heartbeat.armed,
+            Step::Inspect => evidence.has_parameters && elapsed >= EXPLANATION_TIME,
+            Step::Look => evidence.heard > began + BACKLOG_TIME,
+            Step::Regain => evidence.heartbeat.mode == self.autopilot.mode_number(Mode::Follow),
+            Step::Brake => elapsed >= BRAKE_TIME,
+            Step::Disarm => !evidence.heartbeat.armed,
+            Step::WarmUp => elapsed >= WARM_UP_TIME,
+            Step::Mode(mode) => evidence.heartbeat.mode == self.autopilot.mode_number(mode),
+            Step::Arm => evidence.heartbeat.armed,
             // Until the motors have spooled up, only the acknowledgement tells.
-            Stage::Takeoff(_) => {
+            Step::Takeoff(_) => {
                 let answer = self.attempt.as_ref().and_then(|attempt| attempt.answer);
                 answer == Some(MavResult::MAV_RESULT_ACCEPTED as u8)
                     || evidence
                         .landed
                         .is_some_and(|state| state != LandedState::OnGround)
             }
-            Stage::Climb => evidence.landed == Some(LandedState::InAir),
+            Step::Climb => evidence.landed == Some(LandedState::InAir),
         }
     }
 
-    fn command(&self, step: Stage, height_above_home: f64) -> Option<Command> {
+    fn command(&self, step: Step, height_above_home: f64) -> Option<Command> {
         match step {
-            Stage::WarmUp
-            | Stage::Climb
-            | Stage::Inspect
-            | Stage::Look
-            | Stage::Regain
-            | Stage::Brake => None,
-            Stage::Disarm => Some(Command::new(MavCmd::MAV_CMD_COMPONENT_ARM_DISARM, &[0.0])),
-            Stage::Mode(mode) => Some(self.autopilot.mode_command(mode)),
-            Stage::Arm => Some(Command::new(MavCmd::MAV_CMD_COMPONENT_ARM_DISARM, &[1.0])),
-            Stage::Takeoff(height) => Some(Command::new(
+            Step::WarmUp
+            | Step::Climb
+            | Step::Inspect
+            | Step::Look
+            | Step::Regain
+            | Step::Brake => None,
+            Step::Disarm => Some(Command::new(MavCmd::MAV_CMD_COMPONENT_ARM_DISARM, &[0.0])),
+            Step::Mode(mode) => Some(self.autopilot.mode_command(mode)),
+            Step::Arm => Some(Command::new(MavCmd::MAV_CMD_COMPONENT_ARM_DISARM, &[1.0])),
+            Step::Takeoff(height) => Some(Command::new(
                 MavCmd::MAV_CMD_NAV_TAKEOFF,
                 &[
                     0.0,
@@ -236,7 +236,7 @@ impl Procedure {
     fn resend(
         &mut self,
         now: Seconds,
-        step: Stage,
+        step: Step,
         evidence: Evidence,
     ) -> Result<Option<Said>, Trouble> {
         let command = self.command(step, evidence.height_above_home.unwrap_or(0.0));
@@ -245,12 +245,12 @@ impl Procedure {
         };
         let elapsed = now - attempt.began;
         match step {
-            Stage::Regain if elapsed > REGAIN_TIME => return Err(Trouble::TakenOver),
-            Stage::Look | Stage::Regain if now >= attempt.due && elapsed > BACKLOG_TIME => {
+            Step::Regain if elapsed > REGAIN_TIME => return Err(Trouble::TakenOver),
+            Step::Look | Step::Regain if now >= attempt.due && elapsed > BACKLOG_TIME => {
                 attempt.due = now + HEARTBEAT_POLL;
                 return Ok(Some(Command::request(wire::HEARTBEAT).once()));
             }
-            Stage::Takeoff(_) if evidence.height_above_home.is_none() => {
+            Step::Takeoff(_) if evidence.height_above_home.is_none() => {
                 return if elapsed > EFFECT_TIMEOUT {
                     Err(Trouble::NoHome)
                 } else {
@@ -275,9 +275,9 @@ impl Procedure {
             }));
         }
         let what = match step {
-            Stage::Mode(mode) => format!("the change to {}", self.autopilot.mode_name(mode)),
-            Stage::Arm => "arming".into(),
-            Stage::Disarm => "disarming".into(),
+            Step::Mode(mode) => format!("the change to {}", self.autopilot.mode_name(mode)),
+            Step::Arm => "arming".into(),
+            Step::Disarm => "disarming".into(),
             _ => "the takeoff".into(),
         };
         Err(match attempt.answer {

@@ -232,10 +232,3 @@ impl PoseVehicle {
         Some(format!("{}/{relative}", self.namespace.as_ref()?))
     }
 }
-
-impl BridgeSettings {
-    /// The scenario's `bridge` block, if it has one.
-    pub fn of(problem: &crate::model::Draft) -> Option<&Self> {
-        problem.plant_settings.as_ref()?.downcast_ref()
-    }
-}

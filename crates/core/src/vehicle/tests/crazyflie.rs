@@ -1,7 +1,7 @@
 use super::{Rig, Simulated, follow};
 use crate::vehicle::Frame;
 use crate::vehicle::crazyflie::{Call, Crazyflie};
-use crate::vehicle::flight::{FlightPhase, Refusal, Request};
+use crate::vehicle::flight::{FlightPhase, Request, RequestError};
 use crate::vehicle::stack::{Point, Pose, Seconds};
 
 #[derive(Default)]
@@ -97,7 +97,7 @@ fn a_return_ends_disarmed_and_no_crazyflie_is_disarmed_in_the_air() {
     let mut rig = standing();
     rig.input = Some(Point::new(2.0, 1.0, 2.0));
     rig.fly();
-    assert_eq!(rig.ask(Request::Disarm), Err(Refusal::NotLanded));
+    assert_eq!(rig.ask(Request::Disarm), Err(RequestError::NotLanded));
     assert_eq!(rig.ask(Request::Return).unwrap(), "idle");
     assert!(
         rig.vehicle.position.norm() < 0.08,

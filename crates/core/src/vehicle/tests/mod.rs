@@ -3,7 +3,7 @@
 mod crazyflie;
 mod rules;
 
-use super::flight::{Addressee, Flight, Refusal, Request, Started, Surroundings, Verdict};
+use super::flight::{Addressee, Flight, Request, RequestError, Started, Surroundings, Verdict};
 use super::limits::Limits;
 use super::stack::{Point, Seconds, Stack};
 use crate::drone::Response;
@@ -84,7 +84,11 @@ impl<V: Simulated> Rig<V> {
         (0..(time / PERIOD).round() as usize).for_each(|_| self.step());
     }
 
-    pub fn start(&mut self, request: Request, addressee: Addressee) -> Result<Started, Refusal> {
+    pub fn start(
+        &mut self,
+        request: Request,
+        addressee: Addressee,
+    ) -> Result<Started, RequestError> {
         let around = Surroundings {
             limits: &self.limits,
             swarm: &self.others,

@@ -1,10 +1,11 @@
 //! The messages of msg/ as a bag stores them. CDR has no field names, so the order here is the format.
 
 use byteorder::{BigEndian, LittleEndian};
-use fdgd_core::drone::{Course, FlightPlan, Keyframe, Places, Point, Zone};
-use fdgd_core::math::vector::all_finite;
+use fdgd_core::protocol::Mission;
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
+
+use super::upgrade;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Kind {
@@ -12,7 +13,6 @@ pub enum Kind {
     Input,
     State,
     Mission,
-    MissionPlan,
     Diagnostics,
     Scalar,
 }
@@ -23,8 +23,7 @@ impl Kind {
             "fdgd_swarm/msg/Output" => Self::Output,
             "fdgd_swarm/msg/Input" => Self::Input,
             "fdgd_swarm/msg/State" => Self::State,
-            "fdgd_swarm/msg/Mission" => Self::Mission,
-            "fdgd_swarm/msg/MissionPlan" => Self::MissionPlan,
+            "fdgd_swarm/msg/Mission" | upgrade::MISSION_PLAN => Self::Mission,
             "diagnostic_msgs/msg/DiagnosticArray" => Self::Diagnostics,
             "std_msgs/msg/Float64" => Self::Scalar,
             _ => return None,
@@ -84,112 +83,6 @@ pub struct State {
     pub estimate: Vec<f64>,
 }
 
-#[derive(Clone, Deserialize)]
-pub struct Mission {
-    pub header: Header,
-    pub version: u64,
-    pub target: Point,
-    pub slots: Vec<Point>,
-    pub step_size: f64,
-    _hold: bool,
-}
-
-#[derive(Clone, Deserialize)]
-struct StoredZone {
-    kind: u8,
-    centre: Point,
-    radius: f64,
-    min: Point,
-    max: Point,
-}
-
-#[derive(Clone, Deserialize)]
-pub struct MissionPlan {
-    pub mission: Mission,
-    pub revision: u32,
-    keep_out: Vec<StoredZone>,
-    /// The time, the target and the shape of each.
-    keyframes: Vec<(f64, Point, u32)>,
-    smoothing: f64,
-    shapes: Vec<Point>,
-    plant_incarnation: u64,
-    speed: f64,
-}
-
-impl MissionPlan {
-    /// From a message of either kind that holds a mission.
-    pub fn decode(kind: Kind, bytes: &[u8]) -> Option<Self> {
-        if kind == Kind::MissionPlan {
-            return decode(bytes);
-        }
-        Some(Self {
-            mission: decode(bytes)?,
-            revision: 0,
-            keep_out: Vec::new(),
-            keyframes: Vec::new(),
-            smoothing: 0.0,
-            shapes: Vec::new(),
-            plant_incarnation: 0,
-            speed: 0.0,
-        })
-    }
-
-    /// Whether it holds what only drones have.
-    pub fn is_for_drones(&self) -> bool {
-        !self.mission.slots.is_empty() || !self.keep_out.is_empty()
-    }
-
-    /// `None` if it is malformed.
-    pub fn flight_plan(&self) -> Option<FlightPlan> {
-        let Mission { target, slots, .. } = &self.mission;
-        let zone = |&StoredZone {
-                        kind,
-                        centre: [x, y, _],
-                        radius,
-                        min,
-                        max,
-                    }: &_| match kind {
-            0 => Some(Zone::Cylinder {
-                centre: [x, y],
-                radius,
-            }),
-            1 => Some(Zone::Box { min, max }),
-            _ => None,
-        };
-        let keep_out: Vec<_> = self
-            .keep_out
-            .iter()
-            .map(|stored| zone(stored).filter(Zone::is_sound))
-            .collect::<Option<_>>()?;
-        let keyframe = |&(time, target, shape): &(f64, Point, u32)| Keyframe {
-            time,
-            target,
-            shape: shape as usize,
-        };
-        let course = (!self.keyframes.is_empty()).then(|| Course {
-            plant: self.plant_incarnation,
-            smoothing: self.smoothing,
-            speed: (self.speed != 0.0).then_some(self.speed),
-            keyframes: self.keyframes.iter().map(keyframe).collect(),
-            shapes: self
-                .shapes
-                .chunks(slots.len().max(1))
-                .map(<[_]>::to_vec)
-                .collect(),
-        });
-        let is_sound = all_finite(target)
-            && all_finite(slots.as_flattened())
-            && course
-                .as_ref()
-                .is_none_or(|course| course.is_sound(slots.len()));
-        let places = Places {
-            target: *target,
-            slots: slots.clone(),
-        };
-        is_sound.then(|| FlightPlan::new(places, keep_out, course))
-    }
-}
-
 #[derive(Deserialize)]
 pub struct Diagnostics {
     _stamp_and_frame: (i32, u32, String),
@@ -212,4 +105,10 @@ pub fn decode<T: DeserializeOwned>(bytes: &[u8]) -> Option<T> {
         _ => return None,
     };
     decoded.ok().map(|(message, _)| message)
+}
+
+/// The swarm that it was sent to, and the mission, unless that is malformed.
+pub fn decode_mission(bytes: &[u8]) -> Option<(u64, Mission)> {
+    let (header, mission): (Header, Mission) = decode(bytes).or_else(|| upgrade::mission(bytes))?;
+    mission.plan.is_sound().then_some((header.swarm, mission))
 }

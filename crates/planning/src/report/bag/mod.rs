@@ -5,6 +5,7 @@ mod replay;
 mod storage;
 mod summary;
 mod survey;
+mod upgrade;
 
 use std::path::Path;
 

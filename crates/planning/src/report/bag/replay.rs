@@ -1,13 +1,15 @@
 //! The second pass over a bag: each output becomes a sample.
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
 use fdgd_core::Result;
 use fdgd_core::drone::{FlightPlan, closest_pair};
 use fdgd_core::math::vector::all_finite;
+use fdgd_core::protocol::mission::{Edition, Mission};
 
 use super::BagSummary;
-use super::messages::{Header, Kind, MissionPlan, Output, State, decode};
+use super::messages::{Header, Kind, Output, State, decode, decode_mission};
 use super::storage::Message;
 use super::survey::{Survey, agent_in, folder_of};
 use crate::report::Recorder;
@@ -34,9 +36,8 @@ struct KnownSoFar {
     nanoseconds: i64,
     /// 0 unless the agents are drones.
     drones: usize,
-    /// The mission's version, whether it came in its whole form, and its revision.
-    edition: (u64, bool, u32),
-    plan: Option<FlightPlan>,
+    edition: Edition,
+    plan: Option<Arc<FlightPlan>>,
     /// Where its course is at the last output, while it is under way. The samples' times are not on the plant's clock.
     reference: Option<FlightPlan>,
     /// Each agent's copy, and how many outputs had been recorded when it came.
@@ -48,10 +49,10 @@ impl Replay {
         let mut swarm = KnownSoFar::default();
         if survey.are_drones {
             swarm.drones = survey.names.len();
-            swarm.plan = Some(FlightPlan::new(Default::default(), Vec::new(), None));
+            swarm.plan = Some(Arc::default());
         }
         if let Some(mission) = survey.first_mission.take() {
-            swarm.follow(&mission, false);
+            swarm.follow(mission);
         }
         Self {
             survey,
@@ -71,10 +72,9 @@ impl Replay {
                 let output = decode(message.bytes).filter(|output| self.fits(output));
                 output.map(|output| self.admit(output)).transpose()?
             }
-            (kind @ (Kind::Mission | Kind::MissionPlan), _) if folder == self.survey.namespace => {
-                let plan = MissionPlan::decode(kind, message.bytes)
-                    .filter(|plan| plan.mission.header.swarm == swarm_id);
-                plan.and_then(|plan| self.swarm.follow(&plan, kind == Kind::MissionPlan))
+            (Kind::Mission, _) if folder == self.survey.namespace => {
+                let mission = decode_mission(message.bytes).filter(|(swarm, _)| *swarm == swarm_id);
+                mission.map(|(_, mission)| self.swarm.follow(mission))
             }
             (Kind::State, Some(agent)) => {
                 let state = decode::<State>(message.bytes)
@@ -237,18 +237,21 @@ fn rounds_between(earlier: Header, later: Header) -> Option<u64> {
 }
 
 impl KnownSoFar {
-    /// `None` if the mission is malformed.
-    fn follow(&mut self, message: &MissionPlan, is_whole: bool) -> Option<()> {
-        let plan = message.flight_plan()?;
-        // Every mission comes in both forms, and the plain one must not replace the whole one.
-        let edition = (message.mission.version, is_whole, message.revision);
-        if edition >= self.edition {
+    fn follow(
+        &mut self,
+        Mission {
+            edition,
+            step_size,
+            plan,
+            ..
+        }: Mission,
+    ) {
+        if !self.edition.is_newer_than(edition) {
             self.edition = edition;
-            self.summary.step_size = Some(message.mission.step_size);
+            self.summary.step_size = Some(step_size);
             self.plan = (self.drones > 0 && [0, self.drones].contains(&plan.places.slots.len()))
                 .then_some(plan);
         }
-        Some(())
     }
 
     /// Takes the curves that only the monitor can know, since they need the scenario.
@@ -297,7 +300,7 @@ impl KnownSoFar {
     }
 
     fn sample<'a>(&'a self, output: &'a Output) -> Sample<'a> {
-        let plan = self.plan.as_ref();
+        let plan = self.plan.as_deref();
         let places = plan.map(|plan| &plan.places);
 
         let is_flying = |drone: usize| {

@@ -3,10 +3,11 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use fdgd_core::math::vector::is_positive;
+use fdgd_core::protocol::Mission;
 use fdgd_core::views::names;
 use fdgd_core::{Error, Result};
 
-use super::messages::{Diagnostics, Input, Kind, MissionPlan, Output, decode};
+use super::messages::{Diagnostics, Input, Kind, Output, decode, decode_mission};
 use super::storage::{BagFiles, Message};
 
 pub struct Survey {
@@ -25,7 +26,7 @@ pub struct Survey {
     /// Those of most outputs.
     pub sizes: [usize; 3],
     /// It may be recorded later than the first outputs, though it held for them.
-    pub first_mission: Option<MissionPlan>,
+    pub first_mission: Option<Mission>,
 }
 
 #[derive(Default)]
@@ -34,7 +35,7 @@ struct Sightings {
     outputs: BTreeMap<String, BTreeMap<(u64, [usize; 3]), u64>>,
     /// By the folder of their topics.
     agents: BTreeMap<String, AgentSighting>,
-    missions: BTreeMap<u64, MissionPlan>,
+    missions: BTreeMap<u64, Mission>,
     /// The namespaces that have the curve which only drones have.
     with_closest_pair: BTreeSet<String>,
     periods: BTreeMap<String, f64>,
@@ -94,17 +95,11 @@ impl Sightings {
                     decode::<Input>(message.bytes)?.values
             }
             Kind::State => _ = self.agents.entry(folder.to_owned()).or_default(),
-            Kind::Mission | Kind::MissionPlan => {
-                let plan = MissionPlan::decode(message.kind, message.bytes)?;
-                let first = self
-                    .missions
-                    .entry(plan.mission.header.swarm)
-                    .or_insert(plan.clone());
-                if message.kind == Kind::MissionPlan
-                    && (first.mission.version, first.revision)
-                        == (plan.mission.version, plan.revision)
-                {
-                    *first = plan;
+            Kind::Mission => {
+                let (swarm, mission) = decode_mission(message.bytes)?;
+                let first = self.missions.entry(swarm).or_insert(mission.clone());
+                if first.edition.revision == 0 && first.edition.version == mission.edition.version {
+                    *first = mission;
                 }
             }
             Kind::Diagnostics => {
@@ -189,7 +184,7 @@ impl Survey {
                     .all(|(_, agent)| [0, 3].contains(&agent.input.len()))
                 && (first_mission
                     .as_ref()
-                    .is_some_and(MissionPlan::is_for_drones)
+                    .is_some_and(|mission| !mission.plan.is_empty())
                     || (has_points && heard.len() <= applied / 3)
                     || seen.with_closest_pair.contains(&namespace));
         let count = if are_drones { applied / 3 } else { standings };

@@ -3,7 +3,8 @@
 use std::sync::Arc;
 
 use fdgd_core::math::matrix::Matrix;
-use fdgd_core::model::{AgentModel, Blocks, CostModel, Draft};
+use fdgd_core::model::Blocks;
+use fdgd_core::problem::{AgentModel, CostModel, Draft};
 
 use super::cost::{self, Scope};
 use super::names::Roster;

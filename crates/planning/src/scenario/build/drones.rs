@@ -3,10 +3,10 @@
 use std::f64::consts::TAU;
 
 use fdgd_core::drone::{
-    self, Assign, Fence, Fleet, FormationCost, MOST_ASSIGNED, Places, Point, Response, Safety,
-    Vector, Zone,
+    self, Assign, Fence, FormationCost, MOST_ASSIGNED, Places, Point, Response, Safety, Vector,
+    Zone,
 };
-use fdgd_core::model::Draft;
+use fdgd_core::problem::{Draft, Fleet};
 use nalgebra::DMatrix;
 
 use super::faults::delay_within_limit;

@@ -1,7 +1,7 @@
 //! The `network:`, `events:` and `timeouts:` blocks.
 
-use fdgd_core::model::Draft;
 use fdgd_core::model::faults::{Change, Event, LinkFaults, Network, Node, Timeouts};
+use fdgd_core::problem::Draft;
 
 use super::names::Roster;
 use super::{Context, drones};
@@ -98,7 +98,7 @@ pub fn events(
     reader: &Reader,
 ) -> Checked<Vec<Event>> {
     let names = problem.names();
-    let stage = Stage {
+    let stage = EventContext {
         roster: Roster::of(&names),
         drones,
         problem,
@@ -113,14 +113,14 @@ pub fn events(
 }
 
 /// What events can act on.
-struct Stage<'a> {
+struct EventContext<'a> {
     roster: Roster<'a>,
     drones: Option<&'a Drones>,
     problem: &'a Draft,
     reader: &'a Reader,
 }
 
-impl Stage<'_> {
+impl EventContext<'_> {
     fn events(&self, keys: &format::Event) -> Checked<Vec<Event>> {
         let node = |name: &String| match name.as_str() {
             "mission" => Ok(Node::Mission),

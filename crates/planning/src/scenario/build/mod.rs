@@ -12,8 +12,9 @@ mod plant;
 mod private;
 
 use fdgd_core::drone::{Point, Pull};
+use fdgd_core::model::StepSize;
 use fdgd_core::model::constraint::LimitGains;
-use fdgd_core::model::{Draft, Problem, StepSize, paper};
+use fdgd_core::problem::{Draft, Problem, paper};
 
 use super::Overrides;
 use super::flaw::{At, Checked, refuse};
@@ -108,7 +109,7 @@ pub fn problem(
             return refuse!("a bridge flies drones; it needs a `drones` block").at("bridge");
         }
         (Some(bridge), Some(_)) => match bridge.validate(&problem.names()) {
-            Ok(()) => problem.plant_settings = Some(std::sync::Arc::new(bridge)),
+            Ok(()) => problem.bridge = Some(bridge),
             Err(_) if recounted => {}
             Err((keys, cause)) => {
                 return keys
@@ -202,12 +203,12 @@ fn set_method(
         problem.scaling = reader
             .vector(scaling, Extent::Per(inputs, "input"))
             .at("scaling")?;
-        if problem.domain.is_some() || problem.scaling.iter().any(|&factor| factor <= 0.0) {
+        if problem.fleet.is_some() || problem.scaling.iter().any(|&factor| factor <= 0.0) {
             return refuse!("must be above 0, and is not for drones").at("scaling");
         }
     }
     if let Some(estimate) = &keys.initial_estimate {
-        if problem.domain.is_some() {
+        if problem.fleet.is_some() {
             return refuse!("drones start at their homes; set `drones.homes` instead")
                 .at("initial_estimate");
         }

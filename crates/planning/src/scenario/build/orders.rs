@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
-use fdgd_core::drone::{Fence, Fleet, Itinerary, Places, Point, Safety, Zone};
-use fdgd_core::model::Draft;
+use fdgd_core::drone::{Fence, Itinerary, Places, Point, Safety, Zone};
+use fdgd_core::problem::{Draft, Fleet};
 
 use super::{drones, private};
 use crate::scenario::flaw::{At, Checked, each, refuse};
@@ -83,7 +83,7 @@ pub fn complete(
             .iter()
             .try_for_each(|stage| stage.admit(*safety, &problem.names()))?;
     }
-    problem.domain = Some(Arc::new(fleet));
+    problem.fleet = Some(Arc::new(fleet));
     Ok(())
 }
 
@@ -158,16 +158,16 @@ fn in_order(mut orders: Vec<(f64, Itinerary)>) -> Vec<(f64, Itinerary)> {
 }
 
 /// Where all drones are, or are sent, at some time.
-struct Stage {
+struct Destination {
     what: &'static str,
     time: Option<f64>,
     points: Vec<Point>,
     keep_out: Vec<Zone>,
 }
 
-fn stages(fleet: &Fleet) -> Vec<Stage> {
+fn stages(fleet: &Fleet) -> Vec<Destination> {
     let (mut places, mut keep_out) = (fleet.places.clone(), &fleet.keep_out);
-    let stage = |what, time, points, keep_out: &[Zone]| Stage {
+    let stage = |what, time, points, keep_out: &[Zone]| Destination {
         what,
         time,
         points,
@@ -207,7 +207,7 @@ fn stages(fleet: &Fleet) -> Vec<Stage> {
     stages
 }
 
-impl Stage {
+impl Destination {
     fn admit(&self, mut safety: Safety, names: &[String]) -> Checked<()> {
         if self.what == "home" {
             // A drone may start on the ground, below the floor.

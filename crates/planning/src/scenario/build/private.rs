@@ -1,7 +1,8 @@
 //! The drones' points and private costs, and the events that change them.
 
-use fdgd_core::drone::{End, Fleet, NamedPoint, Point, Pull, Vector};
+use fdgd_core::drone::{End, NamedPoint, Point, Pull, Vector};
 use fdgd_core::model::series::Series;
+use fdgd_core::problem::Fleet;
 
 use super::names::Roster;
 use super::within;

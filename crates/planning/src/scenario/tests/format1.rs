@@ -5,8 +5,8 @@ use fdgd_core::math::matrix::Matrix;
 use fdgd_core::model::constraint::{Interval, Limit};
 use fdgd_core::model::cost::Loss;
 use fdgd_core::model::faults::{Change, LinkFaults, Network, Node, Timeouts};
-use fdgd_core::model::{CostModel, Method, Problem, StepSize};
-use fdgd_core::vehicle::settings::BridgeSettings;
+use fdgd_core::model::{Method, StepSize};
+use fdgd_core::problem::{CostModel, Problem};
 
 use super::fixture;
 use crate::scenario::{Overrides, load, schema};
@@ -353,7 +353,7 @@ fn a_seed_keeps_its_draw() {
 #[test]
 fn the_bridge() {
     let problem = stored("bridge");
-    let bridge = BridgeSettings::of(&problem).cloned().unwrap();
+    let bridge = problem.bridge.as_ref().cloned().unwrap();
     assert_eq!(
         (
             bridge.takeoff_height,
@@ -369,7 +369,9 @@ fn the_bridge() {
     );
     assert_eq!(bridge.pose.unwrap().vehicles["drone0"].rotation, 90.0);
     assert_eq!(problem.fleet().unwrap().response, Response::ARDUPILOT);
-    let radio = BridgeSettings::of(&stored("radio"))
+    let radio = stored("radio")
+        .bridge
+        .as_ref()
         .cloned()
         .unwrap()
         .mavlink
@@ -380,7 +382,7 @@ fn the_bridge() {
 #[test]
 fn the_battery_keys() {
     let problem = stored("battery");
-    let settings = BridgeSettings::of(&problem).unwrap();
+    let settings = problem.bridge.as_ref().unwrap();
     assert_eq!(settings.low_battery, Some(25.0));
     assert!(format!("{settings:?}").contains("/pack"));
 }

@@ -15,7 +15,7 @@ mod typing;
 
 use std::path::{Path, PathBuf};
 
-use fdgd_core::model::Problem;
+use fdgd_core::problem::Problem;
 
 use super::matrix::{Shape, TableLayout};
 use super::{Overrides, parse, shipped};
@@ -83,7 +83,7 @@ fn a_bridge_does_not_survive_another_count() {
             },
         )
         .unwrap()
-        .plant_settings
+        .bridge
         .clone()
     };
     assert!(bridge(None).is_some() && bridge(Some(4)).is_some() && bridge(Some(5)).is_none());

@@ -4,7 +4,7 @@ use std::collections::HashSet;
 use std::io::Write;
 use std::path::{Path, PathBuf};
 
-use fdgd_core::model::Problem;
+use fdgd_core::problem::Problem;
 use fdgd_core::protocol::Timing;
 use fdgd_core::views::{AgentView, BadView, MissionView, MonitorView, PlantView};
 use fdgd_core::{Error, Result};
@@ -16,8 +16,9 @@ use crate::system::{Batch, OutputFile};
 
 mod read;
 mod stale;
+mod upgrade;
 
-const FORMAT: u32 = 1;
+const FORMAT: u32 = 2;
 pub const DEFAULT_NAMESPACE: &str = "/swarm";
 
 /// How the nodes of one swarm keep time.

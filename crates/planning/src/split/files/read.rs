@@ -7,7 +7,7 @@ use fdgd_core::views::BadView;
 use fdgd_core::{Error, Result};
 use serde::Deserialize;
 
-use super::{FORMAT, Pace, Role, Stored};
+use super::{FORMAT, Pace, Role, Stored, upgrade};
 
 const MOST_BYTES: u64 = 1 << 30;
 
@@ -22,7 +22,7 @@ enum BadFile {
     Unreadable(std::io::Error),
     #[error("is not a node's file ({0}); `fdgd split SCENARIO --out FOLDER` writes those")]
     Unlabelled(serde_json::Error),
-    #[error("has format {0}, and this fdgd reads format {FORMAT}; split the scenario again")]
+    #[error("has format {0}, and this fdgd reads formats up to {FORMAT}; split the scenario again")]
     Format(u32),
     #[error("is a file for `fdgd {0}`, and this node needs one for `fdgd {1}`")]
     Role(String, &'static str),
@@ -51,13 +51,17 @@ impl<V: Role> NodeFile<V> {
         }
         let text = text.trim_start_matches('\u{feff}');
         let Label { format, role } = serde_json::from_str(text).map_err(BadFile::Unlabelled)?;
-        if format != FORMAT {
+        if !(1..=FORMAT).contains(&format) {
             return Err(BadFile::Format(format));
         }
         if role != V::NAME {
             return Err(BadFile::Role(role, V::NAME));
         }
-        let Stored::<V> { pace, view, .. } = serde_json::from_str(text)?;
+        let Stored::<V> { pace, view, .. } = if format == FORMAT {
+            serde_json::from_str(text)?
+        } else {
+            serde_json::from_value(upgrade::from_format_1(serde_json::from_str(text)?)?)?
+        };
         if pace.lockstep_timeout <= 0.0 {
             return Err(BadView::Field("lockstep_timeout must be positive").into());
         }

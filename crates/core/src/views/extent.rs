@@ -2,12 +2,12 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::drone::{End, Fleet, Point, Shape, Vector, Zone, closest_pair, point_of};
-use crate::model::Problem;
+use crate::drone::{End, Point, Shape, Vector, Zone, closest_pair, point_of};
+use crate::problem::{Fleet, Problem};
 
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
-pub struct Stage {
+pub struct Extent {
     /// Of a ball around all that there is to see, in whole decimetres.
     pub centre: Point,
     pub radius: f64,
@@ -15,7 +15,7 @@ pub struct Stage {
     pub spacing: f64,
 }
 
-impl Stage {
+impl Extent {
     pub fn of(problem: &Problem) -> Self {
         let Some(fleet) = problem.fleet() else {
             return Self::of_circle(problem.agents.len());

@@ -5,16 +5,16 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use super::{AgentView, CostView};
-use crate::drone::{Budget, End, FormationCost, OverBudget, Point, Pull, Vector};
+use crate::drone::{CostBudget, End, FormationCost, OverBudget, Point, Pull, Vector};
 use crate::method::{Holding, PrivateCost};
 
-/// What a drone needs for that.
+/// What a drone may add to its cost, and the names that its terms can use.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
-pub struct Freedom {
+pub struct CostAllowance {
     /// Of all drones, and then of all points.
     pub names: Arc<[String]>,
-    pub budget: Budget,
+    pub budget: CostBudget,
 }
 
 #[derive(Debug, Clone, PartialEq, thiserror::Error)]
@@ -45,7 +45,7 @@ pub struct OwnCost {
 impl OwnCost {
     /// `None` unless the agent is a drone that may change its cost.
     pub fn of(view: &AgentView) -> Option<Self> {
-        match (&view.cost, &view.freedom) {
+        match (&view.cost, &view.allowance) {
             (CostView::Formation(cost), Some(_)) => Some(Self {
                 cost: cost.clone(),
                 goal: None,
@@ -70,9 +70,9 @@ impl OwnCost {
         view: &AgentView,
         time: f64,
         step_size: f64,
-    ) -> Result<Box<dyn PrivateCost>, BadCost> {
-        let (CostView::Formation(planned), Some(Freedom { budget, .. })) =
-            (&view.cost, &view.freedom)
+    ) -> Result<PrivateCost, BadCost> {
+        let (CostView::Formation(planned), Some(CostAllowance { budget, .. })) =
+            (&view.cost, &view.allowance)
         else {
             return Err(BadCost::Fixed);
         };
@@ -116,14 +116,14 @@ impl OwnCost {
         for time in later.chain([time]) {
             let [planned, wanted] =
                 [planned, &cost].map(|cost| [cost.terms_at(time), &[cost.effort_pull()]].concat());
-            let judge = |budget: &Budget| {
+            let judge = |budget: &CostBudget| {
                 budget.admit([view.index, drones], &planned, &wanted, |point| {
                     carriers[point].clone()
                 })
             };
             judge(budget)?;
             if step_size > view.mission.step_size {
-                judge(&Budget::default()).map_err(|_| BadCost::StepRaised)?;
+                judge(&CostBudget::default()).map_err(|_| BadCost::StepRaised)?;
             }
         }
         Ok(view.drone_cost(cost))

@@ -4,12 +4,13 @@ use nalgebra::{DMatrix, DVector};
 use rand::{RngExt, SeedableRng};
 use rand_distr::StandardNormal;
 
-use super::cost::{Loss, Term};
-use super::graph::{Graph, Topology};
-use super::plant::{LinearModel, PlantError};
-use super::{AgentModel, Blocks, CostModel, Draft};
+use super::{AgentModel, CostModel, Draft};
 use crate::math::dense;
 use crate::math::matrix::Matrix;
+use crate::model::Blocks;
+use crate::model::cost::{Loss, Term};
+use crate::model::graph::{Graph, Topology};
+use crate::model::plant::{LinearModel, PlantError};
 
 /// Draws the experiment for at least one agent and one output. The paper has 15 agents; the default here is 3 outputs.
 ///

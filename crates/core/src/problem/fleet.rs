@@ -1,21 +1,20 @@
-//! A drone scenario, as the domain of a problem.
+//! The drones of a scenario, and what the analysis needs to know of their costs.
 
 use std::sync::Arc;
 
 use nalgebra::DMatrix;
 
-use super::cost::{LINK_WEIGHT, MEAN_WEIGHT, Scene};
-use super::navigator::first_plan;
-use super::points::{drone_shares, with_points};
-use super::route::Planner;
-use super::{
-    Assign, End, FleetError, FlightPlan, Formation, FormationCost, Itinerary, NamedPoint, Places,
-    Point, Pull, Response, Safety, Sensitivity, Vector, Zone, add_at, point_of,
+use super::{AgentModel, CostModel, Draft, FleetError};
+use crate::drone::{
+    Assign, CoursePlanner, End, FlightPlan, Formation, FormationCost, Itinerary, LINK_WEIGHT,
+    MEAN_WEIGHT, NamedPoint, Places, Point, Pull, Response, Safety, Scene, Sensitivity, Vector,
+    Zone, add_at, drone_shares, first_plan, point_of, with_points,
 };
 use crate::math::dense::SymmetricEigen;
+use crate::model::Blocks;
 use crate::model::cost::Term;
 use crate::model::graph::Graph;
-use crate::model::{AgentModel, Blocks, CostModel, Domain, Draft, Goal, LikeAgents};
+use crate::problem::LinearModel;
 
 /// Every list has one entry per drone.
 #[derive(Debug, Clone, PartialEq)]
@@ -52,7 +51,7 @@ pub struct Fleet {
 impl Draft {
     /// `None` unless the agents are drones.
     pub fn fleet(&self) -> Option<&Fleet> {
-        (self.domain.as_deref()? as &dyn std::any::Any).downcast_ref()
+        self.fleet.as_deref()
     }
 
     /// Whether the agents are drones whose costs are least at their places.
@@ -96,7 +95,7 @@ impl Fleet {
     ) -> Result<Draft, FleetError> {
         let agents = names
             .into_iter()
-            .map(|name| AgentModel::new(name, CostModel::OfDomain));
+            .map(|name| AgentModel::new(name, CostModel::Drone));
         let blocks = Blocks::new(vec![3; self.count()]);
         let mut draft = Draft::new(
             origin,
@@ -107,7 +106,7 @@ impl Fleet {
             blocks,
         );
         draft.initial_estimate = self.homes.as_flattened().to_vec();
-        draft.domain = Some(Arc::new(self));
+        draft.fleet = Some(Arc::new(self));
         Ok(draft)
     }
 
@@ -255,14 +254,13 @@ impl Fleet {
         }
         fleet
     }
-}
 
-impl Domain for Fleet {
-    fn first_goal(&self) -> Goal {
+    /// What the mission asks for at the start.
+    pub fn first_plan(&self) -> Arc<FlightPlan> {
         let planner = self
             .safety
             .filter(|_| self.flies_a_course && self.has_formation())
-            .map(|safety| Planner {
+            .map(|safety| CoursePlanner {
                 response: self.response,
                 safety: Some(safety),
             });
@@ -273,14 +271,12 @@ impl Domain for Fleet {
             planner,
             self.period,
         )
-        .into_goal()
+        .into()
     }
 
-    fn terms(&self, graph: &Graph, goal: &Goal, agent: usize) -> Vec<Term> {
-        let (drones, pulls) = (
-            self.count(),
-            FlightPlan::in_goal(goal).map_or_else(Vec::new, |plan| self.pulls(graph, plan, agent)),
-        );
+    /// One drone's cost as plain terms, over all of u and all of y.
+    pub fn terms(&self, graph: &Graph, plan: &FlightPlan, agent: usize) -> Vec<Term> {
+        let (drones, pulls) = (self.count(), self.pulls(graph, plan, agent));
         pulls
             .iter()
             .map(|pull| {
@@ -294,10 +290,11 @@ impl Domain for Fleet {
             .collect()
     }
 
-    fn costs(
+    /// Each drone's Φ at `[u, y]` while only the `live` ones take part, in time linear in their number.
+    pub fn costs(
         &self,
         graph: &Graph,
-        goal: &Goal,
+        plan: &FlightPlan,
         [input, output]: [&[f64]; 2],
         live: &[bool],
     ) -> Vec<f64> {
@@ -306,56 +303,56 @@ impl Domain for Fleet {
             .zip(live)
             .filter_map(|(drone, is_live)| (!is_live).then_some(drone))
             .collect();
-        if let Some(scene) = FlightPlan::in_goal(goal).map(|plan| self.scene(plan, output, &absent))
-        {
-            for (drone, (cost, total)) in self.costs.iter().zip(&mut costs).enumerate() {
-                let neighbors = graph.neighbors(drone);
-                cost.for_each_pull(drone, neighbors, &scene, |pull| {
-                    *total += pull.loss(scene.residual(&pull, point_of(input, drone)))
-                });
-            }
+        let scene = self.scene(plan, output, &absent);
+        for (drone, (cost, total)) in self.costs.iter().zip(&mut costs).enumerate() {
+            let neighbors = graph.neighbors(drone);
+            cost.for_each_pull(drone, neighbors, &scene, |pull| {
+                *total += pull.loss(scene.residual(&pull, point_of(input, drone)))
+            });
         }
         costs
     }
 
-    fn gradients(&self, graph: &Graph, goal: &Goal, [input, output]: [&[f64]; 2]) -> [Vec<f64>; 2] {
+    /// ∇ᵤ and ∇ᵧ of the sum of all costs, in linear time too.
+    pub fn gradients(
+        &self,
+        graph: &Graph,
+        plan: &FlightPlan,
+        [input, output]: [&[f64]; 2],
+    ) -> [Vec<f64>; 2] {
         let (mut by_input, mut by_output, mut by_mean) = (
             vec![0.0; input.len()],
             vec![0.0; output.len()],
             Vector::zeros(),
         );
-        if let Some(scene) = FlightPlan::in_goal(goal).map(|plan| self.scene(plan, output, &[])) {
-            for (drone, cost) in self.costs.iter().enumerate() {
-                cost.for_each_pull(drone, graph.neighbors(drone), &scene, |pull| {
-                    scene.differentiate(&pull, point_of(input, drone), |end, slope| match end {
-                        End::Body(body) => add_at(&mut by_output, body, slope),
-                        End::Setpoint => add_at(&mut by_input, drone, slope),
-                        End::Mean => by_mean += slope,
-                    });
+        let scene = self.scene(plan, output, &[]);
+        for (drone, cost) in self.costs.iter().enumerate() {
+            cost.for_each_pull(drone, graph.neighbors(drone), &scene, |pull| {
+                scene.differentiate(&pull, point_of(input, drone), |end, slope| match end {
+                    End::Body(body) => add_at(&mut by_output, body, slope),
+                    End::Setpoint => add_at(&mut by_input, drone, slope),
+                    End::Mean => by_mean += slope,
                 });
-            }
+            });
         }
         (0..self.count())
             .for_each(|drone| add_at(&mut by_output, drone, by_mean / self.count() as f64));
         [by_input, by_output]
     }
 
-    fn is_quadratic(&self) -> bool {
+    /// Whether the curvature is the same everywhere.
+    pub fn is_quadratic(&self) -> bool {
         self.all_terms().all(|pull| pull.huber.is_none())
     }
 
-    fn is_unanimous(&self) -> bool {
-        self.seeks_places()
+    /// Positions near the optimal ones, if the sum of the costs is known to be a strictly convex quadratic.
+    pub fn ideal_output(&self, plan: &FlightPlan) -> Option<Vec<f64>> {
+        (self.has_formation() && self.is_quadratic()).then(|| plan.places.all().into_flattened())
     }
 
-    fn ideal_output(&self, goal: &Goal) -> Option<Vec<f64>> {
-        let plan =
-            FlightPlan::in_goal(goal).filter(|_| self.has_formation() && self.is_quadratic())?;
-        Some(plan.places.all().into_flattened())
-    }
-
-    /// Without the points, which no setpoint moves but through a load's carriers, and on one axis where the three are alike.
-    fn miniature(&self, problem: &Draft) -> Option<Draft> {
+    /// A smaller problem, with plain terms, whose loop has the same eigenvalues.
+    /// It is without the points, which no setpoint moves but through a load's carriers, and on one axis where the three are alike.
+    pub fn miniature(&self, problem: &Draft) -> Option<Draft> {
         if problem.has_custom_cost() {
             return None;
         }
@@ -389,7 +386,7 @@ impl Domain for Fleet {
     }
 
     /// With the largest effort for all, which errs on the safe side.
-    fn like_agents(&self, problem: &Draft) -> Option<LikeAgents> {
+    pub fn like_agents(&self, problem: &Draft) -> Option<LikeAgents> {
         let largest =
             |weight: fn(&FormationCost) -> f64| self.costs.iter().map(weight).fold(0.0, f64::max);
         Some(LikeAgents {
@@ -406,7 +403,8 @@ impl Domain for Fleet {
         })
     }
 
-    fn reach_beyond_neighbors(&self, problem: &Draft) -> Option<String> {
+    /// Why some drone's gradient touches a block that is neither its own nor a neighbor's.
+    pub fn reach_beyond_neighbors(&self, problem: &Draft) -> Option<String> {
         if self.coupling > 0.0 {
             return Some(
                 "the drones push on each other, so every setpoint moves every drone".into(),
@@ -423,15 +421,8 @@ impl Domain for Fleet {
         })
     }
 
-    fn sensors(&self) -> usize {
-        self.points.len()
-    }
-
-    fn distance(&self, output: &[f64], [a, b]: [usize; 2]) -> f64 {
-        (point_of(output, a) - point_of(output, b)).norm()
-    }
-
-    fn cost_changes(&self) -> Vec<f64> {
+    /// The times at which the scenario changes a cost.
+    pub fn cost_changes(&self) -> Vec<f64> {
         let mut times: Vec<f64> = self
             .costs
             .iter()
@@ -444,7 +435,8 @@ impl Domain for Fleet {
         times
     }
 
-    fn at(&self, time: f64) -> Arc<dyn Domain> {
+    /// The same fleet with the costs of that time for good.
+    pub fn at(&self, time: f64) -> Arc<Self> {
         let mut fleet = self.clone();
         for cost in fleet.costs.iter_mut().filter(|cost| !cost.terms.is_empty()) {
             cost.terms = vec![(0.0, cost.terms_at(time).to_vec())];
@@ -452,19 +444,21 @@ impl Domain for Fleet {
         Arc::new(fleet)
     }
 
-    fn last_order(&self) -> Option<f64> {
+    /// The time of the scenario's last order.
+    pub fn last_order(&self) -> Option<f64> {
         self.schedule.last().map(|(at, _)| *at)
     }
 
-    fn without_orders(&self) -> Arc<dyn Domain> {
+    pub fn without_orders(&self) -> Arc<Self> {
         Arc::new(Self {
             schedule: Vec::new(),
             ..self.clone()
         })
     }
 
-    /// A jam is no instability, and a course would hide how the feedback settles.
-    fn for_tuning(&self) -> Arc<dyn Domain> {
+    /// Without whatever moves or stops the loop regardless of the step size:
+    /// a jam is no instability, and a course would hide how the feedback settles.
+    pub fn for_tuning(&self) -> Arc<Self> {
         let safety = self.safety.map(|safety| Safety {
             separation: 0.0,
             ..safety
@@ -477,4 +471,14 @@ impl Domain for Fleet {
             ..self.clone()
         })
     }
+}
+
+/// Agents with equal, independent plants of one input and one output, whose costs sum to
+/// `Σᵢ (on_input·uᵢ² + on_own·yᵢ² + on_link·Σⱼ (yᵢ − yⱼ)² + on_mean·mean(y)²) / 2` over the neighbors j.
+pub struct LikeAgents {
+    pub plant: LinearModel,
+    pub on_input: f64,
+    pub on_own: f64,
+    pub on_link: f64,
+    pub on_mean: f64,
 }

@@ -4,16 +4,12 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use super::pursuit::Pursuit;
-use super::route::{Planner, Route};
-use super::slots::park;
-use super::{
-    Assign, Course, FlightPlan, Formation, Places, PlanRules, Point, Response, Safety, Shape,
-    Vector, Zone, formation, point_of,
+use super::{PlanRules, Refusal};
+use crate::drone::{
+    Assign, Course, CoursePlanner, FARTHEST, FlightPlan, Formation, Itinerary, Places, Point,
+    Pursuit, Response, Route, Safety, Shape, Vector, Zone, park, turned,
 };
 use crate::math::vector::{all_within, is_positive};
-use crate::model::Goal;
-use crate::protocol::mission::{self, Refusal, Revision, Situation};
 use crate::protocol::{Measurement, Rejection};
 
 /// Seconds ahead of the newest output at which a new course leaves the old one, so that all agents have it by then.
@@ -36,8 +32,7 @@ const LONGEST_TURN: f64 = 720.0;
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct FlightRules {
-    /// Without it no course can be laid, and the feedback alone flies the drones.
-    pub response: Option<Response>,
+    pub response: Response,
     pub latency: f64,
     /// The scenario's own.
     pub formation: Formation,
@@ -46,19 +41,6 @@ pub struct FlightRules {
     /// Whether the drones' costs are least at their places.
     pub seeks_places: bool,
     pub homes: Vec<Point>,
-}
-
-/// What to fly. Whatever it leaves out stays as it is.
-#[derive(Debug, Clone, PartialEq, Default, Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
-pub struct Itinerary {
-    /// The targets to pass, the last to stay at.
-    pub path: Vec<Point>,
-    pub formation: Option<Formation>,
-    /// In m/s, of the fastest drone. A new path without one is flown as fast as the limits allow.
-    pub speed: Option<f64>,
-    pub assign: Option<Assign>,
-    pub keep_out: Option<Vec<Zone>>,
 }
 
 #[derive(Debug, Clone, PartialEq)]
@@ -91,6 +73,22 @@ pub struct Navigator {
     pursuit: Pursuit,
     /// Whether the last pursuit ended because no more sightings came, and no path has been ordered since.
     has_lost_sight: bool,
+}
+
+/// What the navigator plans from.
+#[derive(Clone, Copy)]
+pub struct Situation<'a> {
+    pub plan: &'a Arc<FlightPlan>,
+    pub hold: bool,
+    /// The newest output, unless it is stale.
+    pub measurement: Option<&'a Measurement>,
+}
+
+/// A plan that the navigator has changed of its own accord.
+pub struct Revision {
+    pub plan: Arc<FlightPlan>,
+    /// Whether it ends somewhere else. If not, only the way there has changed.
+    pub moves_the_end: bool,
 }
 
 /// Where a new course sets off.
@@ -166,12 +164,10 @@ impl Navigator {
     }
 
     /// With no limit and no speed there is nothing to time a course by, and the loop is the paper's alone.
-    fn planner(&self, speed: Option<f64>) -> Option<Planner> {
-        let response = self
-            .rules
-            .response
-            .filter(|_| self.safety().is_some() || speed.is_some())?;
-        Some(Planner {
+    fn planner(&self, speed: Option<f64>) -> Option<CoursePlanner> {
+        let response =
+            Some(self.rules.response).filter(|_| self.safety().is_some() || speed.is_some())?;
+        Some(CoursePlanner {
             response,
             safety: self.safety(),
         })
@@ -316,8 +312,7 @@ impl Navigator {
                 .iter()
                 .zip(&takers)
                 .filter(|(_, takes)| **takes);
-            kept.map(|(&slot, _)| formation::turned(slot, turn))
-                .collect()
+            kept.map(|(&slot, _)| turned(slot, turn)).collect()
         } else {
             let starts: Vec<Point> = positions
                 .iter()
@@ -372,7 +367,7 @@ impl Navigator {
     }
 
     fn admit_path(&self, itinerary: &Itinerary) -> Result<(), Refusal> {
-        let refuse = |cause: String| Err(Refusal::Goal(Rejection::Unsafe, cause));
+        let refuse = |cause: String| Err(Refusal::Plan(Rejection::Unsafe, cause));
         if let Some(speed) = itinerary
             .speed
             .filter(|&speed| !is_positive(speed) || speed < 1e-3)
@@ -388,10 +383,8 @@ impl Navigator {
             .formation
             .as_ref()
             .map_or(0.0, |formation| formation.rotation);
-        if !all_within(itinerary.path.as_flattened(), super::places::FARTHEST)
-            || !rotation.is_finite()
-        {
-            return Err(Refusal::Goal(
+        if !all_within(itinerary.path.as_flattened(), FARTHEST) || !rotation.is_finite() {
+            return Err(Refusal::Plan(
                 Rejection::NotFinite,
                 "the target, the path and the rotation must be finite, and not absurdly far".into(),
             ));
@@ -431,7 +424,7 @@ impl Navigator {
                 slots: places.slots.clone(),
             };
             self.admission.admit_ends(&passing, &[]).map_err(|cause| {
-                Refusal::Goal(
+                Refusal::Plan(
                     cause.rejection(),
                     format!("at point {number} of the path, {cause}"),
                 )
@@ -462,7 +455,7 @@ impl Navigator {
     }
 
     /// The only order for drones that have no formation.
-    fn rezone(&self, plan: &FlightPlan, order: &Order) -> Result<Goal, Refusal> {
+    fn rezone(&self, plan: &FlightPlan, order: &Order) -> Result<Arc<FlightPlan>, Refusal> {
         match order {
             Order::Fly(Itinerary {
                 path,
@@ -470,9 +463,9 @@ impl Navigator {
                 keep_out: Some(zones),
                 ..
             }) if path.is_empty() => {
-                Ok(FlightPlan::new(plan.places.clone(), zones.clone(), None).into_goal())
+                Ok(FlightPlan::new(plan.places.clone(), zones.clone(), None).into())
             }
-            _ => Err(Refusal::NoGoals),
+            _ => Err(Refusal::NoFormation),
         }
     }
 
@@ -592,11 +585,14 @@ struct Measured<'a> {
     measurement: &'a Measurement,
 }
 
-impl mission::Navigator for Navigator {
-    type Order = Order;
-
-    fn plan(&mut self, order: &Order, situation: Situation<'_>) -> Result<Goal, Refusal> {
-        let plan = FlightPlan::in_goal(situation.goal).ok_or(Refusal::NoGoals)?;
+impl Navigator {
+    /// The plan after `order`; the same pointer if that changes nothing.
+    pub(super) fn plan(
+        &mut self,
+        order: &Order,
+        situation: Situation<'_>,
+    ) -> Result<Arc<FlightPlan>, Refusal> {
+        let plan = situation.plan;
         if plan.places.slots.is_empty() {
             return self.rezone(plan, order);
         }
@@ -616,26 +612,24 @@ impl mission::Navigator for Navigator {
         {
             (self.pursuit, self.has_lost_sight) = (Pursuit::default(), false);
         }
-        Ok(planned.map_or_else(|| situation.goal.clone(), FlightPlan::into_goal))
+        Ok(planned.map_or_else(|| plan.clone(), Arc::new))
     }
 
-    fn revise(&mut self, situation: Situation<'_>) -> Option<Revision> {
-        let plan =
-            FlightPlan::in_goal(situation.goal).filter(|plan| !plan.places.slots.is_empty())?;
+    /// Looks at the swarm, and plans again if the plan no longer fits it.
+    pub(super) fn revise(&mut self, situation: Situation<'_>) -> Option<Revision> {
+        let plan = Some(situation.plan).filter(|plan| !plan.places.slots.is_empty())?;
         self.look(situation);
         let itinerary = self.next_correction(situation)?;
         // A layout that is refused is noted all the same, so it is not tried again until something changes.
         let planned = self.fly(plan, &itinerary, situation).ok()??;
         Some(Revision {
             moves_the_end: planned.places != plan.places,
-            goal: planned.into_goal(),
+            plan: Arc::new(planned),
         })
     }
 
-    fn adopt(&mut self, goal: &Goal) {
-        let Some(plan) = FlightPlan::in_goal(goal) else {
-            return;
-        };
+    /// Takes up a plan that someone else has issued.
+    pub(super) fn adopt(&mut self, plan: &FlightPlan) {
         let (drones, separation) = (
             self.admission.drones,
             self.safety().map_or(0.0, |safety| safety.separation),
@@ -655,46 +649,4 @@ impl mission::Navigator for Navigator {
         (self.laid_out_for, self.absent, self.paused_at, self.pursuit) =
             (Some(vec![true; drones]), None, None, Pursuit::default());
     }
-}
-
-/// The plan that takes drones at `homes` to `places`, from the plant's first round on.
-pub(super) fn first_plan(
-    homes: &[Point],
-    places: Places,
-    keep_out: Vec<Zone>,
-    planner: Option<Planner>,
-    period: f64,
-) -> FlightPlan {
-    let course = planner.map(|planner| {
-        let mean = |points: &[Point]| {
-            (0..points.len())
-                .map(|drone| point_of(points.as_flattened(), drone))
-                .sum::<Vector>()
-                / points.len() as f64
-        };
-        let target = mean(homes) - mean(&places.slots);
-        let slots = homes
-            .iter()
-            .map(|&home| (Vector::from(home) - target).into())
-            .collect();
-        let mut course = planner.at_rest(
-            0,
-            period,
-            Places {
-                target: target.into(),
-                slots,
-            },
-        );
-        planner.extend(
-            &mut course,
-            &Route {
-                waypoints: &[],
-                places: &places,
-                turn: 0.0,
-                is_flying: &vec![true; homes.len()],
-            },
-        );
-        course
-    });
-    FlightPlan::new(places, keep_out, course)
 }

@@ -4,7 +4,7 @@ use super::{FlightPhase, Request, shown};
 use crate::vehicle::stack::Point;
 
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
-pub enum Refusal {
+pub enum RequestError {
     /// The stack's own reason why it cannot be reached, or cannot fly.
     #[error("{0}")]
     Stack(String),

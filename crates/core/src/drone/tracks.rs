@@ -4,7 +4,8 @@
 //! applied setpoints in calm air, and the wind's offset is how far the real drone is from that model.
 
 use super::{HeldResponse, Proximity, SafetyView, Vector, point_of};
-use crate::method::{Digest, Reading};
+use crate::message::Output;
+
 use crate::model::faults::rounds_in;
 
 /// After this many missed outputs the model has come to rest anyway.
@@ -58,14 +59,14 @@ struct Model {
 }
 
 #[derive(Debug, Clone, Default)]
-pub struct Airspace {
+pub struct Tracks {
     drones: usize,
     /// Without safety limits, only the sum is needed.
     model: Option<Model>,
     /// The plant's incarnation and round.
     time: (u64, u64),
     pub position_sum: Vector,
-    pub tracks: Vec<Track>,
+    pub all: Vec<Track>,
     /// The calm positions of the rounds that the latency spans: a ring with one entry per drone and round.
     past: Vec<Vector>,
     oldest: usize,
@@ -78,7 +79,7 @@ pub struct Airspace {
     greatest_deviation: f64,
 }
 
-impl Airspace {
+impl Tracks {
     /// `None` if the response overflows.
     pub fn new(drones: usize, period: f64, safety: Option<&SafetyView>) -> Option<Self> {
         let model = |view: &SafetyView| {
@@ -129,12 +130,12 @@ impl Airspace {
         radius: f64,
         mut visit: impl FnMut(usize, &Track, Vector),
     ) {
-        let own = &self.tracks[drone];
+        let own = &self.all[drone];
         let reach = radius + self.deviation(own) + self.greatest_deviation;
         self.proximity
             .visit_near(&self.positions, own.position(), reach, |other, apart| {
-                if other != drone && self.tracks[other].is_seen {
-                    visit(other, &self.tracks[other], apart);
+                if other != drone && self.all[other].is_seen {
+                    visit(other, &self.all[other], apart);
                 }
             });
     }
@@ -144,7 +145,7 @@ impl Airspace {
         let HeldResponse { motion, push } = model.response;
         for round in 0..rounds {
             let share = round as f64 / rounds as f64;
-            for (drone, track) in self.tracks.iter_mut().enumerate() {
+            for (drone, track) in self.all.iter_mut().enumerate() {
                 if let Some(past) = self.past.get_mut(self.oldest * self.drones + drone) {
                     *past = track.calm_position;
                 }
@@ -161,21 +162,17 @@ impl Airspace {
     }
 
     /// Takes in the measured positions. Tells whether all are plausible after `rounds`; with `None` there is no past.
-    fn measure(
-        &mut self,
-        model: &Model,
-        rounds: Option<u64>,
-        reading: &Reading<'_>,
-        unseen: &[u32],
-    ) -> bool {
+    fn measure(&mut self, model: &Model, rounds: Option<u64>, output: &Output) -> bool {
         let (reach, mut is_plausible) = (model.longest_step * rounds.unwrap_or(0) as f64, true);
-        for (drone, track) in self.tracks.iter_mut().enumerate() {
+        for (drone, track) in self.all.iter_mut().enumerate() {
             let (setpoint, measured) = (
-                point_of(reading.applied, drone),
-                point_of(reading.output, drone),
+                point_of(&output.applied, drone),
+                point_of(&output.values, drone),
             );
-            let (is_active, has_past) =
-                (reading.is_present(drone), rounds.is_some() && track.is_seen);
+            let (is_active, has_past) = (
+                output.agents[drone].is_active(),
+                rounds.is_some() && track.is_seen,
+            );
             let setpoint_jumps =
                 (setpoint - track.setpoint).norm_squared() > (SETPOINT_HASTE * reach).powi(2);
             let position_jumps = (measured - track.measured).norm_squared()
@@ -203,7 +200,7 @@ impl Airspace {
             } else {
                 track.idle.saturating_add(1)
             };
-            track.is_seen = unseen.binary_search(&(drone as u32)).is_err();
+            track.is_seen = output.agents[drone].age.is_finite();
         }
         is_plausible
     }
@@ -211,13 +208,7 @@ impl Airspace {
     fn index(&mut self) {
         let mut sums = [Vector::zeros(); 3];
         self.positions.resize(3 * self.drones, 0.0);
-        for (position, track) in self
-            .positions
-            .as_chunks_mut()
-            .0
-            .iter_mut()
-            .zip(&self.tracks)
-        {
+        for (position, track) in self.positions.as_chunks_mut().0.iter_mut().zip(&self.all) {
             *position = track.position().into();
             sums = [
                 sums[0] + track.lead(),
@@ -229,57 +220,50 @@ impl Airspace {
             sums.map(|sum| sum / self.drones as f64);
         // Backwards, since the last tracks are still in the cache.
         self.greatest_deviation = self
-            .tracks
+            .all
             .iter()
             .rev()
             .map(|track| self.deviation(track))
             .fold(0.0, f64::max);
         self.proximity.rebuild(&self.positions);
     }
-}
 
-impl Digest for Airspace {
-    fn blank(&self) -> Box<dyn Digest> {
-        Box::new(Self {
+    /// The same swarm's tracks before any output.
+    pub fn blank(&self) -> Self {
+        Self {
             drones: self.drones,
             model: self.model,
             ..Self::default()
-        })
+        }
     }
 
-    fn follow(
-        &mut self,
-        previous: Option<&dyn Digest>,
-        reading: &Reading<'_>,
-        unseen: &[u32],
-    ) -> bool {
+    /// Becomes the tracks of `output`, which comes after `previous`. Tells whether the one can physically follow the other.
+    pub fn follow(&mut self, previous: Option<&Self>, output: &Output) -> bool {
         self.position_sum = (0..self.drones)
-            .map(|drone| point_of(reading.output, drone))
+            .map(|drone| point_of(&output.values, drone))
             .sum();
-        self.time = (reading.plant, reading.round);
+        self.time = (output.header.incarnation, output.header.round);
         let Some(model) = self.model else {
             return true;
         };
-        let previous = previous
-            .and_then(|previous| (previous as &dyn std::any::Any).downcast_ref::<Self>())
-            .filter(|previous| {
-                previous.time.0 == reading.plant
-                    && previous.time.1 < reading.round
-                    && !previous.tracks.is_empty()
-            });
+        let previous = previous.filter(|previous| {
+            previous.time.0 == output.header.incarnation
+                && previous.time.1 < output.header.round
+                && !previous.all.is_empty()
+        });
         let rounds = previous
-            .map(|previous| reading.round - previous.time.1)
+            .map(|previous| output.header.round - previous.time.1)
             .filter(|&rounds| rounds <= LONGEST_GAP);
         if let Some((previous, rounds)) = previous.zip(rounds) {
-            self.tracks.clone_from(&previous.tracks);
+            self.all.clone_from(&previous.all);
             self.past.clone_from(&previous.past);
             self.oldest = previous.oldest;
-            self.fly(&model, rounds, reading.applied);
+            self.fly(&model, rounds, &output.applied);
         } else {
-            self.tracks.resize(self.drones, Track::default());
+            self.all.resize(self.drones, Track::default());
             self.past.resize(self.drones * model.delay, Vector::zeros());
         }
-        let is_plausible = self.measure(&model, rounds, reading, unseen);
+        let is_plausible = self.measure(&model, rounds, output);
         self.index();
         is_plausible
     }

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use fdgd_core::method::Digest;
+use fdgd_core::drone::Tracks;
 use fdgd_core::model::chance::Chance;
 use fdgd_core::model::faults::{Network, TimeoutsFired};
 use fdgd_core::protocol::mission::Receipt;
@@ -15,14 +15,14 @@ use super::channel::Channel;
 #[derive(Default)]
 pub struct Pool {
     measurements: Vec<Arc<Measurement>>,
-    digest: Option<Arc<dyn Digest>>,
+    tracks: Option<Arc<Tracks>>,
 }
 
 impl Pool {
-    pub fn new(digest: Option<Arc<dyn Digest>>) -> Self {
+    pub fn new(tracks: Option<Arc<Tracks>>) -> Self {
         Self {
             measurements: Vec::new(),
-            digest,
+            tracks,
         }
     }
 
@@ -37,7 +37,7 @@ impl Pool {
                 return (shared.clone(), result);
             }
         }
-        let mut fresh = Measurement::blank(self.digest.as_deref());
+        let mut fresh = Measurement::blank(self.tracks.as_deref());
         let (result, shared) = (fresh.rewrite(previous, write), Arc::new(fresh));
         self.measurements.push(shared.clone());
         (shared, result)
@@ -90,7 +90,7 @@ impl Feed {
     }
 }
 
-pub struct Seat {
+pub struct AgentHost {
     view: Box<AgentView>,
     every: u32,
     pub agent: Agent,
@@ -105,7 +105,7 @@ pub struct Seat {
     local_output: Option<(Vec<usize>, Pool)>,
 }
 
-impl Seat {
+impl AgentHost {
     pub fn new(
         view: AgentView,
         agent: Agent,
@@ -139,7 +139,7 @@ impl Seat {
         // The same view made an agent before, so this cannot fail.
         if let Ok(reborn) = self
             .view
-            .agent(self.view.digest(), Start::Joining, incarnation, now)
+            .agent(self.view.tracks(), Start::Joining, incarnation, now)
         {
             self.earlier_timeouts = self.earlier_timeouts + self.agent.timeouts_fired();
             (self.agent, self.latched, self.is_live) = (reborn, None, true);

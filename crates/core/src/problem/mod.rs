@@ -1,24 +1,31 @@
 //! A whole scenario after validation. Only the planner and the simulator see it; agents get views.
 
-use std::any::Any;
+mod fleet;
+mod fleet_plant;
+pub mod paper;
+
 use std::sync::Arc;
 
-use super::constraint::{self, Interval, Limit, LimitGains, MovingEnds};
-use super::cost::{Cost, Term};
-use super::faults::{Change, Event, LinkFaults, Network, Node, Timeouts, rounds_in};
-use super::graph::Graph;
-use super::plant::LinearModel;
-use super::series::{Series, write_all_at};
-use super::{Blocks, Domain, Goal, Method, MethodChoice, StepSize};
+pub use self::fleet::{Fleet, LikeAgents};
+pub use self::fleet_plant::FleetError;
+use crate::drone::FlightPlan;
 use crate::math::matrix::Matrix;
 use crate::math::vector::{all_finite, is_positive, largest_magnitude};
+use crate::model::constraint::{self, Interval, Limit, LimitGains, MovingEnds};
+use crate::model::cost::{Cost, Term};
+use crate::model::faults::{Change, Event, LinkFaults, Network, Node, Timeouts, rounds_in};
+use crate::model::graph::Graph;
+use crate::model::plant::LinearModel;
+use crate::model::series::{Series, write_all_at};
+use crate::model::{Blocks, Method, MethodChoice, StepSize};
+use crate::vehicle::settings::BridgeSettings;
 
 #[derive(Clone)]
 pub enum CostModel {
     /// The sum of these terms, over all of u and all of y. It may be empty.
     Terms(Vec<Term>),
-    /// The cost that [`Draft::domain`] gives this agent.
-    OfDomain,
+    /// The cost that [`Draft::fleet`] gives this agent.
+    Drone,
     /// Set through the library.
     Custom(Arc<dyn Cost>),
 }
@@ -27,7 +34,7 @@ impl std::fmt::Debug for CostModel {
     fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         match self {
             Self::Terms(terms) => terms.fmt(formatter),
-            Self::OfDomain => formatter.write_str("OfDomain"),
+            Self::Drone => formatter.write_str("Drone"),
             Self::Custom(_) => formatter.write_str("Custom"),
         }
     }
@@ -110,7 +117,8 @@ pub struct Draft {
     pub believed_gain: Option<Arc<Matrix>>,
     /// Seconds by which the output is old when the plant publishes it.
     pub latency: f64,
-    pub domain: Option<Arc<dyn Domain>>,
+    /// `None` unless the agents are drones.
+    pub fleet: Option<Arc<Fleet>>,
     pub graph: Graph,
     /// At least one, in the order of their blocks.
     pub agents: Vec<AgentModel>,
@@ -131,8 +139,8 @@ pub struct Draft {
     pub timeouts: Timeouts,
     /// For the user: what loading had to guess or to repair.
     pub notes: Vec<String>,
-    /// Settings for the node that stands in for the plant. Only that node knows their type.
-    pub plant_settings: Option<Arc<dyn Any + Send + Sync>>,
+    /// The scenario's `bridge` block.
+    pub bridge: Option<BridgeSettings>,
 }
 
 impl Draft {
@@ -153,7 +161,7 @@ impl Draft {
             external: false,
             believed_gain: None,
             latency: 0.0,
-            domain: None,
+            fleet: None,
             graph,
             agents,
             initial_estimate: vec![0.0; blocks.inputs()],
@@ -167,7 +175,7 @@ impl Draft {
             events: Vec::new(),
             drifts: Vec::new(),
             timeouts: Timeouts::defaults(period, 1, &network),
-            plant_settings: None,
+            bridge: None,
         }
     }
 
@@ -194,13 +202,13 @@ impl Draft {
     }
 
     /// What the mission asks for at the start.
-    pub fn first_goal(&self) -> Option<Goal> {
-        self.domain.as_ref().map(|domain| domain.first_goal())
+    pub fn first_plan(&self) -> Option<Arc<FlightPlan>> {
+        self.fleet().map(|fleet| fleet.first_plan())
     }
 
     /// The time of the scenario's last event or order.
     pub fn last_change(&self) -> Option<f64> {
-        let last_order = self.domain.as_ref().and_then(|domain| domain.last_order());
+        let last_order = self.fleet().and_then(|fleet| fleet.last_order());
         self.events
             .last()
             .map(|event| event.at)
@@ -223,9 +231,8 @@ impl Draft {
 
     /// The times at which the scenario changes a cost, ascending.
     pub fn cost_changes(&self) -> Vec<f64> {
-        self.domain
-            .as_ref()
-            .map_or_else(Vec::new, |domain| domain.cost_changes())
+        self.fleet()
+            .map_or_else(Vec::new, |fleet| fleet.cost_changes())
     }
 
     /// All that anything follows.
@@ -283,7 +290,7 @@ impl Draft {
     }
 
     pub fn sensors(&self) -> usize {
-        self.domain.as_ref().map_or(0, |domain| domain.sensors())
+        self.fleet().map_or(0, |fleet| fleet.points.len())
     }
 
     /// On the links and on the output. Timeouts that were the defaults follow.
@@ -308,27 +315,17 @@ impl Draft {
             .any(|agent| matches!(agent.cost, CostModel::Custom(_)))
     }
 
-    pub fn has_constraints(&self) -> bool {
-        self.has_limits() || self.agents.iter().any(|agent| !agent.bounds.is_empty())
-    }
-
-    /// Whether every agent runs in every round, on all of the output, and nothing is late or changed.
-    /// States may be lost, but never for as long as the timeout.
-    pub fn suits_short_cuts(&self) -> bool {
-        let links = &self.network.links;
-        let trips_no_timeout = links.loss == 0.0
-            || self.timeouts.neighbor >= Timeouts::defaults(self.period, 1, &self.network).neighbor;
-        self.events.is_empty()
+    /// Whether the agents are no drones, get every output at once and exactly, and meet no event and no series.
+    pub fn is_undisturbed(&self) -> bool {
+        self.fleet.is_none()
+            && self.events.is_empty()
             && self.series().next().is_none()
-            && self.network.range.is_none()
-            && (links.loss < 1.0 && links.delay[1] == 0.0 && trips_no_timeout)
             && self.network.output.is_perfect()
             && self.network.noise == 0.0
-            && self.agents.iter().all(|agent| {
-                agent.every == 1
-                    && agent.measures.is_none()
-                    && agent.limits.iter().all(|limit| limit.on_input.is_empty())
-            })
+    }
+
+    pub fn has_constraints(&self) -> bool {
+        self.has_limits() || self.agents.iter().any(|agent| !agent.bounds.is_empty())
     }
 }
 
@@ -393,7 +390,7 @@ impl Problem {
     #[must_use]
     pub fn at(&self, time: f64) -> Self {
         let mut draft = Draft {
-            domain: self.domain.as_ref().map(|domain| domain.at(time)),
+            fleet: self.fleet().map(|fleet| fleet.at(time)),
             ..self.0.clone()
         };
         draft
@@ -451,7 +448,7 @@ impl Draft {
         self.agents.iter().enumerate().all(|(index, agent)| {
             let cost_fits = match &agent.cost {
                 CostModel::Terms(terms) => terms.iter().all(|term| term.fits(inputs, outputs)),
-                CostModel::OfDomain => self.domain.is_some(),
+                CostModel::Drone => self.fleet.is_some(),
                 CostModel::Custom(_) => true,
             };
             cost_fits
@@ -522,7 +519,7 @@ mod tests {
 
     #[test]
     fn an_edit_that_breaks_a_problem_is_refused() {
-        let draft = crate::model::paper::draw("paper".into(), 0.02, 3, 2, 0).unwrap();
+        let draft = crate::problem::paper::draw("paper".into(), 0.02, 3, 2, 0).unwrap();
         let problem = Problem::new(draft).unwrap();
         let refusal = |change: fn(&mut Draft)| problem.clone().edit(change).err();
         assert_eq!(refusal(|draft| draft.period = 0.1), None);

@@ -1,11 +1,9 @@
 //! Tells when the drones have carried out their order.
 
-use super::{FlightPlan, point_of};
+use crate::drone::{ARRIVAL_RADIUS, FlightPlan, point_of};
 use crate::math::vector::assign;
 use crate::protocol::Output;
 
-/// A drone this many metres from its place has arrived, by default.
-pub const ARRIVAL_RADIUS: f64 = 0.1;
 /// Drones with costs of their own have arrived once no setpoint moves this many metres in this many seconds.
 const STILL: (f64, f64) = (0.02, 3.0);
 

@@ -2,23 +2,24 @@
 
 use std::sync::Arc;
 
-use fdgd_core::method::{Controller, Progress};
-use fdgd_core::model::Problem;
+use fdgd_core::drone::NavigationStatus;
+use fdgd_core::method::Controller;
 use fdgd_core::model::faults::TimeoutsFired;
+use fdgd_core::problem::Problem;
 use fdgd_core::protocol::mission::{Receipt, Relay};
 use fdgd_core::protocol::{InputBoard, Measurement, Mission, OutputWatch, Start};
 use rayon::prelude::*;
 
-use super::seat::{Feed, Outbox, Seat};
+use super::host::{AgentHost, Feed, Outbox};
 use crate::split::Views;
 
-/// What a crew has for the mission's topics.
+/// What a controllers has for the mission's topics.
 pub enum Report {
     Mission(Arc<Mission>),
     Receipt(usize, Receipt),
 }
 
-pub trait Crew: Send {
+pub trait Controllers: Send {
     /// Runs a round on the newest output, and tells whether it diverged.
     fn run(
         &mut self,
@@ -49,21 +50,25 @@ pub trait Crew: Send {
 
     fn copy(&self, agent: usize) -> Option<&[f64]>;
 
-    fn progress(&self, agent: usize) -> Progress;
+    fn progress(&self, agent: usize) -> NavigationStatus;
 
     fn append_multipliers(&self, multipliers: &mut Vec<f64>);
 
     fn timeouts_fired(&self) -> TimeoutsFired;
 
+    fn takes_short_cut(&self) -> bool {
+        false
+    }
+
     /// The agents themselves, where there are any.
     #[cfg(test)]
-    fn seats(&mut self) -> &mut [Seat] {
+    fn hosts(&mut self) -> &mut [AgentHost] {
         &mut []
     }
 }
 
 pub struct Agents {
-    seats: Vec<Seat>,
+    hosts: Vec<AgentHost>,
     sent: Vec<Outbox>,
     sending: Vec<Outbox>,
     has_run: bool,
@@ -71,18 +76,23 @@ pub struct Agents {
 
 impl Agents {
     pub fn new(problem: &Problem, views: &mut Views) -> fdgd_core::Result<Self> {
-        let digest = views.agents[0].digest();
-        let seats = views
+        let tracks = views.agents[0].tracks();
+        let hosts = views
             .agents
             .drain(..)
             .zip(&views.plant.measures)
             .map(|(view, measures)| {
-                let agent = view.agent(digest.clone(), Start::Founding, 1, 0.0)?;
-                Ok(Seat::new(view, agent, &problem.network, measures.clone()))
+                let agent = view.agent(tracks.clone(), Start::Founding, 1, 0.0)?;
+                Ok(AgentHost::new(
+                    view,
+                    agent,
+                    &problem.network,
+                    measures.clone(),
+                ))
             });
         let outboxes = || problem.agents.iter().map(|_| Outbox::default()).collect();
         Ok(Self {
-            seats: seats.collect::<fdgd_core::Result<_>>()?,
+            hosts: hosts.collect::<fdgd_core::Result<_>>()?,
             sent: outboxes(),
             sending: outboxes(),
             has_run: false,
@@ -90,7 +100,7 @@ impl Agents {
     }
 }
 
-impl Crew for Agents {
+impl Controllers for Agents {
     fn run(
         &mut self,
         round: u64,
@@ -99,17 +109,17 @@ impl Crew for Agents {
         uses_threads: bool,
     ) -> bool {
         let sent = &self.sent;
-        let run = |(seat, outbox): (&mut Seat, &mut Outbox)| {
-            seat.run(round, now, measurement, sent, outbox)
+        let run = |(host, outbox): (&mut AgentHost, &mut Outbox)| {
+            host.run(round, now, measurement, sent, outbox)
         };
         let diverged = if uses_threads {
-            let seats = self.seats.par_iter_mut().zip(&mut self.sending);
-            seats
+            let hosts = self.hosts.par_iter_mut().zip(&mut self.sending);
+            hosts
                 .with_min_len(8)
                 .map(run)
                 .reduce(|| false, |a, b| a | b)
         } else {
-            self.seats
+            self.hosts
                 .iter_mut()
                 .zip(&mut self.sending)
                 .map(run)
@@ -122,11 +132,11 @@ impl Crew for Agents {
     fn publish(&mut self, now: f64, board: &mut InputBoard, reports: &mut Vec<Report>) {
         if !std::mem::replace(&mut self.has_run, true) {
             let live = self
-                .seats
+                .hosts
                 .iter_mut()
                 .zip(&mut self.sent)
-                .filter(|(seat, _)| seat.is_live);
-            live.for_each(|(seat, outbox)| seat.publish(now, outbox));
+                .filter(|(host, _)| host.is_live);
+            live.for_each(|(host, outbox)| host.publish(now, outbox));
         }
         for (agent, outbox) in self.sent.iter_mut().enumerate() {
             if outbox.has_input {
@@ -143,33 +153,33 @@ impl Crew for Agents {
     }
 
     fn hear(&mut self, mission: &Arc<Mission>) {
-        self.seats
+        self.hosts
             .iter_mut()
-            .filter(|seat| seat.is_live)
-            .for_each(|seat| seat.hear(mission));
+            .filter(|host| host.is_live)
+            .for_each(|host| host.hear(mission));
     }
 
     fn start(&mut self, agent: usize, now: f64, incarnation: u64, latched: &[Arc<Mission>]) {
-        self.seats[agent].restart(now, incarnation);
+        self.hosts[agent].restart(now, incarnation);
         let relayed: Vec<_> = self
-            .seats
+            .hosts
             .iter()
-            .filter(|seat| seat.is_live)
-            .filter_map(|seat| seat.latched.clone())
+            .filter(|host| host.is_live)
+            .filter_map(|host| host.latched.clone())
             .collect();
         latched
             .iter()
             .chain(&relayed)
-            .for_each(|mission| self.seats[agent].hear(mission));
+            .for_each(|mission| self.hosts[agent].hear(mission));
     }
 
     fn stop(&mut self, agent: usize) {
-        self.seats[agent].is_live = false;
+        self.hosts[agent].is_live = false;
     }
 
     fn cut_link(&mut self, [a, b]: [usize; 2], is_cut: bool) {
         for (receiver, sender) in [(a, b), (b, a)] {
-            let links = self.seats[receiver].links.iter_mut();
+            let links = self.hosts[receiver].links.iter_mut();
             links
                 .filter(|link| link.0 == sender)
                 .for_each(|link| link.1.is_cut = is_cut);
@@ -177,49 +187,49 @@ impl Crew for Agents {
     }
 
     fn limit_range(&mut self, is_too_far: &dyn Fn([usize; 2]) -> bool) {
-        for (receiver, seat) in self.seats.iter_mut().enumerate() {
-            seat.links.iter_mut().for_each(|(sender, channel)| {
+        for (receiver, host) in self.hosts.iter_mut().enumerate() {
+            host.links.iter_mut().for_each(|(sender, channel)| {
                 channel.is_out_of_range = is_too_far([receiver, *sender])
             });
         }
     }
 
     fn cut_output(&mut self, is_cut: bool) {
-        self.seats
+        self.hosts
             .iter_mut()
-            .for_each(|seat| seat.feed.channel.is_cut = is_cut);
+            .for_each(|host| host.feed.channel.is_cut = is_cut);
     }
 
     fn is_live(&self, agent: usize) -> bool {
-        self.seats[agent].is_live
+        self.hosts[agent].is_live
     }
 
     fn copy(&self, agent: usize) -> Option<&[f64]> {
-        self.seats[agent]
+        self.hosts[agent]
             .agent
             .copy()
             .filter(|_| self.is_live(agent))
     }
 
-    fn progress(&self, agent: usize) -> Progress {
-        self.seats[agent].agent.progress()
+    fn progress(&self, agent: usize) -> NavigationStatus {
+        self.hosts[agent].agent.progress()
     }
 
     fn append_multipliers(&self, multipliers: &mut Vec<f64>) {
-        multipliers.extend(self.seats.iter().flat_map(|seat| seat.agent.multipliers()));
+        multipliers.extend(self.hosts.iter().flat_map(|host| host.agent.multipliers()));
     }
 
     fn timeouts_fired(&self) -> TimeoutsFired {
-        self.seats
+        self.hosts
             .iter()
-            .fold(TimeoutsFired::default(), |sum, seat| {
-                sum + seat.earlier_timeouts + seat.agent.timeouts_fired()
+            .fold(TimeoutsFired::default(), |sum, host| {
+                sum + host.earlier_timeouts + host.agent.timeouts_fired()
             })
     }
 
     #[cfg(test)]
-    fn seats(&mut self) -> &mut [Seat] {
-        &mut self.seats
+    fn hosts(&mut self) -> &mut [AgentHost] {
+        &mut self.hosts
     }
 }
 
@@ -248,13 +258,17 @@ impl Central {
     }
 }
 
-impl Crew for Central {
+impl Controllers for Central {
+    fn takes_short_cut(&self) -> bool {
+        self.controller.copy(0).is_some()
+    }
+
     fn run(
         &mut self,
         round: u64,
         now: f64,
         measurement: &Arc<Measurement>,
-        uses_threads: bool,
+        _uses_threads: bool,
     ) -> bool {
         self.feed.carry(round, measurement, |measurement| {
             _ = self.outputs.handle(now, measurement, false)
@@ -266,9 +280,9 @@ impl Crew for Central {
             self.controller.pause();
             return false;
         };
-        let reading = measurement.reading(mission.goal.as_ref(), measurement.inactive());
+        let reading = measurement.reading(&mission.plan, measurement.inactive());
         self.controller
-            .step(&reading, mission.step_size, &self.is_live, uses_threads)
+            .step(&reading, mission.step_size, &self.is_live)
     }
 
     fn publish(&mut self, now: f64, board: &mut InputBoard, reports: &mut Vec<Report>) {
@@ -278,7 +292,8 @@ impl Crew for Central {
         );
         live().for_each(|agent| board.post(now, agent, input));
         reports.extend(self.relay.take_mission().map(Report::Mission));
-        if let Some(Receipt { edition, .. }) = self.relay.take_receipt(now, Progress::Free) {
+        if let Some(Receipt { edition, .. }) = self.relay.take_receipt(now, NavigationStatus::Free)
+        {
             reports.extend(live().map(|agent| {
                 Report::Receipt(
                     agent,
@@ -315,7 +330,7 @@ impl Crew for Central {
         self.controller.copy(agent)
     }
 
-    fn progress(&self, agent: usize) -> Progress {
+    fn progress(&self, agent: usize) -> NavigationStatus {
         self.controller.progress(agent)
     }
 

@@ -27,7 +27,7 @@ impl Header {
 
 /// What the plant says about one agent.
 #[derive(Debug, Clone, Copy, PartialEq, Default)]
-pub struct Standing {
+pub struct AgentStatus {
     /// Whether its measurement can be trusted.
     pub valid: bool,
     /// Seconds since its measurement was taken. Infinite if there never was one.
@@ -36,7 +36,7 @@ pub struct Standing {
     pub engaged: bool,
 }
 
-impl Standing {
+impl AgentStatus {
     pub fn is_active(&self) -> bool {
         self.valid && self.engaged
     }
@@ -50,8 +50,8 @@ pub struct Output {
     pub values: Vec<f64>,
     /// All of u, as really applied.
     pub applied: Vec<f64>,
-    /// One per agent, then one per sensor of the domain.
-    pub agents: Vec<Standing>,
+    /// One per agent, then one per point.
+    pub agents: Vec<AgentStatus>,
 }
 
 impl Output {
@@ -120,7 +120,7 @@ impl State {
     }
 
     #[inline]
-    pub(super) fn clear_payloads(&mut self) {
+    pub(crate) fn clear_payloads(&mut self) {
         self.recipients.clear();
         self.payload_ends.clear();
         self.payloads.clear();
@@ -128,13 +128,13 @@ impl State {
 
     /// Addresses what has been appended to `payloads` since the last part.
     #[inline]
-    pub(super) fn close_payload(&mut self, recipient: usize) {
+    pub(crate) fn close_payload(&mut self, recipient: usize) {
         self.recipients.push(recipient as u32);
         self.payload_ends.push(self.payloads.len() as u32);
     }
 
     /// `Ok(None)` if there is no part for `agent`; `Err` if the parts are malformed.
-    pub(super) fn payload_for(&self, agent: usize) -> Result<Option<&[f64]>, Rejection> {
+    pub(crate) fn payload_for(&self, agent: usize) -> Result<Option<&[f64]>, Rejection> {
         let Some(place) = self
             .recipients
             .iter()

@@ -2,7 +2,8 @@
 
 use nalgebra::DMatrix;
 
-use super::{Fleet, Point};
+use super::Fleet;
+use crate::drone::Point;
 use crate::math::dense;
 use crate::math::matrix::Matrix;
 use crate::model::graph::Topology;
