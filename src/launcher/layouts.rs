@@ -72,18 +72,14 @@ fn fitted(settings: &Settings, extent: Extent) -> Result<String, serde_yaml::Err
 
 /// A folder in ROS's home that is named after `layout`, so that the same swarm finds it again.
 fn kept_folder(layout: &str) -> Result<PathBuf> {
-    let home = std::env::var_os("ROS_HOME").filter(|home| !home.is_empty());
-    let home = home
-        .map(PathBuf::from)
-        .or_else(|| Some(std::env::home_dir()?.join(".ros")));
-    let home = home.ok_or_else(|| {
+    let home = fdgd_planning::system::home().ok_or_else(|| {
         Error::input("rviz: there is no home folder for its layout; set rviz_config")
     })?;
     let name: String = Sha256::digest(layout)[..4]
         .iter()
         .map(|byte| format!("{byte:02x}"))
         .collect();
-    let folder = home.join("fdgd_swarm").join(name);
+    let folder = home.join(name);
     std::fs::create_dir_all(&folder).map_err(|cause| {
         Error::input(format!(
             "cannot create a folder for rviz's layout: {cause}; set rviz_config"

@@ -13,9 +13,12 @@ mod start_values;
 mod stopwatch;
 mod ticker;
 
+use std::path::PathBuf;
 use std::fmt::Display;
 use std::time::{Duration, Instant};
 
+use serde::de::DeserializeOwned;
+use serde::Serialize;
 use r2r::builtin_interfaces::msg::Time;
 use r2r::diagnostic_msgs::msg::DiagnosticArray;
 use r2r::{QosProfile, ServiceRequest, WrappedServiceTypeSupport, WrappedTypesupport};
@@ -31,6 +34,7 @@ pub use ports::{Inbox, Outbox};
 pub use stopwatch::Stopwatch;
 pub use ticker::Ticker;
 
+use fdgd_planning::system::{self, Journal};
 use fdgd_planning::system::signals;
 
 use self::clock::Clock;
@@ -40,6 +44,8 @@ use self::start_values::StartValues;
 use crate::{Error, Result};
 pub use fdgd_planning::system::signals::request_stop;
 
+/// The environment variable that names another folder for the records of flights.
+pub const FLIGHT_FOLDER: &str = "FDGD_FLIGHT_FOLDER";
 /// After a signal, a node has this long to end. Destroying it can deadlock inside Fast DDS.
 pub const TIME_TO_END: Duration = Duration::from_secs(8);
 /// r2r's wait cannot be woken, so this bounds the time to notice a signal.
@@ -139,7 +145,15 @@ impl RosNode {
         beside(&self.name, name)
     }
 
-    pub fn world_frame(&self) -> &str {
+    /// This node's record of the flight of that swarm. Swarms in other namespaces or domains have their own.
+pub fn journal<T: Serialize + DeserializeOwned + Send + 'static>(&self, swarm: u64) -> Result<Journal<T>> {
+let given = std::env::var_os(FLIGHT_FOLDER).map(PathBuf::from);
+let folder = given.or_else(|| Some(system::home()?.join("flights"))).ok_or_else(|| Error::input("there is no home folder for the flight's record; set ROS_HOME"))?;
+let domain = std::env::var("ROS_DOMAIN_ID").ok().and_then(|id| id.trim().parse::<u32>().ok()).unwrap_or(0);
+Journal::open(folder.join(format!("{swarm}/{domain}{}.json", self.planned_name)))
+}
+
+pub fn world_frame(&self) -> &str {
         match self.parameters.table.value("world_frame") {
             Some(r2r::ParameterValue::String(frame)) => frame.trim_start_matches('/'),
             _ => super::topics::DEFAULT_WORLD_FRAME,
