@@ -67,7 +67,7 @@ pub fn run(args: &Args) -> crate::Result<()> {
     use crate::launcher::settings::PlantKind;
     use crate::launcher::simulators::{Simulators, log_consoles};
     use crate::launcher::{processes, supervisor};
-    use crate::ros::bridge::conductor::conduct;
+    use crate::ros::bridge::sortie::conduct;
 
     const DEFAULT_FLIGHT_TIME: f64 = 60.0;
 

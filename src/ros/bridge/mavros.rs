@@ -1,7 +1,7 @@
 //! PX4 and ArduCopter, through MAVROS's own messages and services.
 
-use fdgd_core::vehicle::mavlink::Dialogue;
-use fdgd_core::vehicle::mavlink::mavros::{MavrosOrder, Relay, type_mask};
+use fdgd_core::vehicle::mavlink::Session;
+use fdgd_core::vehicle::mavlink::mavros::{MavrosCommand, MavrosTranslator, type_mask};
 use fdgd_core::vehicle::settings::PoseSettings;
 use fdgd_core::vehicle::{Bridge, Frame, Pose, Setpoint, Setup};
 use r2r::QosProfile;
@@ -19,7 +19,7 @@ use crate::ros::node::{Inbox, Outbox, RosNode};
 const LOCAL_FRAME: u8 = 1;
 
 struct MavrosNode {
-    relay: Relay,
+    translator: MavrosTranslator,
     frame: Frame,
     states: Inbox<State>,
     landed_states: Inbox<ExtendedState>,
@@ -32,7 +32,7 @@ struct MavrosNode {
     takeoff: ServiceClient<CommandTOL::Service>,
     set_rate: ServiceClient<MessageInterval::Service>,
     /// The newest command, and its MAV_RESULT.
-    result: Pending<(MavrosOrder, u8)>,
+    result: Pending<(MavrosCommand, u8)>,
 }
 
 impl MavrosNode {
@@ -58,10 +58,10 @@ impl MavrosNode {
         });
     }
 
-    /// A service that is not offered gives no answer, which the dialogue reports.
-    fn call(&mut self, order: MavrosOrder) {
+    /// A service that is not offered gives no answer, which the session reports.
+    fn call(&mut self, order: MavrosCommand) {
         match order {
-            MavrosOrder::SetMode(mode) => {
+            MavrosCommand::SetMode(mode) => {
                 self.set_mode.call(
                     &SetMode::Request {
                         base_mode: 0,
@@ -70,14 +70,14 @@ impl MavrosNode {
                     drop,
                 );
             }
-            MavrosOrder::Arm(value) => {
+            MavrosCommand::Arm(value) => {
                 self.result = self
                     .arm
                     .call(&CommandBool::Request { value }, move |response| {
                         (order, response.result)
                     });
             }
-            MavrosOrder::Takeoff { height } => {
+            MavrosCommand::Takeoff { height } => {
                 let request = CommandTOL::Request {
                     altitude: height,
                     ..Default::default()
@@ -86,7 +86,7 @@ impl MavrosNode {
                     .takeoff
                     .call(&request, move |response| (order, response.result));
             }
-            MavrosOrder::SetMessageRate { message, rate } if self.set_rate.is_offered() => {
+            MavrosCommand::SetMessageRate { message, rate } if self.set_rate.is_offered() => {
                 self.set_rate.call(
                     &MessageInterval::Request {
                         message_id: message,
@@ -95,7 +95,7 @@ impl MavrosNode {
                     drop,
                 );
             }
-            MavrosOrder::SetMessageRate { .. } | MavrosOrder::Setpoint(_) => {}
+            MavrosCommand::SetMessageRate { .. } | MavrosCommand::Setpoint(_) => {}
         }
     }
 }
@@ -110,13 +110,14 @@ impl Mavros {
         node: &mut RosNode,
         setup: &Setup,
         settings: &PoseSettings,
-    ) -> Result<(Self, Vec<Dialogue>)> {
+    ) -> Result<(Self, Vec<Session>)> {
         let (poses, endpoints) = PoseSource::new(node, settings, &setup.view.names)?;
-        let (mut nodes, mut dialogues) = (Vec::new(), Vec::new());
+        let (mut nodes, mut sessions) = (Vec::new(), Vec::new());
         for (endpoint, name) in endpoints.iter().zip(&setup.view.names) {
             let namespace = endpoint.vehicle.namespace.as_deref().unwrap_or_default();
-            let (relay, mut dialogue) = Relay::new(name, namespace, setup.view.period);
-            dialogue.steers_by_poses = endpoint.steers_by_poses;
+            let (translator, mut session) =
+                MavrosTranslator::new(name, namespace, setup.view.period);
+            session.steers_by_poses = endpoint.steers_by_poses;
             let targets = match endpoint.vehicle.setpoint_topic {
                 None => {
                     Some(node.publisher(&endpoint.name_of("setpoint_raw/local"), setpoint_qos())?)
@@ -124,7 +125,7 @@ impl Mavros {
                 Some(_) => None,
             };
             nodes.push(MavrosNode {
-                relay,
+                translator,
                 frame: endpoint.frame,
                 states: node.subscribe(&endpoint.name_of("state"), QosProfile::sensor_data())?,
                 landed_states: node.subscribe(
@@ -143,50 +144,50 @@ impl Mavros {
                 set_rate: ServiceClient::new(node, &endpoint.name_of("set_message_interval"))?,
                 result: Pending::none(),
             });
-            dialogues.push(dialogue);
+            sessions.push(session);
         }
-        Ok((Self { poses, nodes }, dialogues))
+        Ok((Self { poses, nodes }, sessions))
     }
 }
 
 impl Transport for Mavros {
-    type Stack = Dialogue;
+    type Stack = Session;
 
-    fn receive(&mut self, now: f64, bridge: &mut Bridge<Dialogue>) {
-        let mut dialogues: Vec<_> = bridge.stacks().collect();
-        for (dialogue, node) in dialogues.iter_mut().zip(&mut self.nodes) {
+    fn receive(&mut self, now: f64, bridge: &mut Bridge<Session>) {
+        let mut sessions: Vec<_> = bridge.stacks().collect();
+        for (session, node) in sessions.iter_mut().zip(&mut self.nodes) {
             for state in node.states.by_ref().filter(|state| state.connected) {
-                node.relay
-                    .handle_state(now, dialogue, state.armed, &state.mode);
+                node.translator
+                    .handle_state(now, session, state.armed, &state.mode);
             }
             for state in &mut node.landed_states {
-                dialogue.handle_landed_state(now, state.landed_state);
+                session.handle_landed_state(now, state.landed_state);
             }
             for text in &mut node.texts {
-                dialogue.handle_text(now, text.severity, text.text);
+                session.handle_text(now, text.severity, text.text);
             }
             if let Some((order, result)) = node.result.poll() {
-                dialogue.handle_result(now, order, result);
+                session.handle_result(now, order, result);
             }
-            dialogue.carries_feed_forward = node
+            session.carries_feed_forward = node
                 .targets
                 .as_ref()
                 .is_some_and(|targets| targets.subscribers() > 0);
         }
         for (agent, pose) in self.poses.take() {
             let position = self.nodes[agent].frame.local_to_swarm(pose.position);
-            dialogues[agent].handle_pose(now, Pose { position, ..pose });
+            sessions[agent].handle_pose(now, Pose { position, ..pose });
         }
         for (agent, charge) in self.poses.take_batteries() {
-            dialogues[agent].handle_battery(now, charge);
+            sessions[agent].handle_battery(now, charge);
         }
     }
 
-    fn transmit(&mut self, now: f64, ros: &RosNode, bridge: &mut Bridge<Dialogue>) {
-        for (dialogue, node) in bridge.stacks().zip(&mut self.nodes) {
-            while let Some(order) = dialogue.poll_order(now) {
+    fn transmit(&mut self, now: f64, ros: &RosNode, bridge: &mut Bridge<Session>) {
+        for (session, node) in bridge.stacks().zip(&mut self.nodes) {
+            while let Some(order) = session.poll_order(now) {
                 match order {
-                    MavrosOrder::Setpoint(setpoint) => {
+                    MavrosCommand::Setpoint(setpoint) => {
                         let local = node.frame.setpoint_to_local(setpoint);
                         node.send_setpoint(local, self.poses.message(ros, local));
                     }

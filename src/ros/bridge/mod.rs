@@ -1,7 +1,6 @@
 //! The bridges as a node, which takes the plant's place. The rules are in `fdgd_core::vehicle`.
 
 mod client;
-pub mod conductor;
 #[cfg(feature = "crazyswarm")]
 mod crazyswarm;
 mod mavlink;
@@ -10,6 +9,7 @@ mod mavros;
 mod operator;
 mod pose;
 mod pose_source;
+pub mod sortie;
 
 use std::time::{Duration, Instant};
 
@@ -60,11 +60,11 @@ pub fn run_mavlink(file: NodeFile<PlantView>, options: &Options) -> Result<()> {
         .mavlink
         .as_ref()
         .ok_or_else(|| missing("mavlink"))?;
-    let (network, dialogues) =
+    let (network, sessions) =
         mavlink::Endpoints::new(settings, &setup.view.names, setup.view.period)?;
     let on_exit = setup.settings.on_exit.unwrap_or(ExitAction::Hold);
     let node = RosNode::new(NODE_NAME, options.namespace)?;
-    BridgeNode::new(node, &setup, pace, options, (network, dialogues), on_exit)?.run()
+    BridgeNode::new(node, &setup, pace, options, (network, sessions), on_exit)?.run()
 }
 
 pub fn run_pose(file: NodeFile<PlantView>, options: &Options) -> Result<()> {

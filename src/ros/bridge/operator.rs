@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use fdgd_core::vehicle::{Addressee, Bridge, Reply, Request, Stack, Ticket};
+use fdgd_core::vehicle::{Addressee, Bridge, Reply, Request, RequestId, Stack};
 use r2r::ServiceRequest;
 use r2r::std_srvs::srv::Trigger;
 
@@ -21,7 +21,7 @@ struct Service {
 pub struct Operator {
     services: Vec<Service>,
     /// The calls whose vehicles are still at work, and their services' names.
-    waiting: HashMap<Ticket, (String, TriggerCall)>,
+    waiting: HashMap<RequestId, (String, TriggerCall)>,
 }
 
 impl Operator {
@@ -54,12 +54,12 @@ impl Operator {
     pub fn serve(&mut self, now: f64, bridge: &mut Bridge<impl Stack>) {
         for service in &mut self.services {
             for call in &mut service.calls {
-                let ticket = bridge.request(now, service.request, service.addressee);
-                self.waiting.insert(ticket, (service.name.clone(), call));
+                let id = bridge.request(now, service.request, service.addressee);
+                self.waiting.insert(id, (service.name.clone(), call));
             }
         }
-        while let Some((ticket, Reply { success, message })) = bridge.poll_reply() {
-            let Some((name, call)) = self.waiting.remove(&ticket) else {
+        while let Some((id, Reply { success, message })) = bridge.poll_reply() {
+            let Some((name, call)) = self.waiting.remove(&id) else {
                 continue;
             };
             if !success {

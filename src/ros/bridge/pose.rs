@@ -1,7 +1,7 @@
 //! Vehicles that take their setpoints as PoseStamped.
 
 use fdgd_core::vehicle::settings::{PoseSettings, Preset};
-use fdgd_core::vehicle::{Bridge, Lander, Setup, Streamed};
+use fdgd_core::vehicle::{Bridge, LandedBy, PoseStack, Setup};
 use r2r::geometry_msgs::msg::{PoseStamped, Twist, TwistStamped, Vector3};
 use r2r::std_msgs::msg::Header;
 
@@ -32,7 +32,7 @@ impl Topics {
         node: &mut RosNode,
         setup: &Setup,
         settings: &PoseSettings,
-    ) -> Result<(Self, Vec<Streamed>)> {
+    ) -> Result<(Self, Vec<PoseStack>)> {
         let (poses, endpoints) = PoseSource::new(node, settings, &setup.view.names)?;
         let (mut setpoints, mut stacks) = (Vec::new(), Vec::new());
         for endpoint in endpoints {
@@ -47,9 +47,9 @@ impl Topics {
                 node.publisher(&endpoint.setpoint_topic, setpoint_qos())?,
                 twist,
             ));
-            let mut stack = Streamed::new(endpoint.frame, endpoint.steers_by_poses);
+            let mut stack = PoseStack::new(endpoint.frame, endpoint.steers_by_poses);
             if settings.preset == Preset::Mavros {
-                stack.lander = Lander::Operator(MAVROS_CANNOT_LAND);
+                stack.landed_by = LandedBy::Operator(MAVROS_CANNOT_LAND);
             }
             stacks.push(stack);
         }
@@ -74,11 +74,11 @@ impl Topics {
 }
 
 impl Transport for Topics {
-    type Stack = Streamed;
+    type Stack = PoseStack;
 
     const COMMANDS_EXIT: bool = false;
 
-    fn receive(&mut self, now: f64, bridge: &mut Bridge<Streamed>) {
+    fn receive(&mut self, now: f64, bridge: &mut Bridge<PoseStack>) {
         let mut stacks: Vec<_> = bridge.stacks().collect();
         for (agent, pose) in self.poses.take() {
             stacks[agent].handle_pose(now, pose);
@@ -88,7 +88,7 @@ impl Transport for Topics {
         }
     }
 
-    fn transmit(&mut self, _: f64, node: &RosNode, bridge: &mut Bridge<Streamed>) {
+    fn transmit(&mut self, _: f64, node: &RosNode, bridge: &mut Bridge<PoseStack>) {
         for (stack, (poses, twists)) in bridge.stacks().zip(&self.setpoints) {
             let Some(setpoint) = stack.poll_setpoint() else {
                 continue;

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::dry_run::Interlock;
 use super::flight::{
-    Addressee, Flight, FlightPhase, Request, RequestError, Started, Surroundings, Verdict,
+    Addressee, Context, Flight, FlightPhase, Outcome, Request, RequestError, Started,
 };
 use super::homing::Homing;
 use super::limits::Limits;
@@ -101,7 +101,7 @@ fn overflow() -> Error {
 
 /// Names a request until its reply is ready.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub struct Ticket(u64);
+pub struct RequestId(u64);
 
 /// The answer to the operator. It succeeds only if every vehicle did.
 #[derive(Debug)]
@@ -111,8 +111,8 @@ pub struct Reply {
 }
 
 struct OpenRequest {
-    ticket: Ticket,
-    outcomes: Vec<(usize, Option<Verdict>)>,
+    id: RequestId,
+    outcomes: Vec<(usize, Option<Outcome>)>,
 }
 
 pub struct Bridge<S> {
@@ -221,7 +221,7 @@ impl<S: Stack> Bridge<S> {
         output.agents.clear();
         for (agent, (flight, home)) in self.flights.iter_mut().zip(&self.homes).enumerate() {
             let input = self.board.fresh(now, agent).map(Point::from_column_slice);
-            let around = Surroundings {
+            let context = Context {
                 limits: &self.limits,
                 swarm: &self.swarm,
                 own: agent,
@@ -233,7 +233,7 @@ impl<S: Stack> Bridge<S> {
                 input
             };
             flight.set_blocked(self.homing.is_blocked(agent));
-            flight.tick(now, step_time, input, &around);
+            flight.tick(now, step_time, input, &context);
             self.swarm[agent].1 = flight.tracker.last().map(|pose| pose.position);
             if let Some(action) = self.leaving {
                 flight.leave(now, action);
@@ -256,7 +256,7 @@ impl<S: Stack> Bridge<S> {
     }
 
     /// Starts a request on each vehicle that can take it, so that one absent vehicle blocks no other.
-    pub fn request(&mut self, now: Seconds, request: Request, addressee: Addressee) -> Ticket {
+    pub fn request(&mut self, now: Seconds, request: Request, addressee: Addressee) -> RequestId {
         let agents = match addressee {
             Addressee::Swarm => 0..self.flights.len(),
             Addressee::Vehicle(agent) => agent..agent + 1,
@@ -266,9 +266,9 @@ impl<S: Stack> Bridge<S> {
             .collect();
         self.collect_outcomes();
         self.tickets += 1;
-        let ticket = Ticket(self.tickets);
-        self.requests.push(OpenRequest { ticket, outcomes });
-        ticket
+        let id = RequestId(self.tickets);
+        self.requests.push(OpenRequest { id, outcomes });
+        id
     }
 
     fn start(
@@ -277,7 +277,7 @@ impl<S: Stack> Bridge<S> {
         request: Request,
         addressee: Addressee,
         agent: usize,
-    ) -> Option<Verdict> {
+    ) -> Option<Outcome> {
         if self.leaving.is_some() {
             return Some(Err(RequestError::Ending));
         }
@@ -288,13 +288,13 @@ impl<S: Stack> Bridge<S> {
         {
             return Some(Err(cause));
         }
-        let around = Surroundings {
+        let context = Context {
             limits: &self.limits,
             swarm: &self.swarm,
             own: agent,
             agent_is_heard: self.board.fresh(now, agent).is_some(),
         };
-        match self.flights[agent].request(now, request, addressee, &around) {
+        match self.flights[agent].request(now, request, addressee, &context) {
             Err(cause) => Some(Err(cause)),
             Ok(Started::Finished(state)) => Some(Ok(state)),
             Ok(Started::Joined) => None,
@@ -313,7 +313,7 @@ impl<S: Stack> Bridge<S> {
         }
     }
 
-    fn settle(&mut self, agent: usize, outcome: &Verdict) {
+    fn settle(&mut self, agent: usize, outcome: &Outcome) {
         let slots = self
             .requests
             .iter_mut()
@@ -324,7 +324,7 @@ impl<S: Stack> Bridge<S> {
     }
 
     /// A request on which every vehicle has succeeded or failed.
-    pub fn poll_reply(&mut self) -> Option<(Ticket, Reply)> {
+    pub fn poll_reply(&mut self) -> Option<(RequestId, Reply)> {
         let is_over =
             |request: &OpenRequest| request.outcomes.iter().all(|(_, slot)| slot.is_some());
         let request = self
@@ -343,7 +343,7 @@ impl<S: Stack> Bridge<S> {
             });
         }
         Some((
-            request.ticket,
+            request.id,
             Reply {
                 success,
                 message: parts.join("; "),
@@ -357,13 +357,14 @@ impl<S: Stack> Bridge<S> {
     }
 
     pub fn has_left(&self) -> bool {
-        !self.flights.iter().any(Flight::is_in_hand)
+        !self.flights.iter().any(Flight::is_controlled)
     }
 
     /// After `leave`, the vehicles that did not confirm their safe state.
     pub fn unconfirmed(&self) -> Vec<&str> {
-        let is_open =
-            |flight: &&Flight<_>| flight.is_in_hand() || flight.phase() == FlightPhase::Unreachable;
+        let is_open = |flight: &&Flight<_>| {
+            flight.is_controlled() || flight.phase() == FlightPhase::Unreachable
+        };
         self.flights
             .iter()
             .filter(is_open)
@@ -377,7 +378,7 @@ impl<S: Stack> Bridge<S> {
             let agent_is_heard = self.board.fresh(now, own).is_some();
             flight.note_readiness(
                 now,
-                &Surroundings {
+                &Context {
                     limits: &self.limits,
                     swarm: &self.swarm,
                     own,

@@ -6,8 +6,10 @@
 use std::collections::VecDeque;
 
 use super::frame::Frame;
-use super::stack::{Condition, Habits, Lander, Maneuver, Pose, Progress, Seconds, Setpoint, Stack};
-use super::streamed::Streamed;
+use super::pose_stack::PoseStack;
+use super::stack::{
+    Capabilities, LandedBy, Maneuver, Pose, Progress, Seconds, Setpoint, Stack, VehicleState,
+};
 
 /// The planner's smooth path peaks at 2.19 times its mean speed.
 const PEAK_OVER_MEAN_SPEED: f64 = 2.2;
@@ -46,7 +48,7 @@ enum Action {
 }
 
 #[derive(Clone, Copy, PartialEq)]
-enum Whereabouts {
+enum FlightState {
     /// It may be anywhere: the bridge has not flown it.
     Unknown,
     Standing,
@@ -55,11 +57,11 @@ enum Whereabouts {
 }
 
 pub struct Crazyflie {
-    pub topics: Streamed,
+    pub topics: PoseStack,
     speed: f64,
     /// Whether the server offers its services.
     pub is_served: bool,
-    state: Whereabouts,
+    state: FlightState,
     height: f64,
     /// Of the newest pose, and of the newest when the first step began.
     stamp: Option<Seconds>,
@@ -77,10 +79,10 @@ pub struct Crazyflie {
 impl Crazyflie {
     pub fn new(frame: Frame, steers_by_poses: bool, speed: f64) -> Self {
         Self {
-            topics: Streamed::new(frame, steers_by_poses),
+            topics: PoseStack::new(frame, steers_by_poses),
             speed,
             is_served: false,
-            state: Whereabouts::Unknown,
+            state: FlightState::Unknown,
             height: 0.0,
             stamp: None,
             stamp_at_start: None,
@@ -173,7 +175,7 @@ impl Crazyflie {
             }
             Action::Repeat(call) => {
                 if let Call::Land { duration, .. } = call {
-                    self.state = Whereabouts::LandsAt(now + duration);
+                    self.state = FlightState::LandsAt(now + duration);
                 }
                 let is_lost = !self.is_answered && waited >= NOTICE_TIMEOUT;
                 // A landing that is ordered after touchdown would spin the motors up.
@@ -196,22 +198,22 @@ impl Crazyflie {
 }
 
 impl Stack for Crazyflie {
-    fn habits(&self) -> Habits {
-        Habits {
+    fn capabilities(&self) -> Capabilities {
+        Capabilities {
             takes_off: true,
-            lander: Lander::Stack,
+            landed_by: LandedBy::Stack,
             takes_feed_forward: true,
-            ..self.topics.habits()
+            ..self.topics.capabilities()
         }
     }
 
-    fn condition(&self, now: Seconds) -> Condition {
-        let has_landed = matches!(self.state, Whereabouts::LandsAt(time) if now >= time);
-        Condition {
+    fn state(&self, now: Seconds) -> VehicleState {
+        let has_landed = matches!(self.state, FlightState::LandsAt(time) if now >= time);
+        VehicleState {
             unfit: (!self.is_served).then(|| "Crazyswarm2 offers no services for it".into()),
             armed: has_landed.then_some(false),
-            airborne: (has_landed || self.state == Whereabouts::Standing).then_some(false),
-            ..self.topics.condition(now)
+            airborne: (has_landed || self.state == FlightState::Standing).then_some(false),
+            ..self.topics.state(now)
         }
     }
 
@@ -222,16 +224,16 @@ impl Stack for Crazyflie {
     fn begin(&mut self, _: Seconds, maneuver: Maneuver) {
         let steps = match maneuver {
             Maneuver::Arm => {
-                self.state = Whereabouts::Standing;
+                self.state = FlightState::Standing;
                 self.ground = self.height;
                 vec![Action::Call(Call::Arm(true))]
             }
             Maneuver::Disarm => {
-                self.state = Whereabouts::LandsAt(f64::NEG_INFINITY);
+                self.state = FlightState::LandsAt(f64::NEG_INFINITY);
                 vec![Action::Call(Call::Arm(false))]
             }
             Maneuver::Takeoff(climb) => {
-                self.state = Whereabouts::Flying;
+                self.state = FlightState::Flying;
                 self.ground = self.height;
                 let duration = self.path_time(climb);
                 let takeoff = Call::Takeoff {
@@ -241,19 +243,19 @@ impl Stack for Crazyflie {
                 vec![Action::Call(takeoff), Action::Fly(duration)]
             }
             Maneuver::TakeControl => {
-                self.state = Whereabouts::Flying;
+                self.state = FlightState::Flying;
                 Vec::new()
             }
             // A landing from the ground would spin the motors up.
             Maneuver::Land | Maneuver::Hover | Maneuver::LetGo
-                if self.state == Whereabouts::Standing =>
+                if self.state == FlightState::Standing =>
             {
-                self.state = Whereabouts::LandsAt(f64::NEG_INFINITY);
+                self.state = FlightState::LandsAt(f64::NEG_INFINITY);
                 Vec::new()
             }
             Maneuver::Land | Maneuver::Hover => self.landing(),
             // Silence would drop it.
-            Maneuver::LetGo if self.state == Whereabouts::Flying => self.landing(),
+            Maneuver::LetGo if self.state == FlightState::Flying => self.landing(),
             Maneuver::LetGo | Maneuver::Check | Maneuver::Resume => Vec::new(),
         };
         self.steps = steps.into();
@@ -286,7 +288,7 @@ impl Stack for Crazyflie {
     }
 
     fn send(&mut self, now: Seconds, setpoint: Setpoint) {
-        if self.state == Whereabouts::Flying && self.steps.is_empty() {
+        if self.state == FlightState::Flying && self.steps.is_empty() {
             self.topics.send(now, setpoint);
         }
     }

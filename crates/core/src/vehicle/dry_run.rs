@@ -1,7 +1,8 @@
 //! The dry run: a model flies in the vehicle's place, and the stack gets no order.
 
 use super::stack::{
-    Condition, Finding, Habits, Lander, Maneuver, Pose, Progress, Seconds, Setpoint, Stack,
+    Capabilities, Finding, LandedBy, Maneuver, Pose, Progress, Seconds, Setpoint, Stack,
+    VehicleState,
 };
 
 /// A stack, which a dry run cuts off from every setpoint, and from every maneuver but the check.
@@ -46,28 +47,28 @@ impl<S> Interlock<S> {
 }
 
 impl<S: Stack> Stack for Interlock<S> {
-    fn habits(&self) -> Habits {
+    fn capabilities(&self) -> Capabilities {
         match self.dry_run {
-            None => self.stack.habits(),
-            Some(_) => Habits {
+            None => self.stack.capabilities(),
+            Some(_) => Capabilities {
                 takes_off: false,
-                lander: Lander::Bridge,
+                landed_by: LandedBy::Bridge,
                 takes_feed_forward: false,
                 steers_by_poses: true,
             },
         }
     }
 
-    fn condition(&self, now: Seconds) -> Condition {
-        let real = self.stack.condition(now);
+    fn state(&self, now: Seconds) -> VehicleState {
+        let real = self.stack.state(now);
         match &self.dry_run {
             None => real,
-            Some(dry_run) => Condition {
+            Some(dry_run) => VehicleState {
                 airborne: real.airborne.filter(|_| dry_run.model.is_none()),
                 unreachable: real.unreachable,
                 unfit: real.unfit,
                 battery: real.battery,
-                ..Condition::default()
+                ..VehicleState::default()
             },
         }
     }

@@ -11,16 +11,16 @@ mod homing;
 mod limits;
 #[cfg(feature = "mavlink")]
 pub mod mavlink;
+mod pose_stack;
 pub mod settings;
 mod stack;
 mod status;
-mod streamed;
 #[cfg(test)]
 mod tests;
 mod tracker;
 
-pub use bridge::{Bridge, Reply, Setup, Ticket};
+pub use bridge::{Bridge, Reply, RequestId, Setup};
 pub use flight::{Addressee, Request};
 pub use frame::Frame;
-pub use stack::{Lander, Pose, Seconds, Setpoint, Stack};
-pub use streamed::Streamed;
+pub use pose_stack::PoseStack;
+pub use stack::{LandedBy, Pose, Seconds, Setpoint, Stack};

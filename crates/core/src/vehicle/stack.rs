@@ -23,7 +23,7 @@ pub struct Pose {
 pub struct Setpoint {
     pub position: Point,
     pub yaw: f64,
-    /// Only for a stack that [takes it](Habits::takes_feed_forward).
+    /// Only for a stack that [takes it](Capabilities::takes_feed_forward).
     pub feed_forward: Option<FeedForward>,
 }
 
@@ -36,7 +36,7 @@ pub struct FeedForward {
 
 /// Who flies a landing.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Lander {
+pub enum LandedBy {
     /// It can also disarm the vehicle.
     Stack,
     /// It lowers the setpoint.
@@ -47,10 +47,10 @@ pub enum Lander {
 
 /// What a stack does by itself.
 #[derive(Clone, Copy, Debug)]
-pub struct Habits {
+pub struct Capabilities {
     /// It flies the takeoff. Otherwise the bridge raises the setpoint.
     pub takes_off: bool,
-    pub lander: Lander,
+    pub landed_by: LandedBy,
     pub takes_feed_forward: bool,
     /// The poses are the estimate that the vehicle steers by, so it shares their jumps.
     pub steers_by_poses: bool,
@@ -58,7 +58,7 @@ pub struct Habits {
 
 /// What a stack knows of its vehicle. `None` means that it cannot tell.
 #[derive(Clone, Debug, Default)]
-pub struct Condition {
+pub struct VehicleState {
     /// Why the vehicle cannot be reached.
     pub unreachable: Option<String>,
     /// Why it must not start to fly.
@@ -66,7 +66,7 @@ pub struct Condition {
     pub armed: Option<bool>,
     pub airborne: Option<bool>,
     /// Whether it is in the mode that follows setpoints.
-    pub obeying: Option<bool>,
+    pub follows_setpoints: Option<bool>,
     /// It is in a mode in which a pilot may be steering it.
     pub is_piloted: bool,
     /// Nothing has come from it for so long that it may have missed setpoints too.
@@ -115,9 +115,9 @@ pub enum Progress {
 
 /// One vehicle's adapter. It does no I/O: its owner feeds it and drains it.
 pub trait Stack {
-    fn habits(&self) -> Habits;
+    fn capabilities(&self) -> Capabilities;
 
-    fn condition(&self, now: Seconds) -> Condition;
+    fn state(&self, now: Seconds) -> VehicleState;
 
     /// What the last [`Maneuver::Check`] has found.
     fn findings(&self) -> Vec<Finding> {

@@ -28,17 +28,17 @@ impl VehicleStatus {
             .readiness(now, limits)
             .err()
             .map(|cause| cause.to_string());
-        let battery = flight.stack.condition(now).battery;
+        let battery = flight.stack.state(now).battery;
         let low_battery = limits
             .low_charge(battery)
             .map(|charge| format!("its battery is at {charge:.0}%"));
-        let trouble = flight.trouble().or(low_battery.as_deref());
-        let level = match (phase, &unready, trouble) {
+        let fault = flight.fault().or(low_battery.as_deref());
+        let level = match (phase, &unready, fault) {
             (FlightPhase::Idle, Some(_), _) | (_, None, Some(_)) => Level::Warn,
             (_, Some(_), _) => Level::Error,
             (_, None, None) => Level::Info,
         };
-        let message = match unready.as_deref().or(trouble) {
+        let message = match unready.as_deref().or(fault) {
             Some(cause) => format!("{}: {cause}", phase.name()),
             None => phase.name().into(),
         };

@@ -9,14 +9,14 @@ const LONGEST_REORDERING: Seconds = 1.0;
 const FARTHEST: f64 = 1e7;
 
 #[derive(Debug, Default)]
-pub struct Tracker {
+pub struct PoseTracker {
     newest: Option<(Seconds, Pose)>,
     /// Poses that were not finite, repeated or overtaken.
     pub dropped: u64,
     pub accepted: u64,
 }
 
-impl Tracker {
+impl PoseTracker {
     /// Takes a pose. Returns by how much it jumped, if flying cannot explain the move.
     pub fn handle(&mut self, arrival: Seconds, pose: Pose, limits: &Limits) -> Option<Point> {
         let stamp_gap = self

@@ -10,7 +10,7 @@ use std::sync::mpsc::{Receiver, TryRecvError, channel};
 use std::time::Duration;
 
 use fdgd_core::vehicle::Seconds;
-use fdgd_core::vehicle::mavlink::wire::{self, Heard, Said};
+use fdgd_core::vehicle::mavlink::wire::{self, Downlink, Uplink};
 use fdgd_core::vehicle::settings::LinkAddress;
 use mavlink::dialects::common::MavMessage;
 use mavlink::error::MessageReadError;
@@ -29,7 +29,7 @@ const MOST_READS: usize = 2000;
 const MOST_SENDERS: usize = 512;
 
 pub enum Incoming {
-    Message(Heard),
+    Message(Downlink),
     /// A second address speaks with the same system id. Its messages are ignored.
     Twin,
 }
@@ -114,11 +114,11 @@ impl Endpoint {
     }
 
     /// Sends to one vehicle. What a closed or full link cannot take is dropped: it would be stale later.
-    pub fn send(&mut self, now: Seconds, system_id: u8, said: Said) {
+    pub fn send(&mut self, now: Seconds, system_id: u8, message: Uplink) {
         let EndpointState::Open { connection, .. } = &mut self.state else {
             return;
         };
-        let frame = wire::encode(said, system_id, self.sequence, now);
+        let frame = wire::encode(message, system_id, self.sequence, now);
         self.sequence = self.sequence.wrapping_add(1);
         if let Err(error) = connection.write(system_id, frame.raw_bytes()) {
             self.close(now, &error);

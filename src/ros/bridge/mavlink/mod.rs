@@ -4,21 +4,21 @@ mod link;
 mod network;
 
 use fdgd_core::vehicle::Bridge;
-use fdgd_core::vehicle::mavlink::Dialogue;
+use fdgd_core::vehicle::mavlink::Session;
 
 pub use self::network::Endpoints;
 use super::Transport;
 use crate::ros::node::RosNode;
 
 impl Transport for Endpoints {
-    type Stack = Dialogue;
+    type Stack = Session;
 
-    fn receive(&mut self, now: f64, bridge: &mut Bridge<Dialogue>) {
-        let mut dialogues: Vec<_> = bridge.stacks().collect();
-        self.read(now, &mut dialogues);
+    fn receive(&mut self, now: f64, bridge: &mut Bridge<Session>) {
+        let mut sessions: Vec<_> = bridge.stacks().collect();
+        self.read(now, &mut sessions);
     }
 
-    fn transmit(&mut self, now: f64, _: &RosNode, bridge: &mut Bridge<Dialogue>) {
+    fn transmit(&mut self, now: f64, _: &RosNode, bridge: &mut Bridge<Session>) {
         self.write(now, bridge.stacks());
     }
 }

@@ -1,10 +1,10 @@
-//! Joins the links to the dialogues by system id, and chooses the swarm's origin.
+//! Joins the links to the sessions by system id, and chooses the swarm's origin.
 
 use std::collections::HashSet;
 
 use fdgd_core::vehicle::Seconds;
-use fdgd_core::vehicle::mavlink::wire::{Heard, Said};
-use fdgd_core::vehicle::mavlink::{Dialogue, SerialBudget};
+use fdgd_core::vehicle::mavlink::wire::{Downlink, Uplink};
+use fdgd_core::vehicle::mavlink::{SerialBudget, Session};
 use fdgd_core::vehicle::settings::{GeoPoint, LinkAddress, MavlinkSettings, MavlinkVehicle};
 
 use super::link::{Endpoint, Incoming};
@@ -27,14 +27,14 @@ pub struct Endpoints {
 }
 
 impl Endpoints {
-    /// Also returns a dialogue for each agent, which the other methods take in the same order.
+    /// Also returns a session for each agent, which the other methods take in the same order.
     pub fn new(
         settings: &MavlinkSettings,
         names: &[String],
         period: Seconds,
-    ) -> Result<(Self, Vec<Dialogue>)> {
+    ) -> Result<(Self, Vec<Session>)> {
         let mut links = Vec::<Endpoint>::new();
-        let (mut routes, mut dialogues) = (Vec::new(), Vec::new());
+        let (mut routes, mut sessions) = (Vec::new(), Vec::new());
         for name in names {
             let vehicle = settings
                 .vehicles
@@ -68,7 +68,7 @@ impl Endpoints {
                     links.len() - 1
                 });
             routes.push((link, vehicle.system_id));
-            dialogues.push(Dialogue::new(
+            sessions.push(Session::new(
                 name,
                 settings.autopilot,
                 vehicle,
@@ -84,11 +84,11 @@ impl Endpoints {
             next_heartbeat: f64::NEG_INFINITY,
             strangers: HashSet::new(),
         };
-        Ok((network, dialogues))
+        Ok((network, sessions))
     }
 
-    /// Gives each dialogue what its vehicle has sent.
-    pub fn read(&mut self, now: Seconds, dialogues: &mut [&mut Dialogue]) {
+    /// Gives each session what its vehicle has sent.
+    pub fn read(&mut self, now: Seconds, sessions: &mut [&mut Session]) {
         for (index, link) in self.links.iter_mut().enumerate() {
             for (system_id, incoming) in link.receive(now) {
                 let sender = (index, system_id);
@@ -96,9 +96,9 @@ impl Endpoints {
                     self.routes.iter().position(|&route| route == sender),
                     incoming,
                 ) {
-                    (Some(agent), Incoming::Message(heard)) => dialogues[agent].handle(now, heard),
-                    (Some(agent), Incoming::Twin) => dialogues[agent].handle_twin(now),
-                    (None, Incoming::Message(Heard::Heartbeat(_)))
+                    (Some(agent), Incoming::Message(heard)) => sessions[agent].handle(now, heard),
+                    (Some(agent), Incoming::Twin) => sessions[agent].handle_twin(now),
+                    (None, Incoming::Message(Downlink::Heartbeat(_)))
                         if self.strangers.insert(sender) =>
                     {
                         log::warn!(
@@ -110,39 +110,39 @@ impl Endpoints {
                 }
             }
         }
-        self.origin = self.origin.or_else(|| self.choose_origin(now, dialogues));
+        self.origin = self.origin.or_else(|| self.choose_origin(now, sessions));
         if let Some(origin) = self.origin {
-            dialogues
+            sessions
                 .iter_mut()
-                .for_each(|dialogue| dialogue.set_swarm_origin(origin));
+                .for_each(|session| session.set_swarm_origin(origin));
         }
     }
 
-    /// Sends what each dialogue has to say, and the bridge's heartbeat.
-    pub fn write<'a>(&mut self, now: Seconds, dialogues: impl Iterator<Item = &'a mut Dialogue>) {
+    /// Sends what each session has to say, and the bridge's heartbeat.
+    pub fn write<'a>(&mut self, now: Seconds, sessions: impl Iterator<Item = &'a mut Session>) {
         let beats = now >= self.next_heartbeat;
         if beats {
             self.next_heartbeat = now + HEARTBEAT_PERIOD;
         }
-        for (dialogue, &(link, system_id)) in dialogues.zip(&self.routes) {
-            for said in std::iter::from_fn(|| dialogue.poll_said(now))
-                .chain(beats.then_some(Said::Heartbeat))
+        for (session, &(link, system_id)) in sessions.zip(&self.routes) {
+            for message in std::iter::from_fn(|| session.poll_said(now))
+                .chain(beats.then_some(Uplink::Heartbeat))
             {
-                self.links[link].send(now, system_id, said);
+                self.links[link].send(now, system_id, message);
             }
         }
     }
 
-    fn choose_origin(&mut self, now: Seconds, dialogues: &[&mut Dialogue]) -> Option<GeoPoint> {
-        let known = |(agent, dialogue): (usize, &&mut Dialogue)| Some((agent, dialogue.origin()?));
-        let (agent, origin) = dialogues.iter().enumerate().find_map(known)?;
+    fn choose_origin(&mut self, now: Seconds, sessions: &[&mut Session]) -> Option<GeoPoint> {
+        let known = |(agent, session): (usize, &&mut Session)| Some((agent, session.origin()?));
+        let (agent, origin) = sessions.iter().enumerate().find_map(known)?;
         if agent > 0 {
             if now < *self.origin_deadline.get_or_insert(now + ORIGIN_PATIENCE) {
                 return None;
             }
             log::warn!(
                 "{} reports no origin, so the target and the fence lie around another's",
-                dialogues[0].name()
+                sessions[0].name()
             );
         }
         let GeoPoint {
@@ -153,7 +153,7 @@ impl Endpoints {
         log::info!(
             "the swarm's zero is {}'s origin. To keep it, set bridge.mavlink.origin: \
              {{latitude: {latitude}, longitude: {longitude}, altitude: {altitude}}}",
-            dialogues[agent].name()
+            sessions[agent].name()
         );
         Some(origin)
     }

@@ -1,8 +1,8 @@
 //! The end of a flight: return, land, disarm.
 
-use super::{Addressee, Flight, FlightPhase, Request, RequestError, Surroundings};
+use super::{Addressee, Context, Flight, FlightPhase, Request, RequestError};
 use crate::vehicle::limits::Limits;
-use crate::vehicle::stack::{Condition, Lander, Maneuver, Point, Pose, Seconds, Stack};
+use crate::vehicle::stack::{LandedBy, Maneuver, Point, Pose, Seconds, Stack, VehicleState};
 
 /// A returning vehicle starts to land within this many metres of its destination, or a tenth of the separation if less.
 const ARRIVAL_RADIUS: f64 = 0.25;
@@ -16,31 +16,33 @@ const LANDING_PATIENCE: Seconds = 10.0;
 impl<S: Stack> Flight<S> {
     /// Where it should fly, while it returns.
     pub fn destination(&self) -> Option<Point> {
-        self.homing.filter(|_| self.phase == FlightPhase::Returning)
+        self.return_to
+            .filter(|_| self.phase == FlightPhase::Returning)
     }
 
     pub(super) fn go_home(
         &mut self,
         now: Seconds,
-        around: &Surroundings,
+        context: &Context,
     ) -> Result<bool, RequestError> {
-        let (is, limits) = (self.stack.condition(now), around.limits);
+        let (state, limits) = (self.stack.state(now), context.limits);
         let stands = self.stands(now, limits);
         match self.phase {
             FlightPhase::Idle | FlightPhase::Armed
                 if stands
-                    && (is.airborne.is_none() || self.stack.habits().lander != Lander::Stack) =>
+                    && (state.airborne.is_none()
+                        || self.stack.capabilities().landed_by != LandedBy::Stack) =>
             {
                 return Ok(false);
             }
             FlightPhase::Idle | FlightPhase::Armed if stands => return self.disarm(now, limits),
             FlightPhase::Idle | FlightPhase::Released | FlightPhase::Landing => {
-                let pose = self.fit_to_fly(now, around)?;
-                self.homing = Some(self.above_home(&is, limits)?);
+                let pose = self.fit_to_fly(now, context)?;
+                self.return_to = Some(self.above_home(&state, limits)?);
                 self.take_control(now, pose);
             }
             phase if phase.is_cruising() => {
-                self.homing = Some(self.above_home(&is, limits)?);
+                self.return_to = Some(self.above_home(&state, limits)?);
                 self.enter(FlightPhase::Returning);
             }
             phase => return Err(RequestError::Busy(phase)),
@@ -48,9 +50,9 @@ impl<S: Stack> Flight<S> {
         Ok(true)
     }
 
-    fn above_home(&self, is: &Condition, limits: &Limits) -> Result<Point, RequestError> {
+    fn above_home(&self, state: &VehicleState, limits: &Limits) -> Result<Point, RequestError> {
         self.may_land()?;
-        let home = self.home.or(is.home).ok_or(RequestError::NoHome)?;
+        let home = self.home.or(state.home).ok_or(RequestError::NoHome)?;
         let top = limits.fenced(home + limits.takeoff_height * Point::z());
         if top.xy() != home.xy() {
             return Err(RequestError::HomeOutsideTheFence(home));
@@ -59,28 +61,28 @@ impl<S: Stack> Flight<S> {
     }
 
     fn may_land(&self) -> Result<(), RequestError> {
-        match self.stack.habits().lander {
-            Lander::Operator(cause) => Err(RequestError::Stack(cause.into())),
-            Lander::Stack | Lander::Bridge => Ok(()),
+        match self.stack.capabilities().landed_by {
+            LandedBy::Operator(cause) => Err(RequestError::Stack(cause.into())),
+            LandedBy::Stack | LandedBy::Bridge => Ok(()),
         }
     }
 
     /// Whether it is on the ground. Unless an autopilot says so, it must be below the fence's floor.
     pub(super) fn stands(&self, now: Seconds, limits: &Limits) -> bool {
-        let is = self.stack.condition(now);
+        let state = self.stack.state(now);
         let is_low = self
             .tracker
             .fresh(now, limits)
             .is_some_and(|pose| pose.position.z < limits.fence_min.z);
-        match is.obeying {
-            Some(_) => is.airborne == Some(false),
-            None => is_low && is.airborne != Some(true),
+        match state.follows_setpoints {
+            Some(_) => state.airborne == Some(false),
+            None => is_low && state.airborne != Some(true),
         }
     }
 
     /// Whether its motors may stop. Below the fence's floor it could still be in the air.
     fn has_landed(&self, now: Seconds, limits: &Limits) -> bool {
-        self.stands(now, limits) && self.stack.condition(now).airborne == Some(false)
+        self.stands(now, limits) && self.stack.state(now).airborne == Some(false)
     }
 
     pub(super) fn land(
@@ -88,9 +90,9 @@ impl<S: Stack> Flight<S> {
         now: Seconds,
         request: Request,
         addressee: Addressee,
-        around: &Surroundings,
+        context: &Context,
     ) -> Result<bool, RequestError> {
-        let (is, limits) = (self.stack.condition(now), around.limits);
+        let (state, limits) = (self.stack.state(now), context.limits);
         match self.phase {
             FlightPhase::Descending { .. } | FlightPhase::Disarming => return Ok(false),
             // A pilot may have broken off the landing.
@@ -99,10 +101,10 @@ impl<S: Stack> Flight<S> {
                 self.enter(FlightPhase::Idle);
                 return Ok(false);
             }
-            FlightPhase::Idle if is.armed == Some(false) => return Ok(false),
+            FlightPhase::Idle if state.armed == Some(false) => return Ok(false),
             // Its stack cannot tell whether it flies, and a landing could start its motors.
             FlightPhase::Idle
-                if is.armed.is_none()
+                if state.armed.is_none()
                     && self.readiness(now, limits)?.position.z < limits.fence_min.z =>
             {
                 return Ok(false);
@@ -114,11 +116,11 @@ impl<S: Stack> Flight<S> {
             _ => {}
         }
         self.may_land()?;
-        if let Some(cause) = is.unreachable {
+        if let Some(cause) = state.unreachable {
             return Err(RequestError::Stack(cause));
         }
         if let Some(other) = self
-            .vehicle_below(around)
+            .vehicle_below(context)
             .filter(|_| request != Request::ForceLand)
         {
             if !self.phase.is_cruising() {
@@ -127,7 +129,7 @@ impl<S: Stack> Flight<S> {
             self.enter(FlightPhase::WaitingToLand { since: now });
             return Ok(true);
         }
-        let lands_itself = self.stack.habits().lander == Lander::Stack;
+        let lands_itself = self.stack.capabilities().landed_by == LandedBy::Stack;
         if !lands_itself && self.setpoint.is_none() {
             let pose = self.readiness(now, limits)?;
             self.aim_at(pose, 0.0);
@@ -136,20 +138,20 @@ impl<S: Stack> Flight<S> {
         Ok(lands_itself)
     }
 
-    fn vehicle_below<'a>(&self, around: &'a Surroundings) -> Option<&'a str> {
-        let (own, separation) = (self.tracker.last()?.position, around.limits.separation);
+    fn vehicle_below<'a>(&self, context: &'a Context) -> Option<&'a str> {
+        let (own, separation) = (self.tracker.last()?.position, context.limits.separation);
         let is_below = |other: &Point| {
             (other - own).xy().norm() < BELOW.0 * separation
                 && own.z - other.z > BELOW.1 * separation
         };
-        around
+        context
             .others()
             .find(|(_, other)| is_below(other))
             .map(|(name, _)| name)
     }
 
     pub(super) fn start_landing(&mut self, now: Seconds) {
-        if self.stack.habits().lander == Lander::Stack {
+        if self.stack.capabilities().landed_by == LandedBy::Stack {
             self.stack.begin(now, Maneuver::Land);
             self.enter(FlightPhase::HandingOver(Maneuver::Land));
         } else {
@@ -161,18 +163,21 @@ impl<S: Stack> Flight<S> {
     }
 
     pub(super) fn disarm(&mut self, now: Seconds, limits: &Limits) -> Result<bool, RequestError> {
-        if self.stack.habits().lander != Lander::Stack {
+        if self.stack.capabilities().landed_by != LandedBy::Stack {
             return Err(RequestError::CannotDisarm);
         }
-        let is = self.stack.condition(now);
-        if let Some(cause) = is.unreachable {
+        let state = self.stack.state(now);
+        if let Some(cause) = state.unreachable {
             return Err(RequestError::Stack(cause));
         }
         if self.phase.is_flown() || !self.has_landed(now, limits) {
             return Err(RequestError::NotLanded);
         }
         // Only an autopilot knows for certain.
-        if self.phase == FlightPhase::Idle && is.armed == Some(false) && is.obeying.is_some() {
+        if self.phase == FlightPhase::Idle
+            && state.armed == Some(false)
+            && state.follows_setpoints.is_some()
+        {
             return Ok(false);
         }
         self.stack.begin(now, Maneuver::Disarm);
@@ -184,26 +189,27 @@ impl<S: Stack> Flight<S> {
     pub(super) fn follow_homecoming(
         &mut self,
         now: Seconds,
-        is: &Condition,
+        state: &VehicleState,
         pose: Option<Pose>,
-        around: &Surroundings,
+        context: &Context,
     ) {
-        let limits = around.limits;
-        self.watch_battery(now, is, limits);
-        match (self.phase, self.homing.zip(pose)) {
+        let limits = context.limits;
+        self.watch_battery(now, state, limits);
+        match (self.phase, self.return_to.zip(pose)) {
             (FlightPhase::Returning, Some((destination, pose))) => {
                 if !self.has_arrived(now, destination - pose.position, limits) {
                     return;
                 }
-                match self.vehicle_below(around) {
+                match self.vehicle_below(context) {
                     None => self.start_landing(now),
                     Some(_) => self.enter(FlightPhase::WaitingToLand { since: now }),
                 }
             }
-            (FlightPhase::WaitingToLand { since }, _) => match self.vehicle_below(around) {
+            (FlightPhase::WaitingToLand { since }, _) => match self.vehicle_below(context) {
                 None => {
                     self.start_landing(now);
-                    if self.homing.is_none() && matches!(self.phase, FlightPhase::Descending { .. })
+                    if self.return_to.is_none()
+                        && matches!(self.phase, FlightPhase::Descending { .. })
                     {
                         self.succeed(self.phase);
                     }
@@ -216,7 +222,9 @@ impl<S: Stack> Flight<S> {
                     }
                 }
             },
-            (FlightPhase::Landing, _) if self.homing.is_some() && self.has_landed(now, limits) => {
+            (FlightPhase::Landing, _)
+                if self.return_to.is_some() && self.has_landed(now, limits) =>
+            {
                 if let Err(cause) = self.disarm(now, limits) {
                     self.fail(FlightPhase::Landing, cause.to_string());
                 }
@@ -244,8 +252,8 @@ impl<S: Stack> Flight<S> {
     }
 
     /// Acts once a flight, so that the operator can overrule it.
-    fn watch_battery(&mut self, now: Seconds, is: &Condition, limits: &Limits) {
-        let Some(charge) = limits.low_charge(is.battery) else {
+    fn watch_battery(&mut self, now: Seconds, state: &VehicleState, limits: &Limits) {
+        let Some(charge) = limits.low_charge(state.battery) else {
             return;
         };
         if !self.phase.is_cruising() || std::mem::replace(&mut self.has_run_low, true) {
@@ -255,9 +263,9 @@ impl<S: Stack> Flight<S> {
         if !matches!(self.phase, FlightPhase::Holding | FlightPhase::Engaged) {
             return;
         }
-        match self.above_home(is, limits) {
+        match self.above_home(state, limits) {
             Ok(destination) => {
-                self.homing = Some(destination);
+                self.return_to = Some(destination);
                 self.enter(FlightPhase::Returning);
             }
             Err(cause) => {

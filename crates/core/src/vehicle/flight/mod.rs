@@ -3,6 +3,7 @@
 //! Only a request from the operator gives the bridge more control of a vehicle.
 //! Everything else keeps what it has, or gives it up.
 
+mod context;
 mod homecoming;
 mod motion;
 mod phase;
@@ -11,16 +12,15 @@ mod reference;
 mod request_error;
 mod requests;
 mod supervision;
-mod surroundings;
 
 use super::limits::Limits;
-use super::stack::{Condition, Maneuver, Point, Pose, Progress, Seconds, Setpoint, Stack};
-use super::tracker::Tracker;
+use super::stack::{Maneuver, Point, Pose, Progress, Seconds, Setpoint, Stack, VehicleState};
+use super::tracker::PoseTracker;
+pub use context::Context;
 pub use phase::FlightPhase;
-use reference::ModelFlight;
+use reference::ReferenceModel;
 pub use request_error::RequestError;
 pub use requests::{Addressee, Request, Started, shown};
-pub use surroundings::Surroundings;
 
 /// How far below a standing vehicle its setpoint lies. PX4 lifts off at any setpoint above its
 /// estimate, so one at the estimate would leave the takeoff to noise.
@@ -29,22 +29,22 @@ const GROUND_PRESSURE: f64 = 0.5;
 const STEADY_SHARE: f64 = 0.25;
 
 /// What became of a request: the vehicle's new state, or why not.
-pub type Verdict = Result<String, RequestError>;
+pub type Outcome = Result<String, RequestError>;
 
 pub struct Flight<S> {
     pub name: String,
     pub stack: S,
-    pub tracker: Tracker,
+    pub tracker: PoseTracker,
     phase: FlightPhase,
     /// What put it in this phase, when it was not the operator; or why it holds while engaged.
-    trouble: Option<String>,
+    fault: Option<String>,
     setpoint: Option<Setpoint>,
     /// What a stack that takes feed-forward is sent in place of the setpoint.
-    model: ModelFlight,
+    model: ReferenceModel,
     /// Where it last stood before a flight.
     home: Option<Point>,
     /// The point above its home, from the start of a return until it is disarmed.
-    homing: Option<Point>,
+    return_to: Option<Point>,
     near_home_since: Option<Seconds>,
     is_blocked: bool,
     /// Whether its battery has been low in this flight.
@@ -54,7 +54,7 @@ pub struct Flight<S> {
     left_at: Option<Point>,
     /// Whether the operator waits for the phase to change.
     is_awaited: bool,
-    outcome: Option<Verdict>,
+    outcome: Option<Outcome>,
     /// Whether the stack was at a maneuver in the last round.
     is_working: bool,
     noted_readiness: Option<Result<(), RequestError>>,
@@ -67,13 +67,13 @@ impl<S: Stack> Flight<S> {
         Self {
             name,
             stack,
-            tracker: Tracker::default(),
+            tracker: PoseTracker::default(),
             phase: FlightPhase::Idle,
-            trouble: None,
+            fault: None,
             setpoint: None,
-            model: ModelFlight::default(),
+            model: ReferenceModel::default(),
             home: None,
-            homing: None,
+            return_to: None,
             near_home_since: None,
             is_blocked: false,
             has_run_low: false,
@@ -91,8 +91,8 @@ impl<S: Stack> Flight<S> {
         self.phase
     }
 
-    pub fn trouble(&self) -> Option<&str> {
-        self.trouble.as_deref()
+    pub fn fault(&self) -> Option<&str> {
+        self.fault.as_deref()
     }
 
     pub fn setpoint(&self) -> Option<Point> {
@@ -101,7 +101,7 @@ impl<S: Stack> Flight<S> {
 
     /// Whether the agent's input reaches the vehicle.
     pub fn follows_agent(&self) -> bool {
-        self.phase == FlightPhase::Engaged && self.trouble.is_none()
+        self.phase == FlightPhase::Engaged && self.fault.is_none()
     }
 
     /// What the agent should start from: the setpoint of a vehicle that the bridge flies, which
@@ -112,14 +112,14 @@ impl<S: Stack> Flight<S> {
     }
 
     /// Whether it still gets setpoints, or its stack has commands to get through.
-    pub fn is_in_hand(&self) -> bool {
+    pub fn is_controlled(&self) -> bool {
         self.setpoint.is_some()
             || self.is_working
             || matches!(self.phase, FlightPhase::HandingOver(_))
     }
 
     /// The end of the request that `request` left under way.
-    pub fn poll_outcome(&mut self) -> Option<Verdict> {
+    pub fn poll_outcome(&mut self) -> Option<Outcome> {
         self.outcome.take()
     }
 
@@ -130,30 +130,30 @@ impl<S: Stack> Flight<S> {
         now: Seconds,
         step_time: Seconds,
         input: Option<Point>,
-        around: &Surroundings,
+        context: &Context,
     ) {
-        let (limits, was_returning) = (around.limits, self.destination().is_some());
+        let (limits, was_returning) = (context.limits, self.destination().is_some());
         while let Some((arrival, pose)) = self.stack.poll_pose() {
             if let Some(jump) = self.tracker.handle(arrival, pose, limits) {
                 self.handle_jump(jump);
             }
         }
         let pose = self.tracker.fresh(now, limits);
-        let condition = self.stack.condition(now);
+        let state = self.stack.state(now);
         let stall = now - self.last_tick.replace(now).unwrap_or(now);
-        self.watch_for_gap(now, stall, &condition);
-        self.supervise(now, &condition, pose, limits);
+        self.watch_for_gap(now, stall, &state);
+        self.supervise(now, &state, pose, limits);
         if matches!(self.phase, FlightPhase::Idle | FlightPhase::Armed) && self.stands(now, limits)
         {
             (self.home, self.has_run_low) = (pose.map(|pose| pose.position).or(self.home), false);
         }
-        self.follow_homecoming(now, &condition, pose, around);
+        self.follow_homecoming(now, &state, pose, context);
         let progress = self.stack.advance(now);
         self.is_working = progress == Progress::Working;
         if matches!(self.phase, FlightPhase::Checking { .. }) {
-            self.follow_check(now, &progress, around);
+            self.follow_check(now, &progress, context);
         } else {
-            self.follow_maneuver(now, progress, &condition, pose, limits);
+            self.follow_maneuver(now, progress, &state, pose, limits);
         }
         // In the round in which a return begins or ends, the input is meant for the other.
         let input = input.filter(|_| was_returning == self.destination().is_some());
@@ -165,7 +165,7 @@ impl<S: Stack> Flight<S> {
         &mut self,
         now: Seconds,
         progress: Progress,
-        is: &Condition,
+        state: &VehicleState,
         pose: Option<Pose>,
         limits: &Limits,
     ) {
@@ -179,7 +179,7 @@ impl<S: Stack> Flight<S> {
                 progress,
             ) => {
                 // A Crazyflie turns during its own takeoff.
-                if self.stack.habits().takes_off
+                if self.stack.capabilities().takes_off
                     && progress == Progress::Working
                     && let Some((setpoint, pose)) = self.setpoint.as_mut().zip(pose)
                 {
@@ -201,7 +201,7 @@ impl<S: Stack> Flight<S> {
             }
             (FlightPhase::Arming, Progress::Done) => self.succeed(FlightPhase::Armed),
             (FlightPhase::TakingControl | FlightPhase::Resuming { .. }, Progress::Done)
-                if self.homing.is_some() =>
+                if self.return_to.is_some() =>
             {
                 self.enter(FlightPhase::Returning);
             }
@@ -229,7 +229,9 @@ impl<S: Stack> Flight<S> {
                     cause,
                 );
             }
-            (FlightPhase::HandingOver(Maneuver::Land), Progress::Done) if self.homing.is_some() => {
+            (FlightPhase::HandingOver(Maneuver::Land), Progress::Done)
+                if self.return_to.is_some() =>
+            {
                 self.setpoint = None;
                 self.enter(FlightPhase::Landing);
             }
@@ -243,9 +245,9 @@ impl<S: Stack> Flight<S> {
             }
             // The stream goes on, which is what keeps it in the air.
             (FlightPhase::HandingOver(_), Progress::Failed(cause))
-                if self.setpoint.is_some() && is.obeying != Some(false) =>
+                if self.setpoint.is_some() && state.follows_setpoints != Some(false) =>
             {
-                let on_ground = is.airborne == Some(false);
+                let on_ground = state.airborne == Some(false);
                 self.fail(
                     if on_ground {
                         FlightPhase::Armed
@@ -290,7 +292,7 @@ impl<S: Stack> Flight<S> {
             yaw: pose.yaw,
             feed_forward: None,
         });
-        self.model = ModelFlight::at_rest(position);
+        self.model = ReferenceModel::at_rest(position);
     }
 
     fn hold_at(&mut self, pose: Pose, cause: String) {
@@ -310,26 +312,26 @@ impl<S: Stack> Flight<S> {
             log::info!("{} is {}", self.name, phase.name());
         }
         self.phase = phase;
-        self.trouble = None;
+        self.fault = None;
     }
 
     fn succeed(&mut self, phase: FlightPhase) {
         self.enter(phase);
-        self.homing = None;
+        self.return_to = None;
         self.answer(Ok(phase.name().into()));
     }
 
     fn fail(&mut self, phase: FlightPhase, cause: String) {
-        if self.phase != phase || self.trouble.is_none() {
+        if self.phase != phase || self.fault.is_none() {
             log::warn!("{} is {}: {cause}", self.name, phase.name());
         }
         self.phase = phase;
-        self.homing = None;
-        self.trouble = Some(cause.clone());
+        self.return_to = None;
+        self.fault = Some(cause.clone());
         self.answer(Err(RequestError::Aborted(cause)));
     }
 
-    fn answer(&mut self, outcome: Verdict) {
+    fn answer(&mut self, outcome: Outcome) {
         if std::mem::take(&mut self.is_awaited) {
             self.outcome = Some(outcome);
         }

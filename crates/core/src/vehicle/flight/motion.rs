@@ -1,6 +1,6 @@
 //! How the setpoint moves in a round.
 
-use super::{Flight, FlightPhase, GROUND_PRESSURE, ModelFlight};
+use super::{Flight, FlightPhase, GROUND_PRESSURE, ReferenceModel};
 use crate::vehicle::limits::{Limits, step_towards};
 use crate::vehicle::stack::{Point, Pose, Seconds, Setpoint, Stack};
 
@@ -80,9 +80,9 @@ impl<S: Stack> Flight<S> {
         if self.phase.is_cruising() || matches!(self.phase, FlightPhase::HandingOver(_)) {
             self.model.advance(setpoint.position, limits);
         } else {
-            self.model = ModelFlight::at_rest(setpoint.position);
+            self.model = ReferenceModel::at_rest(setpoint.position);
         }
-        if self.stack.habits().takes_feed_forward {
+        if self.stack.capabilities().takes_feed_forward {
             (setpoint.position, setpoint.feed_forward) =
                 (self.model.position, Some(self.model.motion));
         }
@@ -90,12 +90,12 @@ impl<S: Stack> Flight<S> {
     }
 
     pub(super) fn set_pause(&mut self, cause: Option<&str>) {
-        if self.trouble() != cause {
+        if self.fault() != cause {
             match cause {
                 Some(cause) => log::warn!("{} holds: {cause}", self.name),
                 None => log::info!("{} flies on", self.name),
             }
-            self.trouble = cause.map(String::from);
+            self.fault = cause.map(String::from);
         }
     }
 }

@@ -1,6 +1,6 @@
 //! The check before arming: what the bridge can see of any vehicle, and what its stack has found.
 
-use super::{Flight, FlightPhase, RequestError, Surroundings};
+use super::{Context, Flight, FlightPhase, RequestError};
 use crate::vehicle::limits::Limits;
 use crate::vehicle::stack::{Finding, Maneuver, Progress, Seconds, Stack};
 
@@ -18,12 +18,7 @@ impl<S: Stack> Flight<S> {
     }
 
     /// Ends the check once everything is in, and arms the vehicle if that was asked for.
-    pub(super) fn follow_check(
-        &mut self,
-        now: Seconds,
-        progress: &Progress,
-        around: &Surroundings,
-    ) {
+    pub(super) fn follow_check(&mut self, now: Seconds, progress: &Progress, context: &Context) {
         let FlightPhase::Checking {
             then_arms,
             since,
@@ -33,16 +28,18 @@ impl<S: Stack> Flight<S> {
             return;
         };
         let (elapsed, count) = (now - since, self.tracker.accepted - poses);
-        let has_counted =
-            elapsed >= COUNTING_TIME && (count >= 2 || elapsed >= 2.0 * around.limits.pose_timeout);
+        let has_counted = elapsed >= COUNTING_TIME
+            && (count >= 2 || elapsed >= 2.0 * context.limits.pose_timeout);
         let outcome = match progress {
             Progress::Failed(cause) => Err(RequestError::Aborted(cause.clone())),
-            Progress::Done if has_counted => self.judge(now, count as f64 / elapsed, around.limits),
+            Progress::Done if has_counted => {
+                self.judge(now, count as f64 / elapsed, context.limits)
+            }
             _ => return,
         };
         match outcome {
             Ok(_) if then_arms => {
-                if let Err(cause) = self.start_arming(now, around) {
+                if let Err(cause) = self.start_arming(now, context) {
                     self.fail(FlightPhase::Idle, cause.to_string());
                 }
             }
@@ -56,7 +53,7 @@ impl<S: Stack> Flight<S> {
 
     /// `rate` is that of the positions.
     fn judge(&self, now: Seconds, rate: f64, limits: &Limits) -> Result<String, RequestError> {
-        let battery = self.stack.condition(now).battery;
+        let battery = self.stack.state(now).battery;
         let own = [judge_battery(battery, limits), judge_rate(rate, limits)];
         let (mut failures, mut warnings) = (Vec::new(), String::new());
         for finding in own.into_iter().flatten().chain(self.stack.findings()) {

@@ -7,12 +7,12 @@ use crate::vehicle::limits::Limits;
 use crate::vehicle::stack::{FeedForward, Point};
 
 #[derive(Clone, Copy, Debug, Default)]
-pub struct ModelFlight {
+pub struct ReferenceModel {
     pub position: Point,
     pub motion: FeedForward,
 }
 
-impl ModelFlight {
+impl ReferenceModel {
     pub fn at_rest(position: Point) -> Self {
         Self {
             position,

@@ -1,9 +1,9 @@
 //! What the operator may ask of a vehicle, and when.
 
-use super::{Flight, FlightPhase, GROUND_PRESSURE, RequestError, Surroundings};
+use super::{Context, Flight, FlightPhase, GROUND_PRESSURE, RequestError};
 use crate::vehicle::limits::Limits;
 use crate::vehicle::settings::ExitAction;
-use crate::vehicle::stack::{Lander, Maneuver, Point, Pose, Seconds, Stack};
+use crate::vehicle::stack::{LandedBy, Maneuver, Point, Pose, Seconds, Stack};
 
 /// A takeoff may need this many seconds, and this many more for each metre.
 const TAKEOFF_TIME: (Seconds, Seconds) = (10.0, 3.0);
@@ -75,7 +75,7 @@ impl<S: Stack> Flight<S> {
         now: Seconds,
         request: Request,
         addressee: Addressee,
-        around: &Surroundings,
+        context: &Context,
     ) -> Result<Started, RequestError> {
         let is_given_up = matches!(self.phase, FlightPhase::Released | FlightPhase::Landing);
         let takes_back = match request {
@@ -94,27 +94,27 @@ impl<S: Stack> Flight<S> {
         }
         let before = self.phase;
         let is_under_way = match request {
-            Request::Arm => self.arm(now, around)?,
-            Request::Takeoff => self.take_off(now, around)?,
-            Request::Engage => self.engage(now, addressee, around)?,
-            Request::Hold => self.hold(now, around.limits)?,
-            Request::Land | Request::ForceLand => self.land(now, request, addressee, around)?,
+            Request::Arm => self.arm(now, context)?,
+            Request::Takeoff => self.take_off(now, context)?,
+            Request::Engage => self.engage(now, addressee, context)?,
+            Request::Hold => self.hold(now, context.limits)?,
+            Request::Land | Request::ForceLand => self.land(now, request, addressee, context)?,
             // A landing that is under way is not broken off for the whole swarm's return.
             Request::Return
                 if self.phase == FlightPhase::Landing && addressee == Addressee::Swarm =>
             {
                 false
             }
-            Request::Return => self.go_home(now, around)?,
-            Request::Preflight => self.check(now, around.limits)?,
-            Request::Disarm => self.disarm(now, around.limits)?,
+            Request::Return => self.go_home(now, context)?,
+            Request::Preflight => self.check(now, context.limits)?,
+            Request::Disarm => self.disarm(now, context.limits)?,
         };
         // A request that changes nothing leaves a return alone, and whoever waits for it.
         if !is_under_way && self.phase == before {
             return Ok(Started::Finished(self.phase.name().into()));
         }
         if request != Request::Return {
-            self.homing = None;
+            self.return_to = None;
         }
         if is_under_way {
             self.is_awaited = true;
@@ -127,8 +127,8 @@ impl<S: Stack> Flight<S> {
     /// Whether what `request` asks for is under way already.
     fn is_at(&self, request: Request) -> bool {
         match (request, self.phase) {
-            (Request::Return, _) => self.homing.is_some(),
-            (Request::Engage, FlightPhase::TakingControl) => self.homing.is_none(),
+            (Request::Return, _) => self.return_to.is_some(),
+            (Request::Engage, FlightPhase::TakingControl) => self.return_to.is_none(),
             (
                 Request::Arm,
                 FlightPhase::Arming
@@ -167,14 +167,14 @@ impl<S: Stack> Flight<S> {
         if self.setpoint.is_none() || is_pending {
             return;
         }
-        let is = self.stack.condition(now);
-        if is.obeying == Some(false) {
+        let state = self.stack.state(now);
+        if state.follows_setpoints == Some(false) {
             return self.let_go(now, FlightPhase::Idle, RequestError::Ending.to_string());
         }
         let stands = matches!(self.phase, FlightPhase::Arming | FlightPhase::Armed)
-            || is.airborne == Some(false);
-        let lands =
-            self.stack.habits().lander == Lander::Stack && (stands || action == ExitAction::Land);
+            || state.airborne == Some(false);
+        let lands = self.stack.capabilities().landed_by == LandedBy::Stack
+            && (stands || action == ExitAction::Land);
         let maneuver = if lands {
             Maneuver::Land
         } else {
@@ -186,8 +186,8 @@ impl<S: Stack> Flight<S> {
 
     /// Why it could not be armed or engaged now, whatever its phase and place.
     pub fn readiness(&self, now: Seconds, limits: &Limits) -> Result<Pose, RequestError> {
-        let is = self.stack.condition(now);
-        if let Some(cause) = is.unreachable.or(is.unfit) {
+        let state = self.stack.state(now);
+        if let Some(cause) = state.unreachable.or(state.unfit) {
             return Err(RequestError::Stack(cause));
         }
         let cause = if self.tracker.last().is_some() {
@@ -198,9 +198,9 @@ impl<S: Stack> Flight<S> {
         self.tracker.fresh(now, limits).ok_or(cause)
     }
 
-    pub fn note_readiness(&mut self, now: Seconds, around: &Surroundings) {
-        let readiness = self.readiness(now, around.limits).and_then(|pose| {
-            around
+    pub fn note_readiness(&mut self, now: Seconds, context: &Context) {
+        let readiness = self.readiness(now, context.limits).and_then(|pose| {
+            context
                 .agent_is_heard
                 .then_some(pose)
                 .ok_or(RequestError::SilentAgent)
@@ -224,56 +224,56 @@ impl<S: Stack> Flight<S> {
         Ok(true)
     }
 
-    fn arm(&mut self, now: Seconds, around: &Surroundings) -> Result<bool, RequestError> {
+    fn arm(&mut self, now: Seconds, context: &Context) -> Result<bool, RequestError> {
         match self.phase {
             FlightPhase::Armed => return Ok(false),
             FlightPhase::Idle | FlightPhase::Released => {}
             _ => return Err(RequestError::Busy(self.phase)),
         }
-        self.fit_to_arm(now, around)?;
+        self.fit_to_arm(now, context)?;
         self.start_check(now, true);
         Ok(true)
     }
 
-    fn fit_to_arm(&self, now: Seconds, around: &Surroundings) -> Result<Pose, RequestError> {
-        let pose = self.readiness(now, around.limits)?;
-        match self.stack.condition(now).airborne {
+    fn fit_to_arm(&self, now: Seconds, context: &Context) -> Result<Pose, RequestError> {
+        let pose = self.readiness(now, context.limits)?;
+        match self.stack.state(now).airborne {
             Some(true) => return Err(RequestError::InTheAir),
             // Arming would press it down, and a Crazyflie would take this height for the ground.
-            None if pose.position.z >= around.limits.fence_min.z => {
+            None if pose.position.z >= context.limits.fence_min.z => {
                 return Err(RequestError::AboveTheFloor(pose.position));
             }
             _ => {}
         }
-        check_climb(pose.position, around).map(|_| pose)
+        check_climb(pose.position, context).map(|_| pose)
     }
 
     pub(super) fn start_arming(
         &mut self,
         now: Seconds,
-        around: &Surroundings,
+        context: &Context,
     ) -> Result<(), RequestError> {
-        let pose = self.fit_to_arm(now, around)?;
+        let pose = self.fit_to_arm(now, context)?;
         self.aim_at(pose, -GROUND_PRESSURE);
         self.stack.begin(now, Maneuver::Arm);
         self.enter(FlightPhase::Arming);
         Ok(())
     }
 
-    fn take_off(&mut self, now: Seconds, around: &Surroundings) -> Result<bool, RequestError> {
+    fn take_off(&mut self, now: Seconds, context: &Context) -> Result<bool, RequestError> {
         match self.phase {
             FlightPhase::Armed => {}
             phase if phase.is_cruising() => return Ok(false),
             FlightPhase::Idle => return Err(RequestError::NotArmed),
             _ => return Err(RequestError::Busy(self.phase)),
         }
-        let pose = self.readiness(now, around.limits)?;
-        let top = check_climb(pose.position, around)?;
-        let height = around.limits.takeoff_height;
+        let pose = self.readiness(now, context.limits)?;
+        let top = check_climb(pose.position, context)?;
+        let height = context.limits.takeoff_height;
         // A stack's own takeoff ends at the top, and any lower setpoint would then drop it.
         self.aim_at(
             pose,
-            if self.stack.habits().takes_off {
+            if self.stack.capabilities().takes_off {
                 height
             } else {
                 0.0
@@ -281,7 +281,7 @@ impl<S: Stack> Flight<S> {
         );
         self.stack.begin(now, Maneuver::Takeoff(height));
         let deadline =
-            now + TAKEOFF_TIME.0 + height * TAKEOFF_TIME.1.max(2.0 / around.limits.speed);
+            now + TAKEOFF_TIME.0 + height * TAKEOFF_TIME.1.max(2.0 / context.limits.speed);
         self.enter(FlightPhase::TakingOff {
             ground: pose.position.z,
             top,
@@ -294,7 +294,7 @@ impl<S: Stack> Flight<S> {
         &mut self,
         now: Seconds,
         addressee: Addressee,
-        around: &Surroundings,
+        context: &Context,
     ) -> Result<bool, RequestError> {
         let is_held = match self.phase {
             FlightPhase::Engaged => return Ok(false),
@@ -303,14 +303,14 @@ impl<S: Stack> Flight<S> {
             FlightPhase::Armed => return Err(RequestError::ArmedOnTheGround),
             _ => return Err(RequestError::Busy(self.phase)),
         };
-        let pose = self.fit_to_fly(now, around)?;
-        if let Some(charge) = around.limits.low_charge(self.stack.condition(now).battery) {
+        let pose = self.fit_to_fly(now, context)?;
+        if let Some(charge) = context.limits.low_charge(self.stack.state(now).battery) {
             if addressee == Addressee::Swarm {
                 return Err(RequestError::LowBattery(charge));
             }
             self.has_run_low = true;
         }
-        if !around.agent_is_heard {
+        if !context.agent_is_heard {
             return Err(RequestError::SilentAgent);
         }
         if is_held {
@@ -328,21 +328,17 @@ impl<S: Stack> Flight<S> {
     }
 
     /// Its pose, if it is in the air and in a place from which it can be flown.
-    pub(super) fn fit_to_fly(
-        &self,
-        now: Seconds,
-        around: &Surroundings,
-    ) -> Result<Pose, RequestError> {
-        let limits = around.limits;
+    pub(super) fn fit_to_fly(&self, now: Seconds, context: &Context) -> Result<Pose, RequestError> {
+        let limits = context.limits;
         let pose = self.readiness(now, limits)?;
-        let is = self.stack.condition(now);
-        if is.airborne == Some(false) || is.armed == Some(false) {
+        let state = self.stack.state(now);
+        if state.airborne == Some(false) || state.armed == Some(false) {
             return Err(RequestError::OnTheGround);
         }
         // The fence's floor also keeps a vehicle whose stack cannot tell from lifting off.
         let mut judged = pose.position;
         // An autopilot's own return climbs through the ceiling.
-        if is.airborne == Some(true) {
+        if state.airborne == Some(true) {
             judged.z = judged.z.min(limits.fence_max.z);
         }
         let outside = limits.beyond_fence(judged);
@@ -359,7 +355,7 @@ impl<S: Stack> Flight<S> {
                 is_low: pose.position.z < limits.fence_min.z,
             });
         }
-        for (name, other) in around.others() {
+        for (name, other) in context.others() {
             let distance = (other - pose.position).norm();
             if distance < limits.separation / 2.0 {
                 return Err(too_close(distance, name));
@@ -369,16 +365,16 @@ impl<S: Stack> Flight<S> {
     }
 
     fn hold(&mut self, now: Seconds, limits: &Limits) -> Result<bool, RequestError> {
-        let is = self.stack.condition(now);
+        let state = self.stack.state(now);
         match self.phase {
             FlightPhase::Engaged | FlightPhase::Returning | FlightPhase::WaitingToLand { .. } => {
                 self.enter(FlightPhase::Holding)
             }
             FlightPhase::Resuming { .. } => {
-                (self.phase, self.homing) = (FlightPhase::Resuming { was_engaged: false }, None);
+                (self.phase, self.return_to) = (FlightPhase::Resuming { was_engaged: false }, None);
             }
             FlightPhase::TakingOff { .. }
-                if self.stack.habits().takes_off || is.airborne == Some(false) =>
+                if self.stack.capabilities().takes_off || state.airborne == Some(false) =>
             {
                 return Err(RequestError::TakingOff);
             }
@@ -408,10 +404,10 @@ impl<S: Stack> Flight<S> {
 }
 
 /// The top of a takeoff from `ground`, if the way there is free.
-fn check_climb(ground: Point, around: &Surroundings) -> Result<Point, RequestError> {
-    let limits = around.limits;
+fn check_climb(ground: Point, context: &Context) -> Result<Point, RequestError> {
+    let limits = context.limits;
     let top = ground + limits.takeoff_height * Point::z();
-    for (name, other) in around.others() {
+    for (name, other) in context.others() {
         let distance = (other - ground).xy().norm();
         if distance < limits.separation && other.z < top.z + limits.separation {
             return Err(too_close(distance, name));

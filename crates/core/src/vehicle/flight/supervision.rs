@@ -2,7 +2,7 @@
 
 use super::{Flight, FlightPhase};
 use crate::vehicle::limits::Limits;
-use crate::vehicle::stack::{Condition, Maneuver, Point, Pose, Seconds, Stack};
+use crate::vehicle::stack::{Maneuver, Point, Pose, Seconds, Stack, VehicleState};
 
 /// An autopilot may have failed safe when the bridge has stood still for this long. Older PX4 releases do at 0.5 s.
 const SHORTEST_STALL: Seconds = 0.5;
@@ -12,7 +12,7 @@ const LONGEST_STALL: Seconds = 5.0;
 impl<S: Stack> Flight<S> {
     pub(super) fn handle_jump(&mut self, jump: Point) {
         // The vehicle would fly back by the whole jump to reach its old setpoint.
-        if self.stack.habits().steers_by_poses {
+        if self.stack.capabilities().steers_by_poses {
             self.shift_setpoint(jump);
         }
         if self.phase.is_cruising() {
@@ -41,18 +41,18 @@ impl<S: Stack> Flight<S> {
 
     /// PX4 fails safe during a gap in the setpoints, and returns to OFFBOARD with the next one. The old setpoint would
     /// then pull it back from wherever the failsafe has taken it, or away from a pilot.
-    pub(super) fn watch_for_gap(&mut self, now: Seconds, stall: Seconds, is: &Condition) {
+    pub(super) fn watch_for_gap(&mut self, now: Seconds, stall: Seconds, state: &VehicleState) {
         let is_streamed = match self.phase {
             FlightPhase::TakingOff { .. } => {
-                !self.stack.habits().takes_off && is.airborne == Some(true)
+                !self.stack.capabilities().takes_off && state.airborne == Some(true)
             }
             FlightPhase::Resuming { .. } => stall > SHORTEST_STALL,
             phase => phase.is_cruising(),
         };
         let cause = match stall {
-            _ if !is_streamed || is.obeying.is_none() => return,
+            _ if !is_streamed || state.follows_setpoints.is_none() => return,
             SHORTEST_STALL.. => format!("the bridge stood still for {stall:.1} s"),
-            _ if is.is_silent => "its link is silent".into(),
+            _ if state.is_silent => "its link is silent".into(),
             _ => return,
         };
         if stall > LONGEST_STALL {
@@ -65,14 +65,14 @@ impl<S: Stack> Flight<S> {
         log::warn!("{} may have failed safe: {cause}", self.name);
         self.stack.begin(now, Maneuver::Resume);
         self.enter(FlightPhase::Resuming { was_engaged });
-        self.trouble = Some(cause);
+        self.fault = Some(cause);
     }
 
     /// Gives up a vehicle that no longer listens.
     pub(super) fn supervise(
         &mut self,
         now: Seconds,
-        is: &Condition,
+        state: &VehicleState,
         pose: Option<Pose>,
         limits: &Limits,
     ) {
@@ -80,23 +80,23 @@ impl<S: Stack> Flight<S> {
         let is_resuming = matches!(self.phase, FlightPhase::Resuming { .. });
         let given_up = match self.phase {
             // The end of a return disarms it first.
-            FlightPhase::Landing => self.homing.is_none(),
+            FlightPhase::Landing => self.return_to.is_none(),
             phase => matches!(phase, FlightPhase::Released | FlightPhase::Unreachable),
         };
         // A bridge that starts in mid-flight cannot know whether a pilot took over before.
         let is_found_flying =
-            self.phase == FlightPhase::Idle && self.home.is_none() && is.airborne == Some(true);
-        if let Some(cause) = &is.unreachable {
+            self.phase == FlightPhase::Idle && self.home.is_none() && state.airborne == Some(true);
+        if let Some(cause) = &state.unreachable {
             if in_control || is_resuming {
                 self.let_go(now, FlightPhase::Unreachable, cause.clone());
-            } else if self.homing.is_some() && self.phase == FlightPhase::Landing {
+            } else if self.return_to.is_some() && self.phase == FlightPhase::Landing {
                 self.fail(FlightPhase::Landing, cause.clone());
             }
-        } else if is.armed == Some(false) && given_up {
+        } else if state.armed == Some(false) && given_up {
             self.succeed(FlightPhase::Idle);
-        } else if is.armed == Some(false) && (in_control || is_resuming) {
+        } else if state.armed == Some(false) && (in_control || is_resuming) {
             self.let_go(now, FlightPhase::Idle, "it disarmed".into());
-        } else if is.obeying == Some(false)
+        } else if state.follows_setpoints == Some(false)
             && (in_control || self.phase == FlightPhase::Unreachable)
         {
             self.let_go(
@@ -104,8 +104,8 @@ impl<S: Stack> Flight<S> {
                 FlightPhase::Released,
                 "a pilot or a failsafe took over".into(),
             );
-        } else if is.is_piloted
-            && is.armed == Some(true)
+        } else if state.is_piloted
+            && state.armed == Some(true)
             && (is_found_flying || self.phase == FlightPhase::Landing)
         {
             self.fail(FlightPhase::Released, "a pilot may be flying it".into());
@@ -115,7 +115,7 @@ impl<S: Stack> Flight<S> {
                 let has_stayed = self.left_at.is_some_and(|place| {
                     (place - pose.position).norm() <= limits.max_tracking_error
                 });
-                match is.airborne {
+                match state.airborne {
                     Some(true) if has_stayed => {
                         self.hold_at(pose, "the link was lost and is back".into())
                     }
@@ -127,12 +127,12 @@ impl<S: Stack> Flight<S> {
                     None => {}
                 }
             }
-            self.check_tracking(now, is, pose, limits);
+            self.check_tracking(now, state, pose, limits);
         }
     }
 
     /// Notices setpoints that are dropped without a word, before the agent winds up.
-    fn check_tracking(&mut self, now: Seconds, is: &Condition, pose: Pose, limits: &Limits) {
+    fn check_tracking(&mut self, now: Seconds, state: &VehicleState, pose: Pose, limits: &Limits) {
         let Some(setpoint) = self.setpoint() else {
             return;
         };
@@ -141,7 +141,7 @@ impl<S: Stack> Flight<S> {
             return;
         }
         let cause = format!("it is {error:.1} m from its setpoint");
-        match (self.phase, is.obeying) {
+        match (self.phase, state.follows_setpoints) {
             (FlightPhase::Engaged | FlightPhase::Returning, Some(true)) => {
                 self.hold_at(
                     pose,

@@ -2,8 +2,8 @@
 
 use mavlink::dialects::common::{MavAutopilot, MavCmd};
 
-use super::procedure::Step;
-use super::trouble::Trouble;
+use super::error::AutopilotError;
+use super::sequence::Step;
 use super::wire::{Command, Heartbeat};
 use crate::vehicle::settings::Autopilot;
 use crate::vehicle::stack::Maneuver;
@@ -87,7 +87,7 @@ impl Autopilot {
             }
             (_, Maneuver::Check) => vec![Step::Inspect],
             (_, Maneuver::Disarm) => vec![Step::Disarm],
-            (_, Maneuver::Resume) => vec![Step::Look, Step::Regain, Step::Brake],
+            (_, Maneuver::Resume) => vec![Step::AwaitHeartbeat, Step::AwaitFollowMode, Step::Brake],
             (_, Maneuver::Land) => vec![Step::Mode(Mode::Land)],
             (_, Maneuver::Hover) => vec![Step::Mode(Mode::Hover)],
             (_, Maneuver::LetGo) => Vec::new(),
@@ -104,7 +104,7 @@ impl Autopilot {
     }
 
     /// Fails unless the heartbeat comes from this firmware, whose mode numbers the bridge sends.
-    pub(super) fn recognise(self, heartbeat: Heartbeat) -> Result<(), Trouble> {
+    pub(super) fn recognise(self, heartbeat: Heartbeat) -> Result<(), AutopilotError> {
         let (id, name) = match self {
             Self::Px4 => (MavAutopilot::MAV_AUTOPILOT_PX4, "PX4"),
             Self::Ardupilot => (MavAutopilot::MAV_AUTOPILOT_ARDUPILOTMEGA, "ArduCopter"),
@@ -114,7 +114,7 @@ impl Autopilot {
         {
             return Ok(());
         }
-        Err(Trouble::WrongFirmware {
+        Err(AutopilotError::WrongFirmware {
             wanted: name,
             firmware: heartbeat.firmware,
             airframe: heartbeat.airframe,

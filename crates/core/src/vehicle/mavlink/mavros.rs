@@ -1,13 +1,13 @@
-//! An autopilot behind MAVROS. The dialogue is the same as over MAVLink, in MAVROS's words.
+//! An autopilot behind MAVROS. The session is the same as over MAVLink, in MAVROS's words.
 
 use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 
 use mavlink::dialects::common::{MavAutopilot, MavCmd, MavLandedState, MavSeverity, MavType};
 
-use super::Dialogue;
+use super::Session;
 use super::firmware::Mode;
 pub use super::wire::type_mask;
-use super::wire::{Health, Heard, Heartbeat, LandedState, Said};
+use super::wire::{Downlink, Health, Heartbeat, LandedState, Uplink};
 use crate::vehicle::settings::Autopilot;
 use crate::vehicle::stack::{Finding, Pose, Seconds, Setpoint};
 
@@ -36,7 +36,7 @@ const ARDUCOPTER_MODES: [&str; 9] = [
 
 /// A call of one of MAVROS's services, or a setpoint.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum MavrosOrder {
+pub enum MavrosCommand {
     SetMode(&'static str),
     Arm(bool),
     Takeoff { height: f32 },
@@ -70,69 +70,69 @@ fn number_of(autopilot: Autopilot, name: &str) -> u32 {
         | u32::from(BuildHasherDefault::<DefaultHasher>::default().hash_one(name) as u16)
 }
 
-/// One MAVROS node. It feeds and drains the vehicle's dialogue.
-pub struct Relay {
+/// One MAVROS node. It feeds and drains the vehicle's session.
+pub struct MavrosTranslator {
     name: String,
     namespace: String,
     rate: f64,
     is_identified: bool,
 }
 
-impl Relay {
-    pub fn new(name: &str, namespace: &str, period: Seconds) -> (Self, Dialogue) {
-        let relay = Self {
+impl MavrosTranslator {
+    pub fn new(name: &str, namespace: &str, period: Seconds) -> (Self, Session) {
+        let translator = Self {
             name: name.into(),
             namespace: namespace.into(),
             rate: HIGHEST_RATE.min(1.0 / period),
             is_identified: false,
         };
-        let dialogue = relay.dialogue(Autopilot::Px4);
-        (relay, dialogue)
+        let session = translator.session(Autopilot::Px4);
+        (translator, session)
     }
 
-    fn dialogue(&self, autopilot: Autopilot) -> Dialogue {
+    fn session(&self, autopilot: Autopilot) -> Session {
         let sender = format!("PX4 or ArduCopter on {}/state", self.namespace);
-        let mut dialogue = Dialogue::relayed(&self.name, autopilot, sender, self.rate);
-        dialogue.inspection.link = Some(Finding::Warning(
+        let mut session = Session::relayed(&self.name, autopilot, sender, self.rate);
+        session.monitor.link = Some(Finding::Warning(
             "its failsafes and its estimator are not checked through MAVROS".into(),
         ));
-        dialogue
+        session
     }
 
     /// Takes the state of a connected autopilot.
-    pub fn handle_state(&mut self, now: Seconds, dialogue: &mut Dialogue, armed: bool, mode: &str) {
+    pub fn handle_state(&mut self, now: Seconds, session: &mut Session, armed: bool, mode: &str) {
         if !self.is_identified {
             let autopilot = match mode {
                 _ if PX4_MODES.iter().any(|start| mode.starts_with(start)) => Autopilot::Px4,
                 _ if ARDUCOPTER_MODES.contains(&mode) => Autopilot::Ardupilot,
                 _ => return,
             };
-            let steers_by_poses = dialogue.steers_by_poses;
-            (*dialogue, self.is_identified) = (self.dialogue(autopilot), true);
-            dialogue.steers_by_poses = steers_by_poses;
+            let steers_by_poses = session.steers_by_poses;
+            (*session, self.is_identified) = (self.session(autopilot), true);
+            session.steers_by_poses = steers_by_poses;
         }
-        let firmware = match dialogue.autopilot {
+        let firmware = match session.autopilot {
             Autopilot::Px4 => MavAutopilot::MAV_AUTOPILOT_PX4,
             Autopilot::Ardupilot => MavAutopilot::MAV_AUTOPILOT_ARDUPILOTMEGA,
         };
         let heartbeat = Heartbeat {
             firmware: firmware as u8,
             airframe: MavType::MAV_TYPE_QUADROTOR as u8,
-            mode: number_of(dialogue.autopilot, mode),
+            mode: number_of(session.autopilot, mode),
             armed,
         };
-        dialogue.handle(now, Heard::Heartbeat(heartbeat));
+        session.handle(now, Downlink::Heartbeat(heartbeat));
     }
 }
 
-impl Dialogue {
+impl Session {
     pub fn handle_pose(&mut self, now: Seconds, pose: Pose) {
         if pose.yaw.is_finite() {
-            self.handle(now, Heard::Heading(pose.yaw));
+            self.handle(now, Downlink::Heading(pose.yaw));
         }
         self.handle(
             now,
-            Heard::Position {
+            Downlink::Position {
                 position: pose.position,
                 since_boot: pose.stamp.unwrap_or(now),
             },
@@ -147,14 +147,14 @@ impl Dialogue {
             _ if state == MavLandedState::MAV_LANDED_STATE_TAKEOFF as u8 => LandedState::TakingOff,
             _ => LandedState::InAir,
         };
-        self.handle(now, Heard::Landed(state));
+        self.handle(now, Downlink::Landed(state));
     }
 
     /// `charge` is in percent.
     pub fn handle_battery(&mut self, now: Seconds, charge: f64) {
         self.handle(
             now,
-            Heard::Health(Health {
+            Downlink::Health(Health {
                 battery: Some(charge),
                 estimator_is_sound: true,
                 may_arm: true,
@@ -166,7 +166,7 @@ impl Dialogue {
         if severity <= MavSeverity::MAV_SEVERITY_WARNING as u8 {
             self.handle(
                 now,
-                Heard::Warning {
+                Downlink::Warning {
                     text,
                     continues: false,
                 },
@@ -175,34 +175,34 @@ impl Dialogue {
     }
 
     /// Takes the MAV_RESULT that a service has returned.
-    pub fn handle_result(&mut self, now: Seconds, order: MavrosOrder, result: u8) {
+    pub fn handle_result(&mut self, now: Seconds, order: MavrosCommand, result: u8) {
         let command = match order {
-            MavrosOrder::Arm(_) => MavCmd::MAV_CMD_COMPONENT_ARM_DISARM,
-            MavrosOrder::Takeoff { .. } => MavCmd::MAV_CMD_NAV_TAKEOFF,
+            MavrosCommand::Arm(_) => MavCmd::MAV_CMD_COMPONENT_ARM_DISARM,
+            MavrosCommand::Takeoff { .. } => MavCmd::MAV_CMD_NAV_TAKEOFF,
             _ => return,
         };
         self.handle(
             now,
-            Heard::Ack {
+            Downlink::Ack {
                 command: command as u16,
                 result,
             },
         );
     }
 
-    pub fn poll_order(&mut self, now: Seconds) -> Option<MavrosOrder> {
+    pub fn poll_order(&mut self, now: Seconds) -> Option<MavrosCommand> {
         let autopilot = self.autopilot;
-        std::iter::from_fn(|| self.poll_said(now)).find_map(|said| match said {
-            Said::Setpoint(setpoint) => Some(MavrosOrder::Setpoint(setpoint)),
-            Said::Command { command, .. } => match (command.id, command.params) {
+        std::iter::from_fn(|| self.poll_said(now)).find_map(|message| match message {
+            Uplink::Setpoint(setpoint) => Some(MavrosCommand::Setpoint(setpoint)),
+            Uplink::Command { command, .. } => match (command.id, command.params) {
                 (MavCmd::MAV_CMD_COMPONENT_ARM_DISARM, [arm, ..]) => {
-                    Some(MavrosOrder::Arm(arm != 0.0))
+                    Some(MavrosCommand::Arm(arm != 0.0))
                 }
                 (MavCmd::MAV_CMD_NAV_TAKEOFF, [.., height]) => {
-                    Some(MavrosOrder::Takeoff { height })
+                    Some(MavrosCommand::Takeoff { height })
                 }
                 (MavCmd::MAV_CMD_SET_MESSAGE_INTERVAL, [message, interval, ..]) => {
-                    Some(MavrosOrder::SetMessageRate {
+                    Some(MavrosCommand::SetMessageRate {
                         message: message as u32,
                         rate: 1e6 / interval,
                     })
@@ -211,7 +211,7 @@ impl Dialogue {
                     let mode = Mode::ALL
                         .into_iter()
                         .find(|&mode| autopilot.mode_command(mode) == command)?;
-                    Some(MavrosOrder::SetMode(name_of(autopilot, mode)))
+                    Some(MavrosCommand::SetMode(name_of(autopilot, mode)))
                 }
             },
             _ => None,

@@ -1,18 +1,18 @@
 //! ArduCopter and PX4 over MAVLink.
 
 mod budget;
-mod dialogue;
+mod error;
 mod failsafes;
 mod firmware;
-mod inspection;
+mod health;
 pub mod mavros;
 mod parameters;
-mod procedure;
-mod telemetry;
+mod sequence;
+mod session;
+mod streams;
 #[cfg(test)]
 mod tests;
-mod trouble;
 pub mod wire;
 
 pub use budget::SerialBudget;
-pub use dialogue::Dialogue;
+pub use session::Session;

@@ -1,6 +1,6 @@
 //! Reads a few of an autopilot's parameters. Nothing here can write one.
 
-use super::wire::Said;
+use super::wire::Uplink;
 use crate::vehicle::stack::Seconds;
 
 const RESEND_AFTER: Seconds = 0.5;
@@ -66,11 +66,11 @@ impl AutopilotParameters {
     }
 
     /// The requests that are due.
-    pub fn review(&mut self, now: Seconds) -> Vec<Said> {
+    pub fn review(&mut self, now: Seconds) -> Vec<Uplink> {
         if now < self.due || self.is_settled(now) {
             return Vec::new();
         }
         (self.attempts, self.due) = (self.attempts + 1, now + RESEND_AFTER);
-        self.missing().map(Said::ReadParameter).collect()
+        self.missing().map(Uplink::ReadParameter).collect()
     }
 }

@@ -1,12 +1,12 @@
-//! The dialogues against a small autopilot in virtual time, over a link that loses messages.
+//! The sessions against a small autopilot in virtual time, over a link that loses messages.
 
 use mavlink::dialects::common::MavCmd;
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
-use super::Dialogue;
+use super::Session;
 use super::firmware::Mode;
-use super::wire::{Command, Heard, Heartbeat, LandedState, Said};
+use super::wire::{Command, Downlink, Heartbeat, LandedState, Uplink};
 use crate::vehicle::flight::{Addressee, FlightPhase, Request};
 use crate::vehicle::settings::{Autopilot, ExitAction, MavlinkVehicle};
 use crate::vehicle::stack::{Finding, Point, Seconds};
@@ -27,7 +27,7 @@ struct Firmware {
     /// The result that every arming gets, in place of being carried out.
     arming_result: Option<u8>,
     /// Commands that change the vehicle's state, and setpoints.
-    orders: Vec<Said>,
+    orders: Vec<Uplink>,
 }
 
 impl Firmware {
@@ -60,25 +60,25 @@ impl Firmware {
 }
 
 impl Simulated for Firmware {
-    type Stack = Dialogue;
+    type Stack = Session;
 
-    fn exchange(&mut self, now: Seconds, dialogue: &mut Dialogue) {
+    fn exchange(&mut self, now: Seconds, session: &mut Session) {
         let mut replies = Vec::new();
-        while let Some(said) = dialogue.poll_said(now) {
-            let for_telemetry = matches!(said, Said::ReadParameter(_))
-                || matches!(said, Said::Command { command, .. } if command.id as u16 > 400);
+        while let Some(message) = session.poll_said(now) {
+            let for_telemetry = matches!(message, Uplink::ReadParameter(_))
+                || matches!(message, Uplink::Command { command, .. } if command.id as u16 > 400);
             if for_telemetry || self.random.random_bool(self.loss) {
                 continue;
             }
-            self.orders.push(said);
-            match said {
-                Said::Command { command, .. } => {
-                    replies.push(Heard::Ack {
+            self.orders.push(message);
+            match message {
+                Uplink::Command { command, .. } => {
+                    replies.push(Downlink::Ack {
                         command: command.id as u16,
                         result: self.obey(command),
                     });
                 }
-                Said::Setpoint(target) if self.is_following() => {
+                Uplink::Setpoint(target) if self.is_following() => {
                     assert_eq!(self.takeoff_top, None, "a target cancelled the takeoff");
                     self.target = target.position;
                 }
@@ -89,17 +89,17 @@ impl Simulated for Firmware {
             follow(&mut self.position, self.target);
         }
         self.takeoff_top = self.takeoff_top.filter(|top| self.position.z < 0.9 * top);
-        replies.push(Heard::Position {
+        replies.push(Downlink::Position {
             position: self.position,
             since_boot: now,
         });
         if ((now / PERIOD).round() as u64).is_multiple_of(12) {
             replies.extend([
-                Heard::Heartbeat(self.heartbeat),
-                Heard::Heading(0.5),
-                Heard::Home(Point::zeros()),
+                Downlink::Heartbeat(self.heartbeat),
+                Downlink::Heading(0.5),
+                Downlink::Home(Point::zeros()),
             ]);
-            replies.push(Heard::Landed(match self.takeoff_top {
+            replies.push(Downlink::Landed(match self.takeoff_top {
                 Some(_) => LandedState::TakingOff,
                 None if self.position.z > 0.05 => LandedState::InAir,
                 None => LandedState::OnGround,
@@ -109,7 +109,7 @@ impl Simulated for Firmware {
             .into_iter()
             .filter(|_| !self.random.random_bool(self.loss))
         {
-            dialogue.handle(now, heard);
+            session.handle(now, heard);
         }
     }
 }
@@ -139,7 +139,7 @@ fn rig(autopilot: Autopilot, seed: u64) -> Rig<Firmware> {
     };
     Rig::new(
         vehicle,
-        Dialogue::new("drone0", autopilot, &settings, 50.0, None),
+        Session::new("drone0", autopilot, &settings, 50.0, None),
     )
 }
 
@@ -190,7 +190,7 @@ fn after_a_takeover_that_it_has_seen_the_bridge_sends_no_order() {
         (rig.vehicle.heartbeat.mode, rig.vehicle.takeoff_top) = (PILOT_MODE, None);
         rig.flight
             .stack
-            .handle(rig.now, Heard::Heartbeat(rig.vehicle.heartbeat));
+            .handle(rig.now, Downlink::Heartbeat(rig.vehicle.heartbeat));
         rig.vehicle.orders.clear();
         rig.run(10.0);
         // Handing the mode back does not hand the vehicle back.
@@ -210,7 +210,7 @@ fn a_refusal_comes_back_with_the_autopilots_reason() {
     for (text, continues) in [("PreArm: Need ", false), ("3D Fix", true)] {
         rig.flight.stack.handle(
             rig.now,
-            Heard::Warning {
+            Downlink::Warning {
                 text: text.into(),
                 continues,
             },
@@ -307,7 +307,7 @@ fn setpoints_keep_to_the_rate() {
         system_id: 1,
         offset: Some([0.0; 3]),
     };
-    rig.flight.stack = Dialogue::new("drone0", Autopilot::Px4, &settings, 20.0, None);
+    rig.flight.stack = Session::new("drone0", Autopilot::Px4, &settings, 20.0, None);
     rig.run(1.0);
     rig.fly();
     rig.vehicle.orders.clear();
@@ -330,7 +330,7 @@ fn a_pilot_who_steps_in_while_the_bridge_ends_keeps_the_vehicle() {
                 (rig.vehicle.heartbeat.mode, rig.vehicle.loss) = (PILOT_MODE, 0.0);
                 rig.flight
                     .stack
-                    .handle(rig.now, Heard::Heartbeat(rig.vehicle.heartbeat));
+                    .handle(rig.now, Downlink::Heartbeat(rig.vehicle.heartbeat));
             }
             rig.step();
             rig.flight.leave(rig.now, ExitAction::Land);
@@ -379,13 +379,13 @@ fn no_payload_upsets_the_decoder_and_unknown_values_hide_no_mode_or_refusal() {
     };
     assert_eq!(
         frame(0, &[5, 0, 0, 0, 250, 12, 128, 99, 3]),
-        Some((7, Heard::Heartbeat(heartbeat)))
+        Some((7, Downlink::Heartbeat(heartbeat)))
     );
     assert_eq!(
         frame(77, &[144, 1, 200]),
         Some((
             7,
-            Heard::Ack {
+            Downlink::Ack {
                 command: 400,
                 result: 200
             }

@@ -53,7 +53,7 @@ pub enum LandedState {
 
 /// A message from an autopilot. Positions are east, north and up from its own origin.
 #[derive(Clone, Debug, PartialEq)]
-pub enum Heard {
+pub enum Downlink {
     Heartbeat(Heartbeat),
     Position {
         position: Point,
@@ -104,8 +104,8 @@ impl Command {
     }
 
     /// For a command that is not resent.
-    pub fn once(self) -> Said {
-        Said::Command {
+    pub fn once(self) -> Uplink {
+        Uplink::Command {
             command: self,
             confirmation: 0,
         }
@@ -114,7 +114,7 @@ impl Command {
 
 /// A message to an autopilot.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Said {
+pub enum Uplink {
     Heartbeat,
     /// PX4 sends its texts only on a link on which it has heard one.
     GroundStationHeartbeat,
@@ -140,7 +140,7 @@ fn swap_yaw(yaw: f64) -> f64 {
 }
 
 /// The system id and the content of a frame, if an autopilot sent it and the bridge has a use for it.
-pub fn decode(frame: &MAVLinkMessageRaw) -> Option<(u8, Heard)> {
+pub fn decode(frame: &MAVLinkMessageRaw) -> Option<(u8, Downlink)> {
     // Cameras and gimbals share their vehicle's system id, and send heartbeats too.
     if frame.component_id() != AUTOPILOT_COMPONENT {
         return None;
@@ -151,19 +151,19 @@ pub fn decode(frame: &MAVLinkMessageRaw) -> Option<(u8, Heard)> {
     let heard = match frame.message_id() {
         // The crate refuses a message with an enum value that it does not know. A newer firmware
         // must not be able to hide a change of mode or a refusal that way.
-        HEARTBEAT => Heard::Heartbeat(Heartbeat {
+        HEARTBEAT => Downlink::Heartbeat(Heartbeat {
             mode: word(0),
             airframe: byte(4),
             firmware: byte(5),
             armed: byte(6) & dialect::MavModeFlag::MAV_MODE_FLAG_SAFETY_ARMED.bits() != 0,
         }),
-        dialect::COMMAND_ACK_DATA::ID if [0, BRIDGE_SYSTEM].contains(&byte(8)) => Heard::Ack {
+        dialect::COMMAND_ACK_DATA::ID if [0, BRIDGE_SYSTEM].contains(&byte(8)) => Downlink::Ack {
             command: u16::from_le_bytes([0, 1].map(byte)),
             result: byte(2),
         },
         POSITION => {
             let data: dialect::LOCAL_POSITION_NED_DATA = parse(frame)?;
-            Heard::Position {
+            Downlink::Position {
                 position: swap_enu_and_ned([data.x, data.y, data.z].map(f64::from).into()),
                 since_boot: f64::from(data.time_boot_ms) / 1e3,
             }
@@ -172,7 +172,7 @@ pub fn decode(frame: &MAVLinkMessageRaw) -> Option<(u8, Heard)> {
             use dialect::MavSysStatusSensor as Part;
             let (enabled, healthy) = (word(4), word(8));
             let estimator = Part::MAV_SYS_STATUS_AHRS.bits();
-            Heard::Health(Health {
+            Downlink::Health(Health {
                 battery: Some(byte(30))
                     .filter(|&charge| charge <= 100)
                     .map(f64::from),
@@ -180,19 +180,19 @@ pub fn decode(frame: &MAVLinkMessageRaw) -> Option<(u8, Heard)> {
                 may_arm: healthy & Part::MAV_SYS_STATUS_PREARM_CHECK.bits() != 0,
             })
         }
-        ESTIMATOR => Heard::Estimator(word(40) as u16),
+        ESTIMATOR => Downlink::Estimator(word(40) as u16),
         ATTITUDE => {
             let yaw = f64::from(parse::<dialect::ATTITUDE_DATA>(frame)?.yaw);
-            yaw.is_finite().then(|| Heard::Heading(swap_yaw(yaw)))?
+            yaw.is_finite().then(|| Downlink::Heading(swap_yaw(yaw)))?
         }
         HOME => {
             let data: dialect::HOME_POSITION_DATA = parse(frame)?;
             let home = swap_enu_and_ned([data.x, data.y, data.z].map(f64::from).into());
-            home.norm().is_finite().then_some(Heard::Home(home))?
+            home.norm().is_finite().then_some(Downlink::Home(home))?
         }
         dialect::PARAM_VALUE_DATA::ID => {
             let data: dialect::PARAM_VALUE_DATA = parse(frame)?;
-            Heard::Parameter {
+            Downlink::Parameter {
                 name: data.param_id.to_str().ok()?.into(),
                 as_float: data.param_value,
                 as_integer: (data.param_type == dialect::MavParamType::MAV_PARAM_TYPE_INT32)
@@ -202,7 +202,7 @@ pub fn decode(frame: &MAVLinkMessageRaw) -> Option<(u8, Heard)> {
         ORIGIN => {
             let data: dialect::GPS_GLOBAL_ORIGIN_DATA = parse(frame)?;
             // Zeros stand for an estimator that has no origin yet.
-            ((data.latitude, data.longitude) != (0, 0)).then_some(Heard::Origin(GeoPoint {
+            ((data.latitude, data.longitude) != (0, 0)).then_some(Downlink::Origin(GeoPoint {
                 latitude: f64::from(data.latitude) / 1e7,
                 longitude: f64::from(data.longitude) / 1e7,
                 altitude: f64::from(data.altitude) / 1e3,
@@ -210,7 +210,7 @@ pub fn decode(frame: &MAVLinkMessageRaw) -> Option<(u8, Heard)> {
         }
         LANDED_STATE => {
             use dialect::MavLandedState as State;
-            Heard::Landed(
+            Downlink::Landed(
                 match parse::<dialect::EXTENDED_SYS_STATE_DATA>(frame)?.landed_state {
                     State::MAV_LANDED_STATE_UNDEFINED => return None,
                     State::MAV_LANDED_STATE_ON_GROUND => LandedState::OnGround,
@@ -225,7 +225,7 @@ pub fn decode(frame: &MAVLinkMessageRaw) -> Option<(u8, Heard)> {
             let data: dialect::STATUSTEXT_DATA = parse(frame)?;
             let text = data.text.to_str().ok()?.replace(char::is_control, " ");
             let is_grave = data.severity as u8 <= dialect::MavSeverity::MAV_SEVERITY_WARNING as u8;
-            is_grave.then_some(Heard::Warning {
+            is_grave.then_some(Downlink::Warning {
                 text,
                 continues: data.chunk_seq > 0,
             })?
@@ -240,14 +240,19 @@ fn parse<Data: MessageData>(frame: &MAVLinkMessageRaw) -> Option<Data> {
 }
 
 /// A MAVLink 2 frame for the autopilot with the id `target_system`.
-pub fn encode(said: Said, target_system: u8, sequence: u8, now: Seconds) -> MAVLinkV2MessageRaw {
+pub fn encode(
+    message: Uplink,
+    target_system: u8,
+    sequence: u8,
+    now: Seconds,
+) -> MAVLinkV2MessageRaw {
     let target_component = AUTOPILOT_COMPONENT;
-    let message = match said {
-        Said::Heartbeat | Said::GroundStationHeartbeat => {
+    let message = match message {
+        Uplink::Heartbeat | Uplink::GroundStationHeartbeat => {
             MavMessage::HEARTBEAT(dialect::HEARTBEAT_DATA {
                 custom_mode: 0,
-                mavtype: match said {
-                    Said::Heartbeat => dialect::MavType::MAV_TYPE_ONBOARD_CONTROLLER,
+                mavtype: match message {
+                    Uplink::Heartbeat => dialect::MavType::MAV_TYPE_ONBOARD_CONTROLLER,
                     _ => dialect::MavType::MAV_TYPE_GCS,
                 },
                 autopilot: dialect::MavAutopilot::MAV_AUTOPILOT_INVALID,
@@ -256,7 +261,7 @@ pub fn encode(said: Said, target_system: u8, sequence: u8, now: Seconds) -> MAVL
                 mavlink_version: 3,
             })
         }
-        Said::Command {
+        Uplink::Command {
             command,
             confirmation,
         } => {
@@ -275,7 +280,7 @@ pub fn encode(said: Said, target_system: u8, sequence: u8, now: Seconds) -> MAVL
                 confirmation,
             })
         }
-        Said::ReadParameter(name) => {
+        Uplink::ReadParameter(name) => {
             MavMessage::PARAM_REQUEST_READ(dialect::PARAM_REQUEST_READ_DATA {
                 param_index: -1,
                 target_system,
@@ -283,7 +288,7 @@ pub fn encode(said: Said, target_system: u8, sequence: u8, now: Seconds) -> MAVL
                 param_id: name.into(),
             })
         }
-        Said::Setpoint(setpoint) => {
+        Uplink::Setpoint(setpoint) => {
             let motion = setpoint.feed_forward.unwrap_or_default();
             let [[x, y, z], [vx, vy, vz], [afx, afy, afz]] =
                 [setpoint.position, motion.velocity, motion.acceleration]

@@ -3,7 +3,7 @@
 mod crazyflie;
 mod rules;
 
-use super::flight::{Addressee, Flight, Request, RequestError, Started, Surroundings, Verdict};
+use super::flight::{Addressee, Context, Flight, Outcome, Request, RequestError, Started};
 use super::limits::Limits;
 use super::stack::{Point, Seconds, Stack};
 use crate::drone::Response;
@@ -65,7 +65,7 @@ impl<V: Simulated> Rig<V> {
 
     pub fn step(&mut self) {
         self.now += PERIOD;
-        let around = Surroundings {
+        let context = Context {
             limits: &self.limits,
             swarm: &self.others,
             own: usize::MAX,
@@ -75,7 +75,7 @@ impl<V: Simulated> Rig<V> {
             self.now,
             PERIOD,
             self.flight.destination().or(self.input),
-            &around,
+            &context,
         );
         self.vehicle.exchange(self.now, &mut self.flight.stack);
     }
@@ -89,21 +89,21 @@ impl<V: Simulated> Rig<V> {
         request: Request,
         addressee: Addressee,
     ) -> Result<Started, RequestError> {
-        let around = Surroundings {
+        let context = Context {
             limits: &self.limits,
             swarm: &self.others,
             own: usize::MAX,
             agent_is_heard: self.input.is_some(),
         };
-        self.flight.request(self.now, request, addressee, &around)
+        self.flight.request(self.now, request, addressee, &context)
     }
 
     /// Makes a request of the swarm and runs until it is answered.
-    pub fn ask(&mut self, request: Request) -> Verdict {
+    pub fn ask(&mut self, request: Request) -> Outcome {
         self.ask_of(request, Addressee::Swarm)
     }
 
-    pub fn ask_of(&mut self, request: Request, addressee: Addressee) -> Verdict {
+    pub fn ask_of(&mut self, request: Request, addressee: Addressee) -> Outcome {
         if let Started::Finished(state) = self.start(request, addressee)? {
             return Ok(state);
         }

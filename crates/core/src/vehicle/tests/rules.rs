@@ -4,8 +4,8 @@ use rand_chacha::ChaCha8Rng;
 use super::{PERIOD, Rig, Simulated, follow};
 use crate::vehicle::dry_run::Interlock;
 use crate::vehicle::flight::{Addressee, FlightPhase, Request};
-use crate::vehicle::stack::{Lander, Point, Pose, Seconds};
-use crate::vehicle::{Frame, Streamed};
+use crate::vehicle::stack::{LandedBy, Point, Pose, Seconds};
+use crate::vehicle::{Frame, PoseStack};
 
 /// A vehicle that steers by its own estimate.
 #[derive(Default)]
@@ -23,7 +23,7 @@ struct Drone {
 }
 
 impl Simulated for Drone {
-    type Stack = Interlock<Streamed>;
+    type Stack = Interlock<PoseStack>;
 
     fn exchange(&mut self, now: Seconds, gate: &mut Self::Stack) {
         self.setpoint = gate.stack.poll_setpoint().map(|setpoint| setpoint.position);
@@ -46,8 +46,8 @@ impl Simulated for Drone {
     }
 }
 
-fn stack() -> Streamed {
-    Streamed::new(Frame::new(Point::zeros(), 0.0), true)
+fn stack() -> PoseStack {
+    PoseStack::new(Frame::new(Point::zeros(), 0.0), true)
 }
 
 fn standing() -> Rig<Drone> {
@@ -180,14 +180,14 @@ fn a_jump_in_the_estimate_does_not_move_the_vehicle() {
     rig.run(10.0);
     assert!((rig.vehicle.position - before).norm() < 0.01);
     assert_eq!(rig.flight.phase(), FlightPhase::Holding);
-    assert!(rig.flight.trouble().unwrap().contains("jumped by 3.1"));
+    assert!(rig.flight.fault().unwrap().contains("jumped by 3.1"));
 }
 
 #[test]
 fn a_jump_in_motion_capture_leaves_the_setpoint_alone() {
     let mut rig = Rig::new(
         Drone::default(),
-        Interlock::open(Streamed::new(Frame::new(Point::zeros(), 0.0), false)),
+        Interlock::open(PoseStack::new(Frame::new(Point::zeros(), 0.0), false)),
     );
     rig.fly();
     rig.vehicle.bias = Point::new(1.0, 0.0, 0.0);
@@ -218,7 +218,7 @@ fn poses_that_are_repeated_or_not_finite_count_for_nothing() {
         }
         rig.step();
     }
-    assert_eq!(rig.flight.trouble(), Some("its position is stale"));
+    assert_eq!(rig.flight.fault(), Some("its position is stale"));
 }
 
 #[test]
@@ -280,7 +280,7 @@ fn a_landing_waits_for_a_vehicle_below_unless_it_is_forced() {
 #[test]
 fn a_stack_that_cannot_be_landed_or_disarmed_says_so_and_flies_on() {
     let mut rig = flying();
-    rig.flight.stack.stack.lander = Lander::Operator("use its own tools");
+    rig.flight.stack.stack.landed_by = LandedBy::Operator("use its own tools");
     rig.flight.stack.stack.battery = Some(5.0);
     for request in [
         Request::Land,

@@ -1,7 +1,7 @@
 //! What can stand between the bridge and an autopilot. The operator reads it after the vehicle's name.
 
 #[derive(Debug, thiserror::Error)]
-pub enum Trouble {
+pub enum AutopilotError {
     #[error("no heartbeat from {0}")]
     NoHeartbeat(String),
     #[error(

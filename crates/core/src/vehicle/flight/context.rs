@@ -3,7 +3,7 @@
 use crate::vehicle::limits::Limits;
 use crate::vehicle::stack::Point;
 
-pub struct Surroundings<'a> {
+pub struct Context<'a> {
     pub limits: &'a Limits,
     /// Every vehicle's name and last position.
     pub swarm: &'a [(String, Option<Point>)],
@@ -12,7 +12,7 @@ pub struct Surroundings<'a> {
     pub agent_is_heard: bool,
 }
 
-impl Surroundings<'_> {
+impl Context<'_> {
     /// The other vehicles that have reported a position.
     pub fn others(&self) -> impl Iterator<Item = (&str, Point)> {
         let others = self

@@ -3,7 +3,7 @@
 use mavlink::dialects::common::{EstimatorStatusFlags as Flags, MavCmd};
 
 use super::parameters::AutopilotParameters;
-use super::wire::{self, Command, Health, Heard, Said};
+use super::wire::{self, Command, Downlink, Health, Uplink};
 use crate::vehicle::settings::Autopilot;
 use crate::vehicle::stack::Finding;
 
@@ -12,7 +12,7 @@ const PX4_FAILURE: &str = "Preflight Fail";
 const MOST_WARNINGS: usize = 6;
 const LONGEST_WARNING: usize = 250;
 
-pub struct Inspection {
+pub struct HealthMonitor {
     autopilot: Autopilot,
     pub parameters: AutopilotParameters,
     pub health: Option<Health>,
@@ -22,12 +22,12 @@ pub struct Inspection {
     /// Since the maneuver began, oldest first.
     warnings: Vec<String>,
     /// Whether the newest of them has yet to be logged. Its next piece may be on the way.
-    has_news: bool,
+    has_unlogged: bool,
     /// Whether it has been asked for its reasons, and will not tell them on this link.
-    is_secretive: bool,
+    withholds_reasons: bool,
 }
 
-impl Inspection {
+impl HealthMonitor {
     pub fn new(autopilot: Autopilot, parameter_names: &[&'static str]) -> Self {
         Self {
             autopilot,
@@ -36,26 +36,26 @@ impl Inspection {
             link: None,
             estimator: None,
             warnings: Vec::new(),
-            has_news: false,
-            is_secretive: false,
+            has_unlogged: false,
+            withholds_reasons: false,
         }
     }
 
     /// `name` is the vehicle's, for the log.
-    pub fn handle(&mut self, name: &str, heard: Heard) {
+    pub fn handle(&mut self, name: &str, heard: Downlink) {
         if !matches!(
             heard,
-            Heard::Warning {
+            Downlink::Warning {
                 continues: true,
                 ..
             }
         ) {
-            self.log_news(name);
+            self.log_warning(name);
         }
         match heard {
-            Heard::Health(health) => self.health = Some(health),
-            Heard::Estimator(flags) => self.estimator = Some(Flags::from_bits_retain(flags)),
-            Heard::Parameter {
+            Downlink::Health(health) => self.health = Some(health),
+            Downlink::Estimator(flags) => self.estimator = Some(Flags::from_bits_retain(flags)),
+            Downlink::Parameter {
                 name,
                 as_float,
                 as_integer,
@@ -64,54 +64,54 @@ impl Inspection {
                 self.parameters
                     .handle(&name, as_integer.map_or(as_float.into(), f64::from));
             }
-            Heard::Warning {
+            Downlink::Warning {
                 text,
                 continues: true,
             } => {
                 if let Some(last) = self
                     .warnings
                     .last_mut()
-                    .filter(|last| self.has_news && last.len() < LONGEST_WARNING)
+                    .filter(|last| self.has_unlogged && last.len() < LONGEST_WARNING)
                 {
                     *last += &text;
                 }
             }
-            Heard::Warning { text, .. }
+            Downlink::Warning { text, .. }
                 if !self.warnings.iter().any(|known| known.starts_with(&text)) =>
             {
                 if self.warnings.len() == MOST_WARNINGS {
                     self.warnings.remove(0);
                 }
                 self.warnings.push(text);
-                self.has_news = true;
+                self.has_unlogged = true;
             }
             _ => {}
         }
     }
 
-    fn log_news(&mut self, name: &str) {
+    fn log_warning(&mut self, name: &str) {
         if let Some(text) = self
             .warnings
             .last()
-            .filter(|_| std::mem::take(&mut self.has_news))
+            .filter(|_| std::mem::take(&mut self.has_unlogged))
         {
             log::warn!("{name}'s autopilot says: {}", text.trim());
         }
     }
 
     pub fn forget_warnings(&mut self) {
-        (self.warnings, self.has_news, self.is_secretive) = (Vec::new(), false, false);
+        (self.warnings, self.has_unlogged, self.withholds_reasons) = (Vec::new(), false, false);
     }
 
-    /// `trouble`, followed by the autopilot's own words.
-    pub fn explained(&self, trouble: &str) -> String {
+    /// `fault`, followed by the autopilot's own words.
+    pub fn explained(&self, fault: &str) -> String {
         let words: Vec<_> = self.warnings.iter().map(|text| text.trim()).collect();
         if !words.is_empty() {
-            format!("{trouble}: {}", words.join(". "))
-        } else if self.is_secretive {
-            format!("{trouble}. PX4 tells its reasons only to a ground station")
+            format!("{fault}: {}", words.join(". "))
+        } else if self.withholds_reasons {
+            format!("{fault}. PX4 tells its reasons only to a ground station")
         } else {
-            trouble.into()
+            fault.into()
         }
     }
 
@@ -121,11 +121,12 @@ impl Inspection {
     }
 
     /// What makes a disarmed autopilot say why it will not arm.
-    pub fn ask_why(&mut self) -> Vec<Said> {
-        self.is_secretive = self.autopilot == Autopilot::Px4 && !self.may_pass_for_ground_station();
+    pub fn request_prearm_checks(&mut self) -> Vec<Uplink> {
+        self.withholds_reasons =
+            self.autopilot == Autopilot::Px4 && !self.may_pass_for_ground_station();
         let introduction = self
             .may_pass_for_ground_station()
-            .then_some(Said::GroundStationHeartbeat);
+            .then_some(Uplink::GroundStationHeartbeat);
         introduction
             .into_iter()
             .chain([Command::new(MavCmd::MAV_CMD_RUN_PREARM_CHECKS, &[]).once()])
@@ -133,7 +134,7 @@ impl Inspection {
     }
 
     /// Starts a preflight check, and returns its first questions.
-    pub fn begin(&mut self, is_armed: bool) -> Vec<Said> {
+    pub fn begin(&mut self, is_armed: bool) -> Vec<Uplink> {
         self.parameters.refresh();
         self.estimator = None;
         let mut questions = Vec::new();
@@ -141,7 +142,7 @@ impl Inspection {
             questions.push(Command::request(wire::ESTIMATOR).once());
         }
         if !is_armed && self.health.is_some_and(|health| !health.may_arm) {
-            questions.extend(self.ask_why());
+            questions.extend(self.request_prearm_checks());
         }
         questions
     }
@@ -169,7 +170,7 @@ impl Inspection {
                     .any(|text| text.starts_with(PX4_FAILURE))
             {
                 findings.push(Finding::Failure(self.explained("its own checks fail")));
-            } else if self.is_secretive || !self.warnings.is_empty() {
+            } else if self.withholds_reasons || !self.warnings.is_empty() {
                 findings.push(Finding::Warning(
                     self.explained("its own checks fail in its present mode"),
                 ));

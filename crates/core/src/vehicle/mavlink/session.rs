@@ -3,16 +3,17 @@
 use std::collections::VecDeque;
 
 use super::SerialBudget;
+use super::error::AutopilotError;
 use super::firmware::Mode;
-use super::inspection::Inspection;
-use super::procedure::{Evidence, Procedure};
-use super::telemetry::Telemetry;
-use super::trouble::Trouble;
-use super::wire::{self, Heard, Heartbeat, LandedState, Said};
+use super::health::HealthMonitor;
+use super::sequence::{CommandSequence, Feedback};
+use super::streams::StreamRates;
+use super::wire::{self, Downlink, Heartbeat, LandedState, Uplink};
 use crate::vehicle::frame::offset_between;
 use crate::vehicle::settings::{Autopilot, GeoPoint, MavlinkVehicle};
 use crate::vehicle::stack::{
-    Condition, Finding, Habits, Lander, Maneuver, Point, Pose, Progress, Seconds, Setpoint, Stack,
+    Capabilities, Finding, LandedBy, Maneuver, Point, Pose, Progress, Seconds, Setpoint, Stack,
+    VehicleState,
 };
 
 /// Four missed heartbeats at the usual rate.
@@ -24,9 +25,9 @@ const REBOOT_GAP: Seconds = 2.0;
 /// Beyond this many metres from the swarm's origin, one of the two origins is wrong.
 const FARTHEST_ORIGIN: f64 = 10_000.0;
 /// How long a second sender with the same system id is remembered.
-const TWIN_MEMORY: Seconds = 3.0;
+const DUPLICATE_MEMORY: Seconds = 3.0;
 
-pub struct Dialogue {
+pub struct Session {
     name: String,
     pub(super) autopilot: Autopilot,
     /// Where its heartbeats should come from, in words.
@@ -45,22 +46,22 @@ pub struct Dialogue {
     heartbeat: Option<(Seconds, Heartbeat)>,
     landed: Option<LandedState>,
     since_boot: Seconds,
-    twin_heard: Option<Seconds>,
+    duplicate_heard: Option<Seconds>,
     last_heard: Seconds,
     heading: Option<f64>,
     /// In its own frame, as `position` is.
     home: Option<Point>,
     position: Point,
-    pub(super) inspection: Inspection,
-    procedure: Procedure,
-    telemetry: Telemetry,
+    pub(super) monitor: HealthMonitor,
+    sequence: CommandSequence,
+    streams: StreamRates,
     setpoint_period: Seconds,
     next_setpoint: Seconds,
     poses: VecDeque<(Seconds, Pose)>,
-    outbox: VecDeque<Said>,
+    outbox: VecDeque<Uplink>,
 }
 
-impl Dialogue {
+impl Session {
     /// `rate` is that of positions and setpoints.
     pub fn new(
         name: &str,
@@ -69,13 +70,13 @@ impl Dialogue {
         rate: f64,
         budget: Option<SerialBudget>,
     ) -> Self {
-        let mut inspection = Inspection::new(autopilot, &autopilot.parameter_names());
-        inspection.link = budget.and_then(|budget| budget.judge(rate));
+        let mut monitor = HealthMonitor::new(autopilot, &autopilot.parameter_names());
+        monitor.link = budget.and_then(|budget| budget.judge(rate));
         Self {
             is_direct: true,
             surveyed: vehicle.offset.map(Point::from),
-            inspection,
-            telemetry: Telemetry::new(autopilot, rate),
+            monitor,
+            streams: StreamRates::new(autopilot, rate),
             ..Self::relayed(
                 name,
                 autopilot,
@@ -101,14 +102,14 @@ impl Dialogue {
             heartbeat: None,
             landed: None,
             since_boot: 0.0,
-            twin_heard: None,
+            duplicate_heard: None,
             last_heard: f64::NEG_INFINITY,
             heading: None,
             home: None,
             position: Point::zeros(),
-            inspection: Inspection::new(autopilot, &[]),
-            procedure: Procedure::new(autopilot, Vec::new(), None),
-            telemetry: Telemetry::sparing(rate),
+            monitor: HealthMonitor::new(autopilot, &[]),
+            sequence: CommandSequence::new(autopilot, Vec::new(), None),
+            streams: StreamRates::minimal(rate),
             setpoint_period: 1.0 / rate,
             next_setpoint: f64::NEG_INFINITY,
             poses: VecDeque::new(),
@@ -131,14 +132,14 @@ impl Dialogue {
 
     /// Notes that a second sender uses this vehicle's system id.
     pub fn handle_twin(&mut self, now: Seconds) {
-        self.twin_heard = Some(now);
+        self.duplicate_heard = Some(now);
     }
 
-    pub fn handle(&mut self, now: Seconds, heard: Heard) {
-        self.telemetry.count(&heard);
+    pub fn handle(&mut self, now: Seconds, heard: Downlink) {
+        self.streams.count(&heard);
         self.last_heard = now;
         match heard {
-            Heard::Heartbeat(heartbeat) => {
+            Downlink::Heartbeat(heartbeat) => {
                 // Arming moves the home.
                 if heartbeat.armed && !self.is_armed() {
                     self.home = None;
@@ -147,22 +148,22 @@ impl Dialogue {
                 }
                 self.heartbeat = Some((now, heartbeat));
             }
-            Heard::Heading(yaw) => self.heading = Some(yaw),
-            Heard::Home(home) => self.home = Some(home),
-            Heard::Origin(origin) => self.origin = Some(origin),
-            Heard::Landed(state) => self.landed = Some(state),
-            Heard::Ack { command, result } => {
-                if self.procedure.handle_ack(now, command, result) {
-                    self.outbox.extend(self.inspection.ask_why());
+            Downlink::Heading(yaw) => self.heading = Some(yaw),
+            Downlink::Home(home) => self.home = Some(home),
+            Downlink::Origin(origin) => self.origin = Some(origin),
+            Downlink::Landed(state) => self.landed = Some(state),
+            Downlink::Ack { command, result } => {
+                if self.sequence.handle_ack(now, command, result) {
+                    self.outbox.extend(self.monitor.request_prearm_checks());
                 }
             }
-            Heard::Position {
+            Downlink::Position {
                 position,
                 since_boot,
             } => {
                 if std::mem::replace(&mut self.since_boot, since_boot) > since_boot + REBOOT_GAP {
                     (self.origin, self.landed, self.offset) = (None, None, None);
-                    self.inspection.parameters.refresh();
+                    self.monitor.parameters.refresh();
                 }
                 if position.norm().is_finite() {
                     self.position = position;
@@ -177,7 +178,7 @@ impl Dialogue {
                     self.poses.push_back((now, pose));
                 }
             }
-            other => self.inspection.handle(&self.name, other),
+            other => self.monitor.handle(&self.name, other),
         }
     }
 
@@ -186,7 +187,7 @@ impl Dialogue {
     }
 
     /// The next message for the autopilot.
-    pub fn poll_said(&mut self, now: Seconds) -> Option<Said> {
+    pub fn poll_said(&mut self, now: Seconds) -> Option<Uplink> {
         if self.contact(now).is_ok() {
             let origin = self
                 .surveyed
@@ -194,21 +195,21 @@ impl Dialogue {
                 .then_some((wire::ORIGIN, self.origin.is_some()));
             let home = self.is_armed().then_some((wire::HOME, self.home.is_some()));
             self.outbox
-                .extend(self.telemetry.review(now, origin.into_iter().chain(home)));
-            self.outbox.extend(self.inspection.parameters.review(now));
+                .extend(self.streams.review(now, origin.into_iter().chain(home)));
+            self.outbox.extend(self.monitor.parameters.review(now));
         }
         self.outbox.pop_front()
     }
 
-    fn find_offset(&self) -> Result<Point, Trouble> {
+    fn find_offset(&self) -> Result<Point, AutopilotError> {
         if let Some(offset) = self.surveyed {
             return Ok(offset);
         }
-        let own = self.origin.ok_or(Trouble::NoOrigin)?;
-        let swarm = self.swarm_origin.ok_or(Trouble::NoSwarmOrigin)?;
+        let own = self.origin.ok_or(AutopilotError::NoOrigin)?;
+        let swarm = self.swarm_origin.ok_or(AutopilotError::NoSwarmOrigin)?;
         let offset = offset_between(swarm, own, self.autopilot.earth_radius());
         if offset.norm() > FARTHEST_ORIGIN {
-            return Err(Trouble::FarOrigin {
+            return Err(AutopilotError::FarOrigin {
                 metres: offset.norm(),
             });
         }
@@ -216,17 +217,20 @@ impl Dialogue {
     }
 
     /// The newest heartbeat, if it is recent and from the right firmware.
-    fn contact(&self, now: Seconds) -> Result<Heartbeat, Trouble> {
+    fn contact(&self, now: Seconds) -> Result<Heartbeat, AutopilotError> {
         match self.heartbeat {
             Some((time, heartbeat)) if now - time <= LINK_TIMEOUT => {
                 self.autopilot.recognise(heartbeat).map(|()| heartbeat)
             }
-            _ => Err(Trouble::NoHeartbeat(self.sender.clone())),
+            _ => Err(AutopilotError::NoHeartbeat(self.sender.clone())),
         }
     }
 
-    fn unfitness(&self, now: Seconds) -> Option<String> {
-        if self.twin_heard.is_some_and(|time| now - time < TWIN_MEMORY) {
+    fn unfit_reason(&self, now: Seconds) -> Option<String> {
+        if self
+            .duplicate_heard
+            .is_some_and(|time| now - time < DUPLICATE_MEMORY)
+        {
             return Some(format!("two vehicles speak as {}", self.sender));
         }
         let unknown = || match (self.landed, self.heading) {
@@ -241,34 +245,32 @@ impl Dialogue {
     }
 }
 
-impl Stack for Dialogue {
-    fn habits(&self) -> Habits {
-        Habits {
+impl Stack for Session {
+    fn capabilities(&self) -> Capabilities {
+        Capabilities {
             takes_off: self.autopilot == Autopilot::Ardupilot,
-            lander: Lander::Stack,
+            landed_by: LandedBy::Stack,
             takes_feed_forward: self.carries_feed_forward
-                && self
-                    .autopilot
-                    .takes_feed_forward(&self.inspection.parameters),
+                && self.autopilot.takes_feed_forward(&self.monitor.parameters),
             steers_by_poses: self.steers_by_poses,
         }
     }
 
-    fn condition(&self, now: Seconds) -> Condition {
+    fn state(&self, now: Seconds) -> VehicleState {
         match self.contact(now) {
-            Err(cause) => Condition {
+            Err(cause) => VehicleState {
                 unreachable: Some(cause.to_string()),
-                ..Condition::default()
+                ..VehicleState::default()
             },
-            Ok(heartbeat) => Condition {
+            Ok(heartbeat) => VehicleState {
                 unreachable: None,
-                unfit: self.unfitness(now),
+                unfit: self.unfit_reason(now),
                 armed: Some(heartbeat.armed),
                 airborne: self.landed.map(|state| state != LandedState::OnGround),
-                obeying: Some(heartbeat.mode == self.autopilot.mode_number(Mode::Follow)),
+                follows_setpoints: Some(heartbeat.mode == self.autopilot.mode_number(Mode::Follow)),
                 is_piloted: self.autopilot.is_piloted(heartbeat.mode),
                 is_silent: now - self.last_heard > SILENCE,
-                battery: self.inspection.health.and_then(|health| health.battery),
+                battery: self.monitor.health.and_then(|health| health.battery),
                 home: self
                     .home
                     .zip(self.offset)
@@ -278,7 +280,7 @@ impl Stack for Dialogue {
     }
 
     fn findings(&self) -> Vec<Finding> {
-        self.inspection.findings(self.is_armed())
+        self.monitor.findings(self.is_armed())
     }
 
     fn poll_pose(&mut self) -> Option<(Seconds, Pose)> {
@@ -287,10 +289,10 @@ impl Stack for Dialogue {
 
     fn begin(&mut self, _: Seconds, maneuver: Maneuver) {
         let mode = self.heartbeat.map(|(_, heartbeat)| heartbeat.mode);
-        self.procedure = Procedure::new(self.autopilot, self.autopilot.steps(maneuver), mode);
-        self.inspection.forget_warnings();
+        self.sequence = CommandSequence::new(self.autopilot, self.autopilot.steps(maneuver), mode);
+        self.monitor.forget_warnings();
         if maneuver == Maneuver::Check {
-            let questions = self.inspection.begin(self.is_armed());
+            let questions = self.monitor.begin(self.is_armed());
             self.outbox.extend(questions);
         }
     }
@@ -298,30 +300,30 @@ impl Stack for Dialogue {
     fn advance(&mut self, now: Seconds) -> Progress {
         match self.contact(now) {
             Ok(heartbeat) => {
-                let evidence = Evidence {
+                let feedback = Feedback {
                     heartbeat,
                     heard: self.heartbeat.map_or(now, |(time, _)| time),
                     landed: self.landed,
-                    has_parameters: self.inspection.parameters.is_settled(now),
+                    has_parameters: self.monitor.parameters.is_settled(now),
                     height_above_home: self
                         .home
                         .map(|home| self.position.z - home.z)
                         .or((!self.is_direct).then_some(0.0)),
                 };
-                self.outbox.extend(self.procedure.advance(now, evidence));
+                self.outbox.extend(self.sequence.advance(now, feedback));
             }
-            Err(cause) => self.procedure.fail(&cause),
+            Err(cause) => self.sequence.fail(&cause),
         }
-        match self.procedure.progress() {
-            Progress::Failed(cause) => Progress::Failed(self.inspection.explained(&cause)),
+        match self.sequence.progress() {
+            Progress::Failed(cause) => Progress::Failed(self.monitor.explained(&cause)),
             progress => progress,
         }
     }
 
     fn send(&mut self, now: Seconds, setpoint: Setpoint) {
         // On ArduCopter a target cancels a takeoff, and is of no use on the ground.
-        let is_unwelcome = self.autopilot == Autopilot::Ardupilot
-            && (self.procedure.is_taking_off()
+        let is_barred = self.autopilot == Autopilot::Ardupilot
+            && (self.sequence.is_taking_off()
                 || self
                     .landed
                     .is_none_or(|state| state == LandedState::OnGround));
@@ -329,11 +331,11 @@ impl Stack for Dialogue {
         let is_due = now + self.setpoint_period / 2.0 >= self.next_setpoint;
         if let Some(offset) = self
             .offset
-            .filter(|_| is_due && !is_unwelcome && !self.procedure.bars_setpoints())
+            .filter(|_| is_due && !is_barred && !self.sequence.bars_setpoints())
         {
             self.next_setpoint =
                 (self.next_setpoint + self.setpoint_period).max(now + self.setpoint_period / 2.0);
-            self.outbox.push_back(Said::Setpoint(Setpoint {
+            self.outbox.push_back(Uplink::Setpoint(Setpoint {
                 position: setpoint.position - offset,
                 ..setpoint
             }));

@@ -6,24 +6,26 @@
 use std::collections::VecDeque;
 
 use super::frame::Frame;
-use super::stack::{Condition, Habits, Lander, Maneuver, Pose, Progress, Seconds, Setpoint, Stack};
+use super::stack::{
+    Capabilities, LandedBy, Maneuver, Pose, Progress, Seconds, Setpoint, Stack, VehicleState,
+};
 
-pub struct Streamed {
+pub struct PoseStack {
     frame: Frame,
     steers_by_poses: bool,
-    pub lander: Lander,
+    pub landed_by: LandedBy,
     /// In percent.
     pub battery: Option<f64>,
     poses: VecDeque<(Seconds, Pose)>,
     setpoint: Option<Setpoint>,
 }
 
-impl Streamed {
+impl PoseStack {
     pub fn new(frame: Frame, steers_by_poses: bool) -> Self {
         Self {
             frame,
             steers_by_poses,
-            lander: Lander::Bridge,
+            landed_by: LandedBy::Bridge,
             battery: None,
             poses: VecDeque::new(),
             setpoint: None,
@@ -42,20 +44,20 @@ impl Streamed {
     }
 }
 
-impl Stack for Streamed {
-    fn habits(&self) -> Habits {
-        Habits {
+impl Stack for PoseStack {
+    fn capabilities(&self) -> Capabilities {
+        Capabilities {
             takes_off: false,
-            lander: self.lander,
+            landed_by: self.landed_by,
             takes_feed_forward: false,
             steers_by_poses: self.steers_by_poses,
         }
     }
 
-    fn condition(&self, _: Seconds) -> Condition {
-        Condition {
+    fn state(&self, _: Seconds) -> VehicleState {
+        VehicleState {
             battery: self.battery,
-            ..Condition::default()
+            ..VehicleState::default()
         }
     }
 

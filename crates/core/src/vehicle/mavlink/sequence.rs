@@ -4,9 +4,9 @@ use std::collections::VecDeque;
 
 use mavlink::dialects::common::{MavCmd, MavResult};
 
+use super::error::AutopilotError;
 use super::firmware::Mode;
-use super::trouble::Trouble;
-use super::wire::{self, Command, Heartbeat, LandedState, Said};
+use super::wire::{self, Command, Heartbeat, LandedState, Uplink};
 use crate::vehicle::settings::Autopilot;
 use crate::vehicle::stack::{Progress, Seconds};
 
@@ -40,9 +40,9 @@ pub enum Step {
     /// Wait for the answers to the preflight check.
     Inspect,
     /// Wait for a new heartbeat, and send no setpoint.
-    Look,
+    AwaitHeartbeat,
     /// Wait for the setpoints alone to bring the mode back. They end no failsafe but the one for their loss.
-    Regain,
+    AwaitFollowMode,
     /// Wait while the setpoint follows the vehicle.
     Brake,
     Takeoff(f64),
@@ -52,7 +52,7 @@ pub enum Step {
 
 /// What the vehicle last said of itself.
 #[derive(Clone, Copy)]
-pub struct Evidence {
+pub struct Feedback {
     pub heartbeat: Heartbeat,
     /// When the heartbeat arrived.
     pub heard: Seconds,
@@ -71,7 +71,7 @@ struct Attempt {
     answer: Option<u8>,
 }
 
-pub struct Procedure {
+pub struct CommandSequence {
     autopilot: Autopilot,
     steps: VecDeque<Step>,
     attempt: Option<Attempt>,
@@ -80,7 +80,7 @@ pub struct Procedure {
     failure: Option<String>,
 }
 
-impl Procedure {
+impl CommandSequence {
     pub fn new(autopilot: Autopilot, steps: Vec<Step>, mode: Option<u32>) -> Self {
         Self {
             autopilot,
@@ -97,7 +97,7 @@ impl Procedure {
 
     /// Whether a setpoint now could take the vehicle from a pilot.
     pub fn bars_setpoints(&self) -> bool {
-        self.steps.front() == Some(&Step::Look)
+        self.steps.front() == Some(&Step::AwaitHeartbeat)
     }
 
     /// Tells whether this is the first refusal to arm.
@@ -119,7 +119,7 @@ impl Procedure {
         attempt.answer.replace(result).is_none() && is_refusal(result) && step == Some(Step::Arm)
     }
 
-    pub fn fail(&mut self, cause: &Trouble) {
+    pub fn fail(&mut self, cause: &AutopilotError) {
         if !self.steps.is_empty() {
             self.steps.clear();
             self.failure = Some(cause.to_string());
@@ -135,7 +135,7 @@ impl Procedure {
     }
 
     /// Passes the steps that are over, and returns the command that is due.
-    pub fn advance(&mut self, now: Seconds, evidence: Evidence) -> Option<Said> {
+    pub fn advance(&mut self, now: Seconds, feedback: Feedback) -> Option<Uplink> {
         loop {
             let step = *self.steps.front()?;
             let fresh = Attempt {
@@ -145,20 +145,20 @@ impl Procedure {
                 answer: None,
             };
             let began = self.attempt.get_or_insert(fresh).began;
-            let mode = evidence.heartbeat.mode;
-            let is_over = self.is_over(step, began, now, evidence);
+            let mode = feedback.heartbeat.mode;
+            let is_over = self.is_over(step, began, now, feedback);
             let follows = mode == self.autopilot.mode_number(Mode::Follow);
             let is_expected = match step {
                 Step::Mode(_) | Step::Disarm => is_over,
                 // After a failsafe for lost setpoints, PX4 returns to OFFBOARD as soon as they flow.
-                Step::WarmUp | Step::Regain => follows,
+                Step::WarmUp | Step::AwaitFollowMode => follows,
                 Step::Inspect => true,
-                Step::Look => {
+                Step::AwaitHeartbeat => {
                     let may_come_back = self.autopilot == Autopilot::Px4
                         && !self.autopilot.is_piloted(mode)
-                        && evidence.landed != Some(LandedState::OnGround);
+                        && feedback.landed != Some(LandedState::OnGround);
                     if is_over && !follows && !may_come_back {
-                        self.fail(&Trouble::TakenOver);
+                        self.fail(&AutopilotError::TakenOver);
                         return None;
                     }
                     true
@@ -170,12 +170,12 @@ impl Procedure {
             }
             // Resending now would force the mode on whoever has just changed it.
             if *self.expected_mode.get_or_insert(mode) != mode {
-                self.fail(&Trouble::ModeChanged);
+                self.fail(&AutopilotError::ModeChanged);
                 return None;
             }
             if !is_over {
                 return self
-                    .resend(now, step, evidence)
+                    .resend(now, step, feedback)
                     .inspect_err(|cause| self.fail(cause))
                     .ok()?;
             }
@@ -184,26 +184,28 @@ impl Procedure {
         }
     }
 
-    fn is_over(&self, step: Step, began: Seconds, now: Seconds, evidence: Evidence) -> bool {
+    fn is_over(&self, step: Step, began: Seconds, now: Seconds, feedback: Feedback) -> bool {
         let elapsed = now - began;
         match step {
-            Step::Inspect => evidence.has_parameters && elapsed >= EXPLANATION_TIME,
-            Step::Look => evidence.heard > began + BACKLOG_TIME,
-            Step::Regain => evidence.heartbeat.mode == self.autopilot.mode_number(Mode::Follow),
+            Step::Inspect => feedback.has_parameters && elapsed >= EXPLANATION_TIME,
+            Step::AwaitHeartbeat => feedback.heard > began + BACKLOG_TIME,
+            Step::AwaitFollowMode => {
+                feedback.heartbeat.mode == self.autopilot.mode_number(Mode::Follow)
+            }
             Step::Brake => elapsed >= BRAKE_TIME,
-            Step::Disarm => !evidence.heartbeat.armed,
+            Step::Disarm => !feedback.heartbeat.armed,
             Step::WarmUp => elapsed >= WARM_UP_TIME,
-            Step::Mode(mode) => evidence.heartbeat.mode == self.autopilot.mode_number(mode),
-            Step::Arm => evidence.heartbeat.armed,
+            Step::Mode(mode) => feedback.heartbeat.mode == self.autopilot.mode_number(mode),
+            Step::Arm => feedback.heartbeat.armed,
             // Until the motors have spooled up, only the acknowledgement tells.
             Step::Takeoff(_) => {
                 let answer = self.attempt.as_ref().and_then(|attempt| attempt.answer);
                 answer == Some(MavResult::MAV_RESULT_ACCEPTED as u8)
-                    || evidence
+                    || feedback
                         .landed
                         .is_some_and(|state| state != LandedState::OnGround)
             }
-            Step::Climb => evidence.landed == Some(LandedState::InAir),
+            Step::Climb => feedback.landed == Some(LandedState::InAir),
         }
     }
 
@@ -212,8 +214,8 @@ impl Procedure {
             Step::WarmUp
             | Step::Climb
             | Step::Inspect
-            | Step::Look
-            | Step::Regain
+            | Step::AwaitHeartbeat
+            | Step::AwaitFollowMode
             | Step::Brake => None,
             Step::Disarm => Some(Command::new(MavCmd::MAV_CMD_COMPONENT_ARM_DISARM, &[0.0])),
             Step::Mode(mode) => Some(self.autopilot.mode_command(mode)),
@@ -237,22 +239,26 @@ impl Procedure {
         &mut self,
         now: Seconds,
         step: Step,
-        evidence: Evidence,
-    ) -> Result<Option<Said>, Trouble> {
-        let command = self.command(step, evidence.height_above_home.unwrap_or(0.0));
+        feedback: Feedback,
+    ) -> Result<Option<Uplink>, AutopilotError> {
+        let command = self.command(step, feedback.height_above_home.unwrap_or(0.0));
         let Some(attempt) = &mut self.attempt else {
             return Ok(None);
         };
         let elapsed = now - attempt.began;
         match step {
-            Step::Regain if elapsed > REGAIN_TIME => return Err(Trouble::TakenOver),
-            Step::Look | Step::Regain if now >= attempt.due && elapsed > BACKLOG_TIME => {
+            Step::AwaitFollowMode if elapsed > REGAIN_TIME => {
+                return Err(AutopilotError::TakenOver);
+            }
+            Step::AwaitHeartbeat | Step::AwaitFollowMode
+                if now >= attempt.due && elapsed > BACKLOG_TIME =>
+            {
                 attempt.due = now + HEARTBEAT_POLL;
                 return Ok(Some(Command::request(wire::HEARTBEAT).once()));
             }
-            Step::Takeoff(_) if evidence.height_above_home.is_none() => {
+            Step::Takeoff(_) if feedback.height_above_home.is_none() => {
                 return if elapsed > EFFECT_TIMEOUT {
-                    Err(Trouble::NoHome)
+                    Err(AutopilotError::NoHome)
                 } else {
                     Ok(None)
                 };
@@ -269,7 +275,7 @@ impl Procedure {
             let confirmation = attempt.sent;
             attempt.sent += 1;
             attempt.due = now + RESEND_AFTER;
-            return Ok(Some(Said::Command {
+            return Ok(Some(Uplink::Command {
                 command,
                 confirmation,
             }));
@@ -281,12 +287,12 @@ impl Procedure {
             _ => "the takeoff".into(),
         };
         Err(match attempt.answer {
-            None => Trouble::Unanswered {
+            None => AutopilotError::Unanswered {
                 what,
                 sent: ATTEMPTS,
             },
-            Some(result) if is_refusal(result) => Trouble::Refused { what, result },
-            Some(_) => Trouble::WithoutEffect { what },
+            Some(result) if is_refusal(result) => AutopilotError::Refused { what, result },
+            Some(_) => AutopilotError::WithoutEffect { what },
         })
     }
 }

@@ -2,7 +2,7 @@
 
 use mavlink::dialects::common::MavCmd;
 
-use super::wire::{self, Command, Heard, Said};
+use super::wire::{self, Command, Downlink, Uplink};
 use crate::vehicle::settings::Autopilot;
 use crate::vehicle::stack::Seconds;
 
@@ -12,7 +12,7 @@ const STATE_RATE: f64 = 4.0;
 const SLOW_RATE: f64 = 2.0;
 /// An estimator can move its origin, and a ground station the home. So they are asked for again after this many reviews.
 const PLACE_REVIEWS: u32 = 5;
-const SPARING_REVIEWS: u32 = 5;
+const MINIMAL_REVIEWS: u32 = 5;
 /// A stream that brings less than this share of its rate is asked for again.
 const ENOUGH: f64 = 0.7;
 
@@ -23,40 +23,40 @@ struct Stream {
     count: u32,
 }
 
-pub struct Telemetry {
+pub struct StreamRates {
     streams: Vec<Stream>,
-    is_sparing: bool,
+    only_when_absent: bool,
     next_review: Seconds,
     reviews: u32,
 }
 
-impl Telemetry {
+impl StreamRates {
     /// Only the position and the landed state, and only when they are absent. MAVROS publishes no state and changes
     /// no mode while it waits for the answer to such a request.
-    pub fn sparing(position_rate: f64) -> Self {
-        let mut telemetry = Self {
+    pub fn minimal(position_rate: f64) -> Self {
+        let mut streams = Self {
             streams: Vec::new(),
-            is_sparing: true,
+            only_when_absent: true,
             next_review: f64::NEG_INFINITY,
             reviews: 0,
         };
-        telemetry.add(wire::POSITION, position_rate);
-        telemetry.add(wire::LANDED_STATE, STATE_RATE);
-        telemetry
+        streams.add(wire::POSITION, position_rate);
+        streams.add(wire::LANDED_STATE, STATE_RATE);
+        streams
     }
 
     pub fn new(autopilot: Autopilot, position_rate: f64) -> Self {
-        let mut telemetry = Self {
-            is_sparing: false,
-            ..Self::sparing(position_rate)
+        let mut streams = Self {
+            only_when_absent: false,
+            ..Self::minimal(position_rate)
         };
-        telemetry.add(wire::ATTITUDE, SLOW_RATE);
-        telemetry.add(wire::HEALTH, SLOW_RATE);
+        streams.add(wire::ATTITUDE, SLOW_RATE);
+        streams.add(wire::HEALTH, SLOW_RATE);
         // PX4 refuses to change its heartbeat's rate.
         if autopilot != Autopilot::Px4 {
-            telemetry.add(wire::HEARTBEAT, STATE_RATE);
+            streams.add(wire::HEARTBEAT, STATE_RATE);
         }
-        telemetry
+        streams
     }
 
     fn add(&mut self, message: u32, rate: f64) {
@@ -67,13 +67,13 @@ impl Telemetry {
         });
     }
 
-    pub fn count(&mut self, heard: &Heard) {
+    pub fn count(&mut self, heard: &Downlink) {
         let message = match heard {
-            Heard::Position { .. } => wire::POSITION,
-            Heard::Landed(_) => wire::LANDED_STATE,
-            Heard::Heartbeat(_) => wire::HEARTBEAT,
-            Heard::Heading(_) => wire::ATTITUDE,
-            Heard::Health(_) => wire::HEALTH,
+            Downlink::Position { .. } => wire::POSITION,
+            Downlink::Landed(_) => wire::LANDED_STATE,
+            Downlink::Heartbeat(_) => wire::HEARTBEAT,
+            Downlink::Heading(_) => wire::ATTITUDE,
+            Downlink::Health(_) => wire::HEALTH,
             _ => return,
         };
         for stream in self
@@ -86,13 +86,17 @@ impl Telemetry {
     }
 
     /// The requests that are due. `places` are the messages to ask for singly, each with whether it is known.
-    pub fn review(&mut self, now: Seconds, places: impl Iterator<Item = (u32, bool)>) -> Vec<Said> {
+    pub fn review(
+        &mut self,
+        now: Seconds,
+        places: impl Iterator<Item = (u32, bool)>,
+    ) -> Vec<Uplink> {
         if now < self.next_review {
             return Vec::new();
         }
         self.next_review = now + REVIEW_PERIOD;
         self.reviews = self.reviews.wrapping_add(1);
-        if self.is_sparing && !self.reviews.is_multiple_of(SPARING_REVIEWS) {
+        if self.only_when_absent && !self.reviews.is_multiple_of(MINIMAL_REVIEWS) {
             return Vec::new();
         }
         let mut commands = Vec::new();
@@ -102,7 +106,7 @@ impl Telemetry {
             count,
         } in &mut self.streams
         {
-            let enough = if self.is_sparing {
+            let enough = if self.only_when_absent {
                 1.0
             } else {
                 (ENOUGH * *rate * REVIEW_PERIOD).floor()
