@@ -28,3 +28,12 @@ pub use fdgd_core::model::update::{Round, Update};
 pub use fdgd_core::model::{Method, StepSize};
 pub use fdgd_core::{Error, Result};
 pub use library::{Controller, Run, RunOptions, Scenario, Simulation};
+
+/// A tokio runtime that runs its tasks on the thread that blocks on it.
+#[cfg(feature = "ros")]
+fn runtime() -> Result<tokio::runtime::Runtime> {
+    let runtime = tokio::runtime::Builder::new_current_thread()
+        .enable_all()
+        .build();
+    runtime.map_err(|cause| Error::run(format!("cannot start tokio: {cause}")))
+}

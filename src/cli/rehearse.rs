@@ -67,7 +67,7 @@ pub fn run(args: &Args) -> crate::Result<()> {
     use crate::launcher::settings::PlantKind;
     use crate::launcher::simulators::{Simulators, log_consoles};
     use crate::launcher::{processes, supervisor};
-    use crate::ros::bridge::sortie::conduct;
+    use crate::ros::bridge::sortie;
 
     const DEFAULT_FLIGHT_TIME: f64 = 60.0;
 
@@ -103,18 +103,20 @@ pub fn run(args: &Args) -> crate::Result<()> {
     processes.extend(simulators.processes(&bridge, &homes, folder.path())?);
 
     signals::take_stop_as_normal_end();
-    let (swarm, sortie) = std::thread::scope(|scope| {
-        let conductor = (!args.manual).then(|| {
-            scope.spawn(|| {
-                let closest = conduct(settings.namespace(), homes.len(), flight_time);
-                signals::request_stop();
-                closest
-            })
-        });
-        let swarm = supervisor::supervise(processes, false);
+    let (runtime, namespace, count) = (
+        crate::runtime()?,
+        settings.namespace().to_owned(),
+        homes.len(),
+    );
+    let fly = move || {
+        let closest = sortie::fly(&namespace, count, flight_time);
         signals::request_stop();
-        (swarm, conductor.and_then(|conductor| conductor.join().ok()))
-    });
+        closest
+    };
+    let sortie = (!args.manual).then(|| runtime.spawn_blocking(fly));
+    let swarm = runtime.block_on(supervisor::supervise(processes, false));
+    signals::request_stop();
+    let sortie = sortie.and_then(|sortie| runtime.block_on(sortie).ok());
     if swarm.as_ref().is_err_and(|error| error.exit_status() == 1) {
         log_consoles(folder.path(), homes.len());
     }

@@ -1,6 +1,6 @@
 //! The plant's side of the topics, for the simulated plant and for every bridge.
 
-use fdgd_core::protocol::{InputBoard, Output, Timing};
+use fdgd_core::protocol::{Input, InputBoard, Output, Rejection, Timing};
 use fdgd_core::views::PlantView;
 use r2r::builtin_interfaces::msg::Time;
 use r2r::fdgd_swarm::msg;
@@ -63,16 +63,30 @@ impl PlantLink {
 
     /// Puts the inputs that have come on the board.
     pub fn receive(&mut self, now: f64, log: &Logger, board: &mut InputBoard) {
+        self.receive_with(now, log, |agent, input| {
+            board.handle_input(now, agent, &input)
+        });
+    }
+
+    /// Gives each input that has come to `take`, with its agent.
+    pub fn receive_with(
+        &mut self,
+        now: f64,
+        log: &Logger,
+        mut take: impl FnMut(usize, Input) -> Result<(), Rejection>,
+    ) {
         self.points.receive(now, log);
         for (index, agent) in self.agents.iter_mut().enumerate() {
             for input in &mut agent.inputs {
-                self.drops.note(
-                    log,
-                    &agent.topic,
-                    board.handle_input(now, index, &input.decode()),
-                );
+                self.drops
+                    .note(log, &agent.topic, take(index, input.decode()));
             }
         }
+    }
+
+    /// For an input that was judged after it was taken.
+    pub fn note_rejection(&mut self, log: &Logger, agent: usize, cause: Rejection) {
+        self.drops.note(log, &self.agents[agent].topic, Err(cause));
     }
 
     pub fn publish(&mut self, output: &Output, stamp: &Time) {

@@ -9,7 +9,7 @@ import pytest
 from airfield import LAYOUT, PLACES, closest_pair, errors, scenario, shipped
 from autopilots import ARM, FIELD, SET_MODE, TAKEOFF, ArduCopter, Px4
 from fdgd_swarm.msg import Input
-from frozen_dds import frozen_dds
+from frozen_dds import blocked_in_send, frozen_dds
 from ros_harness import NEWEST
 from std_srvs.srv import Trigger
 from wires import Serial, Tcp, Udp, free_udp_port
@@ -284,6 +284,32 @@ def test_a_bridge_secures_its_vehicles_and_ends_although_dds_hangs(field):
         field.wait_for(lambda: "ending by force" in field.log(), "the bridge to give up on DDS")
     assert field.swarm.wait() == 1
     assert [vehicle.mode for vehicle in vehicles] == ["hover"] * 3
+
+
+def test_setpoints_and_exit_orders_reach_the_vehicles_while_dds_is_blocked(field, tmp_path):
+    field.in_real_time = True
+    wires = [Tcp(), Udp(), Serial(tmp_path / "radio")]
+    vehicles = start(field, ArduCopter, wires, bridge={"takeoff_height": 1, "pose_timeout": 4})
+    field.fly()
+    bridge = field.process_of("bridge")
+
+    def wait_for_setpoints(count):
+        before = [vehicle.setpoints for vehicle in vehicles]
+        field.wait_for(lambda: min(np.subtract([each.setpoints for each in vehicles], before)) >= count, "setpoints")
+
+    with blocked_in_send(bridge):
+        wait_for_setpoints(20)
+        last_round, held = field.output.header.round, field.applied()
+        wait_for_setpoints(60)
+        assert field.output.header.round == last_round, "DDS is not blocked"
+        assert np.allclose([vehicle.target for vehicle in vehicles], held, atol=0.3)
+    field.wait_for(lambda: "drone0 holds: its agent's input is stale" in field.log(), "the log to catch up")
+    field.wait_for(lambda: np.linalg.norm(field.applied() - held, axis=1).min() > 0.5, "the flight to go on")
+
+    with blocked_in_send(bridge):
+        field.swarm.popen.terminate()
+        field.wait_for(lambda: all(vehicle.mode == "hover" for vehicle in vehicles), "the exit orders")
+    assert field.stop() == 0
 
 
 def test_a_short_flight_on_the_wall_clock(field):

@@ -58,7 +58,8 @@ fn start_swarm(args: &RunArgs, settings: &Settings) -> Result<()> {
         );
         plant.insert(2, format!("--planned={}", text_of(folder.path())?));
     }
-    crate::launcher::supervisor::supervise(processes, settings.plan.timing() == Timing::Lockstep)?;
+    let lockstep = settings.plan.timing() == Timing::Lockstep;
+    crate::runtime()?.block_on(crate::launcher::supervisor::supervise(processes, lockstep))?;
     if signals::was_interrupted() {
         return Err(Error::run("interrupted before the end of the run"));
     }

@@ -11,9 +11,13 @@ use crate::{Error, Result};
 pub struct Pending<T>(Option<LocalBoxFuture<'static, Option<T>>>);
 
 impl<T: 'static> Pending<T> {
-    #[cfg(any(feature = "crazyswarm", feature = "mavros"))]
     pub fn none() -> Self {
         Self(None)
+    }
+
+    #[cfg(feature = "crazyswarm")]
+    pub fn ready(outcome: T) -> Self {
+        Self(Some(std::future::ready(Some(outcome)).boxed_local()))
     }
 
     /// `read` takes what is needed from the outcome.

@@ -1,8 +1,8 @@
 //! Crazyflies, through Crazyswarm2's own messages and services.
 
-use fdgd_core::vehicle::crazyflie::{Call, Crazyflie};
+use fdgd_core::vehicle::Setup;
+use fdgd_core::vehicle::crazyflie::{Call, Command, Crazyflie, Telemetry};
 use fdgd_core::vehicle::settings::PoseSettings;
-use fdgd_core::vehicle::{Bridge, Setup};
 use r2r::builtin_interfaces::msg::Duration;
 use r2r::crazyflie_interfaces::msg::FullState;
 use r2r::crazyflie_interfaces::srv::{Arm, Land, NotifySetpointsStop, Takeoff};
@@ -38,6 +38,8 @@ impl Server {
         };
         let group_mask = ALL_GROUPS;
         match call {
+            // Crazyswarm2's simulator has no such service, and needs no arming.
+            Call::Arm(_) if !self.arm.is_offered() => Pending::ready(()),
             Call::Arm(arm) => self.arm.call(&Arm::Request { arm }, drop),
             Call::Takeoff { height, duration } => self.takeoff.call(
                 &Takeoff::Request {
@@ -101,33 +103,26 @@ impl Crazyswarm {
 impl Transport for Crazyswarm {
     type Stack = Crazyflie;
 
-    fn receive(&mut self, now: f64, bridge: &mut Bridge<Crazyflie>) {
-        let mut stacks: Vec<_> = bridge.stacks().collect();
-        for (agent, pose) in self.poses.take() {
-            stacks[agent].handle_pose(now, pose);
-        }
-        for (agent, charge) in self.poses.take_batteries() {
-            stacks[agent].topics.battery = Some(charge);
-        }
-        for (stack, server) in stacks.into_iter().zip(&mut self.servers) {
-            stack.is_served = server.takeoff.is_offered()
+    fn receive(&mut self, _: &RosNode) -> Vec<(usize, Telemetry)> {
+        let topics = self.poses.take().into_iter();
+        let mut telemetry: Vec<_> = topics
+            .map(|(vehicle, message)| (vehicle, Telemetry::Topic(message)))
+            .collect();
+        for (vehicle, server) in self.servers.iter_mut().enumerate() {
+            let is_served = server.takeoff.is_offered()
                 && server.notify.is_offered()
                 && server.land.is_offered();
-            if server.answer.poll().is_some() {
-                stack.handle_answer();
-            }
+            telemetry.push((vehicle, Telemetry::Served(is_served)));
+            telemetry.extend(server.answer.poll().map(|()| (vehicle, Telemetry::Answer)));
         }
+        telemetry
     }
 
-    fn transmit(&mut self, _: f64, node: &RosNode, bridge: &mut Bridge<Crazyflie>) {
-        for (stack, server) in bridge.stacks().zip(&mut self.servers) {
-            match stack.poll_call() {
-                // Crazyswarm2's simulator has no such service, and needs no arming.
-                Some(Call::Arm(_)) if !server.arm.is_offered() => stack.handle_answer(),
-                Some(call) => server.answer = server.call(call),
-                None => {}
-            }
-            if let Some(setpoint) = stack.poll_setpoint() {
+    fn transmit(&mut self, node: &RosNode, vehicle: usize, command: Command) {
+        let server = &mut self.servers[vehicle];
+        match command {
+            Command::Call(call) => server.answer = server.call(call),
+            Command::Setpoint(setpoint) => {
                 let PoseStamped { header, pose } = self.poses.message(node, setpoint);
                 let motion = setpoint.feed_forward.unwrap_or_default();
                 server.setpoints.send(&FullState {

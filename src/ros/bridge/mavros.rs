@@ -1,9 +1,9 @@
 //! PX4 and ArduCopter, through MAVROS's own messages and services.
 
-use fdgd_core::vehicle::mavlink::Session;
-use fdgd_core::vehicle::mavlink::mavros::{MavrosCommand, MavrosTranslator, type_mask};
+use fdgd_core::vehicle::mavlink::mavros::{MavrosCommand, MavrosTranslator, session, type_mask};
+use fdgd_core::vehicle::mavlink::{Downlink, Session, Uplink};
 use fdgd_core::vehicle::settings::PoseSettings;
-use fdgd_core::vehicle::{Bridge, Frame, Pose, Setpoint, Setup};
+use fdgd_core::vehicle::{Frame, Setpoint, Setup};
 use r2r::QosProfile;
 use r2r::geometry_msgs::msg::PoseStamped;
 use r2r::mavros_msgs::msg::{ExtendedState, PositionTarget, State, StatusText};
@@ -36,13 +36,15 @@ struct MavrosNode {
 }
 
 impl MavrosNode {
-    fn send_setpoint(&self, setpoint: Setpoint, message: PoseStamped) {
-        // MAVROS may run without its plugin setpoint_raw.
-        let Some(targets) = self
-            .targets
+    /// MAVROS may run without its plugin setpoint_raw.
+    fn raw_setpoints(&self) -> Option<&Outbox<PositionTarget>> {
+        self.targets
             .as_ref()
             .filter(|targets| targets.subscribers() > 0)
-        else {
+    }
+
+    fn send_setpoint(&self, setpoint: Setpoint, message: PoseStamped) {
+        let Some(targets) = self.raw_setpoints() else {
             return self.positions.send(&message);
         };
         let motion = setpoint.feed_forward.unwrap_or_default();
@@ -115,9 +117,12 @@ impl Mavros {
         let (mut nodes, mut sessions) = (Vec::new(), Vec::new());
         for (endpoint, name) in endpoints.iter().zip(&setup.view.names) {
             let namespace = endpoint.vehicle.namespace.as_deref().unwrap_or_default();
-            let (translator, mut session) =
-                MavrosTranslator::new(name, namespace, setup.view.period);
-            session.steers_by_poses = endpoint.steers_by_poses;
+            sessions.push(session(
+                name,
+                namespace,
+                setup.view.period,
+                endpoint.steers_by_poses,
+            ));
             let targets = match endpoint.vehicle.setpoint_topic {
                 None => {
                     Some(node.publisher(&endpoint.name_of("setpoint_raw/local"), setpoint_qos())?)
@@ -125,7 +130,7 @@ impl Mavros {
                 Some(_) => None,
             };
             nodes.push(MavrosNode {
-                translator,
+                translator: MavrosTranslator::default(),
                 frame: endpoint.frame,
                 states: node.subscribe(&endpoint.name_of("state"), QosProfile::sensor_data())?,
                 landed_states: node.subscribe(
@@ -144,7 +149,6 @@ impl Mavros {
                 set_rate: ServiceClient::new(node, &endpoint.name_of("set_message_interval"))?,
                 result: Pending::none(),
             });
-            sessions.push(session);
         }
         Ok((Self { poses, nodes }, sessions))
     }
@@ -153,47 +157,49 @@ impl Mavros {
 impl Transport for Mavros {
     type Stack = Session;
 
-    fn receive(&mut self, now: f64, bridge: &mut Bridge<Session>) {
-        let mut sessions: Vec<_> = bridge.stacks().collect();
-        for (session, node) in sessions.iter_mut().zip(&mut self.nodes) {
+    fn receive(&mut self, ros: &RosNode) -> Vec<(usize, Downlink)> {
+        for (vehicle, telemetry) in self.poses.take() {
+            let node = &mut self.nodes[vehicle];
+            node.translator
+                .handle_telemetry(ros.now(), &node.frame, telemetry);
+        }
+        let mut messages = Vec::new();
+        for (vehicle, node) in self.nodes.iter_mut().enumerate() {
             for state in node.states.by_ref().filter(|state| state.connected) {
-                node.translator
-                    .handle_state(now, session, state.armed, &state.mode);
+                node.translator.handle_state(state.armed, &state.mode);
             }
             for state in &mut node.landed_states {
-                session.handle_landed_state(now, state.landed_state);
+                node.translator.handle_landed_state(state.landed_state);
             }
             for text in &mut node.texts {
-                session.handle_text(now, text.severity, text.text);
+                node.translator.handle_text(text.severity, text.text);
             }
-            if let Some((order, result)) = node.result.poll() {
-                session.handle_result(now, order, result);
+            if let Some((call, result)) = node.result.poll() {
+                node.translator.handle_result(call, result);
             }
-            session.carries_feed_forward = node
-                .targets
-                .as_ref()
-                .is_some_and(|targets| targets.subscribers() > 0);
+            messages.push((
+                vehicle,
+                Downlink::CarriesFeedForward(node.raw_setpoints().is_some()),
+            ));
+            messages.extend(
+                node.translator
+                    .messages
+                    .drain(..)
+                    .map(|message| (vehicle, message)),
+            );
         }
-        for (agent, pose) in self.poses.take() {
-            let position = self.nodes[agent].frame.local_to_swarm(pose.position);
-            sessions[agent].handle_pose(now, Pose { position, ..pose });
-        }
-        for (agent, charge) in self.poses.take_batteries() {
-            sessions[agent].handle_battery(now, charge);
-        }
+        messages
     }
 
-    fn transmit(&mut self, now: f64, ros: &RosNode, bridge: &mut Bridge<Session>) {
-        for (session, node) in bridge.stacks().zip(&mut self.nodes) {
-            while let Some(order) = session.poll_order(now) {
-                match order {
-                    MavrosCommand::Setpoint(setpoint) => {
-                        let local = node.frame.setpoint_to_local(setpoint);
-                        node.send_setpoint(local, self.poses.message(ros, local));
-                    }
-                    _ => node.call(order),
-                }
+    fn transmit(&mut self, ros: &RosNode, vehicle: usize, message: Uplink) {
+        let node = &mut self.nodes[vehicle];
+        match node.translator.translate(message) {
+            Some(MavrosCommand::Setpoint(setpoint)) => {
+                let local = node.frame.setpoint_to_local(setpoint);
+                node.send_setpoint(local, self.poses.message(ros, local));
             }
+            Some(call) => node.call(call),
+            None => {}
         }
     }
 }

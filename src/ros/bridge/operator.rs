@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use fdgd_core::vehicle::{Addressee, Bridge, Reply, Request, RequestId, Stack};
+use fdgd_core::vehicle::{Addressee, Inbound, Reply, Request, RequestId};
 use r2r::ServiceRequest;
 use r2r::std_srvs::srv::Trigger;
 
@@ -22,6 +22,7 @@ pub struct Operator {
     services: Vec<Service>,
     /// The calls whose vehicles are still at work, and their services' names.
     waiting: HashMap<RequestId, (String, TriggerCall)>,
+    last_id: RequestId,
 }
 
 impl Operator {
@@ -48,25 +49,36 @@ impl Operator {
         Ok(Self {
             services,
             waiting: HashMap::new(),
+            last_id: 0,
         })
     }
 
-    pub fn serve(&mut self, now: f64, bridge: &mut Bridge<impl Stack>) {
+    /// The calls that have come.
+    pub fn requests<Telemetry>(&mut self) -> Vec<Inbound<Telemetry>> {
+        let mut requests = Vec::new();
         for service in &mut self.services {
             for call in &mut service.calls {
-                let id = bridge.request(now, service.request, service.addressee);
-                self.waiting.insert(id, (service.name.clone(), call));
+                self.last_id += 1;
+                self.waiting
+                    .insert(self.last_id, (service.name.clone(), call));
+                requests.push(Inbound::Request(
+                    self.last_id,
+                    service.request,
+                    service.addressee,
+                ));
             }
         }
-        while let Some((id, Reply { success, message })) = bridge.poll_reply() {
-            let Some((name, call)) = self.waiting.remove(&id) else {
-                continue;
-            };
-            if !success {
-                log::warn!("{name}: {message}");
-            }
-            // The caller may have left, which changes nothing for the vehicles.
-            call.respond(Trigger::Response { success, message }).ok();
+        requests
+    }
+
+    pub fn reply(&mut self, id: RequestId, Reply { success, message }: Reply) {
+        let Some((name, call)) = self.waiting.remove(&id) else {
+            return;
+        };
+        if !success {
+            log::warn!("{name}: {message}");
         }
+        // The caller may have left, which changes nothing for the vehicles.
+        call.respond(Trigger::Response { success, message }).ok();
     }
 }

@@ -1,7 +1,7 @@
 //! Vehicles that take their setpoints as PoseStamped.
 
 use fdgd_core::vehicle::settings::{PoseSettings, Preset};
-use fdgd_core::vehicle::{Bridge, LandedBy, PoseStack, Setup};
+use fdgd_core::vehicle::{LandedBy, PoseStack, PoseTelemetry, Setpoint, Setup};
 use r2r::geometry_msgs::msg::{PoseStamped, Twist, TwistStamped, Vector3};
 use r2r::std_msgs::msg::Header;
 
@@ -78,32 +78,22 @@ impl Transport for Topics {
 
     const COMMANDS_EXIT: bool = false;
 
-    fn receive(&mut self, now: f64, bridge: &mut Bridge<PoseStack>) {
-        let mut stacks: Vec<_> = bridge.stacks().collect();
-        for (agent, pose) in self.poses.take() {
-            stacks[agent].handle_pose(now, pose);
-        }
-        for (agent, charge) in self.poses.take_batteries() {
-            stacks[agent].battery = Some(charge);
-        }
+    fn receive(&mut self, _: &RosNode) -> Vec<(usize, PoseTelemetry)> {
+        self.poses.take()
     }
 
-    fn transmit(&mut self, _: f64, node: &RosNode, bridge: &mut Bridge<PoseStack>) {
-        for (stack, (poses, twists)) in bridge.stacks().zip(&self.setpoints) {
-            let Some(setpoint) = stack.poll_setpoint() else {
-                continue;
-            };
-            let message = self.poses.message(node, setpoint);
-            poses.send(&message);
-            if let Some((twists, frame_id)) = twists {
-                twists.send(&TwistStamped {
-                    header: Header {
-                        frame_id: frame_id.clone(),
-                        ..message.header
-                    },
-                    twist: self.speed_limit.clone(),
-                });
-            }
+    fn transmit(&mut self, node: &RosNode, vehicle: usize, setpoint: Setpoint) {
+        let ((poses, twists), message) =
+            (&self.setpoints[vehicle], self.poses.message(node, setpoint));
+        poses.send(&message);
+        if let Some((twists, frame_id)) = twists {
+            twists.send(&TwistStamped {
+                header: Header {
+                    frame_id: frame_id.clone(),
+                    ..message.header
+                },
+                twist: self.speed_limit.clone(),
+            });
         }
     }
 }

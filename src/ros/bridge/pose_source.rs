@@ -1,7 +1,7 @@
 //! Where the vehicles' poses come from, a topic each or `/tf`, and their batteries' charges.
 
 use fdgd_core::vehicle::settings::{PoseSettings, PoseVehicle, Preset, TF_TOPIC};
-use fdgd_core::vehicle::{Frame, Pose, Setpoint};
+use fdgd_core::vehicle::{Frame, Pose, PoseTelemetry, Setpoint};
 use r2r::QosProfile;
 use r2r::geometry_msgs::msg::{self, PoseStamped, Quaternion};
 use r2r::sensor_msgs::msg::BatteryState;
@@ -102,25 +102,14 @@ impl PoseSource {
         Ok((source, endpoints))
     }
 
-    /// The poses that have come, each with its agent, in the vehicle's own frame.
-    pub fn take(&mut self) -> Vec<(usize, Pose)> {
-        let mut poses = Vec::new();
+    /// What has come, each with its agent.
+    pub fn take(&mut self) -> Vec<(usize, PoseTelemetry)> {
+        let mut telemetry = Vec::new();
         for (agent, messages) in &mut self.topics {
-            poses.extend(messages.map(
-                |PoseStamped {
-                     header,
-                     pose:
-                         msg::Pose {
-                             position,
-                             orientation,
-                         },
-                 }| {
-                    (
-                        *agent,
-                        pose_of(&header, [position.x, position.y, position.z], &orientation),
-                    )
-                },
-            ));
+            for PoseStamped { header, pose } in messages {
+                let msg::Point { x, y, z } = pose.position;
+                telemetry.push((*agent, pose_of(&header, [x, y, z], &pose.orientation)));
+            }
         }
         for stamped in self
             .transforms
@@ -134,34 +123,20 @@ impl PoseSource {
                 .find(|(_, frame)| *frame == stamped.child_frame_id);
             // A transform from another parent is no position in this frame.
             if let Some((agent, _)) = owner.filter(|_| stamped.header.frame_id == self.frame_id) {
-                let msg::Transform {
-                    translation,
-                    rotation,
-                } = &stamped.transform;
-                poses.push((
+                let msg::Vector3 { x, y, z } = stamped.transform.translation;
+                telemetry.push((
                     *agent,
-                    pose_of(
-                        &stamped.header,
-                        [translation.x, translation.y, translation.z],
-                        rotation,
-                    ),
+                    pose_of(&stamped.header, [x, y, z], &stamped.transform.rotation),
                 ));
             }
         }
-        poses
-    }
-
-    /// The charges that have come, in percent, each with its agent.
-    pub fn take_batteries(&mut self) -> Vec<(usize, f64)> {
-        // ROS 2 counts up to 1, and gives NaN or a negative number for a charge that is not known.
-        let charge = |message: BatteryState| {
-            Some((100.0 * f64::from(message.percentage)).round())
-                .filter(|charge| (0.0..=100.0).contains(charge))
-        };
-        let newest = |(agent, messages): &mut (usize, Inbox<_>)| {
-            Some((*agent, messages.filter_map(charge).last()?))
-        };
-        self.batteries.iter_mut().filter_map(newest).collect()
+        for (agent, messages) in &mut self.batteries {
+            // ROS 2 counts up to 1, and gives NaN or a negative number for a charge that is not known.
+            let charges = messages.map(|message| (100.0 * f64::from(message.percentage)).round());
+            let known = charges.filter(|charge| (0.0..=100.0).contains(charge));
+            telemetry.extend(known.map(|charge| (*agent, PoseTelemetry::Battery(charge))));
+        }
+        telemetry
     }
 
     /// A setpoint in the same terms as the poses.
@@ -189,13 +164,17 @@ impl PoseSource {
     }
 }
 
-fn pose_of(header: &Header, position: [f64; 3], &Quaternion { x, y, z, w }: &Quaternion) -> Pose {
+fn pose_of(
+    header: &Header,
+    position: [f64; 3],
+    &Quaternion { x, y, z, w }: &Quaternion,
+) -> PoseTelemetry {
     let yaw = (2.0 * (w * z + x * y)).atan2(w * w + x * x - y * y - z * z);
-    Pose {
+    PoseTelemetry::Pose(Pose {
         position: position.into(),
         yaw,
         stamp: Some(seconds_of(&header.stamp)).filter(|&stamp| stamp > 0.0),
-    }
+    })
 }
 
 #[cfg(any(feature = "crazyswarm", feature = "mavros"))]

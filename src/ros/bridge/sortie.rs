@@ -1,16 +1,18 @@
 //! Takes the operator's place in a rehearsal: it calls the bridge's services, and watches the swarm's output.
 
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use fdgd_core::drone::closest_pair;
 use fdgd_core::protocol::Timing;
 use fdgd_core::vehicle::Request;
+use futures::{FutureExt, select_biased};
 use r2r::fdgd_swarm::msg;
 use r2r::std_srvs::srv::Trigger;
+use r2r::{Client, QosProfile};
+use tokio::time::{Instant, sleep, timeout};
 
 use super::NODE_NAME;
-use super::client::ServiceClient;
-use crate::ros::node::{Inbox, RosNode};
+use crate::ros::node::RosNode;
 use crate::ros::topics;
 use crate::{Error, Result};
 
@@ -19,7 +21,8 @@ const PATIENCE: Duration = Duration::from_secs(240);
 /// The bridge drops its reply to a client that it has yet to discover, so the check is asked for again.
 const CHECK_TIMEOUT: Duration = Duration::from_secs(10);
 const CHECK_INTERVAL: Duration = Duration::from_secs(3);
-const POLL_INTERVAL: f64 = 0.1;
+/// r2r completes its futures only while the node spins.
+const SPIN_INTERVAL: f64 = 0.1;
 const SORTIE: [Request; 5] = [
     Request::Preflight,
     Request::Arm,
@@ -28,109 +31,80 @@ const SORTIE: [Request; 5] = [
     Request::Return,
 ];
 
-struct Conductor {
-    vehicles: usize,
-    outputs: Inbox<msg::Output>,
-    /// The least distance between two vehicles so far, by their own estimates.
-    closest: Option<f64>,
-    node: RosNode,
-}
-
-/// Flies from the check to disarming, engaged for `flight_time`. Returns the least distance between two vehicles.
-pub fn conduct(namespace: &str, vehicles: usize, flight_time: Duration) -> Result<Option<f64>> {
+/// Flies from the check to disarming, engaged for `flight_time`. Returns the least distance between two vehicles, by
+/// their own estimates. It blocks, as DDS may.
+pub fn fly(namespace: &str, vehicles: usize, flight_time: Duration) -> Result<Option<f64>> {
     let mut node = RosNode::new("rehearsal", namespace)?;
-    let mut clients = Vec::new();
-    for request in SORTIE {
-        clients.push((
-            request,
-            ServiceClient::new(&mut node, &format!("{NODE_NAME}/{}", request.name()))?,
-        ));
-    }
-    let outputs = node.subscribe(topics::OUTPUT, topics::subscribing(Timing::RealTime))?;
-    let mut conductor = Conductor {
-        vehicles,
-        outputs,
-        closest: None,
-        node,
+    let clients = SORTIE.map(|request| {
+        node.ros.create_client(
+            &format!("{NODE_NAME}/{}", request.name()),
+            QosProfile::services_default(),
+        )
+    });
+    let clients: r2r::Result<Vec<_>> = clients.into_iter().collect();
+    let clients =
+        clients.map_err(|cause| Error::run(format!("cannot call the bridge: {cause}")))?;
+    let mut outputs =
+        node.subscribe::<msg::Output>(topics::OUTPUT, topics::subscribing(Timing::RealTime))?;
+    let mut closest = None;
+    let watch = async {
+        while node.running() {
+            node.sleep_until(node.now() + SPIN_INTERVAL);
+            let valid = outputs
+                .by_ref()
+                .filter(|output| output.agents.iter().all(|agent| agent.valid));
+            let distances = valid
+                .filter_map(|output| Some(closest_pair(output.values.get(..3 * vehicles)?)?.0));
+            closest = distances.chain(closest).reduce(f64::min);
+            tokio::task::yield_now().await;
+        }
     };
-    for (request, client) in &mut clients {
-        let reply = match request {
-            Request::Preflight => conductor.wait_until_fit(client)?,
-            _ => conductor.ask(client, PATIENCE)?,
-        };
-        match reply {
-            Some(reply) if reply.success => log::info!("{}: {}", request.name(), reply.message),
-            Some(reply) => return Err(Error::run(reply.message).at(request.name())),
-            None => return Err(Error::run("the bridge did not answer").at(request.name())),
+    crate::runtime()?.block_on(async {
+        select_biased! {
+            outcome = give_orders(&clients, flight_time).fuse() => outcome,
+            () = watch.fuse() => Err(Error::run("interrupted before the end of the rehearsal")),
         }
-        if *request == Request::Engage {
-            conductor.wait(flight_time, || None::<()>)?;
-        }
-    }
-    Ok(conductor.closest)
+    })?;
+    Ok(closest)
 }
 
-impl Conductor {
-    fn wait_until_fit(
-        &mut self,
-        client: &mut ServiceClient<Trigger::Service>,
-    ) -> Result<Option<Trigger::Response>> {
-        let began = Instant::now();
-        loop {
-            let reply = self.ask(client, CHECK_TIMEOUT)?;
-            if reply.as_ref().is_some_and(|reply| reply.success) || began.elapsed() > PATIENCE {
-                return Ok(reply);
-            }
-            self.wait(CHECK_INTERVAL, || None::<()>)?;
+async fn give_orders(clients: &[Client<Trigger::Service>], flight_time: Duration) -> Result<()> {
+    for (request, client) in SORTIE.into_iter().zip(clients) {
+        let reply = match request {
+            Request::Preflight => call_until_fit(client).await,
+            _ => call(client, PATIENCE).await,
+        };
+        log::info!(
+            "{}: {}",
+            request.name(),
+            reply.map_err(|error| error.at(request.name()))?
+        );
+        if request == Request::Engage {
+            sleep(flight_time).await;
         }
     }
+    Ok(())
+}
 
-    fn ask(
-        &mut self,
-        client: &mut ServiceClient<Trigger::Service>,
-        timeout: Duration,
-    ) -> Result<Option<Trigger::Response>> {
-        if self
-            .wait(timeout, || client.is_offered().then_some(()))?
-            .is_none()
-        {
-            return Ok(None);
+async fn call_until_fit(client: &Client<Trigger::Service>) -> Result<String> {
+    let began = Instant::now();
+    loop {
+        let reply = call(client, CHECK_TIMEOUT).await;
+        if reply.is_ok() || began.elapsed() > PATIENCE {
+            return reply;
         }
-        let mut reply = client.call(&Trigger::Request::default(), |response| response);
-        self.wait(timeout, || reply.poll())
+        sleep(CHECK_INTERVAL).await;
     }
+}
 
-    /// `None` if the time is up first.
-    fn wait<T>(
-        &mut self,
-        timeout: Duration,
-        mut outcome: impl FnMut() -> Option<T>,
-    ) -> Result<Option<T>> {
-        let began = Instant::now();
-        while began.elapsed() < timeout {
-            if !self.node.running() {
-                return Err(Error::run("interrupted before the end of the rehearsal"));
-            }
-            self.node.sleep_until(self.node.now() + POLL_INTERVAL);
-            for output in self
-                .outputs
-                .by_ref()
-                .filter(|output| output.agents.iter().all(|agent| agent.valid))
-            {
-                let pair = output
-                    .values
-                    .get(..3 * self.vehicles)
-                    .and_then(closest_pair);
-                self.closest = pair
-                    .map(|pair| pair.0)
-                    .into_iter()
-                    .chain(self.closest)
-                    .reduce(f64::min);
-            }
-            if let Some(outcome) = outcome() {
-                return Ok(Some(outcome));
-            }
-        }
-        Ok(None)
+async fn call(client: &Client<Trigger::Service>, patience: Duration) -> Result<String> {
+    let exchange = async {
+        r2r::Node::is_available(client)?.await?;
+        client.request(&Trigger::Request::default())?.await
+    };
+    match timeout(patience, exchange).await {
+        Ok(Ok(reply)) if reply.success => Ok(reply.message),
+        Ok(Ok(reply)) => Err(Error::run(reply.message)),
+        _ => Err(Error::run("the bridge did not answer")),
     }
 }

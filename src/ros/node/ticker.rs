@@ -15,6 +15,7 @@ struct Count {
     late: u64,
 }
 
+#[derive(Clone)]
 pub struct Ticker {
     period: f64,
     deadline: f64,
@@ -52,6 +53,11 @@ impl Ticker {
         self.count.rounds += 1;
         self.count.late += behind as u64 + u64::from(behind.fract() > LATE);
         true
+    }
+
+    /// Takes the deadline and the counts of the ticker that runs the rounds, on another thread.
+    pub fn catch_up(&mut self, running: &Self) {
+        (self.deadline, self.count) = (running.deadline, running.count);
     }
 
     /// Counts a round that did not run on this timer, as in lockstep.

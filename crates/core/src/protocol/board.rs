@@ -7,6 +7,7 @@ use super::{Dropped, Input, Rejection};
 use crate::math::vector::{SANE, distance, peak};
 use crate::model::Blocks;
 
+#[derive(Clone)]
 pub struct BoardSetup {
     pub swarm: u64,
     pub period: f64,
@@ -17,6 +18,7 @@ pub struct BoardSetup {
     pub longest_step: Option<f64>,
 }
 
+#[derive(Clone)]
 pub struct InputBoard {
     setup: BoardSetup,
     incarnation: u64,

@@ -6,7 +6,7 @@
 use std::collections::VecDeque;
 
 use super::frame::Frame;
-use super::pose_stack::PoseStack;
+use super::pose_stack::{PoseStack, PoseTelemetry};
 use super::stack::{
     Capabilities, LandedBy, Maneuver, Pose, Progress, Seconds, Setpoint, Stack, VehicleState,
 };
@@ -37,6 +37,20 @@ pub enum Call {
     Land { height: f64, duration: Seconds },
 }
 
+pub enum Telemetry {
+    Topic(PoseTelemetry),
+    /// Whether the server offers its services.
+    Served(bool),
+    /// The newest call has been answered.
+    Answer,
+}
+
+pub enum Command {
+    /// The answer to any earlier call no longer counts.
+    Call(Call),
+    Setpoint(Setpoint),
+}
+
 #[derive(Clone, Copy)]
 enum Action {
     Call(Call),
@@ -57,10 +71,9 @@ enum FlightState {
 }
 
 pub struct Crazyflie {
-    pub topics: PoseStack,
+    topics: PoseStack,
     speed: f64,
-    /// Whether the server offers its services.
-    pub is_served: bool,
+    is_served: bool,
     state: FlightState,
     height: f64,
     /// Of the newest pose, and of the newest when the first step began.
@@ -93,27 +106,6 @@ impl Crazyflie {
             is_answered: false,
             failure: None,
         }
-    }
-
-    pub fn handle_pose(&mut self, now: Seconds, pose: Pose) {
-        if pose.position.z.is_finite() {
-            self.height = pose.position.z;
-        }
-        self.stamp = pose.stamp;
-        self.topics.handle_pose(now, pose);
-    }
-
-    pub fn poll_setpoint(&mut self) -> Option<Setpoint> {
-        self.topics.poll_setpoint()
-    }
-
-    /// The next call to make. The answer to any earlier one no longer counts.
-    pub fn poll_call(&mut self) -> Option<Call> {
-        self.call.take()
-    }
-
-    pub fn handle_answer(&mut self) {
-        self.is_answered = self.call.is_none();
     }
 
     fn path_time(&self, distance: f64) -> Seconds {
@@ -198,6 +190,29 @@ impl Crazyflie {
 }
 
 impl Stack for Crazyflie {
+    type Telemetry = Telemetry;
+    type Command = Command;
+
+    fn handle(&mut self, now: Seconds, telemetry: Telemetry) {
+        match telemetry {
+            Telemetry::Topic(telemetry) => {
+                if let PoseTelemetry::Pose(pose) = telemetry
+                    && pose.position.z.is_finite()
+                {
+                    (self.height, self.stamp) = (pose.position.z, pose.stamp);
+                }
+                self.topics.handle(now, telemetry);
+            }
+            Telemetry::Served(is_served) => self.is_served = is_served,
+            Telemetry::Answer => self.is_answered = self.call.is_none(),
+        }
+    }
+
+    fn poll_command(&mut self, now: Seconds) -> Option<Command> {
+        let call = self.call.take().map(Command::Call);
+        call.or_else(|| self.topics.poll_command(now).map(Command::Setpoint))
+    }
+
     fn capabilities(&self) -> Capabilities {
         Capabilities {
             takes_off: true,

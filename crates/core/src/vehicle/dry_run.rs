@@ -47,6 +47,17 @@ impl<S> Interlock<S> {
 }
 
 impl<S: Stack> Stack for Interlock<S> {
+    type Telemetry = S::Telemetry;
+    type Command = S::Command;
+
+    fn handle(&mut self, now: Seconds, telemetry: S::Telemetry) {
+        self.stack.handle(now, telemetry);
+    }
+
+    fn poll_command(&mut self, now: Seconds) -> Option<S::Command> {
+        self.stack.poll_command(now)
+    }
+
     fn capabilities(&self) -> Capabilities {
         match self.dry_run {
             None => self.stack.capabilities(),

@@ -19,8 +19,8 @@ mod status;
 mod tests;
 mod tracker;
 
-pub use bridge::{Bridge, Reply, RequestId, Setup};
-pub use flight::{Addressee, Request};
+pub use bridge::{Bridge, BridgeStatus, Event, Inbound, Reply, RequestId, Round, Setup};
+pub use flight::{Addressee, Request, RequestError};
 pub use frame::Frame;
-pub use pose_stack::PoseStack;
+pub use pose_stack::{PoseStack, PoseTelemetry};
 pub use stack::{LandedBy, Pose, Seconds, Setpoint, Stack};

@@ -10,6 +10,14 @@ use super::stack::{
     Capabilities, LandedBy, Maneuver, Pose, Progress, Seconds, Setpoint, Stack, VehicleState,
 };
 
+#[derive(Clone, Copy, Debug)]
+pub enum PoseTelemetry {
+    /// In the vehicle's own frame.
+    Pose(Pose),
+    /// The charge, in percent.
+    Battery(f64),
+}
+
 pub struct PoseStack {
     frame: Frame,
     steers_by_poses: bool,
@@ -31,20 +39,27 @@ impl PoseStack {
             setpoint: None,
         }
     }
-
-    /// Takes a pose in the vehicle's own frame.
-    pub fn handle_pose(&mut self, now: Seconds, pose: Pose) {
-        let position = self.frame.local_to_swarm(pose.position);
-        self.poses.push_back((now, Pose { position, ..pose }));
-    }
-
-    /// The setpoint to publish, in the vehicle's own frame.
-    pub fn poll_setpoint(&mut self) -> Option<Setpoint> {
-        self.setpoint.take()
-    }
 }
 
 impl Stack for PoseStack {
+    type Telemetry = PoseTelemetry;
+    /// In the vehicle's own frame.
+    type Command = Setpoint;
+
+    fn handle(&mut self, now: Seconds, telemetry: PoseTelemetry) {
+        match telemetry {
+            PoseTelemetry::Pose(pose) => {
+                let position = self.frame.local_to_swarm(pose.position);
+                self.poses.push_back((now, Pose { position, ..pose }));
+            }
+            PoseTelemetry::Battery(charge) => self.battery = Some(charge),
+        }
+    }
+
+    fn poll_command(&mut self, _: Seconds) -> Option<Setpoint> {
+        self.setpoint.take()
+    }
+
     fn capabilities(&self) -> Capabilities {
         Capabilities {
             takes_off: false,

@@ -2,6 +2,8 @@
 
 use nalgebra::Vector3;
 
+use super::settings::GeoPoint;
+
 /// Metres in the swarm frame: east, north, up.
 pub type Point = Vector3<f64>;
 
@@ -113,8 +115,22 @@ pub enum Progress {
     Failed(String),
 }
 
-/// One vehicle's adapter. It does no I/O: its owner feeds it and drains it.
+/// One vehicle's adapter. It does no I/O: telemetry goes in, and commands come out.
 pub trait Stack {
+    type Telemetry;
+    type Command;
+
+    fn handle(&mut self, now: Seconds, telemetry: Self::Telemetry);
+
+    fn poll_command(&mut self, now: Seconds) -> Option<Self::Command>;
+
+    /// The origin of the vehicle's estimator, if its place in the swarm frame follows from that.
+    fn origin(&self) -> Option<GeoPoint> {
+        None
+    }
+
+    fn set_swarm_origin(&mut self, _: GeoPoint) {}
+
     fn capabilities(&self) -> Capabilities;
 
     fn state(&self, now: Seconds) -> VehicleState;

@@ -3,9 +3,10 @@
 //! A process has no time at first. Code that looks at [`stop_requested`] asks for the time it needs with [`allow`].
 
 use std::io::{self, Write};
-use std::sync::OnceLock;
 use std::sync::atomic::Ordering::SeqCst;
 use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize};
+use std::sync::{Mutex, MutexGuard, OnceLock, PoisonError};
+use std::task::{Poll, Waker};
 use std::thread;
 use std::time::{Duration, Instant};
 
@@ -52,6 +53,26 @@ pub fn allow(time: Duration) {
 /// Ends every node of this process.
 pub fn request_stop() {
     STOP.store(true, SeqCst);
+    wakers().drain(..).for_each(Waker::wake);
+}
+
+/// Completes once a stop is requested.
+pub async fn stopped() {
+    std::future::poll_fn(|context| {
+        let mut wakers = wakers();
+        if stop_requested() {
+            return Poll::Ready(());
+        }
+        wakers.retain(|known| !known.will_wake(context.waker()));
+        wakers.push(context.waker().clone());
+        Poll::Pending
+    })
+    .await;
+}
+
+fn wakers() -> MutexGuard<'static, Vec<Waker>> {
+    static WAKERS: Mutex<Vec<Waker>> = Mutex::new(Vec::new());
+    WAKERS.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 pub fn stop_requested() -> bool {

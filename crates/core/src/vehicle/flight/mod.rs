@@ -57,7 +57,7 @@ pub struct Flight<S> {
     outcome: Option<Outcome>,
     /// Whether the stack was at a maneuver in the last round.
     is_working: bool,
-    noted_readiness: Option<Result<(), RequestError>>,
+    logged_readiness: Option<Result<(), RequestError>>,
     /// Rounds in which the fence cut the agent's input.
     pub fenced_rounds: u64,
 }
@@ -82,7 +82,7 @@ impl<S: Stack> Flight<S> {
             is_awaited: false,
             outcome: None,
             is_working: false,
-            noted_readiness: None,
+            logged_readiness: None,
             fenced_rounds: 0,
         }
     }

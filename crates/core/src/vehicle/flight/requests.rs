@@ -198,20 +198,19 @@ impl<S: Stack> Flight<S> {
         self.tracker.fresh(now, limits).ok_or(cause)
     }
 
-    pub fn note_readiness(&mut self, now: Seconds, context: &Context) {
-        let readiness = self.readiness(now, context.limits).and_then(|pose| {
-            context
-                .agent_is_heard
+    pub fn log_readiness(&mut self, now: Seconds, limits: &Limits, agent_is_heard: bool) {
+        let readiness = self.readiness(now, limits).and_then(|pose| {
+            agent_is_heard
                 .then_some(pose)
                 .ok_or(RequestError::SilentAgent)
         });
         let news = Some(readiness.clone().map(drop));
-        if self.phase == FlightPhase::Idle && self.noted_readiness != news {
+        if self.phase == FlightPhase::Idle && self.logged_readiness != news {
             match readiness {
                 Ok(pose) => log::info!("{} is ready at {}", self.name, shown(pose.position)),
                 Err(cause) => log::warn!("{} is not ready: {cause}", self.name),
             }
-            self.noted_readiness = news;
+            self.logged_readiness = news;
         }
     }
 

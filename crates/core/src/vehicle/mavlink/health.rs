@@ -13,7 +13,7 @@ const MOST_WARNINGS: usize = 6;
 const LONGEST_WARNING: usize = 250;
 
 pub struct HealthMonitor {
-    autopilot: Autopilot,
+    pub autopilot: Autopilot,
     pub parameters: AutopilotParameters,
     pub health: Option<Health>,
     /// What is wrong with the way to the autopilot.
@@ -42,9 +42,9 @@ impl HealthMonitor {
     }
 
     /// `name` is the vehicle's, for the log.
-    pub fn handle(&mut self, name: &str, heard: Downlink) {
+    pub fn handle(&mut self, name: &str, message: Downlink) {
         if !matches!(
-            heard,
+            message,
             Downlink::Warning {
                 continues: true,
                 ..
@@ -52,7 +52,7 @@ impl HealthMonitor {
         ) {
             self.log_warning(name);
         }
-        match heard {
+        match message {
             Downlink::Health(health) => self.health = Some(health),
             Downlink::Estimator(flags) => self.estimator = Some(Flags::from_bits_retain(flags)),
             Downlink::Parameter {

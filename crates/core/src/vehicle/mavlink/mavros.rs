@@ -9,7 +9,8 @@ use super::firmware::Mode;
 pub use super::wire::type_mask;
 use super::wire::{Downlink, Health, Heartbeat, LandedState, Uplink};
 use crate::vehicle::settings::Autopilot;
-use crate::vehicle::stack::{Finding, Pose, Seconds, Setpoint};
+use crate::vehicle::stack::{Finding, Seconds, Setpoint};
+use crate::vehicle::{Frame, PoseTelemetry};
 
 /// PX4's own rate of positions on a companion's link, which other users of MAVROS may rely on.
 const HIGHEST_RATE: f64 = 30.0;
@@ -70,151 +71,117 @@ fn number_of(autopilot: Autopilot, name: &str) -> u32 {
         | u32::from(BuildHasherDefault::<DefaultHasher>::default().hash_one(name) as u16)
 }
 
-/// One MAVROS node. It feeds and drains the vehicle's session.
+/// The session with the autopilot behind the MAVROS in `namespace`.
+pub fn session(name: &str, namespace: &str, period: Seconds, steers_by_poses: bool) -> Session {
+    let sender = format!("PX4 or ArduCopter on {namespace}/state");
+    let mut session =
+        Session::relayed(name, Autopilot::Px4, sender, HIGHEST_RATE.min(1.0 / period));
+    session.steers_by_poses = steers_by_poses;
+    session.monitor.link = Some(Finding::Warning(
+        "its failsafes and its estimator are not checked through MAVROS".into(),
+    ));
+    session
+}
+
+/// Between one MAVROS node and its session.
+#[derive(Default)]
 pub struct MavrosTranslator {
-    name: String,
-    namespace: String,
-    rate: f64,
-    is_identified: bool,
+    autopilot: Option<Autopilot>,
+    /// For the session.
+    pub messages: Vec<Downlink>,
 }
 
 impl MavrosTranslator {
-    pub fn new(name: &str, namespace: &str, period: Seconds) -> (Self, Session) {
-        let translator = Self {
-            name: name.into(),
-            namespace: namespace.into(),
-            rate: HIGHEST_RATE.min(1.0 / period),
-            is_identified: false,
-        };
-        let session = translator.session(Autopilot::Px4);
-        (translator, session)
-    }
-
-    fn session(&self, autopilot: Autopilot) -> Session {
-        let sender = format!("PX4 or ArduCopter on {}/state", self.namespace);
-        let mut session = Session::relayed(&self.name, autopilot, sender, self.rate);
-        session.monitor.link = Some(Finding::Warning(
-            "its failsafes and its estimator are not checked through MAVROS".into(),
-        ));
-        session
-    }
-
     /// Takes the state of a connected autopilot.
-    pub fn handle_state(&mut self, now: Seconds, session: &mut Session, armed: bool, mode: &str) {
-        if !self.is_identified {
-            let autopilot = match mode {
-                _ if PX4_MODES.iter().any(|start| mode.starts_with(start)) => Autopilot::Px4,
-                _ if ARDUCOPTER_MODES.contains(&mode) => Autopilot::Ardupilot,
-                _ => return,
-            };
-            let steers_by_poses = session.steers_by_poses;
-            (*session, self.is_identified) = (self.session(autopilot), true);
-            session.steers_by_poses = steers_by_poses;
-        }
-        let firmware = match session.autopilot {
+    pub fn handle_state(&mut self, armed: bool, mode: &str) {
+        let autopilot = *self.autopilot.insert(match self.autopilot {
+            Some(known) => known,
+            None if PX4_MODES.iter().any(|start| mode.starts_with(start)) => Autopilot::Px4,
+            None if ARDUCOPTER_MODES.contains(&mode) => Autopilot::Ardupilot,
+            None => return,
+        });
+        let firmware = match autopilot {
             Autopilot::Px4 => MavAutopilot::MAV_AUTOPILOT_PX4,
             Autopilot::Ardupilot => MavAutopilot::MAV_AUTOPILOT_ARDUPILOTMEGA,
         };
-        let heartbeat = Heartbeat {
+        self.messages.push(Downlink::Heartbeat(Heartbeat {
             firmware: firmware as u8,
             airframe: MavType::MAV_TYPE_QUADROTOR as u8,
-            mode: number_of(session.autopilot, mode),
+            mode: number_of(autopilot, mode),
             armed,
-        };
-        session.handle(now, Downlink::Heartbeat(heartbeat));
+        }));
     }
-}
 
-impl Session {
-    pub fn handle_pose(&mut self, now: Seconds, pose: Pose) {
-        if pose.yaw.is_finite() {
-            self.handle(now, Downlink::Heading(pose.yaw));
+    /// `frame` is the vehicle's.
+    pub fn handle_telemetry(&mut self, now: Seconds, frame: &Frame, telemetry: PoseTelemetry) {
+        match telemetry {
+            PoseTelemetry::Pose(pose) => {
+                self.messages
+                    .extend(pose.yaw.is_finite().then_some(Downlink::Heading(pose.yaw)));
+                self.messages.push(Downlink::Position {
+                    position: frame.local_to_swarm(pose.position),
+                    since_boot: pose.stamp.unwrap_or(now),
+                });
+            }
+            PoseTelemetry::Battery(charge) => self.messages.push(Downlink::Health(Health {
+                battery: Some(charge),
+                estimator_is_sound: true,
+                may_arm: true,
+            })),
         }
-        self.handle(
-            now,
-            Downlink::Position {
-                position: pose.position,
-                since_boot: pose.stamp.unwrap_or(now),
-            },
-        );
     }
 
     /// `state` is a MAV_LANDED_STATE.
-    pub fn handle_landed_state(&mut self, now: Seconds, state: u8) {
-        let state = match state {
+    pub fn handle_landed_state(&mut self, state: u8) {
+        self.messages.push(Downlink::Landed(match state {
             _ if state == MavLandedState::MAV_LANDED_STATE_UNDEFINED as u8 => return,
             _ if state == MavLandedState::MAV_LANDED_STATE_ON_GROUND as u8 => LandedState::OnGround,
             _ if state == MavLandedState::MAV_LANDED_STATE_TAKEOFF as u8 => LandedState::TakingOff,
             _ => LandedState::InAir,
-        };
-        self.handle(now, Downlink::Landed(state));
+        }));
     }
 
-    /// `charge` is in percent.
-    pub fn handle_battery(&mut self, now: Seconds, charge: f64) {
-        self.handle(
-            now,
-            Downlink::Health(Health {
-                battery: Some(charge),
-                estimator_is_sound: true,
-                may_arm: true,
-            }),
-        );
-    }
-
-    pub fn handle_text(&mut self, now: Seconds, severity: u8, text: String) {
+    pub fn handle_text(&mut self, severity: u8, text: String) {
         if severity <= MavSeverity::MAV_SEVERITY_WARNING as u8 {
-            self.handle(
-                now,
-                Downlink::Warning {
-                    text,
-                    continues: false,
-                },
-            );
+            self.messages.push(Downlink::Warning {
+                text,
+                continues: false,
+            });
         }
     }
 
     /// Takes the MAV_RESULT that a service has returned.
-    pub fn handle_result(&mut self, now: Seconds, order: MavrosCommand, result: u8) {
-        let command = match order {
+    pub fn handle_result(&mut self, call: MavrosCommand, result: u8) {
+        let command = match call {
             MavrosCommand::Arm(_) => MavCmd::MAV_CMD_COMPONENT_ARM_DISARM,
             MavrosCommand::Takeoff { .. } => MavCmd::MAV_CMD_NAV_TAKEOFF,
             _ => return,
-        };
-        self.handle(
-            now,
-            Downlink::Ack {
-                command: command as u16,
-                result,
-            },
-        );
+        } as u16;
+        self.messages.push(Downlink::Ack { command, result });
     }
 
-    pub fn poll_order(&mut self, now: Seconds) -> Option<MavrosCommand> {
-        let autopilot = self.autopilot;
-        std::iter::from_fn(|| self.poll_said(now)).find_map(|message| match message {
-            Uplink::Setpoint(setpoint) => Some(MavrosCommand::Setpoint(setpoint)),
-            Uplink::Command { command, .. } => match (command.id, command.params) {
-                (MavCmd::MAV_CMD_COMPONENT_ARM_DISARM, [arm, ..]) => {
-                    Some(MavrosCommand::Arm(arm != 0.0))
+    /// `None` for what MAVROS sends by itself, or cannot send.
+    pub fn translate(&self, message: Uplink) -> Option<MavrosCommand> {
+        let (command, autopilot) = match message {
+            Uplink::Setpoint(setpoint) => return Some(MavrosCommand::Setpoint(setpoint)),
+            Uplink::Command { command, .. } => (command, self.autopilot?),
+            _ => return None,
+        };
+        Some(match (command.id, command.params) {
+            (MavCmd::MAV_CMD_COMPONENT_ARM_DISARM, [arm, ..]) => MavrosCommand::Arm(arm != 0.0),
+            (MavCmd::MAV_CMD_NAV_TAKEOFF, [.., height]) => MavrosCommand::Takeoff { height },
+            (MavCmd::MAV_CMD_SET_MESSAGE_INTERVAL, [message, interval, ..]) => {
+                MavrosCommand::SetMessageRate {
+                    message: message as u32,
+                    rate: 1e6 / interval,
                 }
-                (MavCmd::MAV_CMD_NAV_TAKEOFF, [.., height]) => {
-                    Some(MavrosCommand::Takeoff { height })
-                }
-                (MavCmd::MAV_CMD_SET_MESSAGE_INTERVAL, [message, interval, ..]) => {
-                    Some(MavrosCommand::SetMessageRate {
-                        message: message as u32,
-                        rate: 1e6 / interval,
-                    })
-                }
-                _ => {
-                    let mode = Mode::ALL
-                        .into_iter()
-                        .find(|&mode| autopilot.mode_command(mode) == command)?;
-                    Some(MavrosCommand::SetMode(name_of(autopilot, mode)))
-                }
-            },
-            _ => None,
+            }
+            _ => {
+                let mode = Mode::ALL
+                    .into_iter()
+                    .find(|&mode| autopilot.mode_command(mode) == command)?;
+                MavrosCommand::SetMode(name_of(autopilot, mode))
+            }
         })
     }
 }

@@ -7,12 +7,14 @@ mod firmware;
 mod health;
 pub mod mavros;
 mod parameters;
+mod router;
 mod sequence;
 mod session;
 mod streams;
 #[cfg(test)]
 mod tests;
-pub mod wire;
+mod wire;
 
-pub use budget::SerialBudget;
+pub use router::{Peer, Router};
 pub use session::Session;
+pub use wire::{Downlink, Uplink};

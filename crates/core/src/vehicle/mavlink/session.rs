@@ -1,8 +1,8 @@
-//! The conversation with one autopilot.
+//! The exchange of messages with one autopilot.
 
 use std::collections::VecDeque;
 
-use super::SerialBudget;
+use super::budget::SerialBudget;
 use super::error::AutopilotError;
 use super::firmware::Mode;
 use super::health::HealthMonitor;
@@ -16,6 +16,7 @@ use crate::vehicle::stack::{
     VehicleState,
 };
 
+const HEARTBEAT_PERIOD: Seconds = 1.0;
 /// Four missed heartbeats at the usual rate.
 const LINK_TIMEOUT: Seconds = 4.5;
 /// A link that brings nothing for this long may have lost the setpoints too, and PX4 fails safe after a second.
@@ -29,14 +30,14 @@ const DUPLICATE_MEMORY: Seconds = 3.0;
 
 pub struct Session {
     name: String,
-    pub(super) autopilot: Autopilot,
+    autopilot: Autopilot,
     /// Where its heartbeats should come from, in words.
     sender: String,
     /// Otherwise MAVROS is in between, which passes on only some messages.
     is_direct: bool,
     /// Through MAVROS, the poses can be another system's, and the setpoints' topic can lack a velocity.
-    pub steers_by_poses: bool,
-    pub carries_feed_forward: bool,
+    pub(super) steers_by_poses: bool,
+    carries_feed_forward: bool,
     /// The offset that the scenario gives, if it does.
     surveyed: Option<Point>,
     origin: Option<GeoPoint>,
@@ -57,13 +58,14 @@ pub struct Session {
     streams: StreamRates,
     setpoint_period: Seconds,
     next_setpoint: Seconds,
+    next_heartbeat: Seconds,
     poses: VecDeque<(Seconds, Pose)>,
     outbox: VecDeque<Uplink>,
 }
 
 impl Session {
     /// `rate` is that of positions and setpoints.
-    pub fn new(
+    pub(super) fn new(
         name: &str,
         autopilot: Autopilot,
         vehicle: &MavlinkVehicle,
@@ -112,93 +114,14 @@ impl Session {
             streams: StreamRates::minimal(rate),
             setpoint_period: 1.0 / rate,
             next_setpoint: f64::NEG_INFINITY,
+            next_heartbeat: f64::NEG_INFINITY,
             poses: VecDeque::new(),
             outbox: VecDeque::new(),
         }
     }
 
-    pub fn name(&self) -> &str {
-        &self.name
-    }
-
-    /// The origin of the vehicle's estimator, which is not its home.
-    pub fn origin(&self) -> Option<GeoPoint> {
-        self.origin.filter(|_| self.surveyed.is_none())
-    }
-
-    pub fn set_swarm_origin(&mut self, origin: GeoPoint) {
-        self.swarm_origin = Some(origin);
-    }
-
-    /// Notes that a second sender uses this vehicle's system id.
-    pub fn handle_twin(&mut self, now: Seconds) {
-        self.duplicate_heard = Some(now);
-    }
-
-    pub fn handle(&mut self, now: Seconds, heard: Downlink) {
-        self.streams.count(&heard);
-        self.last_heard = now;
-        match heard {
-            Downlink::Heartbeat(heartbeat) => {
-                // Arming moves the home.
-                if heartbeat.armed && !self.is_armed() {
-                    self.home = None;
-                    self.outbox
-                        .push_back(wire::Command::request(wire::HOME).once());
-                }
-                self.heartbeat = Some((now, heartbeat));
-            }
-            Downlink::Heading(yaw) => self.heading = Some(yaw),
-            Downlink::Home(home) => self.home = Some(home),
-            Downlink::Origin(origin) => self.origin = Some(origin),
-            Downlink::Landed(state) => self.landed = Some(state),
-            Downlink::Ack { command, result } => {
-                if self.sequence.handle_ack(now, command, result) {
-                    self.outbox.extend(self.monitor.request_prearm_checks());
-                }
-            }
-            Downlink::Position {
-                position,
-                since_boot,
-            } => {
-                if std::mem::replace(&mut self.since_boot, since_boot) > since_boot + REBOOT_GAP {
-                    (self.origin, self.landed, self.offset) = (None, None, None);
-                    self.monitor.parameters.refresh();
-                }
-                if position.norm().is_finite() {
-                    self.position = position;
-                }
-                if let (Ok(offset), Some(yaw)) = (self.find_offset(), self.heading) {
-                    self.offset = Some(offset);
-                    let pose = Pose {
-                        position: position + offset,
-                        yaw,
-                        stamp: Some(since_boot),
-                    };
-                    self.poses.push_back((now, pose));
-                }
-            }
-            other => self.monitor.handle(&self.name, other),
-        }
-    }
-
     fn is_armed(&self) -> bool {
         self.heartbeat.is_some_and(|(_, heartbeat)| heartbeat.armed)
-    }
-
-    /// The next message for the autopilot.
-    pub fn poll_said(&mut self, now: Seconds) -> Option<Uplink> {
-        if self.contact(now).is_ok() {
-            let origin = self
-                .surveyed
-                .is_none()
-                .then_some((wire::ORIGIN, self.origin.is_some()));
-            let home = self.is_armed().then_some((wire::HOME, self.home.is_some()));
-            self.outbox
-                .extend(self.streams.review(now, origin.into_iter().chain(home)));
-            self.outbox.extend(self.monitor.parameters.review(now));
-        }
-        self.outbox.pop_front()
     }
 
     fn find_offset(&self) -> Result<Point, AutopilotError> {
@@ -246,6 +169,97 @@ impl Session {
 }
 
 impl Stack for Session {
+    type Telemetry = Downlink;
+    type Command = Uplink;
+
+    fn handle(&mut self, now: Seconds, message: Downlink) {
+        self.streams.count(&message);
+        if !matches!(
+            message,
+            Downlink::DuplicateSender | Downlink::CarriesFeedForward(_)
+        ) {
+            self.last_heard = now;
+        }
+        match message {
+            Downlink::DuplicateSender => self.duplicate_heard = Some(now),
+            Downlink::CarriesFeedForward(carries) => self.carries_feed_forward = carries,
+            Downlink::Heartbeat(heartbeat) => {
+                // Behind MAVROS, only the first heartbeat tells the firmware.
+                if !self.is_direct
+                    && self.heartbeat.is_none()
+                    && Autopilot::Ardupilot.recognise(heartbeat).is_ok()
+                {
+                    self.autopilot = Autopilot::Ardupilot;
+                    self.monitor.autopilot = Autopilot::Ardupilot;
+                }
+                // Arming moves the home.
+                if heartbeat.armed && !self.is_armed() {
+                    self.home = None;
+                    self.outbox
+                        .push_back(wire::Command::request(wire::HOME).once());
+                }
+                self.heartbeat = Some((now, heartbeat));
+            }
+            Downlink::Heading(yaw) => self.heading = Some(yaw),
+            Downlink::Home(home) => self.home = Some(home),
+            Downlink::Origin(origin) => self.origin = Some(origin),
+            Downlink::Landed(state) => self.landed = Some(state),
+            Downlink::Ack { command, result } => {
+                if self.sequence.handle_ack(now, command, result) {
+                    self.outbox.extend(self.monitor.request_prearm_checks());
+                }
+            }
+            Downlink::Position {
+                position,
+                since_boot,
+            } => {
+                if std::mem::replace(&mut self.since_boot, since_boot) > since_boot + REBOOT_GAP {
+                    (self.origin, self.landed, self.offset) = (None, None, None);
+                    self.monitor.parameters.refresh();
+                }
+                if position.norm().is_finite() {
+                    self.position = position;
+                }
+                if let (Ok(offset), Some(yaw)) = (self.find_offset(), self.heading) {
+                    self.offset = Some(offset);
+                    let pose = Pose {
+                        position: position + offset,
+                        yaw,
+                        stamp: Some(since_boot),
+                    };
+                    self.poses.push_back((now, pose));
+                }
+            }
+            other => self.monitor.handle(&self.name, other),
+        }
+    }
+
+    fn poll_command(&mut self, now: Seconds) -> Option<Uplink> {
+        if now >= self.next_heartbeat {
+            self.next_heartbeat = now + HEARTBEAT_PERIOD;
+            self.outbox.push_back(Uplink::Heartbeat);
+        }
+        if self.contact(now).is_ok() {
+            let origin = self
+                .surveyed
+                .is_none()
+                .then_some((wire::ORIGIN, self.origin.is_some()));
+            let home = self.is_armed().then_some((wire::HOME, self.home.is_some()));
+            self.outbox
+                .extend(self.streams.review(now, origin.into_iter().chain(home)));
+            self.outbox.extend(self.monitor.parameters.review(now));
+        }
+        self.outbox.pop_front()
+    }
+
+    fn origin(&self) -> Option<GeoPoint> {
+        self.origin.filter(|_| self.surveyed.is_none())
+    }
+
+    fn set_swarm_origin(&mut self, origin: GeoPoint) {
+        self.swarm_origin = Some(origin);
+    }
+
     fn capabilities(&self) -> Capabilities {
         Capabilities {
             takes_off: self.autopilot == Autopilot::Ardupilot,

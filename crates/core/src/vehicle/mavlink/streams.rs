@@ -67,8 +67,8 @@ impl StreamRates {
         });
     }
 
-    pub fn count(&mut self, heard: &Downlink) {
-        let message = match heard {
+    pub fn count(&mut self, message: &Downlink) {
+        let message = match message {
             Downlink::Position { .. } => wire::POSITION,
             Downlink::Landed(_) => wire::LANDED_STATE,
             Downlink::Heartbeat(_) => wire::HEARTBEAT,

@@ -9,7 +9,7 @@ use super::firmware::Mode;
 use super::wire::{Command, Downlink, Heartbeat, LandedState, Uplink};
 use crate::vehicle::flight::{Addressee, FlightPhase, Request};
 use crate::vehicle::settings::{Autopilot, ExitAction, MavlinkVehicle};
-use crate::vehicle::stack::{Finding, Point, Seconds};
+use crate::vehicle::stack::{Finding, Point, Seconds, Stack};
 use crate::vehicle::tests::{PERIOD, Rig, Simulated, follow};
 
 const BOTH: [Autopilot; 2] = [Autopilot::Px4, Autopilot::Ardupilot];
@@ -64,8 +64,8 @@ impl Simulated for Firmware {
 
     fn exchange(&mut self, now: Seconds, session: &mut Session) {
         let mut replies = Vec::new();
-        while let Some(message) = session.poll_said(now) {
-            let for_telemetry = matches!(message, Uplink::ReadParameter(_))
+        while let Some(message) = session.poll_command(now) {
+            let for_telemetry = matches!(message, Uplink::ReadParameter(_) | Uplink::Heartbeat)
                 || matches!(message, Uplink::Command { command, .. } if command.id as u16 > 400);
             if for_telemetry || self.random.random_bool(self.loss) {
                 continue;
@@ -105,11 +105,11 @@ impl Simulated for Firmware {
                 None => LandedState::OnGround,
             }));
         }
-        for heard in replies
+        for message in replies
             .into_iter()
             .filter(|_| !self.random.random_bool(self.loss))
         {
-            session.handle(now, heard);
+            session.handle(now, message);
         }
     }
 }
@@ -358,11 +358,11 @@ fn no_payload_upsets_the_decoder_and_unknown_values_hide_no_mode_or_refusal() {
         let payload: Vec<u8> = (0..random.random_range(0..60))
             .map(|_| random.random())
             .collect();
-        if let Some((_, heard)) = frame(
+        if let Some((_, message)) = frame(
             [1, 22, 30, 32, 49, 77, 230, 242, 245, 253][random.random_range(0..10)],
             &payload,
         ) {
-            rig.flight.stack.handle(rig.now, heard);
+            rig.flight.stack.handle(rig.now, message);
         }
         rig.step();
         assert!(

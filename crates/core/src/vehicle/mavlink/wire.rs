@@ -1,8 +1,12 @@
 //! The few MAVLink messages that the bridge reads and writes.
 
+use std::collections::VecDeque;
+use std::io::{self, Read};
+
 use mavlink::dialects::common as dialect;
 use mavlink::dialects::common::{MavCmd, MavMessage};
-use mavlink::{MAVLinkMessageRaw, MAVLinkV2MessageRaw, MavHeader, MessageData};
+use mavlink::error::MessageReadError;
+use mavlink::{MAVLinkMessageRaw, MAVLinkV2MessageRaw, MavHeader, MavlinkReader, MessageData};
 
 use crate::vehicle::frame::swap_enu_and_ned;
 use crate::vehicle::settings::GeoPoint;
@@ -83,6 +87,10 @@ pub enum Downlink {
         as_float: f32,
         as_integer: Option<i32>,
     },
+    /// From the link: a second address sends with this system id.
+    DuplicateSender,
+    /// From MAVROS: whether it takes setpoints with a velocity.
+    CarriesFeedForward(bool),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -139,6 +147,38 @@ fn swap_yaw(yaw: f64) -> f64 {
     yaw.cos().atan2(yaw.sin())
 }
 
+/// Bytes that wait for the rest of their frame.
+#[derive(Default)]
+struct Backlog(VecDeque<u8>);
+
+impl Read for Backlog {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        if self.0.is_empty() {
+            return Err(io::ErrorKind::WouldBlock.into());
+        }
+        self.0.read(buffer)
+    }
+}
+
+/// Finds the frames of either MAVLink version in one sender's bytes, however they are cut.
+pub struct Decoder(MavlinkReader<Backlog>);
+
+impl Default for Decoder {
+    fn default() -> Self {
+        Self(MavlinkReader::new(Backlog::default()))
+    }
+}
+
+impl Decoder {
+    /// The messages that `bytes` complete, with their senders' system ids.
+    pub fn feed(&mut self, bytes: &[u8]) -> Vec<(u8, Downlink)> {
+        self.0.get_mut().0.extend(bytes);
+        let frames = std::iter::repeat_with(|| self.0.read_any_raw_message::<MavMessage>());
+        let complete = frames.take_while(|frame| !matches!(frame, Err(MessageReadError::Io(_))));
+        complete.filter_map(|frame| decode(&frame.ok()?)).collect()
+    }
+}
+
 /// The system id and the content of a frame, if an autopilot sent it and the bridge has a use for it.
 pub fn decode(frame: &MAVLinkMessageRaw) -> Option<(u8, Downlink)> {
     // Cameras and gimbals share their vehicle's system id, and send heartbeats too.
@@ -148,7 +188,7 @@ pub fn decode(frame: &MAVLinkMessageRaw) -> Option<(u8, Downlink)> {
     // MAVLink 2 leaves out trailing zeros.
     let byte = |at: usize| frame.payload().get(at).copied().unwrap_or(0);
     let word = |at: usize| u32::from_le_bytes([0, 1, 2, 3].map(|offset| byte(at + offset)));
-    let heard = match frame.message_id() {
+    let message = match frame.message_id() {
         // The crate refuses a message with an enum value that it does not know. A newer firmware
         // must not be able to hide a change of mode or a refusal that way.
         HEARTBEAT => Downlink::Heartbeat(Heartbeat {
@@ -232,7 +272,7 @@ pub fn decode(frame: &MAVLinkMessageRaw) -> Option<(u8, Downlink)> {
         }
         _ => return None,
     };
-    Some((frame.system_id().try_into().ok()?, heard))
+    Some((frame.system_id().try_into().ok()?, message))
 }
 
 fn parse<Data: MessageData>(frame: &MAVLinkMessageRaw) -> Option<Data> {

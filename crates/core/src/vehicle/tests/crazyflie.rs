@@ -1,8 +1,8 @@
 use super::{Rig, Simulated, follow};
-use crate::vehicle::Frame;
-use crate::vehicle::crazyflie::{Call, Crazyflie};
+use crate::vehicle::crazyflie::{Call, Command, Crazyflie, Telemetry};
 use crate::vehicle::flight::{FlightPhase, Request, RequestError};
-use crate::vehicle::stack::{Point, Pose, Seconds};
+use crate::vehicle::stack::{Point, Pose, Seconds, Stack};
+use crate::vehicle::{Frame, PoseTelemetry};
 
 #[derive(Default)]
 struct Server {
@@ -18,28 +18,30 @@ impl Simulated for Server {
     type Stack = Crazyflie;
 
     fn exchange(&mut self, now: Seconds, crazyflie: &mut Crazyflie) {
-        crazyflie.is_served = true;
-        let is_deaf = self.patience == Some(self.calls.len());
-        if let Some(call) = crazyflie.poll_call().filter(|_| !is_deaf) {
-            if let Call::Takeoff { height, .. } | Call::Land { height, .. } = call {
-                self.target.z = height;
+        crazyflie.handle(now, Telemetry::Served(true));
+        while let Some(command) = crazyflie.poll_command(now) {
+            match command {
+                Command::Call(_) if self.patience == Some(self.calls.len()) => {}
+                Command::Call(call) => {
+                    if let Call::Takeoff { height, .. } | Call::Land { height, .. } = call {
+                        self.target.z = height;
+                    }
+                    self.calls.push(call);
+                    crazyflie.handle(now, Telemetry::Answer);
+                }
+                Command::Setpoint(setpoint) => {
+                    self.target = setpoint.position;
+                    self.setpoint_times.push(now);
+                }
             }
-            self.calls.push(call);
-            crazyflie.handle_answer();
-        }
-        if let Some(setpoint) = crazyflie.poll_setpoint() {
-            self.target = setpoint.position;
-            self.setpoint_times.push(now);
         }
         follow(&mut self.position, self.target);
-        crazyflie.handle_pose(
-            now,
-            Pose {
-                position: self.position,
-                yaw: 0.0,
-                stamp: None,
-            },
-        );
+        let pose = Pose {
+            position: self.position,
+            yaw: 0.0,
+            stamp: None,
+        };
+        crazyflie.handle(now, Telemetry::Topic(PoseTelemetry::Pose(pose)));
     }
 }
 

@@ -4,8 +4,9 @@ use rand_chacha::ChaCha8Rng;
 use super::{PERIOD, Rig, Simulated, follow};
 use crate::vehicle::dry_run::Interlock;
 use crate::vehicle::flight::{Addressee, FlightPhase, Request};
+use crate::vehicle::stack::Stack;
 use crate::vehicle::stack::{LandedBy, Point, Pose, Seconds};
-use crate::vehicle::{Frame, PoseStack};
+use crate::vehicle::{Frame, PoseStack, PoseTelemetry};
 
 /// A vehicle that steers by its own estimate.
 #[derive(Default)]
@@ -26,7 +27,7 @@ impl Simulated for Drone {
     type Stack = Interlock<PoseStack>;
 
     fn exchange(&mut self, now: Seconds, gate: &mut Self::Stack) {
-        self.setpoint = gate.stack.poll_setpoint().map(|setpoint| setpoint.position);
+        self.setpoint = gate.poll_command(now).map(|setpoint| setpoint.position);
         if let Some(target) = self.pilot.or(self
             .setpoint
             .map(|setpoint| setpoint - self.bias + self.wind))
@@ -34,13 +35,13 @@ impl Simulated for Drone {
             follow(&mut self.position, target);
         }
         if !self.is_silent {
-            gate.stack.handle_pose(
+            gate.handle(
                 now,
-                Pose {
+                PoseTelemetry::Pose(Pose {
                     position: self.position + self.bias,
                     yaw: 1.0,
                     stamp: Some(now),
-                },
+                }),
             );
         }
     }
@@ -176,7 +177,9 @@ fn a_jump_in_the_estimate_does_not_move_the_vehicle() {
         yaw: 1.0,
         stamp: None,
     };
-    rig.flight.stack.stack.handle_pose(rig.now, jumped);
+    rig.flight
+        .stack
+        .handle(rig.now, PoseTelemetry::Pose(jumped));
     rig.run(10.0);
     assert!((rig.vehicle.position - before).norm() < 0.01);
     assert_eq!(rig.flight.phase(), FlightPhase::Holding);
@@ -214,7 +217,7 @@ fn poses_that_are_repeated_or_not_finite_count_for_nothing() {
             ..frozen
         };
         for pose in [frozen, broken] {
-            rig.flight.stack.stack.handle_pose(rig.now, pose);
+            rig.flight.stack.handle(rig.now, PoseTelemetry::Pose(pose));
         }
         rig.step();
     }

@@ -1,0 +1,40 @@
+//! Chooses the place on Earth of the swarm frame's zero.
+
+use crate::vehicle::settings::GeoPoint;
+use crate::vehicle::stack::Seconds;
+
+/// How long the first vehicle has to report its origin once another has.
+const PATIENCE: Seconds = 5.0;
+
+#[derive(Default)]
+pub struct SwarmOrigin {
+    pub chosen: Option<GeoPoint>,
+    deadline: Option<Seconds>,
+}
+
+impl SwarmOrigin {
+    /// `vehicles` are the names and the estimators' origins, in the agents' order.
+    pub fn choose(&mut self, now: Seconds, vehicles: &[(&str, Option<GeoPoint>)]) {
+        let Some(&(name, Some(origin))) = vehicles.iter().find(|(_, origin)| origin.is_some())
+        else {
+            return;
+        };
+        if let (first, None) = vehicles[0] {
+            if now < *self.deadline.get_or_insert(now + PATIENCE) {
+                return;
+            }
+            log::warn!(
+                "{first} reports no origin, so the target and the fence lie around another's"
+            );
+        }
+        let GeoPoint {
+            latitude,
+            longitude,
+            altitude,
+        } = *self.chosen.insert(origin);
+        log::info!(
+            "the swarm's zero is {name}'s origin. To keep it, set bridge.mavlink.origin: \
+             {{latitude: {latitude}, longitude: {longitude}, altitude: {altitude}}}"
+        );
+    }
+}

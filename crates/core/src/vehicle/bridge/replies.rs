@@ -1,0 +1,45 @@
+//! Gathers the vehicles' outcomes of each request into one reply.
+
+use super::message::{Reply, RequestId};
+use crate::vehicle::flight::Outcome;
+
+/// For each request, its vehicles and the outcomes that are in.
+#[derive(Default)]
+pub struct OpenRequests(Vec<(RequestId, Vec<(usize, Option<Outcome>)>)>);
+
+impl OpenRequests {
+    pub fn open(&mut self, id: RequestId, outcomes: Vec<(usize, Option<Outcome>)>) {
+        self.0.push((id, outcomes));
+    }
+
+    /// Gives `outcome` to every request that waits for this vehicle.
+    pub fn settle(&mut self, vehicle: usize, outcome: &Outcome) {
+        let slots = self.0.iter_mut().flat_map(|(_, outcomes)| outcomes);
+        for (_, slot) in slots.filter(|(owner, _)| *owner == vehicle) {
+            slot.get_or_insert_with(|| outcome.clone());
+        }
+    }
+
+    /// A request on which every vehicle has succeeded or failed.
+    pub fn poll_reply<'a>(
+        &mut self,
+        name_of: impl Fn(usize) -> &'a str,
+    ) -> Option<(RequestId, Reply)> {
+        let index = self
+            .0
+            .iter()
+            .position(|(_, outcomes)| outcomes.iter().all(|(_, slot)| slot.is_some()))?;
+        let (id, outcomes) = self.0.remove(index);
+        let (mut success, mut parts) = (true, Vec::new());
+        for (vehicle, outcome) in outcomes {
+            let (name, outcome) = (name_of(vehicle), outcome?);
+            success &= outcome.is_ok();
+            parts.push(match outcome {
+                Ok(state) => format!("{name}: {state}"),
+                Err(cause) => format!("{name} FAILED: {cause}"),
+            });
+        }
+        let message = parts.join("; ");
+        Some((id, Reply { success, message }))
+    }
+}
