@@ -9,6 +9,9 @@ find_package(geometry_msgs REQUIRED)
 
 file(GLOB messages CONFIGURE_DEPENDS RELATIVE "${PROJECT_SOURCE_DIR}" msg/*.msg action/*.action)
 rosidl_generate_interfaces(${PROJECT_NAME} ${messages} DEPENDENCIES builtin_interfaces geometry_msgs)
+# The sources of these two clash in a unity build.
+set_target_properties(${PROJECT_NAME}__rosidl_generator_c ${PROJECT_NAME}__rosidl_typesupport_introspection_cpp
+  PROPERTIES UNITY_BUILD OFF)
 
 # The types that r2r binds: whole packages, or single types. Each one costs compile time.
 set(bound_interfaces

@@ -48,6 +48,8 @@ file(CONFIGURE OUTPUT "${cargo_with_ros}" @ONLY CONTENT [[#!/bin/sh
 export AMENT_PREFIX_PATH="@stage@:@underlay@" CMAKE_IDL_PACKAGES="@idl_packages@"
 export LD_LIBRARY_PATH="@stage@/lib:$LD_LIBRARY_PATH"
 unset CMAKE_PREFIX_PATH IDL_PACKAGE_FILTER
+# One unit per crate takes a quarter less CPU time, but leaves an incremental build nothing to reuse.
+[ "$CARGO_INCREMENTAL" = 1 ] || export CARGO_PROFILE_RELEASE_CODEGEN_UNITS="${CARGO_PROFILE_RELEASE_CODEGEN_UNITS:-1}"
 exec "@CARGO@" "$@"
 ]])
 file(CHMOD "${cargo_with_ros}" PERMISSIONS OWNER_READ OWNER_WRITE OWNER_EXECUTE)
