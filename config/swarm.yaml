@@ -27,6 +27,7 @@
     use_respawn: false          # true restarts a node that dies
     use_sim_time: false         # true takes time from /clock, which the simulated plant then publishes
     dry_run: false              # true lets a bridge show its setpoints and send none
+    new_flight: false           # true drops what was kept of a flight that did not end cleanly
     log_level: info             # debug, info, warn, error or fatal
     # enclave: /swarm           # the SROS 2 enclave of all nodes
 

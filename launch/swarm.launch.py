@@ -44,6 +44,7 @@ ARGUMENTS = {
     "duration": "End after this many seconds of the plant's time",
     "plant": "sim (default), pose, mavlink or external",
     "dry_run": "true lets a bridge show its setpoints and send none",
+    "new_flight": "true drops what this computer has kept of a flight that did not end cleanly",
     "namespace": "The swarm's namespace, within any that a parent has pushed. Default: /swarm",
     "world_frame": "The TF frame of all positions. Default: map",
     "agents_per_process": "Agent nodes in each process. Default: 1",

@@ -33,3 +33,15 @@ uint64 plant_incarnation
 
 # The speed that was ordered, in m/s, or 0 for as fast as the limits allow.
 float64 speed
+
+# Names the flight that the mission belongs to. With 0, it belongs to the receiver's.
+uint64 flight
+
+# The sender has it only from its file or its disk. Nothing moves on it until a node that is flying confirms it.
+bool provisional
+
+# How many of the scenario's orders it includes.
+uint32 events_done
+
+# For reports. Every node keeps the limits in its own file.
+Limits limits

@@ -15,3 +15,10 @@ uint8 HINDERED=1
 # It has given up.
 uint8 BLOCKED=2
 uint8 progress
+
+# Of the mission that it follows, as in the message Mission.
+uint64 flight
+bool provisional
+
+# The largest step size that is safe for its cost, if it has made that stiffer than planned. Otherwise 0.
+float64 largest_step

@@ -8,3 +8,9 @@ float64 age
 
 # Whether the plant applies its input. A block that is not engaged follows the applied input.
 bool engaged
+
+# Whether its vehicle is known to be on the ground.
+bool grounded
+
+# How far off its position may be, in metres. 0 if that is unknown.
+float64 position_error

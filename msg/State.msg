@@ -18,3 +18,7 @@ uint32[] lost
 
 # The version of the mission that the sender follows.
 uint64 mission_version
+
+# Of that mission, as in the message Mission.
+uint64 flight
+bool provisional

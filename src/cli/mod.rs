@@ -74,7 +74,7 @@ enum Subcommand {
     Plant(node::PlantArgs),
     /// Run the ROS 2 node that steers the swarm, from a file of `fdgd split`
     #[command(after_help = ROS_ARGS)]
-    Mission(node::NodeArgs),
+    Mission(node::MissionArgs),
     /// Run the ROS 2 node that feeds rviz and rqt, from a file of `fdgd split`
     #[command(after_help = ROS_ARGS)]
     Monitor(node::MonitorArgs),

@@ -51,6 +51,9 @@ pub struct AgentArgs {
     /// One file for each agent of this process
     #[arg(required = true, value_name = "FILE")]
     pub files: Vec<PathBuf>,
+    /// Drop what they have kept of their last flight
+    #[arg(long)]
+    pub new_flight: bool,
     #[command(flatten)]
     pub namespace: Namespace,
 }
@@ -114,4 +117,13 @@ pub enum BridgeKind {
     Pose,
     /// PX4 or ArduCopter over UDP, TCP or serial
     Mavlink,
+}
+
+#[derive(clap::Args)]
+pub struct MissionArgs {
+    #[command(flatten)]
+    pub node: NodeArgs,
+    /// Begin a new flight with the scenario's first mission, whatever the swarm has kept or is flying
+    #[arg(long)]
+    pub new_flight: bool,
 }

@@ -100,6 +100,7 @@ pub fn run(args: &Args) -> crate::Result<()> {
     let folder = Temporary::folder()
         .map_err(|cause| Error::run(format!("cannot make a temporary folder: {cause}")))?;
     let mut processes = processes::plan_problem(&settings, problem, folder.path())?;
+    processes::keep_flight_in(folder.path(), &mut processes)?;
     processes.extend(simulators.processes(&bridge, &homes, folder.path())?);
 
     signals::take_stop_as_normal_end();

@@ -42,6 +42,7 @@ pub fn run(args: &Args) -> Result<()> {
             .iter()
             .map(|lack| format!("the bag lacks {lack}")),
     );
+    warn(summary.broken_limits.iter().map(ToString::to_string));
     if args.json {
         return print_json(&summary);
     }

@@ -128,6 +128,13 @@ fn describe(plan: &Plan, summary: &Summary) -> Result<()> {
             "arrived",
             format!("no, blocked: {}", listed(&summary.blocked)),
         ),
+        Some(true) if !summary.absent.is_empty() => listing.row(
+            "arrived",
+            format!(
+                "all but {}, which took no part at the end",
+                listed(&summary.absent)
+            ),
+        ),
         Some(has_arrived) => listing.row("arrived", if has_arrived { "yes" } else { "no" }),
         None => {}
     }

@@ -8,12 +8,16 @@ use fdgd_planning::scenario::{self, Overrides};
 use fdgd_planning::split::files::NodeFile;
 use fdgd_planning::system::signals;
 
-use super::node::{AgentArgs, BridgeArgs, BridgeKind, MonitorArgs, NodeArgs, PlantArgs};
+use super::node::{AgentArgs, BridgeArgs, BridgeKind, MissionArgs, MonitorArgs, PlantArgs};
 use crate::{Error, Result, ros};
 
 pub fn agent(args: &AgentArgs) -> Result<()> {
     let files = args.files.iter().map(|file| NodeFile::read(file));
-    ros::agent::run_all(files.collect::<Result<_>>()?, &args.namespace.name)
+    ros::agent::run_all(
+        files.collect::<Result<_>>()?,
+        &args.namespace.name,
+        args.new_flight,
+    )
 }
 
 pub fn plant(args: &PlantArgs) -> Result<()> {
@@ -27,8 +31,12 @@ pub fn plant(args: &PlantArgs) -> Result<()> {
     Ok(())
 }
 
-pub fn mission(args: &NodeArgs) -> Result<()> {
-    ros::mission::run(NodeFile::read(&args.file)?, &args.namespace.name)
+pub fn mission(args: &MissionArgs) -> Result<()> {
+    ros::mission::run(
+        NodeFile::read(&args.node.file)?,
+        &args.node.namespace.name,
+        args.new_flight,
+    )
 }
 
 pub fn bridge(args: &BridgeArgs) -> Result<()> {

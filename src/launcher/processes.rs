@@ -9,6 +9,7 @@ use fdgd_core::problem::Problem;
 use fdgd_core::protocol::Timing;
 use fdgd_core::views::names::DEFAULT_WORLD_FRAME;
 use fdgd_planning::split::files::{DEFAULT_NAMESPACE, file_of};
+use fdgd_planning::system;
 use serde::Serialize;
 
 use super::settings::{PlantKind, Settings};
@@ -155,10 +156,14 @@ pub fn plan(settings: &Settings, folder: &Path) -> Result<Vec<Process>> {
 pub fn plan_problem(settings: &Settings, problem: Problem, folder: &Path) -> Result<Vec<Process>> {
     settings.admit(&problem)?;
     let viewers = viewers::processes(settings, &problem, folder)?;
-    let problem = settings
-        .plan
-        .split(problem, settings.namespace(), folder)?
-        .problem;
+    let plan = settings.plan.split(problem, settings.namespace(), folder)?;
+    if settings.start.new_flight == Some(true) {
+        forget_flight(&system::flight_folder(
+            plan.swarm_id(),
+            settings.namespace(),
+        )?)?;
+    }
+    let problem = plan.problem;
 
     let program = text_of(
         &std::env::current_exe()
@@ -262,9 +267,32 @@ pub fn plan_problem(settings: &Settings, problem: Problem, folder: &Path) -> Res
             ..monitor
         });
     }
+    if settings.plant() == PlantKind::Sim || settings.start.dry_run == Some(true) {
+        keep_flight_in(folder, &mut processes)?;
+    }
     processes.extend(viewers);
     middleware::admit(processes.len(), problem.agents.len())?;
     Ok(processes)
+}
+
+/// For a simulated flight, which is new with each launch and must leave the record of a real one alone.
+pub fn keep_flight_in(folder: &Path, processes: &mut [Process]) -> Result<()> {
+    let records = text_of(&folder.join("flights"))?;
+    for process in processes {
+        process
+            .environment
+            .insert(system::FLIGHT_FOLDER, records.clone());
+    }
+    Ok(())
+}
+
+fn forget_flight(records: &Path) -> Result<()> {
+    match std::fs::remove_dir_all(records) {
+        Err(cause) if cause.kind() != std::io::ErrorKind::NotFound => {
+            Err(Error::input(format!("cannot be removed: {cause}")).at(records.display()))
+        }
+        _ => Ok(()),
+    }
 }
 
 fn name_of(choice: impl ValueEnum) -> String {

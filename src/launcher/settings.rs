@@ -123,6 +123,8 @@ settings!(StartSettings {
     use_sim_time,
     /// Let a bridge show its setpoints and send none
     dry_run,
+/// Drop what this computer has kept of a flight that did not end cleanly
+new_flight,
     /// Start the monitor node [default: true]
     monitor,
     /// Open rviz on the swarm

@@ -3,12 +3,15 @@
 use std::time::Instant;
 
 use fdgd_core::drone::NavigationStatus;
-use fdgd_core::protocol::{Agent, Input, Phase, Start, State, Timing};
+use fdgd_core::protocol::{Input, Phase, Start, State, Timing};
 use fdgd_core::views::AgentView;
+use fdgd_core::views::{AgentRecord, Member};
 use fdgd_planning::split::files::{NodeFile, Pace};
+use fdgd_planning::system::Journal;
 use r2r::fdgd_swarm::msg;
 
 use super::convert::receipt_message;
+use super::convert::{input_message, state_message};
 use super::mission_link::MissionLink;
 use super::node::{
     DropWatch, Inbox, Level, Outbox, Parameter, RosNode, Status, Stopwatch, Ticker, request_stop,
@@ -19,13 +22,17 @@ use crate::ros::convert::Decode;
 use crate::{Error, Result};
 
 /// Runs each agent as a node on a thread of its own. One that fails ends the others.
-pub fn run_all(files: Vec<NodeFile<AgentView>>, namespace: &str) -> Result<()> {
+pub fn run_all(
+    files: Vec<NodeFile<AgentView>>,
+    namespace: &str,
+    is_new_flight: bool,
+) -> Result<()> {
     // rcl's functions that create nodes and subscriptions are not thread-safe.
     let creating = std::sync::Mutex::new(());
     let run = |file| {
         let node = {
             let _turn = creating.lock();
-            AgentNode::new(file, namespace)
+            AgentNode::new(file, namespace, is_new_flight)
         };
         node.and_then(AgentNode::run)
             .inspect_err(|_| request_stop())
@@ -44,8 +51,9 @@ pub fn run_all(files: Vec<NodeFile<AgentView>>, namespace: &str) -> Result<()> {
 }
 
 struct AgentNode {
-    view: AgentView,
-    agent: Agent,
+    member: Member,
+    /// No node can rejoin in lockstep, so none keeps a record there.
+    journal: Option<Journal<AgentRecord>>,
     began: Instant,
     pace: Pace,
     ticker: Ticker,
@@ -56,15 +64,19 @@ struct AgentNode {
     outputs: (String, Inbox<msg::Output>),
     states: Vec<(String, Inbox<msg::State>)>,
     missions: MissionLink,
-    input: (Input, Outbox<msg::Input>),
-    state: (State, Outbox<msg::State>),
+    inputs: Outbox<msg::Input>,
+    own_states: Outbox<msg::State>,
     receipts: Outbox<msg::Receipt>,
     controls: Option<CostControls>,
     node: RosNode,
 }
 
 impl AgentNode {
-    fn new(NodeFile { pace, view }: NodeFile<AgentView>, namespace: &str) -> Result<Self> {
+    fn new(
+        NodeFile { pace, view }: NodeFile<AgentView>,
+        namespace: &str,
+        is_new_flight: bool,
+    ) -> Result<Self> {
         let mut node = RosNode::new(&view.name, namespace)?;
         let (incarnation, now) = (node.incarnation(), node.now());
         let period = view.period * f64::from(view.every);
@@ -106,26 +118,32 @@ impl AgentNode {
         } else {
             Start::Joining
         };
-        let mut agent = view.agent(view.tracks(), start, incarnation, now)?;
+        let states = states.collect::<Result<_>>()?;
+        let journal = (start == Start::Joining)
+            .then(|| node.journal(view.swarm))
+            .transpose()?;
+        let record = journal
+            .as_ref()
+            .filter(|_| !is_new_flight)
+            .map(Journal::load)
+            .transpose()?;
+        let tracks = view.tracks();
+        let mut member = Member::new(view, tracks, start, record.flatten(), incarnation, now)?;
+        let controls = CostControls::new(&mut node, &mut member)?;
+        let view = &member.view;
         Ok(Self {
-            states: states.collect::<Result<_>>()?,
+            states,
             outputs: (output_topic, outputs),
             missions: MissionLink::new(&mut node, view.swarm)?,
-            input: (
-                Input::default(),
-                node.publisher(&topics::input_of(&view.name), publishing.clone())?,
-            ),
-            state: (
-                State::default(),
-                node.publisher(&topics::state_of(&view.name), publishing)?,
-            ),
+            inputs: node.publisher(&topics::input_of(&view.name), publishing.clone())?,
+            own_states: node.publisher(&topics::state_of(&view.name), publishing)?,
             receipts: node.publisher(topics::RECEIPTS, topics::latched())?,
             ticker: Ticker::new(period, node.now()),
             response: Stopwatch::default(),
             drops: DropWatch::default(),
-            controls: CostControls::new(&mut node, &view, &mut agent)?,
-            agent,
-            view,
+            controls,
+            member,
+            journal,
             began: Instant::now(),
             pace,
             node,
@@ -143,28 +161,34 @@ impl AgentNode {
             }
             self.answer_missions()?;
             if let Some(controls) = &mut self.controls {
-                controls.serve(&mut self.node, &self.view, &mut self.agent);
+                controls.serve(&mut self.node, &mut self.member, self.journal.as_ref());
+            }
+            if let Some((journal, record)) = self.journal.as_ref().zip(self.member.take_record()) {
+                journal.save(record);
             }
             if self.node.report_due() {
                 self.report();
             }
-            if self.agent.phase() == Phase::Diverged {
+            if self.member.agent.phase() == Phase::Diverged {
                 self.report();
                 return Err(Error::run(format!(
                     "{} diverged in round {}; lower the step size",
-                    self.view.name,
-                    self.agent.round()
+                    self.member.view.name,
+                    self.member.agent.round()
                 )));
             }
         }
-        Ok(())
+        self.journal.map_or(Ok(()), |journal| {
+            journal.save(self.member.record(true));
+            journal.flush()
+        })
     }
 
     fn run_on_timer(&mut self) -> Result<()> {
-        let view = &self.view;
+        let view = &self.member.view;
         let (period, idle) = (
             view.period * f64::from(view.every),
-            self.agent.phase() == Phase::Waiting,
+            self.member.agent.phase() == Phase::Waiting,
         );
         if idle {
             self.node.spin_until(f64::INFINITY);
@@ -179,12 +203,12 @@ impl AgentNode {
             self.ticker.restart(period, now);
         }
         if self.ticker.fire(now) {
-            self.agent.tick(now);
+            self.member.tick(now);
             self.publish();
             if idle && !self.node.uses_sim_time() {
                 // Out of phase with the plant, so that jitter does not decide which output a round sees.
                 // The agents spread over that part of the period, and so do not compete for a core.
-                let view = &self.view;
+                let view = &self.member.view;
                 let phase = 0.2 + 0.4 * view.index as f64 / view.blocks.agents() as f64;
                 self.ticker
                     .restart(period, now + period + phase * view.period);
@@ -199,7 +223,7 @@ impl AgentNode {
         if self.receive() {
             self.response.start(woken);
         }
-        while self.agent.tick(self.node.now()) {
+        while self.member.tick(self.node.now()) {
             self.publish();
             self.ticker.count_round();
             *last_round = Instant::now();
@@ -207,16 +231,16 @@ impl AgentNode {
         // Longer than the plant, which sees all agents and so names the right one.
         let patience = 2.0 * self.pace.lockstep_timeout;
         if last_round.elapsed().as_secs_f64() > patience {
-            let (links, lacks_output) = self.agent.waiting_for();
+            let (links, lacks_output) = self.member.agent.waiting_for();
             let neighbors = links
                 .into_iter()
-                .map(|link| self.view.neighbors[link].name.as_str());
+                .map(|link| self.member.view.neighbors[link].name.as_str());
             let missing: Vec<_> = neighbors
                 .chain(lacks_output.then_some("the plant"))
                 .collect();
             return Err(super::lockstep_timeout(
                 &self.node,
-                self.agent.round(),
+                self.member.agent.round(),
                 patience,
                 &missing,
             ));
@@ -229,20 +253,24 @@ impl AgentNode {
         let (now, log, mut heard_output) = (self.node.now(), &self.node.log, false);
         while let Some((swarm, mission)) = self.missions.receive() {
             self.drops
-                .note_mission(log, self.agent.handle_mission(swarm, &mission));
+                .note_mission(log, self.member.agent.handle_mission(swarm, &mission));
         }
         let (topic, outputs) = &mut self.outputs;
         for output in outputs {
             let outcome = self
+                .member
                 .agent
-                .handle_output(now, &self.agent.measure(output.decode()));
+                .handle_output(now, &self.member.agent.measure(output.decode()));
             heard_output |= outcome.is_ok();
             self.drops.note(log, topic, outcome);
         }
         for (link, (topic, states)) in self.states.iter_mut().enumerate() {
             for state in states.map(Decode::decode) {
-                self.drops
-                    .note(log, topic, self.agent.handle_state(now, link, &state));
+                self.drops.note(
+                    log,
+                    topic,
+                    self.member.agent.handle_state(now, link, &state),
+                );
             }
         }
         heard_output
@@ -250,40 +278,45 @@ impl AgentNode {
 
     /// On the wall clock, so that an order is confirmed even while simulated time stands still.
     fn answer_missions(&mut self) -> Result<()> {
-        if let Some(mission) = self.agent.take_mission() {
+        if let Some(mission) = self.member.agent.take_mission() {
             self.missions.send(&mut self.node, &mission)?;
         }
-        if let Some(receipt) = self.agent.take_receipt(self.began.elapsed().as_secs_f64()) {
+        if let Some(receipt) = self
+            .member
+            .agent
+            .take_receipt(self.began.elapsed().as_secs_f64())
+        {
             let header = msg::SwarmHeader {
                 stamp: self.node.stamp(),
-                swarm_id: self.view.swarm,
+                swarm_id: self.member.view.swarm,
                 incarnation: self.node.incarnation(),
-                round: self.agent.round(),
+                round: self.member.agent.round(),
             };
             self.receipts
-                .send(&receipt_message(receipt, self.view.index, header));
+                .send(&receipt_message(receipt, self.member.view.index, header));
         }
         Ok(())
     }
 
     fn publish(&mut self) {
         let now = self.node.now();
-        let ((input, inputs), (state, states)) = (&mut self.input, &mut self.state);
-        if self.agent.write_input(now, input) {
-            inputs.lend(input, self.node.stamp());
+        let (mut input, mut state) = (Input::default(), State::default());
+        if self.member.agent.write_input(now, &mut input) {
+            self.inputs.send(&input_message(&input, self.node.stamp()));
             self.response.stop();
         }
-        if self.agent.write_state(now, state) {
-            states.lend(state, self.node.stamp());
+        if self.member.agent.write_state(now, &mut state) {
+            self.own_states
+                .send(&state_message(state, self.node.stamp()));
         }
     }
 
     fn report(&mut self) {
         let now = self.node.now();
-        let (health, view) = (self.agent.health(now), &self.view);
+        let (health, view) = (self.member.agent.health(now), &self.member.view);
         let level = match health.phase {
             Phase::Running | Phase::Held | Phase::Disengaged | Phase::Joining => Level::Ok,
-            Phase::Waiting => Level::Warn,
+            Phase::Waiting | Phase::Restored | Phase::Outdated => Level::Warn,
             Phase::StaleOutput | Phase::StalePoint | Phase::Diverged => Level::Error,
         };
         let mut status = Status::new(level, health.phase.to_string());
@@ -329,7 +362,10 @@ impl AgentNode {
         }
         status.add("lost agents", lost.join(", "));
         status.add("active constraints", health.active.join(", "));
-        status.add("mission version", self.agent.mission().edition.version);
+        status.add(
+            "mission version",
+            self.member.agent.mission().edition.version,
+        );
         self.drops.describe(health.dropped, &mut status);
         self.node.report(status);
     }

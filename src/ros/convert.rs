@@ -1,13 +1,14 @@
-//! Between the protocol's messages and ROS's. The vectors move, so that a round allocates little.
+//! Between the protocol's messages and ROS's.
 
 use fdgd_core::drone::{self, NavigationStatus};
-use fdgd_core::protocol::mission::{Edition, Receipt};
+use fdgd_core::message::MissionSummary;
+use fdgd_core::protocol::mission::Receipt;
 use fdgd_core::protocol::{AgentStatus, Header, Input, Output, State};
 use r2r::builtin_interfaces::msg::Time;
 use r2r::fdgd_swarm::msg;
 use r2r::geometry_msgs::msg::Point;
 
-use super::node::{Outbox, seconds_of};
+use super::node::seconds_of;
 
 /// A ROS message that stands for one of the protocol's.
 pub trait Decode {
@@ -38,75 +39,95 @@ impl Decode for msg::SwarmHeader {
     }
 }
 
-/// Both directions for a message whose fields, but for the header, have the same types on both sides.
-macro_rules! mirror {
-    ($message:ident: $($field:ident),*) => {
-        impl Decode for msg::$message {
-            type Decoded = $message;
+impl Decode for msg::Input {
+    type Decoded = Input;
 
-            fn decode(self) -> $message {
-                $message { header: self.header.decode(), $($field: self.$field),* }
-            }
+    fn decode(self) -> Input {
+        Input {
+            header: self.header.decode(),
+            plant_incarnation: self.plant_incarnation,
+            values: self.values,
         }
-
-        impl Outbox<msg::$message> {
-            /// Lends the fields of `source` to the ROS message while it is published.
-            pub fn lend(&self, source: &mut $message, stamp: Time) {
-                let header = header_message(&source.header, stamp);
-                let message = msg::$message { header, $($field: std::mem::take(&mut source.$field)),* };
-                self.send(&message);
-                $(source.$field = message.$field;)*
-            }
-        }
-    };
+    }
 }
-mirror!(Input: plant_incarnation, values);
-mirror!(State: estimate, recipients, payload_ends, payloads, heartbeats, lost, mission_version);
+
+pub fn input_message(input: &Input, stamp: Time) -> msg::Input {
+    msg::Input {
+        header: header_message(&input.header, stamp),
+        plant_incarnation: input.plant_incarnation,
+        values: input.values.clone(),
+    }
+}
+
+impl Decode for msg::State {
+    type Decoded = State;
+
+    fn decode(self) -> State {
+        State {
+            header: self.header.decode(),
+            estimate: self.estimate,
+            recipients: self.recipients,
+            payload_ends: self.payload_ends,
+            payloads: self.payloads,
+            heartbeats: self.heartbeats,
+            lost: self.lost,
+            mission: MissionSummary {
+                flight: self.flight,
+                version: self.mission_version,
+                is_provisional: self.provisional,
+            },
+        }
+    }
+}
+
+pub fn state_message(state: State, stamp: Time) -> msg::State {
+    msg::State {
+        header: header_message(&state.header, stamp),
+        estimate: state.estimate,
+        recipients: state.recipients,
+        payload_ends: state.payload_ends,
+        payloads: state.payloads,
+        heartbeats: state.heartbeats,
+        lost: state.lost,
+        mission_version: state.mission.version,
+        flight: state.mission.flight,
+        provisional: state.mission.is_provisional,
+    }
+}
 
 impl Decode for msg::Output {
     type Decoded = Output;
 
     fn decode(self) -> Output {
-        let agents = self.agents.into_iter().map(
-            |msg::Standing {
-                 valid,
-                 age,
-                 engaged,
-             }| AgentStatus {
-                valid,
-                age,
-                engaged,
-            },
-        );
+        let status = |status: msg::Standing| AgentStatus {
+            valid: status.valid,
+            age: status.age,
+            engaged: status.engaged,
+            grounded: status.grounded,
+            position_error: status.position_error,
+        };
         Output {
             header: self.header.decode(),
             values: self.values,
             applied: self.applied,
-            agents: agents.collect(),
+            agents: self.agents.into_iter().map(status).collect(),
         }
     }
 }
 
 pub fn output_message(output: &Output, stamp: Time) -> msg::Output {
+    let status = |status: &AgentStatus| msg::Standing {
+        valid: status.valid,
+        age: status.age,
+        engaged: status.engaged,
+        grounded: status.grounded,
+        position_error: status.position_error,
+    };
     msg::Output {
         header: header_message(&output.header, stamp),
         values: output.values.clone(),
         applied: output.applied.clone(),
-        agents: output
-            .agents
-            .iter()
-            .map(
-                |&AgentStatus {
-                     valid,
-                     age,
-                     engaged,
-                 }| msg::Standing {
-                    valid,
-                    age,
-                    engaged,
-                },
-            )
-            .collect(),
+        agents: output.agents.iter().map(status).collect(),
     }
 }
 
@@ -129,10 +150,13 @@ impl Decode for msg::Receipt {
 
     fn decode(self) -> Receipt {
         Receipt {
-            edition: Edition {
+            mission: MissionSummary {
+                flight: self.flight,
                 version: self.version,
-                revision: self.revision,
+                is_provisional: self.provisional,
             },
+            revision: self.revision,
+            largest_step: (self.largest_step > 0.0).then_some(self.largest_step),
             progress: PROGRESS
                 .get(usize::from(self.progress))
                 .copied()
@@ -145,8 +169,11 @@ pub fn receipt_message(receipt: Receipt, agent: usize, header: msg::SwarmHeader)
     msg::Receipt {
         header,
         agent: agent as u32,
-        version: receipt.edition.version,
-        revision: receipt.edition.revision,
+        version: receipt.mission.version,
+        revision: receipt.revision,
+        flight: receipt.mission.flight,
+        provisional: receipt.mission.is_provisional,
+        largest_step: receipt.largest_step.unwrap_or(0.0),
         progress: PROGRESS
             .iter()
             .position(|&known| known == receipt.progress)

@@ -46,8 +46,7 @@ impl MissionLink {
                 revision: message.revision,
             },
             step_size: f64::NAN,
-            hold: message.hold,
-            plan: Arc::default(),
+            ..Mission::default()
         });
         Some((message.header.swarm_id, Arc::new(mission)))
     }

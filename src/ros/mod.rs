@@ -50,7 +50,7 @@ pub fn run_agent(file: impl AsRef<Path>, cost: impl Cost + 'static) -> Result<()
     }
     agent.view.cost = CostView::Custom(CustomCost(Arc::new(cost)));
     let _watch = prepare_process()?;
-    agent::run_all(vec![agent], DEFAULT_NAMESPACE)
+    agent::run_all(vec![agent], DEFAULT_NAMESPACE, false)
 }
 
 /// Runs the plant node of `file` with `plant` in place of the linear model in the file.

@@ -113,8 +113,8 @@ impl PointFeeds {
                 self.drones + self.feeds.len(),
                 AgentStatus {
                     valid: true,
-                    age: 0.0,
                     engaged: true,
+                    ..AgentStatus::default()
                 },
             );
         }

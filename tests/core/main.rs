@@ -13,6 +13,7 @@ mod paper;
 mod private_costs;
 mod properties;
 mod random_problem;
+mod restarts;
 mod safety;
 mod soak;
 mod support;

@@ -50,7 +50,7 @@ def test_a_point_follows_its_topic_and_a_drone_changes_its_cost_in_private(domai
     ]:
         result = peer.set("/swarm/drone1", **values)
         assert not result.successful and reason in result.reason, result.reason
-    assert "1.375" in peer.get("/swarm/drone1", "terms")
+    assert all(peer.get("/swarm/drone1", name) is None for name in ("terms", "effort", "goal_weight"))
     assert "no target or formation" in peer.set("/swarm/mission", target=[1, 1, 2]).reason
 
     walking.cancel()

@@ -26,7 +26,7 @@ impl Header {
 }
 
 /// What the plant says about one agent.
-#[derive(Debug, Clone, Copy, PartialEq, Default)]
+#[derive(Debug, Clone, Copy, PartialEq, Default, serde::Deserialize)]
 pub struct AgentStatus {
     /// Whether its measurement can be trusted.
     pub valid: bool,
@@ -34,6 +34,10 @@ pub struct AgentStatus {
     pub age: f64,
     /// Whether the plant applies this agent's input.
     pub engaged: bool,
+    /// Whether its vehicle is known to be on the ground.
+    pub grounded: bool,
+    /// How far off its position may be, in metres. 0 if that is unknown.
+    pub position_error: f64,
 }
 
 impl AgentStatus {
@@ -78,6 +82,14 @@ pub struct Input {
     pub values: Vec<f64>,
 }
 
+/// Which mission a node follows.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
+pub struct MissionSummary {
+    pub flight: u64,
+    pub version: u64,
+    pub is_provisional: bool,
+}
+
 /// From an agent to its neighbors.
 #[derive(Debug, Clone, PartialEq, Default)]
 pub struct State {
@@ -93,8 +105,8 @@ pub struct State {
     pub heartbeats: Vec<u32>,
     /// The agents that the sender holds to be lost.
     pub lost: Vec<u32>,
-    /// The version of the mission that the sender follows.
-    pub mission_version: u64,
+    /// The mission that the sender follows.
+    pub mission: MissionSummary,
 }
 
 impl State {
@@ -108,9 +120,9 @@ impl State {
             payloads,
             heartbeats,
             lost,
-            mission_version,
+            mission,
         } = other;
-        (self.header, self.mission_version) = (*header, *mission_version);
+        (self.header, self.mission) = (*header, *mission);
         self.estimate.clone_from(estimate);
         self.recipients.clone_from(recipients);
         self.payload_ends.clone_from(payload_ends);

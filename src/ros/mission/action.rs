@@ -38,6 +38,7 @@ enum Outcome {
     Preempted = 3,
     Canceled = 4,
     Failed = 5,
+    Incomplete = 6,
 }
 
 struct Followed {
@@ -65,6 +66,10 @@ struct ActiveGoal {
     cancellations: Inbox<ActionServerCancelRequest>,
     phase: GoalPhase,
     arrival: ArrivalWatch,
+    /// Per drone, whether it has taken part in this order.
+    took_part: Vec<bool>,
+    /// Those that took no part in the last output.
+    absent: Vec<String>,
     began: f64,
     output_at: f64,
     reported_at: f64,
@@ -103,7 +108,12 @@ impl FlyServer {
             && let Some((outcome, message, blocked)) =
                 active.watch(node, (view, frames), director, may_follow)
         {
-            finish(&mut active.goal, outcome, message, blocked);
+            finish(
+                &mut active.goal,
+                outcome,
+                message,
+                [blocked, active.absent.clone()],
+            );
             self.active = None;
         }
         // Every goal is accepted, since a rejection could not say why.
@@ -120,13 +130,20 @@ impl FlyServer {
                         cancellations,
                         phase,
                         arrival,
+                        took_part: vec![false; view.names.len()],
+                        absent: Vec::new(),
                         began: now,
                         output_at: now + DISCOVERY,
                         reported_at: f64::NEG_INFINITY,
                     });
                 }
                 Err(cause) => {
-                    finish(&mut goal, Outcome::Refused, cause.to_string(), Vec::new());
+                    finish(
+                        &mut goal,
+                        Outcome::Refused,
+                        cause.to_string(),
+                        Default::default(),
+                    );
                     self.refusal = Some(cause.to_string());
                 }
             }
@@ -154,7 +171,12 @@ impl FlyServer {
 
     fn end(&mut self, outcome: Outcome, message: &str) {
         if let Some(mut active) = self.active.take() {
-            finish(&mut active.goal, outcome, message.into(), Vec::new());
+            finish(
+                &mut active.goal,
+                outcome,
+                message.into(),
+                [Vec::new(), active.absent],
+            );
         }
     }
 }
@@ -163,17 +185,18 @@ fn finish(
     goal: &mut ActionServerGoal<Fly::Action>,
     outcome: Outcome,
     message: String,
-    blocked: Vec<String>,
+    [blocked, absent]: [Vec<String>; 2],
 ) {
     match outcome {
         Outcome::Arrived | Outcome::Preempted | Outcome::Canceled => log::info!("fly: {message}"),
         Outcome::Refused => log::warn!("refused a goal of `fly`: {message}"),
-        Outcome::Blocked | Outcome::Failed => log::warn!("fly: {message}"),
+        Outcome::Blocked | Outcome::Failed | Outcome::Incomplete => log::warn!("fly: {message}"),
     }
     let result = Fly::Result {
         outcome: outcome as u8,
         message,
         blocked,
+        absent,
     };
     // r2r forgets a goal whose cancellation was accepted, and can then only report it as cancelled.
     _ = match outcome {
@@ -421,6 +444,15 @@ impl ActiveGoal {
                 .filter(|_| now - self.output_at > SILENCE);
         };
         self.output_at = now;
+        let mut dropped = Vec::new();
+        self.absent.clear();
+        for (drone, (name, status)) in view.names.iter().zip(&output.agents).enumerate() {
+            self.took_part[drone] |= status.is_active() || director.is_flying(drone);
+            if !status.is_active() {
+                self.absent.push(name.clone());
+                dropped.extend(self.took_part[drone].then_some(name));
+            }
+        }
         let (plan, plant, time) = (
             director.flight_plan()?,
             output.header.incarnation,
@@ -448,6 +480,14 @@ impl ActiveGoal {
         }
         match self.phase {
             GoalPhase::Braking => ending(Outcome::Canceled, "cancelled: the swarm has braked"),
+            GoalPhase::Flying(..) if has_arrived && !dropped.is_empty() => ending(
+                Outcome::Incomplete,
+                &format!("{} dropped out; the others have arrived", listed(&dropped)),
+            ),
+            GoalPhase::Flying(..) if has_arrived && !self.absent.is_empty() => ending(
+                Outcome::Arrived,
+                &format!("arrived, without {}", listed(&self.absent)),
+            ),
             GoalPhase::Flying(..) if has_arrived => ending(Outcome::Arrived, "arrived"),
             GoalPhase::Flying(..) if hindered.is_empty() && !blocked.is_empty() => Some((
                 Outcome::Blocked,

@@ -9,9 +9,11 @@ use std::time::SystemTime;
 
 use fdgd_core::drone::{NavigationStatus, Point};
 use fdgd_core::protocol::mission::{Change, Confirmation, Director, Navigator};
+use fdgd_core::protocol::mission::{DirectorRecord, Notice};
 use fdgd_core::protocol::{Start, Timing};
 use fdgd_core::views::MissionView;
 use fdgd_planning::split::files::NodeFile;
+use fdgd_planning::system::Journal;
 use r2r::ServiceRequest;
 use r2r::fdgd_swarm::msg;
 use r2r::std_srvs::srv::Trigger;
@@ -41,19 +43,21 @@ struct Refused {
 
 type Request = ServiceRequest<Trigger::Service>;
 
-pub fn run(file: NodeFile<MissionView>, namespace: &str) -> Result<()> {
-    let mut node = MissionNode::new(file, namespace)?;
+pub fn run(file: NodeFile<MissionView>, namespace: &str, is_new_flight: bool) -> Result<()> {
+    let mut node = MissionNode::new(file, namespace, is_new_flight)?;
     node.node.refuse_unknown_parameters()?;
     while node.node.running() && !node.director.has_taken_over() {
         node.listen()?;
         node.publish()?;
     }
-    if node.director.mission().edition.version == 0 {
-        let now = node.node.now();
-        node.node.apply_start_parameters(|changes| {
-            node.steering.apply(now, &mut node.director, changes)
-        })?;
-    } else {
+    let now = node.node.now();
+    let mut configure = |director: &mut Director| {
+        node.node
+            .apply_start_parameters(|changes| node.steering.apply(now, director, changes))
+    };
+    if is_new_flight {
+        configure(&mut node.director)?;
+    } else if node.director.start_with(configure).transpose()?.is_none() {
         node.node
             .log
             .info("took over the mission that the agents follow");
@@ -65,23 +69,38 @@ pub fn run(file: NodeFile<MissionView>, namespace: &str) -> Result<()> {
         node.report();
     }
     node.fly.iter_mut().for_each(FlyServer::shut_down);
-    Ok(())
+    node.journal.map_or(Ok(()), |journal| {
+        journal.save(node.director.record(true));
+        journal.flush()
+    })
 }
 
-/// Milliseconds by the clock, so that an order also tops those of an earlier life that this node has not heard of.
-fn version_by_clock() -> u64 {
+fn wall_clock() -> u64 {
     SystemTime::UNIX_EPOCH
         .elapsed()
-        .map_or(0, |elapsed| elapsed.as_millis() as u64)
+        .map_or(0, |elapsed| elapsed.as_micros() as u64)
+}
+
+/// Saves what has changed. An order is answered only after this, so that no restart loses it.
+fn save(director: &mut Director, journal: Option<&Journal<DirectorRecord>>) {
+    if let Some((journal, record)) = journal.zip(director.take_record()) {
+        journal.save(record);
+        // The journal logs a failure, and a full disk must not keep the operator from stopping the swarm.
+        _ = journal.flush();
+    }
 }
 
 struct MissionNode {
     view: MissionView,
     director: Director,
+    /// No node can rejoin in lockstep, so none keeps a record there.
+    journal: Option<Journal<DirectorRecord>>,
     steering: Steering,
     /// The version that the parameters show.
     shown: Option<u64>,
     logged_error: f64,
+    /// Whether the swarm holds because it has come back from a crash.
+    has_recovered: bool,
     roll_call: RollCall,
 
     missions: MissionLink,
@@ -99,7 +118,11 @@ struct MissionNode {
 }
 
 impl MissionNode {
-    fn new(NodeFile { pace, view }: NodeFile<MissionView>, namespace: &str) -> Result<Self> {
+    fn new(
+        NodeFile { pace, view }: NodeFile<MissionView>,
+        namespace: &str,
+        is_new_flight: bool,
+    ) -> Result<Self> {
         // An order must be answered even while simulated time stands still.
         let mut node = RosNode::never_pausing("mission", namespace)?;
         super::swarm_parameters(view.swarm, pace, view.period)
@@ -110,16 +133,29 @@ impl MissionNode {
         } else {
             Start::Joining
         };
-        let director = view.director(start, node.now(), version_by_clock);
+        let journal = (start == Start::Joining)
+            .then(|| node.journal(view.swarm))
+            .transpose()?;
+        let record = journal
+            .as_ref()
+            .filter(|_| !is_new_flight)
+            .map(Journal::load)
+            .transpose()?;
+        let mut director = view.director(start, record.flatten(), node.now(), wall_clock);
+        if is_new_flight {
+            director.begin_new_flight(node.now());
+        }
         let mut frames = Frames::new(&node);
         if director.navigator().is_some() {
             frames.subscribe(&mut node)?;
         }
         Ok(Self {
             frames,
+            journal,
             refused: None,
             steering: Steering::new(&mut node, &director, view.stable_limit)?,
             shown: None,
+            has_recovered: false,
             logged_error: f64::INFINITY,
             roll_call: RollCall::new(&mut node, &view.names)?,
             missions: MissionLink::new(&mut node, view.swarm)?,
@@ -153,7 +189,7 @@ impl MissionNode {
             }
         }
         while let Some((swarm, mission)) = self.missions.receive() {
-            match self.director.handle_mission(swarm, &mission) {
+            match self.director.handle_mission(now, swarm, &mission) {
                 Err(cause) if swarm == self.view.swarm => {
                     log::warn!("ignored a message on `mission`: {cause}")
                 }
@@ -163,8 +199,9 @@ impl MissionNode {
         self.receipts
             .deliver(&mut self.node, &self.view, &mut self.director)?;
         self.director.tick(now);
-        for cause in self.director.take_skipped() {
-            log::warn!("skipped an event of the scenario: {cause}");
+        for notice in self.director.take_notices() {
+            self.has_recovered |= notice == Notice::Recovered;
+            log::warn!("{notice}");
         }
         Ok(())
     }
@@ -181,6 +218,7 @@ impl MissionNode {
         };
         self.node.apply_parameters(|changes| {
             let outcome = self.steering.apply(now, &mut self.director, changes);
+            save(&mut self.director, self.journal.as_ref());
             outcome.inspect_err(|cause| note(cause.to_string(), None))
         });
         while let Some(goal) = self.goals.next(&self.frames) {
@@ -246,7 +284,8 @@ impl MissionNode {
     }
 
     fn publish(&mut self) -> Result<()> {
-        if let Some(mission) = self.director.take_mission() {
+        save(&mut self.director, self.journal.as_ref());
+        if let Some(mission) = self.director.take_mission(self.node.now()) {
             self.missions.send(&mut self.node, &mission)?;
         }
         // A pursuit gives an order with every sighting, which would flood the log and the parameter events.
@@ -271,6 +310,13 @@ impl MissionNode {
         }
         let mission = self.director.mission();
         let mut status = Status::new(Level::Ok, if mission.hold { "holding" } else { "steering" });
+        self.has_recovered &= mission.hold;
+        if self.has_recovered {
+            status.raise(
+                Level::Warn,
+                "holding after a crash: call mission/resume to go on",
+            );
+        }
         status.add("mission version", mission.edition.version);
         if let Some(error) = formation_error(&self.director) {
             status.add("formation error (m)", format!("{error:.4}"));

@@ -1,6 +1,6 @@
 //! Brings the agents' receipts to the director.
 
-use fdgd_core::protocol::mission::{Director, Edition, Receipt};
+use fdgd_core::protocol::mission::{Director, Receipt};
 use fdgd_core::views::MissionView;
 use r2r::fdgd_swarm::msg;
 
@@ -71,15 +71,12 @@ impl Receipts {
                         .filter(|state| state.header.swarm_id == view.swarm)
                         .last()
                     {
-                        let edition = Edition {
-                            version: state.mission_version,
-                            revision: 0,
-                        };
+                        let mission = state.decode().mission;
                         director.handle_receipt(
                             now,
                             agent,
                             Receipt {
-                                edition,
+                                mission,
                                 ..Receipt::default()
                             },
                         );

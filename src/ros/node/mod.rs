@@ -13,15 +13,14 @@ mod start_values;
 mod stopwatch;
 mod ticker;
 
-use std::path::PathBuf;
 use std::fmt::Display;
 use std::time::{Duration, Instant};
 
-use serde::de::DeserializeOwned;
-use serde::Serialize;
 use r2r::builtin_interfaces::msg::Time;
 use r2r::diagnostic_msgs::msg::DiagnosticArray;
 use r2r::{QosProfile, ServiceRequest, WrappedServiceTypeSupport, WrappedTypesupport};
+use serde::Serialize;
+use serde::de::DeserializeOwned;
 
 pub use clock::{seconds_of, time_of};
 pub use diagnostics::{
@@ -34,8 +33,8 @@ pub use ports::{Inbox, Outbox};
 pub use stopwatch::Stopwatch;
 pub use ticker::Ticker;
 
-use fdgd_planning::system::{self, Journal};
 use fdgd_planning::system::signals;
+use fdgd_planning::system::{self, Journal};
 
 use self::clock::Clock;
 use self::parameter_services::ParameterServices;
@@ -44,8 +43,6 @@ use self::start_values::StartValues;
 use crate::{Error, Result};
 pub use fdgd_planning::system::signals::request_stop;
 
-/// The environment variable that names another folder for the records of flights.
-pub const FLIGHT_FOLDER: &str = "FDGD_FLIGHT_FOLDER";
 /// After a signal, a node has this long to end. Destroying it can deadlock inside Fast DDS.
 pub const TIME_TO_END: Duration = Duration::from_secs(8);
 /// r2r's wait cannot be woken, so this bounds the time to notice a signal.
@@ -145,15 +142,16 @@ impl RosNode {
         beside(&self.name, name)
     }
 
-    /// This node's record of the flight of that swarm. Swarms in other namespaces or domains have their own.
-pub fn journal<T: Serialize + DeserializeOwned + Send + 'static>(&self, swarm: u64) -> Result<Journal<T>> {
-let given = std::env::var_os(FLIGHT_FOLDER).map(PathBuf::from);
-let folder = given.or_else(|| Some(system::home()?.join("flights"))).ok_or_else(|| Error::input("there is no home folder for the flight's record; set ROS_HOME"))?;
-let domain = std::env::var("ROS_DOMAIN_ID").ok().and_then(|id| id.trim().parse::<u32>().ok()).unwrap_or(0);
-Journal::open(folder.join(format!("{swarm}/{domain}{}.json", self.planned_name)))
-}
+    /// This node's record of the flight of that swarm.
+    pub fn journal<T: Serialize + DeserializeOwned + Send + 'static>(
+        &self,
+        swarm: u64,
+    ) -> Result<Journal<T>> {
+        let (namespace, name) = self.planned_name.rsplit_once('/').unwrap_or_default();
+        Journal::open(system::flight_folder(swarm, namespace)?.join(format!("{name}.json")))
+    }
 
-pub fn world_frame(&self) -> &str {
+    pub fn world_frame(&self) -> &str {
         match self.parameters.table.value("world_frame") {
             Some(r2r::ParameterValue::String(frame)) => frame.trim_start_matches('/'),
             _ => super::topics::DEFAULT_WORLD_FRAME,

@@ -49,7 +49,7 @@ impl ParameterServices {
         if let Some(given) = given
             .map(|given| parameter.admit(&given))
             .transpose()?
-            .filter(|given| *given != parameter.value)
+            .filter(|given| parameter.is_private || *given != parameter.value)
         {
             match parameter.access {
                 Access::AtStart => parameter.value = given,
@@ -89,13 +89,10 @@ impl ParameterServices {
     pub fn commit(&mut self, values: Vec<(&'static str, ParameterValue)>, stamp: Time) {
         let mut changed_parameters = Vec::new();
         for (name, value) in values {
-            if let Some(parameter) = self
-                .table
-                .0
-                .iter_mut()
-                .find(|parameter| parameter.name() == name && parameter.value != value)
-            {
-                changed_parameters.extend((!parameter.is_private).then(|| named(name, &value)));
+            if let Some(parameter) = self.table.0.iter_mut().find(|parameter| {
+                parameter.name() == name && parameter.value != value && !parameter.is_private
+            }) {
+                changed_parameters.push(named(name, &value));
                 parameter.value = value;
             }
         }
@@ -131,7 +128,20 @@ impl ParameterServices {
                 .ok();
         }
         for request in &mut self.get {
-            let values = request.message.names.iter().map(value).collect();
+            let is_private = |name: &String| {
+                table
+                    .0
+                    .iter()
+                    .any(|known| known.is_private && known.name() == name)
+            };
+            let shown = |name| {
+                if is_private(name) {
+                    message_of(&ParameterValue::NotSet)
+                } else {
+                    value(name)
+                }
+            };
+            let values = request.message.names.iter().map(shown).collect();
             request
                 .respond(srv::GetParameters::Response { values })
                 .ok();

@@ -70,7 +70,7 @@ impl Parameter {
         }
     }
 
-    /// Writable, and kept off `/parameter_events`.
+    /// It can be set and not read: it keeps no value, and stays off `/parameter_events`.
     pub fn private(self) -> Self {
         Self {
             is_private: true,

@@ -39,7 +39,7 @@ pub(crate) struct Scene<'a> {
     pub mean_place: Vector,
     pub present: usize,
     absent: &'a [u32],
-    /// On the plant's clock. It decides which terms count.
+    /// On the flight's clock. It decides which terms count.
     pub time: f64,
 }
 
@@ -220,7 +220,7 @@ impl DroneCost {
             self.drones,
             seen.absent,
         );
-        scene.time = seen.round as f64 * self.period;
+        scene.time = seen.time;
         let read = self.cost.terms_at(scene.time).iter().flat_map(Pull::bodies);
         self.missing_point = read
             .filter(|&body| body >= self.drones)

@@ -7,6 +7,8 @@ pub struct Observation<'a> {
     /// The plant's incarnation and round: a time that all agents share.
     pub plant: u64,
     pub round: u64,
+    /// Seconds since the flight began.
+    pub time: f64,
     /// The positions of all drones and points.
     pub output: &'a [f64],
     /// The drones and points that take no part now, ascending.

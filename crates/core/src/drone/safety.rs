@@ -28,6 +28,11 @@ impl Fence {
         }
     }
 
+    /// In metres; 0 inside.
+    pub fn distance_outside(&self, point: Vector) -> f64 {
+        (point - point.sup(&self.min.into()).inf(&self.max.into())).norm()
+    }
+
     pub fn contains(&self, point: Point) -> bool {
         (0..3).all(|axis| (self.min[axis]..=self.max[axis]).contains(&point[axis]))
     }

@@ -13,9 +13,13 @@ use super::{
 };
 use crate::drone::NavigationStatus;
 use crate::math::vector::{SANE, all_within, assign, peak};
+use crate::message::MissionSummary;
 use crate::method::{PrivateCost, Rule, Subproblem};
 use crate::model::Blocks;
 use crate::model::faults::{Timeouts, TimeoutsFired};
+
+/// Seconds for which an agent waits for signs of the flight that it has left, unless a director settles that sooner.
+const REUNION: f64 = 10.0;
 
 /// How a node comes to life.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -49,6 +53,14 @@ struct Neighbor {
     behind_since: Option<f64>,
 }
 
+fn newest_version(neighbors: &[Neighbor]) -> u64 {
+    let heard = neighbors.iter().filter(|neighbor| neighbor.is_up);
+    heard
+        .map(|neighbor| neighbor.mission_version)
+        .max()
+        .unwrap_or(0)
+}
+
 #[derive(Default)]
 struct Gates {
     output: Gate<Arc<Measurement>>,
@@ -58,6 +70,7 @@ struct Gates {
 pub struct Agent {
     swarm: u64,
     index: usize,
+    period: f64,
     blocks: Blocks,
     timeouts: Timeouts,
     incarnation: u64,
@@ -65,6 +78,8 @@ pub struct Agent {
     phase: Phase,
     /// When it had its first output.
     joining_since: f64,
+    /// Whether that showed other agents at work, whose mission it must hear before it moves.
+    has_found_others: bool,
     /// Whether it knows the input that the plant applies, so that publishing its own moves nothing.
     knows_its_input: bool,
 
@@ -91,9 +106,12 @@ impl Agent {
             initial_input,
             member,
             rule,
-            follower,
+            mut follower,
             outputs,
         } = setup;
+        if start != Start::Joining {
+            follower.begin_flight(1);
+        }
         let neighbor = |_| Neighbor {
             sender: Sender::new(period, timeouts.neighbor),
             is_up: false,
@@ -113,6 +131,7 @@ impl Agent {
         let mut agent = Self {
             swarm: follower.admission().swarm,
             index,
+            period,
             timeouts,
             incarnation,
             round: 0,
@@ -122,6 +141,7 @@ impl Agent {
                 Phase::Running
             },
             joining_since: now,
+            has_found_others: false,
             knows_its_input: start != Start::Joining,
             outputs,
             neighbors: member.links.iter().map(neighbor).collect(),
@@ -237,9 +257,9 @@ impl Agent {
                 ..
             },
         ) = (&mut self.neighbors[link], &mut self.optimizer);
-        (neighbor.is_up, neighbor.mission_version) = (true, state.mission_version);
+        (neighbor.is_up, neighbor.mission_version) = (true, state.mission.version);
         self.relay
-            .hear_neighbor(now, state.mission_version, &mut neighbor.behind_since);
+            .hear_neighbor(now, state.mission, &mut neighbor.behind_since);
         self.roster.hear(&state.heartbeats);
         rule.receive(link, &state.estimate, payload, variables);
         // A neighbor's frame travels in the part of the payloads that it addresses to itself.
@@ -265,11 +285,8 @@ impl Agent {
         self.optimizer.member.objective.cost = cost;
     }
 
-    /// The round of the newest output: a time that all agents share.
-    pub fn plant_round(&self) -> u64 {
-        self.outputs
-            .newest()
-            .map_or(0, |newest| newest.output().header.round)
+    pub fn follower(&mut self) -> &mut Follower {
+        &mut self.relay.follower
     }
 
     /// Runs a round, and tells whether it did. In real time, call it every `period · every` seconds.
@@ -282,6 +299,14 @@ impl Agent {
             return false;
         }
         self.round += 1;
+        if let Some(Header {
+            incarnation, round, ..
+        }) = self.outputs.newest().map(|newest| newest.output().header)
+        {
+            self.relay
+                .follower
+                .hear_plant(incarnation, round as f64 * self.period);
+        }
         match self.phase {
             Phase::Diverged => {}
             Phase::Waiting | Phase::Joining => self.join(now),
@@ -336,12 +361,20 @@ impl Agent {
         let Some(measurement) = self.outputs.newest() else {
             return;
         };
+        let is_outdated = self
+            .relay
+            .is_outdated(now, || newest_version(&self.neighbors));
         let mission = self.relay.mission();
+        let holds = mission.hold || mission.is_provisional || is_outdated;
         self.phase = if !self.outputs.plant().is_fresh(now) {
             self.timeouts_fired.output += u64::from(self.phase != Phase::StaleOutput);
             Phase::StaleOutput
         } else if !measurement.output().agents[self.index].is_active() {
             Phase::Disengaged
+        } else if mission.is_provisional {
+            Phase::Restored
+        } else if is_outdated {
+            Phase::Outdated
         } else if mission.hold {
             Phase::Held
         } else {
@@ -357,11 +390,10 @@ impl Agent {
             &self.absent
         };
         let (reading, optimizer) = (
-            measurement.reading(&mission.plan, absent),
+            measurement.reading(&mission.plan, self.relay.follower.time(), absent),
             &mut self.optimizer,
         );
-        let steers =
-            self.phase == Phase::Running || (self.phase == Phase::Disengaged && !mission.hold);
+        let steers = self.phase == Phase::Running || (self.phase == Phase::Disengaged && !holds);
         optimizer.step(&reading, mission.step_size, steers);
         if self.phase == Phase::Running && optimizer.member.objective.cost.missing_point().is_some()
         {
@@ -407,6 +439,9 @@ impl Agent {
         };
         if self.phase == Phase::Waiting {
             (self.phase, self.joining_since) = (Phase::Joining, now);
+            let mut statuses = output.agents[..self.blocks.agents()].iter().enumerate();
+            self.has_found_others =
+                statuses.any(|(agent, status)| status.engaged && agent != self.index);
         }
         let (optimizer, waited) = (&mut self.optimizer, now - self.joining_since);
         optimizer.take_up(&self.blocks, &output.applied);
@@ -422,20 +457,31 @@ impl Agent {
         self.knows_its_input |= is_current && self.outputs.plant().is_confirmed();
         // One round after a link comes up, the neighbor has heard this agent too.
         let heard_all = self.neighbors.iter().all(|neighbor| neighbor.is_up) && waited > 0.0;
-        let version = self.relay.mission().edition.version;
-        let lacks_mission = self
-            .neighbors
-            .iter()
-            .any(|neighbor| neighbor.is_up && neighbor.mission_version > version);
-        let patience = self.timeouts.neighbor
-            + if lacks_mission {
-                2.0 * Relay::PATIENCE
-            } else {
-                0.0
-            };
-        if self.knows_its_input && ((heard_all && !lacks_mission) || waited > patience) {
-            self.phase = Phase::Running;
+        let follower = &mut self.relay.follower;
+        if !self.knows_its_input
+            || newest_version(&self.neighbors) > follower.mission().edition.version
+            || !(heard_all || waited > self.timeouts.neighbor)
+        {
+            return;
         }
+        let MissionSummary {
+            flight,
+            is_provisional,
+            ..
+        } = follower.mission().summary();
+        if flight == 0 {
+            // Whoever is silent may still be flying the orders of the flight that this agent has left.
+            let left_orders = follower.left().is_some_and(|left| left.edition.version > 0);
+            if is_provisional && (self.has_found_others || (left_orders && waited < REUNION)) {
+                return;
+            }
+            follower.begin_flight(self.incarnation);
+        }
+        self.phase = if follower.mission().is_provisional {
+            Phase::Restored
+        } else {
+            Phase::Running
+        };
     }
 
     fn header(&self, now: f64) -> Header {
@@ -470,7 +516,7 @@ impl Agent {
             ..
         } = &self.optimizer;
         state.header = self.header(now);
-        state.mission_version = self.mission().edition.version;
+        state.mission = self.mission().summary();
         assign(&mut state.estimate, self.copy().unwrap_or(input));
         assign(&mut state.heartbeats, self.roster.beats());
         state.lost.clear();

@@ -15,6 +15,10 @@ pub enum Phase {
     Disengaged,
     /// It keeps its input, because the mission says so.
     Held,
+    /// It keeps its input, because it has its mission only from its disk, and no node that is flying has confirmed it.
+    Restored,
+    /// It keeps its input, because a neighbor follows a newer mission.
+    Outdated,
     /// It keeps its input, because the output is too old.
     StaleOutput,
     /// It keeps its input, because its cost reads a sensor that has failed.
@@ -31,7 +35,9 @@ impl std::fmt::Display for Phase {
             Self::Running => "running",
             Self::Disengaged => "not engaged",
             Self::Held => "held by the mission",
-            Self::StaleOutput => "holding its input: the output is stale",
+            Self::Restored => "holding: it has restored a flight that did not end cleanly, and waits for a peer or the mission node",
+Self::Outdated => "holding: its neighbors follow a newer mission",
+Self::StaleOutput => "holding its input: the output is stale",
             Self::StalePoint => "holding its input",
             Self::Diverged => "diverged",
         })

@@ -64,7 +64,12 @@ impl Measurement {
     }
 
     #[inline]
-    pub fn reading<'a>(&'a self, plan: &'a FlightPlan, absent: &'a [u32]) -> Reading<'a> {
+    pub fn reading<'a>(
+        &'a self,
+        plan: &'a FlightPlan,
+        time: f64,
+        absent: &'a [u32],
+    ) -> Reading<'a> {
         let Output {
             header,
             values,
@@ -76,6 +81,7 @@ impl Measurement {
             output: values,
             applied,
             flight: self.tracks().map(|tracks| Observation {
+                time,
                 plant: header.incarnation,
                 round: header.round,
                 output: values,

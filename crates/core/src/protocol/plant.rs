@@ -212,6 +212,7 @@ impl PlantSide {
                 valid: true,
                 age: self.latency,
                 engaged: self.timing == Timing::Lockstep || self.board.fresh(now, agent).is_some(),
+                ..AgentStatus::default()
             }));
         output
             .agents
@@ -219,6 +220,7 @@ impl PlantSide {
                 valid,
                 age: self.latency,
                 engaged: true,
+                ..AgentStatus::default()
             }));
         let engaged = output.agents[..self.board.agents()]
             .iter()

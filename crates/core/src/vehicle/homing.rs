@@ -90,6 +90,7 @@ impl Homing {
         });
         self.destinations = destinations;
         let reading = Observation {
+            time: 0.0,
             plant: output.header.incarnation,
             round: output.header.round,
             output: &output.values,

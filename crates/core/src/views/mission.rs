@@ -8,6 +8,7 @@ use super::{BadView, MissionRules, require, require_ros_names};
 use crate::drone::{Itinerary, Safety};
 use crate::math::vector::is_positive;
 use crate::problem::Problem;
+use crate::protocol::mission::DirectorRecord;
 use crate::protocol::mission::{Director, DirectorSetup, FlightRules, Follower, Navigator, Order};
 use crate::protocol::{Mission, OutputWatch, Start};
 
@@ -91,8 +92,14 @@ impl MissionView {
         self.mission_rules().follower()
     }
 
-    /// `least_version` gives the least version of an order; a clock makes it top the orders of an earlier life.
-    pub fn director(&self, start: Start, now: f64, least_version: fn() -> u64) -> Director {
+    /// `wall_clock` gives microseconds.
+    pub fn director(
+        &self,
+        start: Start,
+        record: Option<DirectorRecord>,
+        now: f64,
+        wall_clock: fn() -> u64,
+    ) -> Director {
         let (agents, rules) = (
             self.names.len(),
             self.flight.clone().zip(self.mission_rules().plan_rules()),
@@ -123,7 +130,7 @@ impl MissionView {
                 .map(|order| (order.at, Order::Fly(order.itinerary.clone())))
                 .collect(),
         };
-        Director::new(setup, start, now, least_version)
+        Director::new(setup, start, record, now, wall_clock)
     }
 
     /// Checks a view that was read from a file. Its orders are judged when they are due.

@@ -4,6 +4,7 @@
 
 mod agent;
 mod extent;
+mod member;
 mod mission;
 mod monitor;
 pub mod names;
@@ -12,6 +13,7 @@ mod plant;
 
 pub use agent::{AgentView, CostView, NeighborView, VehicleView};
 pub use extent::Extent;
+pub use member::{AgentRecord, Member};
 pub use mission::MissionView;
 pub use monitor::MonitorView;
 pub use own_cost::{CostAllowance, OwnCost};

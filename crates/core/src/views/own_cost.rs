@@ -15,6 +15,9 @@ pub struct CostAllowance {
     /// Of all drones, and then of all points.
     pub names: Arc<[String]>,
     pub budget: CostBudget,
+    /// Step sizes above the planned one, ascending, each with the smaller budget that it leaves.
+    #[serde(default)]
+    pub larger_steps: Vec<(f64, CostBudget)>,
 }
 
 #[derive(Debug, Clone, PartialEq, thiserror::Error)]
@@ -22,19 +25,21 @@ pub enum BadCost {
     #[error(transparent)]
     OverBudget(#[from] OverBudget),
     #[error(
-        "the loop could turn unstable: the step size is above the planned one, which leaves no room for a change"
+        "the loop could turn unstable: the step size is above the planned one, which leaves too little room for this change"
     )]
     StepRaised,
     #[error("with this method, a term can pull only on the drone and its neighbors")]
     BeyondNeighbors,
     #[error("the goal must be finite, and inside the fence")]
     Goal,
+    #[error("a weight is negative or not finite, or a term names nothing")]
+    Malformed,
     #[error("this agent's cost cannot change")]
     Fixed,
 }
 
 /// A drone's cost as its operator has changed it.
-#[derive(Debug, Clone, PartialEq)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct OwnCost {
     /// Without the goal.
     pub cost: FormationCost,
@@ -64,19 +69,19 @@ impl OwnCost {
         }
     }
 
-    /// The cost for the agent of `view`, unless it is refused. `time` is on the plant's clock.
-    pub fn admit(
+    /// The cost for the agent of `view`, and the largest step size that it bears if it is stiffer than planned.
+    pub(super) fn admit(
         &self,
         view: &AgentView,
         time: f64,
-        step_size: f64,
-    ) -> Result<PrivateCost, BadCost> {
-        let (CostView::Formation(planned), Some(CostAllowance { budget, .. })) =
-            (&view.cost, &view.allowance)
-        else {
+    ) -> Result<(PrivateCost, Option<f64>), BadCost> {
+        let (CostView::Formation(planned), Some(allowance)) = (&view.cost, &view.allowance) else {
             return Err(BadCost::Fixed);
         };
         let mut cost = self.cost.clone();
+        if !cost.is_sound(allowance.names.len()) {
+            return Err(BadCost::Malformed);
+        }
         if let Some(goal) = self.goal {
             let is_inside = view
                 .safety
@@ -113,19 +118,26 @@ impl OwnCost {
             .iter()
             .map(|(from, _)| *from)
             .filter(|&from| from > time);
-        for time in later.chain([time]) {
-            let [planned, wanted] =
-                [planned, &cost].map(|cost| [cost.terms_at(time), &[cost.effort_pull()]].concat());
-            let judge = |budget: &CostBudget| {
+        let times: Vec<f64> = later.chain([time]).collect();
+        let fits = |budget: &CostBudget| {
+            times.iter().try_for_each(|&time| {
+                let [planned, wanted] = [planned, &cost]
+                    .map(|cost| [cost.terms_at(time), &[cost.effort_pull()]].concat());
                 budget.admit([view.index, drones], &planned, &wanted, |point| {
                     carriers[point].clone()
                 })
-            };
-            judge(budget)?;
-            if step_size > view.mission.step_size {
-                judge(&CostBudget::default()).map_err(|_| BadCost::StepRaised)?;
-            }
-        }
-        Ok(view.drone_cost(cost))
+            })
+        };
+        fits(&allowance.budget)?;
+        let largest_step = fits(&CostBudget::default()).is_err().then(|| {
+            let borne = allowance
+                .larger_steps
+                .iter()
+                .take_while(|(_, budget)| fits(budget).is_ok());
+            borne
+                .last()
+                .map_or(view.mission.step_size, |(step, _)| *step)
+        });
+        Ok((view.drone_cost(cost), largest_step))
     }
 }

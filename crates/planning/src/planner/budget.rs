@@ -4,8 +4,10 @@ use std::sync::Arc;
 
 use fdgd_core::drone::CostBudget;
 use fdgd_core::problem::Problem;
+use rayon::prelude::*;
 
 use crate::analysis::Stability;
+use crate::split::Tuning;
 
 /// The loop must stay stable at this much more than the step size, since the test puts all the new stiffness on each drone's own position.
 const MARGIN: f64 = 1.2;
@@ -55,4 +57,28 @@ pub fn budget(problem: &Problem, step_size: f64, extra_latency: u64) -> CostBudg
         effort: effort.unwrap_or(0.0),
         may_drop_effort,
     }
+}
+
+/// Step sizes between the planned one and the stable limit, each with its budget. None for a swarm that would take long.
+pub fn larger_steps(
+    problem: &Problem,
+    tuning: &Tuning,
+    extra_latency: u64,
+) -> Vec<(f64, CostBudget)> {
+    const MOST_DRONES: usize = 40;
+    let room = tuning
+        .stable_limit
+        .map_or(0.0, |limit| limit / MARGIN - tuning.step_size);
+    if room <= 0.0
+        || problem
+            .fleet()
+            .is_none_or(|fleet| fleet.count() > MOST_DRONES)
+    {
+        return Vec::new();
+    }
+    let steps = [0.25, 0.5, 0.75].map(|share| tuning.step_size + share * room);
+    steps
+        .into_par_iter()
+        .map(|step| (step, budget(problem, step, extra_latency)))
+        .collect()
 }

@@ -235,16 +235,16 @@ impl Plan {
         }
         let mut views = Views::new(&self.problem, &self.tuning, self.swarm_id())?;
         let _task = Task::begin("finding how much the drones may change their costs");
-        let budget = budget::budget(
-            &self.problem,
-            self.tuning.step_size,
-            extra_latency(&self.problem, self.timing),
-        );
-        views
+        let latency = extra_latency(&self.problem, self.timing);
+        let budget = budget::budget(&self.problem, self.tuning.step_size, latency);
+        let larger_steps = budget::larger_steps(&self.problem, &self.tuning, latency);
+        for allowance in views
             .agents
             .iter_mut()
             .flat_map(|agent| &mut agent.allowance)
-            .for_each(|allowance| allowance.budget = budget);
+        {
+            (allowance.budget, allowance.larger_steps) = (budget, larger_steps.clone());
+        }
         Ok(views)
     }
 

@@ -2,12 +2,14 @@
 
 mod animation;
 pub mod bag;
+mod broken_limits;
 mod ensemble;
 mod plot;
 mod recorder;
 mod table;
 mod trace;
 
+pub use broken_limits::{BrokenLimit, LimitWatch};
 pub use ensemble::{Ensemble, Spread, write_curves};
 pub use plot::PlotFile;
 pub use recorder::{OutputArgs, Recorder};

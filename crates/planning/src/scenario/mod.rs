@@ -11,7 +11,7 @@ mod yaml;
 
 use std::path::Path;
 
-use fdgd_core::drone::{End, Point, Pull};
+use fdgd_core::drone::{Point, Pull};
 use fdgd_core::model::{Method, StepSize};
 use fdgd_core::problem::Problem;
 use fdgd_core::vehicle::settings::Autopilot;
@@ -77,39 +77,6 @@ pub fn parse_drone_terms(
     pulls
         .at("terms")
         .map_err(|flaw| Error::input(flaw.to_string()))
-}
-
-/// The reverse of [`parse_drone_terms`].
-pub fn write_drone_terms(pulls: &[Pull], names: &[String]) -> String {
-    let write = |pull: &Pull| {
-        let Pull { offset, weight, .. } = pull;
-        let ends = match (pull.of, pull.to) {
-            (End::Body(of), Some(to)) => format!(
-                "near, of: {}, to: {}, offset: {offset:?}",
-                names[of], names[to]
-            ),
-            (End::Body(of), None) => format!("near, of: {}, to: {offset:?}", names[of]),
-            _ => format!("effort, reference: {offset:?}"),
-        };
-        let weight = if pull.is_same_on_all_axes() {
-            weight[0].to_string()
-        } else {
-            format!("{weight:?}")
-        };
-        format!(
-            "{{kind: {ends}, weight: {weight}{}}}",
-            pull.huber
-                .map_or(String::new(), |threshold| format!(", huber: {threshold}"))
-        )
-    };
-    if pulls.is_empty() {
-        "none".into()
-    } else {
-        format!(
-            "[{}]",
-            pulls.iter().map(write).collect::<Vec<_>>().join(", ")
-        )
-    }
 }
 
 /// The JSON Schema of a scenario file.

@@ -8,6 +8,7 @@ use fdgd_core::model::faults::TimeoutsFired;
 use fdgd_core::problem::Problem;
 use fdgd_core::protocol::mission::{Receipt, Relay};
 use fdgd_core::protocol::{InputBoard, Measurement, Mission, OutputWatch, Start};
+use fdgd_core::views::Member;
 use rayon::prelude::*;
 
 use super::host::{AgentHost, Feed, Outbox};
@@ -82,13 +83,8 @@ impl Agents {
             .drain(..)
             .zip(&views.plant.measures)
             .map(|(view, measures)| {
-                let agent = view.agent(tracks.clone(), Start::Founding, 1, 0.0)?;
-                Ok(AgentHost::new(
-                    view,
-                    agent,
-                    &problem.network,
-                    measures.clone(),
-                ))
+                let member = Member::new(view, tracks.clone(), Start::Founding, None, 1, 0.0)?;
+                Ok(AgentHost::new(member, &problem.network, measures.clone()))
             });
         let outboxes = || problem.agents.iter().map(|_| Outbox::default()).collect();
         Ok(Self {
@@ -160,6 +156,7 @@ impl Controllers for Agents {
     }
 
     fn start(&mut self, agent: usize, now: f64, incarnation: u64, latched: &[Arc<Mission>]) {
+        self.stop(agent);
         self.hosts[agent].restart(now, incarnation);
         let relayed: Vec<_> = self
             .hosts
@@ -174,7 +171,11 @@ impl Controllers for Agents {
     }
 
     fn stop(&mut self, agent: usize) {
-        self.hosts[agent].is_live = false;
+        let host = &mut self.hosts[agent];
+        // A node saves each change at once. Here it is enough to do so before it dies.
+        if std::mem::take(&mut host.is_live) {
+            host.save();
+        }
     }
 
     fn cut_link(&mut self, [a, b]: [usize; 2], is_cut: bool) {
@@ -206,24 +207,29 @@ impl Controllers for Agents {
 
     fn copy(&self, agent: usize) -> Option<&[f64]> {
         self.hosts[agent]
+            .member
             .agent
             .copy()
             .filter(|_| self.is_live(agent))
     }
 
     fn progress(&self, agent: usize) -> NavigationStatus {
-        self.hosts[agent].agent.progress()
+        self.hosts[agent].member.agent.progress()
     }
 
     fn append_multipliers(&self, multipliers: &mut Vec<f64>) {
-        multipliers.extend(self.hosts.iter().flat_map(|host| host.agent.multipliers()));
+        multipliers.extend(
+            self.hosts
+                .iter()
+                .flat_map(|host| host.member.agent.multipliers()),
+        );
     }
 
     fn timeouts_fired(&self) -> TimeoutsFired {
         self.hosts
             .iter()
             .fold(TimeoutsFired::default(), |sum, host| {
-                sum + host.earlier_timeouts + host.agent.timeouts_fired()
+                sum + host.earlier_timeouts + host.member.agent.timeouts_fired()
             })
     }
 
@@ -235,6 +241,7 @@ impl Controllers for Agents {
 
 pub struct Central {
     controller: Box<dyn Controller>,
+    period: f64,
     relay: Relay,
     feed: Feed,
     outputs: OutputWatch,
@@ -246,9 +253,12 @@ pub struct Central {
 impl Central {
     pub fn new(problem: &Problem, views: &Views, controller: Box<dyn Controller>) -> Self {
         let view = &views.agents[0];
+        let mut follower = view.follower();
+        follower.begin_flight(1);
         Self {
             controller,
-            relay: Relay::new(view.follower()),
+            period: problem.period,
+            relay: Relay::new(follower),
             feed: Feed::new(&problem.network, problem.period, 0),
             outputs: view.output_watch(None),
             is_live: vec![true; views.agents.len()],
@@ -273,6 +283,11 @@ impl Controllers for Central {
         self.feed.carry(round, measurement, |measurement| {
             _ = self.outputs.handle(now, measurement, false)
         });
+        if let Some(header) = self.outputs.newest().map(|newest| newest.output().header) {
+            self.relay
+                .follower
+                .hear_plant(header.incarnation, header.round as f64 * self.period);
+        }
         let mission = self.relay.mission();
         let had_output = std::mem::replace(&mut self.has_output, self.outputs.fresh(now).is_some());
         self.output_timeouts += u64::from(had_output && !self.has_output);
@@ -280,7 +295,11 @@ impl Controllers for Central {
             self.controller.pause();
             return false;
         };
-        let reading = measurement.reading(&mission.plan, measurement.inactive());
+        let reading = measurement.reading(
+            &mission.plan,
+            self.relay.follower.time(),
+            measurement.inactive(),
+        );
         self.controller
             .step(&reading, mission.step_size, &self.is_live)
     }
@@ -292,14 +311,13 @@ impl Controllers for Central {
         );
         live().for_each(|agent| board.post(now, agent, input));
         reports.extend(self.relay.take_mission().map(Report::Mission));
-        if let Some(Receipt { edition, .. }) = self.relay.take_receipt(now, NavigationStatus::Free)
-        {
+        if let Some(receipt) = self.relay.take_receipt(now, NavigationStatus::Free) {
             reports.extend(live().map(|agent| {
                 Report::Receipt(
                     agent,
                     Receipt {
-                        edition,
                         progress: self.controller.progress(agent),
+                        ..receipt
                     },
                 )
             }));

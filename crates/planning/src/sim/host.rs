@@ -6,8 +6,9 @@ use fdgd_core::drone::Tracks;
 use fdgd_core::model::chance::Chance;
 use fdgd_core::model::faults::{Network, TimeoutsFired};
 use fdgd_core::protocol::mission::Receipt;
-use fdgd_core::protocol::{Agent, Input, Measurement, Mission, Output, Phase, Start, State};
+use fdgd_core::protocol::{Input, Measurement, Mission, Output, Phase, Start, State};
 use fdgd_core::views::AgentView;
+use fdgd_core::views::{AgentRecord, Member};
 
 use super::channel::Channel;
 
@@ -91,9 +92,10 @@ impl Feed {
 }
 
 pub struct AgentHost {
-    view: Box<AgentView>,
     every: u32,
-    pub agent: Agent,
+    pub member: Member,
+    /// What a restart finds.
+    pub disk: Option<AgentRecord>,
     /// The mission that it relayed last, which a new subscriber still gets.
     pub latched: Option<Arc<Mission>>,
     pub is_live: bool,
@@ -106,18 +108,13 @@ pub struct AgentHost {
 }
 
 impl AgentHost {
-    pub fn new(
-        view: AgentView,
-        agent: Agent,
-        network: &Network,
-        measures: Option<Vec<usize>>,
-    ) -> Self {
+    pub fn new(member: Member, network: &Network, measures: Option<Vec<usize>>) -> Self {
         let AgentView {
             period,
             index,
             neighbors,
             ..
-        } = &view;
+        } = &*member.view;
         Self {
             is_live: true,
             earlier_timeouts: TimeoutsFired::default(),
@@ -127,27 +124,39 @@ impl AgentHost {
                 .map(|neighbor| (neighbor.index, Channel::new(network.links, *period)))
                 .collect(),
             local_output: measures.map(|outputs| (outputs, Pool::default())),
-            agent,
             latched: None,
-            every: view.every,
-            view: Box::new(view),
+            disk: None,
+            every: member.view.every,
+            member,
         }
     }
 
-    /// The new agent knows only its view, as a restarted node knows only its file.
+    /// The new agent knows only its view and its disk, as a restarted node does.
     pub fn restart(&mut self, now: f64, incarnation: u64) {
+        let (view, record) = (AgentView::clone(&self.member.view), self.disk.clone());
         // The same view made an agent before, so this cannot fail.
-        if let Ok(reborn) = self
-            .view
-            .agent(self.view.tracks(), Start::Joining, incarnation, now)
-        {
-            self.earlier_timeouts = self.earlier_timeouts + self.agent.timeouts_fired();
-            (self.agent, self.latched, self.is_live) = (reborn, None, true);
+        if let Ok(reborn) = Member::new(
+            view,
+            self.member.view.tracks(),
+            Start::Joining,
+            record,
+            incarnation,
+            now,
+        ) {
+            self.earlier_timeouts = self.earlier_timeouts + self.member.agent.timeouts_fired();
+            (self.member, self.latched, self.is_live) = (reborn, None, true);
+        }
+    }
+
+    #[inline]
+    pub fn save(&mut self) {
+        if let Some(record) = self.member.take_record() {
+            self.disk = Some(record);
         }
     }
 
     pub fn hear(&mut self, mission: &Arc<Mission>) {
-        _ = self.agent.handle_mission(super::SWARM, mission);
+        _ = self.member.agent.handle_mission(super::SWARM, mission);
     }
 
     /// Delivers what is due, runs the agent's round if it has one, and tells whether it diverged.
@@ -165,7 +174,7 @@ impl AgentHost {
         if !self.is_live {
             return false;
         }
-        let agent = &mut self.agent;
+        let agent = &mut self.member.agent;
         let local = self.local_output.as_mut().map(|(outputs, pool)| {
             pool.fill(None, |local| {
                 measurement.output().write_local(outputs, local)
@@ -196,18 +205,18 @@ impl AgentHost {
             }
         }
         let every = self.every;
-        if (every == 1 || round.is_multiple_of(every.into())) && agent.tick(now) {
+        if (every == 1 || round.is_multiple_of(every.into())) && self.member.tick(now) {
             self.publish(now, outbox);
         }
-        self.agent.phase() == Phase::Diverged
+        self.member.agent.phase() == Phase::Diverged
     }
 
     #[inline]
     pub fn publish(&mut self, now: f64, outbox: &mut Outbox) {
-        outbox.has_state = self.agent.write_state(now, &mut outbox.state);
-        outbox.has_input = self.agent.write_input(now, &mut outbox.input);
-        outbox.receipt = self.agent.take_receipt(now);
-        if let Some(mission) = self.agent.take_mission() {
+        outbox.has_state = self.member.agent.write_state(now, &mut outbox.state);
+        outbox.has_input = self.member.agent.write_input(now, &mut outbox.input);
+        outbox.receipt = self.member.agent.take_receipt(now);
+        if let Some(mission) = self.member.agent.take_mission() {
             (outbox.mission, self.latched) = (Some(mission.clone()), Some(mission));
         }
     }

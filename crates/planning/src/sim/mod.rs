@@ -5,6 +5,8 @@ mod controllers;
 mod gauge;
 mod host;
 mod ideal;
+#[cfg(test)]
+mod restart_tests;
 mod sample;
 mod sensor;
 mod settle;

@@ -8,6 +8,7 @@ use fdgd_core::drone::{FlightPlan, NavigationStatus, Tracks};
 use fdgd_core::model::faults::{Change, Node, TimeoutsFired, rounds_in};
 use fdgd_core::model::plant::Plant;
 use fdgd_core::problem::Problem;
+use fdgd_core::protocol::mission::DirectorRecord;
 use fdgd_core::protocol::mission::{Director, Follower};
 use fdgd_core::protocol::{Diverged, Measurement, Mission, Output, PlantSide, Start, Timing};
 use fdgd_core::views::MissionView;
@@ -24,6 +25,8 @@ const WORK_FOR_THREADS: u64 = 200_000;
 pub struct Swarm {
     period: f64,
     steps: u64,
+    /// The incarnation of the agent that started last.
+    lives: u64,
     pub(super) controllers: Box<dyn Controllers>,
     uses_threads: bool,
     pub(super) plant: PlantSide,
@@ -36,8 +39,10 @@ pub struct Swarm {
     mission_view: MissionView,
     /// `None` while the mission node is stopped.
     pub(super) director: Option<Director>,
+    /// What it finds on its disk when it starts again.
+    pub(super) disk: Option<DirectorRecord>,
     /// What the mission node published last.
-    latched: Option<Arc<Mission>>,
+    pub(super) latched: Option<Arc<Mission>>,
     /// Follows the missions as a monitor would.
     onlooker: Follower,
     reports: Vec<Report>,
@@ -61,6 +66,7 @@ impl Swarm {
         let mut swarm = Self {
             period: problem.period,
             steps: 0,
+            lives: 1,
             controllers,
             uses_threads: super::work_per_round(problem) >= WORK_FOR_THREADS
                 && rayon::current_num_threads() > 1,
@@ -70,7 +76,8 @@ impl Swarm {
             measurement: Arc::default(),
             pool: Pool::new(tracks),
             noise: Noise::new(&problem.network),
-            director: Some(views.mission.director(Start::Founding, 0.0, || 0)),
+            director: Some(views.mission.director(Start::Founding, None, 0.0, || 0)),
+            disk: None,
             latched: None,
             range: problem.network.range.filter(|_| problem.fleet.is_some()),
             onlooker: views.mission.follower(),
@@ -161,10 +168,12 @@ impl Swarm {
         };
         _ = director.handle_output(now, &self.measurement);
         director.tick(now);
-        let skipped = director.take_skipped().into_iter();
         self.warnings
-            .extend(skipped.map(|cause| format!("skipped the event at {now} s: {cause}")));
-        if let Some(mission) = director.take_mission() {
+            .extend(director.take_notices().iter().map(ToString::to_string));
+        if let Some(record) = director.take_record() {
+            self.disk = Some(record);
+        }
+        if let Some(mission) = director.take_mission(now) {
             self.broadcast(&mission);
             self.latched = Some(mission);
         }
@@ -174,7 +183,7 @@ impl Swarm {
         _ = self.onlooker.offer(SWARM, mission);
         self.controllers.hear(mission);
         if let Some(director) = &mut self.director {
-            _ = director.handle_mission(SWARM, mission);
+            _ = director.handle_mission(self.steps as f64 * self.period, SWARM, mission);
         }
     }
 
@@ -198,16 +207,20 @@ impl Swarm {
         }
     }
 
-    fn start(&mut self, node: Node) {
+    pub(super) fn start(&mut self, node: Node) {
         let now = self.now();
         match node {
             Node::Agent(agent) => {
+                self.lives += 1;
                 self.controllers
-                    .start(agent, now, 2 + self.steps, self.latched.as_slice())
+                    .start(agent, now, self.lives, self.latched.as_slice())
             }
             Node::Mission => {
                 (self.director, self.latched) = (
-                    Some(self.mission_view.director(Start::Joining, now, || 0)),
+                    Some(
+                        self.mission_view
+                            .director(Start::Joining, self.disk.clone(), now, || 0),
+                    ),
                     None,
                 )
             }

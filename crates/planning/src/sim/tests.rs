@@ -4,8 +4,10 @@ use std::sync::Arc;
 
 use fdgd_core::drone::{End, FlightPlan, Formation, Itinerary, Pull, Zone, closest_pair, point_of};
 use fdgd_core::model::Method;
+use fdgd_core::protocol::Start;
 use fdgd_core::protocol::mission::{Change, Confirmation, Edition, Order, Receipt};
 use fdgd_core::protocol::{Header, Input, Mission, Phase, State};
+use fdgd_core::views::Member;
 use fdgd_core::views::OwnCost;
 use rand::seq::IndexedRandom;
 use rand::{RngExt, SeedableRng};
@@ -110,6 +112,9 @@ impl Liar {
             step_size,
             hold,
             plan,
+            flight: self.count(truth.flight),
+            is_provisional: self.lies(),
+            ..*truth
         }
     }
 
@@ -127,8 +132,9 @@ impl Liar {
                 (standing.valid, standing.engaged) = (!self.lies(), !self.lies());
                 for host in swarm.controllers.hosts() {
                     _ = host
+                        .member
                         .agent
-                        .handle_output(now, &host.agent.measure(output.clone()));
+                        .handle_output(now, &host.member.agent.measure(output.clone()));
                 }
                 let director = swarm.director.as_mut().unwrap();
                 _ = director.handle_output(now, &director.outputs().measure(output));
@@ -137,6 +143,7 @@ impl Liar {
             1 => {
                 let mut input = Input::default();
                 swarm.controllers.hosts()[sender]
+                    .member
                     .agent
                     .write_input(now, &mut input);
                 self.header(&mut input.header);
@@ -147,6 +154,7 @@ impl Liar {
             2 => {
                 let mut state = State::default();
                 swarm.controllers.hosts()[sender]
+                    .member
                     .agent
                     .write_state(now, &mut state);
                 self.header(&mut state.header);
@@ -156,17 +164,19 @@ impl Liar {
                     .heartbeats
                     .iter_mut()
                     .for_each(|beat| *beat = self.count((*beat).into()) as u32);
-                state.mission_version = self.count(state.mission_version);
+                state.mission = self.mission(&mission).summary();
                 for host in swarm.controllers.hosts() {
                     if let Some(link) = host.links.iter().position(|link| link.0 == sender) {
-                        _ = host.agent.handle_state(now, link, &state);
+                        _ = host.member.agent.handle_state(now, link, &state);
                     }
                 }
                 "state"
             }
             3 => {
                 let receipt = Receipt {
-                    edition: self.edition(mission.edition),
+                    mission: self.mission(&mission).summary(),
+                    revision: self.edition(mission.edition).revision,
+                    largest_step: self.lies().then(|| self.number(0.01)),
                     progress: NavigationStatus::Blocked,
                 };
                 swarm
@@ -243,7 +253,7 @@ impl Flight<'_> {
     fn require_phase(&mut self, phase: Phase) {
         let now = self.swarm.now();
         for host in self.swarm.controllers.hosts() {
-            let health = host.agent.health(now);
+            let health = host.member.agent.health(now);
             assert_eq!(
                 (health.phase, &health.lost[..]),
                 (phase, &[][..]),
@@ -393,15 +403,9 @@ fn changes_of_cost_within_the_budgets_leave_the_loop_stable() {
                 ));
                 own
             };
-            assert!(
-                with(1.05).admit(view, 0.0, plan.tuning.step_size).is_err()
-                    && with(0.999).admit(view, 0.0, plan.tuning.step_size).is_ok()
-            );
-            assert!(
-                with(0.5)
-                    .admit(view, 0.0, 1.5 * plan.tuning.step_size)
-                    .is_err()
-            );
+            let mut member =
+                Member::new(view.clone(), view.tracks(), Start::Founding, None, 1, 0.0).unwrap();
+            assert!(member.set_cost(with(1.05)).is_err() && member.set_cost(with(0.999)).is_ok());
             *planned = with(1.0).cost;
         }
         let changed = plan

@@ -37,10 +37,10 @@ impl Views {
     pub fn new(problem: &Problem, tuning: &Tuning, swarm: u64) -> Result<Self> {
         admit_method(problem)?;
         let mission = Arc::new(Mission {
-            edition: Default::default(),
             step_size: tuning.step_size,
-            hold: false,
             plan: problem.first_plan().unwrap_or_default(),
+            limits: problem.safety(),
+            ..Mission::default()
         });
         let mut plant = plant_view(problem, swarm);
         if let Some(fleet) = &mut plant.fleet {
@@ -68,6 +68,7 @@ impl Views {
                 .chain(fleet.points.iter().map(|point| point.name.clone()))
                 .collect(),
             budget: CostBudget::default(),
+            larger_steps: Vec::new(),
         });
         let agents = problem.agents.iter().enumerate().map(|(index, agent)| {
             let narrowing = Narrowing::of(problem, index, plant.measures[index].as_deref());

@@ -11,6 +11,7 @@ use super::ending::Ending;
 use super::watch::{LimitRecord, TrackingError, Watch};
 use super::{Driver, Length, Observer, Pace};
 use crate::planner::Plan;
+use crate::report::BrokenLimit;
 use crate::sim::Snapshot;
 use crate::split;
 
@@ -44,6 +45,9 @@ pub struct Summary {
     /// Null unless the agents are drones.
     pub arrived: Option<bool>,
     pub blocked: Vec<String>,
+    /// The drones that took no part at the end.
+    pub absent: Vec<String>,
+    pub broken_limits: Vec<BrokenLimit>,
     /// The plan's, and then the run's.
     pub warnings: Vec<String>,
 }
@@ -98,6 +102,19 @@ pub fn simulate(
             last.step
         ));
     }
+    let broken_limits = watch.safety.broken(&problem.names());
+    warnings.extend(broken_limits.iter().map(ToString::to_string));
+    let statuses = engine
+        .published()
+        .filter(|_| problem.fleet().is_some())
+        .map_or(&[][..], |output| &output.agents);
+    let absent: Vec<_> = problem
+        .agents
+        .iter()
+        .zip(statuses)
+        .filter(|(_, status)| !status.is_active())
+        .map(|(agent, _)| agent.name.clone())
+        .collect();
     let copy = |agent| engine.copy(agent).map(<[f64]>::to_vec);
     Ok(Summary {
         steps: last.step,
@@ -133,6 +150,8 @@ pub fn simulate(
             .as_ref()
             .map(|(_, has_arrived)| *has_arrived && blocked.is_empty()),
         blocked,
+        absent,
+        broken_limits,
         warnings,
     })
 }

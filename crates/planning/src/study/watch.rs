@@ -10,6 +10,7 @@ use fdgd_core::protocol::mission::ArrivalWatch;
 use serde::Serialize;
 
 use super::Observer;
+use crate::report::LimitWatch;
 use crate::sim::{Engine, Gauge, Snapshot};
 
 /// For more drones, watching every round would take longer than simulating it.
@@ -50,6 +51,7 @@ pub struct Watch<'a> {
     /// The first round that counts for the limits and the tracking error.
     from: u64,
     pub flight: Option<Extremes>,
+    pub safety: LimitWatch,
     /// For drones, with its last verdict.
     pub arrival: Option<(ArrivalWatch, bool)>,
     /// Until the end, the RMS holds the sum of squares.
@@ -114,11 +116,19 @@ impl<'a> Watch<'a> {
                     false,
                 )
             }),
+            safety: LimitWatch::default(),
             limits: records.collect(),
             limit_samples: 0,
             tracking: (moves || is_noisy)
                 .then(|| ((solves / MOST_SOLVES) | 1, TrackingError::default(), 0)),
         }
+    }
+
+    /// A large swarm is judged ten times a second.
+    fn judges_safety(&self, step: u64) -> bool {
+        self.problem.safety().is_some()
+            && (self.flight.is_some()
+                || step.is_multiple_of(rounds_in(0.1, self.problem.period).max(1)))
     }
 
     fn samples_distance(&self, step: u64) -> bool {
@@ -176,6 +186,7 @@ impl<'a> Watch<'a> {
 impl Observer for Watch<'_> {
     fn wants(&self, step: u64) -> bool {
         self.flight.is_some()
+            || self.judges_safety(step)
             || !self.limits.is_empty()
             || self.samples_distance(step)
             || self.other.wants(step)
@@ -200,6 +211,23 @@ impl Observer for Watch<'_> {
         if let Some((watch, has_arrived)) = &mut self.arrival {
             let seen = engine.plan().zip(engine.published());
             *has_arrived = seen.is_some_and(|(plan, output)| watch.has_arrived(plan, output));
+        }
+        if let Some((plan, output)) = engine
+            .plan()
+            .zip(engine.published())
+            .filter(|_| self.judges_safety(engine.steps()))
+        {
+            let (time, positions) = (
+                engine.steps() as f64 * self.problem.period,
+                &engine.output()[..engine.input().len()],
+            );
+            self.safety.observe(
+                time,
+                positions,
+                &output.agents,
+                self.problem.safety().as_ref(),
+                &plan.keep_out,
+            );
         }
         if !self.limits.is_empty() {
             self.watch_limits(engine);

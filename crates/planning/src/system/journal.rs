@@ -12,6 +12,27 @@ use serde::de::DeserializeOwned;
 
 use super::claims;
 
+/// The environment variable that names another folder for the records of flights.
+pub const FLIGHT_FOLDER: &str = "FDGD_FLIGHT_FOLDER";
+
+/// Holds the records of a swarm's nodes on this computer. Swarms in other namespaces or domains have their own.
+pub fn flight_folder(swarm: u64, namespace: &str) -> Result<PathBuf> {
+    let given = std::env::var_os(FLIGHT_FOLDER).map(PathBuf::from);
+    let folder = given
+        .or_else(|| Some(super::home()?.join("flights")))
+        .ok_or_else(|| {
+            Error::input("there is no home folder for the flight's record; set ROS_HOME")
+        })?;
+    let domain = std::env::var("ROS_DOMAIN_ID")
+        .ok()
+        .and_then(|id| id.trim().parse::<u32>().ok());
+    Ok(folder.join(format!(
+        "{swarm}-{}{}",
+        domain.unwrap_or(0),
+        namespace.trim_end_matches('/').replace('/', "-")
+    )))
+}
+
 /// One record in a file that only its owner can read. A thread of its own writes it, so a slow disk delays no round.
 pub struct Journal<T> {
     path: PathBuf,
@@ -61,7 +82,9 @@ impl<T: Serialize + DeserializeOwned + Send + 'static> Journal<T> {
     pub fn flush(&self) -> Result<()> {
         let (answer, answered) = channel();
         _ = self.requests.send(Request::Flush(answer));
-        answered.recv().map_err(|_| Error::run("the journal's thread has ended"))?
+        answered
+            .recv()
+            .map_err(|_| Error::run("the journal's thread has ended"))?
     }
 }
 
@@ -76,14 +99,18 @@ fn serve<T: Serialize>(path: &Path, requests: &Receiver<Request<T>>) {
             }
         }
         if let Some(record) = newest {
-            let failure = |cause| Error::run(format!("cannot save the flight's record: {cause}")).at(path.display());
+            let failure = |cause| {
+                Error::run(format!("cannot save the flight's record: {cause}")).at(path.display())
+            };
             let was_fine = outcome.is_ok();
             outcome = replace(path, &record).map_err(failure);
             if let (true, Err(cause)) = (was_fine, &outcome) {
                 log::error!("{cause}");
             }
         }
-        waiting.into_iter().for_each(|answer| _ = answer.send(outcome.clone()));
+        waiting
+            .into_iter()
+            .for_each(|answer| _ = answer.send(outcome.clone()));
     }
 }
 
@@ -115,6 +142,12 @@ mod tests {
         assert_eq!(journal.load().unwrap(), Some(99));
         assert_eq!(fs::metadata(&path).unwrap().permissions().mode() & 0o077, 0);
         fs::write(&path, "{").unwrap();
-        assert!(journal.load().unwrap_err().to_string().contains("agent.json"));
+        assert!(
+            journal
+                .load()
+                .unwrap_err()
+                .to_string()
+                .contains("agent.json")
+        );
     }
 }

@@ -9,14 +9,15 @@ mod temporary;
 
 use std::path::PathBuf;
 
-pub use journal::Journal;
+pub use journal::{FLIGHT_FOLDER, Journal, flight_folder};
 pub use output_file::{Batch, OutputFile};
 pub use temporary::Temporary;
 
 /// This package's folder in ROS's home, if there is one.
 pub fn home() -> Option<PathBuf> {
     let given = std::env::var_os("ROS_HOME").filter(|home| !home.is_empty());
-    let home = given.map(PathBuf::from).or_else(|| Some(std::env::home_dir()?.join(".ros")));
+    let home = given
+        .map(PathBuf::from)
+        .or_else(|| Some(std::env::home_dir()?.join(".ros")));
     Some(home?.join("fdgd_swarm"))
 }
-

@@ -2,24 +2,25 @@
 
 use std::sync::Arc;
 
+use serde::{Deserialize, Serialize};
+
 use super::navigator::{Navigator, Order, Revision, Situation};
-use super::{Edition, Follower, Mission, Offer, Receipt, Refusal};
+use super::roll::Roll;
+use super::{Edition, FlightRecord, Follower, Mission, Offer, Receipt, Refusal};
 use crate::drone::{FlightPlan, NavigationStatus};
 use crate::protocol::{Measurement, OutputWatch, Rejection, Start};
 
 /// Seconds for which an order waits to be confirmed.
 const ORDER_PATIENCE: f64 = 4.0;
-/// An agent whose last receipt is older than this has gone.
-const RECEIPT_LIFE: f64 = 2.5;
-/// If no agent speaks for so long after the start, there is no flight under way to take over.
+/// Seconds for which orders wait for the first receipt.
 const TAKEOVER_PATIENCE: f64 = 8.0;
 /// After the first receipt, the time that the others get to come in.
 const ROLL_CALL: f64 = 1.5;
-/// Seconds between two requests for a mission that the agents follow and the director lacks.
-const ASKING_INTERVAL: f64 = 1.0;
+/// Seconds after which the mission is sent again, while an agent follows another.
+const RESEND_INTERVAL: f64 = 1.0;
 
 /// What an order changes. The rest of the mission stays as it is.
-#[derive(Debug, Clone, Default)]
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub struct Change {
     pub step_size: Option<f64>,
     pub hold: Option<bool>,
@@ -44,20 +45,35 @@ pub enum Confirmation {
     Missing(Vec<usize>),
 }
 
+/// What the operator should hear of.
+#[derive(Debug, Clone, PartialEq, thiserror::Error)]
+pub enum Notice {
+    #[error("skipped the scenario's order of {0} s: {1}")]
+    SkippedEvent(f64, Refusal),
+    #[error("an order that was given before any agent answered does not fit their mission: {0}")]
+    SkippedOrder(Refusal),
+    #[error(
+        "the last flight did not end cleanly, so the swarm holds, with its zones and costs; call mission/resume to go on, or start with --new-flight"
+    )]
+    Recovered,
+}
+
+/// What the director keeps on its disk.
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+pub struct DirectorRecord {
+    flight: Option<FlightRecord>,
+    early_orders: Vec<Change>,
+    is_flying: Vec<bool>,
+}
+
 pub struct DirectorSetup {
     pub follower: Follower,
     pub outputs: OutputWatch,
     pub agents: usize,
     pub period: f64,
     pub navigator: Option<Navigator>,
-    /// The scenario's orders, each with its time on the plant's clock, ascending.
+    /// The scenario's orders, each with its time on the flight's clock, ascending.
     pub schedule: Vec<(f64, Order)>,
-}
-
-/// The last order, while it waits to be confirmed.
-struct Awaited {
-    edition: Edition,
-    since: f64,
 }
 
 pub struct Director {
@@ -66,49 +82,82 @@ pub struct Director {
     period: f64,
     navigator: Option<Navigator>,
     schedule: Vec<(f64, Order)>,
-    /// How much of the schedule is done. Unknown after a takeover, until the plant tells the time.
-    scheduled: Option<usize>,
     /// In lockstep a run must equal the simulator's, whenever the director happens to start.
     revises: bool,
-    /// Gives the least version of an order, so that it also tops those of an earlier life.
-    least_version: fn() -> u64,
-
-    /// Per agent, its last receipt and when it came.
-    receipts: Vec<Option<(Receipt, f64)>>,
-    /// When it started and when the first receipt came, until it knows which mission the agents follow.
-    takeover: Option<(f64, Option<f64>)>,
-    awaited: Option<Awaited>,
+    /// Microseconds by the wall clock. It names flights, and lets an order top those of an earlier life.
+    wall_clock: fn() -> u64,
+    roll: Roll,
+    started_at: f64,
+    first_receipt_at: Option<f64>,
+    has_taken_over: bool,
+    /// Those given while it knows of no flight. They are given again to the one that it finds.
+    early_orders: Vec<Change>,
+    /// The last order and its time, while it waits to be confirmed.
+    awaited: Option<(Edition, f64)>,
     confirmation: Confirmation,
     /// The newest edition that an agent has claimed and this director lacks.
     ahead: Option<Edition>,
-    asked_at: f64,
+    sent_at: f64,
     is_unsent: bool,
-    skipped: Vec<Refusal>,
+    is_unsaved: bool,
+    notices: Vec<Notice>,
 }
 
 impl Director {
-    pub fn new(setup: DirectorSetup, start: Start, now: f64, least_version: fn() -> u64) -> Self {
+    pub fn new(
+        setup: DirectorSetup,
+        start: Start,
+        record: Option<DirectorRecord>,
+        now: f64,
+        wall_clock: fn() -> u64,
+    ) -> Self {
+        let DirectorRecord {
+            flight,
+            early_orders,
+            mut is_flying,
+        } = record.unwrap_or_default();
+        if flight.as_ref().is_none_or(|flight| flight.has_ended) {
+            is_flying.clear();
+        }
+        is_flying.resize(setup.navigator.as_ref().map_or(0, |_| setup.agents), false);
         let mut director = Self {
             follower: setup.follower,
             outputs: setup.outputs,
             period: setup.period,
             navigator: setup.navigator,
             schedule: setup.schedule,
-            scheduled: Some(0),
             revises: start != Start::Lockstep,
-            least_version,
-            receipts: vec![None; setup.agents],
-            takeover: (start != Start::Founding).then_some((now, None)),
+            wall_clock,
+            roll: Roll::new(setup.agents, is_flying),
+            started_at: now,
+            first_receipt_at: None,
+            has_taken_over: start == Start::Founding,
+            early_orders: Vec::new(),
             awaited: None,
             confirmation: Confirmation::Confirmed,
             ahead: None,
-            asked_at: now,
+            sent_at: now,
             is_unsent: true,
-            skipped: Vec::new(),
+            is_unsaved: false,
+            notices: Vec::new(),
         };
         // So that its step size also reaches an agent whose file has another.
         director.reissue(director.mission().edition.revised());
+        if start == Start::Joining {
+            director.learn(now, |follower| follower.rejoin(flight));
+        } else {
+            director.follower.begin_flight(1);
+        }
+        director.give_again(now, early_orders);
         director
+    }
+
+    /// Starts the scenario's first mission as a new flight, whatever the agents follow.
+    pub fn begin_new_flight(&mut self, now: f64) {
+        self.follower.begin_flight((self.wall_clock)());
+        self.reissue(self.next_edition());
+        self.awaited = Some((self.mission().edition, now));
+        self.has_taken_over = true;
     }
 
     pub fn mission(&self) -> &Arc<Mission> {
@@ -128,24 +177,24 @@ impl Director {
         &self.outputs
     }
 
-    /// Orders must wait for this: a change made to an old mission would undo the rest.
+    /// Orders should wait for this, so that they are judged against the mission that the agents follow.
     pub fn has_taken_over(&self) -> bool {
-        self.takeover.is_none()
+        self.has_taken_over
     }
 
     pub fn confirmation(&self) -> &Confirmation {
         &self.confirmation
     }
 
-    /// How the agent fares under the present order, if it has said so lately.
-    pub fn progress(&self, now: f64, agent: usize) -> Option<NavigationStatus> {
-        let receipt = self.fresh_receipt(now, agent)?;
-        (receipt.edition.version == self.mission().edition.version).then_some(receipt.progress)
+    /// Whether the drone has followed its agent, and has not been seen on the ground since.
+    pub fn is_flying(&self, drone: usize) -> bool {
+        self.roll.is_flying(drone)
     }
 
-    fn fresh_receipt(&self, now: f64, agent: usize) -> Option<Receipt> {
-        let (receipt, at) = self.receipts[agent]?;
-        (now - at <= RECEIPT_LIFE).then_some(receipt)
+    /// How the agent fares under the present order, if it has said so lately.
+    pub fn progress(&self, now: f64, agent: usize) -> Option<NavigationStatus> {
+        let receipt = self.roll.fresh(now, agent)?;
+        (receipt.mission.version == self.mission().edition.version).then_some(receipt.progress)
     }
 
     #[inline]
@@ -154,40 +203,91 @@ impl Director {
         now: f64,
         measurement: &Arc<Measurement>,
     ) -> Result<(), Rejection> {
-        self.outputs.handle(now, measurement, false)
+        self.outputs.handle(now, measurement, false)?;
+        let (output, period) = (measurement.output(), self.period);
+        self.learn(now, |follower| {
+            follower.hear_plant(
+                output.header.incarnation,
+                output.header.round as f64 * period,
+            )
+        });
+        self.is_unsaved |= self.roll.see(&output.agents);
+        Ok(())
     }
 
     pub fn handle_receipt(&mut self, now: f64, agent: usize, receipt: Receipt) {
-        let Some(place) = self.receipts.get_mut(agent) else {
+        if !self.roll.hear(now, agent, receipt) {
             return;
-        };
-        *place = Some((receipt, now));
-        if let Some((_, first_receipt)) = &mut self.takeover {
-            first_receipt.get_or_insert(now);
         }
-        if receipt.edition.is_newer_than(self.newest_edition()) {
-            self.ahead = Some(receipt.edition);
+        self.first_receipt_at.get_or_insert(now);
+        self.learn(now, |follower| follower.hear_peer(receipt.mission));
+        if receipt.edition().is_newer_than(self.newest_edition()) {
+            self.ahead = Some(receipt.edition());
         }
+        let (own, is_due) = (self.mission(), now - self.sent_at >= RESEND_INTERVAL);
+        self.is_unsent |= is_due
+            && !own.is_provisional
+            && (receipt.mission.is_provisional || own.edition.is_newer_than(receipt.edition()));
     }
 
     /// Takes a mission from an agent, or from anyone else who steers the swarm.
-    pub fn handle_mission(&mut self, swarm: u64, mission: &Arc<Mission>) -> Result<(), Refusal> {
+    pub fn handle_mission(
+        &mut self,
+        now: f64,
+        swarm: u64,
+        mission: &Arc<Mission>,
+    ) -> Result<(), Refusal> {
         let mut follower = self.follower.clone();
-        if follower.offer(swarm, mission)? != Offer::Taken {
-            return Ok(());
-        }
-        if self.awaited.is_some() {
+        let is_newer = follower.offer(swarm, mission)? == Offer::Taken;
+        if is_newer && self.awaited.is_some() && self.mission().flight != 0 {
             // The order that is on its way must not be lost under it.
             self.ahead = Some(mission.edition);
-            return Ok(());
+        } else {
+            self.learn(now, |present| *present = follower);
         }
-        self.follower = follower;
-        if let Some(navigator) = &mut self.navigator {
-            navigator.adopt(&self.follower.mission().plan);
+        Ok(())
+    }
+
+    /// Lets the follower hear something, and catches up with whatever that changes.
+    #[inline]
+    fn learn(&mut self, now: f64, hear: impl FnOnce(&mut Follower)) {
+        let before = self.mission().clone();
+        hear(&mut self.follower);
+        if Arc::ptr_eq(&before, self.mission()) {
+            return;
         }
         // Sent again, it outlasts its sender for the nodes that start later.
         self.is_unsent = true;
-        Ok(())
+        let present = self.follower.mission().clone();
+        let is_replaced = !Arc::ptr_eq(&before.plan, &present.plan);
+        if let Some(navigator) = self.navigator.as_mut().filter(|_| is_replaced) {
+            navigator.adopt(&present.plan);
+        }
+        if before.flight == 0 && present.flight != 0 {
+            let orders = std::mem::take(&mut self.early_orders);
+            if is_replaced {
+                self.give_again(now, orders);
+            } else if self.awaited.is_some() {
+                self.reissue(self.next_edition());
+                self.awaited = Some((self.mission().edition, now));
+            }
+        }
+    }
+
+    fn give_again(&mut self, now: f64, orders: Vec<Change>) {
+        for order in orders {
+            let outcome = self.apply(now, &order);
+            self.notices.extend(outcome.err().map(Notice::SkippedOrder));
+        }
+    }
+
+    /// Applies the values that the node was started with, unless it has found a flight under way.
+    pub fn start_with<T>(&mut self, apply: impl FnOnce(&mut Self) -> T) -> Option<T> {
+        let early = self.early_orders.len();
+        let outcome = (self.mission().edition.version == 0).then(|| apply(self));
+        // They must not be given to a flight that turns up later.
+        self.early_orders.truncate(early);
+        outcome
     }
 
     /// Carries out an order as a whole, or refuses it as a whole.
@@ -196,44 +296,66 @@ impl Director {
         let mut mission = Mission {
             step_size: change.step_size.unwrap_or(present.step_size),
             hold: change.hold.unwrap_or(present.hold),
+            // Only the operator's word on holding makes a restored mission definite.
+            is_provisional: present.is_provisional
+                && (change.hold.is_none() || present.flight == 0),
             ..Mission::clone(&present)
         };
-        let mut is_changed = (mission.step_size, mission.hold) != (present.step_size, present.hold);
-        match (navigator.as_mut(), &change.order) {
-            (Some(navigator), order) => {
-                let situation = Situation {
-                    plan: &present.plan,
-                    hold: mission.hold,
-                    measurement: self.outputs.fresh(now),
-                };
-                let planned = match order {
-                    Some(order) => Some(navigator.plan(order, situation)?),
-                    // After a hold, the way has to start where the swarm has stopped.
-                    None if mission.hold != present.hold => {
-                        navigator.revise(situation).map(|revision| revision.plan)
-                    }
-                    None => None,
-                };
-                if let Some(planned) =
-                    planned.filter(|planned| !Arc::ptr_eq(planned, &present.plan))
-                {
-                    (mission.plan, is_changed) = (planned, true);
-                }
+        self.follower.admission().admit(&mission)?;
+        self.admit_step(mission.step_size)?;
+        let situation = Situation {
+            plan: &present.plan,
+            hold: mission.hold,
+            measurement: self.outputs.fresh(now),
+        };
+        let planned = match (navigator.as_mut(), &change.order) {
+            (Some(navigator), Some(order)) => Some(navigator.plan(order, situation)?),
+            // After a hold, the way has to start where the swarm has stopped.
+            (Some(navigator), None) if mission.hold != present.hold => {
+                navigator.revise(situation).map(|revision| revision.plan)
             }
             (None, Some(_)) => return Err(Refusal::NoFormation),
-            (None, None) => {}
-        }
-        if is_changed {
-            mission.edition = self.newest_edition().succeeded((self.least_version)());
+            (_, None) => None,
+        };
+        mission.plan = planned.unwrap_or(mission.plan);
+        let settings =
+            |mission: &Mission| (mission.step_size, mission.hold, mission.is_provisional);
+        if present.flight == 0 {
+            // With a higher version, it would replace a mission that this director has not heard of yet.
+            self.follower.replace(Arc::new(mission))?;
+            self.early_orders.push(change.clone());
+        } else if settings(&mission) != settings(&present)
+            || !Arc::ptr_eq(&mission.plan, &present.plan)
+        {
+            mission.edition = self.next_edition();
             self.follower.replace(Arc::new(mission))?;
             self.is_unsent = true;
         }
         self.navigator = navigator;
-        self.awaited = Some(Awaited {
-            edition: self.mission().edition,
-            since: now,
-        });
+        self.awaited = Some((self.mission().edition, now));
         self.confirmation = Confirmation::Pending;
+        Ok(())
+    }
+
+    /// A step size above the planned one must be safe for every drone's present cost.
+    fn admit_step(&self, step_size: f64) -> Result<(), Refusal> {
+        if step_size
+            <= self
+                .mission()
+                .step_size
+                .max(self.follower.admission().planned_step)
+        {
+            return Ok(());
+        }
+        for agent in self.roll.agents() {
+            match self.roll.last(agent).map(|receipt| receipt.largest_step) {
+                Some(Some(limit)) if step_size > limit => {
+                    return Err(Refusal::StepTooStiff { step_size, limit });
+                }
+                None if self.roll.is_flying(agent) => return Err(Refusal::StepUnchecked),
+                _ => {}
+            }
+        }
         Ok(())
     }
 
@@ -242,21 +364,24 @@ impl Director {
     pub fn tick(&mut self, now: f64) {
         let present = self.mission().edition;
         self.ahead = self.ahead.filter(|ahead| ahead.is_newer_than(present));
-        if self.awaited.is_some() {
+        if self.awaited.is_some() && self.mission().flight != 0 {
             self.await_receipts(now);
-        } else if self.ahead.is_some() && now - self.asked_at >= ASKING_INTERVAL {
+        } else if self.ahead.is_some() && now - self.sent_at >= RESEND_INTERVAL {
             // Agents answer an outdated mission with theirs.
-            let ahead = self
-                .editions(now)
-                .find(|edition| edition.is_newer_than(present));
-            self.ahead = ahead;
-            (self.asked_at, self.is_unsent) = (now, self.is_unsent || self.ahead.is_some());
+            let mut editions = self.roll.all_fresh(now).map(|receipt| receipt.edition());
+            self.ahead = editions.find(|edition| edition.is_newer_than(present));
+            self.is_unsent |= self.ahead.is_some();
+        } else if self
+            .awaited
+            .is_some_and(|(_, since)| now - since > ORDER_PATIENCE)
+        {
+            self.confirmation = Confirmation::Missing(self.roll.agents().collect());
         } else if matches!(self.confirmation, Confirmation::Missing(_)) {
-            self.confirmation = Some(self.unconfirmed(now, present))
-                .filter(|missing| !missing.is_empty())
-                .map_or(Confirmation::Confirmed, Confirmation::Missing);
+            let missing =
+                Some(self.unconfirmed(now, present)).filter(|missing| !missing.is_empty());
+            self.confirmation = missing.map_or(Confirmation::Confirmed, Confirmation::Missing);
         }
-        if self.takeover.is_some() {
+        if !self.has_taken_over || self.mission().is_provisional {
             self.take_over(now);
         } else if self.navigator.is_some() {
             self.follow_schedule(now);
@@ -264,20 +389,38 @@ impl Director {
         }
     }
 
+    /// What to save, if that has changed. It must be on the disk before an order is answered.
+    #[inline]
+    pub fn take_record(&mut self) -> Option<DirectorRecord> {
+        (self.follower.is_record_due() | std::mem::take(&mut self.is_unsaved))
+            .then(|| self.record(false))
+    }
+
+    /// `has_ended` tells that the node is being stopped on purpose.
+    pub fn record(&self, has_ended: bool) -> DirectorRecord {
+        let is_over = has_ended && self.follower.left().is_none();
+        DirectorRecord {
+            flight: self.follower.record(has_ended),
+            early_orders: if is_over {
+                Vec::new()
+            } else {
+                self.early_orders.clone()
+            },
+            is_flying: self.roll.is_flying.clone(),
+        }
+    }
+
     /// The mission to publish, if there is one.
     #[inline]
-    pub fn take_mission(&mut self) -> Option<Arc<Mission>> {
+    pub fn take_mission(&mut self, now: f64) -> Option<Arc<Mission>> {
+        if self.is_unsent {
+            self.sent_at = now;
+        }
         std::mem::take(&mut self.is_unsent).then(|| self.mission().clone())
     }
 
-    /// Why orders of the schedule could not be carried out, since the last call.
-    pub fn take_skipped(&mut self) -> Vec<Refusal> {
-        std::mem::take(&mut self.skipped)
-    }
-
-    fn editions(&self, now: f64) -> impl Iterator<Item = Edition> {
-        (0..self.receipts.len())
-            .filter_map(move |agent| Some(self.fresh_receipt(now, agent)?.edition))
+    pub fn take_notices(&mut self) -> Vec<Notice> {
+        std::mem::take(&mut self.notices)
     }
 
     fn newest_edition(&self) -> Edition {
@@ -287,88 +430,112 @@ impl Director {
             .unwrap_or(present)
     }
 
+    fn next_edition(&self) -> Edition {
+        self.newest_edition().succeeded((self.wall_clock)() / 1000)
+    }
+
     fn reissue(&mut self, edition: Edition) {
-        let mission = Mission {
-            edition,
-            ..Mission::clone(self.mission())
-        };
+        self.amend(|mission| mission.edition = edition);
+    }
+
+    fn amend(&mut self, change: impl FnOnce(&mut Mission)) {
+        let mut mission = Mission::clone(self.mission());
+        change(&mut mission);
         self.is_unsent |= self.follower.replace(Arc::new(mission)).is_ok();
     }
 
     fn await_receipts(&mut self, now: f64) {
-        let Some(Awaited { mut edition, since }) = self.awaited.take() else {
+        let Some((mut edition, since)) = self.awaited.take() else {
             return;
         };
-        if let Some(ahead) = self.ahead.take() {
-            edition = ahead.succeeded((self.least_version)());
+        if self.ahead.is_some() {
+            edition = self.next_edition();
+            self.ahead = None;
             self.reissue(edition);
         }
         self.confirmation = match self.unconfirmed(now, edition) {
             missing if missing.is_empty() => Confirmation::Confirmed,
             missing if now - since > ORDER_PATIENCE => Confirmation::Missing(missing),
             _ => {
-                self.awaited = Some(Awaited { edition, since });
+                self.awaited = Some((edition, since));
                 Confirmation::Pending
             }
         };
     }
 
-    /// The agents that steer the plant or have spoken lately, and do not follow `order` or a later mission of this director.
+    /// The agents that take part and do not follow `order`. A hold must also reach every drone that is in the air.
     fn unconfirmed(&self, now: f64, order: Edition) -> Vec<usize> {
-        let (present, output) = (
-            self.mission().edition,
+        let (mission, output) = (
+            self.mission(),
             self.outputs.fresh(now).map(Measurement::output),
         );
-        let follows = |edition: Edition| {
-            // At the highest version, only the revision tells two orders apart.
-            let is_told_apart = order.version == u64::MAX && order.is_newer_than(edition);
-            (order.version..=present.version).contains(&edition.version)
-                && !is_told_apart
-                && !edition.is_newer_than(present)
-        };
-        let takes_part = |agent: usize| {
-            output.is_some_and(|output| output.agents[agent].engaged)
-                || self.fresh_receipt(now, agent).is_some()
-        };
         let is_missing = |&agent: &usize| {
-            takes_part(agent)
-                && !self.receipts[agent].is_some_and(|(receipt, _)| follows(receipt.edition))
+            let status = output.map(|output| output.agents[agent]);
+            let must_hold = mission.hold && self.roll.is_flying(agent);
+            let takes_part = must_hold
+                || status.is_some_and(|status| status.engaged)
+                || self.roll.fresh(now, agent).is_some();
+            let is_out_of_reach = must_hold && status.is_some_and(|status| !status.valid);
+            is_out_of_reach
+                || (takes_part && !self.roll.has_confirmed(agent, order, mission.edition))
         };
-        (0..self.receipts.len()).filter(is_missing).collect()
+        self.roll.agents().filter(is_missing).collect()
     }
 
+    /// Finds out whether the agents fly, have come back from a crash, or are new.
     fn take_over(&mut self, now: f64) {
-        let Some((began, first_receipt)) = self.takeover else {
+        let has_heard_all = self
+            .roll
+            .agents()
+            .all(|agent| self.roll.last(agent).is_some());
+        let has_heard_enough = (has_heard_all
+            || self
+                .first_receipt_at
+                .is_some_and(|first| now - first > ROLL_CALL))
+            && self.ahead.is_none();
+        // The plant may show that the flight which this node left goes on.
+        let may_return = self.follower.left().is_some() && self.outputs.newest().is_none();
+        let is_late = now - self.started_at > TAKEOVER_PATIENCE;
+        self.has_taken_over |= is_late || (has_heard_enough && !may_return);
+        if !(self.has_taken_over && has_heard_enough && self.mission().is_provisional) {
             return;
-        };
-        let has_heard_enough = self.receipts.iter().all(Option::is_some)
-            || first_receipt.map_or(now - began > TAKEOVER_PATIENCE, |first| {
-                now - first > ROLL_CALL
-            });
-        if (has_heard_enough && self.ahead.is_none()) || now - began > 2.0 * TAKEOVER_PATIENCE {
-            self.takeover = None;
-            self.scheduled = (self.mission().edition.version == 0).then_some(0);
+        }
+        let left_orders = self
+            .follower
+            .left()
+            .is_some_and(|left| left.edition.version > 0);
+        if self.mission().flight != 0 {
+            self.notices.push(Notice::Recovered);
+            _ = self.apply(
+                now,
+                &Change {
+                    hold: Some(true),
+                    ..Change::default()
+                },
+            );
+        } else if has_heard_all || is_late || !left_orders {
+            let name = (self.wall_clock)();
+            self.learn(now, |follower| follower.begin_flight(name));
         }
     }
 
     fn follow_schedule(&mut self, now: f64) {
-        let Some(measurement) = self
-            .outputs
-            .fresh(now)
-            .filter(|_| self.scheduled != Some(self.schedule.len()))
-        else {
-            return;
-        };
-        let round = measurement.output().header.round;
+        // A little ahead, so that rounding decides nothing.
+        let time = self.follower.time() + 1e-6 * self.period;
+        let done = self.mission().events_done;
         let due = self
             .schedule
-            .partition_point(|(at, _)| crate::model::faults::rounds_in(*at, self.period) <= round);
-        let done = self.scheduled.unwrap_or(due);
-        self.scheduled = Some(due.max(done));
-        for index in done..due {
-            let change = Change::from(self.schedule[index].1.clone());
-            let outcome = self.apply(now, &change);
-            self.skipped.extend(outcome.err());
+            .get(done as usize)
+            .filter(|(at, _)| *at <= time && self.outputs.fresh(now).is_some());
+        if let Some((at, order)) = due.cloned() {
+            let outcome = self.apply(now, &order.into());
+            self.notices
+                .extend(outcome.err().map(|cause| Notice::SkippedEvent(at, cause)));
+            // A revision of its own, in case the order has changed nothing.
+            self.amend(|mission| {
+                (mission.events_done, mission.edition) = (done + 1, mission.edition.revised())
+            });
+            self.follow_schedule(now);
         }
     }
 
@@ -382,23 +549,17 @@ impl Director {
             hold: present.hold,
             measurement: self.outputs.fresh(now),
         };
-        let Some(Revision {
+        if let Some(Revision {
             plan,
             moves_the_end,
         }) = navigator.revise(situation)
-        else {
-            return;
-        };
-        let edition = if moves_the_end {
-            present.edition.succeeded((self.least_version)())
-        } else {
-            present.edition.revised()
-        };
-        let mission = Mission {
-            edition,
-            plan,
-            ..**present
-        };
-        self.is_unsent |= self.follower.replace(Arc::new(mission)).is_ok();
+        {
+            let edition = if moves_the_end {
+                self.next_edition()
+            } else {
+                present.edition.revised()
+            };
+            self.amend(|mission| (mission.plan, mission.edition) = (plan, edition));
+        }
     }
 }

@@ -7,7 +7,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use super::{Edition, Mission};
-use crate::drone::{self, Course, FlightPlan, Places};
+use crate::drone::{self, Course, Fence, FlightPlan, Places, Safety};
 
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 #[serde(default)]
@@ -24,6 +24,10 @@ pub struct MissionMessage {
     shapes: Vec<Point>,
     plant_incarnation: u64,
     speed: f64,
+    flight: u64,
+    provisional: bool,
+    events_done: u32,
+    limits: Limits,
 }
 
 #[derive(Debug, Clone, Copy, Default, Serialize, Deserialize)]
@@ -64,6 +68,47 @@ struct Zone {
     radius: f64,
     min: Point,
     max: Point,
+}
+
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+struct Limits {
+    speed: f64,
+    climb: f64,
+    descent: f64,
+    separation: f64,
+    fence: Zone,
+}
+
+impl From<Safety> for Limits {
+    fn from(safety: Safety) -> Self {
+        let Fence { min, max } = safety.fence;
+        Self {
+            speed: safety.speed,
+            climb: safety.climb.unwrap_or(0.0),
+            descent: safety.descent.unwrap_or(0.0),
+            separation: safety.separation,
+            fence: drone::Zone::Box { min, max }.into(),
+        }
+    }
+}
+
+impl Limits {
+    fn safety(&self) -> Option<Safety> {
+        let [climb, descent] =
+            [self.climb, self.descent].map(|limit| (limit > 0.0).then_some(limit));
+        let fence = Fence {
+            min: self.fence.min.into(),
+            max: self.fence.max.into(),
+        };
+        Some(Safety {
+            speed: self.speed,
+            separation: self.separation,
+            fence,
+            climb,
+            descent,
+        })
+        .filter(Safety::is_sound)
+    }
 }
 
 const CYLINDER: u8 = 0;
@@ -137,6 +182,10 @@ impl From<MissionMessage> for Mission {
             },
             step_size: message.step_size,
             hold: message.hold,
+            flight: message.flight,
+            is_provisional: message.provisional,
+            events_done: message.events_done,
+            limits: message.limits.safety(),
             plan: Arc::new(FlightPlan::new(
                 places,
                 converted(&message.keep_out),
@@ -147,14 +196,14 @@ impl From<MissionMessage> for Mission {
 }
 
 impl From<Mission> for MissionMessage {
-    fn from(
-        Mission {
+    fn from(mission: Mission) -> Self {
+        let Mission {
             edition,
             step_size,
             hold,
             plan,
-        }: Mission,
-    ) -> Self {
+            ..
+        } = mission;
         let at_rest = Self {
             version: edition.version,
             revision: edition.revision,
@@ -163,6 +212,10 @@ impl From<Mission> for MissionMessage {
             step_size,
             hold,
             keep_out: converted(&plan.keep_out),
+            flight: mission.flight,
+            provisional: mission.is_provisional,
+            events_done: mission.events_done,
+            limits: mission.limits.map(Limits::from).unwrap_or_default(),
             ..Self::default()
         };
         let Some(course) = &plan.course else {

@@ -11,19 +11,24 @@ mod follower;
 mod message;
 mod navigator;
 mod plan_rules;
+mod record;
 mod relay;
+mod roll;
 
 pub use arrival::ArrivalWatch;
-pub use director::{Change, Confirmation, Director, DirectorSetup};
+pub use director::{Change, Confirmation, Director, DirectorRecord, DirectorSetup, Notice};
 pub use follower::{Admission, Follower, Offer, Refusal};
 pub use message::MissionMessage;
 pub use navigator::{FlightRules, Navigator, Order};
 pub use plan_rules::PlanRules;
+pub use record::{FlightClock, FlightRecord};
 pub use relay::Relay;
 
 use serde::{Deserialize, Serialize};
 
+use crate::drone::Safety;
 use crate::drone::{FlightPlan, NavigationStatus};
+use crate::message::MissionSummary;
 
 /// Which of two missions is the newer.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
@@ -82,12 +87,43 @@ pub struct Mission {
     pub hold: bool,
     /// Empty unless the agents are drones.
     pub plan: Arc<FlightPlan>,
+    /// Names the flight that it belongs to. 0 until a node has begun one.
+    pub flight: u64,
+    /// Its sender has it only from its file or its disk. Nothing moves until a node that is flying confirms it.
+    pub is_provisional: bool,
+    /// How many of the scenario's orders it includes.
+    pub events_done: u32,
+    /// For reports. Every node keeps the limits in its own file.
+    pub limits: Option<Safety>,
+}
+
+impl Mission {
+    #[inline]
+    pub fn summary(&self) -> MissionSummary {
+        MissionSummary {
+            flight: self.flight,
+            version: self.edition.version,
+            is_provisional: self.is_provisional,
+        }
+    }
 }
 
 /// What an agent tells the director.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
+#[derive(Debug, Clone, Copy, PartialEq, Default)]
 pub struct Receipt {
     /// Of the mission that it follows.
-    pub edition: Edition,
+    pub mission: MissionSummary,
+    pub revision: u32,
     pub progress: NavigationStatus,
+    /// The largest step size that is safe for its cost, if it has made that stiffer than planned.
+    pub largest_step: Option<f64>,
+}
+
+impl Receipt {
+    pub fn edition(&self) -> Edition {
+        Edition {
+            version: self.mission.version,
+            revision: self.revision,
+        }
+    }
 }

@@ -43,7 +43,7 @@ pub struct FlightRules {
     pub homes: Vec<Point>,
 }
 
-#[derive(Debug, Clone, PartialEq)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub enum Order {
     Fly(Itinerary),
     /// Come to rest as soon as the course allows.

@@ -6,24 +6,28 @@ use std::sync::Arc;
 
 use super::{Follower, Mission, Offer, Receipt, Refusal};
 use crate::drone::NavigationStatus;
+use crate::message::MissionSummary;
 
 /// Seconds between two receipts that say the same.
 const RECEIPT_INTERVAL: f64 = 1.0;
 
 pub struct Relay {
-    follower: Follower,
+    pub follower: Follower,
     is_asked: bool,
+    /// A newer version that a neighbor follows, and since when that is known.
+    missed: Option<(u64, f64)>,
     last_receipt: Option<(Receipt, f64)>,
 }
 
 impl Relay {
     /// Seconds after which a neighbor that still follows an older mission is not going to hear from the director.
-    pub const PATIENCE: f64 = 2.0;
+    const PATIENCE: f64 = 0.5;
 
     pub fn new(follower: Follower) -> Self {
         Self {
             follower,
             is_asked: false,
+            missed: None,
             last_receipt: None,
         }
     }
@@ -38,14 +42,37 @@ impl Relay {
         Ok(())
     }
 
-    /// Notes the version that a neighbor follows. `behind_since` is that neighbor's.
+    /// Notes the mission that a neighbor follows. `behind_since` is that neighbor's.
     #[inline]
-    pub fn hear_neighbor(&mut self, now: f64, version: u64, behind_since: &mut Option<f64>) {
-        let is_behind = version < self.mission().edition.version;
-        *behind_since = is_behind.then(|| behind_since.unwrap_or(now));
+    pub fn hear_neighbor(
+        &mut self,
+        now: f64,
+        theirs: MissionSummary,
+        behind_since: &mut Option<f64>,
+    ) {
+        self.follower.hear_peer(theirs);
+        let own = self.mission().edition.version;
+        *behind_since = (theirs.version < own).then(|| behind_since.unwrap_or(now));
         self.is_asked |= behind_since
             .take_if(|since| now - *since > Self::PATIENCE)
             .is_some();
+        if theirs.version > own
+            && self
+                .missed
+                .is_none_or(|(version, _)| version <= own || theirs.version < version)
+        {
+            self.missed = Some((theirs.version, now));
+        }
+    }
+
+    /// Whether a neighbor has had a newer mission for longer than one takes to come. `newest` is the neighbors' highest version now.
+    #[inline]
+    pub fn is_outdated(&mut self, now: f64, newest: impl FnOnce() -> u64) -> bool {
+        let own = self.mission().edition.version;
+        self.missed
+            .take_if(|(version, _)| *version <= own || newest() <= own);
+        self.missed
+            .is_some_and(|(_, since)| now - since > Self::PATIENCE)
     }
 
     #[inline]
@@ -56,8 +83,10 @@ impl Relay {
     #[inline]
     pub fn take_receipt(&mut self, now: f64, progress: NavigationStatus) -> Option<Receipt> {
         let receipt = Receipt {
-            edition: self.mission().edition,
+            mission: self.mission().summary(),
+            revision: self.mission().edition.revision,
             progress,
+            largest_step: self.follower.largest_step,
         };
         if self
             .last_receipt

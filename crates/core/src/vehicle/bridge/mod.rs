@@ -224,6 +224,12 @@ impl<S: Stack> Bridge<S> {
                 valid: flight.tracker.fresh(now, &self.limits).is_some(),
                 age: flight.tracker.age(now).unwrap_or(f64::INFINITY),
                 engaged: flight.follows_agent(),
+                grounded: flight
+                    .stack
+                    .condition(now)
+                    .airborne
+                    .map_or(flight.phase() == FlightPhase::Idle, |airborne| !airborne),
+                position_error: 0.0,
             });
         }
         output

@@ -1,6 +1,7 @@
 //! The messages of msg/ as a bag stores them. CDR has no field names, so the order here is the format.
 
 use byteorder::{BigEndian, LittleEndian};
+use fdgd_core::protocol::AgentStatus;
 use fdgd_core::protocol::Mission;
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
@@ -48,18 +49,11 @@ impl Header {
 }
 
 #[derive(Deserialize)]
-pub struct Standing {
-    pub valid: bool,
-    _age: f64,
-    pub engaged: bool,
-}
-
-#[derive(Deserialize)]
 pub struct Output {
     pub header: Header,
     pub values: Vec<f64>,
     pub applied: Vec<f64>,
-    pub agents: Vec<Standing>,
+    pub agents: Vec<AgentStatus>,
 }
 
 impl Output {
@@ -97,18 +91,33 @@ pub struct Status {
     pub values: Vec<(String, String)>,
 }
 
-/// `None` for a message that is cut short or not in plain CDR.
+/// The start of a message. `None` for one that is cut short or not in plain CDR.
 pub fn decode<T: DeserializeOwned>(bytes: &[u8]) -> Option<T> {
-    let decoded = match bytes {
-        [0, 0, _, _, body @ ..] => cdr_encoding::from_bytes::<T, BigEndian>(body),
-        [0, 1, _, _, body @ ..] => cdr_encoding::from_bytes::<T, LittleEndian>(body),
+    decode_with_rest(bytes).map(|(message, _)| message)
+}
+
+/// A whole message, which tells the layouts of different releases apart.
+pub fn decode_whole<T: DeserializeOwned>(bytes: &[u8]) -> Option<T> {
+    const MOST_PADDING: usize = 3;
+    decode_with_rest(bytes).and_then(|(message, rest)| (rest <= MOST_PADDING).then_some(message))
+}
+
+fn decode_with_rest<T: DeserializeOwned>(bytes: &[u8]) -> Option<(T, usize)> {
+    let (message, used) = match bytes {
+        [0, 0, _, _, body @ ..] => cdr_encoding::from_bytes::<T, BigEndian>(body).ok()?,
+        [0, 1, _, _, body @ ..] => cdr_encoding::from_bytes::<T, LittleEndian>(body).ok()?,
         _ => return None,
     };
-    decoded.ok().map(|(message, _)| message)
+    Some((message, bytes.len() - 4 - used))
+}
+
+pub fn decode_output(bytes: &[u8]) -> Option<Output> {
+    decode_whole(bytes).or_else(|| upgrade::output(bytes))
 }
 
 /// The swarm that it was sent to, and the mission, unless that is malformed.
 pub fn decode_mission(bytes: &[u8]) -> Option<(u64, Mission)> {
-    let (header, mission): (Header, Mission) = decode(bytes).or_else(|| upgrade::mission(bytes))?;
+    let (header, mission): (Header, Mission) =
+        decode_whole(bytes).or_else(|| upgrade::mission(bytes))?;
     mission.plan.is_sound().then_some((header.swarm, mission))
 }

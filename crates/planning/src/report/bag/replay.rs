@@ -4,14 +4,16 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use fdgd_core::Result;
+use fdgd_core::drone::Safety;
 use fdgd_core::drone::{FlightPlan, closest_pair};
 use fdgd_core::math::vector::all_finite;
 use fdgd_core::protocol::mission::{Edition, Mission};
 
 use super::BagSummary;
-use super::messages::{Header, Kind, Output, State, decode, decode_mission};
+use super::messages::{Header, Kind, Output, State, decode, decode_mission, decode_output};
 use super::storage::Message;
 use super::survey::{Survey, agent_in, folder_of};
+use crate::report::LimitWatch;
 use crate::report::Recorder;
 use crate::sim::{Sample, disagreement};
 
@@ -37,6 +39,8 @@ struct KnownSoFar {
     /// 0 unless the agents are drones.
     drones: usize,
     edition: Edition,
+    limits: Option<Safety>,
+    watch: LimitWatch,
     plan: Option<Arc<FlightPlan>>,
     /// Where its course is at the last output, while it is under way. The samples' times are not on the plant's clock.
     reference: Option<FlightPlan>,
@@ -69,7 +73,7 @@ impl Replay {
         let swarm_id = self.survey.swarm;
         let understood = match (message.kind, agent) {
             (Kind::Output, _) if folder == self.survey.namespace => {
-                let output = decode(message.bytes).filter(|output| self.fits(output));
+                let output = decode_output(message.bytes).filter(|output| self.fits(output));
                 output.map(|output| self.admit(output)).transpose()?
             }
             (Kind::Mission, _) if folder == self.survey.namespace => {
@@ -134,6 +138,17 @@ impl Replay {
         {
             self.swarm
                 .locate_reference(output.header, self.survey.period);
+            let swarm = &mut self.swarm;
+            if let Some(plan) = &swarm.plan {
+                let positions = &output.values[..3 * swarm.drones];
+                swarm.watch.observe(
+                    swarm.summary.duration,
+                    positions,
+                    &output.agents,
+                    swarm.limits.as_ref(),
+                    &plan.keep_out,
+                );
+            }
             let sample = self.swarm.sample(&output);
             let closest = sample.closest_pair;
             self.recorder.record(&sample)?;
@@ -209,6 +224,7 @@ impl Replay {
         };
         Ok(BagSummary {
             namespace: format!("/{}", self.survey.namespace.trim_matches('/')),
+            broken_limits: self.swarm.watch.broken(&self.survey.names),
             estimates: self
                 .survey
                 .names
@@ -243,11 +259,12 @@ impl KnownSoFar {
             edition,
             step_size,
             plan,
+            limits,
             ..
         }: Mission,
     ) {
         if !self.edition.is_newer_than(edition) {
-            self.edition = edition;
+            (self.edition, self.limits) = (edition, limits.or(self.limits));
             self.summary.step_size = Some(step_size);
             self.plan = (self.drones > 0 && [0, self.drones].contains(&plan.places.slots.len()))
                 .then_some(plan);

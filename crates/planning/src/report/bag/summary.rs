@@ -2,6 +2,8 @@
 
 use serde::Serialize;
 
+use crate::report::BrokenLimit;
+
 /// The fields of `--json`. Values are the last in the bag; `null` means that the bag does not tell.
 #[derive(Debug, Default, Serialize)]
 pub struct BagSummary {
@@ -32,4 +34,5 @@ pub struct BagSummary {
     pub formation_error: Option<f64>,
     /// The least over the whole bag.
     pub least_separation: Option<f64>,
+    pub broken_limits: Vec<BrokenLimit>,
 }

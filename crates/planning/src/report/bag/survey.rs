@@ -7,7 +7,7 @@ use fdgd_core::protocol::Mission;
 use fdgd_core::views::names;
 use fdgd_core::{Error, Result};
 
-use super::messages::{Diagnostics, Input, Kind, Output, decode, decode_mission};
+use super::messages::{Diagnostics, Input, Kind, decode, decode_mission, decode_output};
 use super::storage::{BagFiles, Message};
 
 pub struct Survey {
@@ -66,7 +66,7 @@ impl Sightings {
         let folder = folder_of(message.topic);
         match message.kind {
             Kind::Output => {
-                let output: Output = decode(message.bytes)?;
+                let output = decode_output(message.bytes)?;
                 *self
                     .outputs
                     .entry(folder.to_owned())

@@ -297,17 +297,9 @@ fn the_orders() {
         ))),
         [(10.0, 2, Some(1.0)), (30.0, 0, None)]
     );
-    let names = ["drone0", "drone1", "drone2", "user", "load"].map(String::from);
+
     for (drone, time, terms) in [(0, 0.0, 2), (1, 0.0, 0), (2, 29.0, 1), (2, 30.0, 0)] {
-        let pulls = fleet.costs[drone].terms_at(time);
-        let text = crate::scenario::write_drone_terms(pulls, &names);
-        assert_eq!(
-            (
-                pulls.len(),
-                crate::scenario::parse_drone_terms(&text, &names, drone, [0.0; 3]).unwrap()
-            ),
-            (terms, pulls.to_vec())
-        );
+        assert_eq!(fleet.costs[drone].terms_at(time).len(), terms);
     }
 }
 

@@ -57,6 +57,7 @@ pub fn from_format_1(mut file: Value) -> Result<Value> {
         step_size: old.step_size,
         hold: old.hold,
         plan: Arc::new(FlightPlan::new(old.places, old.keep_out, old.course)),
+        ..Mission::default()
     };
     view.insert("mission".into(), json!(mission));
     match role.as_str() {

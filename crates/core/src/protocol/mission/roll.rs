@@ -1,0 +1,77 @@
+//! What the director knows of each agent, from its receipts and from the plant.
+
+use super::{Edition, Receipt};
+use crate::message::AgentStatus;
+
+/// An agent whose last receipt is older than this has gone.
+const RECEIPT_LIFE: f64 = 2.5;
+
+#[derive(Clone)]
+pub struct Roll {
+    /// Per agent, its last receipt and when it came.
+    receipts: Vec<Option<(Receipt, f64)>>,
+    /// Per drone, whether it has followed its agent and has not been seen on the ground since.
+    pub(super) is_flying: Vec<bool>,
+}
+
+impl Roll {
+    /// `is_flying` is empty unless the agents are drones.
+    pub(super) fn new(agents: usize, is_flying: Vec<bool>) -> Self {
+        Self {
+            receipts: vec![None; agents],
+            is_flying,
+        }
+    }
+
+    pub(super) fn agents(&self) -> std::ops::Range<usize> {
+        0..self.receipts.len()
+    }
+
+    /// Tells whether there is such an agent.
+    pub(super) fn hear(&mut self, now: f64, agent: usize, receipt: Receipt) -> bool {
+        self.receipts
+            .get_mut(agent)
+            .map(|place| *place = Some((receipt, now)))
+            .is_some()
+    }
+
+    /// Tells whether a drone has begun or ceased to fly.
+    #[inline]
+    pub(super) fn see(&mut self, statuses: &[AgentStatus]) -> bool {
+        let mut has_changed = false;
+        for (is_flying, status) in self.is_flying.iter_mut().zip(statuses) {
+            let now = (*is_flying || status.is_active()) && !status.grounded;
+            has_changed |= std::mem::replace(is_flying, now) != now;
+        }
+        has_changed
+    }
+
+    pub fn is_flying(&self, agent: usize) -> bool {
+        self.is_flying.get(agent) == Some(&true)
+    }
+
+    pub(super) fn last(&self, agent: usize) -> Option<Receipt> {
+        self.receipts[agent].map(|(receipt, _)| receipt)
+    }
+
+    pub(super) fn fresh(&self, now: f64, agent: usize) -> Option<Receipt> {
+        let (receipt, at) = self.receipts[agent]?;
+        (now - at <= RECEIPT_LIFE).then_some(receipt)
+    }
+
+    pub(super) fn all_fresh(&self, now: f64) -> impl Iterator<Item = Receipt> {
+        self.agents()
+            .filter_map(move |agent| self.fresh(now, agent))
+    }
+
+    /// Whether the agent has said that it follows `order`, or a later mission up to `present`.
+    pub(super) fn has_confirmed(&self, agent: usize, order: Edition, present: Edition) -> bool {
+        self.last(agent)
+            .map(|receipt| receipt.edition())
+            .is_some_and(|edition| {
+                // At the highest version, only the revision tells two orders apart.
+                let is_earlier = order.version == u64::MAX && order.is_newer_than(edition);
+                edition.version >= order.version && !is_earlier && !edition.is_newer_than(present)
+            })
+    }
+}
