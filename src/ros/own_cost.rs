@@ -39,6 +39,13 @@ impl CostControls {
         }
         node.apply_start_parameters(|changes| {
             let wanted = changed(member, changes)?;
+            // The parameters cannot be read back, so this is the user's only sign that they came.
+            if member.cost() != Some(&wanted) {
+                log::info!(
+                    "{} starts with the cost that its parameters give",
+                    member.view.name
+                );
+            }
             member.set_first_cost(wanted).map_err(refused)
         })?;
         Ok(Some(Self {

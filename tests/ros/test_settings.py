@@ -100,7 +100,8 @@ def test_a_robot_s_file_and_a_parent_s_scope_reach_the_right_nodes(domain, peer,
     peer.wait_for(lambda: {name: peer.get("/lab/a/mission", name) for name in ordered} == ordered, "the orders")
     assert "20" in peer.get("/lab/a/mission", "keep_out")
     assert peer.get("/lab/a/plant", "wind") == [1, 0.5, 0]
-    assert (peer.get("/lab/a/leader", "effort"), peer.get("/lab/a/drone1", "effort")) == (0, 0.01)
+    told = re.findall(r"(\w+) starts with the cost that its", "".join(process.log for process in domain.processes))
+    assert set(told) == {"drone1"}
     pictures = peer.listen(MarkerArray, "/picture")
     peer.wait_for(lambda: pictures and link_colors(pictures[-1]) == ["green"], "the link of the renamed drone")
     nodes["drone0"].kill()
@@ -162,7 +163,7 @@ def test_a_node_refuses_a_file_that_is_not_its_own(domain, tmp_path):
         ((tmp_path / "plant.json").read_text(), "is a file for `fdgd plant`"),
         ((ROOT / "config" / "scenarios" / "drones.yaml").read_text(), "`fdgd split"),
         (good[: good.index("neighbors")], "is not a node's file"),
-        (good.replace('"format":1', '"format":2'), "split the scenario again"),
+        (good.replace('"format":2', '"format":99'), "split the scenario again"),
         (good.replace('"index":0', '"index":7'), "no such block"),
         (good.replace('"drone1"', '"drone 1"'), "not a name that ROS can take"),
     ]:

@@ -43,7 +43,7 @@ pub fn pose_of(agent: &str) -> String {
 }
 
 pub fn goal_of(drone: &str) -> String {
-    format!("{drone}/plan")
+    format!("{drone}/goal")
 }
 
 pub fn pose_of_point(point: &str) -> String {
