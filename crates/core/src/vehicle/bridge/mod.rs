@@ -226,7 +226,7 @@ impl<S: Stack> Bridge<S> {
                 engaged: flight.follows_agent(),
                 grounded: flight
                     .stack
-                    .condition(now)
+                    .state(now)
                     .airborne
                     .map_or(flight.phase() == FlightPhase::Idle, |airborne| !airborne),
                 position_error: 0.0,
