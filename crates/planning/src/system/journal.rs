@@ -37,6 +37,7 @@ pub fn flight_folder(swarm: u64, namespace: &str) -> Result<PathBuf> {
 pub struct Journal<T> {
     path: PathBuf,
     requests: Sender<Request<T>>,
+    lock: fs::File,
 }
 
 enum Request<T> {
@@ -50,7 +51,8 @@ impl<T: Serialize + DeserializeOwned + Send + 'static> Journal<T> {
     pub fn open(path: PathBuf) -> Result<Self> {
         let folder = claims::folder_of(&path);
         let made = DirBuilder::new().recursive(true).mode(0o700).create(folder);
-        made.and_then(|()| tempfile::tempfile_in(folder)).map_err(|cause| {
+        #[allow(clippy::disallowed_methods)]
+let lock = made.and_then(|()| fs::File::create(path.with_extension("lock"))).map_err(|cause| {
             Error::input(format!("cannot keep the flight's record here: {cause}; set ROS_HOME to a folder that can be written")).at(folder.display())
         })?;
         let (requests, received) = channel();
@@ -59,7 +61,16 @@ impl<T: Serialize + DeserializeOwned + Send + 'static> Journal<T> {
             .name("journal".into())
             .spawn(move || serve(&own, &received))
             .map_err(|cause| Error::run(format!("cannot start a thread: {cause}")))?;
-        Ok(Self { path, requests })
+        Ok(Self {
+            path,
+            requests,
+            lock,
+        })
+    }
+
+    /// False while another running process has claimed the same record. A claim lasts as long as its journal.
+    pub fn claim(&self) -> bool {
+        !matches!(self.lock.try_lock(), Err(fs::TryLockError::WouldBlock))
     }
 
     /// `None` if there is no record. A damaged one is an error, since the node cannot know what it has lost.
