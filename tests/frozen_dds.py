@@ -29,7 +29,7 @@ def halt(thread: int) -> None:
 
 @contextlib.contextmanager
 def blocked_in_send(pid: int) -> Iterator[None]:
-    """Holds a node's main thread in the next datagram that DDS sends for it, with DDS's locks, as a full socket does."""
+    """Holds a node's main thread inside DDS's next send, with the locks that it has then, as a full socket does."""
     halt(pid)
     try:
         while Path(f"/proc/{pid}/syscall").read_text().split()[0] != SENDTO[platform.machine()]:

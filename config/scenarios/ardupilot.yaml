@@ -14,6 +14,7 @@ bridge:
   takeoff_height: 3.0
   on_exit: hold
   low_battery: 25         # percent
+  # accept_failsafes: [FS_THR_ENABLE]  # lets one pass that flies home or stops the motors
   mavlink:
     autopilot: ardupilot
     # origin: {latitude: 47.397742, longitude: 8.545594, altitude: 488.0}  # default: drone0's

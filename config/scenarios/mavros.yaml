@@ -15,6 +15,7 @@ bridge:
   takeoff_height: 3.0
   on_exit: hold
   low_battery: 25         # percent
+  # accept_failsafes: [NAV_RCL_ACT]  # lets one pass that flies home or stops the motors
   pose:
     preset: mavros
     vehicles:             # each offset is where that vehicle was powered on

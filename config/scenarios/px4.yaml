@@ -15,6 +15,7 @@ bridge:
   takeoff_height: 3.0
   on_exit: hold
   low_battery: 25         # percent
+  # accept_failsafes: [NAV_RCL_ACT]  # lets one pass that flies home or stops the motors
   mavlink:
     autopilot: px4
     # origin: {latitude: 47.397742, longitude: 8.545594, altitude: 488.0}  # default: drone0's

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use fdgd_core::drone::Point;
 use fdgd_core::vehicle::settings::{
-    Autopilot, BridgeSettings, GeoPoint, MavlinkSettings, MavlinkVehicle,
+    AcceptedFailsafes, Autopilot, BridgeSettings, GeoPoint, MavlinkSettings, MavlinkVehicle,
 };
 use fdgd_planning::system::{OutputFile, claims};
 
@@ -120,6 +120,8 @@ impl Simulators {
         Ok(BridgeSettings {
             mavlink: Some(mavlink),
             pose: None,
+            // The simulators' default failsafes fly home, and are not those of the real vehicles.
+            accept_failsafes: Some(AcceptedFailsafes::all()),
             ..own
         })
     }

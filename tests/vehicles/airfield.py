@@ -10,6 +10,7 @@ import os
 import signal
 import time
 from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
 from typing import Any, Protocol, TypeVar
 
 import numpy as np
@@ -30,7 +31,7 @@ ROUND_PATIENCE = 0.5
 """Seconds of wall time after which a round goes ahead without a message."""
 
 SERVICES = ["preflight", "arm", "takeoff", "engage", "hold", "return", "land", "disarm"]
-SERVICES += ["drone0/engage", "drone0/land", "drone1/arm", "drone1/takeoff", "drone1/land"]
+SERVICES += ["drone0/engage", "drone0/land", "drone1/arm", "drone1/takeoff", "drone1/land", "drone1/return"]
 """Only those that the tests call, since each client slows every round down."""
 
 T = TypeVar("T")
@@ -151,12 +152,24 @@ class Airfield:
         os.kill(self.process_of("bridge"), signal.SIGCONT)
         self.awaited = self.topics
 
-    def restart_bridge(self, seconds: float) -> None:
-        """Kills it, and lets that much time pass. It needs `use_respawn`."""
-        lines = self.log().count("is ready at")
-        os.kill(self.process_of("bridge"), signal.SIGKILL)
+    def restart_bridge(self, meanwhile: Callable[[], object], number: signal.Signals = signal.SIGKILL) -> None:
+        """Ends it, and starts the next after `meanwhile`. It needs `use_respawn`."""
+        lines, launcher, bridge = self.log().count("is ready at"), self.swarm.popen.pid, self.process_of("bridge")
+        os.kill(launcher, signal.SIGSTOP)
+        os.kill(bridge, number)
         self.awaited = []
-        self.run(seconds)
+
+        def has_ended() -> bool:
+            time.sleep(self.period)
+            return Path(f"/proc/{bridge}/stat").read_text().rpartition(")")[2].split()[0] == "Z"
+
+        self.wait_for(has_ended, "the bridge to end")
+        meanwhile()
+        del self.newest["output"]
+        os.kill(launcher, signal.SIGCONT)
+        # Time stands still until then, so that a busy machine does not lengthen the absence.
+        starts = self.log().count("no flight begins until")
+        wait_for(lambda: self.log().count("no flight begins until") > starts, "the new bridge to start")
         # A client could miss the new bridge's reply, since the dead one's services linger.
         for name, client in self.clients.items():
             self.node.destroy_client(client)
@@ -176,7 +189,9 @@ class Airfield:
         stamp = Time(nanoseconds=round(self.now * 1e9)).to_msg()
         self.clock.publish(Clock(clock=stamp))
         # In real time the nodes' stamps never match, so a round takes its period.
-        deadline = time.monotonic() + (self.period if self.in_real_time else ROUND_PATIENCE)
+        # A bridge sends no output until it has heard a vehicle.
+        is_lockstep = "output" in self.newest and not self.in_real_time
+        deadline = time.monotonic() + (ROUND_PATIENCE if is_lockstep else self.period)
 
         def is_behind(topic: str) -> bool:
             return topic not in self.newest or self.newest[topic].header.stamp != stamp

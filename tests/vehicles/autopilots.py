@@ -8,6 +8,7 @@ import math
 import struct
 from abc import ABC, abstractmethod
 from collections import Counter
+from collections.abc import Sequence
 from typing import Any, ClassVar
 
 import numpy as np
@@ -21,7 +22,6 @@ FIELD = (47.397742, 8.545594, 488.0)
 
 SET_MODE, ARM, TAKEOFF = mav.MAV_CMD_DO_SET_MODE, mav.MAV_CMD_COMPONENT_ARM_DISARM, mav.MAV_CMD_NAV_TAKEOFF
 ACCEPTED, FAILED = mav.MAV_RESULT_ACCEPTED, mav.MAV_RESULT_FAILED
-RETURN_HEIGHT = 30.0
 POSITION_AND_YAW = 2552
 IGNORES_MOTION, IGNORES_YAW = 0b1_1111_1000, 0b100_0000_0000
 
@@ -36,6 +36,9 @@ class Autopilot(ABC):
     """The numbers of the modes follow, hover, land, pilot and return."""
     PARAMETERS: ClassVar[dict[str, float]]
     """The firmware's defaults."""
+    RETURN_HEIGHT: ClassVar[tuple[str, int]]
+    """Its parameter, and that parameter's units in a metre."""
+    release: tuple[int, int]
 
     def __init__(self, system_id: int, wire: Wire, start: ArrayLike, origin: ArrayLike) -> None:
         """It stands at `start`, and its estimator's zero lies at `origin`."""
@@ -67,6 +70,7 @@ class Autopilot(ABC):
         self.prearm_failure = ""
         self.estimator_is_sound = True
         self.battery = 100
+        self.voltage = 16.8
         self.parameters = dict(self.PARAMETERS)
 
         # What it has seen.
@@ -78,6 +82,14 @@ class Autopilot(ABC):
     @property
     def armed(self) -> bool:
         return self.armed_at is not None
+
+    @property
+    def return_height(self) -> float:
+        return self.parameters[self.RETURN_HEIGHT[0]] / self.RETURN_HEIGHT[1]
+
+    @return_height.setter
+    def return_height(self, metres: float) -> None:
+        self.parameters[self.RETURN_HEIGHT[0]] = float(metres * self.RETURN_HEIGHT[1])
 
     def switch(self, mode: str) -> None:
         """As the pilot or a ground station does."""
@@ -97,7 +109,7 @@ class Autopilot(ABC):
         self.watch()
         if self.mode == "land":
             self.target[2] = self.body.position[2] - 1.0
-        elif self.mode == "return" and self.armed and self.body.height < RETURN_HEIGHT - 1:
+        elif self.mode == "return" and self.armed and self.body.height < self.return_height - 1:
             self.target[2] = self.body.position[2] + 3.0
         elif self.mode == "return":
             self.target[:2] += np.clip(self.home[:2] - self.target[:2], -3 * period, 3 * period)
@@ -111,6 +123,8 @@ class Autopilot(ABC):
                 self.report(message_id)
 
     def receive(self, message: Any) -> None:
+        if self.parameters.get("SYSID_ENFORCE") and message.get_srcSystem() not in (self.system_id, 255):
+            return
         if message.get_type() == "HEARTBEAT":
             self.receive_heartbeat(message)
             return
@@ -167,7 +181,8 @@ class Autopilot(ABC):
         if self.acks_to_lose[command.command] > 0:
             self.acks_to_lose[command.command] -= 1
         else:
-            self.send(self.mav.command_ack_encode(command.command, result, 0, 0, command.get_srcSystem(), 0))
+            sender = (command.get_srcSystem(), command.get_srcComponent())
+            self.send(self.mav.command_ack_encode(command.command, result, 0, 0, *sender))
 
     def obey(self, command: Any) -> int:
         if command.command == SET_MODE and int(command.param1) & mav.MAV_MODE_FLAG_CUSTOM_MODE_ENABLED:
@@ -205,9 +220,13 @@ class Autopilot(ABC):
             self.send(self.mav.attitude_encode(round(self.now * 1e3), 0, 0, self.heading, 0, 0, 0))
         elif message_id == mav.MAVLINK_MSG_ID_SYS_STATUS:
             estimator, checks = mav.MAV_SYS_STATUS_AHRS, mav.MAV_SYS_STATUS_PREARM_CHECK
-            health = estimator * self.estimator_is_sound | checks * (not self.prearm_failure)
-            parts = estimator | checks
-            self.send(self.mav.sys_status_encode(parts, parts, health, 0, 16000, -1, self.battery, *[0] * 6))
+            present, enabled, passed = (estimator | checks * bit for bit in self.prearm_bits())
+            health = passed & ~(estimator * (not self.estimator_is_sound))
+            battery = (round(self.voltage * 1e3), -1, self.battery)
+            self.send(self.mav.sys_status_encode(present, enabled, health, 0, *battery, *[0] * 6))
+        elif message_id == mav.MAVLINK_MSG_ID_AUTOPILOT_VERSION:
+            version = self.release[0] << 24 | self.release[1] << 16
+            self.send(self.mav.autopilot_version_encode(0, version, 0, 0, 0, *[[0] * 8] * 3, 0, 0, 0))
         elif message_id == mav.MAVLINK_MSG_ID_HOME_POSITION:
             east, north, up = self.home + self.estimate_error - self.origin
             self.send(self.mav.home_position_encode(0, 0, 0, north, east, -up, [1, 0, 0, 0], 0, 0, 0))
@@ -224,6 +243,13 @@ class Autopilot(ABC):
 
     def landed_state(self) -> int:
         return int(mav.MAV_LANDED_STATE_IN_AIR if self.body.height > 0 else mav.MAV_LANDED_STATE_ON_GROUND)
+
+    @abstractmethod
+    def prearm_bits(self) -> tuple[bool, bool, bool]:
+        """Whether SYS_STATUS shows its checks as present, enabled and healthy."""
+
+    @abstractmethod
+    def lose_transmitter(self) -> None: ...
 
     @abstractmethod
     def mode_number(self, main: int, sub: int) -> int: ...
@@ -266,7 +292,14 @@ class Px4(Autopilot):
         "COM_LOW_BAT_ACT": 0,
         "COM_FLTT_LOW_ACT": 0,
         "GF_ACTION": 2,
+        "COM_FLT_TIME_MAX": -1,
+        "COM_WIND_MAX": -1.0,
+        "COM_WIND_MAX_ACT": 0,
+        "COM_DISARM_PRFLT": 10.0,
+        "RTL_RETURN_ALT": 30.0,
     }
+    RETURN_HEIGHT = ("RTL_RETURN_ALT", 1)
+    release = (1, 18)
 
     stream_began = ground_station_heard = -math.inf
     has_loss_failsafe = True
@@ -290,7 +323,18 @@ class Px4(Autopilot):
             super().say(text)
 
     def encode_parameter(self, value: float) -> tuple[float, int]:
+        if isinstance(value, float):
+            return value, mav.MAV_PARAM_TYPE_REAL32
         return struct.unpack("f", struct.pack("i", value))[0], mav.MAV_PARAM_TYPE_INT32
+
+    def prearm_bits(self) -> tuple[bool, bool, bool]:
+        return False, False, not self.prearm_failure
+
+    def lose_transmitter(self) -> None:
+        self.has_transmitter = False
+        is_excepted = int(self.parameters["COM_RCL_EXCEPT"]) & {"follow": 4, "hover": 2}.get(self.mode, 0)
+        if self.parameters["NAV_RCL_ACT"] == 2 and not is_excepted:
+            self.switch("return")
 
     def landed_state(self) -> int:
         return int(mav.MAV_LANDED_STATE_IN_AIR if self.is_in_air else mav.MAV_LANDED_STATE_ON_GROUND)
@@ -313,7 +357,9 @@ class Px4(Autopilot):
         is_descending = self.mode == "land" or self.motion[0, 2] < -0.3
         self.is_in_air = self.body.height > 0 or (self.is_in_air and not is_descending)
         if self.mode == "follow" and self.is_in_air and self.has_loss_failsafe and self.now - self.last_setpoint > 1.0:
-            self.enter("pilot" if self.has_transmitter else "return")
+            by_transmitter = {1: "hover", 2: "return", 3: "land"}[int(self.parameters["NAV_RCL_ACT"])]
+            usual = "pilot" if self.has_transmitter or self.release <= (1, 16) else by_transmitter
+            self.enter({0: usual, 3: "return", 4: "land", 5: "hover"}[int(self.parameters["COM_OBL_RC_ACT"])])
             self.is_failing_safe = True
 
 
@@ -334,7 +380,16 @@ class ArduCopter(Autopilot):
         "FENCE_ENABLE": 0,
         "FENCE_ACTION": 1,
         "GUID_TIMEOUT": 3,
+        "FS_DR_ENABLE": 2,
+        "RTL_ALT": 1500,
+        "DISARM_DELAY": 10,
+        "ARMING_CHECK": 1,
+        "SYSID_ENFORCE": 0,
+        # An analog monitor: `battery` counts down from 100 at boot, whatever `voltage` the pack has.
+        "BATT_MONITOR": 4,
     }
+    RETURN_HEIGHT = ("RTL_ALT", 100)
+    release = (4, 6)
 
     takeoff_height: float | None = None
     fence_east = math.inf
@@ -345,6 +400,16 @@ class ArduCopter(Autopilot):
 
     def encode_parameter(self, value: float) -> tuple[float, int]:
         return value, mav.MAV_PARAM_TYPE_INT32
+
+    def prearm_bits(self) -> tuple[bool, bool, bool]:
+        is_enabled = self.parameters["ARMING_CHECK"] != 0
+        return True, is_enabled, is_enabled and not self.prearm_failure
+
+    def lose_transmitter(self) -> None:
+        if self.parameters["FS_THR_ENABLE"] == 1 and not (
+            self.mode == "follow" and int(self.parameters["FS_OPTIONS"]) & 4
+        ):
+            self.switch("return")
 
     def allows(self, mode: str) -> bool:
         return True
@@ -378,3 +443,9 @@ class ArduCopter(Autopilot):
             self.target = self.target + self.period * self.motion[0]
         if self.takeoff_height is not None and (self.mode != "follow" or self.body.height > 0.9 * self.takeoff_height):
             self.takeoff_height = None
+
+
+def space_return_heights(vehicles: Sequence[Autopilot]) -> None:
+    """With this, the default failsafes pass the preflight check."""
+    for index, vehicle in enumerate(vehicles):
+        vehicle.return_height = 30 + 4 * index

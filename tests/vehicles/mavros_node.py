@@ -9,12 +9,17 @@ from geometry_msgs.msg import PoseStamped
 from mavros_msgs.msg import ExtendedState, PositionTarget, State
 from mavros_msgs.srv import CommandBool, CommandTOL, MessageInterval, SetMode
 from pymavlink.dialects.v20 import common as mav
+from rcl_interfaces.srv import GetParameters
+from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.node import Node
+from rclpy.parameter import Parameter
 from rclpy.qos import qos_profile_sensor_data
+from rclpy.task import Future
 from ros_harness import LATCHED
 from sensor_msgs.msg import BatteryState
 from stacks import pose_message
 
+ACK_TIMEOUT = 5.0
 MODE_NAMES = {
     "px4": {"follow": "OFFBOARD", "hover": "AUTO.LOITER", "land": "AUTO.LAND", "pilot": "POSCTL", "return": "AUTO.RTL"},
     "ardupilot": {"follow": "GUIDED", "hover": "BRAKE", "land": "LAND", "pilot": "LOITER", "return": "RTL"},
@@ -29,7 +34,11 @@ class MavrosNode:
 
     def __init__(self, node: Node, namespace: str, has_raw_plugin: bool = True) -> None:
         self.mav = mav.MAVLink(None, 1, mav.MAV_COMP_ID_ONBOARD_COMPUTER)
-        self.yaw = 0.0
+        self.node, self.yaw = node, 0.0
+        self.calls: list[tuple[tuple[float, ...], Future]] = []
+        """The queue of commands. MAVROS sends the first, and waits for its acknowledgement."""
+        self.sent_at: float | None = None
+        self.most_calls = 0
         self.poses = node.create_publisher(PoseStamped, f"{namespace}/local_position/pose", qos_profile_sensor_data)
         self.batteries = node.create_publisher(BatteryState, f"{namespace}/battery", qos_profile_sensor_data)
         self.states = node.create_publisher(State, f"{namespace}/state", LATCHED)
@@ -41,8 +50,10 @@ class MavrosNode:
         for kind, plugin, take in topics[: 1 + has_raw_plugin]:
             node.create_subscription(kind, f"{namespace}/{plugin}/local", take, qos_profile_sensor_data)
         node.create_service(SetMode, f"{namespace}/set_mode", self.set_mode)
-        node.create_service(CommandBool, f"{namespace}/cmd/arming", self.arm)
-        node.create_service(CommandTOL, f"{namespace}/cmd/takeoff", self.take_off)
+        queued = ReentrantCallbackGroup()
+        node.create_service(CommandBool, f"{namespace}/cmd/arming", self.arm, callback_group=queued)
+        node.create_service(CommandTOL, f"{namespace}/cmd/takeoff", self.take_off, callback_group=queued)
+        node.create_service(GetParameters, f"{namespace}/param/get_parameters", self.get_parameters)
         node.create_service(MessageInterval, f"{namespace}/set_message_interval", self.set_rate)
 
     def connect(self, autopilot: Autopilot) -> Autopilot:
@@ -53,6 +64,11 @@ class MavrosNode:
         return autopilot
 
     def read(self) -> bytes:
+        if self.sent_at is not None and self.autopilot.now > self.sent_at + ACK_TIMEOUT:
+            self.answer(None)
+        if self.calls and self.sent_at is None:
+            self.sent_at = self.autopilot.now
+            self.send_command(*self.calls[0][0])
         return b""
 
     def write(self, data: bytes) -> None:
@@ -60,6 +76,8 @@ class MavrosNode:
         if message.get_type() == "HEARTBEAT" and message.autopilot != mav.MAV_AUTOPILOT_INVALID:
             mode = MODE_NAMES[autopilot.NAME][autopilot.mode]
             self.states.publish(State(connected=True, armed=autopilot.armed, mode=mode))
+        elif message.get_type() == "COMMAND_ACK" and self.sent_at and message.command == self.calls[0][0][0]:
+            self.answer(message.result)
         elif message.get_type() == "ATTITUDE":
             self.yaw = math.pi / 2 - message.yaw
         elif message.get_type() == "LOCAL_POSITION_NED":
@@ -68,7 +86,9 @@ class MavrosNode:
         elif message.get_type() == "EXTENDED_SYS_STATE":
             self.landed_states.publish(ExtendedState(landed_state=message.landed_state))
         elif message.get_type() == "SYS_STATUS":
-            self.batteries.publish(BatteryState(percentage=message.battery_remaining / 100))
+            self.batteries.publish(
+                BatteryState(percentage=message.battery_remaining / 100, voltage=message.voltage_battery / 1e3)
+            )
 
     def close(self) -> None:
         pass
@@ -85,27 +105,39 @@ class MavrosNode:
         yaw = math.pi / 2 - message.yaw
         self.autopilot.receive_setpoint(self.mav.set_position_target_local_ned_encode(*header, *numbers, yaw, 0))
 
-    def command(self, command: int, *parameters: float) -> int:
-        self.autopilot.orders.append((command, 0))
-        padded = [*parameters, *[0] * 7][:7]
-        return self.autopilot.obey(self.mav.command_long_encode(0, 0, command, 0, *padded))
+    def send_command(self, command: int, *parameters: float) -> None:
+        self.autopilot.receive_command(self.mav.command_long_encode(0, 0, command, 0, *[*parameters, *[0] * 7][:7]))
+
+    async def call(self, response: Any, *command: float) -> Any:
+        self.calls.append((command, answer := Future(executor=self.node.executor)))
+        self.most_calls = max(self.most_calls, len(self.calls))
+        result = await answer
+        response.success, response.result = result == 0, result or 0
+        return response
+
+    def answer(self, result: int | None) -> None:
+        """None is a timeout."""
+        self.calls.pop(0)[1].set_result(result)
+        self.sent_at = None
 
     def set_mode(self, request: Any, response: Any) -> Any:
         """The response tells only that the order was sent."""
         [mode] = [mode for mode, name in MODE_NAMES[self.autopilot.NAME].items() if name == request.custom_mode]
         number = self.autopilot.MODES[mode]
-        self.command(SET_MODE, 1, *((number >> 16 & 255, number >> 24) if self.autopilot.NAME == "px4" else (number,)))
+        parts = (number >> 16 & 255, number >> 24) if self.autopilot.NAME == "px4" else (number,)
+        self.send_command(SET_MODE, 1, *parts)
         response.mode_sent = True
         return response
 
-    def arm(self, request: Any, response: Any) -> Any:
-        response.result = self.command(ARM, request.value)
-        response.success = response.result == 0
-        return response
+    async def arm(self, request: Any, response: Any) -> Any:
+        return await self.call(response, ARM, request.value)
 
-    def take_off(self, request: Any, response: Any) -> Any:
-        response.result = self.command(TAKEOFF, 0, 0, 0, 0, 0, 0, request.altitude)
-        response.success = response.result == 0
+    async def take_off(self, request: Any, response: Any) -> Any:
+        return await self.call(response, TAKEOFF, 0, 0, 0, 0, 0, 0, request.altitude)
+
+    def get_parameters(self, request: Any, response: Any) -> Any:
+        values = [self.autopilot.parameters.get(name) for name in request.names]
+        response.values = [Parameter("", value=value).get_parameter_value() for value in values]
         return response
 
     def set_rate(self, request: Any, response: Any) -> Any:

@@ -10,6 +10,7 @@ import subprocess
 import threading
 import time
 from collections.abc import Callable, Iterator
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -153,16 +154,40 @@ class Rehearsal:
         path.write_text(yaml.safe_dump(content))
         self.start_shipped(str(path), content["drones"]["count"], *flags)
 
+    def start_without_rehearsal(self, content: dict[str, Any], parameters: dict[str, float], *flags: object) -> None:
+        """As a user does with real vehicles, which stand under the `homes`. Only ArduCopter takes `parameters`."""
+        program, is_px4 = Path(self.program).resolve(), self.firmware == "px4"
+        radius = (Px4 if is_px4 else ArduCopter).EARTH_RADIUS
+        for instance, (east, north, _) in enumerate(content["drones"]["homes"]):
+            (folder := self.domain.folder / f"vehicle{instance}").mkdir()
+            latitude = FIELD[0] + math.degrees(north / radius)
+            longitude = FIELD[1] + math.degrees(east / radius / math.cos(math.radians(FIELD[0])))
+            if is_px4:
+                place = [f"PX4_HOME_LAT={latitude}", f"PX4_HOME_LON={longitude}", f"PX4_HOME_ALT={FIELD[2]}"]
+                model = ["PX4_SIMULATOR=sihsim", "PX4_SIM_MODEL=sihsim_quadx"]
+                command = [*place, *model, program, "-d", "-i", instance, "-w", ".", program.parents[1] / "etc"]
+            else:
+                (folder / "own.parm").write_text("".join(f"{name} {value}\n" for name, value in parameters.items()))
+                defaults = program.parents[3] / "Tools/autotest/default_params/copter.parm"
+                command = [program, "--model=quad", f"--instance={instance}", f"--sysid={instance + 1}"]
+                command += [f"--home={latitude},{longitude},{FIELD[2]},0", f"--defaults={defaults},own.parm"]
+            self.domain.start("env", "--chdir", folder, *command, name="simulator")
+        (path := self.domain.folder / "scenario.yaml").write_text(yaml.safe_dump(content))
+        self.witness(self.domain.start("fdgd", "run", path, "--plant=mavlink", *flags), content["drones"]["count"])
+
     def start_shipped(self, name: str, vehicles: int, *flags: object) -> None:
         swarm = self.domain.start("fdgd", "rehearse", name, "--simulator", self.program, "--manual", *flags)
         self.watch(swarm, vehicles)
 
-    def watch(self, swarm: Process, vehicles: int) -> None:
+    def witness(self, swarm: Process, vehicles: int) -> None:
         self.swarm = swarm
         self.witnesses = [Witness(self.firmware, index) for index in range(vehicles)]
         for witness in self.witnesses:
             witness.start()
         self.wait_for(lambda: all(witness.track for witness in self.witnesses), "the ground truth")
+
+    def watch(self, swarm: Process, vehicles: int) -> None:
+        self.witness(swarm, vehicles)
         self.wait_for(lambda: self.call("preflight").success or time.sleep(2), "the preflight check", 240)
         self.homes = self.positions()
 

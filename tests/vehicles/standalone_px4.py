@@ -17,8 +17,8 @@ def main() -> None:
     east = math.radians(float(os.environ["PX4_HOME_LON"]) - FIELD[1]) * Px4.EARTH_RADIUS
     place = (east * math.cos(math.radians(FIELD[0])), north, 0)
     vehicle = Px4(instance + 1, Udp(14540 + instance), place, origin=place)
-    for name in vehicle.parameters:
-        vehicle.parameters[name] = int(os.environ.get(f"PX4_PARAM_{name}", vehicle.parameters[name]))
+    for name, default in vehicle.parameters.items():
+        vehicle.parameters[name] = type(default)(os.environ.get(f"PX4_PARAM_{name}", default))
     # Like PX4's simulator, it slows down on a busy machine.
     while not vehicle.mistakes:
         vehicle.step(vehicle.now + 0.02)

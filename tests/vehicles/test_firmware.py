@@ -13,6 +13,7 @@ import time
 import numpy as np
 import pytest
 from airfield import shipped
+from autopilots import FIELD
 from geometry_msgs.msg import PoseStamped
 from rehearsal import Rehearsal, own_network, program_of
 from ros_harness import ROOT, Domain, Peer
@@ -214,7 +215,6 @@ def test_recoveries(sortie):
     lines = sortie.swarm.log.count("is ready at")
     os.kill(sortie.process_of("bridge"), signal.SIGKILL)
     sortie.wait_for(lambda: sortie.swarm.log.count("is ready at") == lines + 4, "the new bridge")
-    sortie.ask("engage")
     sortie.wait_until_at(places, 0.3)
     report("killed bridge", began)
 
@@ -248,6 +248,54 @@ def test_recoveries(sortie):
     sortie.wait_until_at(places, 0.3, [0, 2, 3])
     sortie.ask("return")
     end_at_home(sortie)
+
+
+def test_a_short_sortie_passes_the_check_takes_off_late_survives_a_restart_and_returns_level(sortie):
+    """Two vehicles under `fdgd run`, which unlike a rehearsal accepts no failsafe."""
+    content, _ = shipped(sortie.firmware)
+    line = np.array([[0, -3, 0], [0, 3, 0]])
+    homes = np.add(line, [0, 0, 3]).tolist()
+    content["drones"] |= {"count": 2, "formation": line.tolist(), "target": [0, 0, 8], "homes": homes}
+    content["bridge"]["mavlink"]["origin"] = dict(zip(["latitude", "longitude", "altitude"], FIELD, strict=True))
+    for name in ("drone2", "drone3"):
+        del content["bridge"]["mavlink"]["vehicles"][name]
+    is_px4 = sortie.firmware == "px4"
+    # The witness is system 200.
+    arducopter = {"GUID_TIMEOUT": 1, "SYSID_ENFORCE": 1, "SYSID_MYGCS": 200, "ARMING_CHECK": 0}
+    sortie.start_without_rehearsal(content, {} if is_px4 else arducopter, "--use-respawn", "--monitor=false")
+
+    sortie.wait_for(lambda: "flies home" in sortie.call("preflight").message or time.sleep(1), "the failsafes", 240)
+    reply = sortie.call("arm")
+    print(f"\n{reply.message}")
+    assert not reply.success and reply.message.count("set its return height 3 m from") == 2
+    sortie.witnesses[1].set(*(("RTL_RETURN_ALT", 33) if is_px4 else ("RTL_ALT", 1800)))
+    sortie.wait_for(lambda: sortie.call("arm").success or time.sleep(1), "arming", 240)
+    sortie.homes, armed = sortie.positions(), time.monotonic()
+    sortie.wait_for(lambda: time.monotonic() > armed + 11 and not sortie.witnesses[0].armed, "the autopilot to disarm")
+    sortie.ask("takeoff", "engage")
+
+    sortie.wait_until_at(np.add(line, [0, 0, 8]), 0.3)
+    assert sortie.peer.set("/swarm/mission", target=[25.0, 0.0, 8.0]).successful
+    sortie.wait_for(lambda: sortie.positions()[:, 0].min() > 5, "the swarm to set off")
+    os.kill(sortie.process_of("bridge"), signal.SIGKILL)
+    killed, modes = time.monotonic(), set()
+    sortie.wait_for(lambda: modes.add(sortie.witnesses[0].mode) or sortie.positions()[:, 0].min() > 24.7, "the end")
+    print(f"killed at speed: there after {time.monotonic() - killed:.0f} s, through the modes {modes}")
+    sortie.wait_until_at(np.add(line, [25, 0, 8]), 0.3)
+
+    began = time.monotonic()
+    sortie.ask("return")
+    track = sortie.tracks(began)[1]
+    heights = track[np.linalg.norm((track - sortie.homes)[:, :, :2], axis=2) > 1.5][:, 2]
+    print(f"return: {heights.min():.2f} to {heights.max():.2f} m up until 1.5 m from home")
+    assert np.abs(heights - 8).max() < 0.6
+    end_at_home(sortie)
+
+
+def test_a_parameter_that_the_firmware_lacks_is_refused(sortie):
+    known = {"px4": "MPC_XY_P", "ardupilot": "PSC_POSXY_P"}[sortie.firmware]
+    flags = ["--simulator", sortie.program, f"--set={known}=1", "--set=NO_SUCH_NAME=1"]
+    assert "has no parameter NO_SUCH_NAME\n" in sortie.domain.run("fdgd", "rehearse", "px4", *flags, status=2).log
 
 
 def test_a_refusal_has_the_autopilots_reason(sortie):

@@ -7,10 +7,11 @@ import signal
 import numpy as np
 import pytest
 from airfield import LAYOUT, PLACES, closest_pair, errors, scenario, shipped
-from autopilots import ARM, FIELD, SET_MODE, TAKEOFF, ArduCopter, Px4
+from autopilots import ARM, FIELD, SET_MODE, TAKEOFF, ArduCopter, Px4, space_return_heights
+from diagnostic_msgs.msg import DiagnosticArray
 from fdgd_swarm.msg import Input
 from frozen_dds import blocked_in_send, frozen_dds
-from ros_harness import NEWEST
+from ros_harness import EVERY, NEWEST, values_of
 from std_srvs.srv import Trigger
 from wires import Serial, Tcp, Udp, free_udp_port
 
@@ -21,6 +22,7 @@ ORIGINS = [(30, -40, 12), (-25, 10, -26), LAYOUT[2]]
 
 def start(field, kind, wires, origins=ORIGINS, fixed_origin=True, bridge=None, drones=None, **settings):
     vehicles = [kind(index + 1, wire, LAYOUT[index], origins[index]) for index, wire in enumerate(wires)]
+    space_return_heights(vehicles)
     mavlink = {
         "autopilot": kind.NAME,
         "vehicles": {f"drone{i}": {"link": each.wire.link, "system_id": i + 1} for i, each in enumerate(vehicles)},
@@ -43,6 +45,7 @@ def start_shipped_px4(field, content):
     for wire, place, listed in zip(wires, places, content["bridge"]["mavlink"]["vehicles"].values(), strict=True):
         listed["link"] = wire.link
         vehicles.append(Px4(listed["system_id"], wire, place, origin=place))
+    space_return_heights(vehicles)
     field.start(content, "mavlink", vehicles)
     return vehicles
 
@@ -223,6 +226,28 @@ def test_absent_refusing_and_mixed_up_vehicles_block_no_other(field):
     assert "drone1: engaged" in field.ask("engage", succeeds=False)
     field.run_until(lambda: errors([flying], PLACES[1:2])[0] < 0.1, within=90)
     assert twin.orders == []
+
+
+def test_a_second_bridge_that_reaches_no_vehicle_changes_nothing(field):
+    vehicles = start(field, Px4, one_port())
+    field.fly()
+    field.run(1)
+    first = field.output.header.incarnation
+    field.always = lambda: field.output.header.incarnation == field.newest["drone0/input"].plant_incarnation == first
+    statuses = field.peer.listen(DiagnosticArray, "/diagnostics", EVERY)
+    # The first one has the port.
+    second = field.domain.start(*field.swarm.family()[field.process_of("bridge")])
+    field.wait_for(lambda: "stands by" in second.log, "the second bridge to hear the first")
+    field.run_until(lambda: max(errors(vehicles)) < 0.1, within=90)
+    for _ in range(5):
+        assert field.ask("hold").count(": holding") == 3
+        assert field.ask("engage").count(": engaged") == 3
+    assert second.interrupt() == 0
+    field.run(2)
+    assert all(agent.engaged for agent in field.output.agents) and "rejoining" not in second.log
+    heard = [status for array in statuses for status in array.status]
+    assert {values_of(each)["incarnation"] for each in heard if each.name == "/swarm/bridge"} == {str(first)}
+    assert "another bridge" not in field.log() and "twice" not in field.log()
 
 
 def test_a_dry_run_shows_the_flight_and_sends_nothing(field):

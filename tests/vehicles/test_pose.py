@@ -7,19 +7,20 @@ from airfield import LAYOUT, errors, scenario
 from geometry_msgs.msg import TwistStamped
 from multirotor import Hummingbird
 from rclpy.qos import qos_profile_sensor_data
+from sensor_msgs.msg import BatteryState
 from stacks import PoseTopics, PoseVehicle
 
 RESPONSE = {"bandwidth": 3, "damping": 1}
 AEROSTACK2 = ("self_localization/pose", "motion_reference/pose")
 
 
-def start(field, preset, topics, offsets):
+def start(field, preset, topics, offsets, **bridge):
     vehicles, listed = [], {}
     for index, offset in enumerate(offsets):
         listed[f"drone{index}"] = {"namespace": f"/uav{index}", "offset": list(offset)}
         names = tuple(f"/uav{index}/{topic}" for topic in topics)
         vehicles.append(PoseVehicle(PoseTopics(field.node, names, field.period, offset), LAYOUT[index]))
-    bridge = {"pose": {"preset": preset, "vehicles": listed}}
+    bridge |= {"pose": {"preset": preset, "vehicles": listed}}
     field.start(scenario(RESPONSE, bridge), "pose", vehicles)
     return vehicles
 
@@ -110,6 +111,16 @@ def test_aerostack2_gets_its_frame_and_a_speed_limit(field):
     assert np.array_equal(vehicles[0].topics.setpoint(), held) and vehicles[0].topics.setpoints > count + 30
 
 
+def test_aerostack2s_battery_counts_up_to_100(field):
+    battery = field.node.create_publisher(BatteryState, "/uav0/sensor_measurements/battery", qos_profile_sensor_data)
+    start(field, "aerostack2", AEROSTACK2, LAYOUT, low_battery=30)
+    field.fly()
+    for charge, status in [(80.0, "engaged"), (25.0, "at 25%"), (1.0, "at 1%")]:
+        field.always = lambda charge=charge: battery.publish(BatteryState(percentage=charge)) is None
+        field.wait_for_status("drone0", status)
+    assert not field.output.agents[0].engaged
+
+
 def test_vehicles_that_seem_to_stand_in_one_place_are_not_armed(field):
     vehicles = start(field, "aerostack2", AEROSTACK2, [(0, 0, 0)] * 3)
     for vehicle in vehicles:
@@ -142,6 +153,9 @@ def test_a_forgotten_bridge_does_not_obey_the_calls_meant_for_a_dry_run(field):
         ("pose", lambda content: content.update(period=0.25), "`period` of at most 0.2 s"),
         ("mavlink", lambda content: None, "no `bridge.mavlink` block"),
         ("pose", lambda content: content["bridge"]["pose"].update(preset="mavros"), "drone0.offset"),
+        ("pose", lambda content: content["bridge"].update(accept_failsafes=["NAV_RCL"]), "has NAV_RCL, which"),
+        ("pose", lambda content: content["bridge"].update(accept_failsafes="GF_ACTION"), "such as [GF_ACTION]"),
+        ("pose", lambda content: content["bridge"].update(accept_failsafes=True), "`all`, or a list"),
         ("pose", lambda content: content["bridge"].update(on_exit="land"), "bridge.on_exit"),
     ],
 )

@@ -9,8 +9,8 @@ use std::thread::JoinHandle;
 use std::time::Duration;
 
 use fdgd_core::vehicle::settings::ExitAction;
-use fdgd_core::vehicle::{Bridge, Event, Inbound, Round, Seconds, Stack};
-use fdgd_planning::system::signals;
+use fdgd_core::vehicle::{Bridge, Event, FlightRecord, Inbound, Round, Seconds, Stack};
+use fdgd_planning::system::{Journal, signals};
 use tokio::sync::{mpsc, watch};
 use tokio::time::{Instant, sleep, sleep_until, timeout};
 
@@ -54,6 +54,8 @@ pub struct ControlThread<T: Transport> {
 
 struct ControlLoop<S: Stack> {
     bridge: Bridge<S>,
+    /// A dry run has none.
+    journal: Option<Journal<FlightRecord>>,
     links: Links<S::Command>,
     inbound: mpsc::Receiver<Inbound<S::Telemetry>>,
     rounds: SyncSender<(Round<S::Command>, Ticker)>,
@@ -72,12 +74,22 @@ struct ControlLoop<S: Stack> {
 impl<T: Transport> ControlThread<T> {
     pub fn spawn(
         node: &RosNode,
-        bridge: Bridge<T::Stack>,
+        mut bridge: Bridge<T::Stack>,
+        journal: Option<Journal<FlightRecord>>,
         transport: &mut T,
         period: Seconds,
         on_exit: ExitAction,
     ) -> Result<Self> {
         let (now, runtime) = (node.now(), crate::runtime()?);
+        match journal.as_ref().map(|journal| (journal, journal.load())) {
+            // A bridge that still runs has claimed its record.
+            Some((journal, Ok(Some(record)))) if !record.is_empty() && journal.claim() => {
+                bridge.rejoin(now, record)
+            }
+            // Vehicles may be in the air, and need a bridge that at least takes orders.
+            Some((_, Err(error))) => log::error!("no vehicle is rejoined: {error}"),
+            _ => {}
+        }
         let (inbound, inbound_end) = mpsc::channel(INBOUND_CAPACITY);
         let (rounds_end, rounds) = sync_channel(ROUND_CAPACITY);
         let (notices_end, notices) = channel();
@@ -86,9 +98,10 @@ impl<T: Transport> ControlThread<T> {
             let _context = runtime.enter();
             transport.open_links(&inbound, &clock.subscribe())
         };
-        let has_own_timer = !links.is_empty() && !node.uses_sim_time();
+        let epoch = node.epoch().filter(|_| !links.is_empty());
         let mut control = ControlLoop {
             bridge,
+            journal,
             links,
             inbound: inbound_end,
             rounds: rounds_end,
@@ -96,7 +109,7 @@ impl<T: Transport> ControlThread<T> {
             is_node_blocked: false,
             ticker: Ticker::new(period, now),
             period: Duration::from_secs_f64(period),
-            epoch: has_own_timer.then(|| Instant::now() - Duration::from_secs_f64(now)),
+            epoch: epoch.map(Instant::from_std),
             node_clock: node_clock.subscribe(),
             skipped: 0.0,
             clock,
@@ -117,7 +130,7 @@ impl<T: Transport> ControlThread<T> {
             node_clock,
             rounds,
             notices,
-            has_own_timer,
+            has_own_timer: epoch.is_some(),
             thread,
         })
     }
@@ -130,8 +143,11 @@ impl<S: Stack> ControlLoop<S> {
         while !signals::stop_requested() {
             self.turn().await;
         }
-        self.bridge.leave(on_exit);
+        self.bridge.leave(self.now(), on_exit);
+        self.forward_events();
         _ = timeout(LONGEST_LEAVING, self.wait_until_left()).await;
+        // The journal has logged any failure.
+        _ = self.journal.as_ref().map(Journal::flush);
         let unconfirmed = self.bridge.unconfirmed().join(", ");
         if unconfirmed.is_empty() {
             return Ok(());
@@ -165,6 +181,15 @@ impl<S: Stack> ControlLoop<S> {
         }
     }
 
+    fn forward_events(&mut self) {
+        while let Some(event) = self.bridge.poll_event() {
+            match (event, &self.journal) {
+                (Event::Record(record), Some(journal)) if journal.claim() => journal.save(record),
+                (event, _) => _ = self.notices.send(Notice::Event(event)),
+            }
+        }
+    }
+
     fn now(&self) -> Seconds {
         match self.epoch {
             Some(epoch) => epoch.elapsed().as_secs_f64(),
@@ -187,9 +212,7 @@ impl<S: Stack> ControlLoop<S> {
             self.bridge.handle(now, message);
         }
         let round = self.ticker.fire(now).then(|| self.bridge.tick(now));
-        while let Some(event) = self.bridge.poll_event() {
-            _ = self.notices.send(Notice::Event(event));
-        }
+        self.forward_events();
         let Some(mut round) = round else { return };
         for command in round
             .commands

@@ -8,6 +8,8 @@ use r2r::QosProfile;
 use r2r::geometry_msgs::msg::PoseStamped;
 use r2r::mavros_msgs::msg::{ExtendedState, PositionTarget, State, StatusText};
 use r2r::mavros_msgs::srv::{CommandBool, CommandTOL, MessageInterval, SetMode};
+use r2r::rcl_interfaces::msg::ParameterValue;
+use r2r::rcl_interfaces::srv::GetParameters;
 
 use super::Transport;
 use super::client::{Pending, ServiceClient};
@@ -17,6 +19,9 @@ use crate::ros::node::{Inbox, Outbox, RosNode};
 
 /// MAV_FRAME_LOCAL_NED. MAVROS takes east, north and up, and converts them.
 const LOCAL_FRAME: u8 = 1;
+/// Of rcl_interfaces/ParameterType.
+const INTEGER: u8 = 2;
+const DOUBLE: u8 = 3;
 
 struct MavrosNode {
     translator: MavrosTranslator,
@@ -31,8 +36,12 @@ struct MavrosNode {
     arm: ServiceClient<CommandBool::Service>,
     takeoff: ServiceClient<CommandTOL::Service>,
     set_rate: ServiceClient<MessageInterval::Service>,
-    /// The newest command, and its MAV_RESULT.
-    result: Pending<(MavrosCommand, u8)>,
+    get_parameters: ServiceClient<GetParameters::Service>,
+    /// Whether the outstanding command succeeded, and its MAV_RESULT.
+    result: Pending<(bool, u8)>,
+    /// Those of a round are asked for in one call.
+    wanted_parameters: Vec<&'static str>,
+    parameters: Pending<Vec<(&'static str, f64)>>,
 }
 
 impl MavrosNode {
@@ -60,6 +69,31 @@ impl MavrosNode {
         });
     }
 
+    fn read_parameters(&mut self) {
+        for (name, value) in self.parameters.poll().into_iter().flatten() {
+            self.translator.handle_parameter(name, value);
+        }
+        let names = std::mem::take(&mut self.wanted_parameters);
+        if names.is_empty() || !self.get_parameters.is_offered() {
+            return;
+        }
+        let request = GetParameters::Request {
+            names: names.iter().map(|&name| name.into()).collect(),
+        };
+        let number = |(name, value): (_, ParameterValue)| match value.type_ {
+            INTEGER => Some((name, value.integer_value as f64)),
+            DOUBLE => Some((name, value.double_value)),
+            _ => None,
+        };
+        self.parameters = self.get_parameters.call(&request, move |response| {
+            names
+                .into_iter()
+                .zip(response.values)
+                .filter_map(number)
+                .collect()
+        });
+    }
+
     /// A service that is not offered gives no answer, which the session reports.
     fn call(&mut self, order: MavrosCommand) {
         match order {
@@ -72,12 +106,14 @@ impl MavrosNode {
                     drop,
                 );
             }
+            MavrosCommand::ReadParameter(name) => self.wanted_parameters.push(name),
+            MavrosCommand::Arm(_) | MavrosCommand::Takeoff { .. } if !self.arm.is_offered() => {
+                self.translator.handle_result(false, 0)
+            }
             MavrosCommand::Arm(value) => {
-                self.result = self
-                    .arm
-                    .call(&CommandBool::Request { value }, move |response| {
-                        (order, response.result)
-                    });
+                self.result = self.arm.call(&CommandBool::Request { value }, |response| {
+                    (response.success, response.result)
+                });
             }
             MavrosCommand::Takeoff { height } => {
                 let request = CommandTOL::Request {
@@ -86,7 +122,7 @@ impl MavrosNode {
                 };
                 self.result = self
                     .takeoff
-                    .call(&request, move |response| (order, response.result));
+                    .call(&request, |response| (response.success, response.result));
             }
             MavrosCommand::SetMessageRate { message, rate } if self.set_rate.is_offered() => {
                 self.set_rate.call(
@@ -147,7 +183,13 @@ impl Mavros {
                 arm: ServiceClient::new(node, &endpoint.name_of("cmd/arming"))?,
                 takeoff: ServiceClient::new(node, &endpoint.name_of("cmd/takeoff"))?,
                 set_rate: ServiceClient::new(node, &endpoint.name_of("set_message_interval"))?,
+                get_parameters: ServiceClient::new(
+                    node,
+                    &endpoint.name_of("param/get_parameters"),
+                )?,
                 result: Pending::none(),
+                wanted_parameters: Vec::new(),
+                parameters: Pending::none(),
             });
         }
         Ok((Self { poses, nodes }, sessions))
@@ -174,26 +216,27 @@ impl Transport for Mavros {
             for text in &mut node.texts {
                 node.translator.handle_text(text.severity, text.text);
             }
-            if let Some((call, result)) = node.result.poll() {
-                node.translator.handle_result(call, result);
+            if let Some((success, result)) = node.result.poll() {
+                node.translator.handle_result(success, result);
             }
-            messages.push((
-                vehicle,
-                Downlink::CarriesFeedForward(node.raw_setpoints().is_some()),
-            ));
-            messages.extend(
-                node.translator
-                    .messages
-                    .drain(..)
-                    .map(|message| (vehicle, message)),
-            );
+            node.read_parameters();
+            let plugins = Downlink::Plugins {
+                feed_forward: node.raw_setpoints().is_some(),
+                parameters: node.get_parameters.is_offered(),
+            };
+            let all = node
+                .translator
+                .take_messages(ros.now())
+                .into_iter()
+                .chain([plugins]);
+            messages.extend(all.map(|message| (vehicle, message)));
         }
         messages
     }
 
     fn transmit(&mut self, ros: &RosNode, vehicle: usize, message: Uplink) {
         let node = &mut self.nodes[vehicle];
-        match node.translator.translate(message) {
+        match node.translator.translate(ros.now(), message) {
             Some(MavrosCommand::Setpoint(setpoint)) => {
                 let local = node.frame.setpoint_to_local(setpoint);
                 node.send_setpoint(local, self.poses.message(ros, local));

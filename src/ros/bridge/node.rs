@@ -1,7 +1,7 @@
 //! The DDS side of a bridge. It passes messages to the control loop and back, and may block at any call.
 
 use std::sync::mpsc::RecvTimeoutError;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use fdgd_core::protocol::Timing;
 use fdgd_core::vehicle::settings::ExitAction;
@@ -29,6 +29,9 @@ const ROUNDING: Seconds = 1e-6;
 /// An output that has waited this long for a blocked DDS would mislead the agents.
 const STALE_OUTPUT: Seconds = 0.5;
 
+/// By then another bridge would have been heard.
+const DISCOVERY_TIME: Duration = Duration::from_secs(4);
+
 pub struct BridgeNode<T: Transport> {
     control: ControlThread<T>,
     transport: T,
@@ -42,6 +45,9 @@ pub struct BridgeNode<T: Transport> {
     period: Seconds,
     published: u64,
     dry_run: bool,
+    /// Whether it stood by for another bridge at the last report.
+    gave_way: bool,
+    began: Instant,
     node: RosNode,
 }
 
@@ -69,21 +75,31 @@ impl<T: Transport> BridgeNode<T> {
         node.refuse_unknown_parameters()?;
         signals::allow(LEAVING_TIME + TIME_TO_END);
         let bridge = Bridge::new(setup, stacks, node.incarnation(), dry_run)?;
+        let journal = (!dry_run).then(|| node.journal(view.swarm)).transpose()?;
         let this = Self {
             missions: MissionLink::new(&mut node, view.swarm)?,
             plant_link: PlantLink::new(&mut node, view, Timing::RealTime)?,
             outputs: node.subscribe(topics::OUTPUT, topics::subscribing(Timing::RealTime))?,
             operator: Operator::new(&mut node, &view.names)?,
             ticker: Ticker::new(view.period, node.now()),
-            control: ControlThread::spawn(&node, bridge, &mut transport, view.period, on_exit)?,
+            control: ControlThread::spawn(
+                &node,
+                bridge,
+                journal,
+                &mut transport,
+                view.period,
+                on_exit,
+            )?,
             transport,
             period: view.period,
             published: 0,
+            gave_way: false,
+            began: Instant::now(),
             dry_run,
             node,
         };
         let name = this.node.name();
-        log::info!("nothing moves until you call {name}/arm, {name}/takeoff and {name}/engage");
+        log::info!("no flight begins until you call {name}/arm, {name}/takeoff and {name}/engage");
         if dry_run {
             log::warn!("dry run: no command and no setpoint reaches a vehicle");
         } else if !T::COMMANDS_EXIT {
@@ -165,17 +181,13 @@ impl<T: Transport> BridgeNode<T> {
         self.control.node_clock.send_replace(now);
     }
 
-    fn publish(
-        &mut self,
-        Round {
-            mut output,
-            commands,
-        }: Round<Command<T>>,
-    ) {
+    fn publish(&mut self, Round { output, commands }: Round<Command<T>>) {
         for (vehicle, command) in commands {
             self.transport.transmit(&self.node, vehicle, command);
         }
-        if self.node.now() - output.header.stamp < STALE_OUTPUT {
+        if let Some(mut output) = output
+            && self.node.now() - output.header.stamp < STALE_OUTPUT
+        {
             // A path's time is counted in these rounds, and must not run on while no agent hears any.
             output.header.round = self.published;
             self.published += 1;
@@ -191,12 +203,25 @@ impl<T: Transport> BridgeNode<T> {
                 Notice::Event(Event::InputRejected(agent, cause)) => {
                     self.plant_link.note_rejection(&self.node.log, agent, cause)
                 }
+                Notice::Event(Event::Ignored(id)) => self.operator.forget(id),
+                Notice::Event(Event::Record(_)) => {}
                 Notice::Event(Event::Status(status)) => self.report(*status),
             }
         }
     }
 
     fn report(&mut self, bridge: BridgeStatus) {
+        let gives_way = bridge.stands_by && bridge.has_rival;
+        if gives_way && !self.gave_way {
+            log::warn!(
+                "another bridge or plant runs this swarm: this one stands by, and leaves every call to that one"
+            );
+        }
+        self.gave_way = gives_way;
+        // Its statuses would have the same names as the other's.
+        if gives_way || (bridge.stands_by && self.began.elapsed() < DISCOVERY_TIME) {
+            return;
+        }
         let mut summary = Status::new(Level::Ok, if self.dry_run { "dry run" } else { "running" });
         self.ticker.describe(bridge.time, &mut summary);
         self.plant_link

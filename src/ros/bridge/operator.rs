@@ -71,6 +71,10 @@ impl Operator {
         requests
     }
 
+    pub fn forget(&mut self, id: RequestId) {
+        self.waiting.remove(&id);
+    }
+
     pub fn reply(&mut self, id: RequestId, Reply { success, message }: Reply) {
         let Some((name, call)) = self.waiting.remove(&id) else {
             return;

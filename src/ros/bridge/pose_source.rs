@@ -11,6 +11,9 @@ use r2r::tf2_msgs::msg::TFMessage;
 use crate::ros::node::{Inbox, RosNode, seconds_of};
 use crate::{Error, Result};
 
+/// A charge that is worked out from a voltage can exceed the full one.
+const HIGHEST_PERCENTAGE: f32 = 150.0;
+
 /// One vehicle of the scenario, with its topics resolved.
 pub struct PoseTopics<'a> {
     pub vehicle: &'a PoseVehicle,
@@ -30,7 +33,8 @@ impl PoseTopics<'_> {
 }
 
 pub struct PoseSource {
-    batteries: Vec<(usize, Inbox<BatteryState>)>,
+    /// Each with the `percentage` of a full battery, as far as it is known.
+    batteries: Vec<(usize, Inbox<BatteryState>, f32)>,
     topics: Vec<(usize, Inbox<PoseStamped>)>,
     /// The agents whose poses are in `/tf`, and their frames.
     frames: Vec<(usize, String)>,
@@ -83,9 +87,11 @@ impl PoseSource {
                 ));
             }
             if let Some(topic) = settings.battery_topic(vehicle) {
-                source
-                    .batteries
-                    .push((agent, node.subscribe(&topic, QosProfile::sensor_data())?));
+                source.batteries.push((
+                    agent,
+                    node.subscribe(&topic, QosProfile::sensor_data())?,
+                    1.0,
+                ));
             }
             let frame = Frame::new(vehicle.offset.unwrap_or_default().into(), vehicle.rotation);
             endpoints.push(PoseTopics {
@@ -130,11 +136,21 @@ impl PoseSource {
                 ));
             }
         }
-        for (agent, messages) in &mut self.batteries {
-            // ROS 2 counts up to 1, and gives NaN or a negative number for a charge that is not known.
-            let charges = messages.map(|message| (100.0 * f64::from(message.percentage)).round());
-            let known = charges.filter(|charge| (0.0..=100.0).contains(charge));
-            telemetry.extend(known.map(|charge| (*agent, PoseTelemetry::Battery(charge))));
+        for (agent, messages, full) in &mut self.batteries {
+            // A charge that is not known is NaN or negative.
+            for message in
+                messages.filter(|message| (0.0..=HIGHEST_PERCENTAGE).contains(&message.percentage))
+            {
+                // ROS 2 counts up to 1, and Aerostack2's platforms up to 100.
+                if message.percentage > HIGHEST_PERCENTAGE / 100.0 {
+                    *full = 100.0;
+                }
+                let charge = (100.0 * f64::from(message.percentage / *full))
+                    .round()
+                    .min(100.0);
+                let voltage = Some(f64::from(message.voltage)).filter(|&voltage| voltage > 0.0);
+                telemetry.push((*agent, PoseTelemetry::Battery { charge, voltage }));
+            }
         }
         telemetry
     }

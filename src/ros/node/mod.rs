@@ -14,6 +14,7 @@ mod stopwatch;
 mod ticker;
 
 use std::fmt::Display;
+use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
 use r2r::builtin_interfaces::msg::Time;
@@ -210,6 +211,14 @@ impl RosNode {
     /// Seconds since the node began, in wall or simulated time. It never runs backwards: use it for the state machines.
     pub fn now(&self) -> f64 {
         self.clock.now()
+    }
+
+    /// The moment from which [`now`](Self::now) counts, unless time is simulated.
+    pub fn epoch(&self) -> Option<Instant> {
+        match self.clock {
+            Clock::Wall { began, .. } => Some(began),
+            Clock::Simulated { .. } => None,
+        }
     }
 
     /// ROS time, for the stamps of messages.

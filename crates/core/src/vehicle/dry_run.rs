@@ -1,5 +1,6 @@
 //! The dry run: a model flies in the vehicle's place, and the stack gets no order.
 
+use super::settings::GeoPoint;
 use super::stack::{
     Capabilities, Finding, LandedBy, Maneuver, Pose, Progress, Seconds, Setpoint, Stack,
     VehicleState,
@@ -58,6 +59,14 @@ impl<S: Stack> Stack for Interlock<S> {
         self.stack.poll_command(now)
     }
 
+    fn origin(&self) -> Option<GeoPoint> {
+        self.stack.origin()
+    }
+
+    fn set_swarm_origin(&mut self, origin: GeoPoint) {
+        self.stack.set_swarm_origin(origin);
+    }
+
     fn capabilities(&self) -> Capabilities {
         match self.dry_run {
             None => self.stack.capabilities(),
@@ -65,6 +74,7 @@ impl<S: Stack> Stack for Interlock<S> {
                 takes_off: false,
                 landed_by: LandedBy::Bridge,
                 takes_feed_forward: false,
+                reports_mode: false,
                 steers_by_poses: true,
             },
         }
@@ -79,6 +89,8 @@ impl<S: Stack> Stack for Interlock<S> {
                 unreachable: real.unreachable,
                 unfit: real.unfit,
                 battery: real.battery,
+                resting_charge: real.resting_charge,
+                return_height: real.return_height,
                 ..VehicleState::default()
             },
         }

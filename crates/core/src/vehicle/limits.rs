@@ -1,5 +1,6 @@
 //! The limits that a bridge enforces, whatever the agents ask for.
 
+use super::settings::AcceptedFailsafes;
 use super::stack::{Point, Seconds};
 use crate::drone::{HeldResponse, Response};
 
@@ -24,6 +25,7 @@ pub struct Limits {
     pub held: HeldResponse,
     /// The charge, in percent, at which a vehicle is sent home.
     pub low_battery: Option<f64>,
+    pub accepted_failsafes: Option<AcceptedFailsafes>,
 }
 
 impl Limits {

@@ -5,6 +5,7 @@
 mod bridge;
 pub mod crazyflie;
 mod dry_run;
+pub mod failsafes;
 mod flight;
 mod frame;
 mod homing;
@@ -19,7 +20,9 @@ mod status;
 mod tests;
 mod tracker;
 
-pub use bridge::{Bridge, BridgeStatus, Event, Inbound, Reply, RequestId, Round, Setup};
+pub use bridge::{
+    Bridge, BridgeStatus, Event, FlightRecord, Inbound, Reply, RequestId, Round, Setup,
+};
 pub use flight::{Addressee, Request, RequestError};
 pub use frame::Frame;
 pub use pose_stack::{PoseStack, PoseTelemetry};

@@ -14,8 +14,8 @@ use super::stack::{
 pub enum PoseTelemetry {
     /// In the vehicle's own frame.
     Pose(Pose),
-    /// The charge, in percent.
-    Battery(f64),
+    /// The charge is in percent.
+    Battery { charge: f64, voltage: Option<f64> },
 }
 
 pub struct PoseStack {
@@ -52,7 +52,7 @@ impl Stack for PoseStack {
                 let position = self.frame.local_to_swarm(pose.position);
                 self.poses.push_back((now, Pose { position, ..pose }));
             }
-            PoseTelemetry::Battery(charge) => self.battery = Some(charge),
+            PoseTelemetry::Battery { charge, .. } => self.battery = Some(charge),
         }
     }
 
@@ -65,6 +65,7 @@ impl Stack for PoseStack {
             takes_off: false,
             landed_by: self.landed_by,
             takes_feed_forward: false,
+            reports_mode: false,
             steers_by_poses: self.steers_by_poses,
         }
     }

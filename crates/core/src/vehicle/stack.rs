@@ -2,6 +2,7 @@
 
 use nalgebra::Vector3;
 
+use super::failsafes::Failsafe;
 use super::settings::GeoPoint;
 
 /// Metres in the swarm frame: east, north, up.
@@ -54,6 +55,8 @@ pub struct Capabilities {
     pub takes_off: bool,
     pub landed_by: LandedBy,
     pub takes_feed_forward: bool,
+    /// It tells whether the vehicle follows setpoints.
+    pub reports_mode: bool,
     /// The poses are the estimate that the vehicle steers by, so it shares their jumps.
     pub steers_by_poses: bool,
 }
@@ -73,8 +76,16 @@ pub struct VehicleState {
     pub is_piloted: bool,
     /// Nothing has come from it for so long that it may have missed setpoints too.
     pub is_silent: bool,
-    /// The charge that is left, in percent.
+    /// It is in the mode that lands.
+    pub is_landing: bool,
+    /// The charge that it reports, in percent.
     pub battery: Option<f64>,
+    /// The charge by the battery's voltage, while the motors are off and `battery` only counts from boot.
+    pub resting_charge: Option<f64>,
+    /// Metres above its home at which a failsafe flies it there.
+    pub return_height: Option<f64>,
+    /// How long it stays armed without a takeoff, if it disarms itself.
+    pub disarm_delay: Option<Seconds>,
     /// Where it says that it took off.
     pub home: Option<Point>,
 }
@@ -85,6 +96,8 @@ pub enum Finding {
     Warning(String),
     /// The vehicle is not armed.
     Failure(String),
+    /// A failure, unless it is accepted or the swarm is safe from it.
+    Failsafe(Failsafe),
 }
 
 /// A change of state, which can take a stack several commands.

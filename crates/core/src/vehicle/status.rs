@@ -28,7 +28,7 @@ impl VehicleStatus {
             .readiness(now, limits)
             .err()
             .map(|cause| cause.to_string());
-        let battery = flight.stack.state(now).battery;
+        let battery = flight.charge(now);
         let low_battery = limits
             .low_charge(battery)
             .map(|charge| format!("its battery is at {charge:.0}%"));

@@ -1,10 +1,14 @@
 //! Everything that goes into a bridge, and comes out of it.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
 
 use crate::protocol::mission::Mission;
 use crate::protocol::{Input, InputBoard, Output, Rejection};
-use crate::vehicle::flight::{Addressee, Request};
+use crate::vehicle::flight::{Addressee, Request, VehicleRecord};
+use crate::vehicle::settings::GeoPoint;
 use crate::vehicle::stack::Seconds;
 use crate::vehicle::status::VehicleStatus;
 
@@ -26,15 +30,34 @@ pub enum Inbound<Telemetry> {
 
 /// What a round sends. The next one outdates it, so it may be dropped.
 pub struct Round<Command> {
-    pub output: Output,
+    /// `None` while the bridge stands by.
+    pub output: Option<Output>,
     pub commands: Vec<(usize, Command)>,
 }
 
 /// What must not be dropped.
 pub enum Event {
     Reply(RequestId, Reply),
+    /// The request is left to another bridge, which has got it too.
+    Ignored(RequestId),
+    /// To be kept in place of the last, and given to the next bridge's [`rejoin`](super::Bridge::rejoin).
+    Record(FlightRecord),
     InputRejected(usize, Rejection),
     Status(Box<BridgeStatus>),
+}
+
+/// What a bridge must remember of its flight. It has no vehicles once all are down, or the bridge has ended cleanly.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct FlightRecord {
+    /// The swarm frame's zero.
+    pub(super) origin: Option<GeoPoint>,
+    pub(super) vehicles: BTreeMap<String, VehicleRecord>,
+}
+
+impl FlightRecord {
+    pub fn is_empty(&self) -> bool {
+        self.vehicles.is_empty()
+    }
 }
 
 /// The answer to the operator. It succeeds only if every vehicle did.
@@ -49,5 +72,7 @@ pub struct BridgeStatus {
     pub inputs: InputBoard,
     /// Whether another bridge or plant publishes the swarm's output too.
     pub has_rival: bool,
+    /// Whether this one sends no output.
+    pub stands_by: bool,
     pub vehicles: Vec<VehicleStatus>,
 }

@@ -1,22 +1,26 @@
 //! A bridge's vehicles, in the plant's place.
 //!
-//! Its owner gives every message to [`Bridge::handle`], calls [`Bridge::tick`] once a period, and empties
-//! [`Bridge::poll_event`] after either. To end it, call [`Bridge::leave`], and tick on until [`Bridge::has_left`].
+//! Its owner first gives it any record of its last life, with [`Bridge::rejoin`]. Then it gives every message to
+//! [`Bridge::handle`], calls [`Bridge::tick`] once a period, and empties [`Bridge::poll_event`] after either. To end
+//! it, call [`Bridge::leave`], and tick on until [`Bridge::has_left`].
 
 mod message;
 mod origin;
 mod replies;
+mod rival;
 mod setup;
 
 use std::collections::VecDeque;
 
-pub use self::message::{BridgeStatus, Event, Inbound, Reply, RequestId, Round};
+pub use self::message::{BridgeStatus, Event, FlightRecord, Inbound, Reply, RequestId, Round};
 use self::origin::SwarmOrigin;
 use self::replies::OpenRequests;
+use self::rival::Rival;
 pub use self::setup::Setup;
 use super::dry_run::Interlock;
 use super::flight::{
-    Addressee, Context, Flight, FlightPhase, Outcome, Request, RequestError, Started,
+    Addressee, Context, Flight, FlightPhase, Neighbor, Outcome, Request, RequestError, Started,
+    Task, VehicleRecord,
 };
 use super::homing::Homing;
 use super::limits::Limits;
@@ -27,15 +31,11 @@ use crate::Result;
 use crate::protocol::mission::{Follower, Offer};
 use crate::protocol::{AgentStatus, Header, InputBoard, Output};
 
-/// How long another publisher of the swarm's output is remembered.
-const RIVAL_MEMORY: Seconds = 2.0;
-
 pub struct Bridge<S> {
     board: InputBoard,
     limits: Limits,
     flights: Vec<Flight<Interlock<S>>>,
-    /// Every vehicle's name and last position.
-    swarm: Vec<(String, Option<Point>)>,
+    swarm: Vec<Neighbor>,
     origin: SwarmOrigin,
     follower: Follower,
     homing: Homing,
@@ -48,7 +48,10 @@ pub struct Bridge<S> {
     open_requests: OpenRequests,
     events: VecDeque<Event>,
     /// A second bridge would get the same service calls, and fly the same vehicles, even beside a dry run.
-    rival_heard: Option<Seconds>,
+    rival: Rival,
+    has_reached_a_vehicle: bool,
+    /// The vehicles' tasks in the last record, and its time.
+    recorded: (Vec<Option<Task>>, Seconds),
     /// Set once the bridge is ending.
     leaving: Option<ExitAction>,
 }
@@ -75,7 +78,15 @@ impl<S: Stack> Bridge<S> {
             .and_then(|mavlink| mavlink.origin);
         let flights = view.names.iter().zip(stacks);
         Ok(Self {
-            swarm: view.names.iter().map(|name| (name.clone(), None)).collect(),
+            swarm: view
+                .names
+                .iter()
+                .map(|name| Neighbor {
+                    name: name.clone(),
+                    position: None,
+                    return_height: None,
+                })
+                .collect(),
             origin,
             homing,
             follower: setup.follower.clone(),
@@ -99,9 +110,26 @@ impl<S: Stack> Bridge<S> {
             new_requests: Vec::new(),
             open_requests: OpenRequests::default(),
             events: VecDeque::new(),
-            rival_heard: None,
+            rival: Rival::default(),
+            has_reached_a_vehicle: false,
+            recorded: (vec![None; view.names.len()], 0.0),
             leaving: None,
         })
+    }
+
+    /// Goes on with each vehicle of the record that it finds still in that flight.
+    pub fn rejoin(&mut self, now: Seconds, mut record: FlightRecord) {
+        let origins = record
+            .vehicles
+            .values()
+            .filter_map(|vehicle| vehicle.origin);
+        self.origin.recorded = record.origin.map(|origin| (origin, origins.collect()));
+        for flight in &mut self.flights {
+            if let Some(vehicle) = record.vehicles.remove(&flight.name) {
+                flight.rejoin(now, vehicle);
+            }
+        }
+        self.recorded = (self.flights.iter().map(Flight::task).collect(), now);
     }
 
     pub fn handle(&mut self, now: Seconds, message: Inbound<S::Telemetry>) {
@@ -122,7 +150,12 @@ impl<S: Stack> Bridge<S> {
                 }
             }
             Inbound::Output(output) if output.header.incarnation == self.header.incarnation => {}
-            Inbound::Output(_) => self.rival_heard = Some(now),
+            Inbound::Output(output) => {
+                self.rival.handle(now, &output);
+                self.flights
+                    .iter_mut()
+                    .for_each(|flight| flight.stop_rejoining("another bridge runs"));
+            }
             Inbound::Request(id, request, addressee) => {
                 self.new_requests.push((id, request, addressee))
             }
@@ -150,7 +183,13 @@ impl<S: Stack> Bridge<S> {
             self.flights.iter().map(Flight::destination).collect(),
         );
         self.collect_outcomes();
+        self.has_reached_a_vehicle |= self.flights.iter().any(|flight| flight.is_reached(now));
+        let stands_by = self.stands_by(now);
         for (id, request, addressee) in std::mem::take(&mut self.new_requests) {
+            if stands_by && self.rival.is_present(now) {
+                self.events.push_back(Event::Ignored(id));
+                continue;
+            }
             // One absent vehicle blocks no other.
             let vehicles = match addressee {
                 Addressee::Swarm => 0..self.flights.len(),
@@ -168,7 +207,37 @@ impl<S: Stack> Bridge<S> {
                 Some((vehicle, flight.stack.poll_command(now)?))
             }));
         }
-        Round { output, commands }
+        self.renew_record(now);
+        Round {
+            output: (!stands_by).then_some(output),
+            commands,
+        }
+    }
+
+    /// Its output would take the agents from a bridge that has more use for them.
+    fn stands_by(&self, now: Seconds) -> bool {
+        !self.has_reached_a_vehicle
+            || (self.rival.flies(now) && !self.flights.iter().any(Flight::is_controlled))
+    }
+
+    fn renew_record(&mut self, now: Seconds) {
+        let task = |flight: &Flight<_>| flight.task().filter(|_| self.leaving.is_none());
+        let tasks: Vec<_> = self.flights.iter().map(task).collect();
+        let is_due =
+            tasks.iter().any(Option::is_some) && now - self.recorded.1 >= VehicleRecord::INTERVAL;
+        if is_due || tasks != self.recorded.0 {
+            let flying = self.flights.iter().filter(|flight| task(flight).is_some());
+            let vehicles = flying
+                .filter_map(|flight| Some((flight.name.clone(), flight.record()?)))
+                .collect();
+            let origin =
+                self.origin
+                    .chosen
+                    .or(self.origin.recorded.as_ref().map(|recorded| recorded.0));
+            self.events
+                .push_back(Event::Record(FlightRecord { origin, vehicles }));
+            self.recorded = (tasks, now);
+        }
     }
 
     fn share_origin(&mut self, now: Seconds) {
@@ -176,14 +245,14 @@ impl<S: Stack> Bridge<S> {
             let origins: Vec<_> = self
                 .flights
                 .iter()
-                .map(|flight| (flight.name.as_str(), flight.stack.stack.origin()))
+                .map(|flight| (flight.name.as_str(), flight.stack.origin()))
                 .collect();
             self.origin.choose(now, &origins);
         }
         if let Some(origin) = self.origin.chosen {
             self.flights
                 .iter_mut()
-                .for_each(|flight| flight.stack.stack.set_swarm_origin(origin));
+                .for_each(|flight| flight.stack.set_swarm_origin(origin));
         }
     }
 
@@ -214,11 +283,15 @@ impl<S: Stack> Bridge<S> {
             };
             flight.set_blocked(self.homing.is_blocked(own));
             flight.tick(now, step_time, input, &context);
-            self.swarm[own].1 = flight.tracker.last().map(|pose| pose.position);
+            self.swarm[own].position = flight.tracker.last().map(|pose| pose.position);
+            self.swarm[own].return_height =
+                flight.return_height(now).or(self.swarm[own].return_height);
             if let Some(action) = self.leaving {
                 flight.leave(now, action);
             }
-            output.values.extend(&self.swarm[own].1.unwrap_or(*home));
+            output
+                .values
+                .extend(&self.swarm[own].position.unwrap_or(*home));
             output.applied.extend(&flight.applied().unwrap_or(*home));
             output.agents.push(AgentStatus {
                 valid: flight.tracker.fresh(now, &self.limits).is_some(),
@@ -235,11 +308,6 @@ impl<S: Stack> Bridge<S> {
         output
     }
 
-    fn has_rival(&self, now: Seconds) -> bool {
-        self.rival_heard
-            .is_some_and(|time| now - time < RIVAL_MEMORY)
-    }
-
     /// `None` while the outcome is open.
     fn start(
         &mut self,
@@ -251,7 +319,7 @@ impl<S: Stack> Bridge<S> {
         if self.leaving.is_some() {
             return Some(Err(RequestError::Ending));
         }
-        if self.has_rival(now)
+        if self.rival.is_present(now)
             && matches!(
                 request,
                 Request::Arm | Request::Takeoff | Request::Engage | Request::Preflight
@@ -286,8 +354,9 @@ impl<S: Stack> Bridge<S> {
     }
 
     /// Starts to hand every vehicle over to its stack.
-    pub fn leave(&mut self, action: ExitAction) {
+    pub fn leave(&mut self, now: Seconds, action: ExitAction) {
         self.leaving = Some(action);
+        self.renew_record(now);
     }
 
     pub fn has_left(&self) -> bool {
@@ -321,7 +390,8 @@ impl<S: Stack> Bridge<S> {
         BridgeStatus {
             time: now,
             inputs: self.board.clone(),
-            has_rival: self.has_rival(now),
+            has_rival: self.rival.is_present(now),
+            stands_by: self.stands_by(now),
             vehicles,
         }
     }

@@ -10,11 +10,22 @@ const PATIENCE: Seconds = 5.0;
 pub struct SwarmOrigin {
     pub chosen: Option<GeoPoint>,
     deadline: Option<Seconds>,
+    /// The last bridge's choice, and its vehicles' origins. One that is still the same has not booted since.
+    pub recorded: Option<(GeoPoint, Vec<GeoPoint>)>,
 }
 
 impl SwarmOrigin {
     /// `vehicles` are the names and the estimators' origins, in the agents' order.
     pub fn choose(&mut self, now: Seconds, vehicles: &[(&str, Option<GeoPoint>)]) {
+        if let Some((origin, known)) = &self.recorded
+            && vehicles
+                .iter()
+                .any(|(_, own)| own.is_some_and(|own| known.contains(&own)))
+        {
+            log::info!("the swarm's zero is where it was before the restart");
+            self.chosen = Some(*origin);
+            return;
+        }
         let Some(&(name, Some(origin))) = vehicles.iter().find(|(_, origin)| origin.is_some())
         else {
             return;

@@ -67,6 +67,7 @@ impl Setup {
             response: fleet.response,
             held: fleet.response.held_over(view.period).ok_or_else(overflow)?,
             low_battery: settings.low_battery,
+            accepted_failsafes: settings.accept_failsafes.clone(),
         };
         let safety = SafetyView {
             limits: safety,

@@ -2,7 +2,7 @@
 
 use super::{Addressee, Context, Flight, FlightPhase, Request, RequestError};
 use crate::vehicle::limits::Limits;
-use crate::vehicle::stack::{LandedBy, Maneuver, Point, Pose, Seconds, Stack, VehicleState};
+use crate::vehicle::stack::{LandedBy, Maneuver, Point, Pose, Seconds, Stack};
 
 /// A returning vehicle starts to land within this many metres of its destination, or a tenth of the separation if less.
 const ARRIVAL_RADIUS: f64 = 0.25;
@@ -10,14 +10,42 @@ const ARRIVAL_RADIUS: f64 = 0.25;
 const SMALLEST_ARRIVAL_RADIUS: f64 = 0.05;
 /// One vehicle is below another when it is, in separations, less than this far to the side and more than this far down.
 const BELOW: (f64, f64) = (0.9, 0.2);
+/// A level leg also ends within this many separations of home, once it has come no nearer for this long.
+const HELD_UP: (f64, Seconds) = (2.5, 3.0);
 /// After this long, the operator is told that a landing still waits.
 const LANDING_PATIENCE: Seconds = 10.0;
 
+/// The first part of a return.
+#[derive(Clone, Copy)]
+pub struct LevelLeg {
+    z: f64,
+    /// How near to home it has come, and when.
+    nearest: (f64, Seconds),
+}
+
+impl LevelLeg {
+    /// `way` is what is left of it. Another vehicle may hover at its end, and leave room below.
+    fn is_over(&mut self, now: Seconds, way: f64, limits: &Limits) -> bool {
+        let radius = arrival_radius(limits);
+        if way < self.nearest.0 - radius {
+            self.nearest = (way, now);
+        }
+        way < 2.0 * radius
+            || (way < HELD_UP.0 * limits.separation && now - self.nearest.1 > HELD_UP.1)
+    }
+}
+
 impl<S: Stack> Flight<S> {
-    /// Where it should fly, while it returns.
+    /// Where it should fly, while it returns: level to above its home, and then down to the top of its takeoff.
     pub fn destination(&self) -> Option<Point> {
-        self.return_to
-            .filter(|_| self.phase == FlightPhase::Returning)
+        let top = self
+            .return_to
+            .filter(|_| self.phase == FlightPhase::Returning)?;
+        Some(Point::new(
+            top.x,
+            top.y,
+            self.level_leg.map_or(top.z, |leg| leg.z),
+        ))
     }
 
     pub(super) fn go_home(
@@ -38,11 +66,11 @@ impl<S: Stack> Flight<S> {
             FlightPhase::Idle | FlightPhase::Armed if stands => return self.disarm(now, limits),
             FlightPhase::Idle | FlightPhase::Released | FlightPhase::Landing => {
                 let pose = self.fit_to_fly(now, context)?;
-                self.return_to = Some(self.above_home(&state, limits)?);
+                self.plan_return(now, limits)?;
                 self.take_control(now, pose);
             }
             phase if phase.is_cruising() => {
-                self.return_to = Some(self.above_home(&state, limits)?);
+                self.plan_return(now, limits)?;
                 self.enter(FlightPhase::Returning);
             }
             phase => return Err(RequestError::Busy(phase)),
@@ -50,14 +78,26 @@ impl<S: Stack> Flight<S> {
         Ok(true)
     }
 
-    fn above_home(&self, state: &VehicleState, limits: &Limits) -> Result<Point, RequestError> {
+    pub(super) fn plan_return(
+        &mut self,
+        now: Seconds,
+        limits: &Limits,
+    ) -> Result<(), RequestError> {
         self.may_land()?;
-        let home = self.home.or(state.home).ok_or(RequestError::NoHome)?;
+        let home = self
+            .home
+            .or(self.stack.state(now).home)
+            .ok_or(RequestError::NoHome)?;
         let top = limits.fenced(home + limits.takeoff_height * Point::z());
         if top.xy() != home.xy() {
             return Err(RequestError::HomeOutsideTheFence(home));
         }
-        Ok(top)
+        self.return_to = Some(top);
+        self.level_leg = self.tracker.last().map(|pose| LevelLeg {
+            z: limits.fenced(pose.position).z.max(top.z),
+            nearest: (f64::INFINITY, now),
+        });
+        Ok(())
     }
 
     fn may_land(&self) -> Result<(), RequestError> {
@@ -109,10 +149,7 @@ impl<S: Stack> Flight<S> {
             {
                 return Ok(false);
             }
-            // Whoever may have taken it over during the gap is not known yet.
-            FlightPhase::Resuming { .. } if addressee == Addressee::Swarm => {
-                return Err(RequestError::Busy(self.phase));
-            }
+
             _ => {}
         }
         self.may_land()?;
@@ -189,13 +226,16 @@ impl<S: Stack> Flight<S> {
     pub(super) fn follow_homecoming(
         &mut self,
         now: Seconds,
-        state: &VehicleState,
         pose: Option<Pose>,
         context: &Context,
     ) {
         let limits = context.limits;
-        self.watch_battery(now, state, limits);
+        self.watch_battery(now, limits);
         match (self.phase, self.return_to.zip(pose)) {
+            (FlightPhase::Returning, Some((top, pose))) if self.level_leg.is_some() => {
+                let way = (top - pose.position).xy().norm();
+                self.level_leg.take_if(|leg| leg.is_over(now, way, limits));
+            }
             (FlightPhase::Returning, Some((destination, pose))) => {
                 if !self.has_arrived(now, destination - pose.position, limits) {
                     return;
@@ -235,8 +275,8 @@ impl<S: Stack> Flight<S> {
 
     /// An autopilot lands where the vehicle would come to rest, so passing through is not enough.
     fn has_arrived(&mut self, now: Seconds, way: Point, limits: &Limits) -> bool {
-        let radius = (0.1 * limits.separation).clamp(SMALLEST_ARRIVAL_RADIUS, ARRIVAL_RADIUS);
-        let is_near = way.xy().norm() < radius && way.z.abs() < limits.takeoff_height / 2.0;
+        let is_near =
+            way.xy().norm() < arrival_radius(limits) && way.z.abs() < limits.takeoff_height / 2.0;
         self.near_home_since = is_near.then(|| self.near_home_since.unwrap_or(now));
         self.near_home_since
             .take_if(|since| now - *since > limits.lag)
@@ -252,8 +292,8 @@ impl<S: Stack> Flight<S> {
     }
 
     /// Acts once a flight, so that the operator can overrule it.
-    fn watch_battery(&mut self, now: Seconds, state: &VehicleState, limits: &Limits) {
-        let Some(charge) = limits.low_charge(state.battery) else {
+    fn watch_battery(&mut self, now: Seconds, limits: &Limits) {
+        let Some(charge) = limits.low_charge(self.charge(now)) else {
             return;
         };
         if !self.phase.is_cruising() || std::mem::replace(&mut self.has_run_low, true) {
@@ -263,11 +303,8 @@ impl<S: Stack> Flight<S> {
         if !matches!(self.phase, FlightPhase::Holding | FlightPhase::Engaged) {
             return;
         }
-        match self.above_home(state, limits) {
-            Ok(destination) => {
-                self.return_to = Some(destination);
-                self.enter(FlightPhase::Returning);
-            }
+        match self.plan_return(now, limits) {
+            Ok(()) => self.enter(FlightPhase::Returning),
             Err(cause) => {
                 log::warn!("{} cannot return: {cause}", self.name);
                 if self.may_land().is_ok() {
@@ -276,4 +313,8 @@ impl<S: Stack> Flight<S> {
             }
         }
     }
+}
+
+fn arrival_radius(limits: &Limits) -> f64 {
+    (0.1 * limits.separation).clamp(SMALLEST_ARRIVAL_RADIUS, ARRIVAL_RADIUS)
 }

@@ -1,6 +1,6 @@
 //! The rules for one vehicle, the same on every bridge.
 //!
-//! Only a request from the operator gives the bridge more control of a vehicle.
+//! Only a request from the operator gives the bridge more control of a vehicle than it had, in this life or its last.
 //! Everything else keeps what it has, or gives it up.
 
 mod context;
@@ -9,24 +9,25 @@ mod motion;
 mod phase;
 mod preflight;
 mod reference;
+mod rejoin;
 mod request_error;
 mod requests;
 mod supervision;
+mod takeoff;
 
-use super::limits::Limits;
 use super::stack::{Maneuver, Point, Pose, Progress, Seconds, Setpoint, Stack, VehicleState};
 use super::tracker::PoseTracker;
-pub use context::Context;
-pub use phase::FlightPhase;
+pub use context::{Context, Neighbor};
+use homecoming::LevelLeg;
+pub use phase::{FlightPhase, Task};
 use reference::ReferenceModel;
+pub use rejoin::VehicleRecord;
 pub use request_error::RequestError;
 pub use requests::{Addressee, Request, Started, shown};
 
 /// How far below a standing vehicle its setpoint lies. PX4 lifts off at any setpoint above its
 /// estimate, so one at the estimate would leave the takeoff to noise.
 const GROUND_PRESSURE: f64 = 0.5;
-/// A takeoff is over once the vehicle is within this share of the largest tracking error of its top.
-const STEADY_SHARE: f64 = 0.25;
 
 /// What became of a request: the vehicle's new state, or why not.
 pub type Outcome = Result<String, RequestError>;
@@ -45,10 +46,20 @@ pub struct Flight<S> {
     home: Option<Point>,
     /// The point above its home, from the start of a return until it is disarmed.
     return_to: Option<Point>,
+    level_leg: Option<LevelLeg>,
     near_home_since: Option<Seconds>,
     is_blocked: bool,
     /// Whether its battery has been low in this flight.
     has_run_low: bool,
+    /// Percent by which the charge that it reports is too high.
+    battery_excess: f64,
+    /// When the bridge armed it, until it lifts off.
+    armed_at: Option<Seconds>,
+    /// Until when a takeoff may arm it again, after it has disarmed itself while it waited.
+    rearm_until: Option<Seconds>,
+    takes_off_once_armed: bool,
+    /// What it was doing before the bridge was away, while it is [rejoining](FlightPhase::Rejoining).
+    before: Option<VehicleRecord>,
     last_tick: Option<Seconds>,
     /// The last setpoint before the bridge let go.
     left_at: Option<Point>,
@@ -77,6 +88,12 @@ impl<S: Stack> Flight<S> {
             near_home_since: None,
             is_blocked: false,
             has_run_low: false,
+            level_leg: None,
+            battery_excess: 0.0,
+            armed_at: None,
+            rearm_until: None,
+            takes_off_once_armed: false,
+            before: None,
             last_tick: None,
             left_at: None,
             is_awaited: false,
@@ -97,6 +114,16 @@ impl<S: Stack> Flight<S> {
 
     pub fn setpoint(&self) -> Option<Point> {
         self.setpoint.map(|setpoint| setpoint.position)
+    }
+
+    /// The charge that is left, in percent.
+    pub fn charge(&self, now: Seconds) -> Option<f64> {
+        Some((self.stack.state(now).battery? - self.battery_excess).max(0.0))
+    }
+
+    /// Whether the bridge has ever heard the vehicle.
+    pub fn is_reached(&self, now: Seconds) -> bool {
+        self.tracker.last().is_some() || self.stack.state(now).armed.is_some()
     }
 
     /// Whether the agent's input reaches the vehicle.
@@ -133,27 +160,34 @@ impl<S: Stack> Flight<S> {
         context: &Context,
     ) {
         let (limits, was_returning) = (context.limits, self.destination().is_some());
+        let stall = now - self.last_tick.replace(now).unwrap_or(now);
+        self.watch_for_long_stall(now, stall);
         while let Some((arrival, pose)) = self.stack.poll_pose() {
+            let follows_on = self.tracker.fresh(arrival, limits).is_some();
             if let Some(jump) = self.tracker.handle(arrival, pose, limits) {
-                self.handle_jump(jump);
+                self.handle_jump(jump, follows_on);
             }
         }
         let pose = self.tracker.fresh(now, limits);
         let state = self.stack.state(now);
-        let stall = now - self.last_tick.replace(now).unwrap_or(now);
+        if let Some((reported, resting)) = state.battery.zip(state.resting_charge) {
+            self.battery_excess = (reported - resting).max(0.0).round();
+        }
         self.watch_for_gap(now, stall, &state);
+        self.follow_rejoining(now, &state, limits);
+        self.watch_for_idle_disarm(now, &state);
         self.supervise(now, &state, pose, limits);
         if matches!(self.phase, FlightPhase::Idle | FlightPhase::Armed) && self.stands(now, limits)
         {
             (self.home, self.has_run_low) = (pose.map(|pose| pose.position).or(self.home), false);
         }
-        self.follow_homecoming(now, &state, pose, context);
+        self.follow_homecoming(now, pose, context);
         let progress = self.stack.advance(now);
         self.is_working = progress == Progress::Working;
         if matches!(self.phase, FlightPhase::Checking { .. }) {
             self.follow_check(now, &progress, context);
         } else {
-            self.follow_maneuver(now, progress, &state, pose, limits);
+            self.follow_maneuver(now, progress, &state, pose, context);
         }
         // In the round in which a return begins or ends, the input is meant for the other.
         let input = input.filter(|_| was_returning == self.destination().is_some());
@@ -167,53 +201,25 @@ impl<S: Stack> Flight<S> {
         progress: Progress,
         state: &VehicleState,
         pose: Option<Pose>,
-        limits: &Limits,
+        context: &Context,
     ) {
         match (self.phase, progress) {
-            (
-                FlightPhase::TakingOff {
-                    ground,
-                    top,
-                    deadline,
-                },
-                progress,
-            ) => {
-                // A Crazyflie turns during its own takeoff.
-                if self.stack.capabilities().takes_off
-                    && progress == Progress::Working
-                    && let Some((setpoint, pose)) = self.setpoint.as_mut().zip(pose)
-                {
-                    setpoint.yaw = pose.yaw;
+            (FlightPhase::TakingOff { .. }, progress) => {
+                self.follow_takeoff(now, progress, pose, context.limits)
+            }
+            (FlightPhase::Arming, Progress::Done) => self.finish_arming(now, context),
+            (FlightPhase::TakingControl, Progress::Done) if self.return_to.is_some() => {
+                self.enter(FlightPhase::Returning)
+            }
+            (FlightPhase::TakingControl, Progress::Done) => self.succeed(FlightPhase::Engaged),
+            (FlightPhase::Resuming(task), Progress::Done) => match task {
+                Task::Engaged => self.succeed(FlightPhase::Engaged),
+                Task::Returning => self.enter(FlightPhase::Returning),
+                Task::Landing => self.enter(FlightPhase::WaitingToLand { since: now }),
+                Task::Holding | Task::Released => {
+                    self.fail(FlightPhase::Holding, "its setpoints had a gap".into())
                 }
-                let short = pose.map_or(f64::INFINITY, |pose| top.z - pose.position.z);
-                let is_up = short < 0.2 * (top.z - ground) && self.setpoint() == Some(top);
-                // Wind carries a vehicle off until its integral action has caught up, and one without any stays off.
-                let drift = pose.map_or(f64::INFINITY, |pose| (top - pose.position).xy().norm());
-                let is_steady = drift < STEADY_SHARE * limits.max_tracking_error || now > deadline;
-                match progress {
-                    Progress::Failed(cause) => self.abort_takeoff(now, ground, cause),
-                    Progress::Done if is_up && is_steady => self.succeed(FlightPhase::Holding),
-                    _ if now > deadline => {
-                        self.abort_takeoff(now, ground, "it did not reach its height".into());
-                    }
-                    _ => {}
-                }
-            }
-            (FlightPhase::Arming, Progress::Done) => self.succeed(FlightPhase::Armed),
-            (FlightPhase::TakingControl | FlightPhase::Resuming { .. }, Progress::Done)
-                if self.return_to.is_some() =>
-            {
-                self.enter(FlightPhase::Returning);
-            }
-            (
-                FlightPhase::TakingControl | FlightPhase::Resuming { was_engaged: true },
-                Progress::Done,
-            ) => {
-                self.succeed(FlightPhase::Engaged);
-            }
-            (FlightPhase::Resuming { .. }, Progress::Done) => {
-                self.fail(FlightPhase::Holding, "its setpoints had a gap".into());
-            }
+            },
             (FlightPhase::Disarming, Progress::Done) => {
                 self.setpoint = None;
                 self.succeed(FlightPhase::Idle);
@@ -272,19 +278,6 @@ impl<S: Stack> Flight<S> {
         }
     }
 
-    fn abort_takeoff(&mut self, now: Seconds, ground: f64, cause: String) {
-        match self.tracker.last() {
-            Some(pose) if pose.position.z > ground + GROUND_PRESSURE => {
-                self.stack.begin(now, Maneuver::TakeControl);
-                self.hold_at(pose, cause);
-            }
-            _ => {
-                self.fail(FlightPhase::Armed, cause);
-                self.start_landing(now);
-            }
-        }
-    }
-
     fn aim_at(&mut self, pose: Pose, above: f64) {
         let position = pose.position + above * Point::z();
         self.setpoint = Some(Setpoint {
@@ -317,7 +310,7 @@ impl<S: Stack> Flight<S> {
 
     fn succeed(&mut self, phase: FlightPhase) {
         self.enter(phase);
-        self.return_to = None;
+        (self.return_to, self.takes_off_once_armed) = (None, false);
         self.answer(Ok(phase.name().into()));
     }
 
@@ -326,7 +319,7 @@ impl<S: Stack> Flight<S> {
             log::warn!("{} is {}: {cause}", self.name, phase.name());
         }
         self.phase = phase;
-        self.return_to = None;
+        (self.return_to, self.takes_off_once_armed) = (None, false);
         self.fault = Some(cause.clone());
         self.answer(Err(RequestError::Aborted(cause)));
     }

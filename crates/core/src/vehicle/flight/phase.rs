@@ -1,5 +1,7 @@
 //! Where a vehicle is in its flight.
 
+use serde::{Deserialize, Serialize};
+
 use crate::vehicle::stack::{Maneuver, Point, Seconds};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -25,8 +27,11 @@ pub enum FlightPhase {
     /// Its agent flies it.
     Engaged,
     /// The setpoints had a gap, and the stack finds out whether it may go on.
-    Resuming {
-        was_engaged: bool,
+    Resuming(Task),
+    /// The bridge has been away, and listens from `since` until it knows whether the vehicle is still in its flight.
+    Rejoining {
+        task: Task,
+        since: Seconds,
     },
     /// The bridge flies it to above its takeoff place.
     Returning,
@@ -52,6 +57,18 @@ pub enum FlightPhase {
     Left,
 }
 
+/// What a vehicle in the air goes on with after a gap.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Task {
+    Holding,
+    Engaged,
+    Returning,
+    Landing,
+    /// Someone else has taken it over.
+    Released,
+}
+
 impl FlightPhase {
     pub fn name(self) -> &'static str {
         match self {
@@ -59,7 +76,8 @@ impl FlightPhase {
             Self::Checking { .. } => "being checked",
             Self::Arming => "arming",
             Self::Disarming => "disarming",
-            Self::Resuming { .. } => "resuming",
+            Self::Resuming(_) => "resuming",
+            Self::Rejoining { .. } => "rejoining",
             Self::Returning => "returning",
             Self::WaitingToLand { .. } => "waiting to land",
             Self::Armed => "armed",

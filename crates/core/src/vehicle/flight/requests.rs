@@ -1,12 +1,9 @@
 //! What the operator may ask of a vehicle, and when.
 
-use super::{Context, Flight, FlightPhase, GROUND_PRESSURE, RequestError};
+use super::{Context, Flight, FlightPhase, RequestError};
 use crate::vehicle::limits::Limits;
 use crate::vehicle::settings::ExitAction;
 use crate::vehicle::stack::{LandedBy, Maneuver, Point, Pose, Seconds, Stack};
-
-/// A takeoff may need this many seconds, and this many more for each metre.
-const TAKEOFF_TIME: (Seconds, Seconds) = (10.0, 3.0);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Request {
@@ -68,8 +65,7 @@ pub enum Started {
 }
 
 impl<S: Stack> Flight<S> {
-    /// Starts a request, or refuses it with the reason and changes nothing. Call it right after
-    /// `tick`, which has then seen any takeover.
+    /// Starts a request, or refuses it with the reason. Call it right after `tick`, which has then seen any takeover.
     pub fn request(
         &mut self,
         now: Seconds,
@@ -77,6 +73,15 @@ impl<S: Stack> Flight<S> {
         addressee: Addressee,
         context: &Context,
     ) -> Result<Started, RequestError> {
+        if matches!(
+            request,
+            Request::Hold | Request::Return | Request::Land | Request::ForceLand | Request::Disarm
+        ) {
+            self.cancel_takeoff(request);
+        }
+        if let Some(started) = self.redirect(now, request, addressee, context.limits) {
+            return started;
+        }
         let is_given_up = matches!(self.phase, FlightPhase::Released | FlightPhase::Landing);
         let takes_back = match request {
             Request::Hold | Request::Preflight => false,
@@ -128,6 +133,7 @@ impl<S: Stack> Flight<S> {
     fn is_at(&self, request: Request) -> bool {
         match (request, self.phase) {
             (Request::Return, _) => self.return_to.is_some(),
+            (Request::Takeoff, _) if self.takes_off_once_armed => true,
             (Request::Engage, FlightPhase::TakingControl) => self.return_to.is_none(),
             (
                 Request::Arm,
@@ -143,7 +149,6 @@ impl<S: Stack> Flight<S> {
                 },
             )
             | (Request::Takeoff, FlightPhase::TakingOff { .. })
-            | (Request::Engage, FlightPhase::Resuming { was_engaged: true })
             | (Request::Disarm, FlightPhase::Disarming)
             | (Request::Land | Request::ForceLand, FlightPhase::HandingOver(Maneuver::Land)) => {
                 true
@@ -205,7 +210,8 @@ impl<S: Stack> Flight<S> {
                 .ok_or(RequestError::SilentAgent)
         });
         let news = Some(readiness.clone().map(drop));
-        if self.phase == FlightPhase::Idle && self.logged_readiness != news {
+        let has_rejoined = self.logged_readiness.is_none() && readiness.is_ok();
+        if (self.phase == FlightPhase::Idle || has_rejoined) && self.logged_readiness != news {
             match readiness {
                 Ok(pose) => log::info!("{} is ready at {}", self.name, shown(pose.position)),
                 Err(cause) => log::warn!("{} is not ready: {cause}", self.name),
@@ -223,72 +229,6 @@ impl<S: Stack> Flight<S> {
         Ok(true)
     }
 
-    fn arm(&mut self, now: Seconds, context: &Context) -> Result<bool, RequestError> {
-        match self.phase {
-            FlightPhase::Armed => return Ok(false),
-            FlightPhase::Idle | FlightPhase::Released => {}
-            _ => return Err(RequestError::Busy(self.phase)),
-        }
-        self.fit_to_arm(now, context)?;
-        self.start_check(now, true);
-        Ok(true)
-    }
-
-    fn fit_to_arm(&self, now: Seconds, context: &Context) -> Result<Pose, RequestError> {
-        let pose = self.readiness(now, context.limits)?;
-        match self.stack.state(now).airborne {
-            Some(true) => return Err(RequestError::InTheAir),
-            // Arming would press it down, and a Crazyflie would take this height for the ground.
-            None if pose.position.z >= context.limits.fence_min.z => {
-                return Err(RequestError::AboveTheFloor(pose.position));
-            }
-            _ => {}
-        }
-        check_climb(pose.position, context).map(|_| pose)
-    }
-
-    pub(super) fn start_arming(
-        &mut self,
-        now: Seconds,
-        context: &Context,
-    ) -> Result<(), RequestError> {
-        let pose = self.fit_to_arm(now, context)?;
-        self.aim_at(pose, -GROUND_PRESSURE);
-        self.stack.begin(now, Maneuver::Arm);
-        self.enter(FlightPhase::Arming);
-        Ok(())
-    }
-
-    fn take_off(&mut self, now: Seconds, context: &Context) -> Result<bool, RequestError> {
-        match self.phase {
-            FlightPhase::Armed => {}
-            phase if phase.is_cruising() => return Ok(false),
-            FlightPhase::Idle => return Err(RequestError::NotArmed),
-            _ => return Err(RequestError::Busy(self.phase)),
-        }
-        let pose = self.readiness(now, context.limits)?;
-        let top = check_climb(pose.position, context)?;
-        let height = context.limits.takeoff_height;
-        // A stack's own takeoff ends at the top, and any lower setpoint would then drop it.
-        self.aim_at(
-            pose,
-            if self.stack.capabilities().takes_off {
-                height
-            } else {
-                0.0
-            },
-        );
-        self.stack.begin(now, Maneuver::Takeoff(height));
-        let deadline =
-            now + TAKEOFF_TIME.0 + height * TAKEOFF_TIME.1.max(2.0 / context.limits.speed);
-        self.enter(FlightPhase::TakingOff {
-            ground: pose.position.z,
-            top,
-            deadline,
-        });
-        Ok(true)
-    }
-
     fn engage(
         &mut self,
         now: Seconds,
@@ -303,7 +243,7 @@ impl<S: Stack> Flight<S> {
             _ => return Err(RequestError::Busy(self.phase)),
         };
         let pose = self.fit_to_fly(now, context)?;
-        if let Some(charge) = context.limits.low_charge(self.stack.state(now).battery) {
+        if let Some(charge) = context.limits.low_charge(self.charge(now)) {
             if addressee == Addressee::Swarm {
                 return Err(RequestError::LowBattery(charge));
             }
@@ -369,9 +309,7 @@ impl<S: Stack> Flight<S> {
             FlightPhase::Engaged | FlightPhase::Returning | FlightPhase::WaitingToLand { .. } => {
                 self.enter(FlightPhase::Holding)
             }
-            FlightPhase::Resuming { .. } => {
-                (self.phase, self.return_to) = (FlightPhase::Resuming { was_engaged: false }, None);
-            }
+
             FlightPhase::TakingOff { .. }
                 if self.stack.capabilities().takes_off || state.airborne == Some(false) =>
             {
@@ -386,6 +324,8 @@ impl<S: Stack> Flight<S> {
             FlightPhase::Arming
             | FlightPhase::TakingControl
             | FlightPhase::HandingOver(_)
+            | FlightPhase::Resuming(_)
+            | FlightPhase::Rejoining { .. }
             | FlightPhase::Unreachable => {
                 return Err(RequestError::Busy(self.phase));
             }
@@ -402,23 +342,7 @@ impl<S: Stack> Flight<S> {
     }
 }
 
-/// The top of a takeoff from `ground`, if the way there is free.
-fn check_climb(ground: Point, context: &Context) -> Result<Point, RequestError> {
-    let limits = context.limits;
-    let top = ground + limits.takeoff_height * Point::z();
-    for (name, other) in context.others() {
-        let distance = (other - ground).xy().norm();
-        if distance < limits.separation && other.z < top.z + limits.separation {
-            return Err(too_close(distance, name));
-        }
-    }
-    match limits.beyond_fence(top) {
-        metres if metres > 0.0 => Err(RequestError::ClimbLeavesTheFence { top, metres }),
-        _ => Ok(top),
-    }
-}
-
-fn too_close(metres: f64, other: &str) -> RequestError {
+pub(super) fn too_close(metres: f64, other: &str) -> RequestError {
     RequestError::TooClose {
         other: other.into(),
         metres,

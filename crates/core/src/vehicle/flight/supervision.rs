@@ -1,19 +1,22 @@
 //! Notices that a vehicle is no longer where, or in the mode that, the bridge believes.
 
-use super::{Flight, FlightPhase};
+use super::{Flight, FlightPhase, Task};
 use crate::vehicle::limits::Limits;
 use crate::vehicle::stack::{Maneuver, Point, Pose, Seconds, Stack, VehicleState};
 
 /// An autopilot may have failed safe when the bridge has stood still for this long. Older PX4 releases do at 0.5 s.
 const SHORTEST_STALL: Seconds = 0.5;
-/// After a longer stall, a failsafe is too far along to be broken off unasked.
-const LONGEST_STALL: Seconds = 5.0;
 
 impl<S: Stack> Flight<S> {
-    pub(super) fn handle_jump(&mut self, jump: Point) {
+    /// `follows_on` tells whether the position before it was fresh.
+    pub(super) fn handle_jump(&mut self, jump: Point, follows_on: bool) {
         // The vehicle would fly back by the whole jump to reach its old setpoint.
         if self.stack.capabilities().steers_by_poses {
             self.shift_setpoint(jump);
+            // During a silence, a failsafe may really have flown it that far.
+            self.home = self
+                .home
+                .map(|home| if follows_on { home + jump } else { home });
         }
         if self.phase.is_cruising() {
             self.fail(
@@ -28,7 +31,7 @@ impl<S: Stack> Flight<S> {
             setpoint.position += shift;
         }
         self.model.position += shift;
-        self.home = self.home.map(|home| home + shift);
+
         match &mut self.phase {
             FlightPhase::TakingOff { ground, top, .. } => {
                 *ground += shift.z;
@@ -55,16 +58,10 @@ impl<S: Stack> Flight<S> {
             _ if state.is_silent => "its link is silent".into(),
             _ => return,
         };
-        if stall > LONGEST_STALL {
-            return self.let_go(now, FlightPhase::Released, cause);
-        }
-        let was_engaged = matches!(
-            self.phase,
-            FlightPhase::Engaged | FlightPhase::Resuming { was_engaged: true }
-        );
+
         log::warn!("{} may have failed safe: {cause}", self.name);
         self.stack.begin(now, Maneuver::Resume);
-        self.enter(FlightPhase::Resuming { was_engaged });
+        self.enter(FlightPhase::Resuming(self.task().unwrap_or(Task::Holding)));
         self.fault = Some(cause);
     }
 
@@ -83,7 +80,7 @@ impl<S: Stack> Flight<S> {
             FlightPhase::Landing => self.return_to.is_none(),
             phase => matches!(phase, FlightPhase::Released | FlightPhase::Unreachable),
         };
-        // A bridge that starts in mid-flight cannot know whether a pilot took over before.
+        // A bridge that starts in mid-flight with no record cannot know whether a pilot took over before.
         let is_found_flying =
             self.phase == FlightPhase::Idle && self.home.is_none() && state.airborne == Some(true);
         if let Some(cause) = &state.unreachable {

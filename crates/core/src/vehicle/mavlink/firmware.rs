@@ -88,8 +88,8 @@ impl Autopilot {
             (_, Maneuver::Check) => vec![Step::Inspect],
             (_, Maneuver::Disarm) => vec![Step::Disarm],
             (_, Maneuver::Resume) => vec![Step::AwaitHeartbeat, Step::AwaitFollowMode, Step::Brake],
-            (_, Maneuver::Land) => vec![Step::Mode(Mode::Land)],
-            (_, Maneuver::Hover) => vec![Step::Mode(Mode::Hover)],
+            (_, Maneuver::Land) => vec![Step::ConfirmMode, Step::Mode(Mode::Land)],
+            (_, Maneuver::Hover) => vec![Step::ConfirmMode, Step::Mode(Mode::Hover)],
             (_, Maneuver::LetGo) => Vec::new(),
         }
     }

@@ -2,18 +2,27 @@
 
 use mavlink::dialects::common::{EstimatorStatusFlags as Flags, MavCmd};
 
+use super::battery::{COUNTING_MONITORS, resting_charge};
 use super::parameters::AutopilotParameters;
 use super::wire::{self, Command, Downlink, Health, Uplink};
+use crate::vehicle::failsafes::LAST_PILOT_MODE;
 use crate::vehicle::settings::Autopilot;
-use crate::vehicle::stack::Finding;
+use crate::vehicle::stack::{Finding, Seconds, VehicleState};
 
 /// How PX4 begins the reasons that keep it from arming in any mode.
 const PX4_FAILURE: &str = "Preflight Fail";
+/// ArduCopter flies on at the last velocity for GUID_TIMEOUT when setpoints stop. With a longer one it gets no velocity.
+const LONGEST_GUIDED_TIMEOUT: Seconds = 1.0;
+/// Both firmwares' default.
+const USUAL_DISARM_DELAY: Seconds = 10.0;
 const MOST_WARNINGS: usize = 6;
 const LONGEST_WARNING: usize = 250;
 
 pub struct HealthMonitor {
-    pub autopilot: Autopilot,
+    autopilot: Autopilot,
+    release: Option<[u8; 2]>,
+    /// MAVROS may run without the plugin that tells them.
+    pub can_read_parameters: bool,
     pub parameters: AutopilotParameters,
     pub health: Option<Health>,
     /// What is wrong with the way to the autopilot.
@@ -28,10 +37,31 @@ pub struct HealthMonitor {
 }
 
 impl HealthMonitor {
-    pub fn new(autopilot: Autopilot, parameter_names: &[&'static str]) -> Self {
+    pub fn new(autopilot: Autopilot) -> Self {
+        let others: &[_] = match autopilot {
+            Autopilot::Px4 => &[
+                "COM_RCL_EXCEPT",
+                "COM_RC_IN_MODE",
+                "RTL_RETURN_ALT",
+                "COM_DISARM_PRFLT",
+            ],
+            Autopilot::Ardupilot => &[
+                "GUID_TIMEOUT",
+                "RTL_ALT",
+                "RTL_ALT_M",
+                "DISARM_DELAY",
+                "BATT_MONITOR",
+                "MOT_BAT_VOLT_MAX",
+            ],
+        };
+        let parameter_names = autopilot
+            .failsafe_parameters()
+            .chain(others.iter().copied());
         Self {
             autopilot,
             parameters: AutopilotParameters::new(parameter_names),
+            release: None,
+            can_read_parameters: true,
             health: None,
             link: None,
             estimator: None,
@@ -54,6 +84,7 @@ impl HealthMonitor {
         }
         match message {
             Downlink::Health(health) => self.health = Some(health),
+            Downlink::Release(release) => self.release = Some(release),
             Downlink::Estimator(flags) => self.estimator = Some(Flags::from_bits_retain(flags)),
             Downlink::Parameter {
                 name,
@@ -139,7 +170,9 @@ impl HealthMonitor {
         self.estimator = None;
         let mut questions = Vec::new();
         if self.autopilot == Autopilot::Px4 {
-            questions.push(Command::request(wire::ESTIMATOR).once());
+            questions.extend(
+                [wire::ESTIMATOR, wire::VERSION].map(|message| Command::request(message).once()),
+            );
         }
         if !is_armed && self.health.is_some_and(|health| !health.may_arm) {
             questions.extend(self.request_prearm_checks());
@@ -147,8 +180,71 @@ impl HealthMonitor {
         questions
     }
 
+    pub fn takes_feed_forward(&self) -> bool {
+        let timeout = self.parameters.get("GUID_TIMEOUT");
+        self.autopilot == Autopilot::Px4
+            || timeout.is_some_and(|timeout| timeout <= LONGEST_GUIDED_TIMEOUT)
+    }
+
+    /// What its parameters and its health say of its state.
+    pub fn state(&self, is_armed: bool) -> VehicleState {
+        let get = |name| self.parameters.get(name);
+        let positive = |value: &f64| *value > 0.0;
+        let counts_from_boot =
+            get("BATT_MONITOR").is_some_and(|kind| COUNTING_MONITORS.contains(&(kind as i64)));
+        let resting_voltage = self
+            .health
+            .and_then(|health| health.voltage)
+            .filter(|_| counts_from_boot && !is_armed);
+        // ArduCopter counts in centimetres up to 4.6. At 0 it returns at whatever height it has.
+        let return_height = get("RTL_RETURN_ALT")
+            .or(get("RTL_ALT_M"))
+            .or(get("RTL_ALT").map(|height| height / 100.0));
+        let disarm_delay = get("COM_DISARM_PRFLT").or(get("DISARM_DELAY"));
+        VehicleState {
+            battery: self.health.and_then(|health| health.battery),
+            resting_charge: resting_voltage
+                .map(|voltage| resting_charge(voltage, get("MOT_BAT_VOLT_MAX").filter(positive))),
+            return_height: return_height.filter(positive),
+            disarm_delay: disarm_delay.or(Some(USUAL_DISARM_DELAY)).filter(positive),
+            ..VehicleState::default()
+        }
+    }
+
+    fn judge_parameters(&self) -> Vec<Finding> {
+        if !self.can_read_parameters {
+            return vec![Finding::Warning(
+                "its failsafes are not checked, since MAVROS runs without the plugin `param`"
+                    .into(),
+            )];
+        }
+        let (autopilot, get) = (self.autopilot, |name: &str| self.parameters.get(name));
+        let missing: Vec<_> = autopilot
+            .basic_failsafe_parameters()
+            .filter(|name| get(name).is_none())
+            .collect();
+        if missing.len() == autopilot.basic_failsafe_parameters().count() {
+            return vec![Finding::Failure(
+                "it has not reported its failsafes' parameters: try again".into(),
+            )];
+        }
+        let hovers_without_pilot = matches!(self.release, Some([1, 14..=16]));
+        let failsafes = autopilot.failsafes(get, hovers_without_pilot);
+        let warnings = [
+get("COM_OBL_RC_ACT").filter(|&action| action as i64 <= LAST_PILOT_MODE).map(|_| "when setpoints stop it may enter a pilot's mode, which the bridge leaves alone: set COM_OBL_RC_ACT to 5".into()),
+get("GUID_TIMEOUT").filter(|_| !self.takes_feed_forward()).map(|timeout| format!("it gets no velocities, since it would keep the last for {timeout} s: set GUID_TIMEOUT to {LONGEST_GUIDED_TIMEOUT} or less")),
+(!missing.is_empty()).then(|| format!("it did not report {}", missing.join(", "))),
+];
+        let warnings = warnings.into_iter().flatten().map(Finding::Warning);
+        failsafes
+            .into_iter()
+            .map(Finding::Failsafe)
+            .chain(warnings)
+            .collect()
+    }
+
     pub fn findings(&self, is_armed: bool) -> Vec<Finding> {
-        let mut findings = self.autopilot.judge(&self.parameters);
+        let mut findings = self.judge_parameters();
         findings.extend(self.link.clone());
         let needed = Flags::ESTIMATOR_ATTITUDE
             | Flags::ESTIMATOR_VELOCITY_HORIZ

@@ -2,14 +2,16 @@
 
 use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 
-use mavlink::dialects::common::{MavAutopilot, MavCmd, MavLandedState, MavSeverity, MavType};
+use mavlink::dialects::common::{
+    MavAutopilot, MavCmd, MavLandedState, MavResult, MavSeverity, MavType,
+};
 
 use super::Session;
 use super::firmware::Mode;
 pub use super::wire::type_mask;
 use super::wire::{Downlink, Health, Heartbeat, LandedState, Uplink};
 use crate::vehicle::settings::Autopilot;
-use crate::vehicle::stack::{Finding, Seconds, Setpoint};
+use crate::vehicle::stack::{Seconds, Setpoint};
 use crate::vehicle::{Frame, PoseTelemetry};
 
 /// PX4's own rate of positions on a companion's link, which other users of MAVROS may rely on.
@@ -35,6 +37,9 @@ const ARDUCOPTER_MODES: [&str; 9] = [
     "BRAKE",
 ];
 
+/// MAVROS answers within 5 s of starting on a call. After this long it has lost it.
+const CALL_TIMEOUT: Seconds = 15.0;
+
 /// A call of one of MAVROS's services, or a setpoint.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum MavrosCommand {
@@ -42,6 +47,7 @@ pub enum MavrosCommand {
     Arm(bool),
     Takeoff { height: f32 },
     SetMessageRate { message: u32, rate: f32 },
+    ReadParameter(&'static str),
     Setpoint(Setpoint),
 }
 
@@ -77,9 +83,6 @@ pub fn session(name: &str, namespace: &str, period: Seconds, steers_by_poses: bo
     let mut session =
         Session::relayed(name, Autopilot::Px4, sender, HIGHEST_RATE.min(1.0 / period));
     session.steers_by_poses = steers_by_poses;
-    session.monitor.link = Some(Finding::Warning(
-        "its failsafes and its estimator are not checked through MAVROS".into(),
-    ));
     session
 }
 
@@ -87,8 +90,10 @@ pub fn session(name: &str, namespace: &str, period: Seconds, steers_by_poses: bo
 #[derive(Default)]
 pub struct MavrosTranslator {
     autopilot: Option<Autopilot>,
-    /// For the session.
-    pub messages: Vec<Downlink>,
+    /// The unanswered call to arm, disarm or take off, and its time. MAVROS queues such calls, so a copy could arm
+    /// the vehicle long after the bridge has given up.
+    outstanding: Option<(MavCmd, Seconds)>,
+    messages: Vec<Downlink>,
 }
 
 impl MavrosTranslator {
@@ -123,11 +128,14 @@ impl MavrosTranslator {
                     since_boot: pose.stamp.unwrap_or(now),
                 });
             }
-            PoseTelemetry::Battery(charge) => self.messages.push(Downlink::Health(Health {
-                battery: Some(charge),
-                estimator_is_sound: true,
-                may_arm: true,
-            })),
+            PoseTelemetry::Battery { charge, voltage } => {
+                self.messages.push(Downlink::Health(Health {
+                    battery: Some(charge),
+                    voltage,
+                    estimator_is_sound: true,
+                    may_arm: true,
+                }))
+            }
         }
     }
 
@@ -150,23 +158,51 @@ impl MavrosTranslator {
         }
     }
 
-    /// Takes the MAV_RESULT that a service has returned.
-    pub fn handle_result(&mut self, call: MavrosCommand, result: u8) {
-        let command = match call {
-            MavrosCommand::Arm(_) => MavCmd::MAV_CMD_COMPONENT_ARM_DISARM,
-            MavrosCommand::Takeoff { .. } => MavCmd::MAV_CMD_NAV_TAKEOFF,
-            _ => return,
-        } as u16;
-        self.messages.push(Downlink::Ack { command, result });
+    pub fn handle_parameter(&mut self, name: &str, value: f64) {
+        self.messages.push(Downlink::Parameter {
+            name: name.into(),
+            as_float: value as f32,
+            as_integer: None,
+        });
     }
 
-    /// `None` for what MAVROS sends by itself, or cannot send.
-    pub fn translate(&self, message: Uplink) -> Option<MavrosCommand> {
+    /// Takes the answer to the outstanding call. `result` is a MAV_RESULT.
+    pub fn handle_result(&mut self, success: bool, result: u8) {
+        // When the autopilot has not answered, the call fails with the result left at ACCEPTED.
+        let is_answer = success || result != MavResult::MAV_RESULT_ACCEPTED as u8;
+        if let Some((command, _)) = self.outstanding.take().filter(|_| is_answer) {
+            self.messages.push(Downlink::Ack {
+                command: command as u16,
+                result,
+            });
+        }
+    }
+
+    /// What has gathered for the session.
+    pub fn take_messages(&mut self, now: Seconds) -> Vec<Downlink> {
+        self.outstanding
+            .take_if(|(_, since)| now - *since > CALL_TIMEOUT);
+        self.messages
+            .extend(self.outstanding.map(|_| Downlink::CommandPending));
+        std::mem::take(&mut self.messages)
+    }
+
+    /// `None` for what MAVROS sends by itself, or cannot send now.
+    pub fn translate(&mut self, now: Seconds, message: Uplink) -> Option<MavrosCommand> {
         let (command, autopilot) = match message {
             Uplink::Setpoint(setpoint) => return Some(MavrosCommand::Setpoint(setpoint)),
             Uplink::Command { command, .. } => (command, self.autopilot?),
+            Uplink::ReadParameter(name) => return Some(MavrosCommand::ReadParameter(name)),
             _ => return None,
         };
+        match command.id {
+            MavCmd::MAV_CMD_DO_SET_MODE => {}
+            _ if self.outstanding.is_some() => return None,
+            MavCmd::MAV_CMD_COMPONENT_ARM_DISARM | MavCmd::MAV_CMD_NAV_TAKEOFF => {
+                self.outstanding = Some((command.id, now))
+            }
+            _ => {}
+        }
         Some(match (command.id, command.params) {
             (MavCmd::MAV_CMD_COMPONENT_ARM_DISARM, [arm, ..]) => MavrosCommand::Arm(arm != 0.0),
             (MavCmd::MAV_CMD_NAV_TAKEOFF, [.., height]) => MavrosCommand::Takeoff { height },

@@ -1,8 +1,8 @@
 //! ArduCopter and PX4 over MAVLink.
 
+mod battery;
 mod budget;
 mod error;
-mod failsafes;
 mod firmware;
 mod health;
 pub mod mavros;

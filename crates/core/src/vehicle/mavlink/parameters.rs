@@ -21,14 +21,14 @@ pub struct AutopilotParameters {
 }
 
 impl AutopilotParameters {
-    pub fn new(names: &[&'static str]) -> Self {
-        let entry = |&name| Entry {
+    pub fn new(names: impl Iterator<Item = &'static str>) -> Self {
+        let entry = |name| Entry {
             name,
             value: None,
             is_current: false,
         };
         Self {
-            entries: names.iter().map(entry).collect(),
+            entries: names.map(entry).collect(),
             attempts: 0,
             due: f64::NEG_INFINITY,
         }
@@ -44,6 +44,10 @@ impl AutopilotParameters {
 
     pub fn handle(&mut self, name: &str, value: f64) {
         if let Some(entry) = self.entries.iter_mut().find(|entry| entry.name == name) {
+            // A slow link may need more rounds of requests, for as long as it brings answers.
+            if !entry.is_current {
+                self.attempts = self.attempts.min(1);
+            }
             (entry.value, entry.is_current) = (Some(value), true);
         }
     }

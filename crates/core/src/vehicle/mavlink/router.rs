@@ -6,7 +6,7 @@ use std::net::SocketAddr;
 use super::Session;
 use super::budget::SerialBudget;
 use super::wire::{self, Decoder, Downlink, Uplink};
-use crate::vehicle::settings::{LinkAddress, MavlinkSettings};
+use crate::vehicle::settings::{Autopilot, LinkAddress, MavlinkSettings};
 use crate::vehicle::stack::Seconds;
 use crate::{Error, Result};
 
@@ -29,6 +29,7 @@ struct Route {
 
 pub struct Router {
     pub address: LinkAddress,
+    autopilot: Autopilot,
     routes: Vec<Route>,
     /// One for each sender, since a serial-to-Wi-Fi adapter cuts its datagrams in mid-frame.
     decoders: HashMap<Peer, Decoder>,
@@ -89,6 +90,7 @@ impl Router {
                 });
                 routers.push(Self {
                     address: address.clone(),
+                    autopilot: settings.autopilot,
                     routes: routes.collect(),
                     decoders: HashMap::new(),
                     strangers: HashSet::new(),
@@ -145,7 +147,13 @@ impl Router {
             .iter_mut()
             .find(|route| route.vehicle == vehicle)?;
         route.sequence = route.sequence.wrapping_add(1);
-        let frame = wire::encode(message, route.system_id, route.sequence, now);
+        let frame = wire::encode(
+            message,
+            self.autopilot,
+            route.system_id,
+            route.sequence,
+            now,
+        );
         Some((frame.raw_bytes().into(), route.peer))
     }
 }

@@ -41,6 +41,8 @@ pub enum Step {
     Inspect,
     /// Wait for a new heartbeat, and send no setpoint.
     AwaitHeartbeat,
+    /// Ask for a new heartbeat, which shows a takeover that has just happened, but do not wait long for it.
+    ConfirmMode,
     /// Wait for the setpoints alone to bring the mode back. They end no failsafe but the one for their loss.
     AwaitFollowMode,
     /// Wait while the setpoint follows the vehicle.
@@ -119,6 +121,20 @@ impl CommandSequence {
         attempt.answer.replace(result).is_none() && is_refusal(result) && step == Some(Step::Arm)
     }
 
+    /// For a command that waits in MAVROS, where a copy would queue up behind it.
+    pub fn postpone_resend(&mut self, now: Seconds) {
+        if matches!(
+            self.steps.front(),
+            Some(Step::Arm | Step::Disarm | Step::Takeoff(_))
+        ) && let Some(attempt) = self
+            .attempt
+            .as_mut()
+            .filter(|attempt| attempt.answer.is_none())
+        {
+            attempt.due = now + RESEND_AFTER;
+        }
+    }
+
     pub fn fail(&mut self, cause: &AutopilotError) {
         if !self.steps.is_empty() {
             self.steps.clear();
@@ -153,6 +169,10 @@ impl CommandSequence {
                 // After a failsafe for lost setpoints, PX4 returns to OFFBOARD as soon as they flow.
                 Step::WarmUp | Step::AwaitFollowMode => follows,
                 Step::Inspect => true,
+                // Someone else may have given the same order.
+                Step::ConfirmMode => {
+                    matches!(self.steps.get(1), Some(&Step::Mode(next)) if self.autopilot.mode_number(next) == mode)
+                }
                 Step::AwaitHeartbeat => {
                     let may_come_back = self.autopilot == Autopilot::Px4
                         && !self.autopilot.is_piloted(mode)
@@ -192,6 +212,7 @@ impl CommandSequence {
             Step::AwaitFollowMode => {
                 feedback.heartbeat.mode == self.autopilot.mode_number(Mode::Follow)
             }
+            Step::ConfirmMode => feedback.heard > began || elapsed >= RESEND_AFTER,
             Step::Brake => elapsed >= BRAKE_TIME,
             Step::Disarm => !feedback.heartbeat.armed,
             Step::WarmUp => elapsed >= WARM_UP_TIME,
@@ -216,6 +237,7 @@ impl CommandSequence {
             | Step::Inspect
             | Step::AwaitHeartbeat
             | Step::AwaitFollowMode
+            | Step::ConfirmMode
             | Step::Brake => None,
             Step::Disarm => Some(Command::new(MavCmd::MAV_CMD_COMPONENT_ARM_DISARM, &[0.0])),
             Step::Mode(mode) => Some(self.autopilot.mode_command(mode)),
@@ -256,6 +278,10 @@ impl CommandSequence {
                 attempt.due = now + HEARTBEAT_POLL;
                 return Ok(Some(Command::request(wire::HEARTBEAT).once()));
             }
+            Step::ConfirmMode if now >= attempt.due => {
+                attempt.due = now + HEARTBEAT_POLL;
+                return Ok(Some(Command::request(wire::HEARTBEAT).once()));
+            }
             Step::Takeoff(_) if feedback.height_above_home.is_none() => {
                 return if elapsed > EFFECT_TIMEOUT {
                     Err(AutopilotError::NoHome)
@@ -268,7 +294,7 @@ impl CommandSequence {
         let Some(command) = command else {
             return Ok(None);
         };
-        if now < attempt.due && now < attempt.began + LONGEST_COMMAND {
+        if now < attempt.due && (attempt.answer.is_none() || elapsed < LONGEST_COMMAND) {
             return Ok(None);
         }
         if attempt.answer.is_none() && attempt.sent < ATTEMPTS {

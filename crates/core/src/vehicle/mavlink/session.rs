@@ -53,7 +53,7 @@ pub struct Session {
     /// In its own frame, as `position` is.
     home: Option<Point>,
     position: Point,
-    pub(super) monitor: HealthMonitor,
+    monitor: HealthMonitor,
     sequence: CommandSequence,
     streams: StreamRates,
     setpoint_period: Seconds,
@@ -72,7 +72,7 @@ impl Session {
         rate: f64,
         budget: Option<SerialBudget>,
     ) -> Self {
-        let mut monitor = HealthMonitor::new(autopilot, &autopilot.parameter_names());
+        let mut monitor = HealthMonitor::new(autopilot);
         monitor.link = budget.and_then(|budget| budget.judge(rate));
         Self {
             is_direct: true,
@@ -88,7 +88,7 @@ impl Session {
         }
     }
 
-    /// With an autopilot behind MAVROS, which tells neither its parameters nor its origin nor its home.
+    /// With an autopilot behind MAVROS, which tells neither its origin nor its home.
     pub(super) fn relayed(name: &str, autopilot: Autopilot, sender: String, rate: f64) -> Self {
         Self {
             name: name.into(),
@@ -109,7 +109,7 @@ impl Session {
             heading: None,
             home: None,
             position: Point::zeros(),
-            monitor: HealthMonitor::new(autopilot, &[]),
+            monitor: HealthMonitor::new(autopilot),
             sequence: CommandSequence::new(autopilot, Vec::new(), None),
             streams: StreamRates::minimal(rate),
             setpoint_period: 1.0 / rate,
@@ -174,15 +174,26 @@ impl Stack for Session {
 
     fn handle(&mut self, now: Seconds, message: Downlink) {
         self.streams.count(&message);
+        // These do not show that the autopilot is heard: MAVROS keeps a copy of the parameters.
         if !matches!(
             message,
-            Downlink::DuplicateSender | Downlink::CarriesFeedForward(_)
+            Downlink::DuplicateSender
+                | Downlink::Plugins { .. }
+                | Downlink::CommandPending
+                | Downlink::Parameter { .. }
         ) {
             self.last_heard = now;
         }
         match message {
             Downlink::DuplicateSender => self.duplicate_heard = Some(now),
-            Downlink::CarriesFeedForward(carries) => self.carries_feed_forward = carries,
+            Downlink::Plugins {
+                feed_forward,
+                parameters,
+            } => {
+                (self.carries_feed_forward, self.monitor.can_read_parameters) =
+                    (feed_forward, parameters)
+            }
+            Downlink::CommandPending => self.sequence.postpone_resend(now),
             Downlink::Heartbeat(heartbeat) => {
                 // Behind MAVROS, only the first heartbeat tells the firmware.
                 if !self.is_direct
@@ -190,7 +201,7 @@ impl Stack for Session {
                     && Autopilot::Ardupilot.recognise(heartbeat).is_ok()
                 {
                     self.autopilot = Autopilot::Ardupilot;
-                    self.monitor.autopilot = Autopilot::Ardupilot;
+                    self.monitor = HealthMonitor::new(self.autopilot);
                 }
                 // Arming moves the home.
                 if heartbeat.armed && !self.is_armed() {
@@ -264,8 +275,8 @@ impl Stack for Session {
         Capabilities {
             takes_off: self.autopilot == Autopilot::Ardupilot,
             landed_by: LandedBy::Stack,
-            takes_feed_forward: self.carries_feed_forward
-                && self.autopilot.takes_feed_forward(&self.monitor.parameters),
+            reports_mode: true,
+            takes_feed_forward: self.carries_feed_forward && self.monitor.takes_feed_forward(),
             steers_by_poses: self.steers_by_poses,
         }
     }
@@ -284,11 +295,12 @@ impl Stack for Session {
                 follows_setpoints: Some(heartbeat.mode == self.autopilot.mode_number(Mode::Follow)),
                 is_piloted: self.autopilot.is_piloted(heartbeat.mode),
                 is_silent: now - self.last_heard > SILENCE,
-                battery: self.monitor.health.and_then(|health| health.battery),
+                is_landing: heartbeat.mode == self.autopilot.mode_number(Mode::Land),
                 home: self
                     .home
                     .zip(self.offset)
                     .map(|(home, offset)| home + offset),
+                ..self.monitor.state(heartbeat.armed)
             },
         }
     }

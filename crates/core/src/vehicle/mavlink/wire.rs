@@ -9,10 +9,10 @@ use mavlink::error::MessageReadError;
 use mavlink::{MAVLinkMessageRaw, MAVLinkV2MessageRaw, MavHeader, MavlinkReader, MessageData};
 
 use crate::vehicle::frame::swap_enu_and_ned;
-use crate::vehicle::settings::GeoPoint;
+use crate::vehicle::settings::{Autopilot, GeoPoint};
 use crate::vehicle::stack::{Point, Seconds, Setpoint};
 
-/// Not 255: ArduPilot would take the bridge for its ground station, and never miss the real one.
+/// Towards PX4. Not 255, which is a ground station's.
 const BRIDGE_SYSTEM: u8 = 254;
 const ONBOARD_COMPUTER: u8 = 191;
 const AUTOPILOT_COMPONENT: u8 = 1;
@@ -26,6 +26,7 @@ pub const ORIGIN: u32 = dialect::GPS_GLOBAL_ORIGIN_DATA::ID;
 pub const LANDED_STATE: u32 = dialect::EXTENDED_SYS_STATE_DATA::ID;
 pub const ATTITUDE: u32 = dialect::ATTITUDE_DATA::ID;
 pub const HEALTH: u32 = dialect::SYS_STATUS_DATA::ID;
+pub const VERSION: u32 = dialect::AUTOPILOT_VERSION_DATA::ID;
 pub const HOME: u32 = dialect::HOME_POSITION_DATA::ID;
 pub const ESTIMATOR: u32 = dialect::ESTIMATOR_STATUS_DATA::ID;
 
@@ -33,6 +34,7 @@ pub const ESTIMATOR: u32 = dialect::ESTIMATOR_STATUS_DATA::ID;
 pub struct Health {
     /// In percent.
     pub battery: Option<f64>,
+    pub voltage: Option<f64>,
     pub estimator_is_sound: bool,
     /// Whether its own checks would let it arm, in its present mode.
     pub may_arm: bool,
@@ -79,6 +81,8 @@ pub enum Downlink {
     Heading(f64),
     Health(Health),
     Home(Point),
+    /// The firmware's major and minor version.
+    Release([u8; 2]),
     /// ESTIMATOR_STATUS_FLAGS.
     Estimator(u16),
     /// PX4 sends the bytes of an integer as they are, and ArduPilot converts it. So both readings are kept.
@@ -89,8 +93,13 @@ pub enum Downlink {
     },
     /// From the link: a second address sends with this system id.
     DuplicateSender,
-    /// From MAVROS: whether it takes setpoints with a velocity.
-    CarriesFeedForward(bool),
+    /// From MAVROS: whether its plugins take setpoints with a velocity, and tell parameters.
+    Plugins {
+        feed_forward: bool,
+        parameters: bool,
+    },
+    /// From MAVROS: it still waits for the autopilot's answer to arming, disarming or a takeoff.
+    CommandPending,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -185,6 +194,7 @@ pub fn decode(frame: &MAVLinkMessageRaw) -> Option<(u8, Downlink)> {
     if frame.component_id() != AUTOPILOT_COMPONENT {
         return None;
     }
+    let system_id = frame.system_id().try_into().ok()?;
     // MAVLink 2 leaves out trailing zeros.
     let byte = |at: usize| frame.payload().get(at).copied().unwrap_or(0);
     let word = |at: usize| u32::from_le_bytes([0, 1, 2, 3].map(|offset| byte(at + offset)));
@@ -197,10 +207,15 @@ pub fn decode(frame: &MAVLinkMessageRaw) -> Option<(u8, Downlink)> {
             firmware: byte(5),
             armed: byte(6) & dialect::MavModeFlag::MAV_MODE_FLAG_SAFETY_ARMED.bits() != 0,
         }),
-        dialect::COMMAND_ACK_DATA::ID if [0, BRIDGE_SYSTEM].contains(&byte(8)) => Downlink::Ack {
-            command: u16::from_le_bytes([0, 1].map(byte)),
-            result: byte(2),
-        },
+        dialect::COMMAND_ACK_DATA::ID
+            if [0, BRIDGE_SYSTEM, system_id].contains(&byte(8))
+                && [0, ONBOARD_COMPUTER].contains(&byte(9)) =>
+        {
+            Downlink::Ack {
+                command: u16::from_le_bytes([0, 1].map(byte)),
+                result: byte(2),
+            }
+        }
         POSITION => {
             let data: dialect::LOCAL_POSITION_NED_DATA = parse(frame)?;
             Downlink::Position {
@@ -210,16 +225,23 @@ pub fn decode(frame: &MAVLinkMessageRaw) -> Option<(u8, Downlink)> {
         }
         HEALTH => {
             use dialect::MavSysStatusSensor as Part;
-            let (enabled, healthy) = (word(4), word(8));
+            let (present, enabled, healthy) = (word(0), word(4), word(8));
+            let checks = Part::MAV_SYS_STATUS_PREARM_CHECK.bits();
+            let millivolts = u16::from_le_bytes([14, 15].map(byte));
             let estimator = Part::MAV_SYS_STATUS_AHRS.bits();
             Downlink::Health(Health {
                 battery: Some(byte(30))
                     .filter(|&charge| charge <= 100)
                     .map(f64::from),
                 estimator_is_sound: enabled & estimator == 0 || healthy & estimator != 0,
-                may_arm: healthy & Part::MAV_SYS_STATUS_PREARM_CHECK.bits() != 0,
+                voltage: (1..u16::MAX)
+                    .contains(&millivolts)
+                    .then(|| f64::from(millivolts) / 1e3),
+                // ArduCopter's checks never pass when they are turned off. PX4 sets only the bit of their health.
+                may_arm: (healthy | (present & !enabled)) & checks != 0,
             })
         }
+        VERSION => Downlink::Release([byte(19), byte(18)]),
         ESTIMATOR => Downlink::Estimator(word(40) as u16),
         ATTITUDE => {
             let yaw = f64::from(parse::<dialect::ATTITUDE_DATA>(frame)?.yaw);
@@ -272,7 +294,7 @@ pub fn decode(frame: &MAVLinkMessageRaw) -> Option<(u8, Downlink)> {
         }
         _ => return None,
     };
-    Some((frame.system_id().try_into().ok()?, message))
+    Some((system_id, message))
 }
 
 fn parse<Data: MessageData>(frame: &MAVLinkMessageRaw) -> Option<Data> {
@@ -282,6 +304,7 @@ fn parse<Data: MessageData>(frame: &MAVLinkMessageRaw) -> Option<Data> {
 /// A MAVLink 2 frame for the autopilot with the id `target_system`.
 pub fn encode(
     message: Uplink,
+    autopilot: Autopilot,
     target_system: u8,
     sequence: u8,
     now: Seconds,
@@ -353,8 +376,13 @@ pub fn encode(
             })
         }
     };
+    let system_id = match autopilot {
+        Autopilot::Px4 => BRIDGE_SYSTEM,
+        // With SYSID_ENFORCE, it hears only its ground station and its own components.
+        Autopilot::Ardupilot => target_system,
+    };
     let header = MavHeader {
-        system_id: BRIDGE_SYSTEM.into(),
+        system_id: system_id.into(),
         component_id: ONBOARD_COMPUTER,
         sequence,
     };

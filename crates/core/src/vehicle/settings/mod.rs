@@ -37,6 +37,10 @@ pub struct BridgeSettings {
     /// The charge, in percent, at which a vehicle returns and lands while the others fly on. Default: none.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub low_battery: Option<f64>,
+    /// The autopilot's parameters whose failsafes may pass the preflight check, although they send a vehicle
+    /// home or stop its motors. Or `all`. Default: none.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub accept_failsafes: Option<AcceptedFailsafes>,
     /// Vehicles for `plant:=mavlink`.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub mavlink: Option<MavlinkSettings>,
@@ -54,8 +58,31 @@ impl Default for BridgeSettings {
             max_jump: 0.5,
             max_tracking_error: None,
             low_battery: None,
+            accept_failsafes: None,
             mavlink: None,
             pose: None,
+        }
+    }
+}
+
+/// `all`, or a list of parameters' names.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(untagged, expecting = "`all`, or a list of parameters' names")]
+pub enum AcceptedFailsafes {
+    #[schemars(extend("enum" = ["all"]))]
+    All(String),
+    Named(Vec<String>),
+}
+
+impl AcceptedFailsafes {
+    pub fn all() -> Self {
+        Self::All("all".into())
+    }
+
+    pub fn contains(&self, parameter: &str) -> bool {
+        match self {
+            Self::All(_) => true,
+            Self::Named(names) => names.iter().any(|name| name == parameter),
         }
     }
 }

@@ -2,7 +2,10 @@
 
 use std::collections::BTreeMap;
 
-use super::{BridgeSettings, LinkAddress, MavlinkSettings, PoseSettings, Preset, TF_TOPIC};
+use super::{
+    AcceptedFailsafes, Autopilot, BridgeSettings, LinkAddress, MavlinkSettings, PoseSettings,
+    Preset, TF_TOPIC,
+};
 
 /// A key path under `bridge`, and what is wrong there.
 type Mistake = (String, String);
@@ -33,6 +36,11 @@ impl BridgeSettings {
                 format!("must be a percentage from 1 to below 100, not {level}"),
             );
         }
+        if let Some(accepted) = &self.accept_failsafes {
+            accepted
+                .validate()
+                .or_else(|cause| mistake("accept_failsafes", cause))?;
+        }
         if self.mavlink.is_none() && self.pose.is_none() {
             return mistake("pose", "is missing: give `pose`, `mavlink` or both");
         }
@@ -52,6 +60,29 @@ impl BridgeSettings {
                 let cause = "is not possible with this preset: Crazyflies always land, \
                     and other vehicles keep their last setpoint";
                 mistake("on_exit", cause)
+            }
+            _ => Ok(()),
+        }
+    }
+}
+
+impl AcceptedFailsafes {
+    fn validate(&self) -> Result<(), String> {
+        let known: Vec<_> = [Autopilot::Px4, Autopilot::Ardupilot]
+            .into_iter()
+            .flat_map(Autopilot::failsafe_parameters)
+            .collect();
+        match self {
+            Self::All(word) if *self != Self::all() => {
+                Err(format!("must be `all`, or a list such as [{word}]"))
+            }
+            Self::Named(names)
+                if let Some(name) = names.iter().find(|name| !known.contains(&name.as_str())) =>
+            {
+                Err(format!(
+                    "has {name}, which is not among the failsafes that are checked: {}",
+                    known.join(", ")
+                ))
             }
             _ => Ok(()),
         }

@@ -3,7 +3,9 @@
 mod crazyflie;
 mod rules;
 
-use super::flight::{Addressee, Context, Flight, Outcome, Request, RequestError, Started};
+use super::flight::{
+    Addressee, Context, Flight, Neighbor, Outcome, Request, RequestError, Started,
+};
 use super::limits::Limits;
 use super::stack::{Point, Seconds, Stack};
 use crate::drone::Response;
@@ -29,7 +31,7 @@ pub struct Rig<V: Simulated> {
     pub limits: Limits,
     pub now: Seconds,
     pub input: Option<Point>,
-    pub others: Vec<(String, Option<Point>)>,
+    pub others: Vec<Neighbor>,
 }
 
 impl<V: Simulated> Rig<V> {
@@ -48,6 +50,7 @@ impl<V: Simulated> Rig<V> {
             response: RESPONSE,
             held: RESPONSE.held_over(PERIOD).unwrap(),
             low_battery: Some(20.0),
+            accepted_failsafes: None,
         };
         let flight = Flight::new("drone0".into(), stack);
         let input = Some(Point::new(0.0, 0.0, 2.0));
@@ -126,4 +129,12 @@ impl<V: Simulated> Rig<V> {
 pub fn follow(position: &mut Point, target: Point) {
     *position += (target - *position) * PERIOD / 0.3;
     position.z = position.z.max(0.0);
+}
+
+pub fn neighbor_at(position: Point) -> Neighbor {
+    Neighbor {
+        name: "drone1".into(),
+        position: Some(position),
+        return_height: None,
+    }
 }

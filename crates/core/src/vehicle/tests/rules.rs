@@ -1,7 +1,7 @@
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
-use super::{PERIOD, Rig, Simulated, follow};
+use super::{PERIOD, Rig, Simulated, follow, neighbor_at};
 use crate::vehicle::dry_run::Interlock;
 use crate::vehicle::flight::{Addressee, FlightPhase, Request};
 use crate::vehicle::stack::Stack;
@@ -111,7 +111,7 @@ fn a_vehicle_that_may_be_flying_is_not_armed() {
 #[test]
 fn a_takeoff_needs_room_inside_the_fence() {
     let mut rig = standing();
-    rig.others.push(("drone1".into(), Some(Point::zeros())));
+    rig.others.push(neighbor_at(Point::zeros()));
     assert!(
         rig.ask(Request::Arm)
             .unwrap_err()
@@ -265,15 +265,14 @@ fn a_landing_ends_on_the_ground_and_it_can_fly_again() {
 fn a_landing_waits_for_a_vehicle_below_unless_it_is_forced() {
     for is_forced in [false, true] {
         let mut rig = flying();
-        rig.others
-            .push(("drone1".into(), Some(Point::new(0.3, 0.0, 1.0))));
+        rig.others.push(neighbor_at(Point::new(0.3, 0.0, 1.0)));
         let refusal = rig.ask(Request::Land).unwrap_err().to_string();
         assert!(refusal.starts_with("drone1 is below it"), "{refusal}");
         assert!(rig.vehicle.position.z > 1.99);
         if is_forced {
             rig.ask(Request::ForceLand).unwrap();
         } else {
-            rig.others[0].1 = Some(Point::new(0.7, 0.0, 1.0));
+            rig.others[0].position = Some(Point::new(0.7, 0.0, 1.0));
         }
         rig.run(10.0);
         assert_eq!(rig.vehicle.position.z, 0.0);
@@ -326,6 +325,24 @@ fn a_low_battery_brings_it_home_once_and_keeps_it_there() {
         "{}",
         rig.vehicle.position
     );
+}
+
+#[test]
+fn a_return_flies_level_and_goes_down_early_only_when_it_is_held_up_near_home() {
+    for (held_off, descends_within) in [(0.0, 0.2), (1.0, 1.2)] {
+        let mut rig = flying();
+        rig.input = Some(Point::new(9.0, 0.0, 4.5));
+        rig.run(12.0);
+        rig.vehicle.wind.x = held_off;
+        rig.start(Request::Return, Addressee::Swarm).unwrap();
+        for _ in 0..1000 {
+            if rig.vehicle.position.z > 4.49 {
+                rig.step();
+            }
+        }
+        let end = rig.vehicle.position;
+        assert!(end.z <= 4.49 && end.x < descends_within, "{end}");
+    }
 }
 
 #[test]

@@ -1,5 +1,7 @@
 //! The sessions against a small autopilot in virtual time, over a link that loses messages.
 
+mod recovery;
+
 use mavlink::dialects::common::MavCmd;
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
@@ -22,6 +24,8 @@ struct Firmware {
     position: Point,
     target: Point,
     takeoff_top: Option<f64>,
+    /// Armed on the ground.
+    waited: Seconds,
     random: ChaCha8Rng,
     loss: f64,
     /// The result that every arming gets, in place of being carried out.
@@ -49,7 +53,7 @@ impl Firmware {
                 Some(result) => return result,
                 None => self.heartbeat.armed = command.params[0] == 1.0,
             },
-            _ if self.position.z > 0.0 => return REFUSED,
+            _ if self.position.z > 0.0 || !self.heartbeat.armed => return REFUSED,
             _ => {
                 self.takeoff_top = Some(command.params[6].into());
                 self.target.z = command.params[6].into();
@@ -65,6 +69,19 @@ impl Simulated for Firmware {
     fn exchange(&mut self, now: Seconds, session: &mut Session) {
         let mut replies = Vec::new();
         while let Some(message) = session.poll_command(now) {
+            if let Uplink::ReadParameter(name) = message {
+                let as_float = match name {
+                    "COM_OBL_RC_ACT" => 5.0,
+                    "GUID_TIMEOUT" => 3.0,
+                    "COM_DISARM_PRFLT" | "DISARM_DELAY" => 10.0,
+                    _ => 0.0,
+                };
+                replies.push(Downlink::Parameter {
+                    name: name.into(),
+                    as_float,
+                    as_integer: None,
+                });
+            }
             let for_telemetry = matches!(message, Uplink::ReadParameter(_) | Uplink::Heartbeat)
                 || matches!(message, Uplink::Command { command, .. } if command.id as u16 > 400);
             if for_telemetry || self.random.random_bool(self.loss) {
@@ -85,6 +102,13 @@ impl Simulated for Firmware {
                 _ => {}
             }
         }
+        let has_waited = self.heartbeat.armed && self.position.z == 0.0;
+        self.waited = if has_waited {
+            self.waited + PERIOD
+        } else {
+            0.0
+        };
+        self.heartbeat.armed &= self.waited < 10.0;
         if self.heartbeat.armed {
             follow(&mut self.position, self.target);
         }
@@ -127,20 +151,22 @@ fn rig(autopilot: Autopilot, seed: u64) -> Rig<Firmware> {
         position: Point::zeros(),
         target: Point::zeros(),
         takeoff_top: None,
+        waited: 0.0,
         random: ChaCha8Rng::seed_from_u64(seed),
         loss: 0.0,
         arming_result: None,
         orders: Vec::new(),
     };
+    Rig::new(vehicle, session(autopilot, 50.0))
+}
+
+fn session(autopilot: Autopilot, rate: f64) -> Session {
     let settings = MavlinkVehicle {
         link: "tcp:127.0.0.1:1".into(),
         system_id: 1,
         offset: Some([0.0; 3]),
     };
-    Rig::new(
-        vehicle,
-        Session::new("drone0", autopilot, &settings, 50.0, None),
-    )
+    Session::new("drone0", autopilot, &settings, rate, None)
 }
 
 /// Runs until the preflight check is over.
@@ -302,12 +328,7 @@ fn a_serial_link_gets_a_rate_that_fits_and_refuses_one_that_cannot() {
 #[test]
 fn setpoints_keep_to_the_rate() {
     let mut rig = rig(Autopilot::Px4, 0);
-    let settings = MavlinkVehicle {
-        link: String::new(),
-        system_id: 1,
-        offset: Some([0.0; 3]),
-    };
-    rig.flight.stack = Session::new("drone0", Autopilot::Px4, &settings, 20.0, None);
+    rig.flight.stack = session(Autopilot::Px4, 20.0);
     rig.run(1.0);
     rig.fly();
     rig.vehicle.orders.clear();
