@@ -25,9 +25,13 @@ struct Running {
     child: Option<Child>,
 }
 
-/// Returns when an essential process ends, or at Ctrl-C. In `lockstep`, the swarm cannot spare a node.
+/// Returns when an essential process ends, at Ctrl-C, or after `until`. In `lockstep`, the swarm cannot spare a node.
 /// Only the first process writes to standard output, and it is the first to be stopped.
-pub async fn supervise(processes: Vec<Process>, lockstep: bool) -> Result<()> {
+pub async fn supervise(
+    processes: Vec<Process>,
+    lockstep: bool,
+    until: impl Future<Output = ()>,
+) -> Result<()> {
     // The first process has its grace, then the others have theirs.
     signals::allow(2 * GRACE + Duration::from_secs(5));
     let mut swarm: Vec<_> = processes
@@ -44,6 +48,7 @@ pub async fn supervise(processes: Vec<Process>, lockstep: bool) -> Result<()> {
         .map(|(index, running)| Box::pin(running.watch(index == 0, lockstep, &alarm)));
     let outcome = select_biased! {
         () = signals::stopped().fuse() => Ok(()),
+        () = until.fuse() => Ok(()),
         (outcome, ..) = select_all(watches).fuse() => outcome,
     };
     let failure = swarm[0].stop().await;

@@ -9,6 +9,8 @@ import yaml
 from airfield import scenario
 from rehearsal import own_network
 
+STAND_IN = shlex.join(["exec", sys.executable, str(Path(__file__).with_name("standalone_px4.py"))]) + ' "$@"'
+
 
 def simulator(folder, script, name="px4"):
     (folder / "etc").mkdir()
@@ -24,8 +26,7 @@ def test_a_rehearsal_flies_from_arming_to_disarming_and_opens_no_link_of_the_sce
     content = scenario("px4", {"pose_timeout": 2, "mavlink": {"autopilot": "ardupilot", "vehicles": real}})
     path = tmp_path / "field.yaml"
     path.write_text(yaml.safe_dump(content))
-    stand_in = shlex.join([sys.executable, str(Path(__file__).with_name("standalone_px4.py"))])
-    program = simulator(tmp_path, f'exec {stand_in} "$@"')
+    program = simulator(tmp_path, STAND_IN)
     flags = ["--duration=2", "--set=GF_ACTION=3", "--monitor=false", "--agents-per-process=3", "--input-timeout=5"]
     with own_network():
         run = domain.run("fdgd", "rehearse", path, "--simulator", program, *flags)
@@ -33,6 +34,13 @@ def test_a_rehearsal_flies_from_arming_to_disarming_and_opens_no_link_of_the_sce
     assert "return: drone0: idle; drone1: idle; drone2: idle" in run.log
     assert "(GF_ACTION = 3)" in run.log and "radio" not in run.log
     assert not run.family()
+
+
+def test_a_parameter_that_the_firmware_lacks_is_refused_before_the_swarm_starts(domain, tmp_path):
+    flags = ["--simulator", simulator(tmp_path, STAND_IN), "--set=GF_ACTION=3", "--set=GUID_TIMEOUT=1"]
+    with own_network():
+        run = domain.run("fdgd", "rehearse", "px4", *flags, status=2)
+    assert "has no parameter GUID_TIMEOUT\n" in run.log and "swarm.bridge" not in run.log and not run.family()
 
 
 @pytest.mark.parametrize("shipped", ["px4", "relay"], ids=["with a vehicle", "without"])

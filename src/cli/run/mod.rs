@@ -59,7 +59,11 @@ fn start_swarm(args: &RunArgs, settings: &Settings) -> Result<()> {
         plant.insert(2, format!("--planned={}", text_of(folder.path())?));
     }
     let lockstep = settings.plan.timing() == Timing::Lockstep;
-    crate::runtime()?.block_on(crate::launcher::supervisor::supervise(processes, lockstep))?;
+    crate::runtime()?.block_on(crate::launcher::supervisor::supervise(
+        processes,
+        lockstep,
+        std::future::pending(),
+    ))?;
     if signals::was_interrupted() {
         return Err(Error::run("interrupted before the end of the run"));
     }

@@ -74,6 +74,9 @@ impl Link {
     async fn keep_open(mut self) {
         loop {
             let Err(error) = self.serve().await;
+            if self.commands.is_closed() {
+                return;
+            }
             if self.last_error.replace(error.to_string()) != self.last_error {
                 log::warn!("{}: {error}; trying again", self.router.address);
             }

@@ -17,6 +17,7 @@ mod node;
 mod operator;
 mod pose;
 mod pose_source;
+pub mod probe;
 pub mod sortie;
 
 use fdgd_core::protocol::Timing;
