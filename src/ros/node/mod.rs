@@ -14,7 +14,6 @@ mod stopwatch;
 mod ticker;
 
 use std::fmt::Display;
-use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
 use r2r::builtin_interfaces::msg::Time;

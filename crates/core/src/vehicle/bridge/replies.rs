@@ -3,12 +3,14 @@
 use super::message::{Reply, RequestId};
 use crate::vehicle::flight::Outcome;
 
-/// For each request, its vehicles and the outcomes that are in.
+/// A request's vehicles, and the outcomes that are in.
+type Outcomes = Vec<(usize, Option<Outcome>)>;
+
 #[derive(Default)]
-pub struct OpenRequests(Vec<(RequestId, Vec<(usize, Option<Outcome>)>)>);
+pub struct OpenRequests(Vec<(RequestId, Outcomes)>);
 
 impl OpenRequests {
-    pub fn open(&mut self, id: RequestId, outcomes: Vec<(usize, Option<Outcome>)>) {
+    pub fn open(&mut self, id: RequestId, outcomes: Outcomes) {
         self.0.push((id, outcomes));
     }
 
