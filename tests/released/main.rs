@@ -1,4 +1,4 @@
-//! Each module is a program written against one release. It must keep compiling as it stands.
+//! The two promises of docs/compatibility.md, as far as they need no ROS.
 
-#[path = "b8d4e6b/api.rs"]
-mod b8d4e6b;
+mod api;
+mod stored;

@@ -1,7 +1,7 @@
 # A user's parameter file.
 /**:
   ros__parameters:
-    scenario: scenarios/drones.yaml
+    scenario: b8d4e6b/drones/scenario.yaml
     timing: lockstep
     plant: sim
     namespace: /fleet

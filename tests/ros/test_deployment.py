@@ -10,10 +10,8 @@ import numpy as np
 import pytest
 from fdgd_swarm.msg import Output
 from ros_harness import ROOT, wait_for
-from std_msgs.msg import Float64
 
 TANKS = ROOT / "tests" / "ros" / "tanks.yaml"
-STORED = ROOT / "tests" / "ros" / "format1"
 # The numbers of tanks.yaml that only one node may know.
 SECRETS = {
     "north": ["51001", "11001"],
@@ -42,20 +40,6 @@ def test_no_file_holds_what_another_node_must_keep_private(domain, tmp_path):
     for owner, secrets in SECRETS.items():
         for secret in secrets:
             assert [name for name, text in files.items() if secret in text] == [owner], secret
-
-
-def test_files_of_format_1_still_run(domain, peer):
-    """The folder holds what the first release of `fdgd split` wrote. Never write it again."""
-    for swarm in ("drones", "tanks"):
-        files = {file.stem: file for file in (STORED / swarm).glob("*.json")}
-        for node in ("plant", "mission", "monitor"):
-            domain.start("fdgd", node, files.pop(node), "--namespace", swarm)
-        domain.start("fdgd", "agent", *files.values(), "--namespace", swarm)
-    optimum = domain.json("fdgd", "check", TANKS)["optimum"]
-    tanks, errors = peer.listen(Output, "/tanks/output"), peer.listen(Float64, "/drones/formation_error")
-    peer.wait_for(lambda: tanks and np.allclose(tanks[-1].applied, optimum, rtol=0, atol=1e-6), "the tanks' optimum")
-    peer.wait_for(lambda: errors and errors[-1].data < 0.2, "the drones near their places")
-    assert all(process.running for process in domain.processes[:8])
 
 
 class Network:

@@ -54,7 +54,7 @@ def split(domain, scenario):
     return folder, rights_in(folder / "sros2_policy.xml")
 
 
-@pytest.mark.parametrize("scenario", ["relay", ROOT / "tests" / "released" / "scenarios" / "linear.yaml"])
+@pytest.mark.parametrize("scenario", ["relay", ROOT / "tests/released/b8d4e6b/linear/scenario.yaml"])
 def test_each_node_has_just_the_rights_that_it_uses(domain, peer, scenario):
     _, rights = split(domain, scenario)
     del rights["operator"]
@@ -85,7 +85,7 @@ def test_each_node_has_just_the_rights_that_it_uses(domain, peer, scenario):
 @pytest.mark.parametrize("stack", ["mavros", "crazyswarm2"])
 def test_a_bridge_may_reach_its_vehicles(domain, peer, stack):
     pytest.importorskip("crazyflie_interfaces", reason="NOT TESTED: this bridge needs crazyflie_interfaces")
-    folder, rights = split(domain, ROOT / "tests" / "released" / "scenarios" / f"pose_{stack}.yaml")
+    folder, rights = split(domain, ROOT / f"tests/released/b8d4e6b/pose_{stack}/scenario.yaml")
     diagnostics = peer.diagnostics()
     domain.start("fdgd", "bridge", "pose", folder / "plant.json", f"--namespace={NAMESPACE}")
     peer.wait_for(lambda: f"{NAMESPACE}/bridge" in diagnostics, "the bridge")
