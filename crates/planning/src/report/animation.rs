@@ -4,6 +4,7 @@ use std::fmt::{self, Write};
 use std::path::Path;
 
 use fdgd_core::{Error, Result};
+use plotters::style::RGBColor;
 
 use super::plot::figure::{
     Area, COLORS, Figure, INK, Mark, Pixel, Placed, Series, TITLE_HEIGHT, WIDTH, color,
@@ -329,6 +330,6 @@ fn joined(parts: impl Iterator<Item = String>, separator: &str) -> String {
     parts.collect::<Vec<_>>().join(separator)
 }
 
-fn hex([red, green, blue]: [u8; 3]) -> String {
+fn hex(RGBColor(red, green, blue): RGBColor) -> String {
     format!("#{red:02x}{green:02x}{blue:02x}")
 }

@@ -1,7 +1,11 @@
-//! An axis: its range, its ticks, and where a value falls on it.
+//! The range of an axis, and how its ticks are labelled.
+
+use std::ops::Range;
 
 /// Values beyond this belong to a diverged run, and are left out.
 const LARGEST: f64 = 1e150;
+/// plotters finds no ticks on a shorter axis.
+const LEAST_SPAN: f64 = 1e-14;
 /// How many powers of ten a logarithmic axis shows at most. Below lies rounding noise, or zero.
 const MOST_DECADES: f64 = 14.0;
 
@@ -16,123 +20,104 @@ pub struct Axis {
 impl Axis {
     /// Covers `values`, with `margin` of their span to spare on each side.
     pub fn covering(values: impl Iterator<Item = f64>, logarithmic: bool, margin: f64) -> Self {
-        let unit = Self {
-            logarithmic,
-            low: 0.0,
-            high: 1.0,
-        };
-        let scaled: Vec<f64> = values.filter_map(|value| unit.scaled(value)).collect();
-        let Some(&first) = scaled.first() else {
-            return unit;
-        };
-        let (mut low, high) = scaled.iter().fold((first, first), |(low, high), &value| {
+        let mut scaled = values.filter_map(|value| scaled(value, logarithmic));
+        let first = scaled.next().unwrap_or(0.0);
+        let (mut low, mut high) = scaled.fold((first, first), |(low, high), value| {
             (low.min(value), high.max(value))
         });
+        let least_span = match high.abs().max(low.abs()) {
+            _ if logarithmic => 0.0,
+            0.0 => 2.0,
+            size => (1e-4 * size).max(LEAST_SPAN),
+        };
         if logarithmic {
             low = low.max(first.min(high - MOST_DECADES).max(first - MOST_DECADES));
+            // Two ticks need two powers of ten.
+            if high.floor() - low.ceil() < 1.0 {
+                (low, high) = (low.floor(), high.ceil().max(low.floor() + 1.0));
+            }
         }
-        let least_span = if logarithmic {
-            1.0
-        } else if high == 0.0 && low == 0.0 {
-            2.0
-        } else {
-            (1e-4 * high.abs()).max(1e-100)
-        };
+        let span = ((high - low) * (1.0 + 2.0 * margin)).max(least_span);
         Self {
             logarithmic,
             low,
             high,
         }
-        .widened_to(((high - low) * (1.0 + 2.0 * margin)).max(least_span))
+        .widened_to(span)
     }
 
     pub fn span(self) -> f64 {
         self.high - self.low
     }
 
-    pub fn widened_to(self, span: f64) -> Self {
+    pub fn widened_to(mut self, span: f64) -> Self {
         let spare = (span - self.span()) / 2.0;
-        Self {
-            low: self.low - spare,
-            high: self.high + spare,
-            ..self
-        }
+        (self.low, self.high) = (self.low - spare, self.high + spare);
+        self
     }
 
-    fn scaled(self, value: f64) -> Option<f64> {
-        let shown = value.abs() <= LARGEST && (value > 0.0 || !self.logarithmic);
-        shown.then(|| {
-            if self.logarithmic {
-                value.log10()
-            } else {
-                value
-            }
-        })
+    pub fn range(self) -> Range<f64> {
+        self.low..self.high
     }
 
     /// From 0 at the low end to 1 at the high end; `None` for a value that cannot be drawn.
     pub fn share(self, value: f64) -> Option<f64> {
-        Some(((self.scaled(value)? - self.low) / self.span()).clamp(0.0, 1.0))
+        Some(((scaled(value, self.logarithmic)? - self.low) / self.span()).clamp(0.0, 1.0))
     }
 
-    /// As many as fit side by side in `width` pixels.
-    pub fn ticks_across(self, width: f64) -> Vec<(f64, String)> {
-        let fit = |ticks: &Vec<(f64, String)>| {
-            ticks.array_windows().all(|[(left, a), (right, b)]| {
-                (right - left) * width >= 3.8 * (a.chars().count() + b.chars().count()) as f64 + 8.0
-            })
-        };
-        [50.0, 75.0, 110.0]
-            .map(|apart| self.ticks(width / apart))
-            .into_iter()
-            .find(fit)
-            .unwrap_or_else(|| self.ticks(2.0))
+    /// Asked for at most five, plotters gives at least two. No tick may fall between two powers of ten.
+    pub fn most_ticks(self, room: f64) -> usize {
+        let powers = (self.logarithmic).then(|| self.high.floor() - self.low.ceil() + 1.0);
+        room.max(5.0).min(powers.unwrap_or(f64::MAX)) as usize
     }
 
-    /// At most about `most` round values, each as its share and its label.
-    pub fn ticks(self, most: f64) -> Vec<(f64, String)> {
-        let rough = self.span() / most;
-        let power = 10f64.powf(rough.log10().floor());
-        let step = [1.0, 2.0, 5.0]
-            .into_iter()
-            .map(|factor| factor * power)
-            .find(|&step| step >= rough)
-            .unwrap_or(10.0 * power);
-        let step = if self.logarithmic { rough.ceil() } else { step };
-        let multiples =
-            (self.low / step - 1e-9).ceil() as i64..=(self.high / step + 1e-9).floor() as i64;
-        let tick = |multiple| {
-            let value = multiple as f64 * step;
-            (
-                (value - self.low) / self.span(),
-                self.label(value, step).replace('-', "−"),
-            )
-        };
-        multiples.map(tick).collect()
-    }
-
-    fn label(self, value: f64, step: f64) -> String {
-        let exponent = |number: f64| (number.abs().log10() + 1e-9).floor() as i32;
-        let largest = exponent(self.low.abs().max(self.high.abs()));
+    /// `tick` is a point of [`range`](Self::range).
+    pub fn label(self, tick: f64) -> String {
         if self.logarithmic {
-            let raised = |digit: char| {
-                digit
-                    .to_digit(10)
-                    .and_then(|digit| "⁰¹²³⁴⁵⁶⁷⁸⁹".chars().nth(digit as usize))
-                    .unwrap_or('⁻')
-            };
-            "10".chars()
-                .chain((value as i64).to_string().chars().map(raised))
-                .collect()
-        } else if value == 0.0 {
-            "0".to_owned()
-        } else if (-3..5).contains(&largest) {
-            format!("{value:.*}", (-exponent(step)).max(0) as usize)
+            let raised = |digit: char| "⁰¹²³⁴⁵⁶⁷⁸⁹".chars().nth(digit.to_digit(10)? as usize);
+            let exponent = (tick.round() as i64).to_string();
+            let digits = exponent.chars().map(|digit| raised(digit).unwrap_or('⁻'));
+            return "10".chars().chain(digits).collect();
+        }
+        // Through its digits, since the tick carries rounding errors.
+        let unit = self.span().log10().floor() as i32 - 2;
+        let digits = (tick / 10f64.powi(unit)).round() as i64;
+        let tick: f64 = format!("{digits}e{unit}").parse().unwrap_or(tick);
+        let is_plain = digits == 0 || (1e-3..1e5).contains(&self.low.abs().max(self.high.abs()));
+        let label = if is_plain {
+            tick.to_string()
         } else {
-            format!(
-                "{value:.*e}",
-                (exponent(value) - exponent(step)).max(0) as usize
-            )
+            format!("{tick:e}")
+        };
+        label.replace('-', "−")
+    }
+}
+
+fn scaled(value: f64, logarithmic: bool) -> Option<f64> {
+    let scaled = if logarithmic { value.log10() } else { value };
+    (value.abs() <= LARGEST && scaled.is_finite()).then_some(scaled)
+}
+
+#[cfg(test)]
+mod tests {
+    use plotters::coord::{ranged1d::Ranged, types::RangedCoordf64};
+    use rand::{RngExt, SeedableRng};
+
+    use super::*;
+
+    #[test]
+    fn every_axis_has_two_ticks_with_different_labels() {
+        let mut random = rand_chacha::ChaCha8Rng::seed_from_u64(1);
+        for _ in 0..20_000 {
+            let size = 10f64.powf(random.random_range(-20.0..40.0));
+            let low = size * random.random_range(-1.0..1.0);
+            let high = low + size * 10f64.powf(random.random_range(-6.0..6.0));
+            let axis = Axis::covering([low, high].into_iter(), random.random(), 0.04);
+            let most = axis.most_ticks(random.random_range(1.0..20.0));
+            let ticks = RangedCoordf64::from(axis.range()).key_points(most);
+            let labels: Vec<_> = ticks.into_iter().map(|tick| axis.label(tick)).collect();
+            let differ = labels.windows(2).all(|pair| pair[0] != pair[1]);
+            assert!(labels.len() >= 2 && differ, "{axis:?}: {labels:?}");
         }
     }
 }

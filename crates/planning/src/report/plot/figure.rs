@@ -1,16 +1,18 @@
 //! A picture as data: panels of curves, laid out in CSS pixels.
 
+use plotters::style::RGBColor;
+
 use super::axis::Axis;
 
-pub type Color = [u8; 3];
+pub type Color = RGBColor;
 pub type Pixel = (f64, f64);
 
 pub const WIDTH: f64 = 900.0;
 pub const TITLE_HEIGHT: f64 = 36.0;
 pub const LEGEND_LINE: f64 = 17.0;
-pub const INK: Color = [0x22, 0x26, 0x2b];
-pub const RED: Color = [0xc6, 0x28, 0x28];
-pub const GREY: Color = [0x80, 0x86, 0x8d];
+pub const INK: Color = RGBColor(0x22, 0x26, 0x2b);
+pub const RED: Color = RGBColor(0xc6, 0x28, 0x28);
+pub const GREY: Color = RGBColor(0x80, 0x86, 0x8d);
 
 /// The first seven are Okabe and Ito's, which colour-blind readers can tell apart.
 const PALETTE: [u32; 16] = [
@@ -21,8 +23,8 @@ const PALETTE: [u32; 16] = [
 pub const COLORS: usize = PALETTE.len();
 
 pub fn color(index: usize) -> Color {
-    let [_, rgb @ ..] = PALETTE[index % COLORS].to_be_bytes();
-    rgb
+    let [_, red, green, blue] = PALETTE[index % COLORS].to_be_bytes();
+    RGBColor(red, green, blue)
 }
 
 #[derive(Clone, Copy, PartialEq)]

@@ -2,29 +2,26 @@
 
 use std::error::Error;
 
-use plotters::backend::{BitMapBackend, DrawingBackend, SVGBackend};
+use plotters::coord::Shift;
+use plotters::element::DashedPathElement;
+use plotters::prelude::*;
+use plotters::style::register_font;
 use plotters::style::text_anchor::{HPos, Pos, VPos};
-use plotters::style::{Color as _, FontStyle, FontTransform, IntoFont, RGBColor, register_font};
 
-use super::figure::{Area, Color, Figure, GREY, INK, Mark, Pixel, Placed, Series, WIDTH};
+use super::figure::{Figure, GREY, INK, Mark, Pixel, Placed, Series, WIDTH};
 
 /// The backends take whole coordinates, so they draw this many times larger than the figure.
-pub const FINENESS: f64 = 4.0;
+const FINENESS: f64 = 4.0;
 const FONT: &str = "DejaVu Sans, Verdana, sans-serif";
-const GRID: Color = [0xe6, 0xe8, 0xeb];
-const PAPER: Color = [0xff; 3];
+const GRID: RGBColor = RGBColor(0xe6, 0xe8, 0xeb);
 
 pub type Drawn<T = ()> = Result<T, Box<dyn Error>>;
 
 /// `overlay` is markup to put on top, in the figure's pixels.
 pub fn svg(figure: &Figure, overlay: &str) -> Drawn<String> {
     let mut drawing = String::new();
-    let (width, height) = fine_size(figure);
-    Canvas {
-        backend: SVGBackend::with_string(&mut drawing, (width, height)),
-        raster: false,
-    }
-    .figure(figure)?;
+    let size = fine_size(figure);
+    Canvas::draw(figure, SVGBackend::with_string(&mut drawing, size), false)?;
     let elements = drawing
         .split_once('>')
         .and_then(|(_, rest)| rest.rsplit_once("</svg>"))
@@ -46,11 +43,8 @@ pub fn png(figure: &Figure) -> Drawn<Vec<u8>> {
     let (width, height) = fine_size(figure);
     let row = 3 * width as usize;
     let mut fine = vec![0; row * height as usize];
-    Canvas {
-        backend: BitMapBackend::with_buffer(&mut fine, (width, height)),
-        raster: true,
-    }
-    .figure(figure)?;
+    let backend = BitMapBackend::with_buffer(&mut fine, (width, height));
+    Canvas::draw(figure, backend, true)?;
     let halved = fine.chunks_exact(2 * row).flat_map(|rows| {
         let corners = (0..row).step_by(6).flat_map(|pixel| pixel..pixel + 3);
         corners.map(move |at| {
@@ -71,218 +65,151 @@ pub fn png(figure: &Figure) -> Drawn<Vec<u8>> {
 }
 
 fn fine_size(figure: &Figure) -> (u32, u32) {
-    ((WIDTH * FINENESS) as u32, (figure.height * FINENESS) as u32)
+    (wide(WIDTH), wide(figure.height))
 }
 
 fn fine((x, y): Pixel) -> (i32, i32) {
     ((x * FINENESS).round() as i32, (y * FINENESS).round() as i32)
 }
 
-fn rgb([red, green, blue]: Color) -> RGBColor {
-    RGBColor(red, green, blue)
+fn wide(length: f64) -> u32 {
+    (length * FINENESS) as u32
 }
 
-struct Canvas<B> {
-    backend: B,
+struct Canvas<B: DrawingBackend> {
+    page: DrawingArea<B, Shift>,
     raster: bool,
 }
 
 impl<B: DrawingBackend<ErrorType: 'static>> Canvas<B> {
-    fn figure(mut self, figure: &Figure) -> Drawn {
+    fn draw(figure: &Figure, backend: B, raster: bool) -> Drawn {
         register_font(FONT, FontStyle::Normal, dejavu::sans::regular())
             .map_err(|_| "the built-in font is damaged")?;
-        self.backend
-            .draw_rect((0, 0), fine((WIDTH, figure.height)), &rgb(PAPER), true)?;
-        self.text(
-            &figure.title,
-            (WIDTH / 2.0, 18.0),
-            16.0,
-            HPos::Center,
-            FontTransform::None,
-        )?;
+        let page = backend.into_drawing_area();
+        page.fill(&WHITE)?;
+        let canvas = Self { page, raster };
+        canvas.text(&figure.title, (WIDTH / 2.0, 18.0), 16.0, HPos::Center)?;
         for placed in &figure.panels {
-            self.axes(placed)?;
-            placed
-                .panel
-                .series
-                .iter()
-                .try_for_each(|series| self.series(series, placed))?;
-            self.legend(placed)?;
+            canvas.chart(placed)?;
+            for series in &placed.panel.series {
+                canvas.series(series, placed)?;
+            }
+            canvas.legend(placed)?;
         }
-        Ok(self.backend.present()?)
+        Ok(canvas.page.present()?)
     }
 
-    fn axes(&mut self, placed: &Placed) -> Drawn {
-        let Area {
-            left,
-            top,
-            width,
-            height,
-        } = placed.plot;
-        let (right, bottom) = (left + width, top + height);
-        for (share, label) in placed.x.ticks_across(width) {
-            let x = left + share * width;
-            self.line(&[(x, top), (x, bottom)], GRID, 1.0)?;
-            self.text(
-                &label,
-                (x, bottom + 12.0),
-                12.0,
-                HPos::Center,
-                FontTransform::None,
-            )?;
-        }
-        for (share, label) in placed.y.ticks((height / 28.0).max(3.0)) {
-            let y = bottom - share * height;
-            self.line(&[(left, y), (right, y)], GRID, 1.0)?;
-            self.text(
-                &label,
-                (left - 5.0, y),
-                12.0,
-                HPos::Right,
-                FontTransform::None,
-            )?;
-        }
-        self.line(&[(left, top), (left, bottom), (right, bottom)], GREY, 1.0)?;
-        let panel = &placed.panel;
+    fn chart(&self, placed: &Placed) -> Drawn {
+        let (
+            Placed {
+                panel, plot, x, y, ..
+            },
+            [left, below],
+        ) = (placed, [66.0, 38.0]);
+        let size = (wide(left + plot.width) + 1, wide(plot.height + below) + 1);
+        let area = self
+            .page
+            .clone()
+            .shrink(fine((plot.left - left, plot.top)), size);
+        ChartBuilder::on(&area)
+            .y_label_area_size(wide(left))
+            .x_label_area_size(wide(below))
+            .build_cartesian_2d(x.range(), y.range())?
+            .configure_mesh()
+            .x_desc(&panel.x_label)
+            .y_desc(&panel.y_label)
+            .x_labels(x.most_ticks(plot.width / 45.0))
+            .y_labels(y.most_ticks(plot.height / 24.0))
+            .x_label_formatter(&|&tick| x.label(tick))
+            .y_label_formatter(&|&tick| y.label(tick))
+            .max_light_lines(0)
+            .bold_line_style(GRID.stroke_width(wide(1.0)))
+            .axis_style(GREY.stroke_width(wide(1.0)))
+            .set_all_tick_mark_size(wide(3.0))
+            .label_style(self.font(12.0))
+            .axis_desc_style(self.font(13.0))
+            .draw()?;
         self.text(
             &panel.title,
-            (left, placed.cell.top + 12.0),
+            (plot.left, placed.cell.top + 12.0),
             14.0,
             HPos::Left,
-            FontTransform::None,
-        )?;
-        self.text(
-            &panel.x_label,
-            (left + width / 2.0, bottom + 30.0),
-            13.0,
-            HPos::Center,
-            FontTransform::None,
-        )?;
-        self.text(
-            &panel.y_label,
-            (placed.cell.left + 14.0, top + height / 2.0),
-            13.0,
-            HPos::Center,
-            FontTransform::Rotate270,
         )
     }
 
-    fn legend(&mut self, placed: &Placed) -> Drawn {
+    /// plotters' own is one column, which would cover the curves.
+    fn legend(&self, placed: &Placed) -> Drawn {
         for &(index, (x, y)) in &placed.legend {
-            let series = &placed.panel.series[index];
-            match series.mark {
-                Mark::Line => self.line(&[(x, y), (x + 14.0, y)], series.color, 2.5)?,
-                Mark::Dashes => self.dashes(&[(x, y), (x + 14.0, y)], series.color)?,
-                mark => self.spot((x + 8.0, y), 4.0, series.color, mark != Mark::Rings)?,
+            let Series {
+                label, color, mark, ..
+            } = &placed.panel.series[index];
+            match mark {
+                Mark::Line => self.line(&[(x, y), (x + 14.0, y)], *color, 2.5)?,
+                Mark::Dashes => self.dashes(&[(x, y), (x + 14.0, y)], *color)?,
+                _ => self.spot((x + 8.0, y), 4.0, *color, *mark != Mark::Rings)?,
             }
-            self.text(
-                &series.label,
-                (x + 18.0, y),
-                12.0,
-                HPos::Left,
-                FontTransform::None,
-            )?;
+            self.text(label, (x + 18.0, y), 12.0, HPos::Left)?;
         }
         Ok(())
     }
 
-    fn series(&mut self, series: &Series, placed: &Placed) -> Drawn {
-        let pixels: Vec<_> = series
-            .points
-            .iter()
-            .map(|&point| placed.pixel(point))
-            .collect();
-        let radius = spot_radius(pixels.len());
+    fn series(&self, series: &Series, placed: &Placed) -> Drawn {
+        let pixels: Vec<_> = series.points.iter().map(|&at| placed.pixel(at)).collect();
+        let (radius, color) = (spot_radius(pixels.len()), series.color);
+        let mut spots = pixels.iter().flatten();
+        let stretches = pixels.split(Option::is_none);
+        let mut lines = stretches.map(|stretch| simplified(stretch.iter().flatten().copied()));
         match series.mark {
-            Mark::Line => pixels.split(Option::is_none).try_for_each(|stretch| {
-                match simplified(stretch.iter().flatten().copied())[..] {
-                    [only] => self.spot(only, 1.5, series.color, true),
-                    ref corners => self.line(corners, series.color, 1.5),
-                }
+            Mark::Line => lines.try_for_each(|corners| match corners[..] {
+                [only] => self.spot(only, 1.5, color, true),
+                _ => self.line(&corners, color, 1.5),
             }),
-            Mark::Dashes => pixels.split(Option::is_none).try_for_each(|stretch| {
-                self.dashes(&simplified(stretch.iter().flatten().copied()), series.color)
-            }),
-            Mark::Dots => pixels
-                .iter()
-                .flatten()
-                .try_for_each(|&at| self.spot(at, radius, series.color, true)),
-            Mark::Rings => pixels
-                .iter()
-                .flatten()
-                .try_for_each(|&at| self.spot(at, 1.6 * radius, series.color, false)),
+            Mark::Dashes => lines.try_for_each(|corners| self.dashes(&corners, color)),
+            Mark::Dots => spots.try_for_each(|&at| self.spot(at, radius, color, true)),
+            Mark::Rings => spots.try_for_each(|&at| self.spot(at, 1.6 * radius, color, false)),
             Mark::Reserved => Ok(()),
         }
     }
 
-    fn dashes(&mut self, corners: &[Pixel], color: Color) -> Drawn {
-        const DASH: f64 = 5.0;
-        let mut drawn = 0.0;
-        for &[from, to] in corners.array_windows() {
-            let length = (to.0 - from.0).hypot(to.1 - from.1);
-            let at = |along: f64| {
-                let share = ((along - drawn) / length).clamp(0.0, 1.0);
-                (
-                    from.0 + share * (to.0 - from.0),
-                    from.1 + share * (to.1 - from.1),
-                )
-            };
-            let starts = ((drawn / (2.0 * DASH)) as u32..).map(|dash| 2.0 * DASH * f64::from(dash));
-            for start in starts
-                .take_while(|&start| length > 0.0 && start < drawn + length)
-                .filter(|start| start + DASH > drawn)
-            {
-                self.line(&[at(start), at(start + DASH)], color, 1.25)?;
-            }
-            drawn += length;
-        }
-        Ok(())
+    fn dashes(&self, corners: &[Pixel], color: RGBColor) -> Drawn {
+        let (corners, dash) = (corners.iter().copied().map(fine), wide(5.0));
+        let path = DashedPathElement::new(corners, dash, dash, color.stroke_width(wide(1.25)));
+        Ok(self.page.draw(&path)?)
     }
 
-    fn line(&mut self, corners: &[Pixel], color: Color, width: f64) -> Drawn {
-        let style = rgb(color).stroke_width((width * FINENESS) as u32);
-        if !self.raster && !corners.is_empty() {
-            return Ok(self
-                .backend
-                .draw_path(corners.iter().copied().map(fine), &style)?);
-        }
+    fn line(&self, corners: &[Pixel], color: RGBColor, width: f64) -> Drawn {
         // The bitmap backend's own joints grow spikes at sharp corners.
-        for segment in corners.windows(2) {
-            self.backend
-                .draw_path([fine(segment[0]), fine(segment[1])], &style)?;
-            self.spot(segment[1], width / 2.0, color, true)?;
+        let piece = if self.raster { 2 } else { corners.len().max(2) };
+        for part in corners.windows(piece) {
+            let path: Vec<_> = part.iter().copied().map(fine).collect();
+            self.page
+                .draw(&PathElement::new(path, color.stroke_width(wide(width))))?;
+            if self.raster {
+                self.spot(part[1], width / 2.0, color, true)?;
+            }
         }
         Ok(())
     }
 
-    fn spot(&mut self, centre: Pixel, radius: f64, color: Color, filled: bool) -> Drawn {
-        let style = rgb(color).stroke_width(if filled {
-            1
-        } else {
-            radius.min(FINENESS).ceil() as u32
-        });
+    fn spot(&self, centre: Pixel, radius: f64, color: RGBColor, filled: bool) -> Drawn {
+        let ring = color.stroke_width(radius.min(FINENESS).ceil() as u32);
+        let style = if filled { color.filled() } else { ring };
         Ok(self
-            .backend
-            .draw_circle(fine(centre), (radius * FINENESS) as u32, &style, filled)?)
+            .page
+            .draw(&Circle::new(fine(centre), wide(radius), style))?)
     }
 
-    fn text(&mut self, text: &str, at: Pixel, size: f64, side: HPos, turn: FontTransform) -> Drawn {
-        // Each backend has its own idea of a font's size and of its middle.
-        let (scale, lower) = if self.raster {
-            (1.164, 1.2)
-        } else {
-            (1.24, 0.0)
-        };
-        let (size, at) = (size * FINENESS * scale, (at.0, at.1 + lower));
-        let style = (FONT, size)
-            .into_font()
-            .transform(turn)
-            .color(&rgb(INK))
-            .pos(Pos::new(side, VPos::Center));
+    /// Each backend has its own idea of a font's size.
+    fn font(&self, size: f64) -> TextStyle<'static> {
+        let scale = if self.raster { 1.164 } else { 1.24 };
+        (FONT, size * FINENESS * scale).into_font().color(&INK)
+    }
+
+    fn text(&self, text: &str, at: Pixel, size: f64, side: HPos) -> Drawn {
+        let style = self.font(size).pos(Pos::new(side, VPos::Center));
         // XML has no way to write control characters.
-        Ok(self
-            .backend
-            .draw_text(&text.replace(char::is_control, " "), &style, fine(at))?)
+        let text = text.replace(char::is_control, " ");
+        Ok(self.page.draw_text(&text, &style, fine(at))?)
     }
 }
 
