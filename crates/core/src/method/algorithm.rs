@@ -4,7 +4,6 @@ use std::ops::Range;
 
 use super::{Layout, Reading, Subproblem};
 use crate::drone::NavigationStatus;
-use crate::model::Blocks;
 use crate::model::graph::Graph;
 use crate::problem::{Draft, LikeAgents};
 
@@ -29,7 +28,7 @@ pub enum Unsuited {
     },
 }
 
-/// A method: how it lays out its variables, runs, is linearised, and comes to rest.
+/// A method: how it lays out its variables, runs, and comes to rest.
 pub trait Algorithm: Sync {
     fn holding(&self) -> Holding;
 
@@ -59,13 +58,8 @@ pub trait Algorithm: Sync {
         None
     }
 
-    /// A smaller form of the linear loop on a perfect network. Without one, the analysis runs the rules themselves.
-    fn reduced(&self) -> Option<&dyn Reduced> {
-        None
-    }
-
     /// Small loops that stand for the whole, if the method splits so, and whether they are stable exactly when the whole is.
-    fn modes(&self, _like: &LikeAgents, _graph: &Graph) -> Option<(Vec<Box<dyn Feedback>>, bool)> {
+    fn modes(&self, _like: &LikeAgents, _graph: &Graph) -> Option<(Vec<Mode>, bool)> {
         None
     }
 
@@ -85,12 +79,14 @@ pub enum Rest {
     Unknown,
 }
 
-pub trait Reduced: Sync {
-    /// The size of the state of all agents together. It starts with the copies of u, or with u where there are none.
-    fn linear_states(&self, agents: usize, inputs: usize) -> usize;
+/// A feedback from one output to one input, which is the sum of the states of its parts.
+pub type Mode = Vec<ModePart>;
 
-    /// One round of all agents, with no constraint active.
-    fn linear_round(&self, round: LinearRound<'_>, next: &mut [f64]);
+/// `state ← pole · state − η (by_input · u + by_output · y)`.
+pub struct ModePart {
+    pub pole: f64,
+    pub by_input: f64,
+    pub by_output: f64,
 }
 
 /// How an agent combines its gradient with what its neighbors send.
@@ -128,7 +124,8 @@ pub trait Rule: Send {
     fn forget(&mut self, _block: Range<usize>, _variables: &[f64]) {}
 
     /// Shows all numbers that it carries from one round to the next, always in the same order. The analysis reads and sets them.
-    fn visit_memory(&mut self, visit: &mut dyn FnMut(&mut [f64]));
+    /// Without `with_messages`, it may leave out what the neighbors' next messages overwrite.
+    fn visit_memory(&mut self, with_messages: bool, visit: &mut dyn FnMut(&mut [f64]));
 
     /// Appends the payload for `link`, and tells whether there is one.
     fn append_payload(&self, _link: usize, _variables: &[f64], _payloads: &mut Vec<f64>) -> bool {
@@ -157,31 +154,4 @@ pub trait Controller: Send {
 
     /// Appends those of all agents' limits.
     fn append_multipliers(&self, _multipliers: &mut Vec<f64>) {}
-}
-
-/// Takes an agent and all of u as that agent has it, and writes its gradient.
-pub type WriteGradient<'a> = dyn FnMut(usize, &[f64], &mut [f64]) + 'a;
-
-/// What [`Reduced::linear_round`] works on.
-pub struct LinearRound<'a> {
-    pub graph: &'a Graph,
-    pub blocks: &'a Blocks,
-    pub step_size: f64,
-    pub state: &'a [f64],
-    pub write_gradient: &'a mut WriteGradient<'a>,
-}
-
-/// The agents' part of a linear loop.
-pub trait Feedback: Send + Sync {
-    fn states(&self) -> usize;
-
-    /// The multiplications in one round.
-    fn work(&self) -> usize;
-
-    /// Roughly the largest gradient per unit of input, where the plant's output is `gain` times its input.
-    fn stiffness(&self, gain: f64) -> f64;
-
-    fn write_input(&self, state: &[f64], input: &mut [f64]);
-
-    fn advance(&self, step_size: f64, state: &[f64], output: &[f64], next: &mut [f64]);
 }

@@ -1,8 +1,6 @@
 //! The paper's centralised controller, `u ← u − η Σᵢ gᵢ(u, y)`: the baseline. It knows every agent's cost.
 
-use super::{
-    Algorithm, Controller, Holding, Layout, LinearRound, Reading, Reduced, Rule, Subproblem,
-};
+use super::{Algorithm, Controller, Holding, Layout, Reading, Rule, Subproblem};
 use crate::drone::NavigationStatus;
 use crate::math::vector::{add_scaled, all_finite, assign};
 use crate::problem::Draft;
@@ -31,25 +29,6 @@ impl Algorithm for Centralized {
             gradient: input.clone(),
             input,
         }))
-    }
-
-    fn reduced(&self) -> Option<&dyn Reduced> {
-        Some(self)
-    }
-}
-
-impl Reduced for Centralized {
-    fn linear_states(&self, _agents: usize, inputs: usize) -> usize {
-        inputs
-    }
-
-    fn linear_round(&self, round: LinearRound<'_>, next: &mut [f64]) {
-        let mut gradient = vec![0.0; next.len()];
-        next.copy_from_slice(round.state);
-        for agent in 0..round.blocks.agents() {
-            (round.write_gradient)(agent, round.state, &mut gradient);
-            add_scaled(next, -round.step_size, &gradient);
-        }
     }
 }
 
@@ -133,20 +112,5 @@ impl Controller for Descent {
 
     fn progress(&self, agent: usize) -> NavigationStatus {
         self.members[agent].limiter.progress()
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-    use crate::method::testing::{self, OPTIMUM};
-
-    #[test]
-    fn descends_to_the_optimum() {
-        let state = testing::linear_rest(&Centralized);
-        assert!(
-            crate::math::vector::distance(&state, &OPTIMUM) < 1e-9,
-            "{state:?}"
-        );
     }
 }

@@ -6,7 +6,7 @@
 
 use std::collections::BTreeMap;
 
-use super::Feedback;
+use super::{Mode, ModePart};
 use crate::math::dense::SymmetricEigen;
 use crate::model::graph::Graph;
 use crate::problem::LikeAgents;
@@ -67,9 +67,9 @@ fn decays(graph: &Graph) -> Vec<Decay> {
 }
 
 /// The swarm moving as one, and its slowest and its stiffest deformation.
-pub fn modes(like: &LikeAgents, graph: &Graph) -> Vec<Box<dyn Feedback>> {
+pub fn modes(like: &LikeAgents, graph: &Graph) -> Vec<Mode> {
     let decays = decays(graph);
-    let mode = |on_mean: f64, eigenvalue: f64| -> Box<dyn Feedback> {
+    let mode = |on_mean: f64, eigenvalue: f64| -> Mode {
         let gains = decays.iter().map(|decay| {
             let by_links = like.on_link * eigenvalue * (decay.own + decay.neighbor);
             // Every agent makes the same step for the mean, so that one is spread from the start.
@@ -78,13 +78,13 @@ pub fn modes(like: &LikeAgents, graph: &Graph) -> Vec<Box<dyn Feedback>> {
             } else {
                 0.0
             };
-            [
-                1.0 - decay.rate,
-                like.on_input * decay.own,
-                like.on_own * decay.own + by_links + by_mean,
-            ]
+            ModePart {
+                pole: 1.0 - decay.rate,
+                by_input: like.on_input * decay.own,
+                by_output: like.on_own * decay.own + by_links + by_mean,
+            }
         });
-        Box::new(SpreadMode(gains.collect()))
+        gains.collect()
     };
     let eigenvalues = graph
         .laplacian_range()
@@ -94,36 +94,4 @@ pub fn modes(like: &LikeAgents, graph: &Graph) -> Vec<Box<dyn Feedback>> {
         .map(|eigenvalue| mode(0.0, eigenvalue))
         .chain([mode(like.on_mean, 0.0)])
         .collect()
-}
-
-/// Per decay: its pole, and its gains from the input and from the output.
-struct SpreadMode(Vec<[f64; 3]>);
-
-impl Feedback for SpreadMode {
-    fn states(&self) -> usize {
-        self.0.len()
-    }
-
-    fn work(&self) -> usize {
-        4 * self.0.len()
-    }
-
-    fn stiffness(&self, gain: f64) -> f64 {
-        self.0
-            .iter()
-            .map(|[_, by_input, by_output]| by_input + gain * by_output.abs())
-            .sum()
-    }
-
-    fn write_input(&self, state: &[f64], input: &mut [f64]) {
-        input[0] = state.iter().sum();
-    }
-
-    fn advance(&self, step_size: f64, state: &[f64], output: &[f64], next: &mut [f64]) {
-        let input: f64 = state.iter().sum();
-        for ((next, state), [pole, by_input, by_output]) in next.iter_mut().zip(state).zip(&self.0)
-        {
-            *next = pole * state - step_size * (by_input * input + by_output * output[0]);
-        }
-    }
 }

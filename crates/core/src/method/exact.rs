@@ -6,7 +6,7 @@
 
 use std::ops::Range;
 
-use super::{Algorithm, Holding, Layout, LinearRound, Reduced, Rule};
+use super::{Algorithm, Holding, Layout, Rule};
 use crate::math::vector::{add_scaled, assign};
 
 /// c.
@@ -21,50 +21,6 @@ impl Algorithm for Exact {
 
     fn rule(&self, layout: &Layout, links: &[(usize, f64)]) -> Option<Box<dyn Rule>> {
         Some(Box::new(Admm::new(layout.variables(), links)))
-    }
-
-    fn reduced(&self) -> Option<&dyn Reduced> {
-        Some(self)
-    }
-}
-
-impl Reduced for Exact {
-    /// The copies and, per agent, `Dᵢ = Σⱼ (sᵢⱼ − sⱼᵢ)`: on a perfect network nothing else of s matters.
-    fn linear_states(&self, agents: usize, inputs: usize) -> usize {
-        2 * agents * inputs
-    }
-
-    fn linear_round(&self, round: LinearRound<'_>, next: &mut [f64]) {
-        linear_round(round, next);
-    }
-}
-
-#[multiversion::multiversion(targets("x86_64+avx2"))]
-fn linear_round(round: LinearRound, next: &mut [f64]) {
-    let (count, size, graph) = (round.blocks.agents(), round.blocks.inputs(), round.graph);
-    let row = |index: usize| &round.state[index * size..][..size];
-    // The sum of all Dᵢ never changes and starts at zero. Taking it out removes eigenvalues at 1 that nothing excites.
-    let (mut mean_difference, mut gradient) = (vec![0.0; size], vec![0.0; size]);
-    (0..count)
-        .for_each(|agent| add_scaled(&mut mean_difference, 1.0 / count as f64, row(count + agent)));
-    let (copies, differences) = next.split_at_mut(count * size);
-    let rows = copies
-        .chunks_exact_mut(size)
-        .zip(differences.chunks_exact_mut(size));
-    for (agent, (copy, difference)) in rows.enumerate() {
-        let (own, degree) = (row(agent), graph.links(agent).len() as f64);
-        (round.write_gradient)(agent, own, &mut gradient);
-        copy.fill(0.0);
-        graph
-            .neighbors(agent)
-            .for_each(|neighbor| add_scaled(copy, 1.0, row(neighbor)));
-        for at in 0..size {
-            difference[at] =
-                row(count + agent)[at] - mean_difference[at] + copy[at] - degree * own[at];
-            let auxiliary = (degree * own[at] + copy[at] + difference[at]) / 2.0;
-            copy[at] = (own[at] - round.step_size * gradient[at] + PENALTY * auxiliary)
-                / (1.0 + PENALTY * degree);
-        }
     }
 }
 
@@ -165,7 +121,7 @@ impl Rule for Admm {
         variables.iter_mut().for_each(|variable| *variable *= scale);
     }
 
-    fn visit_memory(&mut self, visit: &mut dyn FnMut(&mut [f64])) {
+    fn visit_memory(&mut self, _: bool, visit: &mut dyn FnMut(&mut [f64])) {
         for link in &mut self.links {
             visit(&mut link.auxiliary);
             visit(&mut link.message);
@@ -211,11 +167,6 @@ mod tests {
     use super::*;
     use crate::math::vector::distance;
     use crate::method::testing::{self, OPTIMUM, ROUNDS};
-
-    #[test]
-    fn the_linear_rounds_are_those_of_the_rule() {
-        testing::assert_rule_is_linearised(&Exact);
-    }
 
     #[test]
     fn reaches_the_optimum_whatever_is_lost() {

@@ -1,9 +1,6 @@
 //! F-DGD (Mehrnoosh and Bianchin): `vᵢ ← Σⱼ wᵢⱼ vⱼ − η gᵢ`.
 
-use super::{
-    Algorithm, Controller, Feedback, Holding, Layout, LinearRound, Reduced, Rest, Rule, Subproblem,
-    diffusion,
-};
+use super::{Algorithm, Controller, Holding, Layout, Mode, Rest, Rule, Subproblem, diffusion};
 use crate::math::vector::{add_scaled, assign, write_sum};
 use crate::method::short_cut;
 use crate::method::short_cut::ShortCut;
@@ -33,49 +30,12 @@ impl Algorithm for Fdgd {
         short_cut::serves(problem).then(|| Box::new(ShortCut::new(members(), initial_input)) as _)
     }
 
-    fn reduced(&self) -> Option<&dyn Reduced> {
-        Some(self)
-    }
-
-    fn modes(&self, like: &LikeAgents, graph: &Graph) -> Option<(Vec<Box<dyn Feedback>>, bool)> {
+    fn modes(&self, like: &LikeAgents, graph: &Graph) -> Option<(Vec<Mode>, bool)> {
         (graph.agents() > MOST_ANALYSED_IN_FULL).then(|| (diffusion::modes(like, graph), false))
     }
 
     fn rest(&self, _problem: &Draft) -> Rest {
         Rest::Apart
-    }
-}
-
-impl Reduced for Fdgd {
-    fn linear_states(&self, agents: usize, inputs: usize) -> usize {
-        agents * inputs
-    }
-
-    fn linear_round(&self, round: LinearRound<'_>, next: &mut [f64]) {
-        linear_round(round, next);
-    }
-}
-
-#[multiversion::multiversion(targets("x86_64+avx2"))]
-fn linear_round(round: LinearRound, next: &mut [f64]) {
-    let (size, graph) = (round.blocks.inputs(), round.graph);
-    let (copy, mut gradient) = (
-        |agent: usize| &round.state[agent * size..][..size],
-        vec![0.0; size],
-    );
-    for (agent, next) in next.chunks_exact_mut(size).enumerate() {
-        (round.write_gradient)(agent, copy(agent), &mut gradient);
-        let neighbors = graph
-            .links(agent)
-            .iter()
-            .map(|&(neighbor, weight)| (weight, copy(neighbor)));
-        update(
-            next,
-            (graph.own_weight(agent), copy(agent)),
-            neighbors,
-            &gradient,
-            round.step_size,
-        );
     }
 }
 
@@ -173,8 +133,9 @@ impl Rule for Mixer {
         std::mem::swap(variables, &mut self.next);
     }
 
-    fn visit_memory(&mut self, visit: &mut dyn FnMut(&mut [f64])) {
-        self.links.iter_mut().for_each(|link| visit(&mut link.copy));
+    fn visit_memory(&mut self, with_messages: bool, visit: &mut dyn FnMut(&mut [f64])) {
+        let links = self.links.iter_mut().filter(|_| with_messages);
+        links.for_each(|link| visit(&mut link.copy));
     }
 
     fn translate(&mut self, shift: &[f64]) {
@@ -191,11 +152,6 @@ mod tests {
     use super::*;
     use crate::math::vector::distance;
     use crate::method::testing::{self, OPTIMUM, ROUNDS, STEP_SIZE};
-
-    #[test]
-    fn the_linear_rounds_are_those_of_the_rule() {
-        testing::assert_rule_is_linearised(&Fdgd);
-    }
 
     #[test]
     fn rests_about_a_step_size_from_the_optimum_whatever_is_lost() {

@@ -5,7 +5,7 @@
 
 use std::ops::Range;
 
-use super::{Algorithm, Feedback, Holding, Layout, LinearRound, Reduced, Rule, Unsuited};
+use super::{Algorithm, Holding, Layout, Mode, ModePart, Rule, Unsuited};
 use crate::math::vector::add_scaled;
 use crate::model::Blocks;
 use crate::model::graph::Graph;
@@ -32,18 +32,23 @@ impl Algorithm for Local {
         }))
     }
 
-    fn reduced(&self) -> Option<&dyn Reduced> {
-        Some(self)
-    }
-
-    /// The swarm moving as one, its slowest and its stiffest deformation, and one between.
-    fn modes(&self, like: &LikeAgents, graph: &Graph) -> Option<(Vec<Box<dyn Feedback>>, bool)> {
-        let mode = |on_mean: f64, eigenvalue: f64| -> Box<dyn Feedback> {
-            Box::new(Mode {
+    /// Like agents split into one loop per eigenvector of the graph's Laplacian.
+    /// These are the swarm moving as one, its slowest and its stiffest deformation, and one between.
+    fn modes(&self, like: &LikeAgents, graph: &Graph) -> Option<(Vec<Mode>, bool)> {
+        let mode = |on_mean: f64, eigenvalue: f64| {
+            let by_links = like.on_link * eigenvalue;
+            let integral = ModePart {
+                pole: 1.0,
                 by_input: like.on_input,
-                by_output: like.on_own + on_mean + like.on_link * eigenvalue,
-                by_old_output: like.on_link * eigenvalue,
-            })
+                by_output: like.on_own + on_mean + 2.0 * by_links,
+            };
+            // The neighbors' share comes a round late.
+            let missing = ModePart {
+                pole: 0.0,
+                by_input: 0.0,
+                by_output: -by_links,
+            };
+            vec![integral, missing]
         };
         let eigenvalues = graph
             .laplacian_range()
@@ -57,46 +62,6 @@ impl Algorithm for Local {
             true,
         ))
     }
-}
-
-impl Reduced for Local {
-    /// u, and the sum of the pieces received.
-    fn linear_states(&self, _agents: usize, inputs: usize) -> usize {
-        2 * inputs
-    }
-
-    fn linear_round(&self, round: LinearRound<'_>, next: &mut [f64]) {
-        let size = round.blocks.inputs();
-        let ((input, received), (next_input, sent)) =
-            (round.state.split_at(size), next.split_at_mut(size));
-        let mut gradient = vec![0.0; size];
-        next_input.copy_from_slice(input);
-        add_scaled(next_input, -round.step_size, received);
-        sent.fill(0.0);
-        for agent in 0..round.blocks.agents() {
-            let block = round.blocks.of(agent);
-            (round.write_gradient)(agent, input, &mut gradient);
-            add_scaled(
-                &mut next_input[block.clone()],
-                -round.step_size,
-                &gradient[block.clone()],
-            );
-            gradient[block].fill(0.0);
-            add_scaled(sent, 1.0, &gradient);
-        }
-    }
-}
-
-/// The update itself. `gradient` starts with the agent's own piece.
-#[inline(always)]
-fn update<'a>(
-    own: &mut [f64],
-    gradient: &[f64],
-    received: impl Iterator<Item = &'a [f64]>,
-    step_size: f64,
-) {
-    add_scaled(own, -step_size, gradient);
-    received.for_each(|piece| add_scaled(own, -step_size, piece));
 }
 
 struct Exchange {
@@ -144,50 +109,21 @@ impl Rule for Exchange {
         let own = &mut variables[self.blocks.of(0)];
         let (sent, received) = self.pieces.split_at_mut(gradient.len());
         sent.copy_from_slice(gradient);
-        let received = received.chunks_exact(own.len());
-        update(own, gradient, received, step_size);
+        add_scaled(own, -step_size, gradient);
+        (received.chunks_exact(own.len())).for_each(|piece| add_scaled(own, -step_size, piece));
     }
 
-    fn visit_memory(&mut self, visit: &mut dyn FnMut(&mut [f64])) {
-        visit(&mut self.pieces);
+    fn visit_memory(&mut self, with_messages: bool, visit: &mut dyn FnMut(&mut [f64])) {
+        let (sent, received) = self.pieces.split_at_mut(self.blocks.inputs());
+        visit(sent);
+        if with_messages {
+            visit(received);
+        }
     }
 
     fn append_payload(&self, link: usize, _variables: &[f64], payloads: &mut Vec<f64>) -> bool {
         payloads.extend_from_slice(&self.pieces[self.blocks.of(link + 1)]);
         true
-    }
-}
-
-/// Like agents split into one small loop per eigenvector of the graph's Laplacian, whatever their number.
-struct Mode {
-    by_input: f64,
-    by_output: f64,
-    /// The neighbors' share, which is a round old.
-    by_old_output: f64,
-}
-
-impl Feedback for Mode {
-    fn states(&self) -> usize {
-        2
-    }
-
-    fn work(&self) -> usize {
-        4
-    }
-
-    fn stiffness(&self, gain: f64) -> f64 {
-        self.by_input + gain * (self.by_output + self.by_old_output)
-    }
-
-    fn write_input(&self, state: &[f64], input: &mut [f64]) {
-        input[0] = state[0];
-    }
-
-    fn advance(&self, step_size: f64, state: &[f64], output: &[f64], next: &mut [f64]) {
-        let gradient =
-            self.by_input * state[0] + self.by_output * output[0] + self.by_old_output * state[1];
-        next[0] = state[0] - step_size * gradient;
-        next[1] = output[0];
     }
 }
 
@@ -239,10 +175,5 @@ mod tests {
                 &OPTIMUM
             ) < 1e-9
         );
-    }
-
-    #[test]
-    fn the_linear_rounds_are_those_of_the_rule() {
-        testing::assert_rule_is_linearised(&Local);
     }
 }

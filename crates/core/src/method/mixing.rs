@@ -159,8 +159,9 @@ impl<U: Update + Send> Rule for Mixing<U> {
         !self.shared().is_empty()
     }
 
-    fn visit_memory(&mut self, visit: &mut dyn FnMut(&mut [f64])) {
+    fn visit_memory(&mut self, with_messages: bool, visit: &mut dyn FnMut(&mut [f64])) {
         visit(&mut self.memory);
-        self.links.iter_mut().for_each(|(_, held)| visit(held));
+        let links = self.links.iter_mut().filter(|_| with_messages);
+        links.for_each(|(_, held)| visit(held));
     }
 }

@@ -18,9 +18,7 @@ mod subproblem;
 mod testing;
 mod tracking;
 
-pub use algorithm::{
-    Algorithm, Controller, Feedback, Holding, LinearRound, Reduced, Rest, Rule, Unsuited,
-};
+pub use algorithm::{Algorithm, Controller, Holding, Mode, ModePart, Rest, Rule, Unsuited};
 pub use limiter::{Bounds, Limiter};
 pub use limits::Multipliers;
 pub use objective::{CustomCost, Objective, PrivateCost, Terms};

@@ -2,7 +2,7 @@
 //!
 //! Three agents on a path have one input each. Agent i's cost is `(uᵢ − i)²/2 + Σⱼ (uᵢ − uⱼ)²/4` over its neighbors j.
 
-use super::{Algorithm, Layout, LinearRound, Rule};
+use super::{Algorithm, Layout, Rule};
 use crate::model::Blocks;
 use crate::model::graph::{Graph, Topology};
 
@@ -28,31 +28,6 @@ fn write_gradient(
         gradient[place(agent)] += pull;
         gradient[place(neighbor)] -= pull;
     }
-}
-
-/// The state after that many linear rounds from zero.
-pub fn linear_state(algorithm: &dyn Algorithm, rounds: usize) -> Vec<f64> {
-    let algorithm = algorithm.reduced().unwrap();
-    let mut state = vec![0.0; algorithm.linear_states(3, 3)];
-    for _ in 0..rounds {
-        let mut next = vec![f64::NAN; state.len()];
-        let round = LinearRound {
-            graph: &graph(),
-            blocks: &Blocks::new([1; 3]),
-            step_size: STEP_SIZE,
-            state: &state,
-            write_gradient: &mut |agent, input, gradient| {
-                write_gradient(agent, |agent| agent, input, gradient)
-            },
-        };
-        algorithm.linear_round(round, &mut next);
-        state = next;
-    }
-    state
-}
-
-pub fn linear_rest(algorithm: &dyn Algorithm) -> Vec<f64> {
-    linear_state(algorithm, ROUNDS)
 }
 
 /// The agents' own inputs after that many rounds of their rules. `arrives` is asked once for each message.
@@ -112,20 +87,6 @@ pub fn inputs_after(
         .iter()
         .map(|(variables, layout, _)| variables[layout.own.start])
         .collect()
-}
-
-/// The analysis is only true if the linear rounds are those that the rules run.
-pub fn assert_rule_is_linearised(algorithm: &dyn Algorithm) {
-    let (state, stride) = (
-        linear_state(algorithm, 25),
-        if algorithm.keeps_copies() { 4 } else { 1 },
-    );
-    for (agent, input) in inputs_after(algorithm, 25, || true).into_iter().enumerate() {
-        assert!(
-            (input - state[stride * agent]).abs() < 1e-12,
-            "agent {agent}: {input} in {state:?}"
-        );
-    }
 }
 
 /// Lets two messages in three arrive.

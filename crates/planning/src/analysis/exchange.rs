@@ -1,57 +1,88 @@
-//! The agents' own rules, run on deviations from the rest point. It covers what no method's reduced form does:
-//! delays on the links, agents at different rates, and graphs that events have cut.
+//! The agents' own rules, run on deviations from the rest point, with the delays on the links, their rates, and the cuts that events make.
 
 use std::collections::VecDeque;
-use std::sync::Mutex;
+use std::sync::{Mutex, PoisonError};
 
-use fdgd_core::math::vector::assign;
-use fdgd_core::method::{Layout, Rule};
+use fdgd_core::math::vector::{add_scaled, assign};
+use fdgd_core::method::{Holding, Layout, Rule};
 use fdgd_core::model::faults::rounds_in;
 use fdgd_core::model::plant::LinearModel;
 
 use super::Stage;
 use super::closed_loop::{LinearLoop, PlantRun};
-use super::linearised::{Linearised, Seen};
+use super::linearised::{Linearised, Seen, write_gradient_of};
 
-/// A state message, as one neighbor reads it.
 #[derive(Default)]
-struct Letter {
+struct StateMessage {
     estimate: Vec<f64>,
-    payload: Option<Vec<f64>>,
+    /// One per link of the sender, empty for none.
+    payloads: Vec<Vec<f64>>,
 }
 
 struct Participant {
     layout: Layout,
-    /// The index in u of each variable.
+    /// The index in u of each variable, unless it holds all of u.
     inputs: Vec<usize>,
     every: usize,
+    is_live: bool,
     rule: Box<dyn Rule>,
     variables: Vec<f64>,
-    /// Per link that works: its place in the agent's list, the sender, the sender's own place for it, and what is on its way, oldest first.
-    links: Vec<(usize, usize, usize, VecDeque<Option<Letter>>)>,
+    /// Per link that works: its place in the agent's list, the sender, and the sender's own place for it.
+    links: Vec<[usize; 3]>,
+    degree: usize,
     /// The agents that it cannot reach, with the place of their block among its own.
     lost: Vec<(usize, usize)>,
 }
 
 struct Swarm {
+    /// Empty for a method without agents, which has `central` in their place.
     agents: Vec<Participant>,
+    central: Vec<f64>,
+    /// Per agent, the message that arrived last, and after it those on their way.
+    sent: Vec<VecDeque<Option<StateMessage>>>,
     multipliers: Vec<f64>,
 }
 
 impl Swarm {
-    fn visit_memory(&mut self, visit: &mut dyn FnMut(&mut [f64])) {
+    /// Shows the loop's state. In a cycle of one round, each message is replaced before it is used again.
+    fn visit_memory(&mut self, cycle: usize, visit: &mut dyn FnMut(&mut [f64])) {
         visit(&mut self.multipliers);
-        for agent in &mut self.agents {
+        visit(&mut self.central);
+        for (agent, sent) in self.agents.iter_mut().zip(&mut self.sent) {
             visit(&mut agent.variables);
-            agent.rule.visit_memory(visit);
-            for letter in agent
-                .links
-                .iter_mut()
-                .flat_map(|link| &mut link.3)
-                .flatten()
-            {
-                visit(&mut letter.estimate);
-                letter.payload.iter_mut().for_each(|payload| visit(payload));
+            agent.rule.visit_memory(cycle > 1, visit);
+            for message in sent.iter_mut().skip(1).flatten() {
+                visit(&mut message.estimate);
+                message
+                    .payloads
+                    .iter_mut()
+                    .for_each(|payload| visit(payload));
+            }
+        }
+    }
+
+    /// Sends what the agents worked out in `round`, and hands over what arrives.
+    fn exchange(&mut self, round: usize) {
+        for (agent, sent) in self.agents.iter().zip(&mut self.sent) {
+            let mut message = sent.pop_front().flatten().unwrap_or_default();
+            let shown = match agent.layout.held {
+                None => &agent.variables[..],
+                Some(_) => &agent.variables[agent.layout.own.clone()],
+            };
+            assign(&mut message.estimate, shown);
+            message.payloads.resize(agent.degree, Vec::new());
+            for (link, payload) in message.payloads.iter_mut().enumerate() {
+                payload.clear();
+                agent.rule.append_payload(link, &agent.variables, payload);
+            }
+            sent.push_back(round.is_multiple_of(agent.every).then_some(message));
+        }
+        for agent in &mut self.agents {
+            for &[link, sender, back] in &agent.links {
+                if let Some(StateMessage { estimate, payloads }) = &self.sent[sender][0] {
+                    let payload = Some(&payloads[back][..]).filter(|payload| !payload.is_empty());
+                    (agent.rule).receive(link, estimate, payload, &mut agent.variables);
+                }
             }
         }
     }
@@ -64,7 +95,7 @@ pub struct Exchange {
     cycle: usize,
     states: usize,
     keeps_copies: bool,
-    /// Only its numbers change from one cycle to the next, and each use overwrites them all.
+    /// Only its numbers change from one cycle to the next, and each use overwrites those that count.
     swarm: Mutex<Swarm>,
 }
 
@@ -90,191 +121,127 @@ impl Exchange {
         ))
     }
 
-    /// `None` for a method without agents.
-    pub fn new(linear: Linearised, stage: &Stage, latency: usize) -> Option<Self> {
+    /// With `is_ideal`, every agent runs in every round, and every message arrives in time for the next.
+    pub fn new(linear: Linearised, stage: &Stage, latency: usize, is_ideal: bool) -> Option<Self> {
         let (problem, blocks, parts) = (&stage.problem, &linear.quadratic.blocks, stage.parts());
         let (algorithm, graph) = (problem.method.algorithm(), &problem.graph);
+        let is_central = algorithm.holding() == Holding::Nothing;
         let delay = rounds_in(problem.network.links.delay[1], problem.period) as usize;
+        let (delay, cycle) = match is_ideal {
+            true => (0, 1),
+            false => (delay, Self::size(stage, blocks.inputs())?.0),
+        };
         let participant = |agent: usize| {
             let layout = Layout::new(algorithm.holding(), blocks, agent, graph.neighbors(agent));
-            let working = graph
-                .neighbors(agent)
-                .enumerate()
-                .filter(|&(_, other)| stage.is_linked(agent, other));
+            let works = |other| is_ideal || stage.is_linked(agent, other);
             let link = |(link, other)| {
-                Some((
-                    link,
-                    other,
-                    graph.neighbors(other).position(|back| back == agent)?,
-                    (0..=delay).map(|_| None).collect(),
-                ))
+                let back = graph.neighbors(other).position(|back| back == agent)?;
+                works(other).then_some([link, other, back])
             };
             let lost = match &layout.held {
                 None => (0..parts.len())
-                    .filter(|&other| parts[other] != parts[agent])
+                    .filter(|&other| !is_ideal && parts[other] != parts[agent])
                     .map(|other| (other, other))
                     .collect(),
-                Some(held) => held
-                    .iter()
-                    .copied()
-                    .zip(0..)
-                    .skip(1)
-                    .filter(|&(other, _)| !stage.is_linked(agent, other))
+                Some(held) => (held.iter().copied().zip(0..).skip(1))
+                    .filter(|&(other, _)| !works(other))
                     .collect(),
             };
+            let links = graph.neighbors(agent).enumerate().filter_map(link);
             Some(Participant {
-                inputs: layout.inputs(blocks),
-                every: problem.agents[agent].every as usize,
+                inputs: (layout.held.as_ref()).map_or_else(Vec::new, |_| layout.inputs(blocks)),
+                every: cycle.min(problem.agents[agent].every as usize),
+                is_live: is_ideal || stage.is_live[agent],
                 rule: algorithm.rule(&layout, graph.links(agent))?,
                 variables: vec![0.0; layout.variables()],
-                links: working.filter_map(link).collect(),
+                links: links.collect(),
+                degree: graph.links(agent).len(),
                 lost,
                 layout,
             })
         };
+        let agents = 0..if is_central { 0 } else { graph.agents() };
+        let nothing_yet = |_| (0..=delay).map(|_| None).collect();
         let swarm = Swarm {
-            agents: (0..graph.agents())
-                .map(participant)
-                .collect::<Option<_>>()?,
+            agents: agents.clone().map(participant).collect::<Option<_>>()?,
+            central: vec![0.0; if is_central { blocks.inputs() } else { 0 }],
+            sent: agents.map(nothing_yet).collect(),
             multipliers: vec![0.0; linear.multipliers()],
         };
-        let (cycle, _) = Self::size(stage, blocks.inputs())?;
-        let mut exchange = Self {
+        let mut states = PlantRun::states(&linear.quadratic.plant, latency);
+        let exchange = Self {
             linear,
             latency,
             cycle,
-            states: 0,
+            states,
             keeps_copies: algorithm.keeps_copies(),
             swarm: Mutex::new(swarm),
         };
         // Until a first message has gone there and back on every link, the memories have yet to reach their sizes.
-        let (plant, mut states) = (
-            exchange.plant(),
-            PlantRun::states(exchange.plant(), latency),
-        );
-        let (mut run, mut swarm) = (
-            PlantRun::new(plant, latency, &vec![0.0; states]),
-            exchange.swarm.lock().ok()?,
-        );
+        let mut run = PlantRun::new(exchange.plant(), latency, &vec![0.0; states]);
+        let mut swarm = exchange.swarm.lock().ok()?;
         (0..3 * (2 + delay / cycle)).for_each(|_| exchange.run_cycle(&mut swarm, &mut run, 1.0));
-        swarm.visit_memory(&mut |memory| states += memory.len());
+        swarm.visit_memory(cycle, &mut |memory| states += memory.len());
         drop(swarm);
-        exchange.states = states;
-        Some(exchange)
+        Some(Self { states, ..exchange })
     }
 
-    fn run_cycle(
-        &self,
-        Swarm {
-            agents,
-            multipliers,
-        }: &mut Swarm,
-        plant: &mut PlantRun<'_>,
-        step_size: f64,
-    ) {
+    fn run_cycle(&self, swarm: &mut Swarm, plant: &mut PlantRun<'_>, step_size: f64) {
         let (linear, blocks) = (&self.linear, &self.linear.quadratic.blocks);
-        let [mut applied, mut copy, mut whole_gradient] =
-            [(); 3].map(|()| vec![0.0; blocks.inputs()]);
-        let (mut gradient, mut scratch) = (Vec::new(), linear.quadratic.scratch());
+        let [mut applied, mut copy, mut gradient] = [(); 3].map(|()| vec![0.0; blocks.inputs()]);
+        let (mut pieces, mut scratch) = (Vec::new(), linear.quadratic.scratch());
         for round in 0..self.cycle {
-            for (index, agent) in agents.iter().enumerate() {
+            swarm.exchange(round + self.cycle - 1);
+            applied[..swarm.central.len()].copy_from_slice(&swarm.central);
+            for (index, agent) in swarm.agents.iter().enumerate() {
                 applied[blocks.of(index)]
                     .copy_from_slice(&agent.variables[agent.layout.own.clone()]);
             }
-            let output = plant.advance(&applied);
-            for (
-                index,
-                Participant {
-                    layout,
-                    inputs,
-                    every,
-                    rule,
-                    variables,
-                    links,
-                    lost,
-                },
-            ) in agents.iter_mut().enumerate()
-            {
-                for (link, _, _, travelling) in links {
-                    if let Some(letter) = travelling.front().and_then(Option::as_ref) {
-                        rule.receive(
-                            *link,
-                            &letter.estimate,
-                            letter.payload.as_deref(),
-                            variables,
-                        );
-                    }
+            let (output, applied) = (plant.advance(&applied), &applied[..]);
+            let mut write_gradient = |agent, copy: &[f64], gradient: &mut [f64]| {
+                let seen = Seen {
+                    copy,
+                    applied,
+                    output,
+                };
+                let memory = [&mut swarm.multipliers[..], &mut scratch];
+                write_gradient_of(linear, agent, seen, step_size, memory, gradient);
+            };
+            if swarm.agents.is_empty() {
+                for agent in 0..blocks.agents() {
+                    write_gradient(agent, applied, &mut gradient);
+                    add_scaled(&mut swarm.central, -step_size, &gradient);
                 }
-                if !linear.is_live[index] {
+                (linear.pinned.iter()).for_each(|&input| swarm.central[input] = 0.0);
+            }
+            for (index, agent) in swarm.agents.iter_mut().enumerate() {
+                let (layout, rule, variables) =
+                    (&agent.layout, &mut agent.rule, &mut agent.variables);
+                if !agent.is_live {
                     variables.fill(0.0);
-                    rule.visit_memory(&mut |memory| memory.fill(0.0));
-                } else if round % *every == 0 {
-                    inputs
-                        .iter()
-                        .zip(&*variables)
-                        .for_each(|(&input, &value)| copy[input] = value);
-                    linear.write_gradient(
-                        index,
-                        Seen {
-                            copy: &copy,
-                            applied: &applied,
-                            output,
-                        },
-                        step_size,
-                        multipliers,
-                        &mut whole_gradient,
-                        &mut scratch,
-                    );
-                    gradient.clear();
-                    gradient.extend(inputs.iter().map(|&input| whole_gradient[input]));
+                    rule.visit_memory(true, &mut |memory| memory.fill(0.0));
+                    continue;
+                } else if round % agent.every != 0 {
+                    continue;
+                } else if self.keeps_copies {
+                    write_gradient(index, variables, &mut gradient);
                     rule.step(variables, &gradient, step_size);
-                    for &(other, place) in &*lost {
-                        variables[layout.blocks.of(place)]
-                            .copy_from_slice(&applied[blocks.of(other)]);
-                        rule.forget(layout.blocks.of(place), variables);
-                    }
-                    let own = blocks.of(index);
-                    linear
-                        .pinned
-                        .iter()
-                        .filter(|input| own.contains(input))
-                        .for_each(|input| variables[layout.own.start + input - own.start] = 0.0);
+                } else {
+                    (agent.inputs.iter().zip(&*variables)).for_each(|(&at, &new)| copy[at] = new);
+                    write_gradient(index, &copy, &mut gradient);
+                    pieces.clear();
+                    pieces.extend(agent.inputs.iter().map(|&input| gradient[input]));
+                    rule.step(variables, &pieces, step_size);
+                }
+                for &(other, place) in &agent.lost {
+                    variables[layout.blocks.of(place)].copy_from_slice(&applied[blocks.of(other)]);
+                    rule.forget(layout.blocks.of(place), variables);
+                }
+                let own = blocks.of(index);
+                for input in linear.pinned.iter().filter(|input| own.contains(input)) {
+                    variables[layout.own.start + input - own.start] = 0.0;
                 }
             }
-            Self::send(agents, round);
-        }
-    }
-
-    fn send(agents: &mut [Participant], round: usize) {
-        for receiver in 0..agents.len() {
-            let mut links = std::mem::take(&mut agents[receiver].links);
-            for (_, sender, back, travelling) in &mut links {
-                let (sender, used) = (&agents[*sender], travelling.pop_front().flatten());
-                travelling.push_back(round.is_multiple_of(sender.every).then(|| {
-                    let Letter {
-                        mut estimate,
-                        payload,
-                    } = used.unwrap_or_default();
-                    assign(
-                        &mut estimate,
-                        if sender.layout.held.is_none() {
-                            &sender.variables
-                        } else {
-                            &sender.variables[sender.layout.own.clone()]
-                        },
-                    );
-                    let mut payload = payload.unwrap_or_default();
-                    payload.clear();
-                    Letter {
-                        estimate,
-                        payload: sender
-                            .rule
-                            .append_payload(*back, &sender.variables, &mut payload)
-                            .then_some(payload),
-                    }
-                }));
-            }
-            agents[receiver].links = links;
         }
     }
 }
@@ -293,34 +260,29 @@ impl LinearLoop for Exchange {
     }
 
     fn work(&self) -> usize {
-        self.cycle * (6 * self.states + self.linear.quadratic.work() + self.plant().a.work())
+        let LinearModel { a, b, c, .. } = self.plant();
+        let of_plant = a.work() + b.work() + c.work();
+        self.cycle * (12 * self.states + self.linear.quadratic.work() + of_plant)
     }
 
     fn stiffness(&self, gain: f64, rise: usize) -> f64 {
-        let stiffnesses = self.linear.stiffnesses(gain);
-        (rise + self.latency) as f64
-            * if self.keeps_copies {
-                stiffnesses.fold(0.0, f64::max)
-            } else {
-                stiffnesses.sum()
-            }
+        // Agents with copies each step on their own gradient. Otherwise the gradients add up.
+        let together = |a: f64, b| if self.keeps_copies { a.max(b) } else { a + b };
+        (rise + self.latency) as f64 * self.linear.stiffnesses(gain).fold(0.0, together)
     }
 
     fn advance(&self, step_size: f64, state: &[f64], next: &mut [f64]) {
-        let mut swarm = self
-            .swarm
-            .lock()
-            .unwrap_or_else(std::sync::PoisonError::into_inner);
+        let mut swarm = self.swarm.lock().unwrap_or_else(PoisonError::into_inner);
         let from = PlantRun::states(self.plant(), self.latency);
         let (mut plant, mut at) = (PlantRun::new(self.plant(), self.latency, state), from);
-        swarm.visit_memory(&mut |memory| {
+        swarm.visit_memory(self.cycle, &mut |memory| {
             memory.copy_from_slice(&state[at..][..memory.len()]);
             at += memory.len();
         });
         self.run_cycle(&mut swarm, &mut plant, step_size);
         plant.store(next);
         at = from;
-        swarm.visit_memory(&mut |memory| {
+        swarm.visit_memory(self.cycle, &mut |memory| {
             next[at..][..memory.len()].copy_from_slice(memory);
             at += memory.len();
         });

@@ -86,48 +86,6 @@ impl Linearised {
         self.limits.len()
     }
 
-    /// Also moves the agent's `multipliers` on, which are kept multiplied by the step size.
-    #[inline(always)]
-    pub fn write_gradient(
-        &self,
-        agent: usize,
-        seen: Seen<'_>,
-        step_size: f64,
-        multipliers: &mut [f64],
-        gradient: &mut [f64],
-        scratch: &mut [f64],
-    ) {
-        gradient.fill(0.0);
-        if !self.is_live[agent] {
-            return;
-        }
-        self.quadratic.add_gradient(
-            agent,
-            &self.quadratic.gain,
-            [seen.copy, seen.output],
-            gradient,
-            scratch,
-        );
-        for (active, multiplier) in self
-            .limits
-            .iter()
-            .zip(multipliers)
-            .filter(|(active, _)| active.agent == agent)
-        {
-            let violation = active.limit.value(seen.applied, seen.output) / active.length;
-            *multiplier += self.gains.multiplier * violation;
-            add_scaled(
-                gradient,
-                (*multiplier + self.gains.penalty * violation) / step_size,
-                &active.direction,
-            );
-        }
-        gradient
-            .iter_mut()
-            .zip(&self.scaling)
-            .for_each(|(slope, factor)| *slope *= factor);
-    }
-
     /// Roughly the largest gradient per unit of input, of each agent. The plant's output can reach `gain` times its input.
     pub fn stiffnesses(&self, gain: f64) -> impl Iterator<Item = f64> {
         let root = |at: usize| self.scaling.get(at).map_or(1.0, |factor| factor.sqrt());
@@ -167,4 +125,46 @@ impl Linearised {
             (dot(&gradient, &gradient) * input.len() as f64).sqrt()
         })
     }
+}
+
+/// `memory` is the multipliers, which it moves on and keeps multiplied by the step size, and the quadratic's scratch.
+#[multiversion::multiversion(targets("x86_64+avx2"))]
+pub fn write_gradient_of(
+    linear: &Linearised,
+    agent: usize,
+    seen: Seen,
+    step_size: f64,
+    memory: [&mut [f64]; 2],
+    gradient: &mut [f64],
+) {
+    let [multipliers, scratch] = memory;
+    gradient.fill(0.0);
+    if !linear.is_live[agent] {
+        return;
+    }
+    linear.quadratic.add_gradient(
+        agent,
+        &linear.quadratic.gain,
+        [seen.copy, seen.output],
+        gradient,
+        scratch,
+    );
+    for (active, multiplier) in linear
+        .limits
+        .iter()
+        .zip(multipliers)
+        .filter(|(active, _)| active.agent == agent)
+    {
+        let violation = active.limit.value(seen.applied, seen.output) / active.length;
+        *multiplier += linear.gains.multiplier * violation;
+        add_scaled(
+            gradient,
+            (*multiplier + linear.gains.penalty * violation) / step_size,
+            &active.direction,
+        );
+    }
+    gradient
+        .iter_mut()
+        .zip(&linear.scaling)
+        .for_each(|(slope, factor)| *slope *= factor);
 }

@@ -1,7 +1,6 @@
 //! What can be said about a problem without running it.
 
 mod assumptions;
-mod averaged;
 mod baselines;
 mod closed_loop;
 mod costs;
@@ -10,6 +9,7 @@ mod linearised;
 mod optimum;
 mod program;
 mod quadratic;
+mod reduced;
 mod spectrum;
 mod stability;
 mod stage;

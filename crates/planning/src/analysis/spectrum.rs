@@ -11,6 +11,8 @@ use super::quadratic::matrix_of;
 pub const MOST_DENSE_STATES: usize = 300;
 /// An eigenvalue this close to 1 belongs to a direction in which the cost is flat.
 const FLAT: f64 = 1e-10;
+/// A mode with a smaller share of a vector may stem from rounding errors.
+const NOISE: f64 = 1e-12;
 const KRYLOV_VECTORS: usize = 20;
 /// Strides taken before the first vector, to let the fast modes die.
 const WARM_UP: usize = 6;
@@ -62,7 +64,8 @@ pub fn krylov_radius(closed: &dyn LinearLoop, step_size: f64) -> f64 {
             growth.powf(1.0 / rounds as f64)
         }
     };
-    normalize(&mut vector);
+    // Rounding brings the flat directions back, and their share grows as the rest dies away.
+    let mut noise = NOISE / normalize(&mut vector);
     for count in 0..WARM_UP {
         vector = stride(vector);
         let growth = normalize(&mut vector);
@@ -70,6 +73,7 @@ pub fn krylov_radius(closed: &dyn LinearLoop, step_size: f64) -> f64 {
         if !(1e-150..1e150).contains(&growth) || (count > 0 && growth > 1e4) {
             return per_round(growth);
         }
+        noise = noise / growth + NOISE;
     }
 
     let mut basis = vec![vector];
@@ -93,11 +97,16 @@ pub fn krylov_radius(closed: &dyn LinearLoop, step_size: f64) -> f64 {
     else {
         return f64::INFINITY;
     };
-    let believed = values.into_iter().filter(|&value| {
-        let doubt = 3.0 * residual(&hessenberg, basis.len(), value);
+    let size = basis.len();
+    let reach: f64 = (1..size).map(|row| hessenberg[(row, row - 1)]).product();
+    let believed = values.iter().filter(|&&value| {
+        let length = ritz_length(&hessenberg, size, value);
+        let gaps = values.iter().map(|other| (value - other).norm());
+        let share = length * reach / gaps.filter(|&gap| gap > 0.0).product::<f64>();
         // An estimate that has not converged can lie outside the unit circle although every eigenvalue is inside.
-        (value - 1.0).norm() > FLAT * rounds as f64
-            && (value.norm() < 1.0 || value.norm() - doubt > 1.0)
+        let is_outside = value.norm() - 3.0 * hessenberg[(size, size - 1)] / length > 1.0;
+        let is_inside = value.norm() < 1.0 && share > noise.min(1e-7);
+        (value - 1.0).norm() > FLAT * rounds as f64 && (is_inside || is_outside)
     });
     per_round(believed.map(|value| value.norm()).fold(0.0, f64::max))
 }
@@ -110,8 +119,8 @@ fn normalize(vector: &mut [f64]) -> f64 {
     length
 }
 
-/// How far the vector for a Ritz value is from being an eigenvector, by Hyman's back-substitution.
-fn residual(hessenberg: &DMatrix<f64>, size: usize, value: Complex<f64>) -> f64 {
+/// The length of the vector for a Ritz value whose last entry is 1, by Hyman's back-substitution.
+fn ritz_length(hessenberg: &DMatrix<f64>, size: usize, value: Complex<f64>) -> f64 {
     let mut vector = vec![Complex::new(1.0, 0.0); size];
     for row in (1..size).rev() {
         let known: Complex<f64> = (row..size)
@@ -119,5 +128,5 @@ fn residual(hessenberg: &DMatrix<f64>, size: usize, value: Complex<f64>) -> f64 
             .sum();
         vector[row - 1] = (value * vector[row] - known) / hessenberg[(row, row - 1)];
     }
-    hessenberg[(size, size - 1)] / vector.iter().map(Complex::norm_sqr).sum::<f64>().sqrt()
+    vector.iter().map(Complex::norm_sqr).sum::<f64>().sqrt()
 }

@@ -9,15 +9,15 @@ use fdgd_core::model::constraint::LimitGains;
 use fdgd_core::model::faults::rounds_in;
 use fdgd_core::problem::Problem;
 
-use super::averaged::Averaged;
-use super::closed_loop::{AllAgents, ClosedLoop, LinearLoop};
+use super::closed_loop::LinearLoop;
 use super::costs::spelled_out;
 use super::exchange::Exchange;
 use super::linearised::Linearised;
 use super::quadratic::Around;
+use super::reduced::Reduced;
 use super::{Quadratic, Stage, optimum, spectrum, stages};
 
-/// The most states times rounds in a cycle for which the agents' own rules are run, and the most copied inputs before only their average is.
+/// The most states times rounds in a cycle for which the network's faults are analysed, and the most copied inputs before only their average is.
 const MOST_EXCHANGED: usize = 60_000;
 const MOST_UNAVERAGED: usize = 22_500;
 /// Eigenvalues carry rounding errors, so growth below this is not believed.
@@ -75,32 +75,23 @@ impl Stability {
         };
         let is_affordable = Exchange::size(stage, inputs)
             .is_some_and(|(cycle, states)| cycle.saturating_mul(states) <= MOST_EXCHANGED);
-        let needs_rules = algorithm.holding() != Holding::Nothing && !is_plain;
-        let runs_rules = algorithm.reduced().is_none() || (needs_rules && is_affordable);
-        if needs_rules && !runs_rules {
+        let has_faults = algorithm.holding() != Holding::Nothing && !is_plain;
+        let is_ideal = !(has_faults && is_affordable);
+        if has_faults && is_ideal {
             self.simplification =
                 Some("the swarm is too large for its delays, rates and lost links to be analysed");
             // Late pieces of the gradient act like a late output. Late copies only mix more slowly.
             latency += if algorithm.keeps_copies() { 0 } else { delay };
         }
-        let like = problem
-            .fleet()
-            .filter(|_| !runs_rules)
-            .and_then(|fleet| fleet.like_agents(problem));
-        if let Some(((modes, are_exact), like)) =
-            like.and_then(|like| Some((algorithm.modes(&like, &problem.graph)?, like)))
+        if is_ideal
+            && let Some(like) = problem.fleet().and_then(|fleet| fleet.like_agents(problem))
+            && let Some((modes, are_exact)) = algorithm.modes(&like, &problem.graph)
         {
             let plant = Arc::new(like.plant);
-            self.loops.extend(modes.into_iter().map(|feedback| {
-                Box::new(ClosedLoop {
-                    plant: plant.clone(),
-                    latency,
-                    feedback,
-                }) as _
-            }));
-            self.simplification = self
-                .simplification
-                .or((!are_exact).then_some("the swarm is so large that one agent stands for all"));
+            let reduced = |mode| Box::new(Reduced::of_mode(mode, plant.clone(), latency)) as _;
+            self.loops.extend(modes.iter().map(reduced));
+            let doubt = "the swarm is so large that one agent stands for all";
+            self.simplification = self.simplification.or((!are_exact).then_some(doubt));
             return;
         }
         let quadratic = Quadratic::new(problem);
@@ -117,42 +108,20 @@ impl Stability {
                     .any(|value| value.re < -1e-9 * jacobian.amax())
             })
         };
-        let is_large = !runs_rules
+        if is_ideal
             && algorithm.rest(problem) == Rest::Apart
-            && quadratic.agents() * quadratic.inputs() > MOST_UNAVERAGED;
-        if let Some(averaged) = is_large
-            .then(|| Averaged::new(problem, &quadratic))
-            .flatten()
+            && quadratic.agents() * quadratic.inputs() > MOST_UNAVERAGED
+            && let Some(averaged) = Reduced::averaged(problem, &quadratic, latency)
         {
             self.simplification =
                 Some("the swarm is so large that only the copies' average is analysed");
-            return self.loops.push(Box::new(ClosedLoop {
-                plant: quadratic.plant,
-                latency,
-                feedback: Box::new(averaged),
-            }));
+            return self.loops.push(Box::new(averaged));
         }
         for quadratic in std::iter::once(quadratic).chain(custom_curvature_at_optimum(problem)) {
-            let (plant, linear) = (
-                quadratic.plant.clone(),
-                Linearised::new(quadratic, stage, gains),
-            );
-            if runs_rules {
-                self.loops.extend(
-                    Exchange::new(linear, stage, latency).map(|exchange| Box::new(exchange) as _),
-                );
-            } else {
-                let feedback = Box::new(AllAgents {
-                    linear,
-                    graph: problem.graph.clone(),
-                    method: problem.method,
-                });
-                self.loops.push(Box::new(ClosedLoop {
-                    plant,
-                    latency,
-                    feedback,
-                }));
-            }
+            let linear = Linearised::new(quadratic, stage, gains);
+            let exchange = Exchange::new(linear, stage, latency, is_ideal);
+            self.loops
+                .extend(exchange.map(|whole| Box::new(whole) as _));
         }
     }
 
@@ -334,16 +303,7 @@ mod tests {
             let (simplified, stage) = (Stability::new(&problem, 0), &stages(&problem, false)[0]);
             let linear =
                 Linearised::new(Quadratic::new(&problem), stage, LimitGains::of_speed(1.0));
-            let plant = linear.quadratic.plant.clone();
-            let whole = ClosedLoop {
-                plant,
-                latency: 0,
-                feedback: Box::new(AllAgents {
-                    linear,
-                    graph: problem.graph.clone(),
-                    method: problem.method,
-                }),
-            };
+            let whole = Exchange::new(linear, stage, 0, true).unwrap();
             let [low, high] = [range.end, range.start]
                 .map(|share| spectrum::radius(&whole, simplified.limit() / share));
             assert!(
@@ -358,7 +318,7 @@ mod tests {
     fn the_krylov_estimate_finds_the_same_limit() {
         for (name, agents, method) in [
             ("drones", 12, Method::Fdgd),
-            ("drones", 8, Method::Exact),
+            ("drones", 7, Method::Exact),
             ("paper", 12, Method::Fdgd),
         ] {
             let overrides = Overrides {

@@ -14,17 +14,13 @@ const MARGIN: f64 = 1.2;
 /// The range of spare stiffness that is searched, and how often it is halved on a logarithmic scale.
 const STIFFNESS: [f64; 2] = [0.02, 500.0];
 const HALVINGS: usize = 7;
-/// Beyond this many numbers in all copies of u, the search would take minutes.
-const MOST_STATES: usize = 10_000;
+/// With more drones that each keep a copy of u, or that do not, the search would take minutes.
+const MOST_DRONES: [usize; 2] = [100, 5000];
 
 /// The budget under which the loop stays stable at `step_size`, whatever all drones do with theirs.
 pub fn budget(problem: &Problem, step_size: f64, extra_latency: u64) -> CostBudget {
-    let Some(fleet) = problem.fleet().filter(|fleet| {
-        let (algorithm, drones) = (problem.method.algorithm(), fleet.count());
-        algorithm.reduced().map_or(12 * drones * drones, |reduced| {
-            reduced.linear_states(drones, drones)
-        }) <= MOST_STATES
-    }) else {
+    let most = MOST_DRONES[usize::from(!problem.method.algorithm().keeps_copies())];
+    let Some(fleet) = problem.fleet().filter(|fleet| fleet.count() <= most) else {
         return CostBudget::default();
     };
     let is_stable = |stiffness: f64, effort: Option<f64>| {
