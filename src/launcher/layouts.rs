@@ -5,7 +5,6 @@ use std::path::{Path, PathBuf};
 use fdgd_core::views::Extent;
 use fdgd_planning::split::files::DEFAULT_NAMESPACE;
 use fdgd_planning::system::OutputFile;
-use serde_yaml::Value;
 use sha2::{Digest, Sha256};
 
 use super::settings::Settings;
@@ -51,8 +50,8 @@ fn in_namespace(layout: &str, settings: &Settings) -> String {
     layout.replace(&format!("{DEFAULT_NAMESPACE}/"), &format!("{prefix}/"))
 }
 
-fn fitted(settings: &Settings, extent: Extent) -> Result<String, serde_yaml::Error> {
-    let mut layout: Value = serde_yaml::from_str(&in_namespace(RVIZ, settings))?;
+fn fitted(settings: &Settings, extent: Extent) -> Result<String> {
+    let mut layout = fdgd_planning::scenario::parse_yaml(&in_namespace(RVIZ, settings))?;
     let manager = &mut layout["Visualization Manager"];
     manager["Global Options"]["Fixed Frame"] = settings.world_frame().into();
     // A power of ten, of which a few to some tens span the extent.
@@ -67,7 +66,7 @@ fn fitted(settings: &Settings, extent: Extent) -> Result<String, serde_yaml::Err
     for (axis, coordinate) in ["X", "Y", "Z"].into_iter().zip(extent.centre) {
         camera["Focal Point"][axis] = coordinate.into();
     }
-    serde_yaml::to_string(&layout)
+    serde_saphyr::to_string(&layout).map_err(|cause| Error::run(cause.to_string()))
 }
 
 /// A folder in ROS's home that is named after `layout`, so that the same swarm finds it again.

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use clap::{CommandFactory, Parser};
 use fdgd_core::error::listed;
 use fdgd_planning::system::OutputFile;
-use serde_yaml::Value;
+use serde_json::Value;
 
 use super::settings::Settings;
 use crate::launcher::ros_args::{EVERY_NODE, Given, PARAMETERS, text_of};
@@ -161,7 +161,8 @@ pub fn write_for_nodes(
     }
     let path = folder.join("parameters.yaml");
     let mut file = OutputFile::create(&path)?;
-    serde_yaml::to_writer(&mut file, &sections).map_err(|cause| file.failure(&cause))?;
+    // JSON is YAML, and its quotes keep rcl from taking a text for a number.
+    serde_json::to_writer_pretty(&mut file, &sections).map_err(|cause| file.failure(&cause))?;
     file.commit()?;
     Ok(Some(path))
 }
@@ -170,7 +171,7 @@ pub fn write_for_nodes(
 fn for_rcl(value: &Value) -> Option<Value> {
     match value {
         Value::Null => None,
-        Value::Sequence(items) => {
+        Value::Array(items) => {
             let single = |item| text_of(item).or_else(|| serde_json::to_string(item).ok());
             let items: Option<Vec<_>> = items.iter().map(single).collect();
             Some(format!("[{}]", items?.join(", ")).into())

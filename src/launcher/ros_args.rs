@@ -5,14 +5,14 @@
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 
-use fdgd_planning::system::claims;
-use serde_yaml::{Mapping, Value};
+use fdgd_planning::scenario::{parse_yaml, read_yaml};
+use serde_json::{Map, Value};
 
 use crate::{Error, Result};
 
 pub const EVERY_NODE: &str = "/**";
 pub const PARAMETERS: &str = "ros__parameters";
-const MOST_BYTES: u64 = 1 << 20;
+const MOST_BYTES: usize = 1 << 20;
 
 /// One value for one parameter.
 #[derive(Debug, Clone)]
@@ -143,40 +143,34 @@ fn read_rule(rule: &str) -> Result<Given> {
     Ok(Given {
         nodes: nodes.into(),
         name: name.into(),
-        value: serde_yaml::from_str(text).unwrap_or_else(|_| text.into()),
+        value: parse_yaml(text).unwrap_or_else(|_| text.into()),
         file: None,
     })
 }
 
 pub fn read_file(path: &Path) -> Result<Vec<Given>> {
-    let refuse = |cause: String| Error::input(cause).at(path.display());
-    let file = claims::open(path).map(|file| std::io::Read::take(file, MOST_BYTES + 1));
-    let text = file
-        .and_then(std::io::read_to_string)
-        .map_err(|cause| refuse(format!("cannot be read: {cause}")))?;
-    if text.len() as u64 > MOST_BYTES {
-        return Err(refuse(
-            "is larger than 1 MiB, too large for a parameter file".into(),
-        ));
-    }
-    let parsed: Option<Mapping> = serde_yaml::from_str(text.trim_start_matches('\u{feff}'))
-        .map_err(|cause| refuse(cause.to_string()))?;
-    let sections = parsed
-        .filter(|sections| !sections.is_empty())
-        .ok_or_else(|| refuse("is empty; start from a copy of config/swarm.yaml".into()))?;
+    let tree = read_yaml(path, MOST_BYTES)?;
+    let Some(sections) = tree.as_object().filter(|sections| !sections.is_empty()) else {
+        let cause = "is empty, or has no sections; start from a copy of config/swarm.yaml";
+        return Err(Error::input(cause).at(path.display()));
+    };
     let mut found = Vec::new();
-    read_namespace("", &sections, path, &mut found)?;
+    read_namespace("", sections, path, &mut found)?;
     Ok(found)
 }
 
 /// The keys above `ros__parameters` are the parts of a node's name.
-fn read_namespace(nodes: &str, keys: &Mapping, file: &Path, found: &mut Vec<Given>) -> Result<()> {
+fn read_namespace(
+    nodes: &str,
+    keys: &Map<String, Value>,
+    file: &Path,
+    found: &mut Vec<Given>,
+) -> Result<()> {
     for (key, value) in keys {
-        let key = text_of(key).unwrap_or_default();
-        let inner = joined(nodes, '/', &key);
+        let inner = joined(nodes, '/', key);
         match (key == PARAMETERS && !nodes.is_empty(), value) {
             (true, Value::Null) => {}
-            (true, Value::Mapping(_)) => flatten("", value, &mut |name, value| {
+            (true, Value::Object(_)) => flatten("", value, &mut |name, value| {
                 found.push(Given {
                     nodes: nodes.into(),
                     name: name.into(),
@@ -184,11 +178,11 @@ fn read_namespace(nodes: &str, keys: &Mapping, file: &Path, found: &mut Vec<Give
                     file: Some(file.into()),
                 })
             }),
-            (false, Value::Mapping(keys)) if key != PARAMETERS => {
+            (false, Value::Object(keys)) if key != PARAMETERS => {
                 read_namespace(&inner, keys, file, found)?
             }
             _ => {
-                let section = if nodes.is_empty() { &key } else { nodes };
+                let section = if nodes.is_empty() { key } else { nodes };
                 return Err(Error::input(format!(
                     "{section}: has no `{PARAMETERS}`; settings go under `{EVERY_NODE}:` and then `{PARAMETERS}:`, as in config/swarm.yaml"
                 ))
@@ -201,12 +195,11 @@ fn read_namespace(nodes: &str, keys: &Mapping, file: &Path, found: &mut Vec<Give
 
 /// The keys below `ros__parameters` are the parts of a parameter's name.
 fn flatten(name: &str, value: &Value, visit: &mut dyn FnMut(&str, &Value)) {
-    let Value::Mapping(keys) = value else {
+    let Value::Object(keys) = value else {
         return visit(name, value);
     };
     for (key, value) in keys {
-        let inner = joined(name, '.', &text_of(key).unwrap_or_default());
-        flatten(&inner, value, visit);
+        flatten(&joined(name, '.', key), value, visit);
     }
 }
 

@@ -155,7 +155,7 @@ fn shipped(name: &str) -> Value {
         "{}/config/scenarios/{name}.yaml",
         env!("CARGO_MANIFEST_DIR")
     );
-    serde_yaml::from_str(&std::fs::read_to_string(path).unwrap()).unwrap()
+    serde_saphyr::from_str(&std::fs::read_to_string(path).unwrap()).unwrap()
 }
 
 /// The chain's links have the weights 1, 1, 1.5, 1 and 1, and each takes a share of the way that is inverse to its weight.

@@ -6,7 +6,7 @@ use serde_json::{Value, json};
 use crate::support::*;
 
 fn swap() -> Value {
-    serde_yaml::from_str(include_str!("../../config/scenarios/swap.yaml")).unwrap()
+    serde_saphyr::from_str(include_str!("../../config/scenarios/swap.yaml")).unwrap()
 }
 
 #[test]

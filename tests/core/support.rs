@@ -73,7 +73,7 @@ pub fn case_path(name: &str) -> String {
 
 /// A reference case as a value to edit. JSON is YAML, so it loads again as it prints.
 pub fn case(name: &str) -> Value {
-    serde_yaml::from_str(&std::fs::read_to_string(case_path(name)).unwrap()).unwrap()
+    serde_saphyr::from_str(&std::fs::read_to_string(case_path(name)).unwrap()).unwrap()
 }
 
 pub fn start(scenario: impl ToString) -> Simulation {

@@ -28,7 +28,7 @@ fn yaml_that_is_too_large_deep_or_repetitive() {
         (format!("x-0: &a0 [1]\n{doubling}"), "aliases"),
         (wide(&format!("[{}]", "1,".repeat(20_000))), "aliases"),
         (wide(&"x".repeat(1 << 20)), "aliases"),
-        ("a: &a [*a]".to_owned(), "nested deeper"),
+        ("a: &a [*a]".to_owned(), "Recursive"),
     ];
     let desk = Desk::new();
     for (scenario, cause) in cases {

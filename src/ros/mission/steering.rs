@@ -266,7 +266,9 @@ impl Steering {
 fn zones_in(text: &str) -> Result<Vec<Zone>, BadOrder> {
     match text.trim() {
         "" | "none" => Ok(Vec::new()),
-        list => serde_yaml::from_str(list).map_err(|_| BadOrder::Zones),
+        list => (fdgd_planning::scenario::parse_yaml(list).ok())
+            .and_then(|zones| serde_json::from_value(zones).ok())
+            .ok_or(BadOrder::Zones),
     }
 }
 

@@ -1,7 +1,7 @@
 //! The values that `--ros-args` give to one node's parameters.
 
 use r2r::ParameterValue;
-use serde_yaml::Value;
+use serde_json::Value;
 
 use crate::launcher::ros_args::{self, Given, RosArgs};
 use crate::{Error, Result};
@@ -25,7 +25,7 @@ impl StartValues {
                 ParameterValue::Integer,
             ),
             Value::String(text) => ParameterValue::String(text.clone()),
-            Value::Sequence(items) => {
+            Value::Array(items) => {
                 let items = items
                     .iter()
                     .map(|item| ros_args::text_of(item).unwrap_or_default());

@@ -53,12 +53,19 @@ pub fn load(source: &Path, overrides: &Overrides) -> Result<Problem> {
 
 /// Loads a scenario from text, which `origin` names in messages. Matrix files are relative to the working folder.
 pub fn parse(text: &str, origin: &str, overrides: &Overrides) -> Result<Problem> {
-    parse_in(
-        Path::new(""),
-        text.trim_start_matches('\u{feff}'),
-        origin,
-        overrides,
-    )
+    parse_in(Path::new(""), text, origin, overrides)
+}
+
+/// Reads any other YAML file that a user writes, of at most `limit` bytes.
+pub fn read_yaml(path: &Path, limit: usize) -> Result<serde_json::Value> {
+    let text = text::read_bytes(path, limit).and_then(|bytes| text::decode(&bytes));
+    let tree = text.and_then(|text| yaml::parse(&text));
+    tree.map_err(|flaw| Error::input(flaw.to_string()).at(path.display()))
+}
+
+/// The same for a value on the command line or in a parameter.
+pub fn parse_yaml(text: &str) -> Result<serde_json::Value> {
+    yaml::parse(text).map_err(|flaw| Error::input(flaw.to_string()))
 }
 
 /// Reads one drone's list of terms, written as in a scenario. `names` are those of all drones and points.
@@ -92,8 +99,6 @@ pub fn schema() -> String {
 }
 
 pub fn parse_in(folder: &Path, text: &str, origin: &str, overrides: &Overrides) -> Result<Problem> {
-    // Text copied from a web page has no-break spaces, which look like the ones that YAML needs.
-    let text = &text.replace('\u{a0}', " ");
     let problem = keys_of(text)
         .and_then(|keys| build::problem(keys, origin, &matrix::Reader::new(folder), overrides));
     problem.map_err(|flaw| located(&flaw, text, origin))
@@ -101,7 +106,7 @@ pub fn parse_in(folder: &Path, text: &str, origin: &str, overrides: &Overrides) 
 
 fn keys_of(text: &str) -> Checked<format::Scenario> {
     let tree = yaml::parse(text)?;
-    if !tree.is_mapping() {
+    if !tree.is_object() {
         let found = if tree.is_null() {
             "is empty"
         } else {

@@ -3,7 +3,7 @@
 use std::io::Read;
 use std::path::Path;
 
-use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
+use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
 
 use super::flaw::{Checked, Flaw, refuse};
 use crate::system::claims;
@@ -25,30 +25,28 @@ pub fn read_bytes(path: &Path, limit: usize) -> Checked<Vec<u8>> {
     Ok(bytes)
 }
 
-/// Decodes UTF-8, UTF-16 or Windows-1252, and ends every line with `\n`.
+/// The text of any file that a user writes, with every line ended by `\n`.
 pub fn decode(bytes: &[u8]) -> Checked<String> {
-    let encoding = match (Encoding::for_bom(bytes), bytes) {
-        (Some((marked, _)), _) => marked,
-        (None, [1..=255, 0, ..]) => UTF_16LE,
-        (None, [0, 1..=255, ..]) => UTF_16BE,
-        _ if std::str::from_utf8(bytes).is_ok() => UTF_8,
-        _ => WINDOWS_1252,
-    };
-    let (text, _, malformed) = encoding.decode(bytes);
-    // DOS tools end a file with Ctrl-Z.
-    let text = text.trim_end_matches('\u{1a}');
+    let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
+    detector.feed(bytes, true);
+    // A western domain makes it favour Windows-1252 where the bytes say little.
+    let (text, _, malformed) = detector
+        .guess(Some(b"de"), Utf8Detection::Allow)
+        .decode(bytes);
     if malformed || text.contains('\0') {
-        return refuse!("is not a text file; save it as UTF-8 text");
+        return refuse!(
+            "is not a text file, or is UTF-16 without a byte-order mark; save it as UTF-8 text"
+        );
     }
-    Ok(if text.contains('\r') {
-        text.replace("\r\n", "\n").replace('\r', "\n")
-    } else {
-        text.to_owned()
-    })
+    // DOS tools end a file with Ctrl-Z.
+    Ok(text
+        .trim_end_matches('\u{1a}')
+        .replace("\r\n", "\n")
+        .replace('\r', "\n"))
 }
 
 /// Reads a number with a decimal point, a typographic minus or a Fortran exponent.
-/// `nan` and `inf` are numbers here, so that the caller can refuse them by name.
+/// `nan` and `inf`, also as YAML spells them, are numbers here, so that the caller can refuse them by name.
 pub fn number(text: &str) -> Option<f64> {
     let text = text.trim();
     text.parse().ok().or_else(|| {
@@ -57,6 +55,7 @@ pub fn number(text: &str) -> Option<f64> {
             'd' | 'D' => 'e',
             other => other,
         };
+        let text = text.replace(".inf", "inf").replace(".nan", "nan");
         text.chars().map(plain).collect::<String>().parse().ok()
     })
 }

@@ -7,7 +7,7 @@ const POSE: &str =
     "pose: {preset: aerostack2, vehicles: {a: {namespace: /one}, b: {namespace: /two}}}";
 
 fn validate(text: &str) -> Result<(), (String, String)> {
-    serde_yaml::from_str::<BridgeSettings>(text)
+    serde_saphyr::from_str::<BridgeSettings>(text)
         .unwrap()
         .validate(&["a".into(), "b".into()])
 }

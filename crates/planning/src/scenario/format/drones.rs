@@ -59,7 +59,7 @@ pub enum Formation {
 
 impl<'de> Deserialize<'de> for Formation {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        let short = |value: Lenient| match value.0.is_sequence() {
+        let short = |value: Lenient| match value.0.is_array() {
             true => Numbers::deserialize(value).map(Self::Offsets),
             false => ShapeKind::deserialize(value).map(Self::Named),
         };

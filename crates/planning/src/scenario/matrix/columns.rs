@@ -3,8 +3,8 @@
 use nalgebra::DMatrix;
 
 use super::dialect::{Cell, Dialect};
-use super::grid::{Misfit, is_summary};
-use super::lines::{LONGEST_SIDE, Line};
+use super::grid::{Misfit, is_summary, number_in};
+use super::lines::Line;
 use super::shape::{Shape, within_limit};
 use super::table::TableLayout;
 use crate::scenario::flaw::{Checked, excerpt, refuse};
@@ -107,32 +107,25 @@ impl Wanted {
         lines: &[Line],
         dialect: Dialect,
     ) -> Option<Result<Reading, Misfit>> {
-        // `numpy.savetxt` writes its header as a comment.
-        let (number, headings) =
-            text.lines()
-                .zip(1..)
-                .take(LINES_ABOVE_HEADER)
-                .find_map(|(line, number)| {
-                    let headings = headings(line.trim_start_matches(['#', '%', ' ']), dialect);
-                    self.names
-                        .iter()
-                        .all(|name| {
-                            headings
-                                .iter()
-                                .any(|heading| self.unit_in(heading, name).is_some())
-                        })
-                        .then_some((number, headings))
-                })?;
+        let mut split = dialect.splitter();
+        let mut candidates = text.lines().zip(1..).take(LINES_ABOVE_HEADER);
+        let (number, headings) = candidates.find_map(|(line, number)| {
+            // `numpy.savetxt` writes its header as a comment.
+            let headings = headings(split(line.trim_start_matches(['#', '%', ' '])), dialect);
+            let is_there = |name: &String| {
+                headings
+                    .iter()
+                    .any(|heading| self.unit_in(heading, name).is_some())
+            };
+            self.names
+                .iter()
+                .all(is_there)
+                .then_some((number, headings))
+        })?;
         let rows = &lines[lines.partition_point(|line| line.number <= number)..];
-        let columns = self
-            .names
-            .iter()
-            .map(|name| self.column(name, &headings))
-            .collect::<Result<_, _>>();
-        let columns = columns.map_err(|cause| Misfit {
-            progress: 0,
-            message: format!("line {number}: {cause}"),
-        });
+        let columns = self.names.iter().map(|name| self.column(name, &headings));
+        let columns: Result<_, _> = columns.collect();
+        let columns = columns.map_err(|cause| Misfit::at(number, 0, format!(": {cause}")));
         Some(columns.and_then(|columns| self.rows(rows, dialect, headings.len(), columns)))
     }
 
@@ -181,117 +174,70 @@ impl Wanted {
         width: usize,
         mut columns: Vec<Column>,
     ) -> Result<Reading, Misfit> {
-        let (mut numbers, mut notes) = (Vec::new(), Vec::new());
-        let cells_of = |line: &Line<'_>| {
-            dialect
-                .cells(line.text)
-                .take(LONGEST_SIDE)
-                .map(str::to_owned)
-                .collect::<Vec<_>>()
-        };
-        let has_numbers = |line: &Line<'_>| {
-            dialect
-                .cells(line.text)
-                .any(|cell| !matches!(dialect.read(cell), Cell::Label | Cell::Empty))
-        };
-        let (table, below) = lines.split_at(
-            lines
-                .iter()
-                .rposition(|line| has_numbers(line) || cells_of(line).len() == width)
-                .map_or(0, |last| last + 1),
-        );
-        notes.extend(below.first().map(|line| {
-            format!(
-                "line {} and those below have no numbers, and were left out",
-                line.number
-            )
-        }));
+        let (mut numbers, mut split) = (Vec::new(), dialect.splitter());
+        let is_numeric = |cell: &String| !matches!(dialect.read(cell), Cell::Label | Cell::Empty);
+        let last = lines.iter().rposition(|line| {
+            let cells = split(line.text);
+            cells.len() == width || cells.iter().any(is_numeric)
+        });
+        let (table, below) = lines.split_at(last.map_or(0, |last| last + 1));
+        let left_out = below.iter().take(1).map(|line| line.number);
+        let notes = left_out
+            .map(|line| format!("line {line} and those below have no numbers, and were left out"));
         // R and pandas leave the column of row names without a heading.
-        let shift = usize::from(
-            table
-                .iter()
-                .map(cells_of)
-                .all(|cells| cells.len() == width + 1 && !cells[width].is_empty()),
-        );
+        let is_shifted = |cells: Vec<String>| cells.len() == width + 1 && !cells[width].is_empty();
+        let shift = usize::from(table.iter().all(|line| is_shifted(split(line.text))));
         for (index, line) in table.iter().enumerate() {
-            let (cells, progress) = (cells_of(line), numbers.len());
-            let misfit = |rest: String| {
-                Err(Misfit {
-                    progress,
-                    message: format!("line {}{rest}", line.number),
-                })
-            };
+            let (cells, progress) = (split(line.text), numbers.len());
+            let misfit = |rest| Misfit::at(line.number, progress, rest);
             let cell = |column: &Column| cells.get(column.place + shift).map_or("", String::as_str);
+            let units = columns.iter().map(|column| metres_per(cell(column)));
             if index == 0
                 && self.are_lengths
-                && let Some(factors) = columns
-                    .iter()
-                    .map(|column| metres_per(cell(column)))
-                    .collect::<Option<Vec<_>>>()
+                && let Some(factors) = units.collect::<Option<Vec<_>>>()
             {
-                columns
-                    .iter_mut()
-                    .zip(factors)
-                    .for_each(|(column, factor)| column.factor = factor);
+                for (column, factor) in columns.iter_mut().zip(factors) {
+                    column.factor = factor;
+                }
                 continue;
             }
-            if let Some(label) = cells
-                .iter()
-                .find(|cell| is_summary(cell))
-                .filter(|_| index > 1)
-            {
-                return misfit(format!(
-                    " is labelled `{label}`, so it sums up the others; remove it"
-                ));
+            if let Some(label) = cells.iter().find(|cell| index > 1 && is_summary(cell)) {
+                let cause = format!(" is labelled `{label}`, so it sums up the others; remove it");
+                return Err(misfit(cause));
             }
-            let filled = cells
-                .iter()
-                .rposition(|cell| !cell.is_empty())
-                .map_or(0, |last| last + 1);
+            let filled = cells.len()
+                - cells
+                    .iter()
+                    .rev()
+                    .take_while(|cell| cell.is_empty())
+                    .count();
             if filled > width + shift || dialect.separator == ' ' && filled < width + shift {
-                return misfit(format!(" has {filled} cells, under {width} headings"));
+                return Err(misfit(format!(
+                    " has {filled} cells, under {width} headings"
+                )));
             }
             for column in &columns {
-                let place = column.place + shift + 1;
-                match dialect.read(cell(column)) {
-                    Cell::Number(number) => numbers.push(number * column.factor),
-                    Cell::Empty => {
-                        return misfit(format!(
-                            ", column {place}: the cell is empty; write 0 if you mean zero"
-                        ));
-                    }
-                    _ => {
-                        return misfit(format!(
-                            ", column {place}: `{}` is not a finite number",
-                            excerpt(cell(column))
-                        ));
-                    }
-                }
+                let text = cell(column);
+                let number = number_in(dialect.read(text), text, column.place + shift);
+                numbers.push(number.map_err(misfit)? * column.factor);
             }
         }
+        let rows = numbers.len() / columns.len().max(1);
         Ok(Reading {
-            matrix: DMatrix::from_row_slice(
-                numbers.len() / columns.len().max(1),
-                columns.len(),
-                &numbers,
-            ),
-            notes,
+            matrix: DMatrix::from_row_slice(rows, columns.len(), &numbers),
+            notes: notes.collect(),
         })
     }
 }
 
-/// The cells of a header. Between spaces, a unit in brackets belongs to the word before it.
-fn headings(line: &str, dialect: Dialect) -> Vec<String> {
-    let mut headings: Vec<String> = Vec::new();
-    for cell in dialect.cells(line).take(LONGEST_SIDE) {
-        match headings.last_mut() {
-            Some(last) if dialect.separator == ' ' && cell.starts_with(['[', '(']) => {
-                last.push_str(cell)
-            }
-            _ => headings.push(cell.to_owned()),
-        }
-    }
-    headings
+/// Between spaces, a unit in brackets belongs to the word before it.
+fn headings(mut cells: Vec<String>, dialect: Dialect) -> Vec<String> {
+    cells.dedup_by(|cell, before| {
+        let is_unit = dialect.separator == ' ' && cell.starts_with(['[', '(']);
+        before.extend(is_unit.then_some(cell.as_str()));
+        is_unit
+    });
+    cells
 }
 
 fn metres_per(unit: &str) -> Option<f64> {

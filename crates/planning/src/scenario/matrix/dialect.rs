@@ -1,8 +1,9 @@
 //! One way to cut a line into cells and to read a cell as a number.
 
 use std::borrow::Cow;
+use std::io::{Cursor, SeekFrom};
 
-use super::lines::is_missing_value;
+use super::lines::{LONGEST_SIDE, is_missing_value};
 use crate::scenario::text;
 
 #[derive(Clone, Copy, PartialEq)]
@@ -23,28 +24,38 @@ pub enum Cell {
 }
 
 impl Dialect {
-    pub fn cells(self, line: &str) -> impl Iterator<Item = &str> {
-        let spaces = self.separator == ' ';
-        let mut quoted = false;
-        let cut = move |c: char| {
-            quoted ^= c == '"';
-            !quoted
-                && if spaces {
-                    c.is_whitespace()
-                } else {
-                    c == self.separator
-                }
-        };
-        let cells = line
-            .split(cut)
-            .filter(move |cell| !(spaces && cell.is_empty()));
-        // A spreadsheet marks a cell that it keeps as text with a leading `'` or `="…"`.
-        cells.map(|cell| {
-            cell.trim()
-                .trim_start_matches("=\"")
-                .trim_matches(['"', '\''])
-                .trim()
-        })
+    /// Gives the cells of one line at a time, so that a stray quote cannot swallow the rows below it.
+    pub fn splitter(self) -> impl FnMut(&str) -> Vec<String> {
+        let mut builder = csv::ReaderBuilder::new();
+        builder
+            .delimiter(self.separator as u8)
+            .has_headers(false)
+            .flexible(true);
+        let mut reader = builder.from_reader(Cursor::new(String::new()));
+        move |line| {
+            let pieces: Vec<_> = match self.separator {
+                ' ' => line.split_whitespace().take(2 * LONGEST_SIDE).collect(),
+                other => line.split(other).take(2 * LONGEST_SIDE).collect(),
+            };
+            // A quote counts only at the start of a cell, where a spreadsheet also writes `="…"`.
+            let line = pieces
+                .join(&self.separator.to_string())
+                .replace("=\"", "\"");
+            *reader.get_mut().get_mut() = match self.separator {
+                ' ' => line,
+                _ => line.replace(" \"", "\""),
+            };
+            let rewound = reader.seek_raw(SeekFrom::Start(0), csv::Position::new());
+            let record = rewound.ok().and_then(|()| reader.records().next()?.ok());
+            // A spreadsheet marks a cell that it keeps as text with a leading `'`.
+            let bare = |cell: &str| cell.trim().trim_matches('\'').trim().to_owned();
+            record
+                .iter()
+                .flatten()
+                .take(LONGEST_SIDE)
+                .map(bare)
+                .collect()
+        }
     }
 
     pub fn read(self, cell: &str) -> Cell {

@@ -34,22 +34,37 @@ pub struct Misfit {
     pub message: String,
 }
 
-struct Row<'a> {
+impl Misfit {
+    /// `rest` follows the line's number.
+    pub fn at(line: usize, progress: usize, rest: String) -> Self {
+        let message = format!("line {line}{rest}");
+        Self { progress, message }
+    }
+}
+
+/// The number in a cell, or the rest of a [`Misfit`]'s message. `column` counts from 0.
+pub fn number_in(cell: Cell, text: &str, column: usize) -> Result<f64, String> {
+    let cause = match cell {
+        Cell::Number(number) => return Ok(number),
+        Cell::Empty => "the cell is empty; write 0 if you mean zero".into(),
+        _ => format!("`{}` is not a finite number", excerpt(text)),
+    };
+    Err(format!(", column {}: {cause}", column + 1))
+}
+
+struct Row {
     line: usize,
-    cells: Vec<(Cell, &'a str)>,
+    cells: Vec<(Cell, String)>,
     /// Empty cells before the first filled one.
     indent: usize,
     /// Printed with space in front, where aligned columns have no other way to show an empty cell.
     padded: bool,
 }
 
-impl<'a> Row<'a> {
-    fn new(line: Line<'a>, dialect: Dialect) -> Self {
-        let mut cells: Vec<_> = dialect
-            .cells(line.text)
-            .take(LONGEST_SIDE)
-            .map(|cell| (dialect.read(cell), cell))
-            .collect();
+impl Row {
+    fn new(line: &Line, cells: Vec<String>, dialect: Dialect) -> Self {
+        let cells = cells.into_iter().map(|cell| (dialect.read(&cell), cell));
+        let mut cells: Vec<_> = cells.collect();
         cells.truncate(
             cells
                 .iter()
@@ -127,7 +142,9 @@ impl Grid {
         dialect: Dialect,
         has_header: Option<bool>,
     ) -> Result<Self, Misfit> {
-        let row_at = |index: usize| lines.get(index).map(|line| Row::new(*line, dialect));
+        let split = std::cell::RefCell::new(dialect.splitter());
+        let row = |line: &Line| Row::new(line, split.borrow_mut()(line.text), dialect);
+        let row_at = |index: usize| lines.get(index).map(row);
         let (mut first, mut header) = (0, None);
         while let Some(row) = row_at(first).filter(|row| {
             is_heading(
@@ -167,7 +184,7 @@ impl Grid {
             ));
         }
         let last =
-            row_at(end - 1).filter(|row| row.labelled() && is_summary(row.cells[row.indent].1));
+            row_at(end - 1).filter(|row| row.labelled() && is_summary(&row.cells[row.indent].1));
         doubts.extend(last.map(|row| {
             format!(
                 "line {} is labelled `{}`, and was read as a row like the others",
@@ -186,7 +203,8 @@ impl Grid {
                 .cells
                 .get(model.start())
                 .is_some_and(|(_, text)| text.parse::<usize>().is_ok());
-            append(&row, &model, &mut numbers)?;
+            append(&row, &model, &mut numbers)
+                .map_err(|rest| Misfit::at(row.line, numbers.len(), rest))?;
         }
         // A title is one cell, and says nothing about the columns.
         let header = header.filter(|header| header.cells.len() >= width.saturating_sub(1).max(1));
@@ -272,81 +290,39 @@ fn announces_index(header: &Row, model: &Row, dialect: Dialect) -> bool {
         .contains(&name.as_str())
 }
 
-fn append(row: &Row, model: &Row, numbers: &mut Vec<f64>) -> Result<(), Misfit> {
-    let misfit = |numbers: &[f64], rest: String| {
-        Err(Misfit {
-            progress: numbers.len(),
-            message: format!("line {}{rest}", row.line),
-        })
-    };
+/// An error is the rest of a [`Misfit`]'s message.
+fn append(row: &Row, model: &Row, numbers: &mut Vec<f64>) -> Result<(), String> {
+    let (line, wanted) = (model.line, model.cells.len() - model.start());
     if numbers.len() > FILE_NUMBERS || row.cells.len() == LONGEST_SIDE {
-        return misfit(
-            numbers,
-            format!(": the matrix is beyond the limit of {DIMENSION} states, inputs or outputs"),
-        );
+        return Err(format!(
+            ": the matrix is beyond the limit of {DIMENSION} states, inputs or outputs"
+        ));
     }
     if row.indent < model.indent && row.cells.len() == model.cells.len() {
-        return misfit(
-            numbers,
-            format!(
-                " fills column {}, where line {} has an empty cell; write 0 there if you mean zero",
-                row.indent + 1,
-                model.line
-            ),
-        );
+        let column = row.indent + 1;
+        return Err(format!(
+            " fills column {column}, where line {line} has an empty cell; write 0 there if you mean zero"
+        ));
     }
     if model.labelled() && !row.labelled() {
-        let label = excerpt(model.cells[model.indent].1);
-        return misfit(
-            numbers,
-            format!(
-                " has no label, but line {} starts with `{label}`; is that a mistyped number?",
-                model.line
-            ),
-        );
+        let label = excerpt(&model.cells[model.indent].1);
+        return Err(format!(
+            " has no label, but line {line} starts with `{label}`; is that a mistyped number?"
+        ));
     }
-    let start = if model.labelled() {
-        model.start()
-    } else {
-        model.indent.min(row.indent)
+    let start = match model.labelled() {
+        true => model.start(),
+        false => model.indent.min(row.indent),
     };
     for (column, (cell, text)) in row.cells.iter().enumerate().skip(start) {
-        match cell {
-            Cell::Number(number) => numbers.push(*number),
-            Cell::Empty => {
-                return misfit(
-                    numbers,
-                    format!(
-                        ", column {}: the cell is empty; write 0 if you mean zero",
-                        column + 1
-                    ),
-                );
-            }
-            _ => {
-                return misfit(
-                    numbers,
-                    format!(
-                        ", column {}: `{}` is not a finite number",
-                        column + 1,
-                        excerpt(text)
-                    ),
-                );
-            }
-        }
+        numbers.push(number_in(*cell, text, column)?);
     }
-    let (found, wanted) = (
-        row.cells.len().saturating_sub(start),
-        model.cells.len() - model.start(),
-    );
+    let found = row.cells.len().saturating_sub(start);
     if found != wanted || start != model.start() {
-        return misfit(
-            numbers,
-            format!(
-                " has {}, but line {} has {wanted}; every row needs the same columns",
-                count(found, "number"),
-                model.line
-            ),
-        );
+        let found = count(found, "number");
+        return Err(format!(
+            " has {found}, but line {line} has {wanted}; every row needs the same columns"
+        ));
     }
     Ok(())
 }

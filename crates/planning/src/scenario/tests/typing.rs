@@ -59,6 +59,9 @@ fn spellings_do_not_change_the_problem() {
         ("min: -1.0", "min: -1, max: inf"),
         ("min: -1.0", "min: -1, max: null"),
         ("\n", "  # note [\r\n"),
+        ("}\n", "}# note\n"),
+        ("format: 1", "---\n---\nformat: '1'# note"),
+        ("format: 1", "x-big: {null: 99999999999999999999999}"),
     ];
     for (tidy, typed) in respellings {
         assert!(TIDY.contains(tidy), "{tidy}");
@@ -85,18 +88,19 @@ network: {seed: 10000}";
 
 #[test]
 fn encodings_do_not_change_the_text() {
-    let text = "# m/s²\nformat: 1\n";
-    let windows = text.replace('\n', "\r\n");
-    let marked = format!("\u{feff}{windows}");
-    let files: [Vec<u8>; 6] = [
-        marked.clone().into(),
-        marked.encode_utf16().flat_map(u16::to_le_bytes).collect(),
-        marked.encode_utf16().flat_map(u16::to_be_bytes).collect(),
-        windows.encode_utf16().flat_map(u16::to_le_bytes).collect(),
-        windows.chars().map(|latin| latin as u8).collect(),
-        text.replace('\n', "\r").into(),
-    ];
-    for file in files {
-        assert_eq!(decode(&file).unwrap(), text);
+    let words = "m/s² [m²]|°C Höhe débit µF año 5\u{a0}000 ±1 Straße Ø ½".split(' ');
+    for text in words.map(|word| format!("{word}\n1;2\n")) {
+        let windows = text.replace('\n', "\r\n");
+        let marked = format!("\u{feff}{windows}");
+        let files: [Vec<u8>; 5] = [
+            marked.clone().into(),
+            marked.encode_utf16().flat_map(u16::to_le_bytes).collect(),
+            marked.encode_utf16().flat_map(u16::to_be_bytes).collect(),
+            windows.chars().map(|latin| latin as u8).collect(),
+            text.replace('\n', "\r").into(),
+        ];
+        for file in files {
+            assert_eq!(decode(&file).unwrap(), text);
+        }
     }
 }

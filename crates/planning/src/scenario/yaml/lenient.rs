@@ -8,7 +8,7 @@ use std::fmt::Display;
 
 use serde::de::value::{BorrowedStrDeserializer, StrDeserializer};
 use serde::de::{self, DeserializeSeed, Deserializer, Expected, Unexpected, Visitor};
-use serde_yaml::{Mapping, Value};
+use serde_json::{Map, Value};
 
 use crate::scenario::flaw::{At, Checked, Flaw, excerpt, refuse, unknown};
 use crate::scenario::limits::MAGNITUDE;
@@ -58,8 +58,8 @@ impl<'a> Lenient<'a> {
             Value::Bool(value) => Unexpected::Bool(*value),
             Value::Number(number) => return refuse!("expected {expected}, found {number}"),
             Value::String(text) => Unexpected::Str(text),
-            Value::Sequence(_) => Unexpected::Seq,
-            Value::Mapping(_) | Value::Tagged(_) => Unexpected::Map,
+            Value::Array(_) => Unexpected::Seq,
+            Value::Object(_) => Unexpected::Map,
         };
         Err(de::Error::invalid_type(found, &expected))
     }
@@ -100,7 +100,7 @@ impl<'a> Lenient<'a> {
 
     fn entries(self, without_kind: bool) -> Entries<'a> {
         Entries {
-            entries: self.0.as_mapping().map(Mapping::iter),
+            entries: self.0.as_object().map(Map::iter),
             without_kind,
             current: None,
         }
@@ -128,16 +128,10 @@ impl<'de> Deserializer<'de> for Lenient<'de> {
 
     fn deserialize_any<V: Visitor<'de>>(self, visitor: V) -> Checked<V::Value> {
         match self.0 {
-            Value::Null | Value::Tagged(_) => visitor.visit_unit(),
-            Value::Bool(value) => visitor.visit_bool(*value),
-            Value::Number(number) => match (number.as_u64(), number.as_i64()) {
-                (Some(whole), _) => visitor.visit_u64(whole),
-                (_, Some(whole)) => visitor.visit_i64(whole),
-                _ => visitor.visit_f64(number.as_f64().unwrap_or(f64::NAN)),
-            },
             Value::String(text) => visitor.visit_borrowed_str(text.trim()),
-            Value::Sequence(items) => visitor.visit_seq(Items(items.iter().enumerate())),
-            Value::Mapping(_) => visitor.visit_map(self.entries(false)),
+            Value::Array(items) => visitor.visit_seq(Items(items.iter().enumerate())),
+            Value::Object(_) => visitor.visit_map(self.entries(false)),
+            scalar => scalar.deserialize_any(visitor).map_err(Flaw::new),
         }
     }
 
@@ -197,7 +191,7 @@ impl<'de> Deserializer<'de> for Lenient<'de> {
     /// A lone item stands for a list of one.
     fn deserialize_seq<V: Visitor<'de>>(self, visitor: V) -> Checked<V::Value> {
         let items = match self.0 {
-            Value::Sequence(items) => items.as_slice(),
+            Value::Array(items) => items.as_slice(),
             Value::Null => &[],
             lone => std::slice::from_ref(lone),
         };
@@ -205,7 +199,7 @@ impl<'de> Deserializer<'de> for Lenient<'de> {
     }
 
     fn deserialize_tuple<V: Visitor<'de>>(self, length: usize, visitor: V) -> Checked<V::Value> {
-        match self.0.as_sequence().map(Vec::len) {
+        match self.0.as_array().map(Vec::len) {
             Some(found) if found == length => self.deserialize_seq(visitor),
             Some(found) => refuse!("expected a list of {length} values, found {found}"),
             None => self.mismatch(&format!("a list of {length} values in brackets")),
@@ -214,7 +208,7 @@ impl<'de> Deserializer<'de> for Lenient<'de> {
 
     fn deserialize_map<V: Visitor<'de>>(self, visitor: V) -> Checked<V::Value> {
         match self.0 {
-            Value::Mapping(_) | Value::Null => visitor.visit_map(self.entries(false)),
+            Value::Object(_) | Value::Null => visitor.visit_map(self.entries(false)),
             _ => self.mismatch("keys with values"),
         }
     }
@@ -227,7 +221,7 @@ impl<'de> Deserializer<'de> for Lenient<'de> {
         visitor: V,
     ) -> Checked<V::Value> {
         match self.0 {
-            Value::Mapping(_) | Value::Null => self.deserialize_map(visitor),
+            Value::Object(_) | Value::Null => self.deserialize_map(visitor),
             Value::String(_) if keys.contains(&"kind") => visitor.visit_map(
                 de::value::MapDeserializer::new([("kind", self)].into_iter()),
             ),
@@ -254,7 +248,7 @@ impl<'de> Deserializer<'de> for Lenient<'de> {
                 .ok_or_else(|| unknown("value", word, variants))
         };
         let name = match self.0 {
-            Value::Mapping(entries) => match entries.get("kind") {
+            Value::Object(entries) => match entries.get("kind") {
                 Some(kind) => named(kind).at("kind")?,
                 None => return Err(missing_kind(entries, variants)),
             },
@@ -268,8 +262,8 @@ impl<'de> Deserializer<'de> for Lenient<'de> {
     }
 }
 
-fn missing_kind(entries: &Mapping, variants: &[&str]) -> Flaw {
-    let mut keys = entries.keys().filter_map(Value::as_str);
+fn missing_kind(entries: &Map<String, Value>, variants: &[&str]) -> Flaw {
+    let mut keys = entries.keys().map(String::as_str);
     let misspelt = |key: &&str| {
         key.starts_with("kind:")
             || key.len() < 8 && strsim::damerau_levenshtein(&key.to_lowercase(), "kind") < 2
@@ -305,7 +299,7 @@ impl<'de> de::SeqAccess<'de> for Items<'de> {
 }
 
 struct Entries<'a> {
-    entries: Option<serde_yaml::mapping::Iter<'a>>,
+    entries: Option<serde_json::map::Iter<'a>>,
     without_kind: bool,
     current: Option<(&'a str, &'a Value)>,
 }
@@ -318,7 +312,7 @@ impl<'de> de::MapAccess<'de> for Entries<'de> {
             .entries
             .iter_mut()
             .flatten()
-            .filter_map(|(key, value)| Some((key.as_str()?, value)));
+            .map(|(key, value)| (key.trim(), value));
         // Keys that start with `x-` are the user's own: a place for anchors and notes.
         self.current = entries
             .find(|(key, _)| !(key.starts_with("x-") || self.without_kind && *key == "kind"));

@@ -1,9 +1,7 @@
 //! YAML as people type it: text to a bounded tree, and that tree to any serde type.
 
 mod lenient;
-mod locate;
-mod tree;
+mod parse;
 
 pub use lenient::Lenient;
-pub use locate::line_of;
-pub use tree::parse;
+pub use parse::{line_of, parse};
