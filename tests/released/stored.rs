@@ -87,7 +87,9 @@ fn every_split_file_starts_its_node() {
                 let view: AgentView = read_whole(&file);
                 view.agent(view.tracks(), Start::Founding, 1, 0.0).unwrap();
             }
-            "mission" => _ = read_whole::<MissionView>(&file).director(Start::Founding, 0.0, || 1),
+            "mission" => {
+                _ = read_whole::<MissionView>(&file).director(Start::Founding, None, 0.0, || 1)
+            }
             "monitor" => _ = read_whole::<MonitorView>(&file).follower(),
             _ => {
                 let view: PlantView = read_whole(&file);

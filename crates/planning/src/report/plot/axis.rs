@@ -4,8 +4,6 @@ use std::ops::Range;
 
 /// Values beyond this belong to a diverged run, and are left out.
 const LARGEST: f64 = 1e150;
-/// plotters finds no ticks on a shorter axis.
-const LEAST_SPAN: f64 = 1e-14;
 /// How many powers of ten a logarithmic axis shows at most. Below lies rounding noise, or zero.
 const MOST_DECADES: f64 = 14.0;
 
@@ -28,7 +26,7 @@ impl Axis {
         let least_span = match high.abs().max(low.abs()) {
             _ if logarithmic => 0.0,
             0.0 => 2.0,
-            size => (1e-4 * size).max(LEAST_SPAN),
+            size => (1e-4 * size).max(1e-100),
         };
         if logarithmic {
             low = low.max(first.min(high - MOST_DECADES).max(first - MOST_DECADES));
@@ -56,8 +54,14 @@ impl Axis {
         self
     }
 
+    /// The exponent of the unit in which all ticks are whole numbers. With others, plotters loses ticks to rounding.
+    fn unit(self) -> i32 {
+        i32::from(!self.logarithmic) * (self.span().log10().floor() as i32 - 2)
+    }
+
+    /// In that unit.
     pub fn range(self) -> Range<f64> {
-        self.low..self.high
+        self.low / 10f64.powi(self.unit())..self.high / 10f64.powi(self.unit())
     }
 
     /// From 0 at the low end to 1 at the high end; `None` for a value that cannot be drawn.
@@ -79,10 +83,8 @@ impl Axis {
             let digits = exponent.chars().map(|digit| raised(digit).unwrap_or('⁻'));
             return "10".chars().chain(digits).collect();
         }
-        // Through its digits, since the tick carries rounding errors.
-        let unit = self.span().log10().floor() as i32 - 2;
-        let digits = (tick / 10f64.powi(unit)).round() as i64;
-        let tick: f64 = format!("{digits}e{unit}").parse().unwrap_or(tick);
+        let digits = tick.round() as i64;
+        let tick: f64 = format!("{digits}e{}", self.unit()).parse().unwrap_or(tick);
         let is_plain = digits == 0 || (1e-3..1e5).contains(&self.low.abs().max(self.high.abs()));
         let label = if is_plain {
             tick.to_string()
