@@ -70,3 +70,16 @@ fn the_whole_scenarios_in_the_manual_run() {
         desk.run("fdgd simulate s.yaml --steps 10");
     }
 }
+
+#[test]
+fn a_parameter_file_may_be_saved_as_windows_does() {
+    let desk = Desk::new();
+    let text = "# m/s²\r\n/**:\r\n  ros__parameters: {scenario: linear, step_size: 0.0123}\r\n";
+    let marked = format!("\u{feff}{text}");
+    let utf16: Vec<u8> = marked.encode_utf16().flat_map(u16::to_le_bytes).collect();
+    for bytes in [utf16, text.chars().map(|latin| latin as u8).collect()] {
+        desk.write("swarm.yaml", bytes);
+        desk.run("rm -rf nodes; fdgd split --params-file swarm.yaml --out nodes");
+        assert!(desk.read("nodes/mission.json").contains("0.0123"));
+    }
+}
