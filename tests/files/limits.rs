@@ -5,7 +5,7 @@ use crate::Desk;
 fn assert_refused(desk: &Desk, scenario: &str, cause: &str) {
     desk.write("s.yaml", scenario);
     desk.refuses(
-        "ulimit -v 400000; fdgd simulate s.yaml --steps 1",
+        "ulimit -v 600000; fdgd simulate s.yaml --steps 1",
         &["s.yaml", cause],
     );
 }
