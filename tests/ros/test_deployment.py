@@ -8,7 +8,6 @@ import sys
 
 import numpy as np
 import pytest
-from fdgd_swarm.msg import Output
 from ros_harness import ROOT, wait_for
 
 TANKS = ROOT / "tests" / "ros" / "tanks.yaml"

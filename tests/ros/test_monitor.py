@@ -182,7 +182,9 @@ def test_a_large_swarm_on_a_plant_of_the_user_s(domain, peer):
     monitor = domain.start(*planned["monitor"])
     assert curves_of(peer) == ["formation_error", "closest_pair"]
     view = json.loads(Path(planned["monitor"][2]).read_text())["view"]
-    positions = np.array([[slot[axis] + view["mission"]["target"][axis] for axis in "xyz"] for slot in view["mission"]["slots"]])
+    positions = np.array(
+        [[slot[axis] + view["mission"]["target"][axis] for axis in "xyz"] for slot in view["mission"]["slots"]]
+    )
     positions[7, 2] += 0.25
     positions[0] = positions[1]
     standing = [Standing(age=math.inf)] + [Standing(valid=True, engaged=True)] * 299
