@@ -405,6 +405,10 @@ class ArduCopter(Autopilot):
         is_enabled = self.parameters["ARMING_CHECK"] != 0
         return True, is_enabled, is_enabled and not self.prearm_failure
 
+    def receive_heartbeat(self, message: Any) -> None:
+        if message.get_srcSystem() == self.system_id:
+            self.mistakes.append("it passes heartbeats on to its other links, and this one has its own system id")
+
     def lose_transmitter(self) -> None:
         if self.parameters["FS_THR_ENABLE"] == 1 and not (
             self.mode == "follow" and int(self.parameters["FS_OPTIONS"]) & 4

@@ -181,6 +181,8 @@ class Rehearsal:
 
     def witness(self, swarm: Process, vehicles: int) -> None:
         self.swarm = swarm
+        # Before the swarm, one simulator may run alone to tell its parameters.
+        swarm.wait_for_log("[swarm.")
         self.witnesses = [Witness(self.firmware, index) for index in range(vehicles)]
         for witness in self.witnesses:
             witness.start()

@@ -12,7 +12,7 @@ use crate::vehicle::frame::swap_enu_and_ned;
 use crate::vehicle::settings::{Autopilot, GeoPoint};
 use crate::vehicle::stack::{Point, Seconds, Setpoint};
 
-/// Towards PX4. Not 255, which is a ground station's.
+/// Not 255: ArduPilot would take the bridge for its ground station, and never miss the real one.
 const BRIDGE_SYSTEM: u8 = 254;
 const ONBOARD_COMPUTER: u8 = 191;
 const AUTOPILOT_COMPONENT: u8 = 1;
@@ -376,10 +376,14 @@ pub fn encode(
             })
         }
     };
-    let system_id = match autopilot {
-        Autopilot::Px4 => BRIDGE_SYSTEM,
-        // With SYSID_ENFORCE, it hears only its ground station and its own components.
-        Autopilot::Ardupilot => target_system,
+    // With SYSID_ENFORCE, ArduCopter hears only its ground station and its own components. It needs no heartbeat, and
+    // passes any on to its other links, where a program could take one with its id for its own.
+    let is_component =
+        autopilot == Autopilot::Ardupilot && !matches!(message, MavMessage::HEARTBEAT(_));
+    let system_id = if is_component {
+        target_system
+    } else {
+        BRIDGE_SYSTEM
     };
     let header = MavHeader {
         system_id: system_id.into(),
