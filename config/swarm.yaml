@@ -29,6 +29,7 @@
     dry_run: false              # true lets a bridge show its setpoints and send none
     new_flight: false           # true drops what was kept of a flight that did not end cleanly
     log_level: info             # debug, info, warn, error or fatal
+    # reach: open               # which computers may take part: local (the default), secure or open
     # enclave: /swarm           # the SROS 2 enclave of all nodes
 
     monitor: true               # markers, poses and curves for rviz and rqt

@@ -17,6 +17,7 @@ def generate_launch_description() -> LaunchDescription:
         DeclareLaunchArgument("log_level", default_value="info", description="debug, info, warn, error or fatal"),
         DeclareLaunchArgument("use_respawn", default_value="false", description="Restart the agent if it dies"),
         DeclareLaunchArgument("use_sim_time", default_value="false", description="Take time from /clock"),
+        DeclareLaunchArgument("reach", default_value="", description="local, secure or open. Default: the file's"),
         DeclareLaunchArgument("enclave", default_value="", description="The agent's SROS 2 enclave"),
         OpaqueFunction(function=start_agent),
     ]
@@ -32,13 +33,16 @@ def start_agent(context: LaunchContext) -> list[Action]:
     parameters: dict[str, object] = {"world_frame": given["world_frame"]} if given["world_frame"] else {}
     if IfCondition(given["use_sim_time"]).evaluate(context):
         parameters["use_sim_time"] = True
+    reach = [f"--reach={given['reach']}"] if given["reach"] else []
+    own = given["namespace"].strip("/")
+    namespace = f"{given.get('ros_namespace', '').rstrip('/')}/{own}"
     return [
         Node(
             package="fdgd_swarm",
             executable="fdgd",
             exec_name=Path(given["file"]).stem,
-            arguments=["agent", given["file"]],
-            namespace=given["namespace"].strip("/") or given.get("ros_namespace", "/"),
+            arguments=["agent", given["file"], f"--namespace={namespace}", *reach],
+            namespace=own or given.get("ros_namespace", "/"),
             parameters=[parameters] if parameters else None,
             ros_arguments=ros_args,
             output="screen",

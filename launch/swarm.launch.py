@@ -51,6 +51,7 @@ ARGUMENTS = {
     "use_respawn": "true restarts a node that dies",
     "use_sim_time": "true takes time from /clock, which the simulated plant then publishes",
     "log_level": "debug, info (default), warn, error or fatal",
+    "reach": "Which computers may take part: local (default), secure or open",
     "enclave": "The SROS 2 enclave of all nodes",
     "monitor": "false leaves out the monitor node",
     "rviz": "true opens rviz",

@@ -7,3 +7,6 @@ uint64 plant_incarnation
 
 # The agent's block of the input u. For a drone: its position setpoint in metres, ENU.
 float64[] values
+
+# All 0 unless the agent is a drone.
+Steering steering

@@ -28,7 +28,7 @@ float64 smoothing
 # The offsets that the keyframes refer to: one per drone for shape 0, then for shape 1, and so on.
 geometry_msgs/Point[] shapes
 
-# The incarnation of the plant whose clock the keyframes run on, or 0 for any.
+# The incarnation of the plant from whose output the course was planned, or 0.
 uint64 plant_incarnation
 
 # The speed that was ordered, in m/s, or 0 for as fast as the limits allow.
@@ -45,3 +45,19 @@ uint32 events_done
 
 # For reports. Every node keeps the limits in its own file.
 Limits limits
+
+# For the drones that do not follow the keyframes, in the order of their indices.
+Route[] routes
+
+# The points of the ordered path, but for its last.
+Waypoint[] waypoints
+
+# The last one ordered.
+Formation formation
+
+# Drones, by index and ascending: those whose slots are only somewhere to wait, and those that have no way to their places.
+uint32[] waiting
+uint32[] blocked
+
+# The numbers of the waypoints that some drone cannot pass.
+uint32[] missed

@@ -11,3 +11,6 @@ float64[] applied
 
 # One per agent, in the scenario's order.
 Standing[] agents
+
+# Only on board: one per drone, and then one per stranger.
+Track[] tracks

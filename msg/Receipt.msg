@@ -10,9 +10,9 @@ uint64 version
 uint32 revision
 
 uint8 FREE=0
-# Something is in its way, and it is looking for a way round.
+# Something is in its way, and it flies round.
 uint8 HINDERED=1
-# It has given up.
+# It has no way.
 uint8 BLOCKED=2
 uint8 progress
 

@@ -14,3 +14,9 @@ bool grounded
 
 # How far off its position may be, in metres. 0 if that is unknown.
 float64 position_error
+
+# On board: whether it stands still because no other drone acknowledges its beacons.
+bool parked
+
+# From its newest input.
+Steering steering

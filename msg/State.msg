@@ -22,3 +22,4 @@ uint64 mission_version
 # Of that mission, as in the message Mission.
 uint64 flight
 bool provisional
+uint32 revision

@@ -9,6 +9,7 @@ import pytest
 if "FDGD_WITH_ROS" not in os.environ or os.environ.get("FDGD_NETWORK") == "1":
     pytest.exit("these tests need ROS 2 confined to loopback: run scripts/with-ros pytest, without FDGD_NETWORK", 2)
 
+from hosts import Hosts  # noqa: E402
 from ros_harness import Domain, Peer  # noqa: E402
 
 
@@ -24,3 +25,10 @@ def peer(domain: Domain) -> Iterator[Peer]:
     """An rclpy node in the test's domain."""
     with Peer(domain) as node:
         yield node
+
+
+@pytest.fixture
+def hosts(domain: Domain) -> Iterator[Hosts]:
+    """A switch, to which the test adds its computers."""
+    with Hosts(domain) as made:
+        yield made

@@ -103,8 +103,8 @@ class Process:
 class Domain(contextlib.AbstractContextManager["Domain"]):
     """Claims a domain id that no other test on this machine holds, and starts processes in it."""
 
-    def __init__(self, folder: Path) -> None:
-        self.folder = folder
+    def __init__(self, folder: Path, shows_logs: bool = True) -> None:
+        self.folder, self.shows_logs = folder, shows_logs
         self.processes: list[Process] = []
         # Past 101, the ports of DDS collide with those that Linux hands out.
         for self.id in random.SystemRandom().sample(range(20, 101), 81):  # noqa: B020
@@ -153,7 +153,8 @@ class Domain(contextlib.AbstractContextManager["Domain"]):
         for process in self.processes:
             process.close()
             # pytest shows this only for a test that fails.
-            print(f"--- {process.name}\n{process.stdout[-3000:]}{process.log[-3000:]}")
+            if self.shows_logs:
+                print(f"--- {process.name}\n{process.stdout[-3000:]}{process.log[-3000:]}")
         self._claim.close()
 
 

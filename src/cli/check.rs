@@ -41,6 +41,7 @@ pub fn run(args: &Args) -> Result<()> {
         describe_step_size(&check, &mut listing);
         describe_settling(&check, problem.period, &mut listing);
         describe_accuracy(&check, problem, &mut listing);
+        describe_field(&check, &mut listing);
         listing.print()?;
     }
     warn(&check.warnings);
@@ -229,5 +230,30 @@ fn describe_accuracy(check: &Check, problem: &Problem, listing: &mut Listing) {
             ),
         ),
         None => {}
+    }
+}
+
+fn describe_field(check: &Check, listing: &mut Listing) {
+    listing.heading("With each agent on its own computer");
+    let [bytes, unicast] = [
+        check.bandwidth.bytes_per_second,
+        check.bandwidth.unicast_bytes_per_second,
+    ]
+    .map(|bytes| bytes / 1e3);
+    listing.row("network", format!("{bytes:.0} kB/s in all"));
+    if let Some(range) = check.least_radio_range {
+        listing.row("  without multicast", format!("{unicast:.0} kB/s"));
+        listing.row("least radio range", format!("{range:.0} m"));
+    }
+    if let Some(margins) = &check.margins {
+        listing.heading(format!(
+            "What the places bear: {}'s is the tightest, by `{}`",
+            margins.drone, margins.limit
+        ));
+        listing.row("a gust of", format!("{:.2} m/s²", margins.gust));
+        listing.row(
+            "or a position error of",
+            format!("{:.2} m", margins.position_error),
+        );
     }
 }

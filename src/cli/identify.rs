@@ -75,13 +75,16 @@ impl Args {
             half_average: (average / 2).clamp(1, longest),
             repeats: self.repeats.into(),
         };
-        let fence = problem.safety().map(|safety| safety.fence);
+        let fleet = problem.fleet().zip(problem.safety());
         let bounds = (0..problem.blocks.inputs()).map(|input| {
             let agent = problem.blocks.owner_of(input);
             let own = input - problem.blocks.of(agent).start;
-            let fenced = fence.map(|fence| Interval {
-                min: Some(fence.min[own]),
-                max: Some(fence.max[own]),
+            let fenced = fleet.map(|(fleet, safety)| {
+                let [min, max] = safety
+                    .fence
+                    .room_around(fleet.homes[agent].into())
+                    .map(|corner| Some(corner[own]));
+                Interval { min, max }
             });
             fenced
                 .or(problem.agents[agent].bounds.get(own).copied())
@@ -140,6 +143,10 @@ fn probe_over_ros(
     report: impl FnMut(u64) -> Result<()>,
 ) -> Result<Identifier> {
     let namespace = args.namespace.as_deref();
+    crate::ros::node::join(&crate::launcher::network::Network {
+        reach: problem.reach,
+        ..Default::default()
+    })?;
     crate::ros::identify(
         &fdgd_planning::split::plant_view(problem, 0),
         namespace.unwrap_or(fdgd_planning::split::files::DEFAULT_NAMESPACE),

@@ -2,6 +2,8 @@
 
 mod check;
 mod compare;
+#[cfg(feature = "ros")]
+mod computer;
 mod identify;
 mod new;
 mod node;
@@ -59,13 +61,16 @@ enum Subcommand {
     New(new::Args),
     /// Print the JSON Schema of scenario files, for editors
     Schema,
-    /// Summarise and draw a flight from its ROS 2 bag
+    /// Summarise and draw a flight from its ROS 2 bag, or from the drones' own logs
     Report(report::Args),
     /// Run a scenario as ROS 2 nodes, without a launcher
     #[command(after_help = ROS_ARGS)]
     Run(Box<node::RunArgs>),
     /// Write one file per node, each with only what that node may know
     Split(split::Args),
+    /// Run the nodes of a drone's own computer, or of the ground station, and restart any that dies
+    #[command(after_help = ROS_ARGS)]
+    Start(node::StartArgs),
     /// Run agents as ROS 2 nodes, from files of `fdgd split`
     #[command(after_help = ROS_ARGS)]
     Agent(node::AgentArgs),
@@ -123,6 +128,8 @@ fn execute(command: &Subcommand) -> Result<()> {
         Subcommand::Run(args) => run::run(args),
         #[cfg(feature = "ros")]
         Subcommand::Agent(args) => start::agent(args),
+        #[cfg(feature = "ros")]
+        Subcommand::Start(args) => computer::run(args),
         #[cfg(feature = "ros")]
         Subcommand::Plant(args) => start::plant(args),
         #[cfg(feature = "ros")]

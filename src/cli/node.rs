@@ -25,6 +25,9 @@ pub struct Namespace {
     /// The swarm's ROS namespace
     #[arg(id = "namespace", long = "namespace", value_name = "NAME", default_value = DEFAULT_NAMESPACE, value_parser = settings::namespace)]
     pub name: String,
+    /// Which computers may take part, in place of the file's [possible values: local, secure, open]
+    #[arg(long)]
+    pub reach: Option<fdgd_core::protocol::Reach>,
 }
 
 /// What a subcommand says in a build without the feature `ros`.
@@ -126,4 +129,18 @@ pub struct MissionArgs {
     /// Begin a new flight with the scenario's first mission, whatever the swarm has kept or is flying
     #[arg(long)]
     pub new_flight: bool,
+}
+
+#[derive(clap::Args)]
+pub struct StartArgs {
+    /// A drone's folder, or the ground station's, from `fdgd split`
+    pub folder: PathBuf,
+    /// How the vehicles are reached [default: mavlink, if the scenario has that block]
+    #[arg(long)]
+    pub plant: Option<BridgeKind>,
+    /// Show the setpoints and send none
+    #[arg(long)]
+    pub dry_run: bool,
+    #[command(flatten)]
+    pub namespace: Namespace,
 }

@@ -9,8 +9,9 @@ use crate::Result;
 
 #[derive(clap::Args, Debug)]
 pub struct Args {
-    /// An .mcap file, or the folder that `ros2 bag record` wrote
-    bag: PathBuf,
+    /// An .mcap file or the folder that `ros2 bag record` wrote; or the drones' flight logs or their folders
+    #[arg(required = true, value_name = "BAG")]
+    paths: Vec<PathBuf>,
     /// The swarm to report on, if the bag holds several
     #[arg(long)]
     namespace: Option<String>,
@@ -22,11 +23,11 @@ pub struct Args {
 }
 
 pub fn run(args: &Args) -> Result<()> {
-    let summary = report::bag::report(&args.bag, args.namespace.as_deref(), &args.files)?;
+    let summary = report::bag::report(&args.paths, args.namespace.as_deref(), &args.files)?;
     if !summary.complete {
         warn([format!(
             "{} is cut short; this report covers it up to round {}",
-            args.bag.display(),
+            args.paths[0].display(),
             summary.steps
         )]);
     }
@@ -49,7 +50,7 @@ pub fn run(args: &Args) -> Result<()> {
     let mut listing = Listing::default();
     listing.heading(format!(
         "{}: {} agents in {}",
-        args.bag.display(),
+        args.paths[0].display(),
         summary.agents.len(),
         summary.namespace
     ));
@@ -70,5 +71,10 @@ pub fn run(args: &Args) -> Result<()> {
     listing.quantity("cost", summary.cost, "");
     listing.quantity("formation error", summary.formation_error, "m");
     listing.quantity("least separation", summary.least_separation, "m");
+    for (label, spells) in [("parked", &summary.parked), ("unheard", &summary.unheard)] {
+        for (drone, seconds) in spells {
+            listing.row(label, format!("{drone}, for {seconds:.1} s"));
+        }
+    }
     listing.print()
 }

@@ -10,10 +10,10 @@ use crate::launcher::settings::{self, PlanSettings, Settings};
 pub struct Args {
     #[command(flatten)]
     settings: PlanSettings,
-    /// The folder for NAME.json of each agent, plant.json, mission.json, monitor.json and sros2_policy.xml
+    /// The folder for NAME.json of each agent, plant.json, mission.json, monitor.json, sros2_policy.xml and any keys. On board, each drone gets a subfolder
     #[arg(long, value_name = "FOLDER")]
     out: PathBuf,
-    /// The namespace that the SROS 2 policy is written for [default: /swarm]
+    /// The namespace that the SROS 2 policy, the keys and the systemd units are written for [default: /swarm]
     #[arg(long, value_name = "NAME", value_parser = settings::namespace)]
     namespace: Option<String>,
 }
@@ -25,9 +25,11 @@ pub fn run(args: &Args) -> Result<()> {
     };
     flags.start.namespace = args.namespace.clone();
     let settings = flags.with_params_file()?;
+    let problem = settings.plan.load()?;
+    settings::require_reach(&problem)?;
     let plan = settings
         .plan
-        .split(settings.plan.load()?, settings.namespace(), &args.out)?;
+        .split(problem, settings.namespace(), &args.out)?;
     print(format!(
         "wrote the files of {} agents, the plant, the mission node and the monitor to {}, with {}",
         plan.problem.agents.len(),

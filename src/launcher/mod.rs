@@ -1,7 +1,10 @@
 //! From an operator's settings to a swarm of running processes. The launch file and `fdgd run` share it.
 
+mod deployment;
+mod keystore;
 mod layouts;
 mod middleware;
+pub mod network;
 mod parameters;
 pub mod policy;
 pub mod processes;

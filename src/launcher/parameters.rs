@@ -160,7 +160,7 @@ pub fn write_for_nodes(
         return Ok(None);
     }
     let path = folder.join("parameters.yaml");
-    let mut file = OutputFile::create(&path)?;
+    let mut file = OutputFile::create(&path)?.private();
     // JSON is YAML, and its quotes keep rcl from taking a text for a number.
     serde_json::to_writer_pretty(&mut file, &sections).map_err(|cause| file.failure(&cause))?;
     file.commit()?;

@@ -1,10 +1,13 @@
 //! An SROS 2 policy that gives each node an enclave of its own, with only the rights that it needs.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::ops::Range;
 
 use fdgd_core::vehicle::settings::PoseSettings;
 use fdgd_core::views::{AgentView, OwnCost, PlantView, names};
 use fdgd_planning::split::Views;
+
+use crate::{Error, Result};
 
 pub const FILE: &str = "sros2_policy.xml";
 
@@ -29,8 +32,10 @@ const EXECUTE: Right = ("action", "execute");
 const CALL: Right = ("action", "call");
 
 /// One node's rights. Names are relative to the swarm's namespace, unless they start with a slash.
-struct Profile {
-    node: String,
+pub struct Profile {
+    pub node: String,
+    /// The drone on whose computer it runs, if it does.
+    pub on_board: Option<String>,
     rights: BTreeMap<Right, BTreeSet<String>>,
 }
 
@@ -39,6 +44,7 @@ impl Profile {
     fn new(node: &str) -> Self {
         let profile = Self {
             node: node.into(),
+            on_board: None,
             rights: BTreeMap::new(),
         };
         profile
@@ -59,6 +65,42 @@ impl Profile {
         self
     }
 
+    /// What it may publish and subscribe to, by DDS's names.
+    pub fn dds_topics(&self, namespace: &str) -> [BTreeSet<String>; 2] {
+        let mut topics = [(); 2].map(|()| BTreeSet::from(["ros_discovery_info".to_owned()]));
+        for (&right, names) in &self.rights {
+            // A service's server sends the replies, and an action's also its topics.
+            let (sent, heard) = if [PUBLISH, REPLY, EXECUTE].contains(&right) {
+                (0, 1)
+            } else {
+                (1, 0)
+            };
+            for name in names {
+                let within = if name.starts_with('/') {
+                    String::new()
+                } else {
+                    format!("{}/", namespace.trim_end_matches('/'))
+                };
+                let name = format!(
+                    "{within}{name}{}",
+                    if right.0 == "action" {
+                        "/_action/*"
+                    } else {
+                        ""
+                    }
+                );
+                if right.0 != "service" {
+                    topics[sent].insert(format!("rt{name}"));
+                }
+                if right.0 != "topic" {
+                    topics[sent].insert(format!("rr{name}Reply"));
+                    topics[heard].insert(format!("rq{name}Request"));
+                }
+            }
+        }
+        topics
+    }
+
     fn enclave(&self, namespace: &str) -> String {
         let (node, prefix) = (&self.node, namespace.trim_end_matches('/'));
         let mut text = format!(
@@ -67,7 +109,6 @@ impl Profile {
         for ((kind, verb), names) in &self.rights {
             text += &format!("          <{kind}s {verb}=\"ALLOW\">\n");
             for name in names {
-                let name = name.replace('&', "&amp;").replace('<', "&lt;");
                 text += &format!("            <{kind}>{name}</{kind}>\n");
             }
             text += &format!("          </{kind}s>\n");
@@ -76,21 +117,56 @@ impl Profile {
     }
 }
 
-pub fn text(views: &Views, namespace: &str) -> String {
+/// Fails for a point whose topic is no ROS name, which could otherwise grant more than one topic.
+pub fn profiles(views: &Views) -> Result<Vec<Profile>> {
     let plant = &views.plant;
+    let is_plain = |topic: &str| {
+        topic
+            .strip_prefix(['/', '~'])
+            .unwrap_or(topic)
+            .trim_start_matches('/')
+            .split('/')
+            .all(names::is_ros_name)
+    };
+    if let Some((point, topic)) = plant.points().iter().find_map(|point| {
+        Some((
+            &point.name,
+            point.topic.as_ref().filter(|topic| !is_plain(topic))?,
+        ))
+    }) {
+        return Err(Error::input(format!(
+            "drones.points.{point}.topic: {topic:?} is not the name of a ROS topic"
+        )));
+    }
     let others = [
         simulated_plant(plant),
         mission(plant),
         monitor(views),
         operator(plant),
     ];
-    let profiles = views
+    Ok(views
         .agents
         .iter()
         .map(agent)
         .chain(others)
-        .chain(bridge(plant));
-    let enclaves: String = profiles.map(|profile| profile.enclave(namespace)).collect();
+        .chain(bridges(plant))
+        .collect())
+}
+
+/// The enclave of scripts and viewers.
+pub fn operator_among(agents: &[String]) -> String {
+    let mut name = "operator".to_owned();
+    while agents.contains(&name) {
+        name.push('_');
+    }
+    name
+}
+
+pub fn text(profiles: &[Profile], namespace: &str) -> String {
+    let enclaves: String = profiles
+        .iter()
+        .map(|profile| profile.enclave(namespace))
+        .collect();
     format!(
         "<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n<policy version=\"0.2.0\">\n  <enclaves>\n{enclaves}  </enclaves>\n</policy>\n"
     )
@@ -98,49 +174,48 @@ pub fn text(views: &Views, namespace: &str) -> String {
 
 fn agent(view: &AgentView) -> Profile {
     let name = &view.name;
-    let output = if view.local_output {
-        names::output_of(name)
-    } else {
-        names::OUTPUT.into()
-    };
+
     let takes_goals = OwnCost::of(view).is_some();
     let goals = FRAMES
         .map(String::from)
         .into_iter()
         .chain([names::goal_of(name)]);
-    Profile::new(name)
-        .allow(
-            PUBLISH,
-            [
-                names::input_of(name),
-                names::state_of(name),
-                names::RECEIPTS.into(),
-            ],
-        )
-        .allow(PUBLISH, [names::MISSION])
-        .allow(SUBSCRIBE, [names::MISSION])
-        .allow(SUBSCRIBE, [output, CLOCK.into()])
-        .allow(
-            SUBSCRIBE,
-            view.neighbors
-                .iter()
-                .map(|neighbor| names::state_of(&neighbor.name)),
-        )
-        .allow(SUBSCRIBE, goals.filter(|_| takes_goals))
+    Profile {
+        on_board: view.is_on_board().then(|| name.clone()),
+        ..Profile::new(name)
+    }
+    .allow(
+        PUBLISH,
+        [
+            names::input_of(name),
+            names::state_of(name),
+            names::RECEIPTS.into(),
+        ],
+    )
+    .allow(PUBLISH, [names::MISSION])
+    .allow(SUBSCRIBE, [names::MISSION])
+    .allow(SUBSCRIBE, [view.output_topic(), CLOCK.into()])
+    .allow(
+        SUBSCRIBE,
+        view.neighbors
+            .iter()
+            .map(|neighbor| names::state_of(&neighbor.name)),
+    )
+    .allow(SUBSCRIBE, goals.filter(|_| takes_goals))
 }
 
 /// What the simulated plant and a bridge have in common.
-fn any_plant(node: &str, view: &PlantView) -> Profile {
-    let agents = view.names.iter().zip(&view.measures);
-    let local = agents.filter(|(_, measures)| measures.is_some());
+fn any_plant(node: &str, view: &PlantView, served: Range<usize>) -> Profile {
+    let agents = || {
+        served
+            .clone()
+            .map(|agent| (&view.names[agent], &view.measures[agent]))
+    };
+    let local = agents().filter(|(_, measures)| measures.is_some() || view.is_on_board());
     let points = view.points().iter();
     Profile::new(node)
-        .allow(PUBLISH, [names::OUTPUT])
         .allow(PUBLISH, local.map(|(name, _)| names::output_of(name)))
-        .allow(
-            SUBSCRIBE,
-            view.names.iter().map(|name| names::input_of(name)),
-        )
+        .allow(SUBSCRIBE, agents().map(|(name, _)| names::input_of(name)))
         .allow(
             SUBSCRIBE,
             FRAMES.into_iter().filter(|_| !view.points().is_empty()),
@@ -157,22 +232,57 @@ fn any_plant(node: &str, view: &PlantView) -> Profile {
 }
 
 fn simulated_plant(view: &PlantView) -> Profile {
-    any_plant("plant", view).allow(PUBLISH, [names::DISTURBANCE, CLOCK])
+    any_plant("plant", view, view.served())
+        .allow(PUBLISH, [names::OUTPUT, names::DISTURBANCE, CLOCK])
+        // Under `fdgd run` it also reports the flight.
+        .allow(SUBSCRIBE, [names::MISSION])
 }
 
-fn bridge(view: &PlantView) -> Option<Profile> {
-    let settings = view.fleet.as_ref()?.bridge.as_ref()?;
-    let profile = any_plant("bridge", view)
-        .allow(SUBSCRIBE, [names::OUTPUT, names::MISSION, CLOCK])
-        .allow(REPLY, ["bridge/*"]);
-    Some(settings.pose.iter().fold(profile, with_vehicles))
+/// The one on the ground, and on board each drone's.
+fn bridges(view: &PlantView) -> Vec<Profile> {
+    const RADIO: [&str; 3] = [names::BEACONS, names::CALLS, names::ANSWERS];
+    let Some(settings) = view.fleet.as_ref().and_then(|fleet| fleet.bridge.as_ref()) else {
+        return Vec::new();
+    };
+    let bridge = |node: &str, served: Range<usize>| {
+        let radio = RADIO.into_iter().filter(|_| view.is_on_board());
+        let profile = any_plant(node, view, served.clone())
+            .allow(SUBSCRIBE, [names::MISSION, CLOCK])
+            .allow(PUBLISH, radio.clone())
+            .allow(SUBSCRIBE, radio);
+        settings.pose.iter().fold(profile, |profile, pose| {
+            with_vehicles(profile, pose, &view.names[served.clone()])
+        })
+    };
+    let ground = bridge(
+        "bridge",
+        if view.is_on_board() {
+            0..0
+        } else {
+            view.served()
+        },
+    )
+    .allow(PUBLISH, [names::OUTPUT])
+    .allow(SUBSCRIBE, [names::OUTPUT])
+    .allow(REPLY, ["bridge/*"]);
+    let on_board = view
+        .names
+        .iter()
+        .enumerate()
+        .filter(|_| view.is_on_board())
+        .map(|(drone, name)| Profile {
+            on_board: Some(name.clone()),
+            ..bridge(&names::bridge_of(name), drone..drone + 1)
+                .allow(SUBSCRIBE, [names::output_of(name)])
+        });
+    on_board.chain([ground]).collect()
 }
 
 /// A vehicle's stack has many topics and services, all in the vehicle's namespace.
-fn with_vehicles(profile: Profile, settings: &PoseSettings) -> Profile {
-    settings
-        .vehicles
-        .values()
+fn with_vehicles(profile: Profile, settings: &PoseSettings, drones: &[String]) -> Profile {
+    drones
+        .iter()
+        .filter_map(|drone| settings.vehicles.get(drone))
         .fold(profile, |profile, vehicle| {
             let (pose, setpoint) = settings.topics(vehicle).unzip();
             let all = vehicle.name_of("*");
@@ -244,7 +354,7 @@ fn monitor(views: &Views) -> Profile {
         )
 }
 
-/// For a script or a viewer whose node is named `operator`. It watches and gives orders, but cannot pass for an agent or read a cost.
+/// For scripts, viewers and the recorder, whatever their nodes are named. It watches and gives orders, but cannot pass for an agent or read a cost.
 fn operator(view: &PlantView) -> Profile {
     let watched = [
         names::OUTPUT,
@@ -259,13 +369,21 @@ fn operator(view: &PlantView) -> Profile {
         "/parameter_events",
         "/rosout",
     ];
-    Profile::new("operator")
-        .allow(PUBLISH, [names::GOAL])
+    let own_services = PARAMETER_SERVICES
+        .into_iter()
+        .chain(["get_type_description"])
+        .map(|service| format!("/*/{service}"));
+    Profile::new(&operator_among(&view.names))
+        .allow(
+            PUBLISH,
+            [names::GOAL, "initialpose", "clicked_point", "/events/*"],
+        )
+        .allow(SUBSCRIBE, ["*/pose", "*/input", "markers_array"])
         .allow(
             SUBSCRIBE,
             watched.into_iter().chain([names::MISSION]).chain(FRAMES),
         )
         .allow(REQUEST, ["mission/*", "plant/*", "bridge/*"])
-        .allow(REPLY, ["operator/*"])
+        .allow(REPLY, own_services.chain(["/recorder*".into()]))
         .allow(CALL, view.fleet.as_ref().map(|_| "mission/fly"))
 }

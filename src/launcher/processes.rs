@@ -1,19 +1,20 @@
 //! The processes of a swarm. The launch file and `fdgd run` start this same list.
 
 use std::collections::BTreeMap;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use clap::ValueEnum;
 use fdgd_core::model::faults::rounds_in;
 use fdgd_core::problem::Problem;
-use fdgd_core::protocol::Timing;
-use fdgd_core::views::names::DEFAULT_WORLD_FRAME;
-use fdgd_planning::split::files::{DEFAULT_NAMESPACE, file_of};
-use fdgd_planning::system;
+use fdgd_core::protocol::{Reach, Timing};
+use fdgd_core::views::names::{self, DEFAULT_WORLD_FRAME};
+use fdgd_planning::split::files::{BRIDGE, DEFAULT_NAMESPACE, file_of};
+use fdgd_planning::system::{self, OutputFile};
 use serde::Serialize;
 
+use super::network::Network;
 use super::settings::{PlantKind, Settings};
-use super::{middleware, parameters, viewers};
+use super::{middleware, parameters, policy, viewers};
 use crate::launcher::Listener;
 use crate::{Error, Result};
 
@@ -27,6 +28,9 @@ pub struct Process {
     pub respawn: bool,
     /// When it ends, so do all the others.
     pub essential: bool,
+    /// It is stopped before the others, as the first process always is.
+    #[serde(skip)]
+    pub ends_first: bool,
     /// The swarm does not miss it, even in lockstep.
     pub only_listens: bool,
     /// What the operator must know if it ends before the swarm does, which is then a failure whatever its status.
@@ -41,6 +45,7 @@ impl Process {
             ros_args: Vec::new(),
             respawn: false,
             essential: false,
+            ends_first: false,
             only_listens: false,
             environment: BTreeMap::new(),
             alarm: None,
@@ -136,6 +141,14 @@ impl Settings {
                 "steps, duration: only the plant `sim` ends by itself",
             ),
             (
+                problem.reach == Some(Reach::Secure)
+                    && self
+                        .start
+                        .agents_per_process
+                        .is_some_and(|count| count.get() > 1),
+                "agents_per_process: a process has the keys of one node, so `reach: secure` needs 1",
+            ),
+            (
                 lockstep && self.start.use_respawn == Some(true),
                 "use_respawn: a node cannot rejoin in lockstep",
             ),
@@ -155,7 +168,13 @@ pub fn plan(settings: &Settings, folder: &Path) -> Result<Vec<Process>> {
 /// The same for a scenario that is loaded already.
 pub fn plan_problem(settings: &Settings, problem: Problem, folder: &Path) -> Result<Vec<Process>> {
     settings.admit(&problem)?;
-    let viewers = viewers::processes(settings, &problem, folder)?;
+    let is_on_board = problem.fleet().is_some_and(|fleet| fleet.radio.is_some());
+    let is_ground_only =
+        is_on_board && settings.plant() != PlantKind::Sim && !settings.hosts_drones;
+    if is_ground_only {
+        super::settings::require_reach(&problem)?;
+    }
+    let mut viewers = viewers::processes(settings, &problem, folder)?;
     let plan = settings.plan.split(problem, settings.namespace(), folder)?;
     if settings.start.new_flight == Some(true) {
         forget_flight(&system::flight_folder(
@@ -165,10 +184,29 @@ pub fn plan_problem(settings: &Settings, problem: Problem, folder: &Path) -> Res
     }
     let problem = plan.problem;
 
-    let program = text_of(
-        &std::env::current_exe()
-            .map_err(|cause| Error::run(format!("cannot find this program: {cause}")))?,
-    )?;
+    let program = own_program()?;
+    let network = Network {
+        reach: problem.reach,
+        namespace: settings.namespace().into(),
+        node: policy::operator_among(&problem.names()),
+        folder: folder.into(),
+        multicast: Vec::new(),
+    };
+    let store = |profile: &str| {
+        let path = folder.join("dds.xml");
+        OutputFile::create(&path)?
+            .filled_with(profile.as_bytes())?
+            .commit()
+            .map(|()| path)
+    };
+    let environment = network.environment(store)?;
+    for viewer in &mut viewers {
+        viewer.environment = environment
+            .iter()
+            .cloned()
+            .chain(std::mem::take(&mut viewer.environment))
+            .collect();
+    }
     let mut ros_args = settings.ros_args();
     if let Some(frame) = &settings.start.world_frame {
         ros_args.extend(["-p".into(), format!("world_frame:='{frame}'")]);
@@ -184,16 +222,19 @@ pub fn plan_problem(settings: &Settings, problem: Problem, folder: &Path) -> Res
         ros_args.extend(["--params-file".into(), text_of(&file)?]);
     }
     let respawn = settings.start.use_respawn == Some(true);
-    let node = |name: &str, subcommand: &[&str], files: &[String]| -> Result<Process> {
+    let node = |name: &str, subcommand: &[&str], files: &[PathBuf]| -> Result<Process> {
         let mut command: Vec<_> = [&program.as_str()]
             .into_iter()
             .chain(subcommand)
             .map(|word| word.to_string())
             .collect();
         for file in files {
-            command.push(text_of(&file_of(folder, file))?);
+            command.push(text_of(file)?);
         }
         command.push(format!("--namespace={}", settings.namespace()));
+        // The mission node alone then tells that the default holds.
+        command
+            .extend((problem.reach.is_none() && name != "mission").then(|| "--reach=local".into()));
         Ok(Process {
             ros_args: ros_args.clone(),
             respawn,
@@ -202,7 +243,7 @@ pub fn plan_problem(settings: &Settings, problem: Problem, folder: &Path) -> Res
     };
 
     let mut processes = Vec::new();
-    let plant_file = ["plant".to_string()];
+    let plant_file = [file_of(folder, "plant")];
     match settings.plant() {
         PlantKind::Sim => {
             let (mut plant, steps) = (
@@ -230,30 +271,55 @@ pub fn plan_problem(settings: &Settings, problem: Problem, folder: &Path) -> Res
         PlantKind::External => {}
         bridge => {
             let kind = name_of(bridge);
-            let mut bridge = node("bridge", &["bridge", &kind], &plant_file)?;
-            bridge
-                .command
-                .extend((settings.start.dry_run == Some(true)).then(|| "--dry-run".into()));
-            processes.push(Process {
-                essential: !respawn,
-                ..bridge
+            let on_board = problem
+                .names()
+                .into_iter()
+                .filter(|_| is_on_board && !is_ground_only);
+            let on_board = on_board.map(|drone| {
+                (
+                    names::bridge_of(&drone),
+                    file_of(&folder.join(drone), BRIDGE),
+                )
             });
+
+            for (name, file) in on_board.chain([("bridge".into(), file_of(folder, "plant"))]) {
+                let mut bridge = node(&name, &["bridge", &kind], &[file])?;
+                bridge
+                    .command
+                    .extend((settings.start.dry_run == Some(true)).then(|| "--dry-run".into()));
+                processes.push(Process {
+                    essential: !respawn,
+                    ends_first: true,
+                    ..bridge
+                });
+            }
         }
     }
-    processes.push(node("mission", &["mission"], &["mission".into()])?);
-    for names in problem
-        .names()
-        .chunks(settings.start.agents_per_process.map_or(1, usize::from))
-    {
+    processes.push(node(
+        "mission",
+        &["mission"],
+        &[file_of(folder, "mission")],
+    )?);
+    let agents = if is_ground_only {
+        Vec::new()
+    } else {
+        problem.names()
+    };
+    for names in agents.chunks(settings.start.agents_per_process.map_or(1, usize::from)) {
         let name = if let [first, .., last] = names {
             format!("{first}-{last}")
         } else {
             names[0].clone()
         };
-        processes.push(node(&name, &["agent"], names)?);
+        let file = |name: &String| file_of(&folder.join(if is_on_board { name } else { "" }), name);
+        processes.push(node(
+            &name,
+            &["agent"],
+            &names.iter().map(file).collect::<Vec<_>>(),
+        )?);
     }
     if settings.start.monitor != Some(false) {
-        let mut monitor = node("monitor", &["monitor"], &["monitor".into()])?;
+        let mut monitor = node("monitor", &["monitor"], &[file_of(folder, "monitor")])?;
         if settings.plant() == PlantKind::Sim {
             let truth = text_of(settings.plan.scenario())?;
             monitor.command.push(format!("--truth={truth}"));
@@ -295,7 +361,14 @@ fn forget_flight(records: &Path) -> Result<()> {
     }
 }
 
-fn name_of(choice: impl ValueEnum) -> String {
+pub fn own_program() -> Result<String> {
+    text_of(
+        &std::env::current_exe()
+            .map_err(|cause| Error::run(format!("cannot find this program: {cause}")))?,
+    )
+}
+
+pub fn name_of(choice: impl ValueEnum) -> String {
     let value = choice.to_possible_value();
     value
         .map(|value| value.get_name().into())

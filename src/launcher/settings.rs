@@ -8,14 +8,14 @@ use clap::builder::BoolishValueParser;
 use fdgd_core::model::faults::Change;
 use fdgd_core::model::{Method, StepSize};
 use fdgd_core::problem::Problem;
-use fdgd_core::protocol::Timing;
+use fdgd_core::protocol::{Reach, Timing};
 use fdgd_core::vehicle::settings::Autopilot;
 use fdgd_planning::planner::Plan;
 use fdgd_planning::scenario::{self, Overrides};
 use fdgd_planning::split::files::{self, Pace};
 use fdgd_planning::study::positive;
 
-use super::{parameters, policy};
+use super::{deployment, parameters};
 use crate::launcher::ros_args::{self, RosArgs};
 use crate::{Error, Result};
 
@@ -65,6 +65,9 @@ settings!(PlanSettings {
     /// When a node runs its rounds [default: realtime] [possible values: realtime, lockstep]
     #[arg(long)]
     timing: Timing,
+    /// Which computers may take part, in place of the scenario's [default: local] [possible values: local, secure, open]
+    #[arg(long)]
+    reach: Reach,
     /// Silence after which an agent drops a neighbor
     #[arg(long, value_name = "SECONDS", value_parser = positive)]
     neighbor_timeout: f64,
@@ -161,6 +164,9 @@ pub struct Settings {
     /// The parameters after --ros-args come from a parent launch file, and may be meant for other nodes
     #[arg(long, hide = true)]
     pub shares_parameters: bool,
+    /// Whether the bridges and agents of drones that fly on board run on this computer, as in a rehearsal.
+    #[arg(skip)]
+    pub hosts_drones: bool,
     /// What the parameter file and `--ros-args` hold besides settings.
     #[arg(skip)]
     pub ros: RosArgs,
@@ -269,10 +275,11 @@ impl PlanSettings {
             }
             *timeout = given.unwrap_or(*timeout);
         }
-        Ok(problem.edit(|draft| draft.timeouts = timeouts)?)
+        Ok(problem
+            .edit(|draft| (draft.timeouts, draft.reach) = (timeouts, self.reach.or(draft.reach)))?)
     }
 
-    /// Plans the scenario, and writes the nodes' files with their SROS 2 policy.
+    /// Plans the scenario, and writes the nodes' files with all that goes with them.
     pub fn split(&self, problem: Problem, namespace: &str, folder: &Path) -> Result<Plan> {
         let pace = Pace {
             timing: self.timing(),
@@ -280,14 +287,35 @@ impl PlanSettings {
         };
         let plan = Plan::new(problem, pace.timing)?;
         let views = plan.views(self.allow_unstable == Some(true))?;
-        let policy = (policy::FILE, policy::text(&views, namespace));
-        files::split(&plan.problem, views, pace, policy, folder)?;
+        if views.plant.is_on_board() {
+            if pace.timing == Timing::Lockstep {
+                return Err(Error::input(
+                    "timing: drones that fly on board share no rounds, so they need `realtime`",
+                ));
+            }
+            // Otherwise each drone's bridge would be the first to tell, in the field.
+            if plan.problem.bridge.is_some() {
+                fdgd_core::vehicle::Setup::new(views.plant.clone())
+                    .map_err(|error| error.at(&plan.problem.origin))?;
+            }
+        }
+        let companions = deployment::companions(&views, plan.problem.reach, namespace, folder)?;
+        files::split(&plan.problem, views, pace, companions, folder)?;
         let warnings = plan.warnings.iter().map(String::as_str);
         for warning in warnings.chain(differences_from_simulation(&plan.problem, pace.timing)) {
             log::warn!("{warning}");
         }
         Ok(plan)
     }
+}
+
+/// For a scenario whose drones are to fly on their own computers.
+pub fn require_reach(problem: &Problem) -> Result<()> {
+    if problem.reach.is_some() || problem.fleet().is_none_or(|fleet| fleet.radio.is_none()) {
+        return Ok(());
+    }
+    let cause = "reach: must be named for drones that fly on board. `secure` makes keys for them, `open` lets anyone on the network steer, and the default, `local`, would hear no other computer";
+    Err(Error::input(cause).at(&problem.origin))
 }
 
 fn differences_from_simulation(problem: &Problem, timing: Timing) -> Vec<&'static str> {

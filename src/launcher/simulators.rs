@@ -92,9 +92,9 @@ impl Simulators {
 
     /// The scenario's own settings, with every link and stack replaced, so that no real vehicle can be reached.
     pub fn bridge_settings(
-        &self,
         own: Option<&BridgeSettings>,
         names: &[String],
+        autopilots: &[Autopilot],
     ) -> Result<BridgeSettings> {
         if names.len() > MOST_VEHICLES {
             return Err(Error::input(format!(
@@ -103,7 +103,8 @@ impl Simulators {
             )));
         }
         let vehicle = |instance: usize| MavlinkVehicle {
-            link: match self.autopilot {
+            autopilot: Some(autopilots[instance]),
+            link: match autopilots[instance] {
                 Autopilot::Px4 => format!("udpin:127.0.0.1:{}", 14540 + instance.min(9)),
                 Autopilot::Ardupilot => format!("tcp:127.0.0.1:{}", 5760 + 10 * instance),
             },
@@ -112,7 +113,7 @@ impl Simulators {
         };
         let own = own.cloned().unwrap_or_default();
         let mavlink = MavlinkSettings {
-            autopilot: self.autopilot,
+            autopilot: autopilots[0],
             origin: Some(origin_of(&own)),
             rate: own.mavlink.as_ref().and_then(|mavlink| mavlink.rate),
             vehicles: names.iter().cloned().zip((0..).map(vehicle)).collect(),
@@ -126,16 +127,16 @@ impl Simulators {
         })
     }
 
-    /// One simulator on the ground under each of `homes`, each with a folder of its own in `folder`.
+    /// One simulator on the ground under each of `homes`, which come with their drones, each with a folder of its own in `folder`.
     pub fn processes(
         &self,
         settings: &BridgeSettings,
-        homes: &[Point],
+        homes: impl IntoIterator<Item = (usize, Point)>,
         folder: &Path,
     ) -> Result<Vec<Process>> {
         let origin = origin_of(settings);
         let radius = self.autopilot.earth_radius();
-        let process = |(instance, &[east, north, _]): (usize, &Point)| {
+        let process = |(instance, [east, north, _]): (usize, Point)| {
             let place = GeoPoint {
                 latitude: origin.latitude + (north / radius).to_degrees(),
                 longitude: origin.longitude
@@ -161,7 +162,7 @@ impl Simulators {
                 ..Process::new(&name, shell.into_iter().chain(command))
             })
         };
-        homes.iter().enumerate().map(process).collect()
+        homes.into_iter().map(process).collect()
     }
 
     fn px4(&self, instance: usize, place: GeoPoint) -> Result<Vec<String>> {

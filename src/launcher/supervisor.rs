@@ -51,8 +51,17 @@ pub async fn supervise(
         () = until.fuse() => Ok(()),
         (outcome, ..) = select_all(watches).fuse() => outcome,
     };
-    let failure = swarm[0].stop().await;
-    let others = swarm[1..].iter_mut().map(async |running| {
+    let leading = 1 + swarm[1..]
+        .iter()
+        .take_while(|running| running.process.ends_first)
+        .count();
+    let (first, others) = swarm.split_at_mut(leading);
+    let failure = join_all(first.iter_mut().map(Running::stop))
+        .await
+        .into_iter()
+        .flatten()
+        .next();
+    let others = others.iter_mut().map(async |running| {
         running
             .stop()
             .await

@@ -73,12 +73,20 @@ struct AgentNode {
 
 impl AgentNode {
     fn new(
-        NodeFile { pace, view }: NodeFile<AgentView>,
+        NodeFile { pace, mut view, .. }: NodeFile<AgentView>,
         namespace: &str,
         is_new_flight: bool,
     ) -> Result<Self> {
         let mut node = RosNode::new(&view.name, namespace)?;
         let (incarnation, now) = (node.incarnation(), node.now());
+        node.spares_the_radio = view.is_on_board();
+        if let Some(fleet) = view
+            .fleet
+            .as_mut()
+            .filter(|_| pace.timing == Timing::RealTime)
+        {
+            fleet.plan_in_background();
+        }
         let period = view.period * f64::from(view.every);
         for parameter in super::swarm_parameters(view.swarm, pace, period)
             .into_iter()
@@ -102,11 +110,7 @@ impl AgentNode {
             topics::publishing(pace.timing),
             topics::subscribing(pace.timing),
         );
-        let output_topic = if view.local_output {
-            topics::output_of(&view.name)
-        } else {
-            topics::OUTPUT.into()
-        };
+        let output_topic = view.output_topic();
         let outputs = node.subscribe(&output_topic, subscribing.clone())?;
         let states = view.neighbors.iter().map(|neighbor| {
             let topic = topics::state_of(&neighbor.name);
@@ -127,8 +131,8 @@ impl AgentNode {
             .filter(|_| !is_new_flight)
             .map(Journal::load)
             .transpose()?;
-        let tracks = view.tracks();
-        let mut member = Member::new(view, tracks, start, record.flatten(), incarnation, now)?;
+
+        let mut member = Member::new(view, start, record.flatten(), incarnation, now)?;
         let controls = CostControls::new(&mut node, &mut member)?;
         let view = &member.view;
         Ok(Self {

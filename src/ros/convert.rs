@@ -1,12 +1,14 @@
 //! Between the protocol's messages and ROS's.
 
-use fdgd_core::drone::{self, NavigationStatus};
+use fdgd_core::drone;
 use fdgd_core::message::MissionSummary;
 use fdgd_core::protocol::mission::Receipt;
-use fdgd_core::protocol::{AgentStatus, Header, Input, Output, State};
+use fdgd_core::protocol::{AgentStatus, Header, Input, Output, State, Steering, Track};
 use r2r::builtin_interfaces::msg::Time;
 use r2r::fdgd_swarm::msg;
 use r2r::geometry_msgs::msg::Point;
+use serde::Serialize;
+use serde::de::DeserializeOwned;
 
 use super::node::seconds_of;
 
@@ -47,6 +49,7 @@ impl Decode for msg::Input {
             header: self.header.decode(),
             plant_incarnation: self.plant_incarnation,
             values: self.values,
+            steering: self.steering.decode(),
         }
     }
 }
@@ -56,6 +59,7 @@ pub fn input_message(input: &Input, stamp: Time) -> msg::Input {
         header: header_message(&input.header, stamp),
         plant_incarnation: input.plant_incarnation,
         values: input.values.clone(),
+        steering: steering_message(input.steering),
     }
 }
 
@@ -74,6 +78,7 @@ impl Decode for msg::State {
             mission: MissionSummary {
                 flight: self.flight,
                 version: self.mission_version,
+                revision: self.revision,
                 is_provisional: self.provisional,
             },
         }
@@ -92,6 +97,7 @@ pub fn state_message(state: State, stamp: Time) -> msg::State {
         mission_version: state.mission.version,
         flight: state.mission.flight,
         provisional: state.mission.is_provisional,
+        revision: state.mission.revision,
     }
 }
 
@@ -105,12 +111,15 @@ impl Decode for msg::Output {
             engaged: status.engaged,
             grounded: status.grounded,
             position_error: status.position_error,
+            parked: status.parked,
+            steering: status.steering.decode(),
         };
         Output {
             header: self.header.decode(),
             values: self.values,
             applied: self.applied,
             agents: self.agents.into_iter().map(status).collect(),
+            tracks: self.tracks.into_iter().map(Decode::decode).collect(),
         }
     }
 }
@@ -122,12 +131,15 @@ pub fn output_message(output: &Output, stamp: Time) -> msg::Output {
         engaged: status.engaged,
         grounded: status.grounded,
         position_error: status.position_error,
+        parked: status.parked,
+        steering: steering_message(status.steering),
     };
     msg::Output {
         header: header_message(&output.header, stamp),
         values: output.values.clone(),
         applied: output.applied.clone(),
         agents: output.agents.iter().map(status).collect(),
+        tracks: output.tracks.iter().map(track_message).collect(),
     }
 }
 
@@ -139,11 +151,112 @@ pub fn point_of(point: &Point) -> drone::Point {
     [point.x, point.y, point.z]
 }
 
-const PROGRESS: [NavigationStatus; 3] = [
-    NavigationStatus::Free,
-    NavigationStatus::Hindered,
-    NavigationStatus::Blocked,
-];
+impl Decode for msg::Steering {
+    type Decoded = Steering;
+
+    fn decode(self) -> Steering {
+        let Self {
+            progress,
+            time,
+            pace,
+            on_course,
+            navigation,
+        } = self;
+        Steering {
+            progress,
+            time,
+            pace,
+            on_course,
+            navigation: navigation.into(),
+        }
+    }
+}
+
+fn steering_message(steering: Steering) -> msg::Steering {
+    let Steering {
+        progress,
+        time,
+        pace,
+        on_course,
+        navigation,
+    } = steering;
+    msg::Steering {
+        progress,
+        time,
+        pace,
+        on_course,
+        navigation: navigation as u8,
+    }
+}
+
+impl Decode for msg::Track {
+    type Decoded = Track;
+
+    fn decode(self) -> Track {
+        let [
+            position,
+            velocity,
+            setpoint,
+            setpoint_velocity,
+            wind_offset,
+            last_lead,
+        ] = [
+            self.position,
+            self.velocity,
+            self.setpoint,
+            self.setpoint_velocity,
+            self.wind_offset,
+            self.last_lead,
+        ]
+        .map(drone::Vector::from_vec);
+        Track {
+            position,
+            velocity,
+            setpoint,
+            setpoint_velocity,
+            wind_offset,
+            last_lead,
+            age: self.age,
+            parks_after: self.parks_after,
+            is_seen: self.is_seen,
+        }
+    }
+}
+
+fn track_message(track: &Track) -> msg::Track {
+    let [
+        position,
+        velocity,
+        setpoint,
+        setpoint_velocity,
+        wind_offset,
+        last_lead,
+    ] = [
+        track.position,
+        track.velocity,
+        track.setpoint,
+        track.setpoint_velocity,
+        track.wind_offset,
+        track.last_lead,
+    ]
+    .map(|vector| vector.as_slice().to_vec());
+    msg::Track {
+        position,
+        velocity,
+        setpoint,
+        setpoint_velocity,
+        wind_offset,
+        last_lead,
+        age: track.age,
+        parks_after: track.parks_after,
+        is_seen: track.is_seen,
+    }
+}
+
+/// Between two types whose fields have the same names. It fails for a number that is not finite.
+pub fn transcribed<T: DeserializeOwned>(source: &impl Serialize) -> serde_json::Result<T> {
+    serde_json::from_value(serde_json::to_value(source)?)
+}
 
 impl Decode for msg::Receipt {
     type Decoded = Receipt;
@@ -153,14 +266,11 @@ impl Decode for msg::Receipt {
             mission: MissionSummary {
                 flight: self.flight,
                 version: self.version,
+                revision: self.revision,
                 is_provisional: self.provisional,
             },
-            revision: self.revision,
             largest_step: (self.largest_step > 0.0).then_some(self.largest_step),
-            progress: PROGRESS
-                .get(usize::from(self.progress))
-                .copied()
-                .unwrap_or_default(),
+            progress: self.progress.into(),
         }
     }
 }
@@ -170,13 +280,10 @@ pub fn receipt_message(receipt: Receipt, agent: usize, header: msg::SwarmHeader)
         header,
         agent: agent as u32,
         version: receipt.mission.version,
-        revision: receipt.revision,
+        revision: receipt.mission.revision,
         flight: receipt.mission.flight,
         provisional: receipt.mission.is_provisional,
         largest_step: receipt.largest_step.unwrap_or(0.0),
-        progress: PROGRESS
-            .iter()
-            .position(|&known| known == receipt.progress)
-            .unwrap_or(0) as u8,
+        progress: receipt.progress as u8,
     }
 }

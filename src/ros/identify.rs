@@ -153,6 +153,7 @@ impl<'a> Probe<'a> {
         };
         for (agent, topic) in self.inputs.iter().enumerate() {
             topic.send(&msg::Input {
+                steering: Default::default(),
                 header: header.clone(),
                 plant_incarnation: self.plant.incarnation,
                 values: input[self.view.blocks.of(agent)].to_vec(),

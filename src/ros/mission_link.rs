@@ -5,9 +5,8 @@ use std::sync::Arc;
 use fdgd_core::protocol::Mission;
 use fdgd_core::protocol::mission::Edition;
 use r2r::fdgd_swarm::msg;
-use serde::Serialize;
-use serde::de::DeserializeOwned;
 
+use super::convert::transcribed;
 use super::node::{Inbox, Outbox, RosNode};
 use super::topics;
 use crate::{Error, Result};
@@ -18,11 +17,6 @@ pub struct MissionLink {
     /// Made on first use: most agents never have to repeat a mission.
     outbox: Option<Outbox<msg::Mission>>,
     sent: u64,
-}
-
-/// Between two types whose fields have the same names.
-fn transcribed<T: DeserializeOwned>(source: &impl Serialize) -> serde_json::Result<T> {
-    serde_json::from_value(serde_json::to_value(source)?)
 }
 
 impl MissionLink {

@@ -18,7 +18,9 @@ pub(crate) mod node;
 mod own_cost;
 pub(crate) mod plant;
 pub(crate) mod plant_link;
+mod plant_radios;
 mod point_feed;
+mod radio_link;
 pub(crate) mod topics;
 
 use std::path::Path;
@@ -26,13 +28,14 @@ use std::sync::Arc;
 
 pub(crate) use self::identify::identify;
 use self::node::{Parameter, RosNode};
+use crate::launcher::network::Network;
 pub(crate) use fdgd_core::error::listed;
 use fdgd_core::method::CustomCost;
 use fdgd_core::model::cost::Cost;
 use fdgd_core::model::plant::Plant;
 use fdgd_core::protocol::Timing;
 use fdgd_core::views::{AgentView, CostView};
-use fdgd_planning::split::files::{DEFAULT_NAMESPACE, NodeFile, Pace};
+use fdgd_planning::split::files::{DEFAULT_NAMESPACE, NodeFile, Pace, Role};
 use fdgd_planning::system::signals::{self, SignalWatch};
 
 use crate::{Error, Result, logging};
@@ -49,19 +52,27 @@ pub fn run_agent(file: impl AsRef<Path>, cost: impl Cost + 'static) -> Result<()
         );
     }
     agent.view.cost = CostView::Custom(CustomCost(Arc::new(cost)));
+    join(&agent, file.as_ref(), DEFAULT_NAMESPACE, &agent.view.name)?;
     let _watch = prepare_process()?;
     agent::run_all(vec![agent], DEFAULT_NAMESPACE, false)
 }
 
 /// Runs the plant node of `file` with `plant` in place of the linear model in the file.
 pub fn run_plant(file: impl AsRef<Path>, plant: impl Plant + 'static) -> Result<()> {
+    let read = NodeFile::read(file.as_ref())?;
+    join(&read, file.as_ref(), DEFAULT_NAMESPACE, "plant")?;
     let _watch = prepare_process()?;
-    plant::PlantNode::new(
-        NodeFile::read(file.as_ref())?,
-        Some(Box::new(plant)),
-        DEFAULT_NAMESPACE,
-    )?
-    .run(None, |_| Ok(()))
+    plant::PlantNode::new(read, Some(Box::new(plant)), DEFAULT_NAMESPACE)?.run(None, |_| Ok(()))
+}
+
+/// Joins the network that a node's file names, unless the process has joined one already.
+pub(crate) fn join<V: Role>(
+    file: &NodeFile<V>,
+    path: &Path,
+    namespace: &str,
+    node: &str,
+) -> Result<()> {
+    node::join(&Network::of_node(file, path, namespace, node))
 }
 
 /// Does for a library's caller what the command line does for its own nodes.

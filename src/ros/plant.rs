@@ -1,5 +1,6 @@
 //! The simulated plant as a node.
 
+use super::plant_radios::PlantRadios;
 use std::time::{Duration, Instant};
 
 use fdgd_core::drone::{Vector, point_of};
@@ -47,6 +48,7 @@ pub struct PlantNode {
     disturbances: Option<Outbox<Float64MultiArray>>,
     clock: Option<Outbox<Clock>>,
     link: PlantLink,
+    radios: Option<PlantRadios>,
     audience: Option<Audience>,
     /// Inputs may have come during a wait for the recorder, and would not end the next wait.
     has_unread_mail: bool,
@@ -55,7 +57,7 @@ pub struct PlantNode {
 
 impl PlantNode {
     pub fn new(
-        NodeFile { pace, view }: NodeFile<PlantView>,
+        NodeFile { pace, view, .. }: NodeFile<PlantView>,
         custom: Option<Box<dyn Plant>>,
         namespace: &str,
     ) -> Result<Self> {
@@ -99,7 +101,7 @@ impl PlantNode {
         node.refuse_unknown_parameters()?;
 
         let (mut speed, mut disturbance) = (1.0, disturbance);
-        let link = PlantLink::new(&mut node, &view, pace.timing)?;
+        let link = PlantLink::new(&mut node, &view, view.served(), pace.timing)?;
         let mut plant = view.plant(custom, pace.timing, node.incarnation());
         node.apply_start_parameters(|changes| {
             apply(changes, &mut plant, &mut disturbance, &mut speed)
@@ -115,6 +117,7 @@ impl PlantNode {
                 .transpose()?,
             output: Output::default(),
             audience: None,
+            radios: PlantRadios::new(&view, node.incarnation()),
             has_unread_mail: false,
             view,
             plant,
@@ -315,7 +318,11 @@ impl PlantNode {
             self.node.stamp()
         };
         // The output goes first, so that a round which the tick starts finds it.
-        self.link.publish(&self.output, &stamp);
+        let mut publish = |drone, output: &Output| self.link.publish(drone, output, &stamp);
+        match &mut self.radios {
+            Some(radios) => radios.tick(self.output.header.stamp, &self.output, publish),
+            None => publish(None, &self.output),
+        }
         if let Some(clock) = &self.clock {
             self.node.stamp_with(stamp.clone());
             clock.send(&Clock { clock: stamp });

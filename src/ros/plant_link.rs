@@ -4,6 +4,7 @@ use fdgd_core::protocol::{Input, InputBoard, Output, Rejection, Timing};
 use fdgd_core::views::PlantView;
 use r2r::builtin_interfaces::msg::Time;
 use r2r::fdgd_swarm::msg;
+use std::ops::Range;
 
 use super::convert::output_message;
 use super::node::{DropWatch, Inbox, Level, Logger, Outbox, RosNode, Status};
@@ -13,17 +14,21 @@ use crate::Result;
 use crate::ros::convert::Decode;
 
 struct AgentLink {
+    index: usize,
     name: String,
     topic: String,
     inputs: Inbox<msg::Input>,
-    /// The outputs that it measures, and its own topic for them.
-    local: Option<(Vec<usize>, Outbox<msg::Output>)>,
+    /// The outputs that it measures, if not all.
+    measures: Option<Vec<usize>>,
+    /// For those, or for the output that a drone puts together on board.
+    own_outputs: Option<Outbox<msg::Output>>,
 }
 
 pub struct PlantLink {
     timing: Timing,
     period: f64,
-    outputs: Outbox<msg::Output>,
+    /// A bridge on board has none.
+    outputs: Option<Outbox<msg::Output>>,
     agents: Vec<AgentLink>,
     local: Output,
     points: PointFeeds,
@@ -31,25 +36,32 @@ pub struct PlantLink {
 }
 
 impl PlantLink {
-    pub fn new(node: &mut RosNode, view: &PlantView, timing: Timing) -> Result<Self> {
+    pub fn new(
+        node: &mut RosNode,
+        view: &PlantView,
+        served: Range<usize>,
+        timing: Timing,
+    ) -> Result<Self> {
         let mut agents = Vec::new();
-        for (name, measures) in view.names.iter().zip(&view.measures) {
+        for index in served {
+            let (name, measures) = (&view.names[index], view.measures[index].clone());
             let topic = topics::input_of(name);
-            let local = match measures {
-                Some(measures) => Some((
-                    measures.clone(),
-                    node.publisher(&topics::output_of(name), topics::publishing(timing))?,
-                )),
-                None => None,
-            };
+            let own_outputs = (measures.is_some() || view.is_on_board())
+                .then(|| node.publisher(&topics::output_of(name), topics::publishing(timing)));
             agents.push(AgentLink {
+                index,
                 name: name.clone(),
+                own_outputs: own_outputs.transpose()?,
                 inputs: node.subscribe(&topic, topics::subscribing(timing))?,
                 topic,
-                local,
+                measures,
             });
         }
-        let outputs = node.publisher(topics::OUTPUT, topics::publishing(timing))?;
+        let outputs = view
+            .drone()
+            .is_none()
+            .then(|| node.publisher(topics::OUTPUT, topics::publishing(timing)))
+            .transpose()?;
         Ok(Self {
             timing,
             period: view.period,
@@ -76,25 +88,40 @@ impl PlantLink {
         mut take: impl FnMut(usize, Input) -> Result<(), Rejection>,
     ) {
         self.points.receive(now, log);
-        for (index, agent) in self.agents.iter_mut().enumerate() {
+        for agent in &mut self.agents {
             for input in &mut agent.inputs {
                 self.drops
-                    .note(log, &agent.topic, take(index, input.decode()));
+                    .note(log, &agent.topic, take(agent.index, input.decode()));
             }
         }
     }
 
     /// For an input that was judged after it was taken.
     pub fn note_rejection(&mut self, log: &Logger, agent: usize, cause: Rejection) {
-        self.drops.note(log, &self.agents[agent].topic, Err(cause));
+        self.drops.note(
+            log,
+            &self.agents[agent - self.agents[0].index].topic,
+            Err(cause),
+        );
     }
 
-    pub fn publish(&mut self, output: &Output, stamp: &Time) {
+    /// `drone` is the one that has put `output` together, if one has.
+    pub fn publish(&mut self, drone: Option<usize>, output: &Output, stamp: &Time) {
         let output = self.points.complete(output);
-        self.outputs.send(&output_message(output, stamp.clone()));
-        for (measures, outbox) in self.agents.iter().filter_map(|agent| agent.local.as_ref()) {
-            output.write_local(measures, &mut self.local);
-            outbox.send(&output_message(&self.local, stamp.clone()));
+        if let Some(outputs) = self.outputs.as_ref().filter(|_| drone.is_none()) {
+            outputs.send(&output_message(output, stamp.clone()));
+        }
+        for agent in &self.agents {
+            match (&agent.own_outputs, &agent.measures) {
+                (Some(outbox), Some(measures)) => {
+                    output.write_local(measures, &mut self.local);
+                    outbox.send(&output_message(&self.local, stamp.clone()));
+                }
+                (Some(outbox), None) if drone == Some(agent.index) => {
+                    outbox.send(&output_message(output, stamp.clone()))
+                }
+                _ => {}
+            }
         }
     }
 
@@ -110,7 +137,7 @@ impl PlantLink {
     /// Adds the inputs' ages and the dropped messages, and names the agents that are missing.
     pub fn describe(&self, now: f64, board: &InputBoard, status: &mut Status) {
         let (mut unheard, mut silent) = (Vec::new(), Vec::new());
-        for (index, agent) in self.agents.iter().enumerate() {
+        for agent @ &AgentLink { index, .. } in &self.agents {
             let age = board.age(now, index);
             status.add_age(&agent.name, age);
             // In lockstep, one missing agent silences all the others.
@@ -138,14 +165,17 @@ impl PlantLink {
         let duplicated = self
             .agents
             .iter()
-            .enumerate()
-            .filter(|&(index, _)| board.is_duplicated(now, index));
-        let duplicated: Vec<_> = duplicated.map(|(_, agent)| &agent.topic).collect();
+            .filter(|agent| board.is_duplicated(now, agent.index));
+        let duplicated: Vec<_> = duplicated.map(|agent| &agent.topic).collect();
         if !duplicated.is_empty() {
             status.raise(Level::Warn, super::duplicate_publishers(&duplicated));
         }
+        self.describe_output(status);
+        self.drops.describe(board.dropped(), status);
+    }
+
+    pub fn describe_output(&self, status: &mut Status) {
         status.add(topics::PERIOD, self.period);
         self.points.describe(status);
-        self.drops.describe(board.dropped(), status);
     }
 }

@@ -25,20 +25,6 @@ fn line(preset: &str, method: &str, mut order: Value) -> Value {
     })
 }
 
-/// The positions in every round of so many seconds.
-fn track(scenario: &Value, seconds: u64) -> Vec<Vec<f64>> {
-    let mut simulation = start(scenario);
-    let step = |_| {
-        simulation.advance(1).unwrap();
-        simulation.output().to_vec()
-    };
-    (0..seconds * ROUNDS_PER_SECOND).map(step).collect()
-}
-
-fn of(positions: &[f64], drone: usize) -> &[f64] {
-    &positions[3 * drone..][..3]
-}
-
 #[test]
 fn an_autopilot_cancels_the_wind_by_itself_and_its_load_does_not() {
     for (preset, offset) in [

@@ -54,6 +54,7 @@ fn only_the_registry_names_a_method() {
         .map(|folder| mentions(folder, &words))
         .concat();
     assert!(!found.is_empty());
+    found.retain(|line| !line.contains("Reach::") && !line.contains("protocol/mod.rs"));
     // `fdgd paper` is the paper's experiment, and so chooses its method.
     found.retain(|line| {
         !["method/mod.rs", "model/tuning.rs", "cli/paper.rs"]

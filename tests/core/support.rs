@@ -161,3 +161,37 @@ pub fn fly(simulation: &mut Simulation, rounds: u64) -> Flight {
     }
     flight
 }
+
+/// The positions in every round of so many seconds.
+pub fn track(scenario: &Value, seconds: u64) -> Vec<Vec<f64>> {
+    let (mut simulation, period) = (start(scenario), scenario["period"].as_f64().unwrap_or(0.02));
+    let step = |_| {
+        simulation.advance(1).unwrap();
+        simulation.output().to_vec()
+    };
+    (0..(seconds as f64 / period).round() as u64)
+        .map(step)
+        .collect()
+}
+
+pub fn of(positions: &[f64], drone: usize) -> &[f64] {
+    &positions[3 * drone..][..3]
+}
+
+/// The summary of so many seconds.
+pub fn simulate(scenario: &Value, seconds: u64) -> Value {
+    json(&[
+        "simulate",
+        File::new(scenario).path(),
+        "--duration",
+        &seconds.to_string(),
+    ])
+}
+
+/// How near the first drone comes to `point`.
+pub fn nearest_pass(track: &[Vec<f64>], point: &[f64]) -> f64 {
+    track
+        .iter()
+        .map(|positions| distance(of(positions, 0), point))
+        .fold(f64::INFINITY, f64::min)
+}

@@ -85,7 +85,7 @@ fn every_split_file_starts_its_node() {
         match json(&file)["role"].as_str().unwrap() {
             "agent" => {
                 let view: AgentView = read_whole(&file);
-                view.agent(view.tracks(), Start::Founding, 1, 0.0).unwrap();
+                view.agent(Start::Founding, 1, 0.0).unwrap();
             }
             "mission" => {
                 _ = read_whole::<MissionView>(&file).director(Start::Founding, None, 0.0, || 1)

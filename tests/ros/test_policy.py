@@ -70,6 +70,9 @@ def test_each_node_has_just_the_rights_that_it_uses(domain, peer, scenario):
     # An agent repeats the mission only for a node that has restarted.
     repeats = {("publish", f"{NAMESPACE}/mission")}
 
+    # Only under `fdgd run` does the plant follow the mission, for its report.
+    rights["plant"].remove(("subscribe", f"{NAMESPACE}/mission"))
+
     def differences():
         return {
             node: found

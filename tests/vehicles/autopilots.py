@@ -71,6 +71,7 @@ class Autopilot(ABC):
         self.estimator_is_sound = True
         self.battery = 100
         self.voltage = 16.8
+        self.accuracy = 0.1
         self.parameters = dict(self.PARAMETERS)
 
         # What it has seen.
@@ -227,6 +228,8 @@ class Autopilot(ABC):
         elif message_id == mav.MAVLINK_MSG_ID_AUTOPILOT_VERSION:
             version = self.release[0] << 24 | self.release[1] << 16
             self.send(self.mav.autopilot_version_encode(0, version, 0, 0, 0, *[[0] * 8] * 3, 0, 0, 0))
+        elif message_id == mav.MAVLINK_MSG_ID_GPS_RAW_INT:
+            self.send(self.mav.gps_raw_int_encode(0, 3, *[0] * 7, 12, h_acc=round(self.accuracy * 1e3)))
         elif message_id == mav.MAVLINK_MSG_ID_HOME_POSITION:
             east, north, up = self.home + self.estimate_error - self.origin
             self.send(self.mav.home_position_encode(0, 0, 0, north, east, -up, [1, 0, 0, 0], 0, 0, 0))

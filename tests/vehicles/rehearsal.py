@@ -143,6 +143,25 @@ class Witness(threading.Thread):
         self.heading = heading
 
 
+def simulator_command(
+    firmware: str, program: Path, instance: int, home: Any, folder: Path, parameters: dict[str, float]
+) -> list[object]:
+    """One vehicle under `home`, which keeps its files in `folder`. Only ArduCopter takes `parameters`."""
+    program, radius = program.resolve(), (Px4 if firmware == "px4" else ArduCopter).EARTH_RADIUS
+    latitude = FIELD[0] + math.degrees(home[1] / radius)
+    longitude = FIELD[1] + math.degrees(home[0] / radius / math.cos(math.radians(FIELD[0])))
+    if firmware == "px4":
+        place = [f"PX4_HOME_LAT={latitude}", f"PX4_HOME_LON={longitude}", f"PX4_HOME_ALT={FIELD[2]}"]
+        model = ["PX4_SIMULATOR=sihsim", "PX4_SIM_MODEL=sihsim_quadx"]
+        command = [*place, *model, program, "-d", "-i", instance, "-w", ".", program.parents[1] / "etc"]
+    else:
+        (folder / "own.parm").write_text("".join(f"{name} {value}\n" for name, value in parameters.items()))
+        defaults = program.parents[3] / "Tools/autotest/default_params/copter.parm"
+        command = [program, "--model=quad", f"--instance={instance}", f"--sysid={instance + 1}"]
+        command += [f"--home={latitude},{longitude},{FIELD[2]},0", f"--defaults={defaults},own.parm"]
+    return ["env", "--chdir", folder, *command]
+
+
 class Rehearsal:
     def __init__(self, domain: Domain, peer: Peer, firmware: str, program: str) -> None:
         self.domain, self.peer, self.firmware, self.program = domain, peer, firmware, program
@@ -156,22 +175,10 @@ class Rehearsal:
 
     def start_without_rehearsal(self, content: dict[str, Any], parameters: dict[str, float], *flags: object) -> None:
         """As a user does with real vehicles, which stand under the `homes`. Only ArduCopter takes `parameters`."""
-        program, is_px4 = Path(self.program).resolve(), self.firmware == "px4"
-        radius = (Px4 if is_px4 else ArduCopter).EARTH_RADIUS
-        for instance, (east, north, _) in enumerate(content["drones"]["homes"]):
+        for instance, home in enumerate(content["drones"]["homes"]):
             (folder := self.domain.folder / f"vehicle{instance}").mkdir()
-            latitude = FIELD[0] + math.degrees(north / radius)
-            longitude = FIELD[1] + math.degrees(east / radius / math.cos(math.radians(FIELD[0])))
-            if is_px4:
-                place = [f"PX4_HOME_LAT={latitude}", f"PX4_HOME_LON={longitude}", f"PX4_HOME_ALT={FIELD[2]}"]
-                model = ["PX4_SIMULATOR=sihsim", "PX4_SIM_MODEL=sihsim_quadx"]
-                command = [*place, *model, program, "-d", "-i", instance, "-w", ".", program.parents[1] / "etc"]
-            else:
-                (folder / "own.parm").write_text("".join(f"{name} {value}\n" for name, value in parameters.items()))
-                defaults = program.parents[3] / "Tools/autotest/default_params/copter.parm"
-                command = [program, "--model=quad", f"--instance={instance}", f"--sysid={instance + 1}"]
-                command += [f"--home={latitude},{longitude},{FIELD[2]},0", f"--defaults={defaults},own.parm"]
-            self.domain.start("env", "--chdir", folder, *command, name="simulator")
+            command = simulator_command(self.firmware, Path(self.program), instance, home, folder, parameters)
+            self.domain.start(*command, name="simulator")
         (path := self.domain.folder / "scenario.yaml").write_text(yaml.safe_dump(content))
         self.witness(self.domain.start("fdgd", "run", path, "--plant=mavlink", *flags), content["drones"]["count"])
 

@@ -65,7 +65,7 @@ def test_a_leg_and_a_pursuit(sortie, wind):
     sortie.wait_for(lambda: time.monotonic() > began + 25, "the leg")
     times, track = sortie.tracks(began)
     stray = np.linalg.norm((track - places)[:, :, 1:], axis=2).max()
-    arrival = times[np.linalg.norm(track - places, axis=2).max(axis=1) < 0.3][0] - began
+    arrival = times[np.linalg.norm(track - places, axis=2).max(axis=1) >= 0.3][-1] - began
     speed = np.linalg.norm(track[20:] - track[:-20], axis=2).max()
     turn = np.degrees(np.abs(np.subtract([witness.heading for witness in sortie.witnesses], headings)).max())
 
@@ -81,13 +81,13 @@ def test_a_leg_and_a_pursuit(sortie, wind):
     times, track = sortie.tracks(began + 10)
     lag = np.abs(track[:, :, 0] - (20 - (times - began))[:, None]).max()
     print(
-        f"\n{sortie.firmware}, wind {wind}: stray {stray:.2f} m, there in {arrival:.1f} s, top speed {speed:.2f} m/s, "
+        f"\n{sortie.firmware}, wind {wind}: stray {stray:.2f} m, there for good in {arrival:.1f} s, top speed {speed:.2f} m/s, "
         f"turned {turn:.0f}°, lag {lag:.2f} m"
     )
     sortie.require_real_time(set_off)
     sortie.ask("return")
     end_at_home(sortie)
-    assert stray < 0.5 and arrival < 17 and lag < 0.5 and turn < 10
+    assert stray < 0.5 and arrival < 18 and lag < 0.5 and turn < 10
 
 
 def test_the_preset_fits_a_ramp_of_positions_and_a_step_of_wind(sortie):

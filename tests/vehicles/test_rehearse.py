@@ -21,9 +21,11 @@ def simulator(folder, script, name="px4"):
     return program
 
 
-def test_a_rehearsal_flies_from_arming_to_disarming_and_opens_no_link_of_the_scenario(domain, tmp_path):
+@pytest.mark.parametrize("on_board", [False, True])
+def test_a_rehearsal_flies_from_arming_to_disarming_and_opens_no_link_of_the_scenario(domain, tmp_path, on_board):
     real = {f"drone{index}": {"link": f"serial:{tmp_path}/radio:57600", "system_id": 7 + index} for index in range(3)}
     content = scenario("px4", {"pose_timeout": 2, "mavlink": {"autopilot": "ardupilot", "vehicles": real}})
+    content["drones"]["on_board"] = on_board
     path = tmp_path / "field.yaml"
     path.write_text(yaml.safe_dump(content))
     program = simulator(tmp_path, STAND_IN)
@@ -32,7 +34,7 @@ def test_a_rehearsal_flies_from_arming_to_disarming_and_opens_no_link_of_the_sce
         run = domain.run("fdgd", "rehearse", path, "--simulator", program, *flags)
     assert "3 vehicles flew from arming to disarming" in run.stdout and "closest pair" in run.stdout
     assert "return: drone0: idle; drone1: idle; drone2: idle" in run.log
-    assert "(GF_ACTION = 3)" in run.log and "radio" not in run.log
+    assert "(GF_ACTION = 3)" in run.log and "/radio" not in run.log
     assert not run.family()
 
 

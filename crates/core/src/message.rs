@@ -1,5 +1,8 @@
 //! What travels between nodes. The ROS messages mirror these field by field.
 
+use crate::drone::NavigationStatus;
+use crate::drone::Vector;
+
 #[derive(Debug, Clone, Copy, PartialEq, Default)]
 pub struct Header {
     /// The sender's clock, in seconds. Nothing depends on it: clocks need not agree.
@@ -25,6 +28,67 @@ impl Header {
     }
 }
 
+/// How a drone's agent flies the course. The plant passes it on to all.
+#[derive(Debug, Clone, Copy, PartialEq, Default, serde::Deserialize)]
+pub struct Steering {
+    /// See [`CourseClock`](crate::drone::CourseClock). The progress is 0 if the agent is no drone's.
+    pub progress: f64,
+    pub time: f64,
+    /// The share of the course's speed that it can keep.
+    pub pace: f64,
+    /// Whether the others should wait for it.
+    pub on_course: bool,
+    pub navigation: NavigationStatus,
+}
+
+impl Steering {
+    #[inline]
+    pub fn is_sound(&self) -> bool {
+        self.progress > 0.0
+            && self.progress < 1e12
+            && (self.progress - self.time).abs() < 1e4
+            && (0.0..=1.0).contains(&self.pace)
+    }
+}
+
+/// What is known of one drone's motion.
+#[derive(Debug, Clone, Copy, PartialEq, Default)]
+pub struct Track {
+    /// Where it is now, by its model, and how fast.
+    pub position: Vector,
+    pub velocity: Vector,
+    pub setpoint: Vector,
+    pub setpoint_velocity: Vector,
+    /// How far the wind holds it off its setpoint.
+    pub wind_offset: Vector,
+    /// From its position to where it would have come to rest, when it was last heard of.
+    pub last_lead: Vector,
+    /// Seconds since then, at most, and the age by which its setpoint has stopped.
+    pub age: f64,
+    pub parks_after: f64,
+    /// Whether it has ever had a position.
+    pub is_seen: bool,
+}
+
+impl Track {
+    /// The largest of its numbers; infinite if one is not a number.
+    pub(crate) fn size(&self) -> f64 {
+        let vectors = [
+            self.position,
+            self.velocity,
+            self.setpoint,
+            self.setpoint_velocity,
+            self.wind_offset,
+            self.last_lead,
+        ];
+        let times_fit = (0.0..1e9).contains(&self.age) && self.parks_after >= 0.0;
+        vectors
+            .iter()
+            .map(|vector| crate::math::vector::peak(vector.as_slice()))
+            .fold(if times_fit { 0.0 } else { f64::INFINITY }, f64::max)
+    }
+}
+
 /// What the plant says about one agent.
 #[derive(Debug, Clone, Copy, PartialEq, Default, serde::Deserialize)]
 pub struct AgentStatus {
@@ -38,11 +102,21 @@ pub struct AgentStatus {
     pub grounded: bool,
     /// How far off its position may be, in metres. 0 if that is unknown.
     pub position_error: f64,
+    /// On board: whether it stands still because no other drone acknowledges its beacons.
+    pub parked: bool,
+    /// From its agent's newest input.
+    pub steering: Steering,
 }
 
 impl AgentStatus {
+    #[inline]
     pub fn is_active(&self) -> bool {
         self.valid && self.engaged
+    }
+
+    #[inline]
+    pub fn is_on_course(&self) -> bool {
+        self.is_active() && self.steering.on_course
     }
 }
 
@@ -56,6 +130,8 @@ pub struct Output {
     pub applied: Vec<f64>,
     /// One per agent, then one per point.
     pub agents: Vec<AgentStatus>,
+    /// On board: one per drone, then one per stranger. With a shared output, each receiver works them out itself.
+    pub tracks: Vec<Track>,
 }
 
 impl Output {
@@ -80,6 +156,7 @@ pub struct Input {
     pub plant_incarnation: u64,
     /// The agent's block of u.
     pub values: Vec<f64>,
+    pub steering: Steering,
 }
 
 /// Which mission a node follows.
@@ -87,6 +164,7 @@ pub struct Input {
 pub struct MissionSummary {
     pub flight: u64,
     pub version: u64,
+    pub revision: u32,
     pub is_provisional: bool,
 }
 
@@ -146,6 +224,7 @@ impl State {
     }
 
     /// `Ok(None)` if there is no part for `agent`; `Err` if the parts are malformed.
+    #[inline]
     pub(crate) fn payload_for(&self, agent: usize) -> Result<Option<&[f64]>, Rejection> {
         let Some(place) = self
             .recipients

@@ -17,13 +17,13 @@ use crate::launcher::settings::Settings;
 pub struct Args {
     #[command(flatten)]
     settings: Settings,
-    /// The program `px4` of PX4's SITL build, or ArduPilot's `arducopter`
-    #[arg(long, value_name = "PROGRAM")]
-    simulator: PathBuf,
+    /// The program `px4` of PX4's SITL build, or ArduPilot's `arducopter`; give both for a mixed swarm
+    #[arg(long, value_name = "PROGRAM", required = true)]
+    simulator: Vec<PathBuf>,
     /// The simulators' wind, in m/s towards east and north
     #[arg(long, value_name = "EAST,NORTH", value_parser = wind, default_value = "0,0", allow_hyphen_values = true)]
     wind: [f64; 2],
-    /// A parameter of the firmware, on every vehicle; may be repeated
+    /// A parameter of the firmware, on every vehicle that has it; may be repeated
     #[arg(long, value_name = "NAME=VALUE", value_parser = parameter)]
     set: Vec<(String, f64)>,
     /// Only start everything, and leave the bridge's services to you until Ctrl-C

@@ -56,6 +56,7 @@ impl Judge {
             output: round.true_output,
             copies,
             live,
+            statuses: &output.agents,
             plan: self.follower.flight_plan(),
         })
     }
@@ -65,11 +66,12 @@ pub fn run(args: &RunArgs, settings: &Settings, folder: &Path) -> Result<()> {
     let problem = settings.plan.load()?;
     let mut recorder = Recorder::create(&args.report, Subject::of(&problem))?;
     let view: MissionView = NodeFile::read(&file_of(folder, "mission"))?.view;
-    let mut plant = PlantNode::new(
-        NodeFile::read(&file_of(folder, "plant"))?,
-        None,
-        settings.namespace(),
-    )?;
+    let path = file_of(folder, "plant");
+    let mut file = NodeFile::read(&path)?;
+    // The mission node tells that the default holds.
+    file.reach.get_or_insert(fdgd_core::protocol::Reach::Local);
+    crate::ros::join(&file, &path, settings.namespace(), "plant")?;
+    let mut plant = PlantNode::new(file, None, settings.namespace())?;
     plant.wait_for(&settings.awaited())?;
     signals::allow(TIME_TO_REPORT);
     let mut missions = MissionLink::new(&mut plant.node, view.swarm)?;

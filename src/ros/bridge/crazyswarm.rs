@@ -79,7 +79,7 @@ impl Crazyswarm {
         setup: &Setup,
         settings: &PoseSettings,
     ) -> Result<(Self, Vec<Crazyflie>)> {
-        let (poses, endpoints) = PoseSource::new(node, settings, &setup.view.names)?;
+        let (poses, endpoints) = PoseSource::new(node, settings, setup.names())?;
         let (mut servers, mut stacks) = (Vec::new(), Vec::new());
         for endpoint in endpoints {
             servers.push(Server {
@@ -93,7 +93,7 @@ impl Crazyswarm {
             stacks.push(Crazyflie::new(
                 endpoint.frame,
                 endpoint.steers_by_poses,
-                setup.limits.speed,
+                setup.limits[0].speed,
             ));
         }
         Ok((Self { poses, servers }, stacks))

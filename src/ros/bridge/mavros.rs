@@ -149,9 +149,9 @@ impl Mavros {
         setup: &Setup,
         settings: &PoseSettings,
     ) -> Result<(Self, Vec<Session>)> {
-        let (poses, endpoints) = PoseSource::new(node, settings, &setup.view.names)?;
+        let (poses, endpoints) = PoseSource::new(node, settings, setup.names())?;
         let (mut nodes, mut sessions) = (Vec::new(), Vec::new());
-        for (endpoint, name) in endpoints.iter().zip(&setup.view.names) {
+        for (endpoint, name) in endpoints.iter().zip(setup.names()) {
             let namespace = endpoint.vehicle.namespace.as_deref().unwrap_or_default();
             sessions.push(session(
                 name,

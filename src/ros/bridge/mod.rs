@@ -19,6 +19,7 @@ mod pose;
 mod pose_source;
 pub mod probe;
 pub mod sortie;
+pub mod station;
 
 use fdgd_core::protocol::Timing;
 use fdgd_core::vehicle::mavlink::Router;
@@ -67,6 +68,8 @@ trait Transport: Sized {
 pub struct Options<'a> {
     pub namespace: &'a str,
     pub dry_run: bool,
+    /// Where a bridge on board keeps its flight log.
+    pub log_folder: std::path::PathBuf,
 }
 
 pub fn run_mavlink(file: NodeFile<PlantView>, options: &Options) -> Result<()> {
@@ -76,9 +79,9 @@ pub fn run_mavlink(file: NodeFile<PlantView>, options: &Options) -> Result<()> {
         .mavlink
         .as_ref()
         .ok_or_else(|| missing("mavlink"))?;
-    let vehicles = Router::plan(settings, &setup.view.names, setup.view.period)?;
+    let vehicles = Router::plan(settings, setup.names(), setup.view.period)?;
     let on_exit = setup.settings.on_exit.unwrap_or(ExitAction::Hold);
-    let node = RosNode::new(NODE_NAME, options.namespace)?;
+    let node = RosNode::new(&node_name(&setup.view), options.namespace)?;
     BridgeNode::new(node, &setup, pace, options, vehicles, on_exit)?.run()
 }
 
@@ -90,7 +93,7 @@ pub fn run_pose(file: NodeFile<PlantView>, options: &Options) -> Result<()> {
         .as_ref()
         .ok_or_else(|| missing("pose"))?;
     let on_exit = settings.preset.exit_action();
-    let mut node = RosNode::new(NODE_NAME, options.namespace)?;
+    let mut node = RosNode::new(&node_name(&setup.view), options.namespace)?;
     match settings.preset {
         #[cfg(feature = "crazyswarm")]
         Preset::Crazyswarm2 => {
@@ -124,7 +127,16 @@ pub fn run_pose(file: NodeFile<PlantView>, options: &Options) -> Result<()> {
     }
 }
 
-fn prepare(NodeFile { pace, view }: NodeFile<PlantView>) -> Result<(Setup, Pace)> {
+pub fn node_name(view: &PlantView) -> String {
+    view.drone().map_or(NODE_NAME.into(), |drone| {
+        super::topics::bridge_of(&view.names[drone])
+    })
+}
+
+fn prepare(NodeFile { pace, mut view, .. }: NodeFile<PlantView>) -> Result<(Setup, Pace)> {
+    view.fleet
+        .iter_mut()
+        .for_each(|fleet| fleet.spec.plan_in_background());
     if pace.timing == Timing::Lockstep {
         return Err(Error::input(
             "a real vehicle cannot wait for a round: use real-time timing",

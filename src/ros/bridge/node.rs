@@ -6,20 +6,21 @@ use std::time::{Duration, Instant};
 use fdgd_core::protocol::Timing;
 use fdgd_core::vehicle::settings::ExitAction;
 use fdgd_core::vehicle::{
-    Bridge, BridgeStatus, Event, Inbound, RequestError, Round, Seconds, Setup,
+    Bridge, BridgeStatus, Event, Inbound, RequestError, Round, Seconds, Setup, Transmission,
 };
 use fdgd_planning::split::files::Pace;
-use fdgd_planning::system::signals;
+use fdgd_planning::system::{FlightLog, LogEntry, signals};
 use r2r::fdgd_swarm::msg;
 
 use super::control_loop::{ControlThread, LEAVING_TIME, Notice};
 use super::operator::Operator;
-use super::{Command, Options, Transport};
+use super::{Command, NODE_NAME, Options, Transport};
 use crate::Result;
 use crate::ros::convert::Decode;
 use crate::ros::mission_link::MissionLink;
 use crate::ros::node::{Inbox, Level, Parameter, RosNode, Status, TIME_TO_END, Ticker};
 use crate::ros::plant_link::PlantLink;
+use crate::ros::radio_link::RadioLink;
 use crate::ros::{swarm_parameters, topics};
 
 /// The share of a period by which the node is ahead of a control loop with its own timer, so that the inputs are in.
@@ -32,6 +33,12 @@ const STALE_OUTPUT: Seconds = 0.5;
 /// By then another bridge would have been heard.
 const DISCOVERY_TIME: Duration = Duration::from_secs(4);
 
+struct OnBoard {
+    drone: usize,
+    radio: RadioLink,
+    log: FlightLog,
+}
+
 pub struct BridgeNode<T: Transport> {
     control: ControlThread<T>,
     transport: T,
@@ -39,7 +46,9 @@ pub struct BridgeNode<T: Transport> {
     missions: MissionLink,
     /// Its own outputs, and any rival's.
     outputs: Inbox<msg::Output>,
-    operator: Operator,
+    /// On board, the ground station has the services.
+    operator: Option<Operator>,
+    on_board: Option<OnBoard>,
     /// The control loop's, as of its newest round.
     ticker: Ticker,
     period: Seconds,
@@ -76,11 +85,33 @@ impl<T: Transport> BridgeNode<T> {
         signals::allow(LEAVING_TIME + TIME_TO_END);
         let bridge = Bridge::new(setup, stacks, node.incarnation(), dry_run)?;
         let journal = (!dry_run).then(|| node.journal(view.swarm)).transpose()?;
+        node.spares_the_radio = view.is_on_board();
+        let on_board = view.drone().map(|drone| -> Result<_> {
+            let log = FlightLog::open(
+                options.log_folder.clone(),
+                view,
+                options.namespace,
+                node.incarnation(),
+            )?;
+            Ok(OnBoard {
+                drone,
+                radio: RadioLink::new(&mut node)?,
+                log,
+            })
+        });
+        let own_output = view.drone().map_or(topics::OUTPUT.into(), |drone| {
+            topics::output_of(&view.names[drone])
+        });
         let this = Self {
+            on_board: on_board.transpose()?,
             missions: MissionLink::new(&mut node, view.swarm)?,
-            plant_link: PlantLink::new(&mut node, view, Timing::RealTime)?,
-            outputs: node.subscribe(topics::OUTPUT, topics::subscribing(Timing::RealTime))?,
-            operator: Operator::new(&mut node, &view.names)?,
+            plant_link: PlantLink::new(&mut node, view, view.served(), Timing::RealTime)?,
+            outputs: node.subscribe(&own_output, topics::subscribing(Timing::RealTime))?,
+            operator: view
+                .drone()
+                .is_none()
+                .then(|| Operator::new(&mut node, &view.names))
+                .transpose()?,
             ticker: Ticker::new(view.period, node.now()),
             control: ControlThread::spawn(
                 &node,
@@ -98,7 +129,7 @@ impl<T: Transport> BridgeNode<T> {
             dry_run,
             node,
         };
-        let name = this.node.name();
+        let name = this.node.resolve(NODE_NAME);
         log::info!("no flight begins until you call {name}/arm, {name}/takeoff and {name}/engage");
         if dry_run {
             log::warn!("dry run: no command and no setpoint reaches a vehicle");
@@ -174,24 +205,52 @@ impl<T: Transport> BridgeNode<T> {
         for output in &mut self.outputs {
             send(Inbound::Output(output.decode()));
         }
-        self.operator.requests().into_iter().for_each(send);
+        for (id, request, addressee) in self.operator.iter_mut().flat_map(Operator::requests) {
+            send(Inbound::Request(id, request, addressee));
+        }
+        for transmission in self
+            .on_board
+            .iter_mut()
+            .flat_map(|on_board| on_board.radio.receive())
+        {
+            send(Inbound::Radio(transmission));
+        }
         if self.node.report_due() {
             send(Inbound::StatusQuery);
         }
         self.control.node_clock.send_replace(now);
     }
 
-    fn publish(&mut self, Round { output, commands }: Round<Command<T>>) {
+    fn publish(
+        &mut self,
+        Round {
+            output,
+            commands,
+            transmissions,
+        }: Round<Command<T>>,
+    ) {
+        if let Some(OnBoard { radio, log, .. }) = &self.on_board {
+            for transmission in transmissions {
+                radio.send(&transmission);
+                if let (Transmission::Beacon(beacon), Some(output)) = (transmission, &output) {
+                    log.write(LogEntry::Beacon(output.header.stamp, beacon));
+                }
+            }
+        }
         for (vehicle, command) in commands {
             self.transport.transmit(&self.node, vehicle, command);
         }
         if let Some(mut output) = output
             && self.node.now() - output.header.stamp < STALE_OUTPUT
         {
-            // A path's time is counted in these rounds, and must not run on while no agent hears any.
+            // The flight's time is counted in these rounds, and must not run on while no agent hears any.
             output.header.round = self.published;
             self.published += 1;
-            self.plant_link.publish(&output, &self.node.stamp());
+            self.plant_link.publish(
+                self.on_board.as_ref().map(|on_board| on_board.drone),
+                &output,
+                &self.node.stamp(),
+            );
         }
     }
 
@@ -199,11 +258,22 @@ impl<T: Transport> BridgeNode<T> {
         while let Ok(notice) = self.control.notices.try_recv() {
             match notice {
                 Notice::Log(level, text) => log::log!(level, "{text}"),
-                Notice::Event(Event::Reply(id, reply)) => self.operator.reply(id, reply),
+                Notice::Event(Event::Reply(id, reply)) => {
+                    if let Some(operator) = &mut self.operator {
+                        operator.reply(id, reply)
+                    }
+                }
                 Notice::Event(Event::InputRejected(agent, cause)) => {
                     self.plant_link.note_rejection(&self.node.log, agent, cause)
                 }
-                Notice::Event(Event::Ignored(id)) => self.operator.forget(id),
+                Notice::Event(Event::Ignored(id)) => self
+                    .operator
+                    .iter_mut()
+                    .for_each(|operator| operator.forget(id)),
+                Notice::Event(Event::Mission(mission)) => self
+                    .on_board
+                    .iter()
+                    .for_each(|on_board| on_board.log.write(LogEntry::Mission(mission.clone()))),
                 Notice::Event(Event::Record(_)) => {}
                 Notice::Event(Event::Status(status)) => self.report(*status),
             }
@@ -229,6 +299,10 @@ impl<T: Transport> BridgeNode<T> {
         if bridge.has_rival {
             summary.raise(Level::Error, RequestError::Rival.to_string());
         }
+        if bridge.is_parked {
+            summary.raise(Level::Warn, format!("parked: {}", RequestError::Unheard));
+        }
+        self.node.is_flying = bridge.is_flying;
         self.node.report(summary);
         let mut vehicles = Vec::new();
         for vehicle in bridge.vehicles {
@@ -247,7 +321,10 @@ impl<T: Transport> BridgeNode<T> {
                 .values
                 .into_iter()
                 .for_each(|(key, value)| status.add(key, value));
-            vehicles.push((format!("{}/{}", self.node.name(), vehicle.name), status));
+            vehicles.push((
+                format!("{}/{}", self.node.resolve(NODE_NAME), vehicle.name),
+                status,
+            ));
         }
         self.node.report_for(vehicles);
     }

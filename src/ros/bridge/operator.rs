@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use fdgd_core::vehicle::{Addressee, Inbound, Reply, Request, RequestId};
+use fdgd_core::vehicle::{Addressee, Reply, Request, RequestId};
 use r2r::ServiceRequest;
 use r2r::std_srvs::srv::Trigger;
 
@@ -54,18 +54,14 @@ impl Operator {
     }
 
     /// The calls that have come.
-    pub fn requests<Telemetry>(&mut self) -> Vec<Inbound<Telemetry>> {
+    pub fn requests(&mut self) -> Vec<(RequestId, Request, Addressee)> {
         let mut requests = Vec::new();
         for service in &mut self.services {
             for call in &mut service.calls {
                 self.last_id += 1;
                 self.waiting
                     .insert(self.last_id, (service.name.clone(), call));
-                requests.push(Inbound::Request(
-                    self.last_id,
-                    service.request,
-                    service.addressee,
-                ));
+                requests.push((self.last_id, service.request, service.addressee));
             }
         }
         requests

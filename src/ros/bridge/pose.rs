@@ -33,7 +33,7 @@ impl Topics {
         setup: &Setup,
         settings: &PoseSettings,
     ) -> Result<(Self, Vec<PoseStack>)> {
-        let (poses, endpoints) = PoseSource::new(node, settings, &setup.view.names)?;
+        let (poses, endpoints) = PoseSource::new(node, settings, setup.names())?;
         let (mut setpoints, mut stacks) = (Vec::new(), Vec::new());
         for endpoint in endpoints {
             let twist = match settings.preset {
@@ -53,7 +53,7 @@ impl Topics {
             }
             stacks.push(stack);
         }
-        let speed = SPEED_MARGIN * setup.limits.speed;
+        let speed = SPEED_MARGIN * setup.limits[0].speed;
         let speed_limit = Twist {
             linear: Vector3 {
                 x: speed,

@@ -2,7 +2,10 @@
 
 use std::time::Instant;
 
-use fdgd_core::drone::{Assign, Formation, Itinerary, NavigationStatus, Point, Shape, Vector};
+use fdgd_core::drone::{
+    Assign, Formation, Itinerary, NavigationStatus, Point, Shape, Vector, course_time,
+};
+use fdgd_core::protocol::AgentStatus;
 use fdgd_core::protocol::mission::{
     ArrivalWatch, Confirmation, Director, Navigator, Order, Refusal,
 };
@@ -70,6 +73,7 @@ struct ActiveGoal {
     took_part: Vec<bool>,
     /// Those that took no part in the last output.
     absent: Vec<String>,
+    missed: Vec<u32>,
     began: f64,
     output_at: f64,
     reported_at: f64,
@@ -112,7 +116,12 @@ impl FlyServer {
                 &mut active.goal,
                 outcome,
                 message,
-                [blocked, active.absent.clone()],
+                Fly::Result {
+                    blocked,
+                    absent: active.absent.clone(),
+                    missed: active.missed.clone(),
+                    ..Default::default()
+                },
             );
             self.active = None;
         }
@@ -132,6 +141,7 @@ impl FlyServer {
                         arrival,
                         took_part: vec![false; view.names.len()],
                         absent: Vec::new(),
+                        missed: Vec::new(),
                         began: now,
                         output_at: now + DISCOVERY,
                         reported_at: f64::NEG_INFINITY,
@@ -175,7 +185,10 @@ impl FlyServer {
                 &mut active.goal,
                 outcome,
                 message.into(),
-                [Vec::new(), active.absent],
+                Fly::Result {
+                    absent: active.absent,
+                    ..Default::default()
+                },
             );
         }
     }
@@ -185,7 +198,7 @@ fn finish(
     goal: &mut ActionServerGoal<Fly::Action>,
     outcome: Outcome,
     message: String,
-    [blocked, absent]: [Vec<String>; 2],
+    details: Fly::Result,
 ) {
     match outcome {
         Outcome::Arrived | Outcome::Preempted | Outcome::Canceled => log::info!("fly: {message}"),
@@ -195,8 +208,7 @@ fn finish(
     let result = Fly::Result {
         outcome: outcome as u8,
         message,
-        blocked,
-        absent,
+        ..details
     };
     // r2r forgets a goal whose cancellation was accepted, and can then only report it as cancelled.
     _ = match outcome {
@@ -212,6 +224,7 @@ fn itinerary_of(
     goal: &Fly::Goal,
     frames: &Frames,
     navigator: &Navigator,
+    present: Formation,
 ) -> Result<Itinerary, BadOrder> {
     let require = |holds: bool, complaint| {
         if holds {
@@ -271,7 +284,7 @@ fn itinerary_of(
         ),
     };
     let rotation = goal.rotation.first().copied();
-    let shape = shape.or_else(|| rotation.map(|_| navigator.formation().shape.clone()));
+    let shape = shape.or_else(|| rotation.map(|_| present.shape));
     Ok(Itinerary {
         path,
         formation: shape.map(|shape| Formation {
@@ -289,11 +302,9 @@ fn itinerary_of(
     })
 }
 
-fn destination(director: &Director) -> Option<(Point, &Formation)> {
-    Some((
-        director.flight_plan()?.places.target,
-        director.navigator()?.formation(),
-    ))
+fn destination(director: &Director) -> Option<(Point, Formation)> {
+    let plan = director.flight_plan()?;
+    Some((plan.places.target, director.navigator()?.formation(plan)))
 }
 
 fn begin(
@@ -307,8 +318,13 @@ fn begin(
         director.navigator().ok_or(Refusal::NoFormation)?,
     );
     let (mut itinerary, mut arrival) = (
-        itinerary_of(goal, frames, navigator)?,
-        ArrivalWatch::new(view.period, navigator.rules().seeks_places),
+        itinerary_of(
+            goal,
+            frames,
+            navigator,
+            destination(director).ok_or(Refusal::NoFormation)?.1,
+        )?,
+        ArrivalWatch::new(view.period, navigator.fleet().seeks_places),
     );
     if goal.tolerance > 0.0 {
         arrival.radius = goal.tolerance;
@@ -342,7 +358,7 @@ fn begin(
             followed_at: f64::NEG_INFINITY,
             waiting: None,
         }),
-        None => GoalPhase::Flying(target, formation.clone()),
+        None => GoalPhase::Flying(target, formation),
     };
     Ok((phase, arrival))
 }
@@ -424,7 +440,7 @@ impl ActiveGoal {
         }
         match &mut self.phase {
             GoalPhase::Flying(target, formation)
-                if destination(director) != Some((*target, formation)) =>
+                if destination(director) != Some((*target, formation.clone())) =>
             {
                 return ending(Outcome::Preempted, "another order has come");
             }
@@ -453,20 +469,29 @@ impl ActiveGoal {
                 dropped.extend(self.took_part[drone].then_some(name));
             }
         }
-        let (plan, plant, time) = (
+        let (plan, time) = (
             director.flight_plan()?,
-            output.header.incarnation,
-            output.header.round as f64 * view.period,
+            course_time(&output.agents, output.header.round as f64 * view.period),
         );
+        self.missed.clone_from(&plan.missed);
         let time_remaining = plan
-            .course_at(plant, time)
+            .course_at(time + ArrivalWatch::END_TOLERANCE)
             .map_or(0.0, |course| course.end() - time);
         let [hindered, blocked] = [NavigationStatus::Hindered, NavigationStatus::Blocked]
             .map(|progress| names_of(view, director, now, progress));
         if now - self.reported_at >= FEEDBACK_INTERVAL {
             self.reported_at = now;
-            let reference = point_message(plan.places_at(plant, time).target);
-            let hindered = [&hindered[..], &blocked[..]].concat();
+            let reference = point_message(plan.places_at(time).target);
+            let is_held_back = |(name, status): &(&String, &AgentStatus)| {
+                status.parked || hindered.contains(name) || blocked.contains(name)
+            };
+            let hindered = view
+                .names
+                .iter()
+                .zip(&output.agents)
+                .filter(is_held_back)
+                .map(|(name, _)| name.clone())
+                .collect();
             _ = self.goal.publish_feedback(Fly::Feedback {
                 reference,
                 distance: super::formation_error(director).unwrap_or(0.0),
@@ -484,6 +509,16 @@ impl ActiveGoal {
                 Outcome::Incomplete,
                 &format!("{} dropped out; the others have arrived", listed(&dropped)),
             ),
+            GoalPhase::Flying(..) if has_arrived && !plan.missed.is_empty() => {
+                let numbers: Vec<_> = plan.missed.iter().map(u32::to_string).collect();
+                ending(
+                    Outcome::Incomplete,
+                    &format!(
+                        "arrived, but not every drone could pass these points of the path: {}",
+                        listed(&numbers)
+                    ),
+                )
+            }
             GoalPhase::Flying(..) if has_arrived && !self.absent.is_empty() => ending(
                 Outcome::Arrived,
                 &format!("arrived, without {}", listed(&self.absent)),

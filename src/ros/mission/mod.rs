@@ -119,7 +119,7 @@ struct MissionNode {
 
 impl MissionNode {
     fn new(
-        NodeFile { pace, view }: NodeFile<MissionView>,
+        NodeFile { pace, mut view, .. }: NodeFile<MissionView>,
         namespace: &str,
         is_new_flight: bool,
     ) -> Result<Self> {
@@ -141,6 +141,9 @@ impl MissionNode {
             .filter(|_| !is_new_flight)
             .map(Journal::load)
             .transpose()?;
+        if let Some(fleet) = view.fleet.as_mut().filter(|_| start == Start::Joining) {
+            fleet.plan_in_background();
+        }
         let mut director = view.director(start, record.flatten(), node.now(), wall_clock);
         if is_new_flight {
             director.begin_new_flight(node.now());
@@ -157,7 +160,13 @@ impl MissionNode {
             shown: None,
             has_recovered: false,
             logged_error: f64::INFINITY,
-            roll_call: RollCall::new(&mut node, &view.names)?,
+            roll_call: RollCall::new(
+                &mut node,
+                &view.names,
+                view.fleet
+                    .as_ref()
+                    .is_some_and(|fleet| fleet.radio.is_some()),
+            )?,
             missions: MissionLink::new(&mut node, view.swarm)?,
             receipts: Receipts::new(&mut node, view.names.len())?,
             outputs: node.subscribe(topics::OUTPUT, topics::subscribing(Timing::RealTime))?,

@@ -5,7 +5,9 @@ use std::time::{Duration, Instant};
 use r2r::diagnostic_msgs::msg::{DiagnosticArray, DiagnosticStatus, KeyValue};
 
 use crate::Result;
-use crate::ros::node::{INCARNATION, Inbox, Level, RosNode, SILENT, Status, planned_name};
+use crate::ros::node::{
+    INCARNATION, Inbox, Level, RosNode, SILENT, SPARING_INTERVAL, Status, planned_name,
+};
 use crate::ros::{listed, topics};
 
 /// Nodes report once a second.
@@ -39,13 +41,15 @@ impl Member {
 }
 
 pub struct RollCall {
+    /// Added to both silences.
+    patience: Duration,
     began: Instant,
     members: Vec<Member>,
     reports: Inbox<DiagnosticArray>,
 }
 
 impl RollCall {
-    pub fn new(node: &mut RosNode, agents: &[String]) -> Result<Self> {
+    pub fn new(node: &mut RosNode, agents: &[String], is_on_board: bool) -> Result<Self> {
         let member = |name: &str, expected| Member {
             name: node.resolve(name),
             heard_at: None,
@@ -56,11 +60,22 @@ impl RollCall {
         let members = agents
             .iter()
             .map(|name| member(name, true))
+            .chain(
+                agents
+                    .iter()
+                    .filter(|_| is_on_board)
+                    .map(|name| member(&topics::bridge_of(name), false)),
+            )
             .chain(["plant", "bridge", "mission"].map(|name| member(name, false)))
             .collect();
         let reports = node.subscribe(topics::DIAGNOSTICS, topics::all_diagnostics())?;
         Ok(Self {
             began: Instant::now(),
+            patience: if is_on_board {
+                3 * SPARING_INTERVAL
+            } else {
+                Duration::ZERO
+            },
             members,
             reports,
         })
@@ -85,8 +100,8 @@ impl RollCall {
 
     pub fn report(&self, node: &mut RosNode, own: &mut Status) {
         let is_silent = |member: &&Member| match member.heard_at {
-            Some(heard_at) => heard_at.elapsed() > SILENCE,
-            None => member.expected && self.began.elapsed() > FIRST_SILENCE,
+            Some(heard_at) => heard_at.elapsed() > SILENCE + self.patience,
+            None => member.expected && self.began.elapsed() > FIRST_SILENCE + self.patience,
         };
         let silent: Vec<_> = self.members.iter().filter(is_silent).collect();
         node.report_for(silent.iter().map(|member| {

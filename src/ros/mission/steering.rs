@@ -1,6 +1,6 @@
 //! The mission node's parameters: they show the mission, and a change to them is an order.
 
-use fdgd_core::drone::{Formation, Itinerary, Point, Shape, Zone};
+use fdgd_core::drone::{FlightPlan, Formation, Itinerary, Point, Shape, Zone};
 use fdgd_core::protocol::mission::{Change, Director, Navigator, Order, Refusal};
 
 use crate::ros::frames::UnknownFrame;
@@ -39,8 +39,8 @@ struct Layout {
 }
 
 impl Layout {
-    fn of(navigator: &Navigator) -> Self {
-        let (formation, own) = (navigator.formation(), &navigator.rules().formation);
+    fn of(navigator: &Navigator, plan: &FlightPlan) -> Self {
+        let (formation, own) = (navigator.formation(plan), &navigator.rules().formation);
         let (shape, size) = formation.shape.name_and_size().unwrap_or((CUSTOM, None));
         if formation.shape == own.shape {
             Self {
@@ -57,10 +57,10 @@ impl Layout {
         }
     }
 
-    fn formation(&self, navigator: &Navigator) -> Result<Formation, BadOrder> {
+    fn formation(&self, navigator: &Navigator, plan: &FlightPlan) -> Result<Formation, BadOrder> {
         let (size, present) = (
             Some(self.size).filter(|&size| size > 0.0),
-            navigator.formation(),
+            navigator.formation(plan),
         );
         let unturned = match (self.shape.as_str(), Shape::named(&self.shape, size)) {
             (_, Some(shape)) => Formation {
@@ -71,7 +71,7 @@ impl Layout {
             (SCENARIO, _) => navigator.rules().formation.clone(),
             (CUSTOM, _) if present.shape.name_and_size().is_none() => Formation {
                 rotation: 0.0,
-                ..present.clone()
+                ..present
             },
             (other, _) => return Err(BadOrder::Shape(other.into())),
         };
@@ -164,8 +164,8 @@ impl Steering {
         node.update_parameter("step_size", mission.step_size);
         node.update_parameter("hold", mission.hold);
         if let Some((plan, navigator)) = director.flight_plan().zip(director.navigator()) {
-            if self.layout.formation(navigator).ok().as_ref() != Some(navigator.formation()) {
-                self.layout = Layout::of(navigator);
+            if self.layout.formation(navigator, plan).ok() != Some(navigator.formation(plan)) {
+                self.layout = Layout::of(navigator, plan);
             }
             if zones_in(&self.zones).ok().as_ref() != Some(&plan.keep_out) {
                 self.zones = text_of(&plan.keep_out);
@@ -210,7 +210,10 @@ impl Steering {
             changes.number("speed").unwrap_or(self.speed),
             changes.text("keep_out"),
         );
-        let reshaped = director.navigator().filter(|_| layout != self.layout);
+        let reshaped = director
+            .navigator()
+            .zip(director.flight_plan())
+            .filter(|_| layout != self.layout);
         let itinerary = Itinerary {
             path: Vec::from_iter(
                 changes
@@ -218,7 +221,7 @@ impl Steering {
                     .and_then(|target| Point::try_from(target).ok()),
             ),
             formation: reshaped
-                .map(|navigator| layout.formation(navigator))
+                .map(|(navigator, plan)| layout.formation(navigator, plan))
                 .transpose()?,
             keep_out: zones.as_deref().map(zones_in).transpose()?,
             ..Itinerary::default()

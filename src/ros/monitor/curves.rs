@@ -139,6 +139,7 @@ impl Curves {
                 copies: Vec::new(),
                 live,
                 plan,
+                statuses: &output.agents,
             });
             self.cost.send(sample.cost.filter(|_| has_agents));
             self.distance_to_optimum.send(sample.input_error);

@@ -2,7 +2,7 @@
 
 use std::f64::consts::TAU;
 
-use fdgd_core::drone::{Fence, FlightPlan, Vector, Zone, point_of};
+use fdgd_core::drone::{FlightPlan, Places, Safety, Vector, Zone, course_time, point_of};
 use r2r::visualization_msgs::msg::Marker;
 
 use super::marker::{
@@ -49,9 +49,12 @@ impl Scene<'_> {
         let trails = self.trails.segments().map(|ends| (ends, faint(BLUE)));
         let fence = self
             .view
-            .safety
+            .fleet
             .iter()
-            .flat_map(|safety| edges_of(&safety.fence));
+            .flat_map(|fleet| &fleet.safety)
+            .flat_map(|Safety { fence, .. }| {
+                edges_of(&fence.polygon, [fence.floor, fence.ceiling])
+            });
         let refused = self
             .reports
             .refusal(self.now)
@@ -68,7 +71,16 @@ impl Scene<'_> {
             lines(
                 "course",
                 1.5 * line,
-                self.course(plan).into_iter().map(|ends| (ends, VIOLET)),
+                self.ways(plan, |places| vec![places.target.into()])
+                    .into_iter()
+                    .map(|ends| (ends, VIOLET)),
+            ),
+            lines(
+                "routes",
+                line,
+                self.routes(plan)
+                    .into_iter()
+                    .map(|ends| (ends, faint(VIOLET))),
             ),
             lines("trails", line, trails),
             lines("geofence", line, fence.map(|ends| (ends, faint(RED)))),
@@ -80,42 +92,62 @@ impl Scene<'_> {
         markers
     }
 
-    /// The way that the formation's centre has yet to go.
-    fn course(&self, plan: &FlightPlan) -> Vec<[Vector; 2]> {
-        let Some(header) = self
-            .output
-            .map(|output| &output.header)
-            .filter(|_| !plan.places.slots.is_empty())
-        else {
-            return Vec::new();
+    /// The ways that the drones which leave the formation have yet to go.
+    fn routes(&self, plan: &FlightPlan) -> Vec<[Vector; 2]> {
+        let routes = || {
+            plan.course
+                .iter()
+                .flat_map(|course| &course.routes)
+                .take(MOST_WITH_RINGS)
         };
-        let (plant, time) = (header.incarnation, header.round as f64 * self.view.period);
-        let Some(end) = plan.course_at(plant, time).map(|course| course.end()) else {
+        self.ways(plan, |places| {
+            routes().map(|&(drone, _)| places.of(drone)).collect()
+        })
+    }
+
+    /// The rest of the course, for each of the points that `pick` takes from the reference.
+    fn ways(&self, plan: &FlightPlan, pick: impl Fn(Places) -> Vec<Vector>) -> Vec<[Vector; 2]> {
+        let time = self.output.map(|output| {
+            course_time(
+                &output.agents,
+                output.header.round as f64 * self.view.period,
+            )
+        });
+        let Some((time, course)) = time.and_then(|time| Some((time, plan.course_at(time)?))) else {
             return Vec::new();
         };
         let at = |piece| {
-            let time = time + (end - time) * piece as f64 / COURSE_PIECES as f64;
-            Vector::from(plan.places_at(plant, time).target)
+            pick(plan.places_at(time + (course.end() - time) * piece as f64 / COURSE_PIECES as f64))
         };
-        let way: Vec<_> = (0..=COURSE_PIECES).map(at).collect();
-        way.windows(2)
-            .map(|ends| [ends[0], ends[1]])
-            .filter(|[from, to]| from != to)
+        let stages: Vec<_> = (0..=COURSE_PIECES).map(at).collect();
+        let pieces = stages
+            .array_windows()
+            .flat_map(|[from, to]| from.iter().zip(to));
+        pieces
+            .filter(|(from, to)| from != to)
+            .map(|(&from, &to)| [from, to])
             .collect()
     }
 
     fn zone(&self, zone: &Zone) -> Marker {
+        // One without a top is drawn to well above the drones.
+        let height = |top: Option<f64>| top.unwrap_or(2.6 * self.extent.centre[2].max(1.0));
         match *zone {
             Zone::Box { min, max } => {
                 let (min, max) = (Vector::from(min), Vector::from(max));
                 cuboid("zones", (min + max) / 2.0, max - min, faint(RED))
             }
-            // It has no top, so it is drawn to well above the drones.
+            Zone::Polygon { ref polygon, top } => lines(
+                "zones",
+                2.0 * self.sizes.line,
+                edges_of(polygon, [0.0, height(top)]).map(|ends| (ends, RED)),
+            ),
             Zone::Cylinder {
                 centre: [x, y],
                 radius,
+                top,
             } => {
-                let height = 2.6 * self.extent.centre[2].max(1.0);
+                let height = height(top);
                 let size = Vector::new(2.0 * radius, 2.0 * radius, height);
                 cylinder("zones", Vector::new(x, y, height / 2.0), size, faint(RED))
             }
@@ -196,12 +228,19 @@ fn quadrotor(width: f64, has_rings: bool) -> Vec<[Vector; 2]> {
     arms.into_iter().chain(rings).collect()
 }
 
-/// The bits of a corner's number choose `min` or `max` on each axis.
-fn edges_of(fence: &Fence) -> impl Iterator<Item = [Vector; 2]> + '_ {
-    let corner =
-        |bits: usize| Vector::from_fn(|axis, _| [fence.min, fence.max][bits >> axis & 1][axis]);
-    (0..8)
-        .flat_map(|from| [1, 2, 4].map(|axis| [from, from | axis]))
-        .filter(|[from, to]| from != to)
-        .map(move |ends| ends.map(corner))
+/// Of an upright prism.
+fn edges_of(
+    polygon: &[[f64; 2]],
+    [bottom, top]: [f64; 2],
+) -> impl Iterator<Item = [Vector; 2]> + '_ {
+    let sides = polygon.iter().zip(polygon.iter().cycle().skip(1));
+    sides
+        .flat_map(move |(from, to)| {
+            [
+                [(from, bottom), (to, bottom)],
+                [(from, top), (to, top)],
+                [(from, bottom), (from, top)],
+            ]
+        })
+        .map(|ends| ends.map(|(&[x, y], z)| Vector::new(x, y, z)))
 }

@@ -89,7 +89,7 @@ struct Monitor {
 
 impl Monitor {
     fn new(
-        NodeFile { pace, view }: NodeFile<MonitorView>,
+        NodeFile { pace, view, .. }: NodeFile<MonitorView>,
         truth: Option<Problem>,
         namespace: &str,
     ) -> Result<Self> {

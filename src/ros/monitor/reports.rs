@@ -8,7 +8,8 @@ use r2r::diagnostic_msgs::msg::DiagnosticArray;
 
 use crate::Result;
 use crate::ros::node::{
-    BLOCKED, Inbox, REFUSAL, REFUSED_AT, RosNode, SILENT, ages_in, planned_name, value_in,
+    BLOCKED, Inbox, REFUSAL, REFUSED_AT, RosNode, SILENT, SPARING_INTERVAL, ages_in, planned_name,
+    value_in,
 };
 use crate::ros::topics;
 
@@ -42,6 +43,8 @@ pub struct RefusedOrder {
 }
 
 pub struct Reports {
+    /// Seconds after which a report no longer counts.
+    silence: f64,
     /// By the node's full name.
     agents: HashMap<String, usize>,
     reports: Vec<Option<Report>>,
@@ -58,6 +61,15 @@ impl Reports {
             reports: view.names.iter().map(|_| None).collect(),
             mission_node: node.resolve("mission"),
             refusal: None,
+            silence: if view
+                .fleet
+                .as_ref()
+                .is_some_and(|fleet| fleet.radio.is_some())
+            {
+                3.0 * SPARING_INTERVAL.as_secs_f64()
+            } else {
+                SILENCE
+            },
             diagnostics: node.subscribe(topics::DIAGNOSTICS, topics::all_diagnostics())?,
         })
     }
@@ -93,7 +105,7 @@ impl Reports {
     pub fn is_blocked(&self, agent: usize, now: f64) -> bool {
         self.reports[agent]
             .as_ref()
-            .is_some_and(|report| report.is_blocked && now - report.heard_at <= SILENCE)
+            .is_some_and(|report| report.is_blocked && now - report.heard_at <= self.silence)
     }
 
     pub fn refusal(&self, now: f64) -> Option<&RefusedOrder> {
@@ -109,7 +121,7 @@ impl Reports {
                 return Health::Unheard;
             };
             match report.ages.get(&view.names[neighbor]) {
-                _ if now - report.heard_at > SILENCE => Health::Lost,
+                _ if now - report.heard_at > self.silence => Health::Lost,
                 None => Health::Unheard,
                 Some(&age) if age > view.neighbor_timeout => Health::Lost,
                 Some(&age) if age > SLOW * view.neighbor_timeout => Health::Slow,

@@ -6,7 +6,8 @@ use fdgd_core::views::{Extent, MonitorView};
 use r2r::visualization_msgs::msg::Marker;
 
 use super::marker::{
-    BLUE, CYAN, Color, GREEN, GREY, RED, WHITE, YELLOW, label, lines, nothing, numbered, spheres,
+    BLUE, CYAN, Color, GREEN, GREY, ORANGE, RED, WHITE, YELLOW, label, lines, nothing, numbered,
+    spheres,
 };
 use super::reports::{Health, Reports};
 use super::trails::Trails;
@@ -58,7 +59,7 @@ impl Scene<'_> {
     pub fn markers(&self) -> Vec<Marker> {
         let (positions, plan) = (
             self.positions(),
-            self.view.has_drones.then_some(&*self.mission.plan),
+            self.view.fleet.as_ref().map(|_| &*self.mission.plan),
         );
         let bodies = (0..positions.len())
             .filter_map(|agent| Some((positions[agent]?, self.color_of(agent))));
@@ -104,6 +105,7 @@ impl Scene<'_> {
         match self.output.map(|output| output.agents[agent]) {
             Some(_) if self.is_stale => GREY,
             Some(_) if self.reports.is_blocked(agent, self.now) => RED,
+            Some(standing) if standing.valid && standing.parked => ORANGE,
             Some(standing) if standing.is_active() => BLUE,
             Some(standing) if standing.valid => YELLOW,
             _ => GREY,
@@ -149,15 +151,33 @@ impl Scene<'_> {
 
     /// A notice under the extent, while something is out of the ordinary.
     fn status(&self) -> Marker {
-        let names = self.view.names.iter().enumerate();
-        let blocked: Vec<_> = names
-            .filter(|&(agent, _)| self.reports.is_blocked(agent, self.now))
-            .map(|(_, name)| name)
-            .collect();
+        let named = |label: &str, applies: &dyn Fn(usize) -> bool| {
+            let names: Vec<_> = (0..self.view.names.len())
+                .filter(|&agent| applies(agent))
+                .map(|agent| &self.view.names[agent])
+                .collect();
+            (!names.is_empty()).then(|| format!("{label}: {}", listed(&names)))
+        };
+        let is_on_board = self
+            .view
+            .fleet
+            .as_ref()
+            .is_some_and(|fleet| fleet.radio.is_some());
+        let beacon_of = |drone: usize| {
+            self.output
+                .filter(|_| is_on_board && !self.is_stale)
+                .map(|output| output.agents[drone])
+        };
         let notices = [
             self.is_stale.then(|| "WAITING for the plant".to_owned()),
             self.mission.hold.then(|| "ON HOLD".to_owned()),
-            (!blocked.is_empty()).then(|| format!("BLOCKED: {}", listed(&blocked))),
+            named("BLOCKED", &|agent| self.reports.is_blocked(agent, self.now)),
+            named("PARKED", &|drone| {
+                beacon_of(drone).is_some_and(|status| status.valid && status.parked)
+            }),
+            named("UNHEARD", &|drone| {
+                beacon_of(drone).is_some_and(|status| !status.valid)
+            }),
             self.reports
                 .refusal(self.now)
                 .map(|refusal| format!("REFUSED: {}", refusal.cause)),

@@ -1,11 +1,125 @@
-//! The ROS context, which the nodes of one process share.
+//! The ROS context, which the nodes of one process share, and the network that it joins.
 
-use std::sync::OnceLock;
+use std::collections::BTreeSet;
+use std::ffi::OsString;
+use std::net::Ipv4Addr;
+use std::os::fd::IntoRawFd;
+use std::os::unix::process::CommandExt;
+use std::path::PathBuf;
+use std::sync::{Mutex, OnceLock};
 
+use fdgd_core::protocol::Reach;
+use nix::libc;
+use nix::sys::memfd::{MFdFlags, memfd_create};
+
+use super::Logger;
+use super::addresses::addresses;
+use crate::launcher::network::{LOCAL_BY_DEFAULT, Network};
 use crate::{Error, Result};
+
+/// Set in a process that has started itself again.
+const RESTARTED: &str = "FDGD_RESTARTED";
+
+struct Joined {
+    reach: Reach,
+    addresses: BTreeSet<Ipv4Addr>,
+    /// From before the middleware was set up.
+    environment: Vec<(OsString, OsString)>,
+    notice: Mutex<Option<&'static str>>,
+}
+
+static JOINED: OnceLock<Result<Joined>> = OnceLock::new();
+
+/// Sets the middleware up. Call it before the first node is made, which otherwise stays on this computer.
+pub fn join(network: &Network) -> Result<()> {
+    let join = || {
+        let joined = Joined {
+            reach: network.reach(),
+            addresses: addresses(),
+            environment: std::env::vars_os().collect(),
+            notice: Mutex::new(network.reach.is_none().then_some(LOCAL_BY_DEFAULT)),
+        };
+        for (name, value) in network.environment(in_memory)? {
+            // SAFETY: no node, and so no thread of the middleware, exists yet.
+            unsafe { std::env::set_var(name, value) };
+        }
+        Ok(joined)
+    };
+    JOINED
+        .get_or_init(join)
+        .as_ref()
+        .map(drop)
+        .map_err(Error::clone)
+}
+
+/// A file that lasts as long as the process, and needs no folder.
+fn in_memory(text: &str) -> Result<PathBuf> {
+    let file = memfd_create("dds.xml", MFdFlags::MFD_CLOEXEC)
+        .and_then(|file| nix::unistd::write(&file, text.as_bytes()).map(|_| file));
+    let file = file.map_err(|cause| Error::run(format!("cannot hand DDS its profile: {cause}")))?;
+    Ok(format!("/proc/self/fd/{}", file.into_raw_fd()).into())
+}
+
+fn joined() -> Option<&'static Joined> {
+    JOINED.get()?.as_ref().ok()
+}
+
+/// What the first node of the process should log.
+pub(super) fn take_notice() -> Option<&'static str> {
+    joined()?.notice.lock().ok()?.take()
+}
+
+pub fn is_restarted() -> bool {
+    std::env::var_os(RESTARTED).is_some()
+}
+
+/// For a node that misses its peers. Returns unless an address has come since DDS started.
+pub(super) fn restart_for_a_new_address(log: &Logger) {
+    let Some(joined) = joined().filter(|joined| joined.reach != Reach::Local) else {
+        return;
+    };
+    let Some(new) = addresses().difference(&joined.addresses).next().copied() else {
+        return;
+    };
+    log.warn(format!(
+        "this computer now has the address {new}: starting again to use it"
+    ));
+    // SAFETY: it only marks descriptors. DDS's sockets would otherwise stay open, and keep their ports.
+    unsafe {
+        libc::syscall(
+            libc::SYS_close_range,
+            3,
+            u32::MAX,
+            libc::CLOSE_RANGE_CLOEXEC,
+        )
+    };
+    let mut command = std::process::Command::new(std::env::current_exe().unwrap_or_default());
+    command
+        .args(std::env::args_os().skip(1))
+        .env_clear()
+        .envs(joined.environment.iter().cloned());
+    log.error(format!(
+        "cannot start again: {}",
+        command.env(RESTARTED, "1").exec()
+    ));
+}
+
+/// Why the middleware may have refused a node.
+pub(super) fn advice() -> &'static str {
+    match joined().map(|joined| joined.reach) {
+        Some(Reach::Secure) => {
+            "; `reach: secure` needs a middleware that is built with security, as the official ROS 2 packages are"
+        }
+        _ => "",
+    }
+}
 
 pub(super) fn context() -> Result<r2r::Context> {
     static CONTEXT: OnceLock<Result<r2r::Context>> = OnceLock::new();
+    join(&Network {
+        reach: Some(Reach::Local),
+        ..Network::default()
+    })?;
     CONTEXT.get_or_init(create).clone()
 }
 

@@ -2,6 +2,7 @@
 //!
 //! A node is a plain loop on its own thread: wait, drain the inboxes, act.
 
+mod addresses;
 mod clock;
 mod context;
 mod diagnostics;
@@ -13,6 +14,7 @@ mod start_values;
 mod stopwatch;
 mod ticker;
 
+use std::collections::HashMap;
 use std::fmt::Display;
 use std::time::{Duration, Instant};
 
@@ -23,6 +25,7 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 pub use clock::{seconds_of, time_of};
+pub use context::{is_restarted, join};
 pub use diagnostics::{
     BLOCKED, DropWatch, INCARNATION, Level, REFUSAL, REFUSED_AT, SILENT, Status, ages_in,
     planned_name, value_in,
@@ -48,6 +51,8 @@ pub const TIME_TO_END: Duration = Duration::from_secs(8);
 /// r2r's wait cannot be woken, so this bounds the time to notice a signal.
 const LONGEST_WAIT: Duration = Duration::from_millis(200);
 const REPORT_INTERVAL: Duration = Duration::from_secs(1);
+/// On the drones' radio, a report that says the same as the last is sent only this often.
+pub const SPARING_INTERVAL: Duration = Duration::from_secs(10);
 /// A spin takes one message per subscription. A flood must not keep a node from its round.
 const MOST_SPINS: usize = 64;
 
@@ -55,6 +60,11 @@ pub struct RosNode {
     /// For what this type does not wrap, such as service clients and graph queries.
     pub ros: r2r::Node,
     pub log: Logger,
+    pub spares_the_radio: bool,
+    /// Keeps the process from starting afresh for a new network address.
+    pub is_flying: bool,
+    /// By name, the last report that was sent, and when.
+    published: HashMap<String, (Level, String, Instant)>,
     name: String,
     /// Its full name but for a remapping rule that renames it.
     planned_name: String,
@@ -97,7 +107,8 @@ impl RosNode {
         signals::allow(TIME_TO_END);
         let mut ros = r2r::Node::create(context::context()?, name, namespace).map_err(|cause| {
             Error::input(format!(
-                "cannot create the node `{name}` in the namespace `{namespace}`: {cause}"
+                "cannot create the node `{name}` in the namespace `{namespace}`: {cause}{}",
+                context::advice()
             ))
         })?;
         let mut mail = ports::Mail::default();
@@ -114,11 +125,17 @@ impl RosNode {
             diagnostics: Outbox::new(&mut ros, super::topics::DIAGNOSTICS, QosProfile::default())?,
             next_report: Instant::now() + REPORT_INTERVAL,
             last_report: None,
+            spares_the_radio: false,
+            is_flying: false,
+            published: HashMap::new(),
             mail,
             ros,
         };
         let use_sim_time = Parameter::new("use_sim_time", false, "Whether time comes from /clock.");
         node.declare(use_sim_time.set_at_start())?;
+        if let Some(notice) = context::take_notice() {
+            node.log.info(notice);
+        }
         let description = "The TF frame of all positions: east, north, up.";
         let world_frame = Parameter::new(
             "world_frame",
@@ -356,6 +373,9 @@ impl RosNode {
             }
             self.last_report = Some(summary);
         }
+        if status.level != Level::Ok && !self.is_flying {
+            context::restart_for_a_new_address(&self.log);
+        }
         self.report_for([(self.name.clone(), status)]);
     }
 
@@ -364,9 +384,26 @@ impl RosNode {
         let hardware = self.ros.namespace().unwrap_or_default();
         let mut array = DiagnosticArray::default();
         array.header.stamp = self.stamp();
+        let mut is_due = |(name, status): &(String, Status)| {
+            let is_known = self
+                .published
+                .get(name)
+                .is_some_and(|(level, message, at)| {
+                    (level, message) == (&status.level, &status.message)
+                        && at.elapsed() < SPARING_INTERVAL
+                });
+            if !is_known {
+                self.published.insert(
+                    name.clone(),
+                    (status.level, status.message.clone(), Instant::now()),
+                );
+            }
+            !is_known
+        };
         array.status.extend(
             statuses
                 .into_iter()
+                .filter(|report| !self.spares_the_radio || is_due(report))
                 .map(|(name, status)| status.into_message(name, hardware.clone())),
         );
         if !array.status.is_empty() {

@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::Aim;
 use super::Observation;
 use super::course::Blend;
 use super::plan::Reference;
@@ -44,6 +45,28 @@ pub(crate) struct Scene<'a> {
 }
 
 impl<'a> Scene<'a> {
+    #[inline]
+    fn of(seen: &Observation<'a>, blend: &'a mut Blend) -> Self {
+        let Observation {
+            output,
+            tracks,
+            plan,
+            absent,
+            time,
+            ..
+        } = *seen;
+        Self {
+            time,
+            ..Self::new(
+                &output.values,
+                plan.reference(seen.measured_at, blend),
+                tracks.position_sum,
+                tracks.fleet().drones,
+                absent,
+            )
+        }
+    }
+
     /// `position_sum` is over all `drones`, and `absent` is ascending.
     #[inline]
     pub fn new(
@@ -187,14 +210,59 @@ pub struct DroneCost {
     pub carriers: Vec<Vec<usize>>,
     /// Whether the variables are just its own block and its neighbors'. That needs drones that do not push on each other.
     pub in_pieces: bool,
-    pub period: f64,
-    /// Seconds by which the positions in an output are old.
-    pub latency: f64,
+
     pub blend: Blend,
     pub missing_point: Option<usize>,
 }
 
 impl DroneCost {
+    /// `None` for a drone whose cost, like everybody's, is least at its place.
+    #[inline]
+    pub fn aim(&mut self, seen: &Observation<'_>) -> Option<Aim> {
+        if seen.tracks.fleet().seeks_places
+            && self.cost.effort == 0.0
+            && self.cost.terms_at(seen.time).is_empty()
+        {
+            return None;
+        }
+        let (scene, own) = (Scene::of(seen, &mut self.blend), self.own);
+        let (position, mut slope, mut stiffness) = (
+            point_of(scene.output, own),
+            Vector::zeros(),
+            Vector::zeros(),
+        );
+        self.cost
+            .for_each_pull(own, self.neighbors.iter().copied(), &scene, |pull| {
+                let share_of = |body: usize| match body
+                    .checked_sub(self.drones)
+                    .map(|point| &self.carriers[point])
+                {
+                    Some(carriers) if carriers.contains(&own) => 1.0 / carriers.len() as f64,
+                    _ => f64::from(body == own),
+                };
+                let moved = match pull.of {
+                    End::Body(body) => share_of(body),
+                    End::Mean => 1.0 / scene.present.max(1) as f64,
+                    End::Setpoint => 1.0,
+                };
+                let (share, residual) = (
+                    moved - pull.to.map_or(0.0, share_of),
+                    scene.residual(&pull, position),
+                );
+                // Beyond its threshold, a Huber term counts as the square that has the same slope.
+                let softness = residual.map(|residual| {
+                    pull.huber
+                        .map_or(1.0, |threshold| (threshold / residual.abs()).min(1.0))
+                });
+                slope += share * pull.slope(residual);
+                stiffness += share * share * softness.component_mul(&Vector::from(pull.weight));
+            });
+        Some(Aim {
+            place: position - slope.component_div(&stiffness.add_scalar(1e-12)),
+            stiffness,
+        })
+    }
+
     /// Adds ∇ᵤΦ to `by_input` and ∇ᵧΦ to `by_output`. With `in_pieces`, all of the gradient goes to `by_input`.
     pub fn add_gradient(
         &mut self,
@@ -207,20 +275,7 @@ impl DroneCost {
         if !seen.is_present(self.own) {
             return;
         }
-        let Observation { plan, tracks, .. } = seen;
-        let reference = plan.reference(
-            seen.plant,
-            seen.round as f64 * self.period - self.latency,
-            &mut self.blend,
-        );
-        let mut scene = Scene::new(
-            seen.output,
-            reference,
-            tracks.position_sum,
-            self.drones,
-            seen.absent,
-        );
-        scene.time = seen.time;
+        let scene = Scene::of(seen, &mut self.blend);
         let read = self.cost.terms_at(scene.time).iter().flat_map(Pull::bodies);
         self.missing_point = read
             .filter(|&body| body >= self.drones)

@@ -1,286 +1,541 @@
 //! Keeps one drone under the speed limits, inside the fence, out of the zones and apart from the others.
 //!
-//! The distance between two like vehicles follows the distance between their rest points (setpoint plus the wind's offset),
-//! through the same response as one vehicle follows its setpoint. So the rule is on the rest points, along the line n
-//! from this drone to the other, and a velocity that both share costs nothing:
+//! The rule: if every setpoint stopped now, all drones would come to rest without breaking a limit. So the filter forecasts each
+//! drone's way to its rest point, by its own vehicle's response, and allows only a step that keeps those ways apart.
 //!
 //! ```text
-//!   this drone ●─────── n ───────● other
-//!               ╲                 ╲
-//!     rest point ○── separation ──┼─ slack ─○ rest point
+//!   this drone ●────────○ rest point        ╭────────────────╮
+//!                       ├── separation ──┤  │ ○──────────▶   │  wherever the other's rest point can be by now
+//!                                           ╰────────────────╯
 //! ```
 //!
-//! Each of the two may use up its share of the slack, counting what it has moved since the output that showed it.
-//! Room that comes from an offset which the vehicle is about to cancel does not count.
+//! News of another drone is always old. But a setpoint speeds up and turns only gently, which bounds where it can have got to.
+//! Whichever of two drones moved last has thus kept clear of where the other really is, and standing still is always allowed.
 
-use super::NavigationStatus;
-use super::Observation;
-use super::course::Blend;
-use super::jam::{Encounter, Jam};
-use super::safety::Speeds;
-use super::tracks::Track;
-use super::{Safety, SafetyView, Tracks, Vector, Zone, point_of};
+use std::sync::Arc;
 
-const PROJECTION_SWEEPS: usize = 40;
-/// Metres that a drone keeps from a zone.
-const ZONE_MARGIN: f64 = 0.05;
-/// At full speed in line, the drone behind gets this much more than half of the slack, and the one ahead this much less.
-const FOLLOWER_BONUS: f64 = 0.4;
-/// Within this many separations, a drone gives way to one that has farther to go.
-const COURTESY_RANGE: f64 = 1.3;
+use super::obstacle::Face;
+use super::polygon::{nearest_on, nearest_share};
+use super::safety::ZONE_CLEARANCE;
+use super::spec::FORGIVEN;
+use super::{FleetSpec, Observation, Obstacle, Speeds, Vector};
+use crate::message::Track;
+
+const SWEEPS: usize = 30;
+/// Seconds in which a drone backs out of a limit that a gust has pushed it into.
+const RETREAT_TIME: f64 = 0.25;
+/// Metres by which a step may cross a plane, for rounding.
+const ROUNDING: f64 = 1e-7;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub(crate) enum Obstacle {
+pub(super) enum Limit {
     Drone(usize),
-    Zone(Zone),
-    Fence,
+    /// With the number of one of its faces.
+    Zone(usize, usize),
+    Fence(usize),
 }
 
-/// `normal · step ≤ slack`.
-pub(crate) struct Plane {
-    pub normal: Vector,
-    pub slack: f64,
-    pub obstacle: Obstacle,
+/// `normal · step ≤ allowed`, and where that is negative, at least `normal · step ≤ 0`.
+struct Plane {
+    normal: Vector,
+    allowed: f64,
+    limit: Limit,
     /// How far the projection has pushed along the normal.
     push: f64,
 }
 
-pub struct SafetyFilter {
-    limits: Safety,
+/// What a drone asks of the filter beyond the hard limits.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Wishes {
+    /// The metres that it would keep on top of them. A route has its margins in it already.
+    pub margin: Option<f64>,
+    /// Where it wants to be. If that keeps a hard limit, it gives up as much of the margin as that place needs.
+    pub place: Option<Vector>,
+    /// It is on the ground or just off it, and must not be pushed aside by neighbors that stand close, nor up before its turn.
+    pub is_launching: bool,
+}
+
+pub(super) struct SafetyFilter {
+    fleet: Arc<FleetSpec>,
     own: usize,
-    period: f64,
     /// In metres per round.
     steps: Speeds,
-    coasting_time: f64,
+    last_step: Vector,
     planes: Vec<Plane>,
-    /// The drones within [`COURTESY_RANGE`], each with the vector to it.
-    close: Vec<(usize, Vector)>,
-    jam: Jam,
-    blend: Blend,
     is_at_full_speed: bool,
 }
 
+/// One drone's view of a round.
+struct Outlook<'a> {
+    seen: &'a Observation<'a>,
+    fleet: &'a FleetSpec,
+    own: usize,
+    /// With the setpoint that it has now, which may be newer than the output's.
+    track: Track,
+    /// How far it would coast past its rest point, as a share of its lead.
+    overrun: f64,
+    wishes: Wishes,
+    longest_step: f64,
+}
+
+impl Outlook<'_> {
+    /// The steps towards a limit that `room` metres allow, where a step moves the forecast by `effect` times as much.
+    /// `known_room` leaves out what is only uncertain, which is no reason to back away.
+    #[inline]
+    fn allowed(&self, room: f64, known_room: f64, effect: f64) -> f64 {
+        if room >= 0.0 {
+            room / effect
+        } else if effect > 0.5 && !self.wishes.is_launching {
+            (known_room.min(0.0) * (self.fleet.period / RETREAT_TIME).min(1.0))
+                .max(-self.longest_step)
+        } else {
+            0.0
+        }
+    }
+
+    /// The margin, less what the drone's place needs. `room_at` gives a point's room within the hard limit.
+    #[inline]
+    fn margin(&self, full: f64, room_at: impl FnOnce(Vector) -> f64) -> f64 {
+        let room = self
+            .wishes
+            .place
+            .filter(|_| full > 0.0)
+            .map(room_at)
+            .filter(|&room| room >= -ZONE_CLEARANCE);
+        room.map_or(full, |room| room.clamp(0.0, full))
+    }
+
+    #[inline]
+    fn keep_apart(&self, other: usize, planes: &mut Vec<Plane>) {
+        let (fleet, tracks, own) = (self.fleet, self.seen.tracks, &self.track);
+        let Some(safety) = &fleet.safety else { return };
+        let (track, separation) = (&tracks.all[other], safety.separation);
+        let age = track.age.min(track.parks_after) + self.seen.age + fleet.reaction_time();
+        let mut doubt = track.uncertainty(fleet, other, self.seen.age + fleet.reaction_time());
+        if fleet
+            .radio
+            .is_some_and(|radio| track.age > radio.land_after - 1.0)
+            && track.parks_after > 0.0
+        {
+            // It may be landing, or have landed, anywhere below.
+            let sunk =
+                (own.rest().z - track.rest().z).clamp(-track.rest().z.max(0.0), 0.0) * Vector::z();
+            doubt.ends = doubt.ends.map(|end| end + sunk);
+        }
+        let fading = tracks.fading(other) - tracks.fading(self.own);
+        let (lead, own_lead, apart) = (track.lead(), own.lead(), track.position - own.position);
+        let [mine, theirs] =
+            [self.own, other].map(|drone| &fleet.derived().forecasts[fleet.kind_of(drone)].steps);
+        let likely = age.min(2.0 * fleet.usual_age()) * track.setpoint_velocity;
+        let quickness = 0.45 * fleet.vehicle(other).response.bandwidth;
+        let (mut before, mut tightest): (_, Option<Plane>) = ((apart, 0.0, 0.0), None);
+        for (mine, theirs) in mine.iter().zip(theirs) {
+            let after = (
+                apart + theirs.by_lead * lead + theirs.by_velocity * track.velocity
+                    - mine.by_lead * own_lead
+                    - mine.by_velocity * own.velocity,
+                mine.by_lead,
+                theirs.by_lead,
+            );
+            // The closest approach between two forecast times, but not at the first, which the step before has covered.
+            let share = Some(nearest_share(Vector::zeros(), [before.0, after.0]))
+                .filter(|&share| share > 0.0)
+                .unwrap_or(1.0);
+            let blend = |before: f64, after: f64| before + share * (after - before);
+            let (gap, effect, reached) = (
+                before.0.lerp(&after.0, share),
+                blend(before.1, after.1),
+                blend(before.2, after.2),
+            );
+            before = after;
+            // How much of an unseen move of its setpoint the other can have flown by then.
+            let unseen = (reached + quickness * (age + track.age)).min(reached.max(1.0));
+            let nearest = nearest_on(Vector::zeros(), doubt.ends.map(|end| gap + unseen * end));
+            // Two drones in one place part along x, the lower index first.
+            let normal = nearest
+                .try_normalize(1e-9)
+                .or(gap.try_normalize(1e-9))
+                .unwrap_or(Vector::x() * (other as f64 - self.own as f64).signum());
+            let lost = reached.min(1.0) * normal.dot(&fading).max(0.0);
+            let coasting = effect.min(1.0) * self.overrun * normal.dot(&own_lead).max(0.0);
+            let known_room = normal.dot(&(gap + unseen * likely)) - lost - separation;
+            let room = (nearest.norm()
+                - unseen * doubt.radius
+                - lost
+                - coasting
+                - (1.0 - FORGIVEN) * separation)
+                .min(known_room);
+            let mut add = |normal: Vector, allowed: f64| {
+                if allowed < self.longest_step {
+                    match &mut tightest {
+                        Some(plane) if plane.normal.dot(&normal) > 0.995 => {
+                            plane.allowed = plane.allowed.min(allowed)
+                        }
+                        _ => planes.extend(tightest.replace(Plane {
+                            normal,
+                            allowed,
+                            limit: Limit::Drone(other),
+                            push: 0.0,
+                        })),
+                    }
+                }
+            };
+            add(
+                normal,
+                self.allowed(room, known_room, effect.max(1e-3) * (1.0 + self.overrun)),
+            );
+            if let Some(margin) = self.wishes.margin.filter(|_| effect > 0.5) {
+                // The margin is an ellipsoid, which is taller for the downwash.
+                let wide = separation + 2.0 * margin;
+                let flatten = wide / (safety.vertical_separation.max(separation) + 2.0 * margin);
+                let flat = |gap: Vector| Vector::new(gap.x, gap.y, flatten * gap.z);
+                let wanted = match self
+                    .wishes
+                    .place
+                    .map(|place| track.rest() - place)
+                    .filter(|apart| apart.norm() >= separation)
+                {
+                    Some(apart) => wide.min(flat(apart).norm()),
+                    None => wide,
+                };
+                let (room, slope) = (
+                    flat(gap).norm() - wanted,
+                    flat(flat(gap)) / flat(gap).norm(),
+                );
+                if let Some(normal) = slope.try_normalize(1e-9) {
+                    // The other drone takes the other half.
+                    add(
+                        normal,
+                        self.allowed(room / 2.0, room / 2.0, effect * slope.norm()),
+                    );
+                }
+            }
+        }
+        planes.extend(tightest);
+    }
+
+    /// Visits points along the drone's forecast way, each with the effect of a step on it. `visit` gives the distance to skip, or `None` to end.
+    #[inline]
+    fn walk(&self, mut visit: impl FnMut(Vector, f64) -> Option<f64>) {
+        let (own, lead) = (&self.track, self.track.lead());
+        let steps = self.fleet.derived().forecasts[self.fleet.kind_of(self.own)]
+            .steps
+            .iter();
+        let ends = steps.map(|step| {
+            (
+                own.position + step.by_lead * lead + step.by_velocity * own.velocity,
+                step.by_lead,
+            )
+        });
+        let (mut from, mut skip) = ((own.position, 0.0), 0.0);
+        for to in ends.chain([(own.rest() + self.overrun * lead, 1.0 + self.overrun)]) {
+            let length = (to.0 - from.0).norm();
+            while skip < length {
+                let share = skip / length;
+                let Some(more) = visit(from.0.lerp(&to.0, share), from.1 + share * (to.1 - from.1))
+                else {
+                    return;
+                };
+                skip += more.max(ZONE_CLEARANCE).max(length / 200.0);
+            }
+            (from, skip) = (to, skip - length);
+        }
+        visit(from.0, from.1);
+    }
+
+    /// The farthest that any forecast point, after any step, is from the drone.
+    #[inline]
+    fn reach(&self) -> f64 {
+        let most = self.fleet.derived().forecasts[self.fleet.kind_of(self.own)].most;
+        most.by_lead.max(1.0 + self.overrun) * (self.track.lead().norm() + self.longest_step)
+            + most.by_velocity * self.track.velocity.norm()
+            + self.track.wind_offset.norm()
+    }
+
+    /// `faces` visits those of one obstacle, from which the drone keeps `clearance`.
+    #[inline]
+    fn keep_off(
+        &self,
+        faces: impl Fn(Vector, &mut dyn FnMut(usize, Face)),
+        clearance: f64,
+        limit: impl Fn(usize) -> Limit,
+        planes: &mut Vec<Plane>,
+    ) {
+        let (first, fading, rest) = (
+            planes.len(),
+            self.seen.tracks.fading(self.own),
+            self.track.rest(),
+        );
+        let margin = self.margin(self.wishes.margin.unwrap_or(0.0), |place| {
+            let mut least = f64::INFINITY;
+            faces(place, &mut |_, face| least = least.min(face.distance));
+            least - clearance
+        });
+        self.walk(|point, effect| {
+            let mut least = f64::INFINITY;
+            faces(point, &mut |number, Face { distance, inward }| {
+                // Once the forecast has entered the obstacle, the rest point has to come back out through that face.
+                let (distance, effect) = if distance <= 0.0 {
+                    (distance - inward.dot(&(rest - point)), 1.0)
+                } else {
+                    (distance, effect)
+                };
+                let room =
+                    distance + effect.min(1.0) * inward.dot(&fading).min(0.0) - clearance - margin;
+                let (allowed, limit) = (self.allowed(room, room, effect.max(1e-3)), limit(number));
+                least = least.min(if distance <= 0.0 {
+                    f64::NEG_INFINITY
+                } else {
+                    distance
+                });
+                if allowed < self.longest_step {
+                    match planes[first..]
+                        .iter_mut()
+                        .find(|plane| plane.limit == limit && plane.normal.dot(&inward) > 0.98)
+                    {
+                        Some(plane) if plane.allowed > allowed => {
+                            (plane.normal, plane.allowed) = (inward, allowed)
+                        }
+                        Some(_) => {}
+                        None => planes.push(Plane {
+                            normal: inward,
+                            allowed,
+                            limit,
+                            push: 0.0,
+                        }),
+                    }
+                }
+            });
+            least.is_finite().then(|| {
+                (least - clearance - margin - fading.norm() - 2.0 * self.longest_step)
+                    .max(0.5 * least)
+            })
+        });
+    }
+
+    #[inline]
+    fn keep_off_obstacle(
+        &self,
+        obstacle: &Obstacle,
+        clearance: f64,
+        limit: impl Fn(usize) -> Limit,
+        planes: &mut Vec<Plane>,
+    ) {
+        self.keep_off(
+            |point, visit| obstacle.visit_faces(point, visit),
+            clearance,
+            limit,
+            planes,
+        );
+    }
+}
+
 impl SafetyFilter {
-    /// For drone `own`. `seeks_place` tells whether its cost is least at its place in the formation.
-    pub fn new(view: &SafetyView, own: usize, period: f64, seeks_place: bool) -> Self {
-        let steps = view.limits.setpoint_speeds(&view.response).times(period);
+    pub fn new(fleet: Arc<FleetSpec>, own: usize) -> Self {
+        let steps = fleet.derived().speeds.times(fleet.period);
         Self {
-            limits: view.limits,
+            fleet,
             own,
-            period,
             steps,
-            coasting_time: view.response.coasting_time(),
+            last_step: Vector::zeros(),
             planes: Vec::new(),
-            close: Vec::new(),
-            jam: Jam::new(own, view, period, steps.any, seeks_place),
-            blend: Blend::default(),
             is_at_full_speed: false,
         }
     }
 
-    /// A plane that no step can reach is left out. One that is already crossed is left at the speed limit.
     #[inline]
-    fn add_plane(
-        planes: &mut Vec<Plane>,
-        longest: f64,
-        normal: Vector,
-        slack: f64,
-        obstacle: Obstacle,
-    ) {
-        if slack < longest {
-            planes.push(Plane {
-                normal,
-                slack: slack.max(-longest),
-                obstacle,
-                push: 0.0,
+    fn find_planes(&mut self, setpoint: Vector, seen: &Observation<'_>, wishes: Wishes) {
+        let (fleet, planes) = (&*self.fleet, &mut self.planes);
+        planes.clear();
+        let (Some(safety), Some(walls)) = (&fleet.safety, &fleet.derived().fence) else {
+            return;
+        };
+        let shown = &seen.tracks.all[self.own];
+        let track = Track { setpoint, ..*shown };
+        let overrun = fleet.vehicle(self.own).overrun(track.lead());
+
+        let outlook = Outlook {
+            seen,
+            fleet,
+            own: self.own,
+            track,
+            overrun,
+            wishes,
+            longest_step: self.steps.any,
+        };
+        let margin = wishes.margin.unwrap_or(0.0);
+        if safety.separation > 0.0 {
+            let widest = if wishes.margin.is_some() {
+                safety.vertical_separation.max(safety.separation) + 2.0 * margin
+            } else {
+                safety.separation
+            };
+            let radius = widest
+                + 1.1
+                    * (1.0 + overrun)
+                    * (2.0 * self.steps.any + (setpoint - shown.setpoint).norm());
+            seen.tracks.visit_near(self.own, radius, seen.age, |other| {
+                outlook.keep_apart(other, planes)
             });
         }
-    }
-
-    /// `moved` is how far the setpoint has gone since the output.
-    #[inline]
-    fn add_drones(&mut self, tracks: &Tracks, own: &Track, moved: Vector) {
-        let (separation, longest) = (self.limits.separation, self.steps.any);
-        if separation == 0.0 {
-            return;
+        let (reach, zones) = (outlook.reach() + margin + ZONE_CLEARANCE, seen.plan.zones());
+        for zone in zones.near([track.position; 2], reach) {
+            outlook.keep_off_obstacle(
+                &zones.all[zone],
+                ZONE_CLEARANCE,
+                |face| Limit::Zone(zone, face),
+                planes,
+            );
         }
-        let radius = (COURTESY_RANGE * separation).max(separation + 3.0 * (longest + moved.norm()));
-        tracks.visit_near(self.own, radius, |other, track, apart| {
-            let distance = apart.norm();
-            // Two drones in one place part along x, the lower index first.
-            let normal = if distance > 0.0 {
-                apart / distance
-            } else {
-                Vector::x() * (other as f64 - self.own as f64).signum()
+        if !walls.surely_clears(track.position, reach) {
+            outlook.keep_off_obstacle(walls, 0.0, |face| Limit::Fence(2 + face), planes);
+            // Whatever the wind does, the setpoint never leaves the fence, nor goes farther out.
+            walls.visit_faces(setpoint, |number, face| {
+                planes.extend((face.distance < self.steps.any).then_some(Plane {
+                    normal: face.inward,
+                    allowed: face.distance.max(0.0),
+                    limit: Limit::Fence(2 + number),
+                    push: 0.0,
+                }));
+            });
+        }
+        for (number, (sign, height)) in [(-1.0, safety.fence.floor), (1.0, safety.fence.ceiling)]
+            .into_iter()
+            .enumerate()
+        {
+            let face = |point: Vector| Face {
+                distance: sign * (height - point.z),
+                inward: sign * Vector::z(),
             };
-            let closing = normal.dot(&(own.velocity - track.velocity)).max(0.0);
-            let fading = normal
-                .dot(&tracks.fading(track.wind_offset - own.wind_offset))
-                .max(0.0);
-            let slack = distance - fading + normal.dot(&(track.lead() - own.lead()))
-                - separation
-                - self.coasting_time * closing;
-            let following =
-                normal.dot(&(own.velocity + track.velocity)) * self.period / (2.0 * longest);
-            let share = 0.5
-                + if slack > 0.0 {
-                    FOLLOWER_BONUS * following.clamp(-1.0, 1.0)
-                } else {
-                    0.0
-                };
-            Self::add_plane(
-                &mut self.planes,
-                longest,
-                normal,
-                share * slack - normal.dot(&moved),
-                Obstacle::Drone(other),
-            );
-            if distance < COURTESY_RANGE * separation {
-                self.close.push((other, apart));
-            }
-        });
-    }
-
-    /// A zone is convex, so it acts like a drone that stands at its nearest point and leaves all the slack.
-    #[inline]
-    fn add_zones(&mut self, zones: &[Zone], own: &Track, moved: Vector, fading: Vector) {
-        for zone in zones {
-            let (distance, normal) = zone.approach(own.position());
-            let ahead = normal.dot(&(own.lead() + moved)) - normal.dot(&fading).min(0.0)
-                + self.coasting_time * normal.dot(&own.velocity).max(0.0);
-            Self::add_plane(
-                &mut self.planes,
-                self.steps.any,
-                normal,
-                distance - ZONE_MARGIN - ahead,
-                Obstacle::Zone(*zone),
-            );
-        }
-    }
-
-    /// Both the setpoint and the rest point stay inside.
-    #[inline]
-    fn add_fence(&mut self, setpoint: Vector, own: &Track) {
-        let (fence, offset, coast) = (
-            self.limits.fence,
-            own.wind_offset,
-            self.coasting_time * own.velocity,
-        );
-        for axis in 0..3 {
-            let above =
-                fence.max[axis] - setpoint[axis] - (offset[axis] + coast[axis].max(0.0)).max(0.0);
-            let below =
-                setpoint[axis] + (offset[axis] + coast[axis].min(0.0)).min(0.0) - fence.min[axis];
-            for (sign, room) in [(1.0, above), (-1.0, below)] {
-                if room >= self.steps.any {
-                    continue;
-                }
-                Self::add_plane(
-                    &mut self.planes,
-                    self.steps.any,
-                    Vector::ith(axis, sign),
-                    room,
-                    Obstacle::Fence,
+            if face(track.position).distance < reach {
+                outlook.keep_off(
+                    |point, visit| visit(0, face(point)),
+                    0.0,
+                    |_| Limit::Fence(number),
+                    planes,
                 );
+                planes.push(Plane {
+                    normal: sign * Vector::z(),
+                    allowed: face(setpoint).distance.max(0.0),
+                    limit: Limit::Fence(number),
+                    push: 0.0,
+                });
             }
         }
     }
 
-    /// Hildreth's method: the nearest step inside all planes. Where they conflict, the later ones win.
+    /// One sweep of Hildreth's method, which leads to the nearest step inside all planes. Gives the largest change.
     #[inline]
-    fn nearest_allowed(&mut self, mut step: Vector) -> Vector {
-        for _ in 0..PROJECTION_SWEEPS {
-            let mut largest_change: f64 = 0.0;
-            for plane in &mut self.planes {
-                let change = (plane.normal.dot(&step) - plane.slack).max(-plane.push);
-                plane.push += change;
-                step -= change * plane.normal;
-                largest_change = largest_change.max(change.abs());
-            }
-            if largest_change < 1e-7 {
-                break;
-            }
+    fn sweep(&mut self, step: &mut Vector, least_allowed: f64) -> f64 {
+        let mut largest: f64 = 0.0;
+        for plane in &mut self.planes {
+            let change =
+                (plane.normal.dot(step) - plane.allowed.max(least_allowed)).max(-plane.push);
+            plane.push += change;
+            *step -= change * plane.normal;
+            largest = largest.max(change.abs());
         }
+        largest
+    }
+
+    /// The nearest step to `step` that slows down, or speeds up and turns by no more than `change`.
+    #[inline]
+    fn gentle(&self, step: Vector, change: f64) -> Vector {
+        let slower = nearest_on(step, [Vector::zeros(), self.last_step]);
+        self.steps
+            .cap(slower + (step - slower).cap_magnitude(change))
+    }
+
+    /// The step nearest to `wanted` that the setpoint may take.
+    #[inline]
+    pub fn allow(
+        &mut self,
+        setpoint: Vector,
+        wanted: Vector,
+        seen: &Observation<'_>,
+        wishes: Wishes,
+    ) -> Vector {
+        let (fleet, own) = (&*self.fleet, &seen.tracks.all[self.own]);
+        // On board, its own track has the age of its newest beacon that another drone has acknowledged.
+        let may_turn =
+            own.age + seen.age + fleet.reaction_time() < own.parks_after - FleetSpec::STRAIGHT_ON;
+        let change = if may_turn {
+            fleet.derived().acceleration * fleet.period * fleet.period
+        } else {
+            0.0
+        };
+        if seen.output.agents[self.own].parked {
+            self.reset();
+            return Vector::zeros();
+        }
+        let mut step = self.steps.cap(wanted);
+        self.is_at_full_speed = step != wanted;
+        self.find_planes(setpoint, seen, wishes);
+        let is_crossed = |planes: &[Plane], step: Vector, least: f64| {
+            planes
+                .iter()
+                .any(|plane| plane.normal.dot(&step) > plane.allowed.max(least) + ROUNDING)
+        };
+        if is_crossed(&self.planes, step, f64::NEG_INFINITY) {
+            _ = (0..SWEEPS).find(|_| self.sweep(&mut step, f64::NEG_INFINITY) < ROUNDING);
+        }
+        let aim = step;
+        step = self.gentle(aim, change);
+        if is_crossed(&self.planes, step, 0.0) {
+            // Dykstra's method, between the planes and the gentle steps. Where limits conflict, standing still keeps them all.
+            self.planes.iter_mut().for_each(|plane| plane.push = 0.0);
+            let mut correction = aim - step;
+            for _ in 0..SWEEPS {
+                if self.sweep(&mut step, 0.0) < ROUNDING {
+                    break;
+                }
+                let free = step + correction;
+                step = self.gentle(free, change);
+                correction = free - step;
+            }
+            // What is left of a crossing is taken off along its plane, or else by shortening the step.
+            for plane in &self.planes {
+                step -= (plane.normal.dot(&step) - plane.allowed.max(0.0)).clamp(0.0, 0.1 * change)
+                    * plane.normal;
+            }
+            let shares = self.planes.iter().map(|plane| {
+                (plane.allowed.max(0.0) + ROUNDING) / plane.normal.dot(&step).max(0.0)
+            });
+            step = self.steps.cap(shares.fold(1.0, f64::min) * step);
+        }
+        self.last_step = step;
         step
     }
 
-    /// Turns `wanted` into a setpoint that may follow `previous`.
-    pub fn project(&mut self, previous: &[f64], wanted: &mut [f64], seen: &Observation<'_>) {
-        let Observation { plan, tracks, .. } = seen;
-        let (previous, own) = (point_of(previous, 0), &tracks.all[self.own]);
-        let wanted_step = point_of(wanted, 0) - previous;
-        let mut step = self.steps.cap(wanted_step);
-        self.is_at_full_speed = step != wanted_step;
-
-        self.planes.clear();
-        self.close.clear();
-        self.add_drones(tracks, own, previous - own.setpoint);
-        self.add_zones(
-            &plan.keep_out,
-            own,
-            previous - own.setpoint,
-            tracks.fading(own.wind_offset),
-        );
-        self.add_fence(previous, own);
-        if !(self.planes.is_empty() && self.close.is_empty() && self.jam.is_idle()) {
-            let reference =
-                plan.reference(seen.plant, seen.round as f64 * self.period, &mut self.blend);
-            let encounter = Encounter {
-                planes: &self.planes,
-                close: &self.close,
-                tracks,
-                reference,
-                seen,
-                moved: previous - own.setpoint,
-            };
-            step = self.jam.steer(step, &encounter);
-            step = self.nearest_allowed(step);
-            step = self.steps.cap(step);
-        }
-
-        // Whatever else pushes it, the setpoint never leaves the fence, nor goes farther out.
-        let fence = &self.limits.fence;
-        for axis in 0..3 {
-            let (low, high) = (
-                fence.min[axis].min(previous[axis]),
-                fence.max[axis].max(previous[axis]),
-            );
-            wanted[axis] = (previous[axis] + step[axis]).clamp(low, high);
-        }
-    }
-
-    /// Call it when the setpoint was set from outside.
+    /// Call it when the setpoint was set from outside, or has stood still.
     pub fn reset(&mut self) {
         self.planes.clear();
-        self.jam.forget();
+        self.last_step = Vector::zeros();
+    }
+
+    /// The limits that held the last step back.
+    #[inline]
+    pub fn pressed(&self) -> impl Iterator<Item = Limit> + '_ {
+        self.planes
+            .iter()
+            .filter(|plane| plane.push > ROUNDING)
+            .map(|plane| plane.limit)
     }
 
     /// The limits that shaped the last round, in words.
     pub fn active(&self) -> Vec<&'static str> {
-        let pushes = |is_kind: fn(&Obstacle) -> bool| {
-            self.planes
-                .iter()
-                .any(|plane| plane.push > 0.0 && is_kind(&plane.obstacle))
+        let word = |limit| match limit {
+            Limit::Drone(_) => "separation",
+            Limit::Zone(..) => "keep-out zone",
+            Limit::Fence(_) => "fence",
         };
-        let limits = [
-            (self.is_at_full_speed, "speed"),
-            (pushes(|obstacle| *obstacle == Obstacle::Fence), "fence"),
-            (
-                pushes(|obstacle| matches!(obstacle, Obstacle::Drone(_))),
-                "separation",
-            ),
-            (
-                pushes(|obstacle| matches!(obstacle, Obstacle::Zone(_))),
-                "keep-out zone",
-            ),
-        ];
-        limits
-            .into_iter()
-            .filter_map(|(is_active, name)| is_active.then_some(name))
-            .collect()
-    }
-
-    pub fn progress(&self) -> NavigationStatus {
-        self.jam.progress()
+        let mut words: Vec<_> = self
+            .pressed()
+            .map(word)
+            .chain(self.is_at_full_speed.then_some("speed"))
+            .collect();
+        words.sort_unstable();
+        words.dedup();
+        words
     }
 }

@@ -5,6 +5,7 @@ use std::f64::consts::{PI, TAU};
 use serde::{Deserialize, Serialize};
 
 use super::Point;
+use super::Vector;
 use crate::model::graph::grid_width;
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -103,15 +104,19 @@ impl Formation {
     pub fn slots(&self, count: usize, separation: f64) -> Vec<Point> {
         let offsets = self.shape.offsets(count, separation).into_iter();
         offsets
-            .map(|offset| turned(offset, self.rotation))
+            .map(|offset| turned(offset.into(), self.rotation).into())
             .collect()
     }
 }
 
 /// Anticlockwise about the vertical.
-pub(crate) fn turned([x, y, z]: Point, degrees: f64) -> Point {
+pub(crate) fn turned(offset: Vector, degrees: f64) -> Vector {
     let (sin, cos) = degrees.to_radians().sin_cos();
-    [cos * x - sin * y, sin * x + cos * y, z]
+    Vector::new(
+        cos * offset.x - sin * offset.y,
+        sin * offset.x + cos * offset.y,
+        offset.z,
+    )
 }
 
 fn rows(count: usize, width: usize, spacing: f64) -> Vec<Point> {

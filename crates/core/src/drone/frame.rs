@@ -1,96 +1,123 @@
 //! Carries an agent's variables along the course and with moving points, so that the method only has to correct what the model misses.
 
-use super::Observation;
+use std::ops::Range;
+use std::sync::Arc;
+
 use super::course::Blend;
-use super::{Course, FlightPlan, Lead, Response};
+use super::{Course, CourseClock, FleetSpec, FlightPlan, Lead, Observation, Vector, point_of};
 
 /// The input that answers an output is applied from the next round until the one after. This is the middle of that time.
 const ROUNDS_AHEAD: f64 = 1.5;
-/// The pace of a clock that has run ahead of the plant's.
-const SLOWED: f64 = 0.9;
 /// Seconds after the end of a course for which a late message from it can still come.
 const AFTERMATH: f64 = 5.0;
 
 pub struct CourseFrame {
-    response: Response,
-    period: f64,
+    fleet: Arc<FleetSpec>,
     /// The drones whose blocks the variables start with.
-    drones: std::ops::Range<usize>,
-    /// The plant's incarnation, and the round of the last output.
-    heard: Option<(u64, u64)>,
-    /// The plant's round as this agent counts it. It runs on evenly when outputs are lost or late.
-    clock: [f64; 1],
-    blend: Blend,
+    drones: Range<usize>,
+    /// The plan and the clock of the last round. `None` after a pause.
+    followed: Option<(Arc<FlightPlan>, CourseClock)>,
+    /// Where the course had the setpoints then.
+    setpoints: Vec<Vector>,
+    /// One per kind of vehicle.
+    blends: Vec<Blend>,
     leads: Vec<Lead>,
     shift: Vec<f64>,
 }
 
 impl CourseFrame {
-    pub fn new(
-        response: Response,
-        period: f64,
-        drones: std::ops::Range<usize>,
-        leads: Vec<Lead>,
-    ) -> Self {
+    pub fn new(fleet: Arc<FleetSpec>, drones: Range<usize>, leads: Vec<Lead>) -> Self {
         Self {
-            response,
-            period,
+            setpoints: vec![Vector::zeros(); drones.len()],
+            blends: vec![Blend::default(); fleet.vehicles.len()],
             shift: vec![0.0; 3 * drones.len()],
+            followed: None,
+            fleet,
             drones,
-            heard: None,
-            clock: [0.0],
             leads,
-            blend: Blend::default(),
         }
     }
 
-    /// How the setpoints move between two rounds.
+    /// Visits each drone's last setpoint, its setpoint at `clock`, and its part of the shift.
     #[inline]
-    fn shift(&mut self, course: &Course, [from, to]: [f64; 2]) -> Option<&[f64]> {
-        let [from, to] = [from, to].map(|round| (round + ROUNDS_AHEAD) * self.period);
-        if from.min(to) >= course.end() {
-            return None;
+    fn visit(
+        &mut self,
+        course: &Course,
+        clock: CourseClock,
+        mut visit: impl FnMut(usize, &mut Vector, Vector) -> Vector,
+    ) {
+        let fleet = &*self.fleet;
+        for (blend, vehicle) in self.blends.iter_mut().zip(&fleet.vehicles) {
+            course.blend(
+                clock.setpoint(&vehicle.response, ROUNDS_AHEAD * fleet.period, fleet),
+                blend,
+            );
         }
-        self.blend.clear();
-        course.add_at(to, Some(&self.response), 1.0, &mut self.blend);
-        course.add_at(from, Some(&self.response), -1.0, &mut self.blend);
-        for (shift, drone) in self
+        for ((shift, last), drone) in self
             .shift
             .as_chunks_mut()
             .0
             .iter_mut()
+            .zip(&mut self.setpoints)
             .zip(self.drones.clone())
         {
-            *shift = course.point(&self.blend, drone).into();
+            *shift = visit(
+                drone,
+                last,
+                course.point(&self.blends[fleet.kind_of(drone)], drone),
+            )
+            .into();
         }
-        Some(&self.shift)
     }
 
+    /// Tells whether there is a shift.
     #[inline]
-    fn follow_course(&mut self, seen: &Observation<'_>) -> Option<&[f64]> {
-        let (round, [clock]) = (seen.round as f64, self.clock);
-        let course = seen
-            .plan
-            .course_at(seen.plant, round * self.period - AFTERMATH);
-        let heard = std::mem::replace(&mut self.heard, course.map(|_| (seen.plant, seen.round)));
-        let rounds = match heard {
-            Some((plant, last)) if plant == seen.plant && last <= seen.round => {
-                let is_ahead = last < seen.round && clock > round;
-                [
-                    clock,
-                    round.max(clock + if is_ahead { SLOWED } else { 1.0 }),
-                ]
-            }
-            _ => [round - 1.0, round],
+    fn follow_course(&mut self, seen: &Observation<'_>, variables: &[f64]) -> bool {
+        let Some(course) = &seen.plan.course else {
+            self.followed = None;
+            return false;
         };
-        self.clock = [rounds[1]];
-        self.shift(course?, rounds)
+        let first = self.drones.start;
+        match &mut self.followed {
+            Some((plan, clock))
+                if Arc::ptr_eq(plan, seen.plan) && (seen.clock.time - clock.time).abs() < 1.0 =>
+            {
+                if std::mem::replace(clock, seen.clock).time >= course.end() {
+                    return false;
+                }
+                self.visit(course, seen.clock, |_, last, setpoint| {
+                    setpoint - std::mem::replace(last, setpoint)
+                });
+            }
+            followed => {
+                let goes_on = followed.replace((seen.plan.clone(), seen.clock)).is_some();
+                // A new course either goes on from the old one, or starts a drone afresh from where it is.
+                self.visit(course, seen.clock, |drone, last, setpoint| {
+                    let (jump, variable) = (
+                        setpoint - std::mem::replace(last, setpoint),
+                        point_of(variables, drone - first),
+                    );
+                    let Some(track) = seen.tracks.all.get(drone) else {
+                        return f64::from(goes_on) * jump;
+                    };
+                    let miss =
+                        |shift: &Vector| (variable + shift + track.wind_offset - setpoint).norm();
+                    let afresh = track.setpoint - variable;
+                    match goes_on {
+                        true if miss(&jump) <= miss(&afresh) + 0.1 => jump,
+                        true => afresh,
+                        false => Vector::zeros(),
+                    }
+                });
+            }
+        }
+        true
     }
 
-    /// Moves on by a round, and gives the shift of the variables, if any.
+    /// Moves on by a round, and gives the shift of the first so many `variables`, if any.
     #[inline]
-    pub fn advance(&mut self, seen: &Observation<'_>) -> Option<&[f64]> {
-        let is_under_way = self.follow_course(seen).is_some();
+    pub fn advance(&mut self, seen: &Observation<'_>, variables: &[f64]) -> Option<&[f64]> {
+        let is_under_way = self.follow_course(seen, variables);
         if !is_under_way && !self.leads.is_empty() {
             self.shift.fill(0.0);
         }
@@ -102,23 +129,38 @@ impl CourseFrame {
 
     /// Stands still until the next call to [`advance`](Self::advance).
     pub fn pause(&mut self) {
-        self.heard = None;
+        self.followed = None;
         self.leads.iter_mut().for_each(Lead::forget);
     }
 
-    /// Tells a neighbor where this frame stands. It may be empty.
-    pub fn tag(&self) -> &[f64] {
-        self.heard.map_or(&[], |_| &self.clock)
+    /// Tells a neighbor where this frame stands, while a course is under way.
+    pub fn tag(&self) -> Option<[f64; 3]> {
+        let (plan, clock) = self.followed.as_ref()?;
+        plan.course_at(clock.time - AFTERMATH)
+            .map(|_| [clock.progress, clock.time, clock.rate])
     }
 
     /// The shift that brings a message with that tag into this frame, if it needs one.
     #[inline]
-    pub fn catch_up(&mut self, plan: &FlightPlan, tag: &[f64]) -> Option<&[f64]> {
-        let (&[theirs], [ours]) = (tag.as_array()?, self.clock);
-        if theirs == ours || !(0.0..=AFTERMATH).contains(&((ours - theirs).abs() * self.period)) {
+    pub fn catch_up(&mut self, tag: &[f64]) -> Option<&[f64]> {
+        let (&[progress, time, rate], (plan, ours)) = (tag.as_array()?, self.followed.as_ref()?);
+        let theirs = CourseClock {
+            progress,
+            time,
+            rate,
+        };
+        let is_near = (ours.progress - progress)
+            .abs()
+            .max((ours.time - time).abs())
+            <= AFTERMATH
+            && rate.abs() <= 2.0;
+        if theirs == *ours || !is_near || progress.is_nan() || time.is_nan() {
             return None;
         }
-        let course = plan.course_on(self.heard?.0)?;
-        self.shift(course, [theirs, ours])
+        let plan = plan.clone();
+        self.visit(plan.course.as_ref()?, theirs, |_, ours, theirs| {
+            *ours - theirs
+        });
+        Some(&self.shift)
     }
 }

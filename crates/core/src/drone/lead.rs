@@ -55,15 +55,16 @@ impl Lead {
         shift: &mut [f64],
     ) {
         let Sensitivity { body, shares } = &self.sensitivity;
-        let (measured, before) = (point_of(seen.output, *body), self.estimate.take());
+        let (measured, before) = (point_of(&seen.output.values, *body), self.estimate.take());
+        let now = seen.output.header.round;
         if !seen.is_present(*body) {
             return;
         }
-        self.estimate = Some((measured, Vector::zeros(), seen.round));
+        self.estimate = Some((measured, Vector::zeros(), now));
         let Some((position, velocity, round)) = before else {
             return;
         };
-        let passed = seen.round.wrapping_sub(round) as f64 * self.period;
+        let passed = now.wrapping_sub(round) as f64 * self.period;
         let surprise = measured - position - passed * velocity;
         if passed == 0.0 {
             self.estimate = before;
@@ -74,7 +75,7 @@ impl Lead {
                 passed * velocity + (1.0 - pole * pole) * surprise,
                 (1.0 - pole).powi(2) / passed * surprise,
             );
-            self.estimate = Some((position + moved, velocity + gained, seen.round));
+            self.estimate = Some((position + moved, velocity + gained, now));
             for (place, drone) in drones.enumerate() {
                 add_at(
                     shift,

@@ -1,20 +1,26 @@
 //! What a drone's cost and limits read in one round.
 
-use super::{FlightPlan, Tracks};
+use std::sync::Arc;
+
+use super::{CourseClock, FlightPlan, Tracks};
+use crate::message::Output;
 
 #[derive(Clone, Copy)]
 pub struct Observation<'a> {
-    /// The plant's incarnation and round: a time that all agents share.
-    pub plant: u64,
-    pub round: u64,
+    /// Its values are the positions of all drones and points.
+    pub output: &'a Output,
+    /// Seconds since it came.
+    pub age: f64,
+    pub tracks: &'a Tracks,
+    /// The drones and points that the costs leave out now, ascending.
+    pub absent: &'a [u32],
+    pub plan: &'a Arc<FlightPlan>,
     /// Seconds since the flight began.
     pub time: f64,
-    /// The positions of all drones and points.
-    pub output: &'a [f64],
-    /// The drones and points that take no part now, ascending.
-    pub absent: &'a [u32],
-    pub plan: &'a FlightPlan,
-    pub tracks: &'a Tracks,
+    /// Of the course, for the setpoints of this round.
+    pub clock: CourseClock,
+    /// The course's time when the positions were measured.
+    pub measured_at: f64,
 }
 
 impl Observation<'_> {

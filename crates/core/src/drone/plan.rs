@@ -2,29 +2,58 @@
 
 use std::sync::OnceLock;
 
-use super::FARTHEST;
 use super::course::Blend;
-use super::{Course, Places, Safety, Vector, Zone};
+use super::{Course, FARTHEST, Formation, Obstacles, Places, Point, Vector, Zone};
 use crate::math::vector::all_within;
 
+/// Change one only before it is shared: it remembers what is worked out from it.
 #[derive(Debug, Default)]
 pub struct FlightPlan {
-    /// Where the drones end up. No slots if their costs alone decide that.
+    /// Where the drones are ordered. No slots if their costs alone decide that.
     pub places: Places,
     pub keep_out: Vec<Zone>,
     /// Without one, the feedback alone takes them there.
     pub course: Option<Course>,
-    /// The sum over the drones of each of the course's shapes, and of the slots.
-    shape_sums: Vec<Vector>,
-    slot_sum: Vector,
-    /// The limits that it was found to keep, so that the agents of one process check it only once.
-    pub(crate) admitted_under: OnceLock<(usize, Option<Safety>)>,
+    /// The last one ordered, if that is known.
+    pub formation: Option<Formation>,
+    /// The drones whose slots are not of that formation, but only somewhere to wait. This and the next are ascending.
+    pub waiting: Vec<u32>,
+    /// The drones that have no way to their places. Their routes end elsewhere.
+    pub blocked: Vec<u32>,
+    /// The numbers of the waypoints that some drone cannot pass.
+    pub missed: Vec<u32>,
+    pub(crate) cache: Cache,
+}
+
+#[derive(Debug, Default)]
+pub(crate) struct Cache {
+    /// Over the drones: of each of the course's shapes, and last of the slots.
+    sums: OnceLock<Vec<Vector>>,
+    zones: OnceLock<Obstacles>,
+    /// The fleet whose limits it was found to keep, so that the agents of one process check it only once.
+    pub admitted_under: OnceLock<std::sync::Arc<super::FleetSpec>>,
+}
+
+impl Clone for FlightPlan {
+    fn clone(&self) -> Self {
+        Self {
+            formation: self.formation.clone(),
+            waiting: self.waiting.clone(),
+            blocked: self.blocked.clone(),
+            missed: self.missed.clone(),
+            ..Self::new(
+                self.places.clone(),
+                self.keep_out.clone(),
+                self.course.clone(),
+            )
+        }
+    }
 }
 
 /// The plan's reference at one time.
 pub struct Reference<'a> {
     plan: &'a FlightPlan,
-    /// `None` at rest.
+    /// `None` where every drone belongs at its place.
     moving: Option<(&'a Course, &'a Blend)>,
 }
 
@@ -32,48 +61,54 @@ impl Reference<'_> {
     /// Zero if there is no formation.
     #[inline]
     pub fn of(&self, drone: usize) -> Vector {
-        if self.plan.places.slots.is_empty() {
-            return Vector::zeros();
+        match self.moving {
+            Some((course, blend)) => course.point(blend, drone),
+            None if self.plan.places.slots.is_empty() => Vector::zeros(),
+            None => self.plan.places.of(drone),
         }
-        self.moving.map_or_else(
-            || self.plan.places.of(drone),
-            |(course, blend)| course.point(blend, drone),
-        )
     }
 
-    pub fn is_at_rest(&self) -> bool {
-        self.moving.is_none()
+    pub fn target(&self) -> Vector {
+        self.moving
+            .map_or(self.plan.places.target.into(), |(_, blend)| blend.target)
     }
 
     /// Over all drones.
     #[inline]
     pub fn sum(&self) -> Vector {
         let (plan, drones) = (self.plan, self.plan.places.slots.len() as f64);
-        self.moving.map_or_else(
-            || drones * Vector::from(plan.places.target) + plan.slot_sum,
-            |(_, blend)| {
-                (blend.shapes.iter()).fold(drones * blend.target, |sum, &(shape, weight)| {
-                    sum + weight * plan.shape_sums[shape]
-                })
-            },
-        )
+        let sums = plan.cache.sums.get_or_init(|| {
+            let shapes = plan
+                .course
+                .iter()
+                .flat_map(|course| &course.shapes)
+                .chain([&plan.places.slots]);
+            shapes
+                .map(|slots: &Vec<Point>| slots.iter().copied().map(Vector::from).sum())
+                .collect()
+        });
+        let Some((course, blend)) = self.moving else {
+            return drones * Vector::from(plan.places.target) + sums[sums.len() - 1];
+        };
+        let in_formation = blend
+            .shapes
+            .iter()
+            .fold(drones * blend.target, |sum, &(shape, weight)| {
+                sum + weight * sums[shape]
+            });
+        course.routes.iter().fold(in_formation, |sum, &(drone, _)| {
+            sum + course.point(blend, drone) - course.in_formation(blend, drone)
+        })
     }
 }
 
 impl FlightPlan {
     pub fn new(places: Places, keep_out: Vec<Zone>, course: Option<Course>) -> Self {
-        let sum = |slots: &Vec<super::Point>| slots.iter().copied().map(Vector::from).sum();
         Self {
-            shape_sums: course
-                .iter()
-                .flat_map(|course| &course.shapes)
-                .map(sum)
-                .collect(),
-            slot_sum: sum(&places.slots),
-            admitted_under: OnceLock::new(),
             places,
             keep_out,
             course,
+            ..Self::default()
         }
     }
 
@@ -85,30 +120,66 @@ impl FlightPlan {
     /// Whether every number in it can be computed with.
     pub fn is_sound(&self) -> bool {
         let Places { target, slots } = &self.places;
+        let are_drones = |list: &Vec<u32>| {
+            list.is_sorted_by(|a, b| a < b)
+                && list.iter().all(|&drone| (drone as usize) < slots.len())
+        };
         all_within(target, FARTHEST)
             && all_within(slots.as_flattened(), FARTHEST)
-            && self.keep_out.iter().all(Zone::is_sound)
+            && self.keep_out.iter().all(|zone| zone.flaw().is_none())
             && self
                 .course
                 .as_ref()
-                .is_none_or(|course| course.is_sound(slots.len()))
+                .is_none_or(|course| !slots.is_empty() && course.is_sound(slots.len()))
+            && [&self.waiting, &self.blocked].into_iter().all(are_drones)
     }
 
-    /// The course, if it runs on the clock of that incarnation of the plant.
+    /// Whether its course leads every drone that is not blocked to its place. It must be sound.
+    pub fn ends_at_its_places(&self) -> bool {
+        self.course.as_ref().is_none_or(|course| {
+            let mut blend = Blend::default();
+            course.blend(course.end(), &mut blend);
+            (0..self.places.slots.len()).all(|drone| {
+                self.is_blocked(drone)
+                    || (course.point(&blend, drone) - self.places.of(drone)).norm() < 1e-3
+            })
+        })
+    }
+
     #[inline]
-    pub fn course_on(&self, plant: u64) -> Option<&Course> {
-        self.course
-            .as_ref()
-            .filter(|course| course.plant == 0 || course.plant == plant)
+    pub fn zones(&self) -> &Obstacles {
+        self.cache
+            .zones
+            .get_or_init(|| Obstacles::of(&self.keep_out))
+    }
+
+    #[inline]
+    pub fn is_blocked(&self, drone: usize) -> bool {
+        self.blocked.binary_search(&(drone as u32)).is_ok()
     }
 
     /// The course, if it has not ended by then.
     #[inline]
-    pub fn course_at(&self, plant: u64, time: f64) -> Option<&Course> {
-        self.course_on(plant).filter(|course| time < course.end())
+    pub fn course_at(&self, time: f64) -> Option<&Course> {
+        self.course.as_ref().filter(|course| time < course.end())
     }
 
-    /// The reference at the end of the course.
+    /// Whether the reference passes one between these two times, and a second or more after the first.
+    #[inline]
+    pub fn passes_a_waypoint(&self, [from, to]: [f64; 2]) -> bool {
+        let passed = |course: &Course, time: f64| {
+            course
+                .waypoints
+                .partition_point(|waypoint| waypoint.time + course.smoothing / 2.0 <= time)
+        };
+        to >= from + 1.0
+            && self
+                .course
+                .as_ref()
+                .is_some_and(|course| passed(course, from) != passed(course, to))
+    }
+
+    /// With every drone at its place.
     pub fn final_reference(&self) -> Reference<'_> {
         Reference {
             plan: self,
@@ -118,18 +189,27 @@ impl FlightPlan {
 
     /// `blend` is memory to work in.
     #[inline]
-    pub fn reference<'a>(&'a self, plant: u64, time: f64, blend: &'a mut Blend) -> Reference<'a> {
-        let moving = self.course_at(plant, time).map(|course| {
-            blend.clear();
-            course.add_at(time, None, 1.0, blend);
+    pub fn reference<'a>(&'a self, time: f64, blend: &'a mut Blend) -> Reference<'a> {
+        let course = self
+            .course
+            .as_ref()
+            .filter(|course| time < course.end() || !self.blocked.is_empty());
+        let moving = course.map(|course| {
+            course.blend(time.min(course.end()), blend);
             (course, &*blend)
         });
         Reference { plan: self, moving }
     }
 
     /// The reference at that time, written out.
-    pub fn places_at(&self, plant: u64, time: f64) -> Places {
-        self.course_at(plant, time)
-            .map_or_else(|| self.places.clone(), |course| course.places_at(time))
+    pub fn places_at(&self, time: f64) -> Places {
+        let mut blend = Blend::default();
+        let reference = self.reference(time, &mut blend);
+        let slots = (0..self.places.slots.len())
+            .map(|drone| (reference.of(drone) - reference.target()).into());
+        Places {
+            target: reference.target().into(),
+            slots: slots.collect(),
+        }
     }
 }

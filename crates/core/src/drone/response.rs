@@ -1,5 +1,7 @@
 //! How a vehicle follows its position setpoint.
 
+use std::ops::{Add, Mul};
+
 use nalgebra::DMatrix;
 use serde::{Deserialize, Serialize};
 
@@ -14,36 +16,83 @@ pub struct Response {
 }
 
 /// A [`Response`] held over one period: `[p, p′]⁺ = motion · [p, p′] + push · (ω² u + wind)`.
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Clone, Copy, Default)]
 pub struct HeldResponse {
     pub motion: [[f64; 2]; 2],
     pub push: [f64; 2],
 }
 
-impl Response {
-    /// The drone of a scenario that names no vehicle.
-    pub const SIMULATED: Self = Self {
-        bandwidth: 3.0,
-        damping: 1.0,
-    };
-    /// Fitted to the firmwares' simulators, as tests/vehicles/test_firmware.py does.
-    pub const PX4: Self = Self {
-        bandwidth: 0.95,
-        damping: 0.65,
-    };
-    pub const ARDUPILOT: Self = Self {
-        bandwidth: 1.2,
-        damping: 0.7,
-    };
-    /// The time constants, in seconds, with which those cancel a steady wind.
-    pub const PX4_WIND_REJECTION: f64 = 3.25;
-    pub const ARDUPILOT_WIND_REJECTION: f64 = 1.5;
-    /// From the PID controller's default horizontal gains. The Mellinger controller has the same lag.
-    pub const CRAZYFLIE: Self = Self {
-        bandwidth: 2.9,
-        damping: 0.75,
-    };
+impl HeldResponse {
+    /// The position and the velocity a period later.
+    #[inline]
+    pub fn advance<T: Copy + Add<Output = T> + Mul<f64, Output = T>>(
+        &self,
+        [position, velocity]: [T; 2],
+        push: T,
+    ) -> [T; 2] {
+        [0, 1].map(|row| {
+            position * self.motion[row][0] + velocity * self.motion[row][1] + push * self.push[row]
+        })
+    }
+}
 
+/// Where a vehicle gets if its setpoint stays: at each of some times, its position plus `by_lead` times the way to
+/// its rest point, plus `by_velocity` times its velocity. The last time is at rest, and all kinds of a fleet share the times.
+#[derive(Debug, Clone)]
+pub(crate) struct Forecast {
+    pub steps: Vec<ForecastStep>,
+    /// The largest of each factor.
+    pub most: ForecastStep,
+}
+
+#[derive(Debug, Clone, Copy, Default)]
+pub(crate) struct ForecastStep {
+    pub by_lead: f64,
+    pub by_velocity: f64,
+}
+
+impl Forecast {
+    pub fn of(responses: &[Response]) -> Vec<Self> {
+        let first = responses
+            .iter()
+            .map(|response| 0.6 / response.bandwidth)
+            .fold(f64::INFINITY, f64::min);
+        let last = responses
+            .iter()
+            .map(Response::settling_time)
+            .fold(0.0, f64::max);
+        let times: Vec<f64> = std::iter::successors(Some(first), |time| Some(1.6 * time))
+            .take_while(|&time| time < last)
+            .take(20)
+            .collect();
+        let of_response = |response: &Response| {
+            let held = times.iter().filter_map(|&time| response.held_over(time));
+            let mut steps: Vec<_> = held
+                .map(|held| ForecastStep {
+                    by_lead: 1.0 - held.motion[0][0],
+                    by_velocity: held.motion[0][1],
+                })
+                .collect();
+            steps.resize(
+                times.len() + 1,
+                ForecastStep {
+                    by_lead: 1.0,
+                    by_velocity: 0.0,
+                },
+            );
+            let most = steps
+                .iter()
+                .fold(ForecastStep::default(), |most, step| ForecastStep {
+                    by_lead: most.by_lead.max(step.by_lead),
+                    by_velocity: most.by_velocity.max(step.by_velocity.abs()),
+                });
+            Self { steps, most }
+        };
+        responses.iter().map(of_response).collect()
+    }
+}
+
+impl Response {
     pub fn stiffness(&self) -> f64 {
         self.bandwidth * self.bandwidth
     }
@@ -53,16 +102,16 @@ impl Response {
         2.0 * self.damping / self.bandwidth
     }
 
+    /// Roughly the seconds that it takes to come to rest.
+    pub fn settling_time(&self) -> f64 {
+        (5.5 / self.bandwidth).max(2.75 * self.lag())
+    }
+
     /// The most by which the vehicle can outrun its setpoint's top speed: the area under its impulse response's magnitude.
     pub fn speed_gain(&self) -> f64 {
         let damping = self.damping.min(1.0);
         let overshoot = (-std::f64::consts::PI * damping / (1.0 - damping * damping).sqrt()).exp();
         (1.0 + overshoot) / (1.0 - overshoot)
-    }
-
-    /// A vehicle that overshoots flies as a critically damped one would, with its setpoint this many seconds of travel ahead.
-    pub fn coasting_time(&self) -> f64 {
-        2.0 * (1.0 - self.damping).max(0.0) / self.bandwidth
     }
 
     pub fn is_sound(&self) -> bool {
@@ -97,7 +146,7 @@ impl Response {
 
 #[cfg(test)]
 mod tests {
-    use super::Response;
+    use crate::drone::{Response, Vehicle};
 
     const STEP: f64 = 0.005;
 
@@ -140,7 +189,7 @@ mod tests {
             let shortfall = 0.95 * error - velocity;
             (1.8 * shortfall + 0.4 * integral(shortfall) - DRAG * velocity) / (1.0 + 0.2)
         };
-        assert!(misfit(Response::PX4, 2.0, controller) < 0.35);
+        assert!(misfit(Vehicle::PX4.response, 2.0, controller) < 0.35);
     }
 
     #[test]
@@ -158,7 +207,7 @@ mod tests {
             acceleration += f64::clamp(wanted - acceleration, -jerk * STEP, jerk * STEP);
             acceleration
         };
-        assert!(misfit(Response::ARDUPILOT, 2.0, controller) < 0.25);
+        assert!(misfit(Vehicle::ARDUPILOT.response, 2.0, controller) < 0.25);
     }
 
     #[test]
@@ -168,11 +217,11 @@ mod tests {
             let shortfall = 2.0 * error - velocity;
             9.81 * (25.0 * shortfall + integral(shortfall)).to_radians().tan()
         };
-        assert!(misfit(Response::CRAZYFLIE, 0.5, pid) < 0.02);
+        assert!(misfit(Vehicle::CRAZYFLIE.response, 0.5, pid) < 0.02);
         let mut integral = integrator();
         let mellinger = |error: f64, velocity: f64| {
             (0.4 * error - 0.2 * velocity + 0.05 * integral(error)) / 0.029
         };
-        assert!(misfit(Response::CRAZYFLIE, 0.5, mellinger) < 0.14);
+        assert!(misfit(Vehicle::CRAZYFLIE.response, 0.5, mellinger) < 0.14);
     }
 }

@@ -2,68 +2,30 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{Point, Response, Vector, Zone, closest_pair};
+use super::Proximity;
+use super::{Fence, Obstacles, Point, Vector, Zone, closest_pair};
 use crate::math::vector::is_positive;
 
-/// A box with `min < max` on each axis. `min[2]` is the floor.
-#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
-pub struct Fence {
-    pub min: Point,
-    pub max: Point,
-}
+/// Metres that a drone keeps from a zone, whatever its margin.
+pub(super) const ZONE_CLEARANCE: f64 = 0.05;
 
-impl Fence {
-    /// The default: 50 m beyond `points` to each side and above, over a floor at 0.3 m.
-    pub fn around(points: impl IntoIterator<Item = Point>) -> Self {
-        let (low, high) = points
-            .into_iter()
-            .map(Vector::from)
-            .fold((Vector::zeros(), Vector::zeros()), |(low, high), point| {
-                (low.inf(&point), high.sup(&point))
-            });
-        Self {
-            min: [low.x - 50.0, low.y - 50.0, 0.3],
-            max: high.add_scalar(50.0).into(),
-        }
-    }
-
-    /// In metres; 0 inside.
-    pub fn distance_outside(&self, point: Vector) -> f64 {
-        (point - point.sup(&self.min.into()).inf(&self.max.into())).norm()
-    }
-
-    pub fn contains(&self, point: Point) -> bool {
-        (0..3).all(|axis| (self.min[axis]..=self.max[axis]).contains(&point[axis]))
-    }
-}
-
-#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Safety {
     /// The fastest that its setpoints make a drone fly, in m/s; positive.
     pub speed: f64,
+    /// Lower limits of the speed upwards and downwards; positive.
+    pub climb: Option<f64>,
+    pub descent: Option<f64>,
     /// The least distance between two drones, in metres; 0 turns it off.
     pub separation: f64,
     pub fence: Fence,
-    /// Lower limits of the speed upwards and downwards, in m/s; positive.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub climb: Option<f64>,
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub descent: Option<f64>,
-}
-
-/// What a drone needs in order to keep the limits.
-#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
-pub struct SafetyView {
-    pub limits: Safety,
-    pub response: Response,
-    /// Seconds by which positions are older than the applied input beside them.
-    pub latency: f64,
-    /// Whether the vehicle cancels a steady wind by itself, so that the wind's offset will fade.
-    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
-    pub rejects_wind: bool,
+    /// The rest are margins, kept where there is room. This one is the height between two drones that are above each other.
+    pub vertical_separation: f64,
+    /// The largest sudden change of push on one drone, in m/s².
+    pub gust: f64,
+    /// In metres. `None` leaves it to what the vehicle reports, or to the noise.
+    pub position_error: Option<f64>,
 }
 
 /// Speed limits by direction.
@@ -108,9 +70,9 @@ impl Speeds {
 
 /// How a set of points breaks the limits. Drones are given by index.
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub enum Violation {
-    Outside(usize, Point, Fence),
-    InZone(usize, Point, Zone),
+pub enum Violation<'a> {
+    Outside(usize, Point, &'a Fence),
+    InZone(usize, Point, &'a Zone),
     TooClose {
         drones: [usize; 2],
         distance: f64,
@@ -118,7 +80,7 @@ pub enum Violation {
     },
 }
 
-impl Violation {
+impl Violation<'_> {
     /// `what` is the points' name, such as "place" or "home".
     pub fn describe(&self, what: &str, names: &[String]) -> String {
         let name = |drone: usize| {
@@ -128,11 +90,8 @@ impl Violation {
                 .unwrap_or_else(|| format!("drone {drone}"))
         };
         match *self {
-            Self::Outside(drone, point, Fence { min, max }) => {
-                format!(
-                    "{}'s {what} {point:.2?} is outside the fence from {min:.2?} to {max:.2?}",
-                    name(drone)
-                )
+            Self::Outside(drone, point, fence) => {
+                format!("{}'s {what} {point:.2?} is outside {fence}", name(drone))
             }
             Self::InZone(drone, point, zone) => {
                 format!("{}'s {what} {point:.2?} is inside {zone}", name(drone))
@@ -141,11 +100,13 @@ impl Violation {
                 drones: [a, b],
                 distance,
                 separation,
-            } => format!(
-                "the {what}s of {} and {} are {distance:.2} m apart, less than the separation of {separation} m",
-                name(a),
-                name(b)
-            ),
+            } => {
+                format!(
+                    "the {what}s of {} and {} are {distance:.2} m apart, less than the separation of {separation} m",
+                    name(a),
+                    name(b)
+                )
+            }
         }
     }
 }
@@ -154,36 +115,51 @@ impl Safety {
     pub const DEFAULT_SPEED: f64 = 2.0;
     pub const DEFAULT_SEPARATION: f64 = 0.7;
 
+    /// With the default margins of a vehicle that has no preset.
+    pub fn new(speed: f64, separation: f64, fence: Fence) -> Self {
+        Self {
+            speed,
+            climb: None,
+            descent: None,
+            separation,
+            fence,
+            vertical_separation: 2.0 * separation,
+            gust: 0.0,
+            position_error: None,
+        }
+    }
+
     pub fn is_sound(&self) -> bool {
+        let sizes = [
+            self.separation,
+            self.vertical_separation,
+            self.gust,
+            self.position_error.unwrap_or(0.0),
+        ];
         [Some(self.speed), self.climb, self.descent]
             .into_iter()
             .flatten()
             .all(is_positive)
-            && self.separation >= 0.0
-            && (0..3).all(|axis| self.fence.min[axis] < self.fence.max[axis])
+            && sizes.iter().all(|size| (0.0..f64::INFINITY).contains(size))
+            && self.fence.flaw().is_none()
     }
 
-    /// How fast a setpoint may move for such a vehicle to keep the limits.
-    pub fn setpoint_speeds(&self, response: &Response) -> Speeds {
+    pub fn speeds(&self) -> Speeds {
         let [up, down] = [self.climb, self.descent].map(|limit| limit.unwrap_or(self.speed));
         Speeds {
             any: self.speed,
             up,
             down,
         }
-        .times(1.0 / response.speed_gain())
     }
 
-    /// Checks one point per drone.
-    pub fn admit(&self, points: &[Point], keep_out: &[Zone]) -> Result<(), Violation> {
-        for (drone, &point) in points.iter().enumerate() {
-            if !self.fence.contains(point) {
-                return Err(Violation::Outside(drone, point, self.fence));
-            }
-            if let Some(zone) = keep_out.iter().find(|zone| zone.contains(point)) {
-                return Err(Violation::InZone(drone, point, *zone));
-            }
-        }
+    /// Checks one point per drone against the hard limits.
+    pub fn admit<'a>(
+        &'a self,
+        points: &[Point],
+        keep_out: &'a [Zone],
+    ) -> Result<(), Violation<'a>> {
+        self.admit_each(points, keep_out)?;
         match closest_pair(points.as_flattened()) {
             Some((distance, a, b)) if distance < self.separation - 1e-9 => {
                 Err(Violation::TooClose {
@@ -194,5 +170,57 @@ impl Safety {
             }
             _ => Ok(()),
         }
+    }
+
+    /// The same for homes. Of those below `floor`, no two need be farther apart than two drones can stand.
+    pub fn admit_homes<'a>(
+        &'a self,
+        homes: &[Point],
+        floor: f64,
+        keep_out: &'a [Zone],
+    ) -> Result<(), Violation<'a>> {
+        const STANDING_ROOM: f64 = 0.1;
+        self.admit_each(homes, keep_out)?;
+        let (mut proximity, mut violation) = (Proximity::default(), None);
+        proximity.rebuild(homes.as_flattened());
+        for (own, home) in homes.iter().enumerate() {
+            proximity.visit_near(
+                homes.as_flattened(),
+                (*home).into(),
+                self.separation,
+                |other, gap| {
+                    let separation = if home[2].max(homes[other][2]) < floor {
+                        self.separation.min(STANDING_ROOM)
+                    } else {
+                        self.separation
+                    };
+                    if other > own && gap.norm() < separation - 1e-9 {
+                        violation.get_or_insert(Violation::TooClose {
+                            drones: [own, other],
+                            distance: gap.norm(),
+                            separation,
+                        });
+                    }
+                },
+            );
+        }
+        violation.map_or(Ok(()), Err)
+    }
+
+    fn admit_each<'a>(
+        &'a self,
+        points: &[Point],
+        keep_out: &'a [Zone],
+    ) -> Result<(), Violation<'a>> {
+        let zones = Obstacles::of(keep_out);
+        for (drone, &point) in points.iter().enumerate() {
+            if !self.fence.contains(point) {
+                return Err(Violation::Outside(drone, point, &self.fence));
+            }
+            if let Some((zone, _)) = zones.deepest(point.into()) {
+                return Err(Violation::InZone(drone, point, &keep_out[zone]));
+            }
+        }
+        Ok(())
     }
 }

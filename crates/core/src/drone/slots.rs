@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::Obstacles;
 use super::{Places, Point, Safety, Vector, Zone};
 
 /// The nearest slots take time cubic in the number of drones.
@@ -48,10 +49,10 @@ pub(crate) fn park(
     target: Point,
     slots: &[Option<Point>],
     positions: &[Point],
-    safety: Option<Safety>,
+    safety: Option<&Safety>,
     keep_out: &[Zone],
 ) -> Places {
-    let target = Vector::from(target);
+    let (target, zones) = (Vector::from(target), Obstacles::of(keep_out));
     let mut taken: Vec<Vector> = slots
         .iter()
         .flatten()
@@ -64,20 +65,21 @@ pub(crate) fn park(
         else {
             return Vector::from(position);
         };
-        let (stride, inset) = (1.01 * separation.max(0.1), Vector::repeat(1e-6));
+        let stride = 1.01 * separation.max(0.1);
         let ring = |ring: i32| {
             (-ring..=ring).flat_map(move |a| [[a, -ring], [a, ring], [-ring, a], [ring, a]])
         };
         let mut spots = (0..=PARKING_RINGS).flat_map(ring).map(|[x, y]| {
             let spot = Vector::from(position) + stride * Vector::new(x.into(), y.into(), 0.0);
-            spot.sup(&(Vector::from(fence.min) + inset))
-                .inf(&(Vector::from(fence.max) - inset))
+            let inside = fence.clamp(spot);
+            // So that no rounding puts it outside again.
+            inside + 1e-6 * (inside - spot).try_normalize(0.0).unwrap_or_default()
         });
         let is_free = |spot: &Vector| {
             taken
                 .iter()
                 .all(|other| (other - spot).norm() >= 0.999 * stride)
-                && !keep_out.iter().any(|zone| zone.contains((*spot).into()))
+                && zones.deepest(*spot).is_none()
         };
         let spot = spots.find(is_free).unwrap_or(position.into());
         taken.push(spot);

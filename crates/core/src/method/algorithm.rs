@@ -3,7 +3,6 @@
 use std::ops::Range;
 
 use super::{Layout, Reading, Subproblem};
-use crate::drone::NavigationStatus;
 use crate::model::graph::Graph;
 use crate::problem::{Draft, LikeAgents};
 
@@ -148,8 +147,8 @@ pub trait Controller: Send {
         None
     }
 
-    fn progress(&self, _agent: usize) -> NavigationStatus {
-        NavigationStatus::Free
+    fn limiter(&self, _agent: usize) -> Option<&super::Limiter> {
+        None
     }
 
     /// Appends those of all agents' limits.

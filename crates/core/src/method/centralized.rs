@@ -1,7 +1,7 @@
 //! The paper's centralised controller, `u ← u − η Σᵢ gᵢ(u, y)`: the baseline. It knows every agent's cost.
 
-use super::{Algorithm, Controller, Holding, Layout, Reading, Rule, Subproblem};
-use crate::drone::NavigationStatus;
+use super::{Algorithm, Controller, Holding, Layout, Limiter, Reading, Rule, Subproblem};
+use crate::drone::point_of;
 use crate::math::vector::{add_scaled, all_finite, assign};
 use crate::problem::Draft;
 
@@ -26,6 +26,8 @@ impl Algorithm for Centralized {
         Some(Box::new(Descent {
             members: members(),
             previous: input.clone(),
+            variables: input.clone(),
+            shift: input.clone(),
             gradient: input.clone(),
             input,
         }))
@@ -36,6 +38,8 @@ struct Descent {
     members: Vec<Subproblem>,
     input: Vec<f64>,
     previous: Vec<f64>,
+    variables: Vec<f64>,
+    shift: Vec<f64>,
     gradient: Vec<f64>,
 }
 
@@ -43,13 +47,15 @@ impl Controller for Descent {
     fn step(&mut self, reading: &Reading<'_>, step_size: f64, is_live: &[bool]) -> bool {
         assign(&mut self.previous, &self.input);
         // Each member's frame covers all of u, so one serves.
+        self.shift.fill(0.0);
         if let Some(shift) = self.members[0]
             .frame
             .as_mut()
             .zip(reading.flight.as_ref())
-            .and_then(|(frame, seen)| frame.advance(seen))
+            .and_then(|(frame, seen)| frame.advance(seen, &self.variables))
         {
-            add_scaled(&mut self.input, 1.0, shift);
+            self.shift.copy_from_slice(shift);
+            add_scaled(&mut self.variables, 1.0, shift);
         }
         self.gradient.fill(0.0);
         for (member, _) in self
@@ -60,28 +66,24 @@ impl Controller for Descent {
         {
             member
                 .objective
-                .add_gradient(&self.input, reading, step_size, &mut self.gradient);
+                .add_gradient(&self.variables, reading, step_size, &mut self.gradient);
         }
-        add_scaled(&mut self.input, -step_size, &self.gradient);
-        for (
-            Subproblem {
-                layout,
-                limiter,
-                objective,
-                ..
-            },
-            &is_live,
-        ) in self.members.iter_mut().zip(is_live)
-        {
-            let (previous, wanted) = (
-                &self.previous[layout.own.clone()],
-                &mut self.input[layout.own.clone()],
+        add_scaled(&mut self.variables, -step_size, &self.gradient);
+        for (member, &is_live) in self.members.iter_mut().zip(is_live) {
+            let own = member.layout.own.clone();
+            let (input, variables) = (
+                &mut self.input[own.clone()],
+                &mut self.variables[own.clone()],
             );
-            if is_live && objective.cost.missing_point().is_none() {
-                limiter.project(previous, wanted, reading);
+            if is_live && member.objective.cost.missing_point().is_none() {
+                let shift = reading
+                    .flight
+                    .map_or_else(Default::default, |_| point_of(&self.shift[own], 0));
+                let intent = member.intent(shift, step_size, reading);
+                member.limiter.project(input, variables, intent, reading);
             } else {
-                wanted.copy_from_slice(previous);
-                limiter.adopt(wanted);
+                member.limiter.adopt(input);
+                variables.copy_from_slice(input);
             }
         }
         let has_diverged = !all_finite(&self.input);
@@ -92,6 +94,10 @@ impl Controller for Descent {
     }
 
     fn pause(&mut self) {
+        self.variables.copy_from_slice(&self.input);
+        self.members
+            .iter_mut()
+            .for_each(|member| member.limiter.pause());
         self.members[0]
             .frame
             .iter_mut()
@@ -110,7 +116,7 @@ impl Controller for Descent {
         );
     }
 
-    fn progress(&self, agent: usize) -> NavigationStatus {
-        self.members[agent].limiter.progress()
+    fn limiter(&self, agent: usize) -> Option<&Limiter> {
+        Some(&self.members[agent].limiter)
     }
 }

@@ -2,17 +2,47 @@
 
 use std::ops::Range;
 
+use super::PrivateCost;
 use super::{Holding, Limiter, Objective};
+use crate::drone::Aim;
+use crate::drone::Intent;
+use crate::drone::Vector;
+use crate::drone::point_of;
 use crate::drone::{CourseFrame, Observation};
 use crate::model::Blocks;
 
 pub struct Subproblem {
+    pub index: usize,
     pub layout: Layout,
     /// Each neighbor's index, and its entry in this agent's row of W.
     pub links: Vec<(usize, f64)>,
     pub objective: Objective,
     pub limiter: Limiter,
     pub frame: Option<CourseFrame>,
+}
+
+impl Subproblem {
+    /// What the pilot needs to know of a round in which the frame has shifted the own block by `shift`.
+    #[inline]
+    pub fn intent(&mut self, shift: Vector, step_size: f64, reading: &Reading<'_>) -> Intent {
+        let aim = reading
+            .flight
+            .as_ref()
+            .filter(|_| self.limiter.pilot.is_some())
+            .and_then(|seen| match &mut self.objective.cost {
+                PrivateCost::Drone(cost) => cost.aim(seen),
+                // Nothing is known of this cost, so only the method's pull can tell where it leads.
+                _ => Some(Aim {
+                    place: point_of(reading.output, self.index),
+                    stiffness: Vector::zeros(),
+                }),
+            });
+        Intent {
+            shift,
+            step_size,
+            aim,
+        }
+    }
 }
 
 /// Where each block of u lies among an agent's variables.

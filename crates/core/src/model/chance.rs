@@ -51,8 +51,9 @@ pub struct Odds {
 }
 
 impl Odds {
-    pub fn new(faults: &LinkFaults, period: f64) -> Self {
-        let (loss, recovery) = (faults.loss, faults.recovery(period));
+    /// A message goes every `interval` seconds.
+    pub fn new(faults: &LinkFaults, period: f64, interval: f64) -> Self {
+        let (loss, recovery) = (faults.loss, faults.recovery(interval));
         let onset = if loss < 1.0 {
             recovery * loss / (1.0 - loss)
         } else {
@@ -87,7 +88,7 @@ mod tests {
                 },
                 0,
             );
-            let (odds, mut was_lost) = (Odds::new(&links, 0.02), false);
+            let (odds, mut was_lost) = (Odds::new(&links, 0.02, 0.02), false);
             let fates: Vec<_> = (0..400_000)
                 .map(|_| chance.fate(&odds, &mut was_lost))
                 .collect();

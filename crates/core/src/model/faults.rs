@@ -80,6 +80,12 @@ pub enum Change {
     /// Between two neighbors, in both directions.
     LinkDown(usize, usize),
     LinkUp(usize, usize),
+    /// On board: whether the others hear this drone, and whether it hears them.
+    Radio {
+        drone: usize,
+        is_heard: Option<bool>,
+        hears: Option<bool>,
+    },
     /// The output stops reaching the agents.
     OutputDown,
     OutputUp,

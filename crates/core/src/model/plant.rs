@@ -31,20 +31,10 @@ pub struct LinearModel {
     pub h: Matrix,
     pub disturbance: Vec<f64>,
     pub initial_state: Vec<f64>,
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub rejection: Option<Rejection>,
-}
-
-/// The plant's own integral action: it learns the push `E q` on some states, and cancels it. H is that of the end.
-///
-/// No input moves what it has learned, so it is no part of the loop that A describes.
-#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
-pub struct Rejection {
-    /// The first so many.
-    pub states: usize,
-    /// The share of the remaining push that it learns in a round.
-    pub rate: f64,
+    /// The plant's own integral action: on its first states it learns the push `E q`, and cancels it. H is that of the end.
+    /// Each number is the share of the remaining push that it learns in a round. No input moves that, so it is no part of A.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub rejection: Vec<f64>,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, thiserror::Error)]
@@ -106,7 +96,7 @@ impl LinearModel {
             h,
             disturbance,
             initial_state,
-            rejection: None,
+            rejection: Vec::new(),
         })
     }
 
@@ -128,7 +118,7 @@ impl LinearModel {
             h: Matrix::zero(outputs, 0),
             disturbance: Vec::new(),
             initial_state: vec![0.0; outputs],
-            rejection: None,
+            rejection: Vec::new(),
         }
     }
 
@@ -145,7 +135,7 @@ impl LinearModel {
             h,
             disturbance,
             initial_state: Vec::new(),
-            rejection: None,
+            rejection: Vec::new(),
         }
     }
 
@@ -188,9 +178,8 @@ impl LinearModel {
             (&self.h, outputs, pushes),
         ];
         self.initial_state.len() == states
-            && self.rejection.is_none_or(|rejection| {
-                rejection.states <= states && (0.0..=1.0).contains(&rejection.rate)
-            })
+            && self.rejection.len() <= states
+            && self.rejection.iter().all(|rate| (0.0..=1.0).contains(rate))
             && expected.iter().all(|&(matrix, rows, columns)| {
                 (matrix.rows(), matrix.columns()) == (rows, columns)
             })
@@ -239,7 +228,7 @@ impl LinearPlant {
             state: model.initial_state.clone(),
             next: push.clone(),
             push,
-            learned: vec![0.0; model.rejection.map_or(0, |rejection| rejection.states)],
+            learned: vec![0.0; model.rejection.len()],
             offset: if model.states() == 0 {
                 model.h.product(&model.disturbance)
             } else {
@@ -273,11 +262,14 @@ impl Plant for LinearPlant {
     #[inline(always)]
     fn advance(&mut self, input: &[f64]) {
         self.next.copy_from_slice(&self.push);
-        if let Some(Rejection { rate, .. }) = self.model.rejection {
-            for (push, learned) in self.next.iter_mut().zip(&mut self.learned) {
-                *push -= *learned;
-                *learned += rate * *push;
-            }
+        for ((push, learned), rate) in self
+            .next
+            .iter_mut()
+            .zip(&mut self.learned)
+            .zip(&self.model.rejection)
+        {
+            *push -= *learned;
+            *learned += rate * *push;
         }
         self.model.add_motion(&self.state, input, &mut self.next);
         std::mem::swap(&mut self.state, &mut self.next);

@@ -6,9 +6,9 @@ use nalgebra::DMatrix;
 
 use super::{AgentModel, CostModel, Draft, FleetError};
 use crate::drone::{
-    Assign, CoursePlanner, End, FlightPlan, Formation, FormationCost, Itinerary, LINK_WEIGHT,
-    MEAN_WEIGHT, NamedPoint, Places, Point, Pull, Response, Safety, Scene, Sensitivity, Vector,
-    Zone, add_at, drone_shares, first_plan, point_of, with_points,
+    Assign, End, FleetSpec, FlightPlan, Formation, FormationCost, Itinerary, LINK_WEIGHT,
+    MEAN_WEIGHT, NamedPoint, Places, Point, Pull, RadioSettings, Safety, Scene, Sensitivity,
+    Vector, Vehicle, Zone, add_at, drone_shares, first_plan, point_of, with_points,
 };
 use crate::math::dense::SymmetricEigen;
 use crate::model::Blocks;
@@ -19,10 +19,9 @@ use crate::problem::LinearModel;
 /// Every list has one entry per drone.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Fleet {
-    /// [`Response::SIMULATED`] by default.
-    pub response: Response,
-    /// The time constant, in seconds, with which a vehicle cancels a steady wind by itself, if it does.
-    pub wind_rejection: Option<f64>,
+    pub vehicles: Vec<Vehicle>,
+    /// `None` with a shared output.
+    pub radio: Option<RadioSettings>,
     /// Whether the scenario gives both the response and the latency, as the bridges require.
     pub vehicle_stated: bool,
     /// The problem's period, in seconds.
@@ -59,8 +58,54 @@ impl Draft {
         self.fleet().is_some_and(Fleet::seeks_places) && !self.has_custom_cost()
     }
 
-    pub fn safety(&self) -> Option<Safety> {
-        self.fleet()?.safety
+    pub fn safety(&self) -> Option<&Safety> {
+        self.fleet()?.safety.as_ref()
+    }
+
+    /// What every node knows of the drones.
+    pub fn fleet_spec(&self) -> Option<Arc<FleetSpec>> {
+        let fleet = self.fleet()?;
+        let mut spec = FleetSpec::new(
+            fleet.count(),
+            self.period,
+            fleet.vehicles[0],
+            fleet.safety.clone(),
+        );
+        for vehicle in &fleet.vehicles {
+            let kind = spec
+                .vehicles
+                .iter()
+                .position(|known| known == vehicle)
+                .unwrap_or(spec.vehicles.len());
+            spec.vehicles
+                .extend((kind == spec.vehicles.len()).then_some(vehicle));
+            spec.vehicle_of.push(kind as u16);
+        }
+        spec.vehicle_of.truncate(if spec.vehicles.len() > 1 {
+            fleet.count()
+        } else {
+            0
+        });
+        let link = if fleet.radio.is_some() {
+            self.network.links
+        } else {
+            self.network.output
+        };
+        (spec.latency, spec.delay, spec.noise) = (self.latency, link.delay[1], self.network.noise);
+        (spec.radio, spec.seeks_places) = (fleet.radio, self.seeks_places());
+        Some(Arc::new(spec))
+    }
+
+    /// What the mission asks for at the start.
+    pub fn first_plan(&self) -> Option<Arc<FlightPlan>> {
+        let (fleet, spec) = self.fleet().zip(self.fleet_spec())?;
+        let flies_a_course =
+            fleet.flies_a_course && fleet.has_formation() && fleet.safety.is_some();
+        Some(Arc::new(if flies_a_course {
+            first_plan(fleet.first_places(), &spec, &fleet.homes)
+        } else {
+            fleet.first_places()
+        }))
     }
 }
 
@@ -80,6 +125,7 @@ impl Fleet {
     pub fn single(&self) -> Self {
         Self {
             homes: self.homes[..1].to_vec(),
+            vehicles: self.vehicles[..1].to_vec(),
             wind: self.wind[..1].to_vec(),
             coupling: 0.0,
             ..self.clone()
@@ -174,10 +220,7 @@ impl Fleet {
 
     /// How the optimum moves with each point that matters, at the start. `optimum` is `[u, y]`, and is needed only with Huber terms.
     pub fn sensitivities(&self, graph: &Graph, optimum: Option<[&[f64]; 2]>) -> Vec<Sensitivity> {
-        let (drones, plan) = (
-            self.count(),
-            FlightPlan::new(self.places.clone(), Vec::new(), None),
-        );
+        let (drones, plan) = (self.count(), self.first_places());
         let mut found: Vec<_> = self
             .free_points()
             .map(|body| Sensitivity {
@@ -255,23 +298,12 @@ impl Fleet {
         fleet
     }
 
-    /// What the mission asks for at the start.
-    pub fn first_plan(&self) -> Arc<FlightPlan> {
-        let planner = self
-            .safety
-            .filter(|_| self.flies_a_course && self.has_formation())
-            .map(|safety| CoursePlanner {
-                response: self.response,
-                safety: Some(safety),
-            });
-        first_plan(
-            &self.homes,
-            self.places.clone(),
-            self.keep_out.clone(),
-            planner,
-            self.period,
-        )
-        .into()
+    /// The first plan, without the way there.
+    pub fn first_places(&self) -> FlightPlan {
+        FlightPlan {
+            formation: self.has_formation().then(|| self.formation.clone()),
+            ..FlightPlan::new(self.places.clone(), self.keep_out.clone(), None)
+        }
     }
 
     /// One drone's cost as plain terms, over all of u and all of y.
@@ -356,7 +388,7 @@ impl Fleet {
         if problem.has_custom_cost() {
             return None;
         }
-        let plan = FlightPlan::new(self.places.clone(), Vec::new(), None);
+        let plan = self.first_places();
         let axes = if self.all_terms().all(Pull::is_same_on_all_axes) {
             1
         } else {
@@ -392,6 +424,10 @@ impl Fleet {
         Some(LikeAgents {
             plant: self.single().plant(1).ok().filter(|_| {
                 self.coupling == 0.0
+                    && self
+                        .vehicles
+                        .iter()
+                        .all(|vehicle| *vehicle == self.vehicles[0])
                     && self.has_formation()
                     && self.all_terms().next().is_none()
                     && !problem.has_custom_cost()
@@ -459,7 +495,7 @@ impl Fleet {
     /// Without whatever moves or stops the loop regardless of the step size:
     /// a jam is no instability, and a course would hide how the feedback settles.
     pub fn for_tuning(&self) -> Arc<Self> {
-        let safety = self.safety.map(|safety| Safety {
+        let safety = self.safety.clone().map(|safety| Safety {
             separation: 0.0,
             ..safety
         });

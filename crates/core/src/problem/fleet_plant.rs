@@ -3,11 +3,12 @@
 use nalgebra::DMatrix;
 
 use super::Fleet;
+use crate::drone::HeldResponse;
 use crate::drone::Point;
 use crate::math::dense;
 use crate::math::matrix::Matrix;
 use crate::model::graph::Topology;
-use crate::model::plant::{LinearModel, Rejection};
+use crate::model::plant::LinearModel;
 
 /// Springs make G dense, which limits the count.
 const MOST_COUPLED_DRONES: usize = 300;
@@ -27,11 +28,14 @@ pub enum FleetError {
 impl Fleet {
     /// The plant on the first `axes` axes, which are independent. Its state is all positions, then all velocities.
     pub fn plant(&self, axes: usize) -> Result<LinearModel, FleetError> {
-        let held = self
-            .response
-            .held_over(self.period)
+        let held: Vec<_> = self
+            .vehicles
+            .iter()
+            .map(|vehicle| vehicle.response.held_over(self.period))
+            .collect::<Option<_>>()
             .ok_or(FleetError::Response)?;
-        let (size, stiffness) = (axes * self.count(), self.response.stiffness());
+        let (size, held) = (axes * self.count(), |at: usize| &held[at / axes]);
+        let stiffness = |at: usize| self.vehicles[at / axes].response.stiffness();
         let springs = self.springs()?;
         let spread = |entries: &Matrix| -> Vec<_> {
             let on_axes = |(row, column, value)| {
@@ -43,28 +47,33 @@ impl Fleet {
         let pull = spread(&springs);
         let a = (0..2).flat_map(|to| {
             let own = (0..2).flat_map(move |from| {
-                (0..size).map(move |at| (to * size + at, from * size + at, held.motion[to][from]))
+                (0..size)
+                    .map(move |at| (to * size + at, from * size + at, held(at).motion[to][from]))
             });
             own.chain(pull.iter().map(move |&(row, column, value)| {
-                (to * size + row, column, -held.push[to] * value)
+                (to * size + row, column, -held(row).push[to] * value)
             }))
         });
-        let pushed = |scale: f64| {
+        let pushed = |scale: &dyn Fn(usize) -> f64| {
             let entries = (0..2).flat_map(|to| {
-                (0..size).map(move |at| (to * size + at, at, scale * held.push[to]))
+                (0..size).map(move |at| (to * size + at, at, scale(at) * held(at).push[to]))
             });
             Matrix::from_entries(2 * size, size, entries)
         };
         // The stiffest mode of a ring of springs feels at most four of them.
-        let stiffest = DMatrix::from_fn(2, 2, |to, from| {
-            held.motion[to][from]
-                - if from == 0 {
-                    4.0 * self.coupling * held.push[to]
-                } else {
-                    0.0
-                }
-        });
-        if dense::spectral_radius(&stiffest) >= 1.0 {
+        let stiffest = |held: &HeldResponse| {
+            DMatrix::from_fn(2, 2, |to, from| {
+                held.motion[to][from]
+                    - if from == 0 {
+                        4.0 * self.coupling * held.push[to]
+                    } else {
+                        0.0
+                    }
+            })
+        };
+        let mut kinds = (0..self.count())
+            .filter(|&drone| drone == 0 || self.vehicles[drone] != self.vehicles[drone - 1]);
+        if kinds.any(|drone| dense::spectral_radius(&stiffest(held(axes * drone))) >= 1.0) {
             return Err(FleetError::Unstable);
         }
         let gain = spread(&self.gain(&springs)?);
@@ -75,22 +84,28 @@ impl Fleet {
                 .copied()
                 .collect::<Vec<f64>>()
         };
-        let rejection = self.wind_rejection.map(|seconds| Rejection {
-            states: 2 * size,
-            rate: -(-self.period / seconds).exp_m1(),
-        });
+        let rate = |state: usize| {
+            self.vehicles[state % size / axes]
+                .wind_rejection
+                .map_or(0.0, |seconds| -(-self.period / seconds).exp_m1())
+        };
+        let rejects = self
+            .vehicles
+            .iter()
+            .any(|vehicle| vehicle.wind_rejection.is_some());
+        let rejection = (0..if rejects { 2 * size } else { 0 }).map(rate).collect();
         Ok(LinearModel {
             a: Matrix::from_entries(2 * size, 2 * size, a),
-            b: pushed(stiffness),
+            b: pushed(&stiffness),
             c: Matrix::slice(0..size, 2 * size),
             d: Matrix::zero(size, size),
-            e: pushed(1.0),
+            e: pushed(&|_| 1.0),
             h: Matrix::from_entries(
                 size,
                 size,
                 gain.iter()
-                    .filter(|_| rejection.is_none())
-                    .map(|&(row, column, value)| (row, column, value / stiffness)),
+                    .filter(|entry| rate(entry.1) == 0.0)
+                    .map(|&(row, column, value)| (row, column, value / stiffness(column))),
             ),
             g: Matrix::from_entries(size, size, gain),
             disturbance: on_axes(&self.wind),
@@ -133,7 +148,10 @@ impl Fleet {
         }
         let identity = DMatrix::identity(self.count(), self.count());
         let gain = dense::solve(
-            &(&identity + springs.to_dense() / self.response.stiffness()),
+            &(&identity
+                + springs.to_dense().map_with_location(|drone, _, spring| {
+                    spring / self.vehicles[drone].response.stiffness()
+                })),
             &identity,
         );
         gain.map(|gain| Matrix::from_dense(&gain))

@@ -8,7 +8,6 @@ use std::sync::Arc;
 
 pub use self::fleet::{Fleet, LikeAgents};
 pub use self::fleet_plant::FleetError;
-use crate::drone::FlightPlan;
 use crate::math::matrix::Matrix;
 use crate::math::vector::{all_finite, is_positive, largest_magnitude};
 use crate::model::constraint::{self, Interval, Limit, LimitGains, MovingEnds};
@@ -141,6 +140,8 @@ pub struct Draft {
     pub notes: Vec<String>,
     /// The scenario's `bridge` block.
     pub bridge: Option<BridgeSettings>,
+    /// `None` if the scenario does not name it.
+    pub reach: Option<crate::protocol::Reach>,
 }
 
 impl Draft {
@@ -176,6 +177,7 @@ impl Draft {
             drifts: Vec::new(),
             timeouts: Timeouts::defaults(period, 1, &network),
             bridge: None,
+            reach: None,
         }
     }
 
@@ -201,11 +203,6 @@ impl Draft {
         self.agents.iter().any(|agent| !agent.limits.is_empty())
     }
 
-    /// What the mission asks for at the start.
-    pub fn first_plan(&self) -> Option<Arc<FlightPlan>> {
-        self.fleet().map(|fleet| fleet.first_plan())
-    }
-
     /// The time of the scenario's last event or order.
     pub fn last_change(&self) -> Option<f64> {
         let last_order = self.fleet().and_then(|fleet| fleet.last_order());
@@ -221,9 +218,18 @@ impl Draft {
 
     /// The rounds until the swarm has reacted to that, which it may do only when the timeouts have run out.
     pub fn eventful_rounds(&self) -> u64 {
+        let may_park = self
+            .events
+            .iter()
+            .any(|event| matches!(event.change, Change::Radio { .. }));
+        let landing = self
+            .fleet()
+            .and_then(|fleet| fleet.radio)
+            .filter(|_| may_park)
+            .map_or(0.0, |radio| radio.land_after.min(1e4));
         self.last_change().map_or(0, |at| {
             rounds_in(
-                at + 2.0 * self.timeouts.neighbor.max(self.timeouts.input),
+                at + landing + 2.0 * self.timeouts.neighbor.max(self.timeouts.input),
                 self.period,
             )
         })
@@ -295,17 +301,35 @@ impl Draft {
 
     /// On the links and on the output. Timeouts that were the defaults follow.
     pub fn set_loss(&mut self, loss: f64) {
+        let were_defaults = self.timeouts == self.default_timeouts();
+        (self.network.links.loss, self.network.output.loss) = (loss, loss);
+        if were_defaults {
+            self.timeouts = self.default_timeouts();
+        }
+    }
+
+    /// Rounds from one step of the method to the next, for all agents alike.
+    pub fn rounds_per_step(&self) -> u32 {
+        self.fleet()
+            .and_then(|fleet| fleet.radio)
+            .map_or(1, |radio| radio.every)
+    }
+
+    pub fn default_timeouts(&self) -> Timeouts {
         let slowest = self
             .agents
             .iter()
             .map(|agent| agent.every)
             .max()
             .unwrap_or(1);
-        let were_defaults =
-            self.timeouts == Timeouts::defaults(self.period, slowest, &self.network);
-        (self.network.links.loss, self.network.output.loss) = (loss, loss);
-        if were_defaults {
-            self.timeouts = Timeouts::defaults(self.period, slowest, &self.network);
+        let of_states = Timeouts::defaults(
+            self.period * f64::from(self.rounds_per_step()),
+            slowest,
+            &self.network,
+        );
+        Timeouts {
+            neighbor: of_states.neighbor,
+            ..Timeouts::defaults(self.period, slowest, &self.network)
         }
     }
 
@@ -420,6 +444,32 @@ impl Problem {
         Self(draft)
     }
 
+    /// The loop as the method sees it. On board, that takes a step only with each beacon, and spreads it over the time until the next.
+    #[must_use]
+    pub fn as_iterated(self) -> Self {
+        let Some((fleet, radio)) = self.fleet().and_then(|fleet| Some((fleet, fleet.radio?)))
+        else {
+            return self;
+        };
+        let period = self.period * f64::from(radio.every);
+        let slower = Fleet {
+            period,
+            radio: None,
+            ..fleet.clone()
+        };
+        let Ok(plant) = slower.plant(3) else {
+            return self;
+        };
+        let plant = crate::drone::with_points(plant, &slower.points, period).into();
+        Self(Draft {
+            period,
+            plant,
+            latency: self.latency + period + self.network.links.delay[1],
+            fleet: Some(slower.into()),
+            ..self.0
+        })
+    }
+
     /// Changes the problem, and validates it again.
     pub fn edit(mut self, change: impl FnOnce(&mut Draft)) -> Result<Self, Inconsistent> {
         change(&mut self.0);
@@ -502,6 +552,7 @@ impl Draft {
             }
             Change::LinkDown(a, b) | Change::LinkUp(a, b) => *a.max(b) < agents,
             Change::Disturbance(values) => values.len() == self.plant.disturbance.len(),
+            Change::Radio { drone, .. } => *drone < agents,
             Change::Sensor { index, .. } => *index < self.sensors(),
             Change::OutputDown | Change::OutputUp => true,
         };

@@ -4,6 +4,8 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::gate::Gate;
+use super::mission::Lookout;
+use super::mission::Navigator;
 use super::mission::{Follower, Mission, Receipt, Refusal, Relay};
 use super::optimizer::Optimizer;
 use super::roster::Roster;
@@ -11,9 +13,13 @@ use super::sender::{Contents, Sender};
 use super::{
     Dropped, Header, Health, Input, Measurement, Output, OutputWatch, Phase, Rejection, State,
 };
+use crate::drone::CourseFrame;
+use crate::drone::FleetSpec;
 use crate::drone::NavigationStatus;
+use crate::drone::ProgressKeeper;
 use crate::math::vector::{SANE, all_within, assign, peak};
 use crate::message::MissionSummary;
+use crate::message::Steering;
 use crate::method::{PrivateCost, Rule, Subproblem};
 use crate::model::Blocks;
 use crate::model::faults::{Timeouts, TimeoutsFired};
@@ -43,6 +49,8 @@ pub struct AgentSetup {
     pub rule: Box<dyn Rule>,
     pub follower: Follower,
     pub outputs: OutputWatch,
+    /// On board, where any drone may have to plan the course again.
+    pub navigator: Option<Navigator>,
 }
 
 struct Neighbor {
@@ -67,6 +75,13 @@ struct Gates {
     states: Vec<Gate<State>>,
 }
 
+/// What only a drone's agent has.
+struct DroneState {
+    fleet: Arc<FleetSpec>,
+    keeper: ProgressKeeper,
+    deputy: Option<(Navigator, Lookout)>,
+}
+
 pub struct Agent {
     swarm: u64,
     index: usize,
@@ -88,6 +103,9 @@ pub struct Agent {
     neighbors: Vec<Neighbor>,
     roster: Roster,
     relay: Relay,
+    /// Rounds from one step of the method to the next.
+    every: u64,
+    drone: Option<Box<DroneState>>,
     /// The agents that are inactive or lost, ascending.
     absent: Vec<u32>,
     gates: Option<Box<Gates>>,
@@ -108,6 +126,7 @@ impl Agent {
             rule,
             mut follower,
             outputs,
+            navigator,
         } = setup;
         if start != Start::Joining {
             follower.begin_flight(1);
@@ -128,7 +147,21 @@ impl Agent {
         } else {
             0
         };
+        let fleet = follower
+            .admission()
+            .plans
+            .as_ref()
+            .map(|rules| rules.fleet.clone());
+        let drone = |fleet: Arc<FleetSpec>| {
+            Box::new(DroneState {
+                keeper: ProgressKeeper::at(0.0, &fleet),
+                deputy: navigator.map(|navigator| (navigator, Lookout::default())),
+                fleet,
+            })
+        };
         let mut agent = Self {
+            every: fleet.as_ref().map_or(1, |fleet| fleet.every().into()),
+            drone: fleet.map(drone),
             swarm: follower.admission().swarm,
             index,
             period,
@@ -155,6 +188,7 @@ impl Agent {
                 variables: Vec::new(),
                 input: initial_input[blocks.of(index)].to_vec(),
                 gradient: vec![0.0; member.layout.variables()],
+                shift: Default::default(),
                 member,
                 rule,
             },
@@ -261,6 +295,10 @@ impl Agent {
         self.relay
             .hear_neighbor(now, state.mission, &mut neighbor.behind_since);
         self.roster.hear(&state.heartbeats);
+        // The copy of a neighbor that no longer hears this agent stands still, and would drag this one back.
+        if member.layout.held.is_none() && state.lost.contains(&(self.index as u32)) {
+            return rule.drop_link(link);
+        }
         rule.receive(link, &state.estimate, payload, variables);
         // A neighbor's frame travels in the part of the payloads that it addresses to itself.
         if let Some(frame) = member
@@ -268,7 +306,7 @@ impl Agent {
             .as_mut()
             .filter(|_| member.layout.held.is_none())
             && let Ok(Some(tag)) = state.payload_for(member.links[link].0)
-            && let Some(shift) = frame.catch_up(&self.relay.mission().plan, tag)
+            && let Some(shift) = frame.catch_up(tag)
         {
             rule.translate_message(link, shift);
         }
@@ -389,12 +427,33 @@ impl Agent {
             self.absent.dedup();
             &self.absent
         };
-        let (reading, optimizer) = (
-            measurement.reading(&mission.plan, self.relay.follower.time(), absent),
-            &mut self.optimizer,
-        );
+        let own = &measurement.output().agents[self.index];
+        let seen = self
+            .drone
+            .as_mut()
+            .zip(measurement.tracks())
+            .and_then(|(drone, tracks)| {
+                drone.keeper.catch_up(own, &tracks.progress, &drone.fleet);
+                let times = [
+                    self.relay.follower.time(),
+                    self.outputs.age(now).unwrap_or(0.0),
+                ];
+                measurement.observation(
+                    self.index,
+                    &mission.plan,
+                    times,
+                    drone.keeper.clock,
+                    absent,
+                )
+            });
+        let (reading, optimizer) = (measurement.reading(seen), &mut self.optimizer);
         let steers = self.phase == Phase::Running || (self.phase == Phase::Disengaged && !holds);
-        optimizer.step(&reading, mission.step_size, steers);
+        optimizer.step(
+            &reading,
+            mission.step_size,
+            steers,
+            self.every == 1 || self.round.is_multiple_of(self.every),
+        );
         if self.phase == Phase::Running && optimizer.member.objective.cost.missing_point().is_some()
         {
             self.phase = Phase::StalePoint;
@@ -427,14 +486,38 @@ impl Agent {
                     .for_each(|place| follow(member.layout.blocks.of(place), held[place]));
             }
         }
-        if !optimizer.settle_own_block(self.phase, &reading) {
+        if !optimizer.settle_own_block(self.phase, mission.step_size, &reading) {
             self.phase = Phase::Diverged;
+        }
+        if let Some((drone, tracks)) = self.drone.as_mut().zip(measurement.tracks()) {
+            let pace = (self.phase == Phase::Running).then(|| optimizer.member.limiter.pace());
+            drone.keeper.advance(
+                pace,
+                self.phase == Phase::Held,
+                own,
+                &tracks.progress,
+                &mission.plan,
+                &drone.fleet,
+            );
+            let deputy = drone
+                .deputy
+                .as_mut()
+                .filter(|_| self.phase == Phase::Running && !own.parked);
+            let revised = deputy.and_then(|(navigator, lookout)| {
+                lookout.watch(now, navigator, &mission.plan, measurement, Some(self.index))
+            });
+            revised
+                .into_iter()
+                .for_each(|plan| self.relay.revise(plan, self.index));
+            self.relay
+                .follower
+                .note_course_time(drone.keeper.clock.time);
         }
     }
 
     /// Starting from the initial estimate would jerk the plant, and so would an old mission.
     fn join(&mut self, now: f64) {
-        let Some(output) = self.outputs.newest().map(Measurement::output) else {
+        let Some(output) = self.outputs.newest().map(|newest| newest.output()) else {
             return;
         };
         if self.phase == Phase::Waiting {
@@ -452,6 +535,14 @@ impl Agent {
         optimizer.member.limiter.adopt(&mut optimizer.input);
         optimizer.variables[optimizer.member.layout.own.clone()].copy_from_slice(&optimizer.input);
 
+        if let Some(drone) = &mut self.drone {
+            // The plant remembers how far it had got, unless that has restarted too.
+            let told = Some(output.agents[self.index].steering).filter(Steering::is_sound);
+            drone.keeper = ProgressKeeper::at(
+                told.map_or(self.relay.follower.course_time(), |told| told.time),
+                &drone.fleet,
+            );
+        }
         // While the plant still counts its last life as engaged, outputs on their way can show inputs that are outdated.
         let is_current = !output.agents[self.index].engaged || waited > self.timeouts.output;
         self.knows_its_input |= is_current && self.outputs.plant().is_confirmed();
@@ -502,6 +593,11 @@ impl Agent {
             .newest()
             .map_or(0, |newest| newest.output().header.incarnation);
         assign(&mut input.values, &self.optimizer.input);
+        if let Some(drone) = &self.drone {
+            input.steering = drone
+                .keeper
+                .steering(self.optimizer.member.limiter.navigation());
+        }
         self.knows_its_input
     }
 
@@ -515,6 +611,9 @@ impl Agent {
             input,
             ..
         } = &self.optimizer;
+        if self.every > 1 && !self.round.is_multiple_of(self.every) {
+            return false;
+        }
         state.header = self.header(now);
         state.mission = self.mission().summary();
         assign(&mut state.estimate, self.copy().unwrap_or(input));
@@ -527,12 +626,13 @@ impl Agent {
                 state.close_payload(neighbor);
             }
         }
-        if let Some(frame) = member
+        if let Some(tag) = member
             .frame
             .as_ref()
-            .filter(|frame| member.layout.held.is_none() && !frame.tag().is_empty())
+            .filter(|_| member.layout.held.is_none())
+            .and_then(CourseFrame::tag)
         {
-            state.payloads.extend_from_slice(frame.tag());
+            state.payloads.extend(tag);
             state.close_payload(self.index);
         }
         !matches!(self.phase, Phase::Waiting | Phase::Diverged)
@@ -601,10 +701,10 @@ impl Agent {
 
     #[inline]
     pub fn progress(&self) -> NavigationStatus {
-        if self.phase == Phase::Running {
-            self.optimizer.member.limiter.progress()
+        if self.mission().plan.is_blocked(self.index) {
+            NavigationStatus::Blocked
         } else {
-            NavigationStatus::Free
+            self.optimizer.member.limiter.navigation()
         }
     }
 

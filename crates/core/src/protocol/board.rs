@@ -5,6 +5,7 @@ use std::sync::Arc;
 use super::sender::{Contents, Sender};
 use super::{Dropped, Input, Rejection};
 use crate::math::vector::{SANE, distance, peak};
+use crate::message::Steering;
 use crate::model::Blocks;
 
 #[derive(Clone)]
@@ -26,6 +27,7 @@ pub struct InputBoard {
     pub(super) awaited_round: Option<u64>,
     inputs: Vec<f64>,
     senders: Vec<Sender>,
+    steerings: Vec<Steering>,
     dropped: Dropped,
 }
 
@@ -37,6 +39,7 @@ impl InputBoard {
             awaited_round: None,
             inputs: setup.initial_input.to_vec(),
             senders: vec![Sender::new(setup.period, setup.timeout); setup.blocks.agents()],
+            steerings: vec![Steering::default(); setup.blocks.agents()],
             dropped: Dropped::default(),
             setup,
         }
@@ -89,15 +92,22 @@ impl InputBoard {
             }
         }
         held.copy_from_slice(&input.values);
+        self.steerings[agent] = input.steering;
         Ok(())
     }
 
     /// Takes the input of an agent that lives in this process, and so sends no messages.
     #[inline]
-    pub fn post(&mut self, now: f64, agent: usize, all_inputs: &[f64]) {
+    pub fn post(&mut self, now: f64, agent: usize, all_inputs: &[f64], steering: Steering) {
+        self.steerings[agent] = steering;
         let block = self.setup.blocks.of(agent);
         self.inputs[block.clone()].copy_from_slice(&all_inputs[block]);
         self.senders[agent].believe(&Default::default(), now, 0.0);
+    }
+
+    /// Sets an agent's block without a word from the agent, as an autopilot does that has taken over.
+    pub fn overrule(&mut self, agent: usize, input: &[f64]) {
+        self.inputs[self.setup.blocks.of(agent)].copy_from_slice(input);
     }
 
     /// The agent's newest input, unless it is older than the timeout.
@@ -106,6 +116,12 @@ impl InputBoard {
         self.senders[agent]
             .is_fresh(now)
             .then(|| &self.inputs[self.setup.blocks.of(agent)])
+    }
+
+    /// From the agent's newest input, however old.
+    #[inline]
+    pub fn steering(&self, agent: usize) -> Steering {
+        self.steerings[agent]
     }
 
     /// Seconds since the agent's newest input, if there was one.

@@ -4,9 +4,14 @@ use std::sync::Arc;
 
 use super::sender::{Contents, Sender};
 use super::{Output, Rejection};
+use crate::drone::CourseClock;
+use crate::drone::FleetSpec;
+use crate::drone::NavigationStatus;
 use crate::drone::Observation;
 use crate::drone::{FlightPlan, Tracks};
 use crate::math::vector::{SANE, peak};
+use crate::message::AgentStatus;
+use crate::message::Track;
 use crate::method::Reading;
 
 /// An [`Output`], with the work that all agents would repeat on it done once. The agents of one process share it.
@@ -15,17 +20,17 @@ pub struct Measurement {
     output: Output,
     size: f64,
     is_continuous: bool,
-    /// The agents that are not engaged or not validly measured, ascending.
+    /// The agents and points that the costs leave out, ascending.
     inactive: Vec<u32>,
     /// `None` unless the agents are drones.
     tracks: Option<Tracks>,
 }
 
 impl Measurement {
-    /// One that holds no output yet, and has a blank tracks of the same swarm.
-    pub fn blank(tracks: Option<&Tracks>) -> Self {
+    /// One that holds no output yet.
+    pub fn blank(fleet: Option<&Arc<FleetSpec>>) -> Self {
         Self {
-            tracks: tracks.map(Tracks::blank),
+            tracks: fleet.cloned().map(Tracks::new),
             ..Self::default()
         }
     }
@@ -37,11 +42,25 @@ impl Measurement {
         write: impl FnOnce(&mut Output) -> R,
     ) -> R {
         let result = write(&mut self.output);
-        self.size = peak(&self.output.values).max(peak(&self.output.applied));
+        self.size = self.output.tracks.iter().map(Track::size).fold(
+            peak(&self.output.values).max(peak(&self.output.applied)),
+            f64::max,
+        );
         self.inactive.clear();
-        let statuses = (0..).zip(&self.output.agents);
-        self.inactive
-            .extend(statuses.filter_map(|(agent, status)| (!status.is_active()).then_some(agent)));
+        // A drone that is off on its own must not pull the others off their places.
+        let seeks_places = self
+            .tracks
+            .as_ref()
+            .is_some_and(|tracks| tracks.fleet().seeks_places);
+        let is_out = |status: &AgentStatus| {
+            !status.is_active()
+                || (seeks_places && status.steering.navigation != NavigationStatus::Free)
+        };
+        self.inactive.extend(
+            (0..)
+                .zip(&self.output.agents)
+                .filter_map(|(agent, status)| is_out(status).then_some(agent)),
+        );
         self.is_continuous = (self.tracks.as_mut())
             .filter(|_| self.size <= SANE && !self.output.values.is_empty())
             .is_none_or(|tracks| tracks.follow(previous.and_then(Self::tracks), &self.output));
@@ -64,32 +83,50 @@ impl Measurement {
     }
 
     #[inline]
-    pub fn reading<'a>(
-        &'a self,
-        plan: &'a FlightPlan,
-        time: f64,
-        absent: &'a [u32],
-    ) -> Reading<'a> {
-        let Output {
-            header,
-            values,
-            applied,
-            ..
-        } = &self.output;
+    pub fn reading<'a>(&'a self, flight: Option<Observation<'a>>) -> Reading<'a> {
         Reading {
-            round: header.round,
-            output: values,
-            applied,
-            flight: self.tracks().map(|tracks| Observation {
-                time,
-                plant: header.incarnation,
-                round: header.round,
-                output: values,
-                absent,
-                plan,
-                tracks,
-            }),
+            round: self.output.header.round,
+            output: &self.output.values,
+            applied: &self.output.applied,
+            flight,
         }
+    }
+
+    /// What drone `own` makes of it, `age` seconds after it came. `time` is the flight's.
+    #[inline]
+    pub fn observation<'a>(
+        &'a self,
+        own: usize,
+        plan: &'a Arc<FlightPlan>,
+        [time, age]: [f64; 2],
+        clock: CourseClock,
+        absent: &'a [u32],
+    ) -> Option<Observation<'a>> {
+        let (tracks, echo) = (self.tracks()?, &self.output.agents[own]);
+        // The positions follow from the setpoints that the output echoes. On board they are those of a model, which has no latency.
+        let latency = if tracks.fleet().radio.is_some() {
+            0.0
+        } else {
+            tracks.fleet().latency
+        };
+        let is_current = echo.is_active()
+            && echo.steering.is_sound()
+            && (0.0..=1.0).contains(&(clock.time - echo.steering.time));
+        let measured_at = if is_current {
+            echo.steering.time
+        } else {
+            clock.time
+        } - clock.rate * latency;
+        Some(Observation {
+            output: &self.output,
+            age,
+            tracks,
+            absent,
+            plan,
+            time,
+            clock,
+            measured_at,
+        })
     }
 }
 
@@ -98,7 +135,7 @@ pub struct OutputWatch {
     swarm: u64,
     /// The numbers of outputs, inputs and standings, where they matter.
     sizes: [Option<usize>; 3],
-    tracks: Option<Arc<Tracks>>,
+    fleet: Option<Arc<FleetSpec>>,
     plant: Sender,
     newest: Option<Arc<Measurement>>,
 }
@@ -107,14 +144,14 @@ impl OutputWatch {
     pub fn new(
         swarm: u64,
         sizes: [Option<usize>; 3],
-        tracks: Option<Arc<Tracks>>,
+        fleet: Option<Arc<FleetSpec>>,
         period: f64,
         timeout: f64,
     ) -> Self {
         Self {
             swarm,
             sizes,
-            tracks,
+            fleet,
             plant: Sender::new(period, timeout),
             newest: None,
         }
@@ -131,12 +168,19 @@ impl OutputWatch {
             .into_iter()
             .zip(self.sizes)
             .all(|(size, expected)| expected.is_none_or(|expected| size == expected))
+            && self.fleet.as_ref().is_none_or(|fleet| {
+                if fleet.radio.is_some() {
+                    output.tracks.len() >= fleet.drones
+                } else {
+                    output.tracks.is_empty()
+                }
+            })
     }
 
     /// Prepares an output that no other receiver in this process shares.
     pub fn measure(&self, output: Output) -> Arc<Measurement> {
         let mut measurement =
-            Measurement::blank(self.tracks.as_deref().filter(|_| self.fits(&output)));
+            Measurement::blank(self.fleet.as_ref().filter(|_| self.fits(&output)));
         measurement.rewrite(self.newest.as_deref(), |place| *place = output);
         Arc::new(measurement)
     }
@@ -177,16 +221,17 @@ impl OutputWatch {
     }
 
     #[inline]
-    pub fn newest(&self) -> Option<&Measurement> {
-        self.newest.as_deref()
+    pub fn newest(&self) -> Option<&Arc<Measurement>> {
+        self.newest.as_ref()
     }
 
     /// The newest, unless it is older than the timeout.
     #[inline]
-    pub fn fresh(&self, now: f64) -> Option<&Measurement> {
+    pub fn fresh(&self, now: f64) -> Option<&Arc<Measurement>> {
         self.newest().filter(|_| self.plant.is_fresh(now))
     }
 
+    #[inline]
     pub fn age(&self, now: f64) -> Option<f64> {
         self.plant.age(now)
     }

@@ -13,10 +13,12 @@ mod measurement;
 pub mod mission;
 mod optimizer;
 mod plant;
+mod radio;
 mod roster;
 mod sender;
 
 pub use crate::message::*;
+
 pub use agent::{Agent, AgentSetup, Start};
 pub use board::{BoardSetup, InputBoard};
 pub use health::{Health, Phase};
@@ -24,6 +26,7 @@ pub use identify::{Identifier, MeasuredGain, Probing};
 pub use measurement::{Measurement, OutputWatch};
 pub use mission::Mission;
 pub use plant::{Diverged, Gust, PlantSetup, PlantSide, WrongDisturbance};
+pub use radio::{Beacon, OwnVehicle, PadStatus, Radio, Sighting};
 
 /// When a node runs its rounds.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Default, serde::Serialize, serde::Deserialize)]
@@ -44,6 +47,33 @@ impl std::str::FromStr for Timing {
             "realtime" => Ok(Self::RealTime),
             "lockstep" => Ok(Self::Lockstep),
             _ => Err("choose realtime or lockstep"),
+        }
+    }
+}
+
+/// Which computers may take part in a swarm.
+#[derive(
+    Debug, Clone, Copy, PartialEq, Eq, serde::Serialize, serde::Deserialize, schemars::JsonSchema,
+)]
+#[serde(rename_all = "lowercase")]
+pub enum Reach {
+    /// Only this one.
+    Local,
+    /// Those that hold keys from `fdgd split`.
+    Secure,
+    /// Any that can reach the DDS domain.
+    Open,
+}
+
+impl std::str::FromStr for Reach {
+    type Err = &'static str;
+
+    fn from_str(text: &str) -> Result<Self, Self::Err> {
+        match text.to_lowercase().as_str() {
+            "local" => Ok(Self::Local),
+            "secure" => Ok(Self::Secure),
+            "open" => Ok(Self::Open),
+            _ => Err("choose local, secure or open"),
         }
     }
 }

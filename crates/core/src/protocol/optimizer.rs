@@ -1,6 +1,8 @@
 //! An agent's numbers, apart from its messages.
 
 use super::Phase;
+use crate::drone::Vector;
+use crate::drone::point_of;
 use crate::math::vector::{add_scaled, all_finite, is_sane};
 use crate::method::{Reading, Rule, Subproblem};
 use crate::model::Blocks;
@@ -12,6 +14,8 @@ pub struct Optimizer {
     /// The own block as last published.
     pub input: Vec<f64>,
     pub gradient: Vec<f64>,
+    /// Of a drone's own block, in this round.
+    pub shift: Vector,
 }
 
 impl Optimizer {
@@ -27,11 +31,14 @@ impl Optimizer {
     }
 
     /// An agent that does not steer still mixes, with no gradient, so that it relays between its neighbors.
+    /// Between two `iterates`, the variables only follow the frame.
     #[inline]
-    pub fn step(&mut self, reading: &Reading<'_>, step_size: f64, steers: bool) {
+    pub fn step(&mut self, reading: &Reading<'_>, step_size: f64, steers: bool, iterates: bool) {
+        self.shift = Vector::zeros();
         match (&mut self.member.frame, &reading.flight) {
             (Some(frame), Some(seen)) if steers => {
-                if let Some(shift) = frame.advance(seen) {
+                if let Some(shift) = frame.advance(seen, &self.variables) {
+                    self.shift = point_of(&shift[self.member.layout.own.clone()], 0);
                     add_scaled(&mut self.variables, 1.0, shift);
                     self.rule.translate(shift);
                 }
@@ -39,33 +46,49 @@ impl Optimizer {
             (Some(frame), _) => frame.pause(),
             (None, _) => {}
         }
-        self.gradient.fill(0.0);
-        if steers {
-            self.member.objective.add_gradient(
-                &self.variables,
-                reading,
-                step_size,
-                &mut self.gradient,
-            );
+        if iterates {
+            self.gradient.fill(0.0);
+            if steers {
+                self.member.objective.add_gradient(
+                    &self.variables,
+                    reading,
+                    step_size,
+                    &mut self.gradient,
+                );
+            }
+            self.rule
+                .step(&mut self.variables, &self.gradient, step_size);
         }
-        self.rule
-            .step(&mut self.variables, &self.gradient, step_size);
     }
 
     /// Turns the own block into the next input. False if the update has run away, which constraints can hide.
     #[inline]
-    pub fn settle_own_block(&mut self, phase: Phase, reading: &Reading<'_>) -> bool {
-        let is_sane = is_sane(&self.variables);
+    pub fn settle_own_block(
+        &mut self,
+        phase: Phase,
+        step_size: f64,
+        reading: &Reading<'_>,
+    ) -> bool {
+        if !is_sane(&self.variables) {
+            return false;
+        }
         let own = &mut self.variables[self.member.layout.own.clone()];
         match phase {
-            Phase::Running => self.member.limiter.project(&self.input, own, reading),
-            Phase::Disengaged => self.member.limiter.adopt(own),
-            _ => own.copy_from_slice(&self.input),
+            Phase::Running => {
+                let intent = self.member.intent(self.shift, step_size, reading);
+                self.member
+                    .limiter
+                    .project(&mut self.input, own, intent, reading);
+            }
+            Phase::Disengaged => {
+                self.member.limiter.adopt(own);
+                self.input.copy_from_slice(own);
+            }
+            _ => {
+                self.member.limiter.pause();
+                own.copy_from_slice(&self.input);
+            }
         }
-        let is_sound = is_sane && all_finite(own);
-        if is_sound {
-            self.input.copy_from_slice(own);
-        }
-        is_sound
+        all_finite(&self.input)
     }
 }

@@ -212,6 +212,7 @@ impl PlantSide {
                 valid: true,
                 age: self.latency,
                 engaged: self.timing == Timing::Lockstep || self.board.fresh(now, agent).is_some(),
+                steering: self.board.steering(agent),
                 ..AgentStatus::default()
             }));
         output

@@ -91,6 +91,7 @@ impl<S: Stack> Stack for Interlock<S> {
                 battery: real.battery,
                 resting_charge: real.resting_charge,
                 return_height: real.return_height,
+                position_error: real.position_error,
                 ..VehicleState::default()
             },
         }

@@ -1,46 +1,43 @@
-//! Steers returning vehicles, with the same avoidance that the agents use. It needs no agent, which may be dead.
+//! Steers returning vehicles, with the same routes and avoidance that the agents use. It needs no agent, which may be dead.
 
 use std::sync::Arc;
 
-use super::stack::{Point, Seconds};
-use crate::drone::Observation;
-use crate::drone::{FlightPlan, NavigationStatus, Places, SafetyFilter, SafetyView, Tracks, Zone};
+use super::stack::Point;
+use crate::drone::{
+    FleetSpec, FlightPlan, Intent, NavigationStatus, Observation, Pilot, Places, Tracks, Zone,
+    point_of,
+};
 use crate::protocol::Output;
 
 pub struct Homing {
     /// As of the newest output, and of the one before.
     tracks: [Tracks; 2],
-    filters: Vec<SafetyFilter>,
-    /// The share of its way that a setpoint tries to cover in a round.
-    gain: f64,
-    coasting_time: Seconds,
+    pilots: Vec<Pilot>,
     keep_out: Vec<Zone>,
     destinations: Vec<Option<Point>>,
-    /// The destinations and the zones, as the filters read them.
+    /// The destinations and the zones, as the pilots read them.
     plan: Option<Arc<FlightPlan>>,
     inputs: Vec<Option<Point>>,
 }
 
 impl Homing {
-    /// `None` if the response overflows.
-    pub fn new(view: &SafetyView, vehicles: usize, period: Seconds) -> Option<Self> {
-        let tracks = Tracks::new(vehicles, period, Some(view))?;
-        Some(Self {
-            tracks: [tracks.clone(), tracks],
-            filters: (0..vehicles)
-                .map(|own| SafetyFilter::new(view, own, period, true))
+    pub fn new(fleet: &Arc<FleetSpec>) -> Self {
+        Self {
+            tracks: [(); 2].map(|()| Tracks::new(fleet.clone())),
+            pilots: (0..fleet.drones)
+                .map(|own| Pilot::new(fleet.clone(), own))
                 .collect(),
-            gain: (period / (view.response.lag() + view.latency)).min(1.0),
-            coasting_time: view.response.coasting_time(),
             keep_out: Vec::new(),
-            destinations: vec![None; vehicles],
+            destinations: vec![None; fleet.drones],
             plan: None,
-            inputs: vec![None; vehicles],
-        })
+            inputs: vec![None; fleet.drones],
+        }
     }
 
     pub fn set_keep_out(&mut self, zones: &[Zone]) {
-        (self.keep_out, self.plan) = (zones.to_vec(), None);
+        if self.keep_out != zones {
+            (self.keep_out, self.plan) = (zones.to_vec(), None);
+        }
     }
 
     /// The next setpoint of a vehicle that had a destination at the last output.
@@ -49,31 +46,38 @@ impl Homing {
     }
 
     pub fn is_blocked(&self, vehicle: usize) -> bool {
-        self.filters[vehicle].progress() == NavigationStatus::Blocked
+        self.pilots[vehicle].status() == NavigationStatus::Blocked
     }
 
     /// Call it with every output, also while no vehicle returns.
     pub fn follow(&mut self, output: &Output, destinations: Vec<Option<Point>>) {
-        let those = |chosen: &dyn Fn(usize) -> bool| -> Vec<u32> {
-            (0..destinations.len())
-                .filter(|&vehicle| chosen(vehicle))
-                .map(|vehicle| vehicle as u32)
-                .collect()
-        };
-        // Where the agents are heading is not known here, so their vehicles count as obstacles.
-        let obstacles = those(&|vehicle| destinations[vehicle].is_none());
         // A returning vehicle follows its setpoints, though not its agent's.
         let mut output = output.clone();
         for (status, destination) in output.agents.iter_mut().zip(&destinations) {
             status.engaged |= destination.is_some();
         }
+        // A vehicle lands between those that stand round its pad.
+        let separation = self.tracks[0].fleet().separation();
+        for drone in 0..destinations.len() {
+            let at = point_of(&output.values, drone);
+            let is_beside = |pad: &Point| (pad - at).xy().norm() < 1.5 * separation;
+            if output.agents[drone].grounded && destinations.iter().flatten().any(is_beside) {
+                output.agents[drone].age = f64::INFINITY;
+                output
+                    .tracks
+                    .get_mut(drone)
+                    .into_iter()
+                    .for_each(|track| track.is_seen = false);
+            }
+        }
         self.tracks.swap(0, 1);
         let [tracks, previous] = &mut self.tracks;
         tracks.follow(Some(previous), &output);
-
-        if self.destinations != destinations {
-            self.plan = None;
-        }
+        let has_changed = self
+            .plan
+            .take_if(|_| self.destinations != destinations)
+            .is_some()
+            || self.plan.is_none();
         let plan = self.plan.get_or_insert_with(|| {
             let slots = destinations
                 .iter()
@@ -89,27 +93,33 @@ impl Homing {
             ))
         });
         self.destinations = destinations;
-        let reading = Observation {
-            time: 0.0,
-            plant: output.header.incarnation,
-            round: output.header.round,
-            output: &output.values,
-            absent: &obstacles,
+        let seen = Observation {
+            output: &output,
+            age: 0.0,
+            tracks,
+            absent: &[],
             plan,
-            tracks: tracks,
+            time: 0.0,
+            clock: Default::default(),
+            measured_at: 0.0,
         };
-        for (vehicle, filter) in self.filters.iter_mut().enumerate() {
+        for (vehicle, pilot) in self.pilots.iter_mut().enumerate() {
             let Some(destination) = self.destinations[vehicle] else {
-                if self.inputs[vehicle].take().is_some() {
-                    filter.reset();
-                }
+                self.inputs[vehicle]
+                    .take()
+                    .iter()
+                    .for_each(|_| pilot.reset());
                 continue;
             };
-            let track = &tracks.all[vehicle];
-            let rest = track.setpoint + track.wind_offset + self.coasting_time * track.velocity;
-            let mut wanted = track.setpoint + self.gain * (destination - rest);
-            filter.project(track.setpoint.as_slice(), wanted.as_mut_slice(), &reading);
-            self.inputs[vehicle] = Some(wanted);
+            if has_changed {
+                pilot.set_out(&seen);
+            }
+            // The route takes it there. This only holds it against the wind.
+            let (fleet, track) = (tracks.fleet(), &tracks.all[vehicle]);
+            let gain = fleet.interval() / (fleet.vehicle(vehicle).response.lag() + fleet.latency);
+            let mut wanted = track.setpoint + gain.min(1.0) * (destination - track.rest());
+            self.inputs[vehicle] =
+                Some(pilot.steer(track.setpoint, &mut wanted, Intent::default(), &seen));
         }
     }
 }

@@ -2,7 +2,7 @@
 
 use super::settings::AcceptedFailsafes;
 use super::stack::{Point, Seconds};
-use crate::drone::{HeldResponse, Response};
+use crate::drone::{Fence, HeldResponse, Response};
 
 /// A stalled bridge makes up for no more time than this in one step.
 const LONGEST_STEP: Seconds = 0.1;
@@ -11,8 +11,7 @@ const LONGEST_STEP: Seconds = 0.1;
 pub struct Limits {
     pub period: Seconds,
     pub speed: f64,
-    pub fence_min: Point,
-    pub fence_max: Point,
+    pub fence: Fence,
     pub separation: f64,
     pub takeoff_height: f64,
     pub pose_timeout: Seconds,
@@ -31,14 +30,28 @@ pub struct Limits {
 impl Limits {
     /// The nearest point inside the fence.
     pub fn fenced(&self, point: Point) -> Point {
-        point.sup(&self.fence_min).inf(&self.fence_max)
+        self.fence.clamp(point)
     }
 
-    /// The same with the fence widened to hold the box from `low` to `high`.
-    pub fn fenced_beyond(&self, point: Point, low: Point, high: Point) -> Point {
-        point
-            .sup(&self.fence_min.inf(&low))
-            .inf(&self.fence_max.sup(&high))
+    /// The same, but it may stay as far outside as either of `excused` is, sideways and in height.
+    pub fn fenced_beyond(&self, point: Point, excused: [Point; 2]) -> Point {
+        let inside = self.fenced(point);
+        let [a, b] = excused.map(|point| point - self.fenced(point));
+        let (aside, allowed) = ((point - inside).xy(), a.xy().norm().max(b.xy().norm()));
+        let flat = if aside.norm() <= allowed {
+            point.xy()
+        } else {
+            inside.xy() + aside.cap_magnitude(allowed)
+        };
+        flat.push(point.z.clamp(
+            self.fence.floor + a.z.min(b.z).min(0.0),
+            self.fence.ceiling + a.z.max(b.z).max(0.0),
+        ))
+    }
+
+    /// Two vehicles cannot stand closer. If they seem to, their frames are wrong.
+    pub fn standing_room(&self) -> f64 {
+        (self.separation / 2.0).min(0.3)
     }
 
     /// Metres outside the fence.

@@ -21,7 +21,8 @@ mod tests;
 mod tracker;
 
 pub use bridge::{
-    Bridge, BridgeStatus, Event, FlightRecord, Inbound, Reply, RequestId, Round, Setup,
+    Answer, Bridge, BridgeStatus, Call, Event, FlightRecord, Inbound, Reply, RequestId, Round,
+    Setup, Station, Transmission,
 };
 pub use flight::{Addressee, Request, RequestError};
 pub use frame::Frame;

@@ -86,6 +86,8 @@ pub struct VehicleState {
     pub return_height: Option<f64>,
     /// How long it stays armed without a takeoff, if it disarms itself.
     pub disarm_delay: Option<Seconds>,
+    /// How far off its position may be, in metres.
+    pub position_error: Option<f64>,
     /// Where it says that it took off.
     pub home: Option<Point>,
 }

@@ -5,10 +5,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use super::{BadView, CostAllowance, MissionRules, require, require_ros_names};
-use crate::drone::{
-    CourseFrame, DroneCost, FormationCost, Lead, Response, SafetyFilter, SafetyView, Sensitivity,
-    Tracks,
-};
+use crate::drone::{CourseFrame, DroneCost, FleetSpec, FormationCost, Lead, Pilot, Sensitivity};
 use crate::math::matrix::Matrix;
 use crate::math::vector::{all_finite, is_positive};
 use crate::method::{
@@ -19,7 +16,9 @@ use crate::model::constraint::{Interval, Limit, LimitGains, MovingEnds};
 use crate::model::cost::Term;
 use crate::model::faults::Timeouts;
 use crate::model::{Blocks, MethodChoice};
+use crate::protocol::mission::FlightRules;
 use crate::protocol::mission::Follower;
+use crate::protocol::mission::Navigator;
 use crate::protocol::{Agent, AgentSetup, Mission, OutputWatch, Start};
 use crate::{Error, Result};
 
@@ -32,17 +31,6 @@ pub enum CostView {
     /// Code cannot be stored, so this never appears in a file.
     #[serde(skip)]
     Custom(CustomCost),
-}
-
-/// What a drone needs in order to fly a course.
-#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
-pub struct VehicleView {
-    pub response: Response,
-    /// Seconds by which the positions in an output are old.
-    pub latency: f64,
-    /// Whether the drones' costs are least at their places.
-    pub seeks_places: bool,
 }
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -85,9 +73,11 @@ pub struct AgentView {
     /// Indices refer to all of u, and to the outputs that it receives.
     #[serde(rename = "output_limits")]
     pub limits: Vec<Limit>,
-    pub safety: Option<SafetyView>,
+    /// `None` unless the agents are drones.
+    pub fleet: Option<Arc<FleetSpec>>,
+    /// On board, where any drone may have to plan the course again.
     #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub vehicle: Option<VehicleView>,
+    pub flight: Option<FlightRules>,
     /// For a drone: how the optimum moves with the points.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub sensitivities: Vec<Sensitivity>,
@@ -102,7 +92,22 @@ pub struct AgentView {
 
 impl AgentView {
     fn is_drone(&self) -> bool {
-        self.vehicle.is_some()
+        self.fleet.is_some()
+    }
+
+    pub fn is_on_board(&self) -> bool {
+        self.fleet
+            .as_ref()
+            .is_some_and(|fleet| fleet.radio.is_some())
+    }
+
+    /// On board, its bridge publishes there.
+    pub fn output_topic(&self) -> String {
+        if self.local_output || self.is_on_board() {
+            super::names::output_of(&self.name)
+        } else {
+            super::names::OUTPUT.into()
+        }
     }
 
     fn layout(&self) -> Layout {
@@ -143,8 +148,7 @@ impl AgentView {
             drones: self.blocks.agents(),
             carriers: self.carriers(),
             in_pieces: self.method.algorithm().holding() == Holding::Neighborhood,
-            period: self.period,
-            latency: self.vehicle.map_or(0.0, |vehicle| vehicle.latency),
+
             blend: Default::default(),
             missing_point: None,
         }))
@@ -177,24 +181,22 @@ impl AgentView {
     }
 
     pub fn member(&self) -> Subproblem {
-        let (layout, vehicle, drones) = (self.layout(), self.vehicle, self.blocks.agents());
+        let (layout, drones) = (self.layout(), self.blocks.agents());
         let in_pieces = layout.held.is_some();
         let cost: PrivateCost = match &self.cost {
             CostView::Terms(terms) => PrivateCost::Terms(Terms::new(terms.clone())),
             CostView::Custom(cost) => PrivateCost::Custom(cost.clone()),
             CostView::Formation(cost) => self.drone_cost(cost.clone()),
         };
-        let mut limiter = Limiter::default();
-        if let Some(safety) = &self.safety {
-            let seeks_place = vehicle.is_some_and(|vehicle| vehicle.seeks_places)
-                && matches!(self.cost, CostView::Formation(_));
-            limiter.safety = Some(Box::new(SafetyFilter::new(
-                safety,
-                self.index,
-                self.period,
-                seeks_place,
-            )));
-        }
+        let pilot = self
+            .fleet
+            .clone()
+            .filter(|fleet| fleet.safety.is_some())
+            .map(|fleet| Box::new(Pilot::new(fleet, self.index)));
+        let mut limiter = Limiter {
+            pilot,
+            bounds: None,
+        };
         if !self.bounds.is_empty() {
             limiter.bounds = Some(Bounds::new(
                 self.bounds.clone(),
@@ -214,18 +216,18 @@ impl AgentView {
                 .map(|neighbor| (neighbor.index, neighbor.weight))
                 .collect(),
             objective: self.objective(cost, &layout),
-            frame: vehicle.map(|vehicle| {
+            index: self.index,
+            frame: self.fleet.as_ref().map(|fleet| {
                 let lead = |sensitivity: &Sensitivity| {
                     Lead::new(
                         sensitivity.clone(),
-                        &vehicle.response,
-                        vehicle.latency,
+                        &fleet.vehicle(self.index).response,
+                        fleet.latency,
                         self.period,
                     )
                 };
                 CourseFrame::new(
-                    vehicle.response,
-                    self.period,
+                    fleet.clone(),
                     carried,
                     self.sensitivities.iter().map(lead).collect(),
                 )
@@ -235,21 +237,20 @@ impl AgentView {
         }
     }
 
-    /// Blank ones, for a drone.
-    pub fn tracks(&self) -> Option<Arc<Tracks>> {
-        let airspace = Tracks::new(self.blocks.agents(), self.period, self.safety.as_ref());
-        Some(Arc::new(airspace.filter(|_| self.is_drone())?))
-    }
-
-    /// `tracks` is [`Self::tracks`], which the agents of one process can share.
-    pub fn output_watch(&self, tracks: Option<Arc<Tracks>>) -> OutputWatch {
+    pub fn output_watch(&self) -> OutputWatch {
         let sizes = [
             self.gain.rows(),
             self.blocks.inputs(),
             self.blocks.agents() + self.points(),
         ]
         .map(Some);
-        OutputWatch::new(self.swarm, sizes, tracks, self.period, self.timeouts.output)
+        OutputWatch::new(
+            self.swarm,
+            sizes,
+            self.fleet.clone(),
+            self.period,
+            self.timeouts.output,
+        )
     }
 
     fn mission_rules(&self) -> MissionRules<'_> {
@@ -257,8 +258,7 @@ impl AgentView {
             swarm: self.swarm,
             first: &self.mission,
             stable_limit: self.stable_limit,
-            drones: self.is_drone().then(|| self.blocks.agents()),
-            safety: self.safety.map(|safety| safety.limits),
+            fleet: self.fleet.as_ref(),
             names: &[],
         }
     }
@@ -267,13 +267,7 @@ impl AgentView {
         self.mission_rules().follower()
     }
 
-    pub fn agent(
-        &self,
-        tracks: Option<Arc<Tracks>>,
-        start: Start,
-        incarnation: u64,
-        now: f64,
-    ) -> Result<Agent> {
+    pub fn agent(&self, start: Start, incarnation: u64, now: f64) -> Result<Agent> {
         let member = self.member();
         let rule = self.method.algorithm().rule(&member.layout, &member.links);
         let setup = AgentSetup {
@@ -289,7 +283,12 @@ impl AgentView {
             timeouts: self.timeouts,
             initial_input: self.initial_input.clone(),
             follower: self.follower(),
-            outputs: self.output_watch(tracks),
+            outputs: self.output_watch(),
+            navigator: self
+                .flight
+                .clone()
+                .zip(self.mission_rules().plan_rules())
+                .map(|(rules, admission)| Navigator::new(rules, admission)),
             member,
         };
         Ok(Agent::new(setup, start, incarnation, now))
@@ -364,15 +363,9 @@ impl AgentView {
                     .iter()
                     .any(|&entry| entry != 0.0)
         };
-        let flies = |response: Response, latency: f64| {
-            is_drone
-                && self.every == 1
-                && response.is_sound()
-                && response.held_over(self.period).is_some()
-                && (0.0..=1e5).contains(&(latency / self.period))
+        let fleet_fits = |fleet: &Arc<FleetSpec>| {
+            self.every == 1 && (fleet.drones, fleet.period) == (agents, self.period)
         };
-        let safety_fits =
-            |safety: SafetyView| safety.limits.is_sound() && flies(safety.response, safety.latency);
         require([
             (
                 [self.period, timeouts.neighbor, timeouts.output]
@@ -405,17 +398,12 @@ impl AgentView {
                 "output_limits: no input moves that output",
             ),
             (
-                self.safety.is_none_or(safety_fits),
-                "safety: its limits or response are out of range",
+                self.fleet.as_ref().is_none_or(fleet_fits),
+                "fleet: it does not fit the blocks and the period",
             ),
             (
                 self.initial_input.len() == inputs && all_finite(&self.initial_input),
                 "initial_input: it must hold all of u",
-            ),
-            (
-                self.vehicle
-                    .is_none_or(|vehicle| flies(vehicle.response, vehicle.latency)),
-                "vehicle: its response or latency is out of range",
             ),
             (
                 self.sensitivities.iter().all(follows_a_point),

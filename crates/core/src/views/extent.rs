@@ -2,7 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::drone::{End, Point, Shape, Vector, Zone, closest_pair, point_of};
+use crate::drone::Obstacles;
+use crate::drone::{End, Point, Shape, Vector, closest_pair, point_of};
 use crate::problem::{Fleet, Problem};
 
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
@@ -84,7 +85,10 @@ impl Extent {
 fn sights_of(fleet: &Fleet) -> Vec<Vector> {
     let mut sights: Vec<Vector> = fleet.homes.iter().map(|&home| home.into()).collect();
     let (mut target, mut slots) = (fleet.places.target, fleet.places.slots.clone());
-    let separation = fleet.safety.map_or(0.0, |safety| safety.separation);
+    let separation = fleet
+        .safety
+        .as_ref()
+        .map_or(0.0, |safety| safety.separation);
     sights.extend(fleet.places.all().into_iter().map(Vector::from));
     for (_, itinerary) in &fleet.schedule {
         if let Some(formation) = &itinerary.formation {
@@ -120,17 +124,18 @@ fn sights_of(fleet: &Fleet) -> Vec<Vector> {
             sights.extend([0.0, lift].map(|up| Vector::from(pull.offset) + up * Vector::z()));
         }
     }
-    for zone in &fleet.keep_out {
-        let [x, y] = zone.middle();
-        sights.push(Vector::new(
-            x,
-            y,
-            if let Zone::Box { max, .. } = zone {
-                max[2]
-            } else {
-                0.0
-            },
-        ));
+    // A zone far from the flight would only make the picture small.
+    let [low, high] = [Vector::inf, Vector::sup].map(|pick| {
+        sights
+            .iter()
+            .copied()
+            .reduce(|a, b| pick(&a, &b))
+            .unwrap_or_default()
+    });
+    let (zones, middle) = (Obstacles::of(&fleet.keep_out), (low + high) / 2.0);
+    for zone in zones.near([middle; 2], (high - low).norm()) {
+        let face = zones.all[zone].nearest_face(middle);
+        sights.push(middle + face.distance.max(0.0) * face.inward);
     }
     sights
 }

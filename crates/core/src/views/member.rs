@@ -1,13 +1,10 @@
 //! An agent together with what must outlive its process: its mission, and its changes to its own cost.
 
-use std::sync::Arc;
-
 use serde::{Deserialize, Serialize};
 
 use super::own_cost::BadCost;
 use super::{AgentView, OwnCost};
 use crate::Result;
-use crate::drone::Tracks;
 use crate::protocol::mission::FlightRecord;
 use crate::protocol::{Agent, Start};
 
@@ -37,16 +34,15 @@ struct Costs {
 }
 
 impl Member {
-    /// `tracks` is [`AgentView::tracks`], which the agents of one process can share.
     pub fn new(
         view: AgentView,
-        tracks: Option<Arc<Tracks>>,
+
         start: Start,
         record: Option<AgentRecord>,
         incarnation: u64,
         now: f64,
     ) -> Result<Self> {
-        let mut agent = view.agent(tracks, start, incarnation, now)?;
+        let mut agent = view.agent(start, incarnation, now)?;
         let (flight, cost) = record.map_or((None, None), |record| (record.flight, record.cost));
         let restorable = cost.map(|cost| {
             (

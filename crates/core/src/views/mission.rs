@@ -5,7 +5,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use super::{BadView, MissionRules, require, require_ros_names};
-use crate::drone::{Itinerary, Safety};
+use crate::drone::{FleetSpec, Itinerary};
 use crate::math::vector::is_positive;
 use crate::problem::Problem;
 use crate::protocol::mission::DirectorRecord;
@@ -32,11 +32,11 @@ pub struct MissionView {
     /// The scenario's own.
     pub mission: Arc<Mission>,
     pub stable_limit: Option<f64>,
-    pub safety: Option<Safety>,
+    /// This and `flight` are `None` unless the agents are drones.
+    pub fleet: Option<Arc<FleetSpec>>,
 
     /// In order of time.
     schedule: Vec<Scheduled>,
-    /// `None` unless the agents are drones.
     pub flight: Option<FlightRules>,
     /// How many follow the drones in an output.
     points: usize,
@@ -59,19 +59,17 @@ impl MissionView {
             names: problem.names(),
             mission,
             stable_limit,
-            safety: problem.safety(),
+            fleet: problem.fleet_spec(),
 
             points: problem.sensors(),
             schedule: schedule
                 .map(|(at, itinerary)| Scheduled { at, itinerary })
                 .collect(),
             flight: problem.fleet().map(|fleet| FlightRules {
-                response: fleet.response,
-                latency: problem.latency,
                 formation: fleet.formation.clone(),
                 assign: fleet.assign,
                 close_gaps: fleet.close_gaps,
-                seeks_places: problem.seeks_places(),
+
                 homes: fleet.homes.clone(),
             }),
         }
@@ -82,8 +80,7 @@ impl MissionView {
             swarm: self.swarm,
             first: &self.mission,
             stable_limit: self.stable_limit,
-            drones: self.flight.as_ref().map(|_| self.names.len()),
-            safety: self.safety,
+            fleet: self.fleet.as_ref(),
             names: &self.names,
         }
     }
@@ -116,14 +113,13 @@ impl MissionView {
                     numbers,
                     Some(agents + self.points),
                 ],
-                None,
+                self.fleet.clone(),
                 self.period,
                 timeout,
             ),
             agents,
             period: self.period,
-            navigator: rules
-                .map(|(rules, admission)| Navigator::new(rules, admission, self.period)),
+            navigator: rules.map(|(rules, admission)| Navigator::new(rules, admission)),
             schedule: self
                 .schedule
                 .iter()
@@ -136,19 +132,16 @@ impl MissionView {
     /// Checks a view that was read from a file. Its orders are judged when they are due.
     pub fn validate(&self) -> Result<(), BadView> {
         require_ros_names(&self.names)?;
-        let can_fly = |rules: &FlightRules| rules.response.is_sound() && rules.latency >= 0.0;
+
         require([
             (
                 is_positive(self.period) && !self.names.is_empty() && self.points < 1 << 20,
                 "it needs a positive period, and names",
             ),
             (
-                self.safety.as_ref().is_none_or(Safety::is_sound),
-                "safety: its limits are out of range",
-            ),
-            (
-                self.flight.as_ref().is_none_or(can_fly),
-                "flight: its response or latency is out of range",
+                self.fleet.as_ref().map(|fleet| fleet.drones)
+                    == self.flight.as_ref().map(|_| self.names.len()),
+                "fleet: it must come with `flight`, and fit the names",
             ),
         ])?;
         self.mission_rules().admit_first()

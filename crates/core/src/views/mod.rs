@@ -11,7 +11,7 @@ pub mod names;
 mod own_cost;
 mod plant;
 
-pub use agent::{AgentView, CostView, NeighborView, VehicleView};
+pub use agent::{AgentView, CostView, NeighborView};
 pub use extent::Extent;
 pub use member::{AgentRecord, Member};
 pub use mission::MissionView;
@@ -21,7 +21,7 @@ pub use plant::{FleetView, PlantView};
 
 use std::sync::Arc;
 
-use crate::drone::Safety;
+use crate::drone::FleetSpec;
 use crate::protocol::Mission;
 use crate::protocol::mission::{Admission, Follower, PlanRules, Refusal};
 
@@ -57,18 +57,17 @@ struct MissionRules<'a> {
     first: &'a Arc<Mission>,
     stable_limit: Option<f64>,
     /// `None` unless the agents are drones.
-    drones: Option<usize>,
-    safety: Option<Safety>,
+    fleet: Option<&'a Arc<FleetSpec>>,
     names: &'a [String],
 }
 
 impl MissionRules<'_> {
     fn plan_rules(&self) -> Option<Arc<PlanRules>> {
-        self.drones.map(|drones| {
+        self.fleet.map(|fleet| {
             Arc::new(PlanRules {
-                drones,
+                fleet: fleet.clone(),
                 has_formation: Some(!self.first.plan.places.slots.is_empty()),
-                safety: self.safety,
+
                 names: self.names.to_vec(),
             })
         })
@@ -85,6 +84,10 @@ impl MissionRules<'_> {
     }
 
     fn admit_first(&self) -> Result<(), BadView> {
+        require([(
+            self.fleet.is_none_or(|fleet| fleet.is_sound()),
+            "fleet: its vehicles, limits or radio are out of range",
+        )])?;
         Ok(self.follower().admission().admit(self.first)?)
     }
 }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use super::{BadView, Extent, MissionRules, MissionView, require, require_ros_names};
-use crate::drone::{NamedPoint, Safety};
+use crate::drone::{FleetSpec, NamedPoint};
 use crate::model::{Blocks, MethodChoice};
 use crate::problem::Problem;
 use crate::protocol::Mission;
@@ -25,9 +25,8 @@ pub struct MonitorView {
     pub neighbor_timeout: f64,
     /// The scenario's own.
     pub mission: Arc<Mission>,
-    pub has_drones: bool,
     /// With these it refuses the missions that the agents refuse.
-    pub safety: Option<Safety>,
+    pub fleet: Option<Arc<FleetSpec>>,
     pub stable_limit: Option<f64>,
     pub points: Vec<NamedPoint>,
     pub extent: Extent,
@@ -48,19 +47,18 @@ impl MonitorView {
             links: links.collect(),
             neighbor_timeout: problem.timeouts.neighbor,
             mission: steering.mission.clone(),
-            safety: steering.safety,
+            fleet: steering.fleet.clone(),
             stable_limit: steering.stable_limit,
             points: problem
                 .fleet()
                 .map_or_else(Vec::new, |fleet| fleet.points.clone()),
             extent: Extent::of(problem),
-            has_drones: problem.fleet().is_some(),
         }
     }
 
     /// 0 unless the agents are drones.
     pub fn drones(&self) -> usize {
-        if self.has_drones { self.names.len() } else { 0 }
+        self.fleet.as_ref().map_or(0, |fleet| fleet.drones)
     }
 
     fn mission_rules(&self) -> MissionRules<'_> {
@@ -68,8 +66,7 @@ impl MonitorView {
             swarm: self.swarm,
             first: &self.mission,
             stable_limit: self.stable_limit,
-            drones: self.has_drones.then_some(self.names.len()),
-            safety: self.safety,
+            fleet: self.fleet.as_ref(),
             names: &self.names,
         }
     }
@@ -90,7 +87,7 @@ impl MonitorView {
             .all(|&carrier| carrier < drones);
         require([
             (
-                agents > 0 && self.blocks.agents() == agents,
+                agents > 0 && self.blocks.agents() == agents && [0, agents].contains(&drones),
                 "names and blocks must have one entry per agent",
             ),
             (

@@ -4,6 +4,9 @@ pub const OUTPUT: &str = "output";
 pub const MISSION: &str = "mission";
 
 pub const RECEIPTS: &str = "receipts";
+pub const BEACONS: &str = "beacons";
+pub const CALLS: &str = "calls";
+pub const ANSWERS: &str = "answers";
 pub const DISTURBANCE: &str = "disturbance";
 pub const GOAL: &str = "goal_pose";
 pub const MARKERS: &str = "markers";
@@ -28,6 +31,11 @@ pub fn recorder_of(namespace: &str) -> String {
         "recorder{}",
         namespace.trim_end_matches('/').replace('/', "_")
     )
+}
+
+/// The node of a drone's own bridge.
+pub fn bridge_of(drone: &str) -> String {
+    format!("{drone}_bridge")
 }
 
 pub fn input_of(agent: &str) -> String {

@@ -84,8 +84,10 @@ impl OwnCost {
         }
         if let Some(goal) = self.goal {
             let is_inside = view
-                .safety
-                .is_none_or(|safety| safety.limits.fence.contains(goal));
+                .fleet
+                .iter()
+                .flat_map(|fleet| &fleet.safety)
+                .all(|safety| safety.fence.contains(goal));
             if !is_inside || !crate::math::vector::all_within(&goal, 1e8) {
                 return Err(BadCost::Goal);
             }

@@ -5,32 +5,35 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use super::{BadView, require, require_ros_names};
-use crate::drone::{NamedPoint, Point, Response, Safety};
+use crate::drone::{FleetSpec, NamedPoint, Point};
 use crate::math::vector::{all_finite, is_positive};
 use crate::model::Blocks;
 use crate::model::faults::Timeouts;
 use crate::model::plant::{LinearModel, Plant};
 use crate::model::series::Series;
 use crate::protocol::mission::{Admission, Follower, Mission, PlanRules};
-use crate::protocol::{BoardSetup, Gust, InputBoard, PlantSetup, PlantSide, Timing};
+use crate::protocol::{BoardSetup, Gust, InputBoard, PlantSetup, PlantSide, Radio, Timing};
 use crate::vehicle::settings::BridgeSettings;
 
 /// What a bridge or a monitor needs to know of the drones.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct FleetView {
-    pub response: Response,
+    pub spec: Arc<FleetSpec>,
     /// Whether the scenario states the response and the latency.
     pub vehicle_stated: bool,
     pub homes: Vec<Point>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub points: Vec<NamedPoint>,
-    pub safety: Option<Safety>,
+
     pub bridge: Option<BridgeSettings>,
     /// With these a bridge admits the missions that the agents admit. It takes the zones from them.
     pub mission: Arc<Mission>,
     pub stable_limit: Option<f64>,
     pub has_formation: Option<bool>,
+    /// On board: the drone whose bridge it is for. `None` there is the ground station.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub drone: Option<usize>,
 }
 
 /// The view of the plant node or of a bridge. It holds no cost.
@@ -64,12 +67,40 @@ impl PlantView {
         self.fleet.as_ref().map_or(&[], |fleet| &fleet.points)
     }
 
+    pub fn is_on_board(&self) -> bool {
+        self.fleet
+            .as_ref()
+            .is_some_and(|fleet| fleet.spec.radio.is_some())
+    }
+
+    /// The drone on which this bridge flies, if it does.
+    pub fn drone(&self) -> Option<usize> {
+        self.fleet.as_ref()?.drone
+    }
+
+    /// The agents whose inputs it takes.
+    pub fn served(&self) -> std::ops::Range<usize> {
+        self.drone()
+            .map_or(0..self.names.len(), |drone| drone..drone + 1)
+    }
+
+    /// That of `drone`, or of the ground station. `None` with a shared output.
+    pub fn radio(&self, drone: Option<usize>, incarnation: u64) -> Option<Radio> {
+        let fleet = self.fleet.as_ref().filter(|_| self.is_on_board())?;
+        Some(Radio::new(
+            fleet.spec.clone(),
+            drone,
+            &fleet.homes,
+            self.swarm,
+            incarnation,
+        ))
+    }
+
     /// `fleet` is its own.
     pub fn follower(&self, fleet: &FleetView) -> Follower {
         let rules = PlanRules {
-            drones: self.names.len(),
+            fleet: fleet.spec.clone(),
             has_formation: fleet.has_formation,
-            safety: fleet.safety,
             names: self.names.clone(),
         };
         let admission = Admission {
@@ -82,7 +113,10 @@ impl PlantView {
     }
 
     fn board_setup(&self) -> BoardSetup {
-        let safety = self.fleet.as_ref().and_then(|fleet| fleet.safety);
+        let safety = self
+            .fleet
+            .as_ref()
+            .and_then(|fleet| fleet.spec.safety.as_ref());
         BoardSetup {
             swarm: self.swarm,
             period: self.period,
@@ -127,7 +161,11 @@ impl PlantView {
                 && inputs == 3 * agents
                 && [self.model.outputs(), self.model.disturbance.len()]
                     == [inputs + 3 * fleet.points.len(); 2]
-                && fleet.safety.as_ref().is_none_or(Safety::is_sound)
+                && fleet.spec.is_sound()
+                && fleet.spec.drones == agents
+                && fleet
+                    .drone
+                    .is_none_or(|drone| drone < agents && self.is_on_board())
         };
         require([
             (

@@ -112,7 +112,7 @@ pub fn stages(problem: &Problem, holds_active: bool) -> Vec<Stage> {
                 _ => {}
             }
         }
-        let problem = problem.frozen_at(time);
+        let problem = problem.frozen_at(time).as_iterated();
         let solved = holds_active
             .then(|| optimum(&problem, &problem.plant.disturbance, None).ok())
             .flatten();

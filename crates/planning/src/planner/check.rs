@@ -11,11 +11,13 @@ use fdgd_core::protocol::Timing;
 use serde::Serialize;
 
 use super::Plan;
+use super::margins::Margins;
 use super::trial::{Outcome, Trial};
 use crate::analysis::{
     self, ActiveConstraint, Curvature, ErrorBounds, Mixing, NoOptimum, Optimum, PlantFacts,
     Quadratic, Theorem,
 };
+use crate::split::Bandwidth;
 use crate::system::progress::Task;
 
 /// Larger matrices are left out of the report.
@@ -74,6 +76,11 @@ pub struct Check {
     /// For an estimate: whether a run at this step size came to rest. `None` if it was too short to tell.
     pub run_settles: Option<bool>,
     pub numbers_per_round: usize,
+    #[serde(flatten)]
+    pub bandwidth: Bandwidth,
+    /// On board, in metres.
+    pub least_radio_range: Option<f64>,
+    pub margins: Option<Margins>,
     pub theorem_step_size: Option<f64>,
     pub settling_rounds: Option<f64>,
     pub settling_time: Option<f64>,
@@ -182,6 +189,17 @@ impl Check {
                 .as_ref()
                 .and_then(|output| unsafe_optimum(problem, output)),
         );
+        let margins = Margins::of(&plan.problem, optimal_output.as_deref());
+        warnings.extend(margins.as_ref().and_then(Margins::warning));
+        let least_radio_range = problem.fleet_spec().and_then(|fleet| fleet.least_range());
+        if let Some((range, least)) = problem
+            .network
+            .range
+            .zip(least_radio_range)
+            .filter(|(range, least)| range < least)
+        {
+            warnings.push(format!("the radio's range of {range} m is under the {least:.0} m that two drones need to keep apart at full speed"));
+        }
         let why_estimate = plan.doubt();
         let run_settles = why_estimate.and_then(|_| run_settles(plan));
         match (run_settles, plan.is_stable) {
@@ -242,6 +260,9 @@ impl Check {
             why_estimate,
             run_settles,
             numbers_per_round: crate::split::numbers_sent(problem),
+            bandwidth: Bandwidth::of(problem),
+            least_radio_range,
+            margins,
             theorem_step_size,
             settling_rounds,
             settling_time: settling_rounds.map(|rounds| rounds * problem.period),
@@ -345,7 +366,7 @@ fn assumptions(
 
 /// The places may be inside the fence while the setpoints that hold them against the wind are not.
 fn fenced_setpoint(problem: &Problem, optimum: &Optimum) -> Option<String> {
-    let fence = problem.safety()?.fence;
+    let fence = &problem.safety()?.fence;
     let drone = optimum
         .input
         .as_chunks::<3>()
@@ -364,8 +385,8 @@ fn fenced_setpoint(problem: &Problem, optimum: &Optimum) -> Option<String> {
 /// The limits then hold the drones back from it.
 fn unsafe_optimum(problem: &Problem, output: &[f64]) -> Option<String> {
     let fleet = problem.fleet().filter(|_| !problem.seeks_places())?;
-    let violation = fleet
-        .safety?
+    let violation = problem
+        .safety()?
         .admit(&output.as_chunks().0[..fleet.count()], &fleet.keep_out)
         .err()?;
     Some(format!(

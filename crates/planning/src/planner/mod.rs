@@ -4,6 +4,7 @@ mod auto;
 mod budget;
 mod check;
 mod gains;
+mod margins;
 mod trial;
 
 use sha2::{Digest, Sha256};
@@ -34,9 +35,10 @@ fn latency_of(timing: Timing) -> u64 {
     }
 }
 
-/// The rounds that an output takes beyond the plant's own latency.
+/// The steps of the method that an output takes beyond the plant's own latency.
 fn extra_latency(problem: &Problem, timing: Timing) -> u64 {
-    latency_of(timing) + rounds_in(problem.network.output.delay[1], problem.period).min(1000)
+    (latency_of(timing) + rounds_in(problem.network.output.delay[1], problem.period).min(1000))
+        .div_ceil(problem.rounds_per_step().into())
 }
 
 fn curvature_of(problem: &Problem) -> Curvature {
@@ -60,6 +62,10 @@ fn doubt_about(problem: &Problem) -> Option<&'static str> {
         (
             !network.links.is_steady() || !network.output.is_steady(),
             "it leaves out random loss, and takes the longest delay",
+        ),
+        (
+            problem.rounds_per_step() > 1,
+            "it takes the beacons to be of one age",
         ),
         (
             network.range.is_some(),
@@ -194,7 +200,10 @@ impl Plan {
     pub fn settling_rounds(&self) -> Option<f64> {
         let radius =
             Some(self.stability.radius(self.tuning.step_size)).filter(|radius| *radius < 1.0)?;
-        Some((0.01f64.ln() / self.creep().map_or(radius.ln(), |rate| -rate)).max(1.0))
+        Some(
+            (0.01f64.ln() / self.creep().map_or(radius.ln(), |rate| -rate)).max(1.0)
+                * f64::from(self.problem.rounds_per_step()),
+        )
     }
 
     /// The rate of a mode so slow that its eigenvalue cannot be told from 1. The plant and the copies then keep up with it, so it follows from the curvature.
@@ -263,10 +272,11 @@ impl Plan {
         )));
         if let Some(fleet) = problem.fleet() {
             add(serde_json::to_vec(&(
-                fleet.safety,
+                &fleet.safety,
                 &fleet.keep_out,
                 &fleet.places,
-                fleet.response,
+                &fleet.vehicles,
+                fleet.radio,
                 problem.latency,
                 &fleet.points,
             )));

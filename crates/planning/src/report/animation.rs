@@ -116,7 +116,7 @@ impl<'a> Film<'a> {
         let speed = with_limits(
             clock.speed(self.frames),
             "limit",
-            subject.safety.map(|safety| safety.speed),
+            subject.safety.as_ref().map(|safety| safety.speed),
         );
         let (split, half) = (0.54 * WIDTH, HEIGHT / 2.0);
         let right = |row: f64| Area {

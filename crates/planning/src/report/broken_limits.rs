@@ -2,6 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use fdgd_core::drone::Obstacles;
 use fdgd_core::drone::{Proximity, Safety, Zone, point_of};
 use fdgd_core::error::listed;
 use fdgd_core::math::vector::assign;
@@ -57,6 +58,7 @@ pub struct LimitWatch {
     excused: BTreeSet<Excess>,
     was_active: Vec<bool>,
     zones: Vec<Zone>,
+    obstacles: Obstacles,
     /// The time and the positions from which speeds are taken.
     earlier: (f64, Vec<f64>),
     proximity: Proximity,
@@ -76,7 +78,7 @@ impl LimitWatch {
         self.was_active.resize(drones, false);
         let has_new_zones = self.zones != zones;
         if has_new_zones {
-            self.zones = zones.to_vec();
+            (self.zones, self.obstacles) = (zones.to_vec(), Obstacles::of(zones));
         }
         let mut excused = BTreeSet::new();
         let mut note = |excess @ (limit, pair): Excess, by: f64| {
@@ -92,10 +94,10 @@ impl LimitWatch {
         self.proximity.rebuild(positions);
         for drone in (0..drones).filter(|&drone| statuses[drone].is_active()) {
             let position = point_of(positions, drone);
-            let depth = zones
-                .iter()
-                .map(|zone| -zone.approach(position).0)
-                .fold(0.0, f64::max);
+            let depth = self
+                .obstacles
+                .deepest(position)
+                .map_or(0.0, |(_, depth)| depth);
             let outside = limits.map_or(0.0, |limits| limits.fence.distance_outside(position));
             for (limit, by) in [("keep_out", depth), ("fence", outside)] {
                 if by > TOLERANCE {

@@ -69,7 +69,7 @@ impl Subject {
             origin: problem.origin.clone(),
             names: problem.names(),
             drones: problem.fleet().is_some(),
-            safety: problem.safety(),
+            safety: problem.safety().cloned(),
             points: problem
                 .fleet()
                 .iter()

@@ -121,19 +121,10 @@ impl Trace {
         let reference = sample
             .plan
             .filter(|plan| count > 0 && plan.places.slots.len() == count)
-            .map(|plan| {
-                let course = plan
-                    .course
-                    .as_ref()
-                    .filter(|course| sample.time < course.end());
-                course.map_or_else(
-                    || plan.places.clone(),
-                    |course| course.places_at(sample.time),
-                )
-            });
+            .map(|plan| plan.places_at(sample.course_time));
         for zone in sample.plan.iter().flat_map(|plan| &plan.keep_out) {
             if !self.zones.contains(zone) {
-                self.zones.push(*zone);
+                self.zones.push(zone.clone());
             }
         }
         let mut curves = Curve::ALL.map(|curve| curve.of(sample).unwrap_or(f64::NAN));

@@ -15,9 +15,10 @@ pub struct Channel<T> {
 }
 
 impl<T: Default> Channel<T> {
-    pub fn new(faults: LinkFaults, period: f64) -> Self {
+    /// A message goes every `interval` seconds.
+    pub fn new(faults: LinkFaults, period: f64, interval: f64) -> Self {
         Self {
-            odds: Odds::new(&faults, period),
+            odds: Odds::new(&faults, period, interval),
             was_lost: false,
             travelling: Vec::new(),
             spare: Vec::new(),

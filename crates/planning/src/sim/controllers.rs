@@ -3,7 +3,9 @@
 use std::sync::Arc;
 
 use fdgd_core::drone::NavigationStatus;
+use fdgd_core::drone::ProgressKeeper;
 use fdgd_core::method::Controller;
+use fdgd_core::method::Limiter;
 use fdgd_core::model::faults::TimeoutsFired;
 use fdgd_core::problem::Problem;
 use fdgd_core::protocol::mission::{Receipt, Relay};
@@ -14,10 +16,12 @@ use rayon::prelude::*;
 use super::host::{AgentHost, Feed, Outbox};
 use crate::split::Views;
 
-/// What a controllers has for the mission's topics.
+/// What the agents have for the mission's topics.
 pub enum Report {
     Mission(Arc<Mission>),
     Receipt(usize, Receipt),
+    /// A mission that a drone has issued on board. The ground station may never hear of it.
+    Flown(Arc<Mission>),
 }
 
 pub trait Controllers: Send {
@@ -47,6 +51,20 @@ pub trait Controllers: Send {
 
     fn cut_output(&mut self, is_cut: bool);
 
+    /// On board: what the ground station puts together from the beacons.
+    fn ground_output(&self) -> Option<&Arc<Measurement>> {
+        None
+    }
+
+    /// Starts the ground station's radio afresh, or stops it.
+    fn run_ground(&mut self, _runs: bool, _incarnation: u64) {}
+
+    fn set_radio(&mut self, _drone: usize, _is_heard: Option<bool>, _hears: Option<bool>) {}
+
+    fn is_parked(&self, _drone: usize) -> bool {
+        false
+    }
+
     fn is_live(&self, agent: usize) -> bool;
 
     fn copy(&self, agent: usize) -> Option<&[f64]>;
@@ -69,21 +87,26 @@ pub trait Controllers: Send {
 }
 
 pub struct Agents {
-    hosts: Vec<AgentHost>,
-    sent: Vec<Outbox>,
-    sending: Vec<Outbox>,
+    pub hosts: Vec<AgentHost>,
+    pub sent: Vec<Outbox>,
+    pub sending: Vec<Outbox>,
     has_run: bool,
 }
 
 impl Agents {
-    pub fn new(problem: &Problem, views: &mut Views) -> fdgd_core::Result<Self> {
-        let tracks = views.agents[0].tracks();
+    /// `started_at` gives the time on each agent's clock.
+    pub fn new(
+        problem: &Problem,
+        views: &mut Views,
+        started_at: fn(usize) -> f64,
+    ) -> fdgd_core::Result<Self> {
         let hosts = views
             .agents
             .drain(..)
             .zip(&views.plant.measures)
             .map(|(view, measures)| {
-                let member = Member::new(view, tracks.clone(), Start::Founding, None, 1, 0.0)?;
+                let now = started_at(view.index);
+                let member = Member::new(view, Start::Founding, None, 1, now)?;
                 Ok(AgentHost::new(member, &problem.network, measures.clone()))
             });
         let outboxes = || problem.agents.iter().map(|_| Outbox::default()).collect();
@@ -245,6 +268,8 @@ pub struct Central {
     relay: Relay,
     feed: Feed,
     outputs: OutputWatch,
+    /// For drones.
+    keeper: Option<ProgressKeeper>,
     is_live: Vec<bool>,
     has_output: bool,
     output_timeouts: u64,
@@ -260,7 +285,11 @@ impl Central {
             period: problem.period,
             relay: Relay::new(follower),
             feed: Feed::new(&problem.network, problem.period, 0),
-            outputs: view.output_watch(None),
+            outputs: view.output_watch(),
+            keeper: view
+                .fleet
+                .as_ref()
+                .map(|fleet| ProgressKeeper::at(0.0, fleet)),
             is_live: vec![true; views.agents.len()],
             has_output: false,
             output_timeouts: 0,
@@ -291,17 +320,52 @@ impl Controllers for Central {
         let mission = self.relay.mission();
         let had_output = std::mem::replace(&mut self.has_output, self.outputs.fresh(now).is_some());
         self.output_timeouts += u64::from(had_output && !self.has_output);
-        let Some(measurement) = self.outputs.fresh(now).filter(|_| !mission.hold) else {
-            self.controller.pause();
+        let Some(measurement) = self.outputs.newest() else {
             return false;
         };
-        let reading = measurement.reading(
-            &mission.plan,
-            self.relay.follower.time(),
-            measurement.inactive(),
+        let (runs, times) = (
+            self.has_output && !mission.hold,
+            [
+                self.relay.follower.time(),
+                self.outputs.age(now).unwrap_or(0.0),
+            ],
         );
-        self.controller
-            .step(&reading, mission.step_size, &self.is_live)
+        let first = self
+            .is_live
+            .iter()
+            .position(|&is_live| is_live)
+            .unwrap_or(0);
+        let seen = self.keeper.as_ref().and_then(|keeper| {
+            measurement.observation(
+                first,
+                &mission.plan,
+                times,
+                keeper.clock,
+                measurement.inactive(),
+            )
+        });
+        let has_diverged = runs
+            && self
+                .controller
+                .step(&measurement.reading(seen), mission.step_size, &self.is_live);
+        if !runs {
+            self.controller.pause();
+        }
+        if let Some((keeper, tracks)) = self.keeper.as_mut().zip(measurement.tracks()) {
+            let pace = (0..self.is_live.len())
+                .filter_map(|agent| self.controller.limiter(agent))
+                .map(Limiter::pace)
+                .fold(1.0, f64::min);
+            keeper.advance(
+                runs.then_some(pace),
+                true,
+                &measurement.output().agents[first],
+                &tracks.progress,
+                &mission.plan,
+                tracks.fleet(),
+            );
+        }
+        has_diverged
     }
 
     fn publish(&mut self, now: f64, board: &mut InputBoard, reports: &mut Vec<Report>) {
@@ -309,14 +373,29 @@ impl Controllers for Central {
             || (0..self.is_live.len()).filter(|&agent| self.is_live[agent]),
             self.controller.input(),
         );
-        live().for_each(|agent| board.post(now, agent, input));
+        let navigation = |agent| {
+            self.controller
+                .limiter(agent)
+                .map_or(NavigationStatus::Free, Limiter::navigation)
+        };
+        live().for_each(|agent| {
+            board.post(
+                now,
+                agent,
+                input,
+                self.keeper
+                    .as_ref()
+                    .map(|keeper| keeper.steering(navigation(agent)))
+                    .unwrap_or_default(),
+            )
+        });
         reports.extend(self.relay.take_mission().map(Report::Mission));
         if let Some(receipt) = self.relay.take_receipt(now, NavigationStatus::Free) {
             reports.extend(live().map(|agent| {
                 Report::Receipt(
                     agent,
                     Receipt {
-                        progress: self.controller.progress(agent),
+                        progress: self.progress(agent),
                         ..receipt
                     },
                 )
@@ -349,7 +428,15 @@ impl Controllers for Central {
     }
 
     fn progress(&self, agent: usize) -> NavigationStatus {
-        self.controller.progress(agent)
+        let own = self
+            .controller
+            .limiter(agent)
+            .map_or(NavigationStatus::Free, Limiter::navigation);
+        if self.relay.mission().plan.is_blocked(agent) {
+            NavigationStatus::Blocked
+        } else {
+            own
+        }
     }
 
     fn append_multipliers(&self, multipliers: &mut Vec<f64>) {

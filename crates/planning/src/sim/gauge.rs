@@ -1,10 +1,12 @@
 //! Measures a running loop against the truth, which no agent knows.
 
+use fdgd_core::drone::course_time;
 use fdgd_core::drone::{FlightPlan, closest_pair};
 use fdgd_core::math::vector::{add_scaled, distance};
 use fdgd_core::model::faults::{Change, rounds_in};
 use fdgd_core::model::series::{Series, write_all_at};
 use fdgd_core::problem::Problem;
+use fdgd_core::protocol::AgentStatus;
 use std::sync::Arc;
 
 use super::{Engine, Sample};
@@ -19,6 +21,8 @@ pub struct Snapshot<'a> {
     pub copies: Vec<&'a [f64]>,
     pub live: Vec<bool>,
     pub plan: Option<&'a Arc<FlightPlan>>,
+    /// What the plant says of the agents, where it says anything.
+    pub statuses: &'a [AgentStatus],
 }
 
 impl<'a> Snapshot<'a> {
@@ -30,6 +34,7 @@ impl<'a> Snapshot<'a> {
             copies: (0..agents).filter_map(|agent| engine.copy(agent)).collect(),
             live: (0..agents).map(|agent| engine.is_live(agent)).collect(),
             plan: engine.plan(),
+            statuses: engine.published().map_or(&[], |output| &output.agents),
         }
     }
 }
@@ -209,6 +214,7 @@ impl Gauge {
                 .and_then(|_| closest_pair(&output[..input.len()]))
                 .map(|(distance, ..)| distance),
             plan,
+            course_time: course_time(snapshot.statuses, step as f64 * self.problem.period),
         }
     }
 }

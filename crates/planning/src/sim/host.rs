@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use fdgd_core::drone::Tracks;
+use fdgd_core::drone::FleetSpec;
 use fdgd_core::model::chance::Chance;
 use fdgd_core::model::faults::{Network, TimeoutsFired};
 use fdgd_core::protocol::mission::Receipt;
@@ -16,14 +16,14 @@ use super::channel::Channel;
 #[derive(Default)]
 pub struct Pool {
     measurements: Vec<Arc<Measurement>>,
-    tracks: Option<Arc<Tracks>>,
+    fleet: Option<Arc<FleetSpec>>,
 }
 
 impl Pool {
-    pub fn new(tracks: Option<Arc<Tracks>>) -> Self {
+    pub fn new(fleet: Option<Arc<FleetSpec>>) -> Self {
         Self {
             measurements: Vec::new(),
-            tracks,
+            fleet,
         }
     }
 
@@ -38,7 +38,7 @@ impl Pool {
                 return (shared.clone(), result);
             }
         }
-        let mut fresh = Measurement::blank(self.tracks.as_deref());
+        let mut fresh = Measurement::blank(self.fleet.as_ref());
         let (result, shared) = (fresh.rewrite(previous, write), Arc::new(fresh));
         self.measurements.push(shared.clone());
         (shared, result)
@@ -65,7 +65,7 @@ pub struct Feed {
 impl Feed {
     pub fn new(network: &Network, period: f64, receiver: usize) -> Self {
         Self {
-            channel: Channel::new(network.output, period),
+            channel: Channel::new(network.output, period, period),
             chance: Chance::new(network, receiver),
         }
     }
@@ -113,6 +113,7 @@ impl AgentHost {
             period,
             index,
             neighbors,
+            fleet,
             ..
         } = &*member.view;
         Self {
@@ -121,7 +122,16 @@ impl AgentHost {
             feed: Feed::new(network, *period, *index),
             links: neighbors
                 .iter()
-                .map(|neighbor| (neighbor.index, Channel::new(network.links, *period)))
+                .map(|neighbor| {
+                    (
+                        neighbor.index,
+                        Channel::new(
+                            network.links,
+                            *period,
+                            fleet.as_ref().map_or(*period, |fleet| fleet.interval()),
+                        ),
+                    )
+                })
                 .collect(),
             local_output: measures.map(|outputs| (outputs, Pool::default())),
             latched: None,
@@ -135,14 +145,7 @@ impl AgentHost {
     pub fn restart(&mut self, now: f64, incarnation: u64) {
         let (view, record) = (AgentView::clone(&self.member.view), self.disk.clone());
         // The same view made an agent before, so this cannot fail.
-        if let Ok(reborn) = Member::new(
-            view,
-            self.member.view.tracks(),
-            Start::Joining,
-            record,
-            incarnation,
-            now,
-        ) {
+        if let Ok(reborn) = Member::new(view, Start::Joining, record, incarnation, now) {
             self.earlier_timeouts = self.earlier_timeouts + self.member.agent.timeouts_fired();
             (self.member, self.latched, self.is_live) = (reborn, None, true);
         }

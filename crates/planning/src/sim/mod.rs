@@ -5,6 +5,7 @@ mod controllers;
 mod gauge;
 mod host;
 mod ideal;
+mod on_board;
 #[cfg(test)]
 mod restart_tests;
 mod sample;
@@ -62,6 +63,11 @@ pub trait Engine: Send {
 
     fn progress(&self, _agent: usize) -> NavigationStatus {
         NavigationStatus::Free
+    }
+
+    /// On board: whether it stands still for want of acknowledgements.
+    fn is_parked(&self, _agent: usize) -> bool {
+        false
     }
 
     /// Appends one per end of each limit, agent by agent.
@@ -127,12 +133,17 @@ fn swarm_of(
     controller: Option<Box<dyn Controller>>,
     custom: Option<Box<dyn Plant>>,
 ) -> fdgd_core::Result<Swarm> {
-    let tracks = views.agents[0].tracks();
-    let controllers: Box<dyn Controllers> = match controller {
-        Some(controller) => Box::new(Central::new(problem, &views, controller)),
-        None => Box::new(Agents::new(problem, &mut views)?),
+    let on_board = views
+        .mission
+        .fleet
+        .clone()
+        .filter(|fleet| fleet.radio.is_some());
+    let controllers: Box<dyn Controllers> = match (controller, on_board) {
+        (Some(controller), _) => Box::new(Central::new(problem, &views, controller)),
+        (None, Some(fleet)) => Box::new(on_board::OnBoard::new(problem, &mut views, fleet)?),
+        (None, None) => Box::new(Agents::new(problem, &mut views, |_| 0.0)?),
     };
-    Ok(Swarm::new(problem, views, controllers, tracks, custom))
+    Ok(Swarm::new(problem, views, controllers, custom))
 }
 
 /// Roughly the arithmetic of one round, to give runs a budget that does not depend on the clock.
@@ -148,5 +159,11 @@ pub fn work_per_round(problem: &Problem) -> u64 {
                 + problem.blocks.inputs() * (4 + 4 * links / agents)
         }
     };
+    // On board, each drone keeps its own track of every other.
+    let per_agent = per_agent
+        + problem
+            .fleet()
+            .and_then(|fleet| fleet.radio)
+            .map_or(0, |_| PER_AGENT * agents);
     (plant.a.work() + plant.b.work() + plant.c.work() + agents * per_agent) as u64
 }

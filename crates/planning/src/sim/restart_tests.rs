@@ -124,6 +124,7 @@ impl Flight {
             }
             ..1.0 => {
                 wanted.zones = vec![Zone::Cylinder {
+                    top: None,
                     centre: [30.0 + number(), number()],
                     radius: 1.0,
                 }];

@@ -24,6 +24,8 @@ pub struct Sample<'a> {
     pub closest_pair: Option<f64>,
     /// Drones: where they are going, and by which course.
     pub plan: Option<&'a fdgd_core::drone::FlightPlan>,
+    /// How far they have flown that course.
+    pub course_time: f64,
 }
 
 impl<'a> Sample<'a> {
@@ -41,6 +43,7 @@ impl<'a> Sample<'a> {
             formation_error: None,
             closest_pair: None,
             plan: None,
+            course_time: 0.0,
         }
     }
 }

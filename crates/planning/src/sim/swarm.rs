@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 use std::sync::Arc;
 
 use fdgd_core::drone::point_of;
-use fdgd_core::drone::{FlightPlan, NavigationStatus, Tracks};
+use fdgd_core::drone::{FlightPlan, NavigationStatus};
 use fdgd_core::model::faults::{Change, Node, TimeoutsFired, rounds_in};
 use fdgd_core::model::plant::Plant;
 use fdgd_core::problem::Problem;
@@ -56,7 +56,7 @@ impl Swarm {
         problem: &Problem,
         views: Views,
         controllers: Box<dyn Controllers>,
-        tracks: Option<Arc<Tracks>>,
+
         custom: Option<Box<dyn Plant>>,
     ) -> Self {
         let events = problem
@@ -74,7 +74,7 @@ impl Swarm {
                 .plant
                 .plant(custom, Timing::RealTime, PLANT_INCARNATION),
             measurement: Arc::default(),
-            pool: Pool::new(tracks),
+            pool: Pool::new(views.mission.fleet.clone()),
             noise: Noise::new(&problem.network),
             director: Some(views.mission.director(Start::Founding, None, 0.0, || 0)),
             disk: None,
@@ -155,6 +155,13 @@ impl Swarm {
         let (now, mut reports) = (self.now(), std::mem::take(&mut self.reports));
         for report in reports.drain(..) {
             match (report, &mut self.director) {
+                (Report::Flown(mission), _) => _ = self.onlooker.offer(SWARM, &mission),
+                (Report::Mission(mission), Some(director))
+                    if self.controllers.ground_output().is_some() =>
+                {
+                    _ = director.handle_mission(now, SWARM, &mission)
+                }
+                (Report::Mission(_), None) if self.controllers.ground_output().is_some() => {}
                 (Report::Mission(mission), _) => self.broadcast(&mission),
                 (Report::Receipt(agent, receipt), Some(director)) => {
                     director.handle_receipt(now, agent, receipt)
@@ -166,7 +173,12 @@ impl Swarm {
         let Some(director) = &mut self.director else {
             return;
         };
-        _ = director.handle_output(now, &self.measurement);
+        _ = director.handle_output(
+            now,
+            self.controllers
+                .ground_output()
+                .unwrap_or(&self.measurement),
+        );
         director.tick(now);
         self.warnings
             .extend(director.take_notices().iter().map(ToString::to_string));
@@ -195,7 +207,15 @@ impl Swarm {
                 Change::Start(Node::Mission) if self.director.is_some() => {}
                 Change::Start(node) => self.start(node),
                 Change::Stop(Node::Agent(agent)) => self.controllers.stop(agent),
-                Change::Stop(Node::Mission) => (self.director, self.latched) = (None, None),
+                Change::Stop(Node::Mission) => {
+                    (self.director, self.latched) = (None, None);
+                    self.controllers.run_ground(false, 0);
+                }
+                Change::Radio {
+                    drone,
+                    is_heard,
+                    hears,
+                } => self.controllers.set_radio(drone, is_heard, hears),
                 Change::LinkDown(a, b) => self.controllers.cut_link([a, b], true),
                 Change::LinkUp(a, b) => self.controllers.cut_link([a, b], false),
                 Change::OutputDown => self.controllers.cut_output(true),
@@ -209,13 +229,14 @@ impl Swarm {
 
     pub(super) fn start(&mut self, node: Node) {
         let now = self.now();
+        self.lives += 1;
         match node {
             Node::Agent(agent) => {
-                self.lives += 1;
                 self.controllers
                     .start(agent, now, self.lives, self.latched.as_slice())
             }
             Node::Mission => {
+                self.controllers.run_ground(true, self.lives);
                 (self.director, self.latched) = (
                     Some(
                         self.mission_view
@@ -275,6 +296,10 @@ impl Engine for Swarm {
         } else {
             NavigationStatus::Free
         }
+    }
+
+    fn is_parked(&self, agent: usize) -> bool {
+        self.controllers.is_parked(agent)
     }
 
     fn append_multipliers(&self, multipliers: &mut Vec<f64>) {

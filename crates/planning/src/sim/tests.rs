@@ -95,6 +95,7 @@ impl Liar {
         self.numbers(places.slots.as_flattened_mut());
         if self.0.random_bool(0.1) {
             keep_out.push(Zone::Cylinder {
+                top: None,
                 centre: [self.number(0.0), self.number(3.0)],
                 radius: self.number(1.0),
             });
@@ -114,7 +115,7 @@ impl Liar {
             plan,
             flight: self.count(truth.flight),
             is_provisional: self.lies(),
-            ..*truth
+            ..truth.clone()
         }
     }
 
@@ -175,7 +176,7 @@ impl Liar {
             3 => {
                 let receipt = Receipt {
                     mission: self.mission(&mission).summary(),
-                    revision: self.edition(mission.edition).revision,
+
                     largest_step: self.lies().then(|| self.number(0.01)),
                     progress: NavigationStatus::Blocked,
                 };
@@ -403,8 +404,7 @@ fn changes_of_cost_within_the_budgets_leave_the_loop_stable() {
                 ));
                 own
             };
-            let mut member =
-                Member::new(view.clone(), view.tracks(), Start::Founding, None, 1, 0.0).unwrap();
+            let mut member = Member::new(view.clone(), Start::Founding, None, 1, 0.0).unwrap();
             assert!(member.set_cost(with(1.05)).is_err() && member.set_cost(with(0.999)).is_ok());
             *planned = with(1.0).cost;
         }

@@ -61,11 +61,8 @@ fn first_output(view: &PlantView) -> Output {
 #[test]
 fn malformed_and_old_messages_are_dropped_and_counted() {
     let views = views(Method::Exact, 2);
-    let [mut agent, neighbor] = [0, 1].map(|index| {
-        views.agents[index]
-            .agent(views.agents[0].tracks(), Start::Founding, 5, 0.0)
-            .unwrap()
-    });
+    let [mut agent, neighbor] =
+        [0, 1].map(|index| views.agents[index].agent(Start::Founding, 5, 0.0).unwrap());
     let mut offer = |now: f64, spoil: fn(&mut State)| {
         let mut state = state_of(&neighbor);
         spoil(&mut state);
@@ -145,10 +142,7 @@ fn lockstep_equals_the_simulator_in_any_order_of_delivery() {
         let mut agents: Vec<_> = views
             .agents
             .iter()
-            .map(|view| {
-                view.agent(views.agents[0].tracks(), Start::Lockstep, 1, 0.0)
-                    .unwrap()
-            })
+            .map(|view| view.agent(Start::Lockstep, 1, 0.0).unwrap())
             .collect();
         let post = |(agent, view): (&Agent, &AgentView), mail: &mut Vec<Letter>| {
             mail.push(Letter::Input(view.index, input_of(agent)));
@@ -208,9 +202,7 @@ fn lockstep_equals_the_simulator_in_any_order_of_delivery() {
 #[test]
 fn an_agent_follows_a_vehicle_on_the_ground_and_sets_off_from_there() {
     let views = views(Method::Fdgd, 1);
-    let mut agent = views.agents[0]
-        .agent(views.agents[0].tracks(), Start::Joining, 1, 0.0)
-        .unwrap();
+    let mut agent = views.agents[0].agent(Start::Joining, 1, 0.0).unwrap();
     assert!(agent.tick(0.0) && !agent.write_input(0.0, &mut Input::default()));
     let mut output = first_output(&views.plant);
     (output.values, output.applied) = (vec![-7.0, 2.0, 0.0], vec![-7.0, 2.0, 0.0]);
@@ -260,11 +252,7 @@ fn a_restarted_plant_ignores_inputs_meant_for_its_last_life() {
     let mut board = views.plant.board(2);
     let input = Input {
         plant_incarnation: 1,
-        ..input_of(
-            &views.agents[0]
-                .agent(views.agents[0].tracks(), Start::Founding, 1, 0.0)
-                .unwrap(),
-        )
+        ..input_of(&views.agents[0].agent(Start::Founding, 1, 0.0).unwrap())
     };
     assert_eq!(board.handle_input(0.0, 0, &input), Err(Rejection::Late));
     assert_eq!(
@@ -286,7 +274,7 @@ fn messages_of_local_do_not_grow_with_the_swarm() {
     let numbers_sent = |agents| {
         let state = state_of(
             &views(Method::Local, agents).agents[0]
-                .agent(None, Start::Founding, 1, 0.0)
+                .agent(Start::Founding, 1, 0.0)
                 .unwrap(),
         );
         state.estimate.len() + state.payloads.len() + state.heartbeats.len() + state.lost.len()

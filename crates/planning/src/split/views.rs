@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use fdgd_core::drone::{CostBudget, SafetyView, Sensitivity};
+use fdgd_core::drone::{CostBudget, Sensitivity};
 use fdgd_core::math::matrix::Matrix;
 use fdgd_core::method::{CustomCost, Holding};
 use fdgd_core::model::constraint::{Limit, LimitGains};
@@ -12,7 +12,6 @@ use fdgd_core::problem::{CostModel, Problem};
 use fdgd_core::protocol::{Gust, Mission};
 use fdgd_core::views::{
     AgentView, CostAllowance, CostView, FleetView, MissionView, NeighborView, PlantView,
-    VehicleView,
 };
 use fdgd_core::{Error, Result};
 
@@ -39,27 +38,18 @@ impl Views {
         let mission = Arc::new(Mission {
             step_size: tuning.step_size,
             plan: problem.first_plan().unwrap_or_default(),
-            limits: problem.safety(),
+            limits: problem.safety().cloned(),
             ..Mission::default()
         });
-        let mut plant = plant_view(problem, swarm);
+        let (mut plant, mut steering) = (
+            plant_view(problem, swarm),
+            MissionView::new(problem, mission.clone(), tuning.stable_limit, swarm),
+        );
+        steering.fleet = plant.fleet.as_ref().map(|fleet| fleet.spec.clone());
         if let Some(fleet) = &mut plant.fleet {
             (fleet.mission, fleet.stable_limit) = (mission.clone(), tuning.stable_limit);
         }
         let whole_gain = Arc::new(problem.agents_gain().clone());
-        let safety = problem.fleet().and_then(|fleet| {
-            fleet.safety.map(|limits| SafetyView {
-                limits,
-                response: fleet.response,
-                latency: problem.latency,
-                rejects_wind: fleet.wind_rejection.is_some(),
-            })
-        });
-        let vehicle = problem.fleet().map(|fleet| VehicleView {
-            response: fleet.response,
-            latency: problem.latency,
-            seeks_places: problem.seeks_places(),
-        });
         let sensitivities = sensitivities(problem);
         let allowance = problem.fleet().map(|fleet| CostAllowance {
             names: problem
@@ -110,8 +100,11 @@ impl Views {
                     .iter()
                     .map(|limit| narrowing.limit(limit))
                     .collect(),
-                safety,
-                vehicle,
+                fleet: steering.fleet.clone(),
+                flight: steering
+                    .flight
+                    .clone()
+                    .filter(|_| problem.fleet().is_some_and(|fleet| fleet.radio.is_some())),
                 sensitivities: sensitivities.clone(),
                 allowance: allowance.clone(),
                 initial_input: plant.initial_input.clone(),
@@ -122,7 +115,7 @@ impl Views {
         Ok(Self {
             agents: agents.collect(),
             plant,
-            mission: MissionView::new(problem, mission, tuning.stable_limit, swarm),
+            mission: steering,
         })
     }
 }
@@ -139,7 +132,7 @@ fn sensitivities(problem: &Problem) -> Vec<Sensitivity> {
             analysis::optimum(
                 problem,
                 &problem.plant.disturbance,
-                Some(&fleet.first_plan()),
+                Some(&fleet.first_places()),
             )
             .ok()
         })
@@ -187,17 +180,21 @@ pub fn plant_view(problem: &Problem, swarm: u64) -> PlantView {
         size: problem.size(),
         drifts: problem.drifts.clone(),
         timeouts: problem.timeouts,
-        fleet: problem.fleet().map(|fleet| FleetView {
-            response: fleet.response,
-            vehicle_stated: fleet.vehicle_stated,
-            homes: fleet.homes.clone(),
-            points: fleet.points.clone(),
-            safety: fleet.safety,
-            bridge: problem.bridge.clone(),
-            mission: Arc::default(),
-            stable_limit: None,
-            has_formation: Some(fleet.has_formation()),
-        }),
+        fleet: problem
+            .fleet()
+            .zip(problem.fleet_spec())
+            .map(|(fleet, spec)| FleetView {
+                spec,
+                vehicle_stated: fleet.vehicle_stated,
+                homes: fleet.homes.clone(),
+                points: fleet.points.clone(),
+
+                bridge: problem.bridge.clone(),
+                mission: Arc::default(),
+                stable_limit: None,
+                has_formation: Some(fleet.has_formation()),
+                drone: None,
+            }),
     }
 }
 

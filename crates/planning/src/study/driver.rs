@@ -1,6 +1,7 @@
 //! Decides how long a simulation runs.
 
 use fdgd_core::drone::NavigationStatus;
+use fdgd_core::drone::course_time;
 use fdgd_core::model::faults::rounds_in;
 use fdgd_core::{Error, Result};
 
@@ -21,7 +22,7 @@ const PRIVATE_COSTS_AT_REST: f64 = 1e-6;
 /// The violation, as a share of a limit's own size, that a loop at rest may have.
 const LIMIT_TOLERANCE: f64 = 1e-7;
 /// Seconds for which drones must have been blocked before a run gives up.
-const BLOCKED_FOR_GOOD: f64 = 30.0;
+const BLOCKED_FOR_GOOD: f64 = 10.0;
 /// The work between two looks at the pace.
 const WORK_PER_STRIDE: u64 = 20_000_000;
 
@@ -69,6 +70,9 @@ pub struct Driver<'a> {
     /// Whether the loop came to rest; `None` if the run had a given length.
     pub settled: Option<bool>,
     blocked_since: Option<u64>,
+    /// As of the last look: how far the course is flown, and whether no drone flies it.
+    course_time: f64,
+    has_stalled: bool,
 }
 
 impl<'a> Driver<'a> {
@@ -80,6 +84,8 @@ impl<'a> Driver<'a> {
             gauge: Gauge::new(plan.problem.clone()),
             settled: None,
             blocked_since: None,
+            course_time: 0.0,
+            has_stalled: false,
         })
     }
 
@@ -118,6 +124,15 @@ impl<'a> Driver<'a> {
             observer.observe(self.engine.as_ref(), &mut self.gauge)?;
             if given.is_none() && step == next_look {
                 next_look = settling.look(self.engine.as_ref(), problem.agents.len());
+                let statuses = self
+                    .engine
+                    .published()
+                    .map_or(&[][..], |output| &output.agents);
+                self.course_time = course_time(statuses, step as f64 * problem.period);
+                self.has_stalled =
+                    statuses.iter().take(problem.agents.len()).enumerate().all(
+                        |(agent, status)| !status.is_on_course() || self.engine.is_parked(agent),
+                    );
                 self.settled = Some(
                     settling.movement() <= at_rest && self.is_done_trying() && self.keeps_limits(),
                 );
@@ -154,13 +169,10 @@ impl<'a> Driver<'a> {
 
     /// Whether the course, if any, has ended, and nobody is looking for a way round something.
     fn is_done_trying(&self) -> bool {
-        let (plan, time) = (
-            self.engine.plan(),
-            self.engine.steps() as f64 * self.plan.problem.period,
-        );
-        let has_ended = plan
-            .and_then(|plan| plan.course.as_ref())
-            .is_none_or(|course| course.end() <= time);
+        let has_ended = self
+            .engine
+            .plan()
+            .is_none_or(|plan| self.has_stalled || plan.course_at(self.course_time).is_none());
         has_ended
             && self
                 .agents_that_are(NavigationStatus::Hindered)

@@ -44,7 +44,13 @@ pub struct Summary {
     pub top_speed: Option<f64>,
     /// Null unless the agents are drones.
     pub arrived: Option<bool>,
+    /// Seconds from the start, after which they stayed there.
+    pub arrival_time: Option<f64>,
     pub blocked: Vec<String>,
+    /// The numbers of the last order's points that some drone could not pass, from 1.
+    pub missed_waypoints: Vec<u32>,
+    /// On board: the drones that stood still at the end, for want of acknowledgements.
+    pub parked: Vec<String>,
     /// The drones that took no part at the end.
     pub absent: Vec<String>,
     pub broken_limits: Vec<BrokenLimit>,
@@ -112,9 +118,35 @@ pub fn simulate(
         .agents
         .iter()
         .zip(statuses)
-        .filter(|(_, status)| !status.is_active())
-        .map(|(agent, _)| agent.name.clone())
+        .enumerate()
+        .filter(|(index, (_, status))| !status.is_active() || engine.is_parked(*index))
+        .map(|(_, (agent, _))| agent.name.clone())
         .collect();
+    let missed_waypoints = engine
+        .plan()
+        .map_or_else(Vec::new, |plan| plan.missed.clone());
+    if !missed_waypoints.is_empty() {
+        let numbers: Vec<String> = missed_waypoints.iter().map(u32::to_string).collect();
+        warnings.push(format!(
+            "not every drone could pass these points of the path: {}",
+            listed(&numbers)
+        ));
+    }
+    let parked: Vec<_> = (0..agents)
+        .filter(|&agent| engine.is_parked(agent))
+        .map(|agent| problem.agents[agent].name.clone())
+        .collect();
+    if !parked.is_empty() {
+        warnings.push(format!(
+            "parked, since no other drone acknowledges their beacons: {}",
+            listed(&parked)
+        ));
+    }
+    let arrival_time = watch
+        .arrival
+        .as_ref()
+        .and_then(|(_, since)| *since)
+        .filter(|_| blocked.is_empty());
     let copy = |agent| engine.copy(agent).map(<[f64]>::to_vec);
     Ok(Summary {
         steps: last.step,
@@ -145,10 +177,10 @@ pub fn simulate(
             .as_ref()
             .and_then(|flight| flight.least_separation),
         top_speed: watch.flight.as_ref().map(|flight| flight.top_speed),
-        arrived: watch
-            .arrival
-            .as_ref()
-            .map(|(_, has_arrived)| *has_arrived && blocked.is_empty()),
+        arrived: watch.arrival.as_ref().map(|_| arrival_time.is_some()),
+        arrival_time,
+        missed_waypoints,
+        parked,
         blocked,
         absent,
         broken_limits,

@@ -52,8 +52,8 @@ pub struct Watch<'a> {
     from: u64,
     pub flight: Option<Extremes>,
     pub safety: LimitWatch,
-    /// For drones, with its last verdict.
-    pub arrival: Option<(ArrivalWatch, bool)>,
+    /// For drones, with the time since which they have arrived.
+    pub arrival: Option<(ArrivalWatch, Option<f64>)>,
     /// Until the end, the RMS holds the sum of squares.
     limits: Vec<LimitRecord>,
     limit_samples: u64,
@@ -113,7 +113,7 @@ impl<'a> Watch<'a> {
             arrival: problem.fleet().map(|_| {
                 (
                     ArrivalWatch::new(problem.period, problem.seeks_places()),
-                    false,
+                    None,
                 )
             }),
             safety: LimitWatch::default(),
@@ -208,9 +208,11 @@ impl Observer for Watch<'_> {
             });
             assign(&mut flight.previous, positions);
         }
-        if let Some((watch, has_arrived)) = &mut self.arrival {
+        if let Some((watch, since)) = &mut self.arrival {
             let seen = engine.plan().zip(engine.published());
-            *has_arrived = seen.is_some_and(|(plan, output)| watch.has_arrived(plan, output));
+            let has_arrived = seen.is_some_and(|(plan, output)| watch.has_arrived(plan, output));
+            *since =
+                has_arrived.then(|| since.unwrap_or(engine.steps() as f64 * self.problem.period));
         }
         if let Some((plan, output)) = engine
             .plan()
@@ -225,7 +227,7 @@ impl Observer for Watch<'_> {
                 time,
                 positions,
                 &output.agents,
-                self.problem.safety().as_ref(),
+                self.problem.safety(),
                 &plan.keep_out,
             );
         }

@@ -1,6 +1,7 @@
 //! What a process shares with the operating system: its files, its signals and its progress notices.
 
 pub mod claims;
+mod flight_log;
 mod journal;
 mod output_file;
 pub mod progress;
@@ -9,6 +10,7 @@ mod temporary;
 
 use std::path::PathBuf;
 
+pub use flight_log::{FlightLog, LOG_ENDING, LogEntry, LogHeader, log_files};
 pub use journal::{FLIGHT_FOLDER, Journal, flight_folder};
 pub use output_file::{Batch, OutputFile};
 pub use temporary::Temporary;

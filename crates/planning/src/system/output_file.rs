@@ -20,6 +20,7 @@ pub struct OutputFile {
     writer: BufWriter<File>,
     /// The regular file to replace, with links resolved. `writer` is then a file without a name.
     replaces: Option<PathBuf>,
+    is_private: bool,
 }
 
 impl OutputFile {
@@ -31,7 +32,16 @@ impl OutputFile {
             path: path.to_owned(),
             writer: BufWriter::with_capacity(1 << 16, file),
             replaces,
+            is_private: false,
         })
+    }
+
+    /// Makes it one that only its owner can read.
+    pub fn private(self) -> Self {
+        Self {
+            is_private: true,
+            ..self
+        }
     }
 
     /// Checks that this command has no other use for `path`, which one of its child processes will write.
@@ -83,7 +93,7 @@ impl Batch {
         file.flush().map_err(|cause| file.failure(&cause))?;
         if let Some(target) = file.replaces.take() {
             refuse_after_a_signal()?;
-            let copy = copy_beside(&target, file.writer.get_ref());
+            let copy = copy_beside(&target, file.writer.get_ref(), file.is_private);
             self.0
                 .push((copy.map_err(|cause| file.failure(&cause))?, target));
         }
@@ -148,9 +158,14 @@ fn open(path: &Path) -> io::Result<(File, Option<PathBuf>)> {
     Ok((tempfile::tempfile_in(folder_of(&target))?, Some(target)))
 }
 
-fn copy_beside(target: &Path, mut content: &File) -> io::Result<Temporary> {
-    let (mut file, copy) = Temporary::file_in(folder_of(target), Permissions::from_mode(0o666))?;
-    if let Ok(old) = fs::metadata(target) {
+fn copy_beside(target: &Path, mut content: &File, is_private: bool) -> io::Result<Temporary> {
+    let (mut file, copy) = Temporary::file_in(
+        folder_of(target),
+        Permissions::from_mode(if is_private { 0o600 } else { 0o666 }),
+    )?;
+    if let Ok(old) = fs::metadata(target)
+        && !is_private
+    {
         file.set_permissions(old.permissions())?;
     }
     content.rewind()?;

@@ -3,6 +3,7 @@
 use std::collections::BTreeSet;
 use std::fs::{self, File, Permissions};
 use std::io;
+use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
@@ -14,7 +15,11 @@ pub struct Temporary(PathBuf);
 impl Temporary {
     pub fn folder() -> io::Result<Self> {
         let mut living = delay_exit();
-        let path = tempfile::Builder::new().prefix("fdgd-").tempdir()?.keep();
+        let path = tempfile::Builder::new()
+            .prefix("fdgd-")
+            .permissions(Permissions::from_mode(0o700))
+            .tempdir()?
+            .keep();
         living.insert(path.clone());
         Ok(Self(path))
     }

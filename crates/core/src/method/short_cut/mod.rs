@@ -93,8 +93,7 @@ impl ShortCut {
             fdgd::update(next, (own_weight, own), neighbors, gradient, step_size);
             let block = part.block.clone();
             if part.limiter.bounds.is_some() {
-                part.limiter
-                    .project(&own[block.clone()], &mut next[block.clone()], reading);
+                part.limiter.bound(&mut next[block.clone()], reading);
             }
             match block.len() {
                 // A call to memcpy would take as long as the update.

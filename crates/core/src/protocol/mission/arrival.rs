@@ -1,5 +1,6 @@
 //! Tells when the drones have carried out their order.
 
+use crate::drone::course_time;
 use crate::drone::{ARRIVAL_RADIUS, FlightPlan, point_of};
 use crate::math::vector::assign;
 use crate::protocol::Output;
@@ -17,6 +18,9 @@ pub struct ArrivalWatch {
 }
 
 impl ArrivalWatch {
+    /// Seconds by which a beacon may round the progress down.
+    pub const END_TOLERANCE: f64 = 0.05;
+
     /// `seeks_places` tells whether the drones' costs are least at their places.
     pub fn new(period: f64, seeks_places: bool) -> Self {
         Self {
@@ -54,6 +58,9 @@ impl ArrivalWatch {
         } else {
             (0..drones).any(is_active) && time - self.moved_at >= STILL.1
         };
-        is_there && plan.course_at(output.header.incarnation, time).is_none()
+        is_there
+            && plan
+                .course_at(course_time(&output.agents, time) + Self::END_TOLERANCE)
+                .is_none()
     }
 }

@@ -4,7 +4,8 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use super::navigator::{Navigator, Order, Revision, Situation};
+use super::Lookout;
+use super::navigator::{Navigator, Order, Situation};
 use super::roll::Roll;
 use super::{Edition, FlightRecord, Follower, Mission, Offer, Receipt, Refusal};
 use crate::drone::{FlightPlan, NavigationStatus};
@@ -81,6 +82,7 @@ pub struct Director {
     outputs: OutputWatch,
     period: f64,
     navigator: Option<Navigator>,
+    lookout: Lookout,
     schedule: Vec<(f64, Order)>,
     /// In lockstep a run must equal the simulator's, whenever the director happens to start.
     revises: bool,
@@ -125,6 +127,7 @@ impl Director {
             outputs: setup.outputs,
             period: setup.period,
             navigator: setup.navigator,
+            lookout: Lookout::default(),
             schedule: setup.schedule,
             revises: start != Start::Lockstep,
             wall_clock,
@@ -221,13 +224,18 @@ impl Director {
         }
         self.first_receipt_at.get_or_insert(now);
         self.learn(now, |follower| follower.hear_peer(receipt.mission));
-        if receipt.edition().is_newer_than(self.newest_edition()) {
-            self.ahead = Some(receipt.edition());
+        if receipt
+            .mission
+            .edition()
+            .is_newer_than(self.newest_edition())
+        {
+            self.ahead = Some(receipt.mission.edition());
         }
         let (own, is_due) = (self.mission(), now - self.sent_at >= RESEND_INTERVAL);
         self.is_unsent |= is_due
             && !own.is_provisional
-            && (receipt.mission.is_provisional || own.edition.is_newer_than(receipt.edition()));
+            && (receipt.mission.is_provisional
+                || own.edition.is_newer_than(receipt.mission.edition()));
     }
 
     /// Takes a mission from an agent, or from anyone else who steers the swarm.
@@ -239,7 +247,11 @@ impl Director {
     ) -> Result<(), Refusal> {
         let mut follower = self.follower.clone();
         let is_newer = follower.offer(swarm, mission)? == Offer::Taken;
-        if is_newer && self.awaited.is_some() && self.mission().flight != 0 {
+        if is_newer
+            && self.is_rival(mission.edition)
+            && self.awaited.is_some()
+            && self.mission().flight != 0
+        {
             // The order that is on its way must not be lost under it.
             self.ahead = Some(mission.edition);
         } else {
@@ -261,7 +273,10 @@ impl Director {
         let present = self.follower.mission().clone();
         let is_replaced = !Arc::ptr_eq(&before.plan, &present.plan);
         if let Some(navigator) = self.navigator.as_mut().filter(|_| is_replaced) {
-            navigator.adopt(&present.plan);
+            self.lookout.reset();
+            if present.edition.version != before.edition.version {
+                navigator.yield_to_order();
+            }
         }
         if before.flight == 0 && present.flight != 0 {
             let orders = std::mem::take(&mut self.early_orders);
@@ -303,20 +318,26 @@ impl Director {
         };
         self.follower.admission().admit(&mission)?;
         self.admit_step(mission.step_size)?;
+        // To brake where the swarm was last seen is better than to brake at the end of the course.
+        let newest = if change.order == Some(Order::Brake) {
+            self.outputs.newest()
+        } else {
+            self.outputs.fresh(now)
+        };
         let situation = Situation {
             plan: &present.plan,
-            hold: mission.hold,
-            measurement: self.outputs.fresh(now),
+            measurement: newest.map(Arc::as_ref),
         };
-        let planned = match (navigator.as_mut(), &change.order) {
-            (Some(navigator), Some(order)) => Some(navigator.plan(order, situation)?),
-            // After a hold, the way has to start where the swarm has stopped.
-            (Some(navigator), None) if mission.hold != present.hold => {
-                navigator.revise(situation).map(|revision| revision.plan)
-            }
-            (None, Some(_)) => return Err(Refusal::NoFormation),
-            (_, None) => None,
-        };
+        let planned = change
+            .order
+            .as_ref()
+            .map(|order| {
+                navigator
+                    .as_mut()
+                    .ok_or(Refusal::NoFormation)?
+                    .plan(order, situation)
+            })
+            .transpose()?;
         mission.plan = planned.unwrap_or(mission.plan);
         let settings =
             |mission: &Mission| (mission.step_size, mission.hold, mission.is_provisional);
@@ -368,7 +389,10 @@ impl Director {
             self.await_receipts(now);
         } else if self.ahead.is_some() && now - self.sent_at >= RESEND_INTERVAL {
             // Agents answer an outdated mission with theirs.
-            let mut editions = self.roll.all_fresh(now).map(|receipt| receipt.edition());
+            let mut editions = self
+                .roll
+                .all_fresh(now)
+                .map(|receipt| receipt.mission.edition());
             self.ahead = editions.find(|edition| edition.is_newer_than(present));
             self.is_unsent |= self.ahead.is_some();
         } else if self
@@ -423,6 +447,18 @@ impl Director {
         std::mem::take(&mut self.notices)
     }
 
+    /// On board, the drones revise the course themselves.
+    fn is_on_board(&self) -> bool {
+        self.navigator
+            .as_ref()
+            .is_some_and(|navigator| navigator.fleet().radio.is_some())
+    }
+
+    /// Whether a newer edition is someone else's order, and not a drone's revision of this one.
+    fn is_rival(&self, newer: Edition) -> bool {
+        !self.is_on_board() || newer.version != self.mission().edition.version
+    }
+
     fn newest_edition(&self) -> Edition {
         let present = self.mission().edition;
         self.ahead
@@ -448,7 +484,7 @@ impl Director {
         let Some((mut edition, since)) = self.awaited.take() else {
             return;
         };
-        if self.ahead.is_some() {
+        if self.ahead.is_some_and(|ahead| self.is_rival(ahead)) {
             edition = self.next_edition();
             self.ahead = None;
             self.reissue(edition);
@@ -467,7 +503,7 @@ impl Director {
     fn unconfirmed(&self, now: f64, order: Edition) -> Vec<usize> {
         let (mission, output) = (
             self.mission(),
-            self.outputs.fresh(now).map(Measurement::output),
+            self.outputs.fresh(now).map(|fresh| fresh.output()),
         );
         let is_missing = |&agent: &usize| {
             let status = output.map(|output| output.agents[agent]);
@@ -477,7 +513,10 @@ impl Director {
                 || self.roll.fresh(now, agent).is_some();
             let is_out_of_reach = must_hold && status.is_some_and(|status| !status.valid);
             is_out_of_reach
-                || (takes_part && !self.roll.has_confirmed(agent, order, mission.edition))
+                || (takes_part
+                    && !self.roll.has_confirmed(agent, order, |edition| {
+                        edition.is_newer_than(mission.edition) && self.is_rival(edition)
+                    }))
         };
         self.roll.agents().filter(is_missing).collect()
     }
@@ -540,24 +579,30 @@ impl Director {
     }
 
     fn revise(&mut self, now: f64) {
-        let present = self.follower.mission();
-        let Some(navigator) = self.navigator.as_mut().filter(|_| self.revises) else {
-            return;
+        let (present, watches) = (self.follower.mission(), !self.is_on_board());
+        let Some((navigator, measurement)) = self
+            .navigator
+            .as_mut()
+            .zip(self.outputs.fresh(now))
+            .filter(|_| self.revises && !present.hold)
+        else {
+            return self.lookout.reset();
         };
-        let situation = Situation {
+        let revised = navigator.follow_up(Situation {
             plan: &present.plan,
-            hold: present.hold,
-            measurement: self.outputs.fresh(now),
-        };
-        if let Some(Revision {
-            plan,
-            moves_the_end,
-        }) = navigator.revise(situation)
-        {
-            let edition = if moves_the_end {
-                self.next_edition()
-            } else {
+            measurement: Some(measurement),
+        });
+        let revised = revised.or_else(|| {
+            watches.then(|| {
+                self.lookout
+                    .watch(now, navigator, &present.plan, measurement, None)
+            })?
+        });
+        if let Some(plan) = revised.map(Arc::new) {
+            let edition = if plan.places == present.plan.places && watches {
                 present.edition.revised()
+            } else {
+                self.next_edition()
             };
             self.amend(|mission| (mission.plan, mission.edition) = (plan, edition));
         }

@@ -175,6 +175,16 @@ impl Follower {
         self.clock.time
     }
 
+    /// How far the course has been flown, as last noted.
+    pub fn course_time(&self) -> f64 {
+        self.clock.course_time
+    }
+
+    #[inline]
+    pub fn note_course_time(&mut self, time: f64) {
+        self.clock.course_time = time;
+    }
+
     /// The flight that this node left on purpose, while nothing shows that it goes on.
     pub fn left(&self) -> Option<&Mission> {
         self.left.as_ref().map(|record| &*record.mission)
@@ -246,7 +256,7 @@ impl Follower {
         if offered.flight == 0 && present.flight != 0 {
             let mission = Arc::make_mut(&mut mission);
             (mission.flight, mission.events_done, mission.limits) =
-                (present.flight, present.events_done, present.limits);
+                (present.flight, present.events_done, present.limits.clone());
         }
         if offered.is_provisional && !present.is_provisional && mission.flight == present.flight {
             Arc::make_mut(&mut mission).is_provisional = false;
@@ -254,12 +264,10 @@ impl Follower {
         // A sender that is no director may know nothing of the zones, and must not lift them by leaving them out.
         let zones = &present.plan.keep_out;
         if offered.edition.revision == 0 && offered.plan.keep_out.is_empty() && !zones.is_empty() {
-            let FlightPlan { places, course, .. } = &*offered.plan;
-            Arc::make_mut(&mut mission).plan = Arc::new(FlightPlan::new(
-                places.clone(),
-                zones.clone(),
-                course.clone(),
-            ));
+            Arc::make_mut(&mut mission).plan = Arc::new(FlightPlan {
+                keep_out: zones.clone(),
+                ..FlightPlan::clone(&offered.plan)
+            });
         }
         self.replace(mission).map(|()| Offer::Taken)
     }
@@ -282,6 +290,9 @@ impl Follower {
             Arc::ptr_eq(mission, &self.mission)
                 && clock.plant == self.clock.plant
                 && self.clock.time - clock.time < RECORD_INTERVAL
+                && !mission
+                    .plan
+                    .passes_a_waypoint([clock.course_time, self.clock.course_time])
         });
         if !is_current {
             self.recorded = Some((self.mission.clone(), self.clock));

@@ -7,6 +7,8 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use super::{Edition, Mission};
+use crate::drone::Shape;
+use crate::drone::Timeline;
 use crate::drone::{self, Course, Fence, FlightPlan, Places, Safety};
 
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
@@ -28,6 +30,62 @@ pub struct MissionMessage {
     provisional: bool,
     events_done: u32,
     limits: Limits,
+    routes: Vec<Route>,
+    waypoints: Vec<Waypoint>,
+    formation: Formation,
+    waiting: Vec<u32>,
+    blocked: Vec<u32>,
+    missed: Vec<u32>,
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+struct Route {
+    drone: u32,
+    times: Vec<f64>,
+    points: Vec<Point>,
+}
+
+#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
+struct Waypoint {
+    number: u32,
+    target: Point,
+    time: f64,
+}
+
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+struct Formation {
+    kind: String,
+    size: f64,
+    rotation: f64,
+    offsets: Vec<Point>,
+}
+
+impl From<&drone::Formation> for Formation {
+    fn from(drone::Formation { shape, rotation }: &drone::Formation) -> Self {
+        let (kind, size) = shape.name_and_size().unwrap_or(("offsets", None));
+        let offsets = if let Shape::Offsets(offsets) = shape {
+            converted(offsets)
+        } else {
+            Vec::new()
+        };
+        Self {
+            kind: kind.into(),
+            size: size.unwrap_or(0.0),
+            rotation: *rotation,
+            offsets,
+        }
+    }
+}
+
+impl Formation {
+    fn known(&self) -> Option<drone::Formation> {
+        let offsets = || (self.kind == "offsets").then(|| Shape::Offsets(converted(&self.offsets)));
+        Some(drone::Formation {
+            shape: Shape::named(&self.kind, (self.size > 0.0).then_some(self.size))
+                .or_else(offsets)?,
+            rotation: self.rotation,
+        })
+    }
 }
 
 #[derive(Debug, Clone, Copy, Default, Serialize, Deserialize)]
@@ -49,8 +107,19 @@ impl From<Point> for drone::Point {
     }
 }
 
-fn converted<A: Copy, B: From<A>>(items: &[A]) -> Vec<B> {
-    items.iter().map(|&item| item.into()).collect()
+fn converted<A: Clone, B: From<A>>(items: &[A]) -> Vec<B> {
+    items.iter().cloned().map(B::from).collect()
+}
+
+fn on_the_ground(corners: &[[f64; 2]]) -> Vec<Point> {
+    corners
+        .iter()
+        .map(|&[x, y]| Point { x, y, z: 0.0 })
+        .collect()
+}
+
+fn from_above(corners: &[Point]) -> Vec<[f64; 2]> {
+    corners.iter().map(|corner| [corner.x, corner.y]).collect()
 }
 
 #[derive(Debug, Clone, Copy, Serialize, Deserialize)]
@@ -60,7 +129,7 @@ struct Keyframe {
     shape: u32,
 }
 
-#[derive(Debug, Clone, Copy, Default, Serialize, Deserialize)]
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
 #[serde(default)]
 struct Zone {
     kind: u8,
@@ -68,6 +137,9 @@ struct Zone {
     radius: f64,
     min: Point,
     max: Point,
+    polygon: Vec<Point>,
+    has_top: bool,
+    top: f64,
 }
 
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
@@ -76,18 +148,27 @@ struct Limits {
     climb: f64,
     descent: f64,
     separation: f64,
-    fence: Zone,
+    fence: Vec<Point>,
+    floor: f64,
+    ceiling: f64,
+    vertical_separation: f64,
+    gust: f64,
+    position_error: f64,
 }
 
 impl From<Safety> for Limits {
     fn from(safety: Safety) -> Self {
-        let Fence { min, max } = safety.fence;
         Self {
             speed: safety.speed,
             climb: safety.climb.unwrap_or(0.0),
             descent: safety.descent.unwrap_or(0.0),
             separation: safety.separation,
-            fence: drone::Zone::Box { min, max }.into(),
+            fence: on_the_ground(&safety.fence.polygon),
+            floor: safety.fence.floor,
+            ceiling: safety.fence.ceiling,
+            vertical_separation: safety.vertical_separation,
+            gust: safety.gust,
+            position_error: safety.position_error.unwrap_or(0.0),
         }
     }
 }
@@ -97,8 +178,9 @@ impl Limits {
         let [climb, descent] =
             [self.climb, self.descent].map(|limit| (limit > 0.0).then_some(limit));
         let fence = Fence {
-            min: self.fence.min.into(),
-            max: self.fence.max.into(),
+            polygon: from_above(&self.fence),
+            floor: self.floor,
+            ceiling: self.ceiling,
         };
         Some(Safety {
             speed: self.speed,
@@ -106,6 +188,9 @@ impl Limits {
             fence,
             climb,
             descent,
+            vertical_separation: self.vertical_separation,
+            gust: self.gust,
+            position_error: (self.position_error > 0.0).then_some(self.position_error),
         })
         .filter(Safety::is_sound)
     }
@@ -113,18 +198,30 @@ impl Limits {
 
 const CYLINDER: u8 = 0;
 const BOX: u8 = 1;
+const POLYGON: u8 = 2;
 
 impl From<drone::Zone> for Zone {
     fn from(zone: drone::Zone) -> Self {
+        let up_to = |top: Option<f64>| Self {
+            has_top: top.is_some(),
+            top: top.unwrap_or(0.0),
+            ..Self::default()
+        };
         match zone {
             drone::Zone::Cylinder {
                 centre: [x, y],
                 radius,
+                top,
             } => Self {
                 kind: CYLINDER,
                 centre: [x, y, 0.0].into(),
                 radius,
-                ..Self::default()
+                ..up_to(top)
+            },
+            drone::Zone::Polygon { polygon, top } => Self {
+                kind: POLYGON,
+                polygon: on_the_ground(&polygon),
+                ..up_to(top)
             },
             drone::Zone::Box { min, max } => Self {
                 kind: BOX,
@@ -138,7 +235,12 @@ impl From<drone::Zone> for Zone {
 
 impl From<Zone> for drone::Zone {
     fn from(zone: Zone) -> Self {
+        let top = zone.has_top.then_some(zone.top);
         match zone.kind {
+            POLYGON => Self::Polygon {
+                polygon: from_above(&zone.polygon),
+                top,
+            },
             BOX => Self::Box {
                 min: zone.min.into(),
                 max: zone.max.into(),
@@ -147,6 +249,7 @@ impl From<Zone> for drone::Zone {
             kind => Self::Cylinder {
                 centre: [zone.centre.x, zone.centre.y],
                 radius: if kind == CYLINDER { zone.radius } else { 0.0 },
+                top,
             },
         }
     }
@@ -170,10 +273,57 @@ impl From<MissionMessage> for Mission {
                 .chunks(message.slots.len().max(1))
                 .map(converted)
                 .collect(),
+            routes: message
+                .routes
+                .iter()
+                .map(|route| {
+                    (
+                        route.drone as usize,
+                        Timeline(
+                            route
+                                .times
+                                .iter()
+                                .zip(&route.points)
+                                .map(|(&time, &point)| (time, drone::Point::from(point).into()))
+                                .collect(),
+                        ),
+                    )
+                })
+                .collect(),
+            waypoints: message
+                .waypoints
+                .iter()
+                .map(
+                    |&Waypoint {
+                         number,
+                         target,
+                         time,
+                     }| drone::Waypoint {
+                        number,
+                        target: target.into(),
+                        time,
+                    },
+                )
+                .collect(),
         });
         let places = Places {
             target: message.target.into(),
             slots: converted(&message.slots),
+        };
+        let plain = FlightPlan::new(places, converted(&message.keep_out), None);
+        let whole = FlightPlan {
+            course,
+            formation: message.formation.known(),
+            waiting: message.waiting,
+            blocked: message.blocked,
+            missed: message.missed,
+            ..plain.clone()
+        };
+        // A sender that has copied a mission and changed its places has left the way to the old ones in it.
+        let plan = if whole.is_sound() && !whole.ends_at_its_places() {
+            plain
+        } else {
+            whole
         };
         Self {
             edition: Edition {
@@ -186,11 +336,7 @@ impl From<MissionMessage> for Mission {
             is_provisional: message.provisional,
             events_done: message.events_done,
             limits: message.limits.safety(),
-            plan: Arc::new(FlightPlan::new(
-                places,
-                converted(&message.keep_out),
-                course,
-            )),
+            plan: Arc::new(plan),
         }
     }
 }
@@ -216,6 +362,14 @@ impl From<Mission> for MissionMessage {
             provisional: mission.is_provisional,
             events_done: mission.events_done,
             limits: mission.limits.map(Limits::from).unwrap_or_default(),
+            formation: plan
+                .formation
+                .as_ref()
+                .map(Formation::from)
+                .unwrap_or_default(),
+            waiting: plan.waiting.clone(),
+            blocked: plan.blocked.clone(),
+            missed: plan.missed.clone(),
             ..Self::default()
         };
         let Some(course) = &plan.course else {
@@ -232,6 +386,37 @@ impl From<Mission> for MissionMessage {
             shapes: converted(&course.shapes.concat()),
             plant_incarnation: course.plant,
             speed: course.speed.unwrap_or(0.0),
+            routes: course
+                .routes
+                .iter()
+                .map(|(drone, route)| {
+                    let (times, points) = route
+                        .0
+                        .iter()
+                        .map(|&(time, point)| (time, Point::from(drone::Point::from(point))))
+                        .unzip();
+                    Route {
+                        drone: *drone as u32,
+                        times,
+                        points,
+                    }
+                })
+                .collect(),
+            waypoints: course
+                .waypoints
+                .iter()
+                .map(
+                    |&drone::Waypoint {
+                         number,
+                         target,
+                         time,
+                     }| Waypoint {
+                        number,
+                        target: target.into(),
+                        time,
+                    },
+                )
+                .collect(),
             ..at_rest
         }
     }

@@ -6,8 +6,10 @@
 use std::sync::Arc;
 
 mod arrival;
+mod departure;
 mod director;
 mod follower;
+mod lookout;
 mod message;
 mod navigator;
 mod plan_rules;
@@ -18,6 +20,7 @@ mod roll;
 pub use arrival::ArrivalWatch;
 pub use director::{Change, Confirmation, Director, DirectorRecord, DirectorSetup, Notice};
 pub use follower::{Admission, Follower, Offer, Refusal};
+pub use lookout::Lookout;
 pub use message::MissionMessage;
 pub use navigator::{FlightRules, Navigator, Order};
 pub use plan_rules::PlanRules;
@@ -26,6 +29,7 @@ pub use relay::Relay;
 
 use serde::{Deserialize, Serialize};
 
+use crate::drone::FleetSpec;
 use crate::drone::Safety;
 use crate::drone::{FlightPlan, NavigationStatus};
 use crate::message::MissionSummary;
@@ -41,6 +45,7 @@ pub struct Edition {
 
 impl Edition {
     /// Revisions wrap around, so even the highest version can be replaced.
+    #[inline]
     pub fn is_newer_than(self, other: Self) -> bool {
         match self.version.cmp(&other.version) {
             std::cmp::Ordering::Equal => is_ahead(self.revision, other.revision),
@@ -51,6 +56,15 @@ impl Edition {
     fn revised(self) -> Self {
         Self {
             revision: count_on(self.revision),
+            ..self
+        }
+    }
+
+    /// No two drones make the same revision, even if they cannot hear each other.
+    fn revised_by(self, drone: usize) -> Self {
+        const DRONES: u32 = FleetSpec::MOST_ON_BOARD.next_power_of_two() as u32;
+        Self {
+            revision: (self.revision / DRONES + 1).wrapping_mul(DRONES) + drone as u32 + 1,
             ..self
         }
     }
@@ -103,6 +117,7 @@ impl Mission {
         MissionSummary {
             flight: self.flight,
             version: self.edition.version,
+            revision: self.edition.revision,
             is_provisional: self.is_provisional,
         }
     }
@@ -113,16 +128,16 @@ impl Mission {
 pub struct Receipt {
     /// Of the mission that it follows.
     pub mission: MissionSummary,
-    pub revision: u32,
     pub progress: NavigationStatus,
     /// The largest step size that is safe for its cost, if it has made that stiffer than planned.
     pub largest_step: Option<f64>,
 }
 
-impl Receipt {
+impl MissionSummary {
+    #[inline]
     pub fn edition(&self) -> Edition {
         Edition {
-            version: self.mission.version,
+            version: self.version,
             revision: self.revision,
         }
     }

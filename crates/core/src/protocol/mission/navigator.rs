@@ -1,25 +1,18 @@
-//! Turns orders into flight plans, and plans again when the swarm is no longer where its course says.
+//! Turns orders into flight plans. All that it needs to remember is in the plan, so any node can take over from any other.
 
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
+use super::departure::Start;
 use super::{PlanRules, Refusal};
 use crate::drone::{
-    Assign, Course, CoursePlanner, FARTHEST, FlightPlan, Formation, Itinerary, Places, Point,
-    Pursuit, Response, Route, Safety, Shape, Vector, Zone, park, turned,
+    Assign, FARTHEST, FleetSpec, FlightPlan, Formation, Itinerary, Journey, Places, Point, Pursuit,
+    Shape, Site, Vector, Waypoint, lay_course, park, turned,
 };
 use crate::math::vector::{all_within, is_positive};
 use crate::protocol::{Measurement, Rejection};
 
-/// Seconds ahead of the newest output at which a new course leaves the old one, so that all agents have it by then.
-const NOTICE: f64 = 0.1;
-/// Seconds of the old course that are kept for agents whose outputs come late.
-const HISTORY: f64 = 2.0;
-/// A drone this many metres off its course gets a new one that starts where it is.
-const ASTRAY: f64 = 0.25;
-/// Seconds for which a drone must have left or joined before the formation closes or opens.
-const SETTLED_ROLL: f64 = 0.5;
 /// Seconds in which a pursuit makes up for an error.
 const PURSUIT_HORIZON: f64 = 0.5;
 /// Seconds without a sighting after which the swarm goes to the last one and stays.
@@ -32,14 +25,10 @@ const LONGEST_TURN: f64 = 720.0;
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct FlightRules {
-    pub response: Response,
-    pub latency: f64,
     /// The scenario's own.
     pub formation: Formation,
     pub assign: Assign,
     pub close_gaps: bool,
-    /// Whether the drones' costs are least at their places.
-    pub seeks_places: bool,
     pub homes: Vec<Point>,
 }
 
@@ -57,65 +46,31 @@ pub enum Order {
 
 #[derive(Clone)]
 pub struct Navigator {
-    rules: Arc<FlightRules>,
-    admission: Arc<PlanRules>,
-    period: f64,
-    /// The last one ordered.
-    formation: Formation,
-    /// The drones that the slots lay that formation out for. `None` after braking has left them in another shape.
-    laid_out_for: Option<Vec<bool>>,
-    /// The plant's incarnation and time in the last output.
-    clock: (u64, f64),
-    /// Those that took no part then, and since when. `None` until there is an output, and after a stale one.
-    absent: Option<(Vec<u32>, f64)>,
-    /// The time on the course at which the swarm stopped flying it.
-    paused_at: Option<f64>,
+    pub(super) rules: Arc<FlightRules>,
+    pub(super) admission: Arc<PlanRules>,
     pursuit: Pursuit,
     /// Whether the last pursuit ended because no more sightings came, and no path has been ordered since.
     has_lost_sight: bool,
+    /// Whether the last course was planned without an output, and so must be planned again with one.
+    is_blind: bool,
 }
 
 /// What the navigator plans from.
 #[derive(Clone, Copy)]
 pub struct Situation<'a> {
     pub plan: &'a Arc<FlightPlan>,
-    pub hold: bool,
     /// The newest output, unless it is stale.
     pub measurement: Option<&'a Measurement>,
 }
 
-/// A plan that the navigator has changed of its own accord.
-pub struct Revision {
-    pub plan: Arc<FlightPlan>,
-    /// Whether it ends somewhere else. If not, only the way there has changed.
-    pub moves_the_end: bool,
-}
-
-/// Where a new course sets off.
-struct Departure {
-    /// What is kept of the old course. `None` if the drones fly without one.
-    course: Option<Course>,
-    /// Of the old course, those that are still to come.
-    waypoints: Vec<Point>,
-    places: Places,
-    is_flying: Vec<bool>,
-    /// Whether a drone is not where the old course has it.
-    has_strays: bool,
-}
-
 impl Navigator {
-    pub fn new(rules: FlightRules, admission: Arc<PlanRules>, period: f64) -> Self {
+    pub fn new(rules: FlightRules, admission: Arc<PlanRules>) -> Self {
         Self {
-            formation: rules.formation.clone(),
-            laid_out_for: Some(vec![true; admission.drones]),
             rules: Arc::new(rules),
             admission,
-            period,
-            clock: (0, 0.0),
-            absent: None,
-            paused_at: None,
             pursuit: Pursuit::default(),
             has_lost_sight: false,
+            is_blind: false,
         }
     }
 
@@ -123,15 +78,38 @@ impl Navigator {
         &self.rules
     }
 
-    pub fn formation(&self) -> &Formation {
-        &self.formation
+    pub fn fleet(&self) -> &Arc<FleetSpec> {
+        &self.admission.fleet
+    }
+
+    /// The last one ordered. A plan from a sender that is no director does not tell, so that is recognised by its slots.
+    pub fn formation(&self, plan: &FlightPlan) -> Formation {
+        let sorted = |mut slots: Vec<Point>| {
+            slots.sort_by(|a, b| a.partial_cmp(b).unwrap_or(std::cmp::Ordering::Equal));
+            slots
+        };
+        let recognised = || {
+            let (fleet, slots) = (self.fleet(), sorted(plan.places.slots.clone()));
+            [self.rules.formation.clone()]
+                .into_iter()
+                .chain(Formation::plain_shapes())
+                .find(|formation| {
+                    sorted(formation.slots(fleet.drones, fleet.separation())) == slots
+                })
+        };
+        plan.formation
+            .clone()
+            .or_else(recognised)
+            .unwrap_or_else(|| Formation::of_offsets(plan.places.slots.clone()))
     }
 
     /// To the homes, or as low over them as the fence allows. `None` if they are unknown.
     pub fn way_home(&self) -> Option<Itinerary> {
         let floor = self
-            .safety()
-            .map_or(f64::NEG_INFINITY, |safety| safety.fence.min[2]);
+            .fleet()
+            .safety
+            .as_ref()
+            .map_or(f64::NEG_INFINITY, |safety| safety.fence.floor);
         let homes: Vec<_> = self
             .rules
             .homes
@@ -159,170 +137,49 @@ impl Navigator {
         self.has_lost_sight
     }
 
-    fn safety(&self) -> Option<Safety> {
-        self.admission.safety
-    }
-
-    /// With no limit and no speed there is nothing to time a course by, and the loop is the paper's alone.
-    fn planner(&self, speed: Option<f64>) -> Option<CoursePlanner> {
-        let response =
-            Some(self.rules.response).filter(|_| self.safety().is_some() || speed.is_some())?;
-        Some(CoursePlanner {
-            response,
-            safety: self.safety(),
-        })
-    }
-
-    /// Reads the plant's clock, and notes whether the swarm has stopped flying its course.
-    fn look(&mut self, situation: Situation<'_>) {
-        let Some(Measured {
-            plant,
-            time,
-            measurement,
-        }) = self.measured(situation)
-        else {
-            self.absent = None;
-            return;
-        };
-        let is_new_plant = self.clock.0 != 0 && (self.clock.0 != plant || time < self.clock.1);
-        let nobody_flies =
-            (0..self.admission.drones).all(|drone| !measurement.output().agents[drone].is_active());
-        if situation.hold || is_new_plant || nobody_flies {
-            self.paused_at.get_or_insert(self.clock.1);
-        }
-        self.clock = (plant, time);
-    }
-
-    fn measured<'a>(&self, situation: Situation<'a>) -> Option<Measured<'a>> {
-        situation.measurement.map(|measurement| {
-            let header = measurement.output().header;
-            Measured {
-                plant: header.incarnation,
-                time: header.round as f64 * self.period,
-                measurement,
-            }
-        })
-    }
-
-    fn depart(
-        &mut self,
-        plan: &FlightPlan,
-        speed: Option<f64>,
-        situation: Situation<'_>,
-        takes_in_strays: bool,
-    ) -> Departure {
-        let ((plant, now), drones) = (self.clock, self.admission.drones);
-        let output = situation.measurement.map(Measurement::output);
-        let mut is_flying: Vec<bool> = (0..drones)
-            .map(|drone| output.is_none_or(|output| output.agents[drone].is_active()))
-            .collect();
-        let stays_paused = situation.hold || output.is_none() || !is_flying.contains(&true);
-        if !is_flying.contains(&true) {
-            is_flying.fill(true);
-        }
-        let start = now + NOTICE.max(2.0 * self.period);
-        let (old, paused_at) = (
-            plan.course.as_ref(),
-            std::mem::replace(&mut self.paused_at, stays_paused.then_some(now)),
-        );
-        let planner = self.planner(speed);
-        let at_rest = |places: Places| planner.map(|planner| planner.at_rest(plant, start, places));
-        let (mut course, waypoints) = match (old, paused_at, plan.course_on(plant)) {
-            (Some(old), Some(time), _) => (
-                at_rest(old.places_at(time)),
-                old.waypoints_after(time - old.smoothing / 2.0),
-            ),
-            (_, None, Some(old)) => (
-                planner.map(|_| Course {
-                    plant,
-                    ..old.cut(now - self.rules.latency - HISTORY, start)
-                }),
-                old.waypoints_after(start),
-            ),
-            _ => (at_rest(plan.places.clone()), Vec::new()),
-        };
-        let (mut places, mut has_strays) = (
-            course
-                .as_ref()
-                .map_or_else(|| plan.places.clone(), Course::last_places),
-            false,
-        );
-        if let Some(output) = output.filter(|_| takes_in_strays && self.rules.seeks_places) {
-            let expected = course.as_ref().map_or_else(
-                || places.clone(),
-                |course| course.places_at(now - self.rules.latency),
-            );
-            for drone in (0..drones).filter(|&drone| output.agents[drone].valid) {
-                let miss = expected.miss(&output.values, drone);
-                if miss.norm() > ASTRAY {
-                    course
-                        .iter_mut()
-                        .for_each(|course| course.displace(drone, miss));
-                    places.slots[drone] = (Vector::from(places.slots[drone]) + miss).into();
-                    has_strays |= is_flying[drone];
-                }
-            }
-        }
-        course.iter_mut().for_each(|course| course.speed = speed);
-        Departure {
-            course,
-            waypoints,
-            places,
-            is_flying,
-            has_strays,
-        }
-    }
-
-    /// The drones that `formation` has slots for.
-    fn takers(&self, formation: &Formation, is_flying: &[bool]) -> Vec<bool> {
+    /// The drones that `formation` has no slots for.
+    pub(super) fn left_out(
+        &self,
+        formation: &Formation,
+        is_flying: impl Iterator<Item = bool>,
+    ) -> Vec<u32> {
         let closes = self.rules.close_gaps && !matches!(formation.shape, Shape::Offsets(_));
-        is_flying
-            .iter()
-            .map(|&is_flying| is_flying || !closes)
+        (0..)
+            .zip(is_flying)
+            .filter_map(|(drone, is_flying)| (closes && !is_flying).then_some(drone))
             .collect()
     }
 
-    /// The places for an itinerary that ends at `target`, and the degrees by which the formation turns on the way.
+    /// A plan without a course for an itinerary that ends at `target`, and the degrees by which the formation turns on the way.
     fn lay_out(
-        &mut self,
+        &self,
         plan: &FlightPlan,
         itinerary: &Itinerary,
         target: Point,
-        from: &Departure,
-        keep_out: &[Zone],
-    ) -> Result<(Places, f64), Refusal> {
-        let formation = itinerary
-            .formation
-            .as_ref()
-            .unwrap_or(&self.formation)
-            .clone();
-        let (takers, positions) = (self.takers(&formation, &from.is_flying), from.places.all());
-        let keeps_slots = self.laid_out_for.as_ref() == Some(&takers)
-            && formation.shape == self.formation.shape
-            && itinerary.assign.is_none();
+        from: &Start,
+    ) -> Result<(FlightPlan, f64), Refusal> {
+        let (fleet, old, positions) = (self.fleet(), self.formation(plan), from.places().all());
+        let (formation, keep_out) = (
+            itinerary.formation.as_ref().unwrap_or(&old),
+            itinerary.keep_out.as_ref().unwrap_or(&plan.keep_out),
+        );
+        let waiting = self.left_out(formation, from.departure.is_flying.iter().copied());
+        let takes_a_slot = |drone: &usize| waiting.binary_search(&(*drone as u32)).is_err();
+        let keeps_slots =
+            waiting == plan.waiting && formation.shape == old.shape && itinerary.assign.is_none();
         let turn = if keeps_slots {
-            formation.rotation - self.formation.rotation
+            formation.rotation - old.rotation
         } else {
             0.0
         };
+        let takers = || (0..fleet.drones).filter(takes_a_slot);
         let slots: Vec<Point> = if keeps_slots {
-            let kept = plan
-                .places
-                .slots
-                .iter()
-                .zip(&takers)
-                .filter(|(_, takes)| **takes);
-            kept.map(|(&slot, _)| turned(slot, turn)).collect()
+            takers()
+                .map(|drone| turned(plan.places.slots[drone].into(), turn).into())
+                .collect()
         } else {
-            let starts: Vec<Point> = positions
-                .iter()
-                .zip(&takers)
-                .filter_map(|(&start, &takes)| takes.then_some(start))
-                .collect();
-            let slots = formation.slots(
-                starts.len(),
-                self.safety().map_or(0.0, |safety| safety.separation),
-            );
+            let starts: Vec<Point> = takers().map(|drone| positions[drone]).collect();
+            let slots = formation.slots(starts.len(), fleet.separation());
             if slots.len() != starts.len() {
                 self.admission.admit_ends(
                     &Places {
@@ -338,11 +195,9 @@ impl Navigator {
                 .order(&starts, slots)
         };
         let mut unused = slots.into_iter();
-        let slots: Vec<Option<Point>> = takers
-            .iter()
-            .map(|&takes| takes.then(|| unused.next()).flatten())
+        let slots: Vec<Option<Point>> = (0..fleet.drones)
+            .map(|drone| takes_a_slot(&drone).then(|| unused.next()).flatten())
             .collect();
-        (self.formation, self.laid_out_for) = (formation, Some(takers));
         let unchanged = Places {
             target,
             slots: slots
@@ -353,11 +208,16 @@ impl Navigator {
         };
         let places = match self.admission.admit_ends(&unchanged, keep_out) {
             Ok(()) if keeps_slots => unchanged,
-            _ => park(target, &slots, &positions, self.safety(), keep_out),
+            _ => park(target, &slots, &positions, fleet.safety.as_ref(), keep_out),
         };
         self.admission.admit_ends(&places, keep_out)?;
+        let plan = FlightPlan {
+            formation: Some(formation.clone()),
+            waiting,
+            ..FlightPlan::new(places, keep_out.clone(), None)
+        };
         Ok((
-            places,
+            plan,
             if turn.abs() <= LONGEST_TURN {
                 turn
             } else {
@@ -392,261 +252,355 @@ impl Navigator {
         Ok(())
     }
 
-    /// `None` if the old plan will do.
+    /// Gives `plan` its course. With no limit and no speed there is nothing to time one by, and the loop is the paper's alone.
+    fn set_off(
+        &self,
+        mut plan: FlightPlan,
+        from: Start,
+        journey: &Journey,
+        situation: Situation<'_>,
+    ) -> FlightPlan {
+        if self.fleet().safety.is_some() || journey.speed.is_some() {
+            lay_course(&mut plan, self.fleet(), from.departure, journey);
+        }
+        let plant = situation
+            .measurement
+            .map_or(0, |measurement| measurement.output().header.incarnation);
+        plan.course
+            .iter_mut()
+            .for_each(|course| course.plant = plant);
+        if let Some((old, new)) = situation
+            .plan
+            .course
+            .as_ref()
+            .zip(plan.course.as_mut())
+            .filter(|_| situation.measurement.is_none())
+        {
+            *new = old.followed_by(new);
+        }
+        plan
+    }
+
+    /// Whether what is left of the old course keeps clear of the zones of `plan` and of the stopped drones.
+    fn is_clear(&self, old: &FlightPlan, plan: &FlightPlan, from: &Start) -> bool {
+        let (departure, fleet) = (&from.departure, self.fleet());
+        let site = Site::new(
+            fleet,
+            plan.zones(),
+            &departure.stopped,
+            departure.position_error,
+            None,
+        );
+        site.zip(old.course_at(from.time))
+            .is_none_or(|(site, course)| {
+                (0..fleet.drones)
+                    .filter(|&drone| departure.is_flying[drone])
+                    .all(|drone| {
+                        site.clears(&course.timeline(drone), from.time - course.smoothing / 2.0)
+                    })
+            })
+    }
+
+    /// `None` if the old plan will do. `is_forced` asks for a new course in any case.
     fn fly(
-        &mut self,
-        plan: &FlightPlan,
+        &self,
         itinerary: &Itinerary,
         situation: Situation<'_>,
+        is_forced: bool,
     ) -> Result<Option<FlightPlan>, Refusal> {
         self.admit_path(itinerary)?;
-        let old_speed = plan.course.as_ref().and_then(|course| course.speed);
-        let is_under_way = plan
-            .course_at(self.clock.0, self.paused_at.unwrap_or(self.clock.1))
-            .is_some()
-            || self.paused_at.is_some();
+        let old = situation.plan;
+        let mut from = Start::new(old, self.fleet(), situation.measurement, true);
+        let (old_speed, is_under_way) = (
+            old.course.as_ref().and_then(|course| course.speed),
+            situation.measurement.is_none() || old.course_at(from.time).is_some(),
+        );
         let speed = itinerary
             .speed
             .or(old_speed.filter(|_| itinerary.path.is_empty() && is_under_way));
-        let was_paused = self.paused_at.is_some();
-        let mut from = self.depart(plan, speed, situation, true);
-        let (target, waypoints) = itinerary.path.split_last().map_or(
-            (plan.places.target, &from.waypoints[..]),
-            |(&target, before)| (target, before),
-        );
-        let keep_out = itinerary.keep_out.as_ref().unwrap_or(&plan.keep_out);
-        let (places, turn) = self.lay_out(plan, itinerary, target, &from, keep_out)?;
-        for (number, &target) in
-            (1..).zip(&itinerary.path[..itinerary.path.len().saturating_sub(1)])
-        {
-            let passing = Places {
+        let (target, passed) = itinerary
+            .path
+            .split_last()
+            .map_or((old.places.target, &[][..]), |(&target, before)| {
+                (target, before)
+            });
+        let (mut plan, turn) = self.lay_out(old, itinerary, target, &from)?;
+        let mut waypoints: Vec<Waypoint> = (1..)
+            .zip(passed)
+            .map(|(number, &target)| Waypoint {
+                number,
                 target,
-                slots: places.slots.clone(),
-            };
-            self.admission.admit_ends(&passing, &[]).map_err(|cause| {
+                time: 0.0,
+            })
+            .collect();
+        for Waypoint { number, target, .. } in &waypoints {
+            let outcome = self.admission.admit_ends(
+                &Places {
+                    target: *target,
+                    slots: plan.places.slots.clone(),
+                },
+                &[],
+            );
+            outcome.map_err(|cause| {
                 Refusal::Plan(
                     cause.rejection(),
                     format!("at point {number} of the path, {cause}"),
                 )
             })?;
         }
-        let keeps_way = places == plan.places
-            && waypoints == from.waypoints
+        let keeps_points =
+            itinerary.path.is_empty() || (waypoints.is_empty() && from.waypoints.is_empty());
+        if itinerary.path.is_empty() {
+            waypoints = std::mem::take(&mut from.waypoints);
+            plan.missed = old
+                .missed
+                .iter()
+                .copied()
+                .filter(|&number| waypoints.first().is_none_or(|next| number < next.number))
+                .collect();
+        }
+        let keeps_way = plan.places == old.places
+            && keeps_points
             && turn == 0.0
             && (speed == old_speed || !is_under_way);
-        let is_on_course =
-            !from.has_strays && was_paused == self.paused_at.is_some() && !was_paused;
-        if keeps_way && (is_on_course || from.course.is_none()) {
-            return Ok((*keep_out != plan.keep_out)
-                .then(|| FlightPlan::new(places, keep_out.clone(), plan.course.clone())));
+        let is_fine =
+            keeps_way && !is_forced && !from.has_strays && self.is_clear(old, &plan, &from);
+        let kept = (plan.keep_out != old.keep_out).then(|| FlightPlan {
+            keep_out: plan.keep_out.clone(),
+            ..FlightPlan::clone(old)
+        });
+        if is_fine && old.blocked.is_empty() {
+            return Ok(kept);
         }
-        if let Some((planner, course)) = self.planner(speed).zip(from.course.as_mut()) {
-            planner.extend(
-                course,
-                &Route {
-                    waypoints,
-                    places: &places,
-                    turn,
-                    is_flying: &from.is_flying,
-                },
-            );
+        let mut plan = self.set_off(
+            plan,
+            from,
+            &Journey {
+                waypoints,
+                turn,
+                speed,
+                least_duration: 0.0,
+            },
+            situation,
+        );
+        if let Some((old, new)) = old
+            .course
+            .as_ref()
+            .zip(plan.course.as_mut())
+            .filter(|_| situation.measurement.is_none() && itinerary.path.is_empty())
+        {
+            new.waypoints.clone_from(&old.waypoints);
         }
-        Ok(Some(FlightPlan::new(places, keep_out.clone(), from.course)))
+        // What blocked a drone may have gone.
+        let is_no_better = (is_fine && plan.blocked.len() >= old.blocked.len())
+            || (keeps_way && plan.course.is_none());
+        Ok(if is_no_better { kept } else { Some(plan) })
     }
 
-    /// The only order for drones that have no formation.
-    fn rezone(&self, plan: &FlightPlan, order: &Order) -> Result<Arc<FlightPlan>, Refusal> {
-        match order {
-            Order::Fly(Itinerary {
-                path,
-                formation: None,
-                keep_out: Some(zones),
-                ..
-            }) if path.is_empty() => {
-                Ok(FlightPlan::new(plan.places.clone(), zones.clone(), None).into())
-            }
-            _ => Err(Refusal::NoFormation),
-        }
-    }
-
-    fn brake(
-        &mut self,
-        plan: &FlightPlan,
-        situation: Situation<'_>,
-    ) -> Result<FlightPlan, Refusal> {
-        let speed = plan.course.as_ref().and_then(|course| course.speed);
-        let Departure {
-            mut course,
-            places: stop,
-            is_flying,
-            ..
-        } = self.depart(plan, speed, situation, true);
+    fn brake(&self, situation: Situation<'_>) -> FlightPlan {
+        let (old, fleet) = (situation.plan, self.fleet());
+        let from = Start::new(old, fleet, situation.measurement, true);
         // In the middle of a manoeuvre, lines can cross or pass through a zone. Such drones stop at the nearest free spot.
-        let places = match self.admission.admit_ends(&stop, &plan.keep_out) {
-            Ok(()) => stop,
-            Err(_) => park(
+        let places = match from.places() {
+            stop if self.admission.admit_ends(&stop, &old.keep_out).is_ok() => stop,
+            stop => park(
                 stop.target,
-                &vec![None; is_flying.len()],
+                &vec![None; fleet.drones],
                 &stop.all(),
-                self.safety(),
-                &plan.keep_out,
+                fleet.safety.as_ref(),
+                &old.keep_out,
             ),
         };
-        if let Some((planner, course)) = self.planner(speed).zip(course.as_mut()) {
-            planner.head_for(course, &places, &is_flying, 0.0);
-        }
-        if places.slots != plan.places.slots {
-            self.laid_out_for = None;
-        }
-        Ok(FlightPlan::new(places, plan.keep_out.clone(), course))
+        let keeps_shape = (0..fleet.drones).all(|drone| {
+            (Vector::from(places.slots[drone]) - Vector::from(old.places.slots[drone])).norm()
+                < 1e-6
+        });
+        let (places, waiting) = if keeps_shape {
+            (
+                Places {
+                    slots: old.places.slots.clone(),
+                    ..places
+                },
+                old.waiting.clone(),
+            )
+        } else {
+            (places, (0..fleet.drones as u32).collect())
+        };
+        let plan = FlightPlan {
+            formation: Some(self.formation(old)),
+            waiting,
+            ..FlightPlan::new(places, old.keep_out.clone(), None)
+        };
+        self.set_off(
+            plan,
+            from,
+            &Journey {
+                speed: old.course.as_ref().and_then(|course| course.speed),
+                ..Journey::default()
+            },
+            situation,
+        )
+    }
+
+    fn plant_time(&self, situation: Situation<'_>) -> Option<f64> {
+        Some(situation.measurement?.output().header.round as f64 * self.fleet().period)
     }
 
     fn follow(
         &mut self,
-        plan: &FlightPlan,
         position: Point,
         speed: Option<f64>,
         situation: Situation<'_>,
-    ) -> Result<FlightPlan, Refusal> {
-        let itinerary = Itinerary {
-            path: vec![position],
-            speed,
-            ..Itinerary::default()
-        };
+    ) -> Result<Option<FlightPlan>, Refusal> {
+        let (old, itinerary) = (
+            situation.plan,
+            Itinerary {
+                path: vec![position],
+                speed,
+                ..Itinerary::default()
+            },
+        );
         self.admit_path(&itinerary)?;
         // Taking in strays with every sighting would cancel the feedback.
-        let is_first = !self.is_following() || self.paused_at.is_some();
-        let mut from = self.depart(plan, speed, situation, is_first);
-        self.pursuit.see(self.clock.1, position.into());
+        let (is_first, fleet) = (!self.is_following(), self.fleet().clone());
+        let from = Start::new(old, &fleet, situation.measurement, is_first);
+        let Some(now) = self.plant_time(situation) else {
+            return self.lay_out(old, &itinerary, position, &from).map(|_| None);
+        };
+        self.pursuit.see(now, position.into());
         // The reference trails its lines by half the smoothing window.
-        let lead = from
-            .course
+        let lead = from.departure.target.end() - from.time
+            + PURSUIT_HORIZON
+            + crate::drone::Timing::new(&fleet, speed).smoothing / 2.0;
+        let top_speed = fleet
+            .safety
             .as_ref()
-            .map(|course| course.last().time + PURSUIT_HORIZON + course.smoothing / 2.0);
-        let top_speed = self
-            .safety()
             .map_or(f64::INFINITY, |safety| 1.5 * safety.speed);
-        let aim = lead
-            .and_then(|time| self.pursuit.predict(time, top_speed))
-            .map_or(position, Point::from);
-        let (places, _) = (self.lay_out(plan, &itinerary, aim, &from, &plan.keep_out))
-            .or_else(|_| self.lay_out(plan, &itinerary, position, &from, &plan.keep_out))?;
-        if let Some((planner, course)) = self.planner(speed).zip(from.course.as_mut()) {
-            planner.head_for(course, &places, &from.is_flying, PURSUIT_HORIZON);
-        }
-        Ok(FlightPlan::new(places, plan.keep_out.clone(), from.course))
-    }
-
-    /// What has to be flown because of something that nobody ordered, if anything.
-    fn next_correction(&mut self, situation: Situation<'_>) -> Option<Itinerary> {
-        let (now, absent) = (self.clock.1, situation.measurement?.inactive());
-        let has_changed = self
-            .absent
-            .as_ref()
-            .is_none_or(|(known, _)| known != absent);
-        if has_changed {
-            self.absent = Some((absent.to_vec(), now));
-        }
-        let drones = self.admission.drones;
-        let absent = &absent[..absent.partition_point(|&body| (body as usize) < drones)];
-        if situation.hold || absent.len() == drones {
-            return None;
-        }
-        if let Some((_, last)) = self
+        let aim = self
             .pursuit
-            .last()
-            .filter(|(seen, _)| !(0.0..=LOST_SIGHT).contains(&(now - seen)))
-        {
-            (self.pursuit, self.has_lost_sight) = (Pursuit::default(), true);
-            return Some(Itinerary {
-                path: vec![last.into()],
-                ..Itinerary::default()
-            });
-        }
-        let is_settling = self
-            .absent
-            .as_ref()
-            .is_some_and(|(_, since)| now - since < SETTLED_ROLL);
-        let has_gaps = self.rules.close_gaps
-            && self.laid_out_for.as_ref().is_some_and(|laid_out| {
-                let is_flying: Vec<bool> = (0..drones as u32)
-                    .map(|drone| absent.binary_search(&drone).is_err())
-                    .collect();
-                *laid_out != self.takers(&self.formation, &is_flying)
-            });
-        let is_due = if has_gaps { !is_settling } else { has_changed };
-        (is_due || self.paused_at.is_some()).then(Itinerary::default)
+            .predict(now + lead, top_speed)
+            .filter(|_| fleet.safety.is_some() || speed.is_some())
+            .map_or(position, Point::from);
+        let (plan, _) = self
+            .lay_out(old, &itinerary, aim, &from)
+            .or_else(|_| self.lay_out(old, &itinerary, position, &from))?;
+        let departs = from.departure.target.end();
+        let plan = self.set_off(
+            plan,
+            from,
+            &Journey {
+                speed,
+                least_duration: PURSUIT_HORIZON,
+                ..Journey::default()
+            },
+            situation,
+        );
+        // A way round something starts from rest, so one that is under way is flown to its end.
+        let is_round = |plan: &FlightPlan| {
+            plan.course
+                .iter()
+                .flat_map(|course| &course.keyframes)
+                .filter(|keyframe| keyframe.time > departs)
+                .count()
+                > 1
+        };
+        Ok((is_first || !is_round(old) || !is_round(&plan)).then_some(plan))
     }
-}
 
-struct Measured<'a> {
-    plant: u64,
-    time: f64,
-    measurement: &'a Measurement,
-}
-
-impl Navigator {
     /// The plan after `order`; the same pointer if that changes nothing.
     pub(super) fn plan(
         &mut self,
         order: &Order,
         situation: Situation<'_>,
     ) -> Result<Arc<FlightPlan>, Refusal> {
-        let plan = situation.plan;
-        if plan.places.slots.is_empty() {
-            return self.rezone(plan, order);
-        }
-        self.look(situation);
-        if situation.measurement.is_none() && self.clock.0 == 0 {
-            self.paused_at.get_or_insert(0.0);
-        }
+        let old = situation.plan;
         let planned = match order {
-            Order::Fly(itinerary) => self.fly(plan, itinerary, situation)?,
-            Order::Brake => Some(self.brake(plan, situation)?),
-            &Order::Follow { position, speed } => {
-                Some(self.follow(plan, position, speed, situation)?)
+            // The only order for drones that have no formation.
+            Order::Fly(Itinerary {
+                path,
+                formation: None,
+                keep_out: Some(zones),
+                ..
+            }) if path.is_empty() && old.places.slots.is_empty() => {
+                Some(FlightPlan::new(old.places.clone(), zones.clone(), None))
             }
+            _ if old.places.slots.is_empty() => return Err(Refusal::NoFormation),
+            Order::Fly(itinerary) => self.fly(itinerary, situation, self.is_blind)?,
+            Order::Brake => Some(self.brake(situation)),
+            &Order::Follow { position, speed } => self.follow(position, speed, situation)?,
         };
         if matches!(order, Order::Brake)
             || matches!(order, Order::Fly(itinerary) if !itinerary.path.is_empty())
         {
             (self.pursuit, self.has_lost_sight) = (Pursuit::default(), false);
         }
-        Ok(planned.map_or_else(|| plan.clone(), Arc::new))
+        let has_new_course = planned
+            .as_ref()
+            .is_some_and(|plan| plan.course.is_some() && plan.course != old.course);
+        self.is_blind = if has_new_course {
+            situation.measurement.is_none()
+        } else {
+            self.is_blind
+        };
+        Ok(planned.map_or_else(|| old.clone(), Arc::new))
     }
 
-    /// Looks at the swarm, and plans again if the plan no longer fits it.
-    pub(super) fn revise(&mut self, situation: Situation<'_>) -> Option<Revision> {
-        let plan = Some(situation.plan).filter(|plan| !plan.places.slots.is_empty())?;
-        self.look(situation);
-        let itinerary = self.next_correction(situation)?;
-        // A layout that is refused is noted all the same, so it is not tried again until something changes.
-        let planned = self.fly(plan, &itinerary, situation).ok()??;
-        Some(Revision {
-            moves_the_end: planned.places != plan.places,
-            plan: Arc::new(planned),
+    /// Finishes what the last order has left open, once there is an output: a course that was planned blind, or a pursuit whose sightings have ended.
+    pub(super) fn follow_up(&mut self, situation: Situation<'_>) -> Option<FlightPlan> {
+        let now = self.plant_time(situation)?;
+        let lost = self
+            .pursuit
+            .last()
+            .filter(|(seen, _)| !(0.0..=LOST_SIGHT).contains(&(now - seen)));
+        if let Some((_, last)) = lost {
+            (self.pursuit, self.has_lost_sight) = (Pursuit::default(), true);
+            return self
+                .fly(
+                    &Itinerary {
+                        path: vec![last.into()],
+                        ..Itinerary::default()
+                    },
+                    situation,
+                    false,
+                )
+                .ok()?;
+        }
+        std::mem::take(&mut self.is_blind).then(|| self.revise(situation, true))?
+    }
+
+    /// The same order from where the drones are, unless the old plan still fits them.
+    pub(super) fn revise(&self, situation: Situation<'_>, is_forced: bool) -> Option<FlightPlan> {
+        let old = situation.plan;
+        // A swarm that has braked out of shape stays as it is.
+        let is_braked = old.waiting.len() == self.fleet().drones;
+        let as_it_is = Arc::new(FlightPlan {
+            formation: Some(Formation::of_offsets(old.places.slots.clone())),
+            waiting: Vec::new(),
+            ..FlightPlan::clone(old)
+        });
+        let plan = self
+            .fly(
+                &Itinerary::default(),
+                Situation {
+                    plan: if is_braked { &as_it_is } else { old },
+                    ..situation
+                },
+                is_forced,
+            )
+            .ok()??;
+        Some(if is_braked {
+            FlightPlan {
+                formation: old.formation.clone(),
+                waiting: old.waiting.clone(),
+                ..plan
+            }
+        } else {
+            plan
         })
     }
 
-    /// Takes up a plan that someone else has issued.
-    pub(super) fn adopt(&mut self, plan: &FlightPlan) {
-        let (drones, separation) = (
-            self.admission.drones,
-            self.safety().map_or(0.0, |safety| safety.separation),
-        );
-        let sorted = |mut slots: Vec<Point>| {
-            slots.sort_by(|a, b| a.partial_cmp(b).unwrap_or(std::cmp::Ordering::Equal));
-            slots
-        };
-        let slots = sorted(plan.places.slots.clone());
-        let mut known = [self.formation.clone(), self.rules.formation.clone()]
-            .into_iter()
-            .chain(Formation::plain_shapes());
-        let recognised =
-            known.find(|formation| sorted(formation.slots(drones, separation)) == slots);
-        self.formation =
-            recognised.unwrap_or_else(|| Formation::of_offsets(plan.places.slots.clone()));
-        (self.laid_out_for, self.absent, self.paused_at, self.pursuit) =
-            (Some(vec![true; drones]), None, None, Pursuit::default());
+    /// Call it when someone else has given an order.
+    pub(super) fn yield_to_order(&mut self) {
+        (self.pursuit, self.is_blind) = (Pursuit::default(), false);
     }
 }

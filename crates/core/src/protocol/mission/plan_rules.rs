@@ -1,20 +1,22 @@
 //! What every node asks of a flight plan.
 
+use std::sync::Arc;
+
 use super::Refusal;
-use crate::drone::{Course, FARTHEST, FlightPlan, Places, Point, Safety, Vector, Violation, Zone};
+use crate::drone::FleetSpec;
+use crate::drone::{Course, FARTHEST, FlightPlan, Places, Point, Vector, Violation, Zone};
 use crate::math::vector::all_within;
 use crate::protocol::Rejection;
 
 /// A course starts wherever the drones are, which can be outside the fence, but not by more than this many metres.
 const COURSE_MARGIN: f64 = 100.0;
-/// Each drone looks at every zone in every round.
-const MOST_ZONES: usize = 1000;
+const MOST_ZONES: usize = 10_000;
 
 pub struct PlanRules {
-    pub drones: usize,
+    pub fleet: Arc<FleetSpec>,
     /// Whether every drone has a place, or none has. `None` admits both.
     pub has_formation: Option<bool>,
-    pub safety: Option<Safety>,
+
     /// For the reason. An agent knows none.
     pub names: Vec<String>,
 }
@@ -27,7 +29,7 @@ impl PlanRules {
     pub(super) fn admit_ends(&self, places: &Places, keep_out: &[Zone]) -> Result<(), Refusal> {
         let refuse = |rejection, cause: &str| Err(Refusal::Plan(rejection, cause.into()));
         let has_formation = self.has_formation.unwrap_or(!places.slots.is_empty());
-        let expected = if has_formation { self.drones } else { 0 };
+        let expected = if has_formation { self.fleet.drones } else { 0 };
         if places.slots.len() != expected {
             let cause = format!(
                 "the formation has {} slots for {expected} drones",
@@ -43,13 +45,12 @@ impl PlanRules {
                 &format!("the target and the slots must be finite, and within {FARTHEST:e} m"),
             );
         }
-        if !keep_out.iter().all(Zone::is_sound) || keep_out.len() > MOST_ZONES {
-            let cause = format!(
-                "a keep-out zone needs finite numbers, and a positive radius or min below max; at most {MOST_ZONES} zones"
-            );
+        let too_many = (keep_out.len() > MOST_ZONES)
+            .then(|| format!("there may be at most {MOST_ZONES} keep-out zones"));
+        if let Some(cause) = too_many.or_else(|| keep_out.iter().find_map(Zone::flaw)) {
             return refuse(Rejection::Unsafe, &cause);
         }
-        match self.safety {
+        match &self.fleet.safety {
             Some(safety) => safety
                 .admit(&places.all(), keep_out)
                 .map_err(|violation| self.refusal(&violation)),
@@ -62,43 +63,59 @@ impl PlanRules {
     }
 
     pub(super) fn admit(&self, plan: &FlightPlan) -> Result<(), Refusal> {
-        let key = (self.drones, self.safety);
-        if plan.admitted_under.get() == Some(&key)
+        if plan
+            .cache
+            .admitted_under
+            .get()
+            .is_some_and(|fleet| Arc::ptr_eq(fleet, &self.fleet))
             && self.has_formation != Some(plan.places.slots.is_empty())
         {
             return Ok(());
         }
         self.admit_ends(&plan.places, &plan.keep_out)?;
-        let is_sound =
-            |course: &Course| course.is_sound(plan.places.slots.len()) && self.stays_near(course);
-        if !plan.course.as_ref().is_none_or(is_sound) {
+        if !plan.is_sound()
+            || !plan
+                .course
+                .as_ref()
+                .is_none_or(|course| self.stays_near(course))
+        {
             return Err(Refusal::Plan(
                 Rejection::Unsafe,
                 "the course is malformed, or leads far outside the fence".into(),
             ));
         }
-        plan.admitted_under.get_or_init(|| key);
+        plan.cache.admitted_under.get_or_init(|| self.fleet.clone());
         Ok(())
     }
 
     fn stays_near(&self, course: &Course) -> bool {
-        let Some(Safety { fence, .. }) = self.safety else {
+        let Some([low, high]) = self
+            .fleet
+            .safety
+            .as_ref()
+            .map(|safety| safety.fence.bounds())
+        else {
             return true;
         };
-        let extent = |shape: &Vec<Point>| {
-            let start = (
-                Vector::repeat(f64::INFINITY),
-                Vector::repeat(f64::NEG_INFINITY),
-            );
-            shape.iter().fold(start, |(low, high), &slot| {
-                (low.inf(&slot.into()), high.sup(&slot.into()))
-            })
+        let is_near = |point: Vector| (low - point).sup(&(point - high)).max() <= COURSE_MARGIN;
+        let in_formation = |shape: &Vec<Point>| {
+            let slots = || {
+                (0..shape.len())
+                    .filter(|&drone| course.route(drone).is_none())
+                    .map(|drone| Vector::from(shape[drone]))
+            };
+            [Vector::inf, Vector::sup].map(|pick| slots().reduce(|a, b| pick(&a, &b)))
         };
-        let extents: Vec<_> = course.shapes.iter().map(extent).collect();
+        let extents: Vec<_> = course.shapes.iter().map(in_formation).collect();
         course.keyframes.iter().all(|keyframe| {
-            let ((low, high), target) = (extents[keyframe.shape], Vector::from(keyframe.target));
-            (Vector::from(fence.min) - target - low).max() <= COURSE_MARGIN
-                && (target + high - Vector::from(fence.max)).max() <= COURSE_MARGIN
-        })
+            extents[keyframe.shape]
+                .iter()
+                .flatten()
+                .all(|slot| is_near(slot + Vector::from(keyframe.target)))
+        }) && course
+            .routes
+            .iter()
+            .flat_map(|(_, route)| &route.0)
+            .all(|&(_, point)| is_near(point))
     }
 }

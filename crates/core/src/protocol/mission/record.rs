@@ -13,6 +13,8 @@ pub struct FlightClock {
     pub(super) plant: u64,
     offset: f64,
     pub time: f64,
+    /// How far the course has been flown.
+    pub(super) course_time: f64,
 }
 
 impl FlightClock {

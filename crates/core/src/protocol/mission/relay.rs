@@ -5,6 +5,7 @@
 use std::sync::Arc;
 
 use super::{Follower, Mission, Offer, Receipt, Refusal};
+use crate::drone::FlightPlan;
 use crate::drone::NavigationStatus;
 use crate::message::MissionSummary;
 
@@ -42,6 +43,17 @@ impl Relay {
         Ok(())
     }
 
+    /// Issues a new way to the same order, as drone `own`.
+    pub fn revise(&mut self, plan: FlightPlan, own: usize) {
+        let present = self.mission();
+        let mission = Mission {
+            plan: Arc::new(plan),
+            edition: present.edition.revised_by(own),
+            ..Mission::clone(present)
+        };
+        self.is_asked |= self.follower.replace(Arc::new(mission)).is_ok();
+    }
+
     /// Notes the mission that a neighbor follows. `behind_since` is that neighbor's.
     #[inline]
     pub fn hear_neighbor(
@@ -52,7 +64,11 @@ impl Relay {
     ) {
         self.follower.hear_peer(theirs);
         let own = self.mission().edition.version;
-        *behind_since = (theirs.version < own).then(|| behind_since.unwrap_or(now));
+        *behind_since = self
+            .mission()
+            .edition
+            .is_newer_than(theirs.edition())
+            .then(|| behind_since.unwrap_or(now));
         self.is_asked |= behind_since
             .take_if(|since| now - *since > Self::PATIENCE)
             .is_some();
@@ -84,7 +100,7 @@ impl Relay {
     pub fn take_receipt(&mut self, now: f64, progress: NavigationStatus) -> Option<Receipt> {
         let receipt = Receipt {
             mission: self.mission().summary(),
-            revision: self.mission().edition.revision,
+
             progress,
             largest_step: self.follower.largest_step,
         };

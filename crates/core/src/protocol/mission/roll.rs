@@ -64,14 +64,19 @@ impl Roll {
             .filter_map(move |agent| self.fresh(now, agent))
     }
 
-    /// Whether the agent has said that it follows `order`, or a later mission up to `present`.
-    pub(super) fn has_confirmed(&self, agent: usize, order: Edition, present: Edition) -> bool {
+    /// Whether the agent has said that it follows `order`, or a later mission that is not foreign.
+    pub(super) fn has_confirmed(
+        &self,
+        agent: usize,
+        order: Edition,
+        is_foreign: impl Fn(Edition) -> bool,
+    ) -> bool {
         self.last(agent)
-            .map(|receipt| receipt.edition())
+            .map(|receipt| receipt.mission.edition())
             .is_some_and(|edition| {
                 // At the highest version, only the revision tells two orders apart.
                 let is_earlier = order.version == u64::MAX && order.is_newer_than(edition);
-                edition.version >= order.version && !is_earlier && !edition.is_newer_than(present)
+                edition.version >= order.version && !is_earlier && !is_foreign(edition)
             })
     }
 }

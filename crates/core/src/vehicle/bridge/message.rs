@@ -5,8 +5,9 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
+use super::calls::{Answer, Call};
 use crate::protocol::mission::Mission;
-use crate::protocol::{Input, InputBoard, Output, Rejection};
+use crate::protocol::{Beacon, Input, InputBoard, Output, Rejection};
 use crate::vehicle::flight::{Addressee, Request, VehicleRecord};
 use crate::vehicle::settings::GeoPoint;
 use crate::vehicle::stack::Seconds;
@@ -15,7 +16,7 @@ use crate::vehicle::status::VehicleStatus;
 /// The caller's own number for a request, which comes back with the reply.
 pub type RequestId = u64;
 
-/// Agents and their vehicles go by their index in the scenario.
+/// Agents go by their index in the scenario, and telemetry by its vehicle's place among the bridge's.
 pub enum Inbound<Telemetry> {
     Telemetry(usize, Telemetry),
     Input(usize, Input),
@@ -24,8 +25,17 @@ pub enum Inbound<Telemetry> {
     /// From the swarm's output topic: the bridge's own, or a rival's.
     Output(Output),
     Request(RequestId, Request, Addressee),
+    Radio(Transmission),
     /// Answered with [`Event::Status`].
     StatusQuery,
+}
+
+/// What the bridges on board and their ground station send each other.
+#[derive(Debug, Clone)]
+pub enum Transmission {
+    Beacon(Beacon),
+    Call(Call),
+    Answer(Answer),
 }
 
 /// What a round sends. The next one outdates it, so it may be dropped.
@@ -33,6 +43,7 @@ pub struct Round<Command> {
     /// `None` while the bridge stands by.
     pub output: Option<Output>,
     pub commands: Vec<(usize, Command)>,
+    pub transmissions: Vec<Transmission>,
 }
 
 /// What must not be dropped.
@@ -43,6 +54,8 @@ pub enum Event {
     /// To be kept in place of the last, and given to the next bridge's [`rejoin`](super::Bridge::rejoin).
     Record(FlightRecord),
     InputRejected(usize, Rejection),
+    /// The bridge has taken this one.
+    Mission(Arc<Mission>),
     Status(Box<BridgeStatus>),
 }
 
@@ -67,6 +80,19 @@ pub struct Reply {
     pub message: String,
 }
 
+impl FromIterator<Self> for Reply {
+    fn from_iter<I: IntoIterator<Item = Self>>(replies: I) -> Self {
+        let (successes, messages): (Vec<_>, Vec<_>) = replies
+            .into_iter()
+            .map(|reply| (reply.success, reply.message))
+            .unzip();
+        Self {
+            success: !successes.contains(&false),
+            message: messages.join("; "),
+        }
+    }
+}
+
 pub struct BridgeStatus {
     pub time: Seconds,
     pub inputs: InputBoard,
@@ -74,5 +100,8 @@ pub struct BridgeStatus {
     pub has_rival: bool,
     /// Whether this one sends no output.
     pub stands_by: bool,
+    pub is_parked: bool,
+    /// Whether a gap in its setpoints would disturb a flight.
+    pub is_flying: bool,
     pub vehicles: Vec<VehicleStatus>,
 }

@@ -1,22 +1,30 @@
-//! A bridge's vehicles, in the plant's place.
+//! A bridge's vehicles, in the plant's place: all of them on the ground, or its own on board.
 //!
 //! Its owner first gives it any record of its last life, with [`Bridge::rejoin`]. Then it gives every message to
 //! [`Bridge::handle`], calls [`Bridge::tick`] once a period, and empties [`Bridge::poll_event`] after either. To end
 //! it, call [`Bridge::leave`], and tick on until [`Bridge::has_left`].
 
+mod calls;
 mod message;
+mod on_board;
 mod origin;
 mod replies;
 mod rival;
 mod setup;
+mod station;
 
 use std::collections::VecDeque;
 
-pub use self::message::{BridgeStatus, Event, FlightRecord, Inbound, Reply, RequestId, Round};
+pub use self::calls::{Answer, Call};
+pub use self::message::{
+    BridgeStatus, Event, FlightRecord, Inbound, Reply, RequestId, Round, Transmission,
+};
+use self::on_board::OnBoard;
 use self::origin::SwarmOrigin;
 use self::replies::OpenRequests;
 use self::rival::Rival;
 pub use self::setup::Setup;
+pub use self::station::Station;
 use super::dry_run::Interlock;
 use super::flight::{
     Addressee, Context, Flight, FlightPhase, Neighbor, Outcome, Request, RequestError, Started,
@@ -29,13 +37,17 @@ use super::stack::{Point, Seconds, Stack};
 use super::status::VehicleStatus;
 use crate::Result;
 use crate::protocol::mission::{Follower, Offer};
-use crate::protocol::{AgentStatus, Header, InputBoard, Output};
+use crate::protocol::{AgentStatus, Header, InputBoard, Output, OwnVehicle, PadStatus};
 
 pub struct Bridge<S> {
     board: InputBoard,
-    limits: Limits,
+    /// Its own vehicles, their limits, and their drones' indices.
     flights: Vec<Flight<Interlock<S>>>,
+    limits: Vec<Limits>,
+    drones: std::ops::Range<usize>,
+    /// Every drone.
     swarm: Vec<Neighbor>,
+    on_board: Option<OnBoard>,
     origin: SwarmOrigin,
     follower: Follower,
     homing: Homing,
@@ -60,15 +72,14 @@ impl<S: Stack> Bridge<S> {
     /// `stacks` are in the agents' order. A dry run gives them no maneuver and no setpoint.
     pub fn new(setup: &Setup, stacks: Vec<S>, incarnation: u64, dry_run: bool) -> Result<Self> {
         let Setup { view, limits, .. } = setup;
-        let gate = |stack| {
+        let gate = |stack, limits: &Limits| {
             if dry_run {
                 Interlock::shut(stack, limits.lag)
             } else {
                 Interlock::open(stack)
             }
         };
-        let mut homing = Homing::new(&setup.safety, view.names.len(), view.period)
-            .ok_or_else(setup::overflow)?;
+        let mut homing = Homing::new(&setup.fleet);
         homing.set_keep_out(&setup.follower.mission().plan.keep_out);
         let mut origin = SwarmOrigin::default();
         origin.chosen = setup
@@ -76,24 +87,25 @@ impl<S: Stack> Bridge<S> {
             .mavlink
             .as_ref()
             .and_then(|mavlink| mavlink.origin);
-        let flights = view.names.iter().zip(stacks);
+        let flights = setup.names().iter().zip(stacks).zip(limits);
         Ok(Self {
             swarm: view
                 .names
                 .iter()
                 .map(|name| Neighbor {
                     name: name.clone(),
-                    position: None,
-                    return_height: None,
+                    ..Neighbor::default()
                 })
                 .collect(),
             origin,
             homing,
             follower: setup.follower.clone(),
             board: view.board(incarnation),
+            drones: view.served(),
+            on_board: OnBoard::new(view, incarnation),
             limits: limits.clone(),
             flights: flights
-                .map(|(name, stack)| Flight::new(name.clone(), gate(stack)))
+                .map(|((name, stack), limits)| Flight::new(name.clone(), gate(stack, limits)))
                 .collect(),
             homes: view
                 .initial_input
@@ -112,7 +124,7 @@ impl<S: Stack> Bridge<S> {
             events: VecDeque::new(),
             rival: Rival::default(),
             has_reached_a_vehicle: false,
-            recorded: (vec![None; view.names.len()], 0.0),
+            recorded: (vec![None; limits.len()], 0.0),
             leaving: None,
         })
     }
@@ -147,6 +159,8 @@ impl<S: Stack> Bridge<S> {
                 if let Ok(Offer::Taken) = self.follower.offer(swarm, &mission) {
                     self.homing
                         .set_keep_out(&self.follower.mission().plan.keep_out);
+                    self.events
+                        .push_back(Event::Mission(self.follower.mission().clone()));
                 }
             }
             Inbound::Output(output) if output.header.incarnation == self.header.incarnation => {}
@@ -159,6 +173,11 @@ impl<S: Stack> Bridge<S> {
             Inbound::Request(id, request, addressee) => {
                 self.new_requests.push((id, request, addressee))
             }
+            Inbound::Radio(transmission) => self.new_requests.extend(
+                self.on_board
+                    .as_mut()
+                    .and_then(|on_board| on_board.hear(now, transmission)),
+            ),
             Inbound::StatusQuery => {
                 let status = self.status(now);
                 self.events.push_back(Event::Status(status.into()));
@@ -167,21 +186,20 @@ impl<S: Stack> Bridge<S> {
     }
 
     pub fn poll_event(&mut self) -> Option<Event> {
-        self.events.pop_front().or_else(|| {
-            let (id, reply) = self
-                .open_requests
-                .poll_reply(|vehicle| &self.flights[vehicle].name)?;
-            Some(Event::Reply(id, reply))
-        })
+        self.events.pop_front()
     }
 
     pub fn tick(&mut self, now: Seconds) -> Round<S::Command> {
         self.share_origin(now);
         let output = self.fly(now);
-        self.homing.follow(
-            &output,
-            self.flights.iter().map(Flight::destination).collect(),
-        );
+        let mut destinations = vec![None; self.swarm.len()];
+        for (destination, flight) in destinations[self.drones.clone()]
+            .iter_mut()
+            .zip(&self.flights)
+        {
+            *destination = flight.destination();
+        }
+        self.homing.follow(&output, destinations);
         self.collect_outcomes();
         self.has_reached_a_vehicle |= self.flights.iter().any(|flight| flight.is_reached(now));
         let stands_by = self.stands_by(now);
@@ -191,16 +209,30 @@ impl<S: Stack> Bridge<S> {
                 continue;
             }
             // One absent vehicle blocks no other.
-            let vehicles = match addressee {
-                Addressee::Swarm => 0..self.flights.len(),
-                Addressee::Vehicle(vehicle) => vehicle..vehicle + 1,
-            };
+            let first = self.drones.start;
+            let vehicles =
+                (0..self.flights.len()).filter(|vehicle| addressee.includes(first + vehicle));
             let outcomes = vehicles
                 .map(|vehicle| (vehicle, self.start(now, request, addressee, vehicle)))
                 .collect();
             self.collect_outcomes();
             self.open_requests.open(id, outcomes);
         }
+        while let Some((id, reply)) = self
+            .open_requests
+            .poll_reply(|vehicle| &self.flights[vehicle].name)
+        {
+            match &mut self.on_board {
+                Some(on_board) => on_board.callee.finish(id, reply),
+                None => self.events.push_back(Event::Reply(id, reply)),
+            }
+        }
+        let mut transmissions = self.on_board.as_mut().map_or_else(Vec::new, |on_board| {
+            std::mem::take(&mut on_board.callee.outbox)
+        });
+        transmissions.retain(|sent| {
+            !stands_by || !(self.rival.is_present(now) || matches!(sent, Transmission::Beacon(_)))
+        });
         let mut commands = Vec::new();
         for (vehicle, flight) in self.flights.iter_mut().enumerate() {
             commands.extend(std::iter::from_fn(|| {
@@ -211,6 +243,7 @@ impl<S: Stack> Bridge<S> {
         Round {
             output: (!stands_by).then_some(output),
             commands,
+            transmissions,
         }
     }
 
@@ -256,10 +289,15 @@ impl<S: Stack> Bridge<S> {
         }
     }
 
+    fn is_parked(&self) -> bool {
+        self.on_board
+            .as_ref()
+            .is_some_and(|on_board| on_board.radio.is_parked())
+    }
+
     /// Runs every vehicle's round.
     fn fly(&mut self, now: Seconds) -> Output {
         let elapsed = now - self.last_tick.replace(now).unwrap_or(now);
-        let step_time = self.limits.step_time(elapsed);
         let mut output = Output {
             header: Header {
                 stamp: now,
@@ -268,44 +306,69 @@ impl<S: Stack> Bridge<S> {
             ..Output::default()
         };
         self.header.round += 1;
-        for (own, (flight, home)) in self.flights.iter_mut().zip(&self.homes).enumerate() {
-            let input = self.board.fresh(now, own).map(Point::from_column_slice);
-            let context = Context {
-                limits: &self.limits,
-                swarm: &self.swarm,
-                own,
-                agent_is_heard: input.is_some(),
-            };
-            let input = if flight.destination().is_some() {
-                self.homing.input(own)
+        for vehicle in 0..self.flights.len() {
+            let own = self.fly_vehicle(now, elapsed, vehicle);
+            if let Some(on_board) = &mut self.on_board {
+                on_board.tick(now, &own, &mut output, &mut self.swarm);
+                if on_board
+                    .radio
+                    .should_land(now, &output, &self.follower.mission().plan)
+                {
+                    self.flights[vehicle].land_alone(now);
+                }
             } else {
-                input
-            };
-            flight.set_blocked(self.homing.is_blocked(own));
-            flight.tick(now, step_time, input, &context);
-            self.swarm[own].position = flight.tracker.last().map(|pose| pose.position);
-            self.swarm[own].return_height =
-                flight.return_height(now).or(self.swarm[own].return_height);
-            if let Some(action) = self.leaving {
-                flight.leave(now, action);
+                output.values.extend(&own.position);
+                output.applied.extend(&own.setpoint);
+                output.agents.push(own.status);
             }
-            output
-                .values
-                .extend(&self.swarm[own].position.unwrap_or(*home));
-            output.applied.extend(&flight.applied().unwrap_or(*home));
-            output.agents.push(AgentStatus {
-                valid: flight.tracker.fresh(now, &self.limits).is_some(),
-                age: flight.tracker.age(now).unwrap_or(f64::INFINITY),
-                engaged: flight.follows_agent(),
-                grounded: flight
-                    .stack
-                    .state(now)
-                    .airborne
-                    .map_or(flight.phase() == FlightPhase::Idle, |airborne| !airborne),
-                position_error: 0.0,
-            });
         }
         output
+    }
+
+    fn fly_vehicle(&mut self, now: Seconds, elapsed: Seconds, vehicle: usize) -> OwnVehicle {
+        let (own, is_parked) = (self.drones.start + vehicle, self.is_parked());
+        let (flight, limits) = (&mut self.flights[vehicle], &self.limits[vehicle]);
+        let input = self.board.fresh(now, own).map(Point::from_column_slice);
+        let context = Context {
+            limits,
+            swarm: &self.swarm,
+            own,
+            agent_is_heard: input.is_some(),
+            is_parked,
+        };
+        let input = if flight.destination().is_some() {
+            self.homing.input(own)
+        } else {
+            input
+        };
+        // The others count on a parked drone's standing still, whatever its agent sends.
+        let input = input.and(flight.setpoint().filter(|_| is_parked)).or(input);
+        flight.set_blocked(self.homing.is_blocked(own));
+        flight.tick(now, limits.step_time(elapsed), input, &context);
+        if let Some(action) = self.leaving {
+            flight.leave(now, action);
+        }
+        let seen = &mut self.swarm[own];
+        seen.position = flight.tracker.last().map(|pose| pose.position);
+        seen.return_height = flight.return_height(now).or(seen.return_height);
+        seen.note_pad(flight.is_grounded(now), flight.wants_pad(now));
+        OwnVehicle {
+            position: seen.position.unwrap_or(self.homes[own]),
+            setpoint: flight.applied().unwrap_or(self.homes[own]),
+            status: AgentStatus {
+                valid: flight.tracker.fresh(now, limits).is_some(),
+                age: flight.tracker.age(now).unwrap_or(f64::INFINITY),
+                engaged: flight.follows_agent(),
+                grounded: seen.is_grounded,
+                position_error: flight.stack.state(now).position_error.unwrap_or(0.0),
+                parked: false,
+                steering: self.board.steering(own),
+            },
+            pad: PadStatus {
+                wants_pad: seen.wants_pad,
+                return_height: seen.return_height.map(|height| height.above_home),
+            },
+        }
     }
 
     /// `None` while the outcome is open.
@@ -314,7 +377,7 @@ impl<S: Stack> Bridge<S> {
         now: Seconds,
         request: Request,
         addressee: Addressee,
-        own: usize,
+        vehicle: usize,
     ) -> Option<Outcome> {
         if self.leaving.is_some() {
             return Some(Err(RequestError::Ending));
@@ -327,19 +390,21 @@ impl<S: Stack> Bridge<S> {
         {
             return Some(Err(RequestError::Rival));
         }
+        let own = self.drones.start + vehicle;
         let context = Context {
-            limits: &self.limits,
+            limits: &self.limits[vehicle],
             swarm: &self.swarm,
             own,
             agent_is_heard: self.board.fresh(now, own).is_some(),
+            is_parked: self.is_parked(),
         };
-        match self.flights[own].request(now, request, addressee, &context) {
+        match self.flights[vehicle].request(now, request, addressee, &context) {
             Err(cause) => Some(Err(cause)),
             Ok(Started::Finished(state)) => Some(Ok(state)),
             Ok(Started::Joined) => None,
             Ok(Started::UnderWay) => {
                 self.open_requests
-                    .settle(own, &Err(RequestError::Interrupted(request)));
+                    .settle(vehicle, &Err(RequestError::Interrupted(request)));
                 None
             }
         }
@@ -378,13 +443,14 @@ impl<S: Stack> Bridge<S> {
     /// Also logs each vehicle that has become ready to fly, or has a new reason not to be.
     fn status(&mut self, now: Seconds) -> BridgeStatus {
         let mut vehicles = Vec::new();
-        for (own, flight) in self.flights.iter_mut().enumerate() {
-            flight.log_readiness(now, &self.limits, self.board.fresh(now, own).is_some());
+        for ((own, flight), limits) in self.drones.clone().zip(&mut self.flights).zip(&self.limits)
+        {
+            flight.log_readiness(now, limits, self.board.fresh(now, own).is_some());
             vehicles.push(VehicleStatus::of(
                 flight,
                 now,
                 self.board.age(now, own),
-                &self.limits,
+                limits,
             ));
         }
         BridgeStatus {
@@ -392,6 +458,11 @@ impl<S: Stack> Bridge<S> {
             inputs: self.board.clone(),
             has_rival: self.rival.is_present(now),
             stands_by: self.stands_by(now),
+            is_parked: self.is_parked(),
+            is_flying: self.flights.iter().any(|flight| {
+                flight.is_controlled()
+                    && !(self.is_parked() && flight.stack.capabilities().reports_mode)
+            }),
             vehicles,
         }
     }

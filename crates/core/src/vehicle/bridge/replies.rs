@@ -32,16 +32,18 @@ impl OpenRequests {
             .iter()
             .position(|(_, outcomes)| outcomes.iter().all(|(_, slot)| slot.is_some()))?;
         let (id, outcomes) = self.0.remove(index);
-        let (mut success, mut parts) = (true, Vec::new());
-        for (vehicle, outcome) in outcomes {
-            let (name, outcome) = (name_of(vehicle), outcome?);
-            success &= outcome.is_ok();
-            parts.push(match outcome {
-                Ok(state) => format!("{name}: {state}"),
-                Err(cause) => format!("{name} FAILED: {cause}"),
-            });
-        }
-        let message = parts.join("; ");
-        Some((id, Reply { success, message }))
+        let reply = |(vehicle, outcome): (usize, Option<Outcome>)| {
+            Some(match (name_of(vehicle), outcome?) {
+                (name, Ok(state)) => Reply {
+                    success: true,
+                    message: format!("{name}: {state}"),
+                },
+                (name, Err(cause)) => Reply {
+                    success: false,
+                    message: format!("{name} FAILED: {cause}"),
+                },
+            })
+        };
+        Some((id, outcomes.into_iter().filter_map(reply).collect()))
     }
 }

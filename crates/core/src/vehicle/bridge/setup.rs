@@ -1,12 +1,13 @@
 //! What a bridge takes from its scenario.
 
-use crate::drone::SafetyView;
+use crate::drone::FleetSpec;
 use crate::protocol::mission::Follower;
 use crate::vehicle::limits::Limits;
-use crate::vehicle::settings::BridgeSettings;
+use crate::vehicle::settings::{BridgeSettings, MavlinkSettings};
 use crate::vehicle::stack::Seconds;
 use crate::views::PlantView;
 use crate::{Error, Result};
+use std::sync::Arc;
 
 /// Vehicles closer than this are in the same place, also where the separation is turned off.
 const LEAST_SEPARATION: f64 = 0.1;
@@ -17,12 +18,18 @@ const LONGEST_PERIOD: Seconds = 0.2;
 pub struct Setup {
     pub view: PlantView,
     pub settings: BridgeSettings,
-    pub limits: Limits,
-    pub(super) safety: SafetyView,
+    /// Per vehicle of this bridge.
+    pub limits: Vec<Limits>,
+    pub(super) fleet: Arc<FleetSpec>,
     pub(super) follower: Follower,
 }
 
 impl Setup {
+    /// Of this bridge's vehicles.
+    pub fn names(&self) -> &[String] {
+        &self.view.names[self.view.served()]
+    }
+
     /// Fails with what the scenario lacks.
     pub fn new(view: PlantView) -> Result<Self> {
         let fleet = view
@@ -35,7 +42,7 @@ impl Setup {
                 since the step size and the separation depend on them",
             ));
         }
-        let safety = fleet.safety.ok_or_else(|| {
+        let safety = fleet.spec.safety.as_ref().ok_or_else(|| {
             Error::input("a real flight needs `safety`, which the scenario turns off")
         })?;
         let settings = fleet.bridge.clone().ok_or_else(|| {
@@ -50,37 +57,47 @@ impl Setup {
                 view.period
             )));
         }
-        let lag = fleet.response.lag() + view.latency;
-        let limits = Limits {
-            period: view.period,
-            speed: safety.speed,
-            fence_min: safety.fence.min.into(),
-            fence_max: safety.fence.max.into(),
-            separation: safety.separation.max(LEAST_SEPARATION),
-            takeoff_height: settings.takeoff_height,
-            pose_timeout: settings.pose_timeout,
-            max_jump: settings.max_jump,
-            max_tracking_error: settings
-                .max_tracking_error
-                .unwrap_or(1.0 + 1.5 * safety.speed * lag),
-            lag,
-            response: fleet.response,
-            held: fleet.response.held_over(view.period).ok_or_else(overflow)?,
-            low_battery: settings.low_battery,
-            accepted_failsafes: settings.accept_failsafes.clone(),
+        let needs_origin = |mavlink: &MavlinkSettings| {
+            mavlink.origin.is_none()
+                && mavlink
+                    .vehicles
+                    .values()
+                    .any(|vehicle| vehicle.offset.is_none())
         };
-        let safety = SafetyView {
-            limits: safety,
-            response: fleet.response,
-            latency: view.latency,
-            rejects_wind: view.model.rejection.is_some(),
+        if view.is_on_board() && settings.mavlink.as_ref().is_some_and(needs_origin) {
+            return Err(Error::input(
+                "bridge.mavlink.origin: is needed on board, where each bridge sees only its own vehicle",
+            ));
+        }
+        let limits_of = |drone: usize| {
+            let response = fleet.spec.vehicle(drone).response;
+            let lag = response.lag() + view.latency;
+            Ok(Limits {
+                period: view.period,
+                speed: safety.speed,
+                fence: safety.fence.clone(),
+                separation: safety.separation.max(LEAST_SEPARATION),
+                takeoff_height: settings.takeoff_height,
+                pose_timeout: settings.pose_timeout,
+                max_jump: settings.max_jump,
+                max_tracking_error: settings
+                    .max_tracking_error
+                    .unwrap_or(1.0 + 1.5 * safety.speed * lag),
+                lag,
+                response,
+                held: response.held_over(view.period).ok_or_else(overflow)?,
+                low_battery: settings.low_battery,
+                accepted_failsafes: settings.accept_failsafes.clone(),
+            })
         };
+        let limits = view.served().map(limits_of).collect::<Result<_>>()?;
+
         Ok(Self {
             follower: view.follower(fleet),
+            fleet: fleet.spec.clone(),
             view,
             settings,
             limits,
-            safety,
         })
     }
 }

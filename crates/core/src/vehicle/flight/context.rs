@@ -4,12 +4,17 @@ use crate::vehicle::limits::Limits;
 use crate::vehicle::stack::Point;
 
 /// A vehicle as the others see it.
-#[derive(Clone)]
+#[derive(Clone, Default)]
 pub struct Neighbor {
     pub name: String,
     /// The last that it has reported.
     pub position: Option<Point>,
     pub return_height: Option<ReturnHeight>,
+    /// Where it last stood.
+    pub home: Option<Point>,
+    pub is_grounded: bool,
+    /// It waits to take off, or is on its way to land.
+    pub wants_pad: bool,
 }
 
 /// Where a failsafe flies a vehicle home.
@@ -26,19 +31,26 @@ pub struct Context<'a> {
     /// This vehicle's index in `swarm`.
     pub own: usize,
     pub agent_is_heard: bool,
+    /// On board: no other drone acknowledges its beacons.
+    pub is_parked: bool,
 }
 
 impl Context<'_> {
-    /// The other vehicles that have reported a position.
-    pub fn neighbors(&self) -> impl Iterator<Item = &Neighbor> {
-        let all = self.swarm.iter().enumerate();
-        all.filter(|(index, other)| *index != self.own && other.position.is_some())
-            .map(|(_, other)| other)
+    /// The other vehicles that have reported a position, each with its index and that position.
+    pub fn neighbors(&self) -> impl Iterator<Item = (usize, &Neighbor, Point)> {
+        let others = self
+            .swarm
+            .iter()
+            .enumerate()
+            .filter(|(index, _)| *index != self.own);
+        others.filter_map(|(index, other)| Some((index, other, other.position?)))
     }
+}
 
-    /// Their names and positions.
-    pub fn others(&self) -> impl Iterator<Item = (&str, Point)> {
-        self.neighbors()
-            .filter_map(|other| Some((other.name.as_str(), other.position?)))
+impl Neighbor {
+    /// Call it after its position has been set.
+    pub fn note_pad(&mut self, is_grounded: bool, wants_pad: bool) {
+        (self.is_grounded, self.wants_pad) = (is_grounded, wants_pad);
+        self.home = self.position.filter(|_| is_grounded).or(self.home);
     }
 }

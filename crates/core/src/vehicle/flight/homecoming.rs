@@ -41,10 +41,8 @@ impl<S: Stack> Flight<S> {
         let top = self
             .return_to
             .filter(|_| self.phase == FlightPhase::Returning)?;
-        Some(Point::new(
-            top.x,
-            top.y,
-            self.level_leg.map_or(top.z, |leg| leg.z),
+        self.standoff.or(Some(
+            top.xy().push(self.level_leg.map_or(top.z, |leg| leg.z)),
         ))
     }
 
@@ -113,7 +111,7 @@ impl<S: Stack> Flight<S> {
         let is_low = self
             .tracker
             .fresh(now, limits)
-            .is_some_and(|pose| pose.position.z < limits.fence_min.z);
+            .is_some_and(|pose| pose.position.z < limits.fence.floor);
         match state.follows_setpoints {
             Some(_) => state.airborne == Some(false),
             None => is_low && state.airborne != Some(true),
@@ -145,7 +143,7 @@ impl<S: Stack> Flight<S> {
             // Its stack cannot tell whether it flies, and a landing could start its motors.
             FlightPhase::Idle
                 if state.armed.is_none()
-                    && self.readiness(now, limits)?.position.z < limits.fence_min.z =>
+                    && self.readiness(now, limits)?.position.z < limits.fence.floor =>
             {
                 return Ok(false);
             }
@@ -176,15 +174,34 @@ impl<S: Stack> Flight<S> {
     }
 
     fn vehicle_below<'a>(&self, context: &'a Context) -> Option<&'a str> {
-        let (own, separation) = (self.tracker.last()?.position, context.limits.separation);
-        let is_below = |other: &Point| {
-            (other - own).xy().norm() < BELOW.0 * separation
-                && own.z - other.z > BELOW.1 * separation
+        let (own, limits) = (self.tracker.last()?.position, context.limits);
+        let is_below = |&(_, other, at): &(usize, &super::Neighbor, Point)| {
+            // It has taken off from between those that stand round its pad.
+            let stands_beside = other.is_grounded
+                && self
+                    .return_to
+                    .is_some_and(|top| (at - top).xy().norm() >= limits.standing_room());
+            !stands_beside
+                && (at - own).xy().norm() < BELOW.0 * limits.separation
+                && own.z - at.z > BELOW.1 * limits.separation
         };
         context
-            .others()
-            .find(|(_, other)| is_below(other))
-            .map(|(name, _)| name)
+            .neighbors()
+            .find(is_below)
+            .map(|(_, other, _)| other.name.as_str())
+    }
+
+    /// On board, for a vehicle that has long been parked.
+    pub fn land_alone(&mut self, now: Seconds) {
+        if self.phase.is_cruising() && self.may_land().is_ok() {
+            log::warn!(
+                "{} lands: no other drone has heard it for `land_after`",
+                self.name
+            );
+            self.answer(Err(RequestError::Unheard));
+            self.return_to = None;
+            self.start_landing(now);
+        }
     }
 
     pub(super) fn start_landing(&mut self, now: Seconds) {
@@ -232,6 +249,11 @@ impl<S: Stack> Flight<S> {
         let limits = context.limits;
         self.watch_battery(now, limits);
         match (self.phase, self.return_to.zip(pose)) {
+            (FlightPhase::Returning, _) if self.standoff.is_some() => {
+                self.level_leg
+                    .iter_mut()
+                    .for_each(|leg| leg.nearest = (f64::INFINITY, now));
+            }
             (FlightPhase::Returning, Some((top, pose))) if self.level_leg.is_some() => {
                 let way = (top - pose.position).xy().norm();
                 self.level_leg.take_if(|leg| leg.is_over(now, way, limits));
@@ -285,7 +307,8 @@ impl<S: Stack> Flight<S> {
 
     /// Notes whether avoidance has given up looking for a way home. The return goes on if the way clears.
     pub fn set_blocked(&mut self, is_blocked: bool) {
-        self.is_blocked = is_blocked && self.phase == FlightPhase::Returning;
+        self.is_blocked =
+            is_blocked && self.phase == FlightPhase::Returning && self.standoff.is_none();
         if self.is_blocked {
             self.answer(Err(RequestError::Blocked));
         }

@@ -14,10 +14,11 @@ mod request_error;
 mod requests;
 mod supervision;
 mod takeoff;
+mod turns;
 
 use super::stack::{Maneuver, Point, Pose, Progress, Seconds, Setpoint, Stack, VehicleState};
 use super::tracker::PoseTracker;
-pub use context::{Context, Neighbor};
+pub use context::{Context, Neighbor, ReturnHeight};
 use homecoming::LevelLeg;
 pub use phase::{FlightPhase, Task};
 use reference::ReferenceModel;
@@ -47,6 +48,9 @@ pub struct Flight<S> {
     /// The point above its home, from the start of a return until it is disarmed.
     return_to: Option<Point>,
     level_leg: Option<LevelLeg>,
+    /// Where it waits while another lands beside its pad.
+    standoff: Option<Point>,
+    turn: Option<turns::Turn>,
     near_home_since: Option<Seconds>,
     is_blocked: bool,
     /// Whether its battery has been low in this flight.
@@ -89,6 +93,8 @@ impl<S: Stack> Flight<S> {
             is_blocked: false,
             has_run_low: false,
             level_leg: None,
+            standoff: None,
+            turn: None,
             battery_excess: 0.0,
             armed_at: None,
             rearm_until: None,
@@ -181,6 +187,8 @@ impl<S: Stack> Flight<S> {
         {
             (self.home, self.has_run_low) = (pose.map(|pose| pose.position).or(self.home), false);
         }
+        self.follow_turn(now, context);
+        self.wait_for_pad(context);
         self.follow_homecoming(now, pose, context);
         let progress = self.stack.advance(now);
         self.is_working = progress == Progress::Working;
@@ -319,7 +327,7 @@ impl<S: Stack> Flight<S> {
             log::warn!("{} is {}: {cause}", self.name, phase.name());
         }
         self.phase = phase;
-        (self.return_to, self.takes_off_once_armed) = (None, false);
+        (self.return_to, self.turn, self.takes_off_once_armed) = (None, None, false);
         self.fault = Some(cause.clone());
         self.answer(Err(RequestError::Aborted(cause)));
     }

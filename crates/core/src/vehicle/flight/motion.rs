@@ -48,7 +48,7 @@ impl<S: Stack> Flight<S> {
             (FlightPhase::TakingOff { top, .. }, _) => step_towards(from, top, reach(CLIMB_SPEED)),
             (FlightPhase::Engaged | FlightPhase::Returning, Some(input)) => {
                 // Where a failsafe has left it outside, it is not pulled in faster than avoidance allows.
-                let fenced = limits.fenced_beyond(input, from, from);
+                let fenced = limits.fenced_beyond(input, [from; 2]);
                 self.fenced_rounds += u64::from(fenced != input);
                 step_towards(from, fenced, reach(limits.speed))
             }

@@ -111,7 +111,10 @@ impl<S: Stack> Flight<S> {
                     >= limits.separation - ROUNDING
             })
         };
-        let too_near = context.neighbors().find(|other| !is_apart(other));
+        let too_near = context
+            .neighbors()
+            .map(|(_, other, _)| other)
+            .find(|other| !is_apart(other));
         let is_accepted = |failsafe: &Failsafe| {
             let accepted = limits.accepted_failsafes.as_ref();
             accepted.is_some_and(|accepted| {

@@ -31,8 +31,7 @@ impl ReferenceModel {
         let (free, mut velocity) = (next(0), next(1));
         let mut acceleration = stiffness * (input - free - limits.response.lag() * velocity);
         // The model overshoots, and what is sent must not.
-        let position =
-            limits.fenced_beyond(free, self.position.inf(&input), self.position.sup(&input));
+        let position = limits.fenced_beyond(free, [self.position, input]);
         for axis in (0..3).filter(|&axis| position[axis] != free[axis]) {
             (velocity[axis], acceleration[axis]) = (0.0, 0.0);
         }

@@ -23,6 +23,8 @@ pub enum RequestError {
     StalePosition,
     #[error("its agent sends no input")]
     SilentAgent,
+    #[error("no other drone acknowledges its beacons")]
+    Unheard,
     #[error("is {}", .0.name())]
     Busy(FlightPhase),
     #[error("is {}: only its own {} service takes it back", .0.name(), .1.name())]

@@ -54,6 +54,12 @@ pub enum Addressee {
     Vehicle(usize),
 }
 
+impl Addressee {
+    pub fn includes(self, vehicle: usize) -> bool {
+        self == Self::Swarm || self == Self::Vehicle(vehicle)
+    }
+}
+
 /// How a request was taken.
 pub enum Started {
     /// There is nothing to wait for. Holds the vehicle's state.
@@ -92,6 +98,10 @@ impl<S: Stack> Flight<S> {
         };
         if takes_back && addressee == Addressee::Swarm {
             return Err(RequestError::GivenUp(self.phase, request));
+        }
+        if let Some(turn) = self.turn.as_mut().filter(|_| request == Request::Engage) {
+            turn.engages = true;
+            return Ok(Started::Finished("will engage after its takeoff".into()));
         }
         if self.is_at(request) {
             self.is_awaited = true;
@@ -133,7 +143,7 @@ impl<S: Stack> Flight<S> {
     fn is_at(&self, request: Request) -> bool {
         match (request, self.phase) {
             (Request::Return, _) => self.return_to.is_some(),
-            (Request::Takeoff, _) if self.takes_off_once_armed => true,
+            (Request::Takeoff, _) if self.takes_off_once_armed || self.turn.is_some() => true,
             (Request::Engage, FlightPhase::TakingControl) => self.return_to.is_none(),
             (
                 Request::Arm,
@@ -161,6 +171,7 @@ impl<S: Stack> Flight<S> {
     /// round from then on: it tries again where the stack has failed.
     pub fn leave(&mut self, now: Seconds, action: ExitAction) {
         self.answer(Err(RequestError::Ending));
+        self.turn = None;
         if matches!(self.phase, FlightPhase::Checking { .. }) {
             self.let_go(now, FlightPhase::Idle, RequestError::Ending.to_string());
         }
@@ -229,7 +240,7 @@ impl<S: Stack> Flight<S> {
         Ok(true)
     }
 
-    fn engage(
+    pub(super) fn engage(
         &mut self,
         now: Seconds,
         addressee: Addressee,
@@ -278,7 +289,7 @@ impl<S: Stack> Flight<S> {
         let mut judged = pose.position;
         // An autopilot's own return climbs through the ceiling.
         if state.airborne == Some(true) {
-            judged.z = judged.z.min(limits.fence_max.z);
+            judged.z = judged.z.min(limits.fence.ceiling);
         }
         let outside = limits.beyond_fence(judged);
         if outside
@@ -291,13 +302,16 @@ impl<S: Stack> Flight<S> {
             return Err(RequestError::OutsideTheFence {
                 at: pose.position,
                 metres: outside,
-                is_low: pose.position.z < limits.fence_min.z,
+                is_low: pose.position.z < limits.fence.floor,
             });
         }
-        for (name, other) in context.others() {
-            let distance = (other - pose.position).norm();
+        for (_, other, at) in context
+            .neighbors()
+            .filter(|(_, other, _)| !other.is_grounded)
+        {
+            let distance = (at - pose.position).norm();
             if distance < limits.separation / 2.0 {
-                return Err(too_close(distance, name));
+                return Err(too_close(distance, &other.name));
             }
         }
         Ok(pose)

@@ -31,10 +31,13 @@ impl<S: Stack> Flight<S> {
 
     fn fit_to_arm(&self, now: Seconds, context: &Context) -> Result<Pose, RequestError> {
         let pose = self.readiness(now, context.limits)?;
+        if context.is_parked {
+            return Err(RequestError::Unheard);
+        }
         match self.stack.state(now).airborne {
             Some(true) => return Err(RequestError::InTheAir),
             // Arming would press it down, and a Crazyflie would take this height for the ground.
-            None if pose.position.z >= context.limits.fence_min.z => {
+            None if pose.position.z >= context.limits.fence.floor => {
                 return Err(RequestError::AboveTheFloor(pose.position));
             }
             _ => {}
@@ -63,8 +66,10 @@ impl<S: Stack> Flight<S> {
             FlightPhase::Armed => {}
             phase if phase.is_cruising() => return Ok(false),
             FlightPhase::Idle if self.rearm_until.is_some_and(|until| now < until) => {
-                self.fit_to_arm(now, context)?;
-                self.arm_and_take_off(now);
+                let pose = self.fit_to_arm(now, context)?;
+                if !self.queue_for_takeoff(now, pose.position, context) {
+                    self.arm_and_take_off(now);
+                }
                 return Ok(true);
             }
             FlightPhase::Idle => return Err(RequestError::NotArmed),
@@ -72,6 +77,12 @@ impl<S: Stack> Flight<S> {
         }
         let pose = self.readiness(now, context.limits)?;
         let top = check_climb(pose.position, context)?;
+        if context.is_parked {
+            return Err(RequestError::Unheard);
+        }
+        if self.queue_for_takeoff(now, pose.position, context) {
+            return Ok(true);
+        }
         let height = context.limits.takeoff_height;
         // A stack's own takeoff ends at the top, and any lower setpoint would then drop it.
         self.aim_at(
@@ -118,12 +129,17 @@ impl<S: Stack> Flight<S> {
         };
         match self.phase {
             FlightPhase::Armed if overdue > IDLE_DISARM.start => {
+                let (turn, is_awaited) = (
+                    self.turn,
+                    self.turn.is_some() && std::mem::take(&mut self.is_awaited),
+                );
                 self.let_go(
                     now,
                     FlightPhase::Idle,
                     "it disarmed itself while it waited: takeoff arms it again".into(),
                 );
-                self.rearm_until = Some(now + REARM_TIME);
+                (self.rearm_until, self.turn, self.is_awaited) =
+                    (Some(now + REARM_TIME), turn, is_awaited);
             }
             // The takeoff came just too late.
             FlightPhase::TakingOff { .. } if IDLE_DISARM.contains(&overdue) => {
@@ -144,7 +160,8 @@ impl<S: Stack> Flight<S> {
         if request != Request::Hold {
             (self.armed_at, self.rearm_until) = (None, None);
         }
-        if std::mem::take(&mut self.takes_off_once_armed) {
+        let was_waiting = self.turn.take().is_some_and(|turn| !turn.has_come);
+        if std::mem::take(&mut self.takes_off_once_armed) || was_waiting {
             self.answer(Err(RequestError::Interrupted(request)));
             if matches!(self.phase, FlightPhase::Checking { .. }) {
                 self.enter(FlightPhase::Idle);
@@ -203,14 +220,14 @@ impl<S: Stack> Flight<S> {
     }
 }
 
-/// The top of a takeoff from `ground`, if the way there is free.
+/// The top of a takeoff from `ground`, if that is possible.
 fn check_climb(ground: Point, context: &Context) -> Result<Point, RequestError> {
     let limits = context.limits;
     let top = ground + limits.takeoff_height * Point::z();
-    for (name, other) in context.others() {
-        let distance = (other - ground).xy().norm();
-        if distance < limits.separation && other.z < top.z + limits.separation {
-            return Err(too_close(distance, name));
+    for (_, other, at) in context.neighbors() {
+        let distance = (at - ground).xy().norm();
+        if distance < limits.standing_room() && other.is_grounded {
+            return Err(too_close(distance, &other.name));
         }
     }
     match limits.beyond_fence(top) {

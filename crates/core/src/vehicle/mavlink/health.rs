@@ -16,6 +16,8 @@ const LONGEST_GUIDED_TIMEOUT: Seconds = 1.0;
 /// Both firmwares' default.
 const USUAL_DISARM_DELAY: Seconds = 10.0;
 const MOST_WARNINGS: usize = 6;
+/// A receiver that reports so many metres has no fix, and the vehicle flies by something else.
+const NO_FIX: f64 = 10.0;
 const LONGEST_WARNING: usize = 250;
 
 pub struct HealthMonitor {
@@ -28,6 +30,7 @@ pub struct HealthMonitor {
     /// What is wrong with the way to the autopilot.
     pub link: Option<Finding>,
     estimator: Option<Flags>,
+    accuracy: Option<f64>,
     /// Since the maneuver began, oldest first.
     warnings: Vec<String>,
     /// Whether the newest of them has yet to be logged. Its next piece may be on the way.
@@ -65,6 +68,7 @@ impl HealthMonitor {
             health: None,
             link: None,
             estimator: None,
+            accuracy: None,
             warnings: Vec::new(),
             has_unlogged: false,
             withholds_reasons: false,
@@ -84,6 +88,10 @@ impl HealthMonitor {
         }
         match message {
             Downlink::Health(health) => self.health = Some(health),
+            Downlink::Accuracy(metres) => {
+                self.accuracy =
+                    Some(metres).filter(|metres| (f64::MIN_POSITIVE..NO_FIX).contains(metres))
+            }
             Downlink::Release(release) => self.release = Some(release),
             Downlink::Estimator(flags) => self.estimator = Some(Flags::from_bits_retain(flags)),
             Downlink::Parameter {
@@ -206,6 +214,7 @@ impl HealthMonitor {
             resting_charge: resting_voltage
                 .map(|voltage| resting_charge(voltage, get("MOT_BAT_VOLT_MAX").filter(positive))),
             return_height: return_height.filter(positive),
+            position_error: self.accuracy,
             disarm_delay: disarm_delay.or(Some(USUAL_DISARM_DELAY)).filter(positive),
             ..VehicleState::default()
         }

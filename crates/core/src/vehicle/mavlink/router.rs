@@ -21,6 +21,7 @@ pub type Peer = Option<SocketAddr>;
 
 struct Route {
     vehicle: usize,
+    autopilot: Autopilot,
     system_id: u8,
     peer: Peer,
     last_heard: Seconds,
@@ -29,7 +30,6 @@ struct Route {
 
 pub struct Router {
     pub address: LinkAddress,
-    autopilot: Autopilot,
     routes: Vec<Route>,
     /// One for each sender, since a serial-to-Wi-Fi adapter cuts its datagrams in mid-frame.
     decoders: HashMap<Peer, Decoder>,
@@ -75,7 +75,7 @@ impl Router {
                 .unwrap_or(HIGHEST_DEFAULT_RATE.min(1.0 / period).min(fitting));
             sessions.push(Session::new(
                 name,
-                settings.autopilot,
+                vehicle.autopilot.unwrap_or(settings.autopilot),
                 vehicle,
                 rate,
                 budget,
@@ -84,13 +84,13 @@ impl Router {
                 let routes = sharing().map(|(vehicle, link)| Route {
                     vehicle,
                     system_id: link.1.system_id,
+                    autopilot: link.1.autopilot.unwrap_or(settings.autopilot),
                     peer: None,
                     last_heard: f64::NEG_INFINITY,
                     sequence: 0,
                 });
                 routers.push(Self {
                     address: address.clone(),
-                    autopilot: settings.autopilot,
                     routes: routes.collect(),
                     decoders: HashMap::new(),
                     strangers: HashSet::new(),
@@ -149,7 +149,7 @@ impl Router {
         route.sequence = route.sequence.wrapping_add(1);
         let frame = wire::encode(
             message,
-            self.autopilot,
+            route.autopilot,
             route.system_id,
             route.sequence,
             now,

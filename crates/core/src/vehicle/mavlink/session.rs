@@ -256,8 +256,15 @@ impl Stack for Session {
                 .is_none()
                 .then_some((wire::ORIGIN, self.origin.is_some()));
             let home = self.is_armed().then_some((wire::HOME, self.home.is_some()));
-            self.outbox
-                .extend(self.streams.review(now, origin.into_iter().chain(home)));
+            self.outbox.extend(
+                self.streams.review(
+                    now,
+                    origin
+                        .into_iter()
+                        .chain(home)
+                        .chain(origin.map(|_| (wire::GPS, true))),
+                ),
+            );
             self.outbox.extend(self.monitor.parameters.review(now));
         }
         self.outbox.pop_front()

@@ -10,7 +10,7 @@ const REVIEW_PERIOD: Seconds = 1.0;
 /// Faster than the usual once a second, so that a takeover is seen sooner.
 const STATE_RATE: f64 = 4.0;
 const SLOW_RATE: f64 = 2.0;
-/// An estimator can move its origin, and a ground station the home. So they are asked for again after this many reviews.
+/// The origin, the home and the accuracy can change, so they are asked for again after this many reviews.
 const PLACE_REVIEWS: u32 = 5;
 const MINIMAL_REVIEWS: u32 = 5;
 /// A stream that brings less than this share of its rate is asked for again.

@@ -26,6 +26,7 @@ pub const ORIGIN: u32 = dialect::GPS_GLOBAL_ORIGIN_DATA::ID;
 pub const LANDED_STATE: u32 = dialect::EXTENDED_SYS_STATE_DATA::ID;
 pub const ATTITUDE: u32 = dialect::ATTITUDE_DATA::ID;
 pub const HEALTH: u32 = dialect::SYS_STATUS_DATA::ID;
+pub const GPS: u32 = dialect::GPS_RAW_INT_DATA::ID;
 pub const VERSION: u32 = dialect::AUTOPILOT_VERSION_DATA::ID;
 pub const HOME: u32 = dialect::HOME_POSITION_DATA::ID;
 pub const ESTIMATOR: u32 = dialect::ESTIMATOR_STATUS_DATA::ID;
@@ -80,6 +81,8 @@ pub enum Downlink {
     /// Radians anticlockwise from east.
     Heading(f64),
     Health(Health),
+    /// The horizontal accuracy of its GPS fix, in metres.
+    Accuracy(f64),
     Home(Point),
     /// The firmware's major and minor version.
     Release([u8; 2]),
@@ -223,6 +226,7 @@ pub fn decode(frame: &MAVLinkMessageRaw) -> Option<(u8, Downlink)> {
                 since_boot: f64::from(data.time_boot_ms) / 1e3,
             }
         }
+        GPS => Downlink::Accuracy(f64::from(word(34)) / 1e3),
         HEALTH => {
             use dialect::MavSysStatusSensor as Part;
             let (present, enabled, healthy) = (word(0), word(4), word(8));

@@ -112,7 +112,7 @@ impl ExitAction {
 pub struct MavlinkSettings {
     /// The firmware on the vehicles. One that reports another is not flown.
     pub autopilot: Autopilot,
-    /// The place on Earth of the swarm frame's zero. Default: the first vehicle's estimator origin.
+    /// The place on Earth of the swarm frame's zero. Default: the first vehicle's estimator origin; on board it is needed.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub origin: Option<GeoPoint>,
     /// Positions and setpoints a second, to spare a slow radio. Default: one a round, at most 50,
@@ -154,6 +154,9 @@ pub struct MavlinkVehicle {
     pub link: String,
     /// The autopilot's MAVLink system id, different on every vehicle.
     pub system_id: u8,
+    /// Its firmware, in place of the block's.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub autopilot: Option<Autopilot>,
     /// Where its local zero lies in the swarm frame (metres, ENU), for flight without GPS.
     /// Default: found from the origin that it reports.
     #[serde(default, skip_serializing_if = "Option::is_none")]

@@ -39,8 +39,7 @@ impl<V: Simulated> Rig<V> {
         let limits = Limits {
             period: PERIOD,
             speed: 1.0,
-            fence_min: Point::new(-10.0, -10.0, 0.3),
-            fence_max: Point::new(10.0, 10.0, 5.0),
+            fence: crate::drone::Fence::of_box([-10.0, -10.0, 0.3], [10.0, 10.0, 5.0]),
             separation: 0.7,
             takeoff_height: 2.0,
             pose_timeout: 0.5,
@@ -73,6 +72,7 @@ impl<V: Simulated> Rig<V> {
             swarm: &self.others,
             own: usize::MAX,
             agent_is_heard: self.input.is_some(),
+            is_parked: false,
         };
         self.flight.tick(
             self.now,
@@ -97,6 +97,7 @@ impl<V: Simulated> Rig<V> {
             swarm: &self.others,
             own: usize::MAX,
             agent_is_heard: self.input.is_some(),
+            is_parked: false,
         };
         self.flight.request(self.now, request, addressee, &context)
     }
@@ -135,6 +136,7 @@ pub fn neighbor_at(position: Point) -> Neighbor {
     Neighbor {
         name: "drone1".into(),
         position: Some(position),
-        return_height: None,
+        is_grounded: position.z <= 0.0,
+        ..Neighbor::default()
     }
 }

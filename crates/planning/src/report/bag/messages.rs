@@ -42,6 +42,16 @@ pub struct Header {
 }
 
 impl Header {
+    pub fn at(seconds: f64, swarm: u64, round: u64) -> Self {
+        Self {
+            seconds: seconds as i32,
+            nanoseconds: (1e9 * seconds.fract()) as u32,
+            swarm,
+            incarnation: 1,
+            round,
+        }
+    }
+
     /// In nanoseconds.
     pub fn stamp(&self) -> i64 {
         i64::from(self.seconds) * 1_000_000_000 + i64::from(self.nanoseconds)
@@ -54,6 +64,8 @@ pub struct Output {
     pub values: Vec<f64>,
     pub applied: Vec<f64>,
     pub agents: Vec<AgentStatus>,
+    /// Only a drone's own output has any, and a report does not read them.
+    pub _tracks: Vec<([f64; 20], bool)>,
 }
 
 impl Output {

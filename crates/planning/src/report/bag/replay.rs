@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use fdgd_core::Result;
 use fdgd_core::drone::Safety;
+use fdgd_core::drone::course_time;
 use fdgd_core::drone::{FlightPlan, closest_pair};
 use fdgd_core::math::vector::all_finite;
 use fdgd_core::protocol::mission::{Edition, Mission};
@@ -42,8 +43,8 @@ struct KnownSoFar {
     limits: Option<Safety>,
     watch: LimitWatch,
     plan: Option<Arc<FlightPlan>>,
-    /// Where its course is at the last output, while it is under way. The samples' times are not on the plant's clock.
-    reference: Option<FlightPlan>,
+    /// How far its course is flown at the last output.
+    course_time: f64,
     /// Each agent's copy, and how many outputs had been recorded when it came.
     copies: BTreeMap<String, (Vec<f64>, u64)>,
 }
@@ -131,14 +132,44 @@ impl Replay {
         Ok(())
     }
 
-    fn record(&mut self, output: Output) -> Result<()> {
+    pub fn follow(&mut self, mission: Mission) {
+        self.swarm.follow(mission);
+    }
+
+    pub fn record(&mut self, output: Output) -> Result<()> {
+        let before = self.swarm.summary.duration;
         if self
             .swarm
             .advance(self.last.as_ref().map(|last| last.header), output.header)
         {
-            self.swarm
-                .locate_reference(output.header, self.survey.period);
+            self.swarm.course_time = course_time(
+                &output.agents,
+                self.survey
+                    .period
+                    .map_or(f64::INFINITY, |period| output.header.round as f64 * period),
+            );
             let swarm = &mut self.swarm;
+            for (name, status) in self
+                .survey
+                .names
+                .iter()
+                .zip(&output.agents)
+                .take(swarm.drones)
+            {
+                let BagSummary {
+                    parked,
+                    unheard,
+                    duration,
+                    ..
+                } = &mut swarm.summary;
+                let spells = match status.valid {
+                    true => status.parked.then_some(parked),
+                    false => status.age.is_finite().then_some(unheard),
+                };
+                spells.into_iter().for_each(|spells| {
+                    *spells.entry(name.clone()).or_default() += *duration - before
+                });
+            }
             if let Some(plan) = &swarm.plan {
                 let positions = &output.values[..3 * swarm.drones];
                 swarm.watch.observe(
@@ -264,7 +295,7 @@ impl KnownSoFar {
         }: Mission,
     ) {
         if !self.edition.is_newer_than(edition) {
-            (self.edition, self.limits) = (edition, limits.or(self.limits));
+            (self.edition, self.limits) = (edition, limits.or(self.limits.take()));
             self.summary.step_size = Some(step_size);
             self.plan = (self.drones > 0 && [0, self.drones].contains(&plan.places.slots.len()))
                 .then_some(plan);
@@ -302,18 +333,6 @@ impl KnownSoFar {
             }
         }
         true
-    }
-
-    fn locate_reference(&mut self, header: Header, period: Option<f64>) {
-        let under_way = self.plan.as_ref().filter(|plan| plan.course.is_some());
-        self.reference = under_way.map(|plan| {
-            let time = period.map_or(f64::INFINITY, |period| header.round as f64 * period);
-            FlightPlan::new(
-                plan.places_at(header.incarnation, time),
-                plan.keep_out.clone(),
-                None,
-            )
-        });
     }
 
     fn sample<'a>(&'a self, output: &'a Output) -> Sample<'a> {
@@ -357,7 +376,8 @@ impl KnownSoFar {
             formation_error: places
                 .and_then(|places| places.formation_error(&output.values, is_flying)),
             closest_pair: closest_pair(&located).map(|(distance, ..)| distance),
-            plan: self.reference.as_ref().or(plan),
+            plan,
+            course_time: self.course_time,
         }
     }
 }

@@ -1,6 +1,7 @@
 //! What `fdgd report` prints.
 
 use serde::Serialize;
+use std::collections::BTreeMap;
 
 use crate::report::BrokenLimit;
 
@@ -35,4 +36,7 @@ pub struct BagSummary {
     /// The least over the whole bag.
     pub least_separation: Option<f64>,
     pub broken_limits: Vec<BrokenLimit>,
+    /// By drone: the seconds for which it was parked, and for which nothing was known of it once it had been.
+    pub parked: BTreeMap<String, f64>,
+    pub unheard: BTreeMap<String, f64>,
 }

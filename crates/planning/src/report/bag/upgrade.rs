@@ -31,6 +31,7 @@ pub fn mission(bytes: &[u8]) -> Option<(Header, Mission)> {
         0 => Some(Zone::Cylinder {
             centre: [x, y],
             radius,
+            top: None,
         }),
         1 => Some(Zone::Box { min, max }),
         _ => None,
@@ -51,6 +52,7 @@ pub fn mission(bytes: &[u8]) -> Option<(Header, Mission)> {
             .chunks(places.slots.len().max(1))
             .map(<[_]>::to_vec)
             .collect(),
+        ..Course::default()
     });
     let mission = Mission {
         edition: Edition {
@@ -78,5 +80,6 @@ pub fn output(bytes: &[u8]) -> Option<Output> {
         values,
         applied,
         agents: statuses.into_iter().map(status).collect(),
+        _tracks: Vec::new(),
     })
 }

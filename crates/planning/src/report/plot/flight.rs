@@ -7,8 +7,8 @@ use crate::report::Subject;
 use crate::report::trace::{Position, Still, Trace, spread};
 
 const MOST_PATHS: usize = 64;
-/// A fence is drawn unless it is this many times larger than the flight, which it would shrink to a dot.
-const WIDEST_FENCE: f64 = 3.0;
+/// Zones and the fence are drawn to this share of the flight's size beyond it, and at least so many metres.
+const SURROUNDINGS: (f64, f64) = (0.25, 3.0);
 /// Interrupts a line.
 const GAP: (f64, f64) = (f64::NAN, f64::NAN);
 
@@ -51,17 +51,33 @@ impl View {
         }
     }
 
-    fn outline(self, [min, max]: [Point; 2]) -> Vec<(f64, f64)> {
-        let [(left, bottom), (right, top)] =
-            [min, max].map(|corner| self.project(corner.map(|coordinate| coordinate as f32)));
-        vec![
-            (left, bottom),
-            (right, bottom),
-            (right, top),
-            (left, top),
-            (left, bottom),
-            GAP,
-        ]
+    /// Of an upright prism, cut off at the heights `shown`.
+    fn outline(
+        self,
+        (corners, heights): (Vec<[f64; 2]>, [f64; 2]),
+        shown: [f64; 2],
+    ) -> Vec<(f64, f64)> {
+        let [bottom, top] = [
+            heights[0].max(shown[0].min(heights[1])),
+            heights[1].min(shown[1].max(heights[0] + 2.0)),
+        ];
+        let [left, right] = [f64::min, f64::max].map(|pick| {
+            corners
+                .iter()
+                .map(|corner| corner[0])
+                .reduce(pick)
+                .unwrap_or(0.0)
+        });
+        let corners = match self {
+            Self::Above => corners,
+            Self::South => vec![[left, bottom], [right, bottom], [right, top], [left, top]],
+        };
+        corners
+            .iter()
+            .chain(corners.first())
+            .map(|&[x, y]| (x, y))
+            .chain([GAP])
+            .collect()
     }
 
     /// What stays in place: the fence, the zones, and the ways of the reference and of the points. Only the side view has labels.
@@ -78,37 +94,15 @@ impl View {
         let (low, high) = (extreme(f64::min), extreme(f64::max));
         let width =
             |min: Point, max: Point| (0..3).map(|axis| max[axis] - min[axis]).fold(1.0, f64::max);
-        let fence = subject
-            .safety
-            .map(|safety| safety.fence)
-            .filter(|fence| width(fence.min, fence.max) <= WIDEST_FENCE * width(low, high));
-        let zone = |zone: &Zone| match (*zone, self) {
-            (Zone::Box { min, max }, _) => {
-                self.outline([min, [max[0], max[1], max[2].min(high[2].max(min[2]) + 2.0)]])
-            }
-            (
-                Zone::Cylinder {
-                    centre: [x, y],
-                    radius,
-                },
-                Self::South,
-            ) => self.outline([
-                [x - radius, y, low[2].min(0.0)],
-                [x + radius, y, high[2] + 2.0],
-            ]),
-            (
-                Zone::Cylinder {
-                    centre: [x, y],
-                    radius,
-                },
-                Self::Above,
-            ) => {
-                let angles = (0..=48).map(|step| f64::from(step) * std::f64::consts::TAU / 48.0);
-                angles
-                    .map(|angle| (x + radius * angle.cos(), y + radius * angle.sin()))
-                    .chain([GAP])
-                    .collect()
-            }
+        let room = (SURROUNDINGS.0 * width(low, high)).max(SURROUNDINGS.1);
+        let frame = [(low, -room), (high, room)]
+            .map(|(corner, by)| self.project(corner.map(|end| (end + by) as f32)));
+        let fence = subject.safety.as_ref().map(|safety| &safety.fence);
+        let zone = |zone: &Zone| {
+            clipped(
+                &self.outline(zone.footprint(), [low[2].min(0.0), high[2] + 2.0]),
+                frame,
+            )
         };
         let way = |of: &dyn Fn(&Still) -> Option<Position>| {
             trace
@@ -133,7 +127,15 @@ impl View {
                 "fence",
                 RED,
                 Mark::Dashes,
-                fence.map_or_else(Vec::new, |fence| self.outline([fence.min, fence.max])),
+                fence.map_or_else(Vec::new, |fence| {
+                    clipped(
+                        &self.outline(
+                            (fence.polygon.clone(), [fence.floor, fence.ceiling]),
+                            [fence.floor, fence.ceiling],
+                        ),
+                        frame,
+                    )
+                }),
             ),
             series(
                 "keep out",
@@ -143,6 +145,16 @@ impl View {
             ),
             series("reference", GREY, Mark::Dashes, way(&|frame| frame.target)),
         ];
+        // In open air, the reference tells the way of them all.
+        let routed = trace
+            .frames
+            .last()
+            .filter(|_| !trace.zones.is_empty())
+            .map_or(0, |last| last.places.len());
+        let routes = spread(routed, MOST_PATHS).flat_map(|drone| {
+            Vec::into_iter(way(&move |frame| frame.places.get(drone).copied())).chain([GAP])
+        });
+        scenery.push(series("planned route", GREY, Mark::Line, routes.collect()));
         for point in 0..trace.frames.last().map_or(0, |last| last.points.len()) {
             scenery.push(series(
                 "",
@@ -202,4 +214,35 @@ pub fn points_label(subject: &Subject) -> String {
     } else {
         "points".into()
     }
+}
+
+/// The parts of a line that lie between a frame's lowest and highest corner.
+fn clipped(line: &[(f64, f64)], [low, high]: [(f64, f64); 2]) -> Vec<(f64, f64)> {
+    let mut inside = Vec::new();
+    for &[from, to] in line
+        .array_windows()
+        .filter(|[from, to]| !(from.0 + to.0).is_nan())
+    {
+        let (mut enters, mut leaves) = (0.0f64, 1.0f64);
+        for (from, way, ends) in [
+            (from.0, to.0 - from.0, [low.0, high.0]),
+            (from.1, to.1 - from.1, [low.1, high.1]),
+        ] {
+            let [a, b] = ends.map(|end| (end - from) / way);
+            (enters, leaves) = (enters.max(a.min(b)), leaves.min(a.max(b)));
+        }
+        if enters < leaves {
+            let [first, last] = [enters, leaves].map(|share| {
+                (
+                    (1.0 - share) * from.0 + share * to.0,
+                    (1.0 - share) * from.1 + share * to.1,
+                )
+            });
+            if inside.last() != Some(&first) {
+                inside.extend([GAP, first]);
+            }
+            inside.push(last);
+        }
+    }
+    inside
 }

@@ -65,14 +65,14 @@ impl PlotFile {
                     &[("", Curve::ClosestPair)],
                 ),
                 "separation",
-                subject.safety.map(|safety| safety.separation),
+                subject.safety.as_ref().map(|safety| safety.separation),
             ),
         ];
         panels.extend(drones.then(|| {
             with_limits(
                 clock.speed(&trace.frames),
                 "limit",
-                subject.safety.map(|safety| safety.speed),
+                subject.safety.as_ref().map(|safety| safety.speed),
             )
         }));
         panels.retain(|panel| !panel.series.is_empty());

@@ -2,45 +2,33 @@
 
 use std::f64::consts::TAU;
 
-use fdgd_core::drone::{
-    self, Assign, Fence, FormationCost, MOST_ASSIGNED, Places, Point, Response, Safety, Vector,
-    Zone,
-};
+use fdgd_core::drone::{self, Assign, FormationCost, MOST_ASSIGNED, Places, Point, Vector};
 use fdgd_core::problem::{Draft, Fleet};
 use nalgebra::DMatrix;
 
-use super::faults::delay_within_limit;
 use super::names::Roster;
+use super::safety;
+use super::vehicles;
 use super::{Context, graph, private, within};
 use crate::scenario::flaw::{At, Checked, each, refuse};
-use crate::scenario::format::{
-    self, Drones, Formation, FormationKeys, GraphKind, ResponsePreset, SafetyKeys, ShapeKind,
-    ZoneKeys,
-};
+use crate::scenario::format::{Drones, Formation, FormationKeys, GraphKind, ShapeKind};
 use crate::scenario::limits::{AGENTS, DRONES_WITH_COSTS};
 use crate::scenario::matrix::{Extent, Numbers, Reader, Shape};
 
 const DEFAULT_TARGET: Point = [4.0, 3.0, 3.0];
 
 pub fn problem(keys: &Drones, context: &Context) -> Checked<Draft> {
-    let (fleet, names, kind) = fleet(keys, context).at("drones")?;
+    let (fleet, names, kind, latency) = fleet(keys, context).at("drones")?;
     let graph = graph::build(&names, Some(kind), context)?;
     let mut problem = fleet
         .into_draft(context.origin.to_owned(), names, graph)
         .at("drones")?;
-    let latency = keys
-        .vehicle
-        .as_ref()
-        .and_then(|vehicle| vehicle.latency)
-        .unwrap_or_default();
-    problem.latency = delay_within_limit(latency.0, context.period)
-        .at("latency")
-        .at("vehicle")
-        .at("drones")?;
+    problem.latency = latency;
     Ok(problem)
 }
 
-fn fleet(keys: &Drones, context: &Context) -> Checked<(Fleet, Vec<String>, GraphKind)> {
+/// With the longest latency of its vehicles.
+fn fleet(keys: &Drones, context: &Context) -> Checked<(Fleet, Vec<String>, GraphKind, f64)> {
     let reader = context.reader;
     let stated = context
         .agents
@@ -80,21 +68,22 @@ fn fleet(keys: &Drones, context: &Context) -> Checked<(Fleet, Vec<String>, Graph
         None => (0..count).map(|drone| format!("drone{drone}")).collect(),
     };
 
-    let written_response = keys
-        .vehicle
+    let (kinds, safety_keys) = (
+        vehicles::kinds(keys, &names, context.period)?,
+        safety::keys(keys),
+    );
+    let safety = safety_keys
         .as_ref()
-        .and_then(|vehicle| vehicle.response.as_ref());
-    let safety = safety_keys(keys)
-        .map(|keys| safety(&keys, written_response))
+        .map(|keys| safety::limits(keys, &kinds))
         .transpose()
         .at("safety")?;
-    let keep_out = safety_keys(keys)
+    let keep_out = safety_keys
         .and_then(|keys| keys.keep_out)
         .unwrap_or_default();
-    let keep_out = each(&keep_out, zone).at("keep_out").at("safety")?;
+    let keep_out = each(&keep_out, safety::zone).at("keep_out").at("safety")?;
     let assign = assign(keys.assign.unwrap_or_default(), count).at("assign")?;
     let close_gaps = keys.close_gaps.unwrap_or(false);
-    let separation = safety.map_or(0.0, |safety| safety.separation);
+    let separation = safety.as_ref().map_or(0.0, |safety| safety.separation);
     let homes = match &keys.homes {
         Some(homes) => points(homes, Some(count), reader).at("homes")?,
         None => drone::default_homes(&formation.shape.offsets(count, separation)),
@@ -108,10 +97,7 @@ fn fleet(keys: &Drones, context: &Context) -> Checked<(Fleet, Vec<String>, Graph
     if let Some(negative) = effort.iter().find(|effort| **effort < 0.0) {
         return refuse!("must be 0 or more, not {negative}").at("effort");
     }
-    let (vehicle, anchor) = (
-        keys.vehicle.as_ref(),
-        keys.anchor.map_or(Fleet::DEFAULT_ANCHOR, |anchor| anchor.0),
-    );
+    let anchor = keys.anchor.map_or(Fleet::DEFAULT_ANCHOR, |anchor| anchor.0);
     let is_grid = matches!(formation.shape, drone::Shape::Grid { .. });
     let given = [
         ("target", keys.target.is_some()),
@@ -128,14 +114,13 @@ fn fleet(keys: &Drones, context: &Context) -> Checked<(Fleet, Vec<String>, Graph
     if has_no_place {
         within(count, DRONES_WITH_COSTS, "drones without a formation").at("count")?;
     }
-    let (response, wind_rejection) = written_response.map_or((Response::SIMULATED, None), response);
+
     let mut fleet = Fleet {
         points: private::points(keys, &names).at("points")?,
-        response,
-        wind_rejection,
+        vehicles: kinds.iter().map(|kind| kind.vehicle).collect(),
+        radio: vehicles::radio(keys, count, context.period)?,
         period: context.period,
-        vehicle_stated: vehicle
-            .is_some_and(|vehicle| vehicle.response.is_some() && vehicle.latency.is_some()),
+        vehicle_stated: kinds.iter().all(|kind| kind.is_stated),
         places: Places {
             target: keys.target.unwrap_or(DEFAULT_TARGET),
             slots: if has_no_place {
@@ -181,6 +166,7 @@ fn fleet(keys: &Drones, context: &Context) -> Checked<(Fleet, Vec<String>, Graph
         } else {
             GraphKind::DoubleRing
         },
+        kinds.iter().map(|kind| kind.latency).fold(0.0, f64::max),
     ))
 }
 
@@ -268,98 +254,6 @@ pub fn wind(source: &Numbers, keys: &Drones, count: usize, reader: &Reader) -> C
         .into()
     };
     Ok(winds.into_iter().enumerate().map(varied).collect())
-}
-
-/// With the time constant of its rejection of wind.
-fn response(written: &format::Response) -> (Response, Option<f64>) {
-    match written {
-        format::Response::Preset(ResponsePreset::Px4) => {
-            (Response::PX4, Some(Response::PX4_WIND_REJECTION))
-        }
-        format::Response::Preset(ResponsePreset::Ardupilot) => (
-            Response::ARDUPILOT,
-            Some(Response::ARDUPILOT_WIND_REJECTION),
-        ),
-        format::Response::Preset(ResponsePreset::Crazyflie) => (Response::CRAZYFLIE, None),
-        format::Response::Measured(keys) => (
-            Response {
-                bandwidth: keys.bandwidth.0,
-                damping: keys.damping.0,
-            },
-            keys.wind_rejection.map(|seconds| seconds.0),
-        ),
-    }
-}
-
-pub fn safety_keys(keys: &Drones) -> Option<SafetyKeys> {
-    match &keys.safety {
-        Some(format::Safety::Switched(false)) => None,
-        Some(format::Safety::Limits(limits)) => Some(limits.clone()),
-        Some(format::Safety::Switched(true)) | None => Some(SafetyKeys::default()),
-    }
-}
-
-/// A default fence gets its size when the events are known.
-fn safety(keys: &SafetyKeys, response: Option<&format::Response>) -> Checked<Safety> {
-    let fence = keys.fence.map_or_else(
-        || Fence::around([]),
-        |fence| Fence {
-            min: fence.min,
-            max: fence.max,
-        },
-    );
-    if let Some(axis) = (0..3).find(|&axis| fence.min[axis] >= fence.max[axis]) {
-        return refuse!(
-            "min must be below max on every axis, and is not on {}",
-            ["x", "y", "z"][axis]
-        )
-        .at("fence");
-    }
-    // The firmwares' default limits: MPC_Z_VEL_MAX_UP and _DN, and WPNAV_SPEED_UP and _DN.
-    let [climb, descent] = match response {
-        Some(format::Response::Preset(ResponsePreset::Px4)) => [3.0, 1.5].map(Some),
-        Some(format::Response::Preset(ResponsePreset::Ardupilot)) => [2.5, 1.5].map(Some),
-        _ => [None; 2],
-    };
-    Ok(Safety {
-        climb: keys.climb.map(|speed| speed.0).or(climb),
-        descent: keys.descent.map(|speed| speed.0).or(descent),
-        speed: keys.speed.map_or(Safety::DEFAULT_SPEED, |speed| speed.0),
-        separation: keys
-            .separation
-            .map_or(Safety::DEFAULT_SEPARATION, |separation| separation.0),
-        fence,
-    })
-}
-
-pub fn zone(keys: &ZoneKeys) -> Checked<Zone> {
-    let zone = match *keys {
-        ZoneKeys {
-            centre: Some(centre),
-            radius: Some(radius),
-            min: None,
-            max: None,
-        } => Zone::Cylinder {
-            centre,
-            radius: radius.0,
-        },
-        ZoneKeys {
-            centre: None,
-            radius: None,
-            min: Some(min),
-            max: Some(max),
-        } => Zone::Box { min, max },
-        _ => {
-            return refuse!(
-                "give `centre` and `radius` for a cylinder, or `min` and `max` for a box"
-            );
-        }
-    };
-    if zone.is_sound() {
-        Ok(zone)
-    } else {
-        refuse!("min must be below max on every axis, and the zone not absurdly large")
-    }
 }
 
 pub fn assign(assign: Assign, count: usize) -> Checked<Assign> {

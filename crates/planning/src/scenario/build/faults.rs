@@ -68,7 +68,7 @@ pub fn timeouts(keys: Option<&format::Timeouts>, problem: &Draft) -> Checked<Tim
         .map(|agent| agent.every)
         .max()
         .unwrap_or(1);
-    let defaults = Timeouts::defaults(problem.period, slowest, &problem.network);
+    let defaults = problem.default_timeouts();
     let Some(keys) = keys else {
         return Ok(defaults);
     };
@@ -85,7 +85,12 @@ pub fn timeouts(keys: Option<&format::Timeouts>, problem: &Draft) -> Checked<Tim
         }
     };
     Ok(Timeouts {
-        neighbor: read(keys.neighbor, defaults.neighbor, slowest).at("neighbor")?,
+        neighbor: read(
+            keys.neighbor,
+            defaults.neighbor,
+            slowest * problem.rounds_per_step(),
+        )
+        .at("neighbor")?,
         output: read(keys.output, defaults.output, 1).at("output")?,
         input: read(keys.input, defaults.input, slowest).at("input")?,
     })
@@ -144,6 +149,13 @@ impl EventContext<'_> {
             OutputState::Down => Ok(Change::OutputDown),
             OutputState::Up => Ok(Change::OutputUp),
         };
+        let radio =
+            |name: &Option<String>, is_heard, hears| {
+                name.as_ref().map(|name| match self.problem.fleet().and_then(|fleet| fleet.radio) {
+    Some(_) => self.roster.find(name).map(|drone| Change::Radio { drone, is_heard, hears }),
+    None => refuse!("needs `drones.on_board`; with a shared output, use `link_down` or `output`"),
+})
+            };
         let changes = [
             ("restart", agent(&keys.restart, Change::Restart)),
             (
@@ -156,6 +168,13 @@ impl EventContext<'_> {
             ),
             ("link_down", link(&keys.link_down, Change::LinkDown)),
             ("link_up", link(&keys.link_up, Change::LinkUp)),
+            ("mute", radio(&keys.mute, Some(false), None)),
+            ("deafen", radio(&keys.deafen, None, Some(false))),
+            (
+                "radio_down",
+                radio(&keys.radio_down, Some(false), Some(false)),
+            ),
+            ("radio_up", radio(&keys.radio_up, Some(true), Some(true))),
             ("output", keys.output.map(output)),
             (
                 "disturbance",

@@ -10,6 +10,8 @@ mod names;
 mod orders;
 mod plant;
 mod private;
+mod safety;
+mod vehicles;
 
 use fdgd_core::drone::{Point, Pull};
 use fdgd_core::model::StepSize;
@@ -101,6 +103,7 @@ pub fn problem(
         orders::complete(&mut problem, drones, &events, reader)?;
     }
 
+    problem.reach = file.reach;
     // A bridge maps each agent to a vehicle, so it cannot follow another count.
     let recounted = overrides.agents.is_some()
         && overrides.agents != file.drones.and_then(|drones| drones.count);

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use fdgd_core::drone::{Fence, Itinerary, Places, Point, Safety, Zone};
 use fdgd_core::problem::{Draft, Fleet};
 
+use super::safety;
 use super::{drones, private};
 use crate::scenario::flaw::{At, Checked, each, refuse};
 use crate::scenario::format::{Drones, Event};
@@ -76,12 +77,12 @@ pub fn complete(
         .chain(coordinates.map(|pull| pull.offset))
         .collect();
     if let Some(safety) = &mut fleet.safety {
-        if drones::safety_keys(keys).is_some_and(|safety| safety.fence.is_none()) {
+        if safety::keys(keys).is_some_and(|safety| safety.fence.is_none()) {
             safety.fence = Fence::around(everywhere().chain(attractions));
         }
         stages
             .iter()
-            .try_for_each(|stage| stage.admit(*safety, &problem.names()))?;
+            .try_for_each(|stage| stage.admit(safety, &problem.names()))?;
     }
     problem.fleet = Some(Arc::new(fleet));
     Ok(())
@@ -128,7 +129,7 @@ fn itinerary(event: &Event, fleet: &Fleet, reader: &Reader) -> Checked<Option<It
         keep_out: event
             .keep_out
             .as_ref()
-            .map(|zones| each(zones, drones::zone))
+            .map(|zones| each(zones, safety::zone))
             .transpose()
             .at("keep_out")?,
     }))
@@ -181,7 +182,10 @@ fn stages(fleet: &Fleet) -> Vec<Destination> {
         if let Some(formation) = &itinerary.formation {
             places.slots = formation.slots(
                 fleet.count(),
-                fleet.safety.map_or(0.0, |safety| safety.separation),
+                fleet
+                    .safety
+                    .as_ref()
+                    .map_or(0.0, |safety| safety.separation),
             );
         }
         keep_out = itinerary.keep_out.as_ref().unwrap_or(keep_out);
@@ -208,12 +212,21 @@ fn stages(fleet: &Fleet) -> Vec<Destination> {
 }
 
 impl Destination {
-    fn admit(&self, mut safety: Safety, names: &[String]) -> Checked<()> {
-        if self.what == "home" {
-            // A drone may start on the ground, below the floor.
-            safety.fence.min[2] = safety.fence.min[2].min(0.0);
-        }
-        let Err(violation) = safety.admit(&self.points, &self.keep_out) else {
+    fn admit(&self, safety: &Safety, names: &[String]) -> Checked<()> {
+        // A drone may start on the ground, below the floor, and close to others there: they take off in turns.
+        let on_ground = Safety {
+            fence: Fence {
+                floor: safety.fence.floor.min(0.0),
+                ..safety.fence.clone()
+            },
+            ..safety.clone()
+        };
+        let outcome = if self.what == "home" {
+            on_ground.admit_homes(&self.points, safety.fence.floor, &self.keep_out)
+        } else {
+            safety.admit(&self.points, &self.keep_out)
+        };
+        let Err(violation) = outcome else {
             return Ok(());
         };
         let cause = violation.describe(self.what, names);

@@ -44,8 +44,23 @@ pub struct Drones {
     /// Per drone, its private terms, on top of the formation's.
     pub costs: Option<ByName<Vec<DroneTerm>>>,
     pub vehicle: Option<Vehicle>,
+    /// Per drone, what differs from `vehicle`.
+    pub vehicles: Option<ByName<Vehicle>>,
+    /// Each drone has its own bridge, and knows the others by their beacons. Default: false.
+    pub on_board: Option<bool>,
+    pub radio: Option<RadioKeys>,
     /// The limits, or `off`. Default: on.
     pub safety: Option<Safety>,
+}
+
+/// The drones' own radio, with `on_board`.
+#[derive(Default, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct RadioKeys {
+    /// Beacons and states a second. Default: 10.
+    pub rate: Option<Positive>,
+    /// Seconds that a parked drone stays alone before it lands. Default: 60.
+    pub land_after: Option<Positive>,
 }
 
 /// A shape's name, a list of offsets from the target, or a shape with its size.
@@ -187,10 +202,16 @@ pub struct SafetyKeys {
     pub descent: Option<Positive>,
     /// Places that no drone may enter. Default: none.
     pub keep_out: Option<Vec<ZoneKeys>>,
+    /// The height between two drones above each other, where there is room. Default: twice `separation`.
+    pub vertical_separation: Option<NonNegative>,
+    /// The largest sudden change of push on one drone, in m/s². Default: the preset's.
+    pub gust: Option<NonNegative>,
+    /// In metres. Default: what the vehicle reports, or a bound derived from the noise.
+    pub position_error: Option<NonNegative>,
 }
 
-/// An upright cylinder with `centre` and `radius`, or a box with `min` and `max`.
-#[derive(Clone, Copy, Deserialize, JsonSchema)]
+/// An upright cylinder with `centre` and `radius`, a box with `min` and `max`, or a `polygon`.
+#[derive(Clone, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct ZoneKeys {
     /// [x, y].
@@ -199,13 +220,22 @@ pub struct ZoneKeys {
     pub radius: Option<Positive>,
     pub min: Option<Point>,
     pub max: Option<Point>,
+    /// Its corners as [x, y], in their order round it.
+    pub polygon: Option<Vec<[f64; 2]>>,
+    /// The height of a cylinder or a polygon. Default: it has no top.
+    pub top: Option<f64>,
 }
 
-/// A box that the drones stay in. Default: 50 m around the flight, over a floor at 0.3 m.
-#[derive(Clone, Copy, Deserialize, JsonSchema)]
+/// What the drones stay in: a box with `min` and `max`, or a `polygon` with a `ceiling`. Default: 50 m around the flight.
+#[derive(Clone, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Fence {
     /// The lowest corner. Its z is the floor.
-    pub min: Point,
-    pub max: Point,
+    pub min: Option<Point>,
+    pub max: Option<Point>,
+    /// Its corners as [x, y], in their order round it.
+    pub polygon: Option<Vec<[f64; 2]>>,
+    /// Default: 0.3.
+    pub floor: Option<f64>,
+    pub ceiling: Option<f64>,
 }

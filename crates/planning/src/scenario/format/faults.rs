@@ -51,6 +51,14 @@ pub struct Event {
     /// The link between these two neighbors fails.
     pub link_down: Option<[String; 2]>,
     pub link_up: Option<[String; 2]>,
+    /// On board: this drone hears, and is not heard.
+    pub mute: Option<String>,
+    /// On board: this drone is heard, and hears nothing.
+    pub deafen: Option<String>,
+    /// On board: both.
+    pub radio_down: Option<String>,
+    /// On board: this drone's radio works again.
+    pub radio_up: Option<String>,
     /// Whether the output reaches the agents.
     pub output: Option<OutputState>,
     /// A new q.

@@ -12,8 +12,8 @@ use serde::Deserialize;
 
 pub use agents::{Agent, Bounds, OutputLimit, Over, SharedLimit, Term};
 pub use drones::{
-    Drones, Formation, FormationKeys, Response, ResponsePreset, Safety, SafetyKeys, ShapeKind,
-    Vehicle, ZoneKeys,
+    Drones, Fence, Formation, FormationKeys, RadioKeys, Response, ResponsePreset, Safety,
+    SafetyKeys, ShapeKind, Vehicle, ZoneKeys,
 };
 pub use faults::{Event, Link, Network, OutputState, Timeouts};
 pub use forms::{ByName, Edges, NameOr, NonNegative, Positive, Step};
@@ -50,6 +50,8 @@ pub struct Scenario {
     pub events: Option<Vec<Event>>,
     pub timeouts: Option<Timeouts>,
     pub bridge: Option<BridgeSettings>,
+    /// Which computers may take part, once it runs as ROS 2 nodes. Default: local.
+    pub reach: Option<fdgd_core::protocol::Reach>,
 }
 
 /// A random draw of the experiment in the F-DGD paper.

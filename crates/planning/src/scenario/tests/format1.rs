@@ -208,7 +208,11 @@ fn the_drones() {
         (0.5, vec![(0.0, 0.5), (0.1, 0.5)])
     );
     assert_eq!(
-        (fleet.response, fleet.vehicle_stated, problem.latency),
+        (
+            fleet.vehicles[0].response,
+            fleet.vehicle_stated,
+            problem.latency
+        ),
         (
             Response {
                 bandwidth: 2.0,
@@ -218,18 +222,12 @@ fn the_drones() {
             0.06
         )
     );
-    let fence = Fence {
-        min: [-10.0, -10.0, 0.5],
-        max: [10.0, 10.0, 8.0],
-    };
+    let fence = Fence::of_box([-10.0, -10.0, 0.5], [10.0, 10.0, 8.0]);
     assert_eq!(
         fleet.safety,
         Some(Safety {
-            speed: 1.5,
-            separation: 0.5,
-            fence,
-            climb: None,
-            descent: None
+            gust: 0.25,
+            ..Safety::new(1.5, 0.5, fence)
         })
     );
 
@@ -270,13 +268,14 @@ fn the_orders() {
         fleet.keep_out[0],
         fdgd_core::drone::Zone::Cylinder {
             centre: [15.0, 0.0],
-            radius: 1.0
+            radius: 1.0,
+            top: None
         }
     );
     assert_eq!(
         (
             fleet.close_gaps,
-            fleet.safety.unwrap().descent,
+            problem.safety().unwrap().descent,
             problem.network.range
         ),
         (true, Some(0.5), Some(30.0))
@@ -321,9 +320,9 @@ fn the_defaults() {
     );
     assert_eq!(problem.graph.neighbors(0).collect::<Vec<_>>(), [1, 2, 4, 5]);
     assert_eq!(
-        fleet
-            .safety
-            .map(|safety| (safety.speed, safety.separation, safety.fence.min[2])),
+        problem
+            .safety()
+            .map(|safety| (safety.speed, safety.separation, safety.fence.floor)),
         Some((2.0, 0.7, 0.3))
     );
     assert!(!fleet.vehicle_stated);
@@ -360,7 +359,10 @@ fn the_bridge() {
         Some([1.0, 2.0, 0.0])
     );
     assert_eq!(bridge.pose.unwrap().vehicles["drone0"].rotation, 90.0);
-    assert_eq!(problem.fleet().unwrap().response, Response::ARDUPILOT);
+    assert_eq!(
+        problem.fleet().unwrap().vehicles[0],
+        fdgd_core::drone::Vehicle::ARDUPILOT
+    );
     let radio = stored("radio")
         .bridge
         .as_ref()
@@ -380,9 +382,78 @@ fn the_battery_keys() {
 }
 
 #[test]
+fn the_keys_for_the_field() {
+    use fdgd_core::drone::{Vehicle, Zone};
+    use fdgd_core::vehicle::settings::Autopilot;
+
+    let problem = stored("field");
+    let (spec, safety) = (problem.fleet_spec().unwrap(), problem.safety().unwrap());
+    assert_eq!(problem.reach, Some(fdgd_core::protocol::Reach::Secure));
+    assert_eq!(
+        spec.radio.map(|radio| (radio.every, radio.land_after)),
+        Some((10, 20.0))
+    );
+    assert_eq!(
+        [*spec.vehicle(0), *spec.vehicle(1)],
+        [Vehicle::PX4, Vehicle::ARDUPILOT]
+    );
+    assert_eq!(
+        (
+            safety.vertical_separation,
+            safety.gust,
+            safety.position_error
+        ),
+        (3.0, 1.0, Some(0.2))
+    );
+    assert_eq!(
+        (
+            safety.fence.polygon[2],
+            safety.fence.floor,
+            safety.fence.ceiling
+        ),
+        ([0.0, 40.0], 0.5, 30.0)
+    );
+    assert!(matches!(
+        problem.fleet().unwrap().keep_out[..],
+        [Zone::Polygon {
+            top: Some(12.0),
+            ..
+        }]
+    ));
+    let radios = problem
+        .events
+        .iter()
+        .filter_map(|event| match event.change {
+            fdgd_core::model::faults::Change::Radio {
+                drone,
+                is_heard,
+                hears,
+            } => Some((drone, is_heard, hears)),
+            _ => None,
+        });
+    let (no, yes) = (Some(false), Some(true));
+    assert!(radios.eq([(0, no, None), (1, None, no), (0, no, no), (0, yes, yes)]));
+    assert_eq!(
+        problem
+            .bridge
+            .as_ref()
+            .unwrap()
+            .mavlink
+            .as_ref()
+            .unwrap()
+            .vehicles["b"]
+            .autopilot,
+        Some(Autopilot::Ardupilot)
+    );
+}
+
+#[test]
 fn the_rejection_of_wind() {
     let problem = stored("wind_rejection");
-    assert_eq!(problem.fleet().unwrap().wind_rejection, Some(2.5));
+    assert_eq!(
+        problem.fleet().unwrap().vehicles[0].wind_rejection,
+        Some(2.5)
+    );
     assert_eq!(
         problem.plant.output_at_rest(&[1.0, 2.0, 3.0]),
         [1.0, 2.0, 3.0]

@@ -92,15 +92,7 @@ fn a_bridge_does_not_survive_another_count() {
 #[test]
 fn the_default_fence_holds_every_later_target() {
     let problem = loaded("drones: {count: 3}\nevents: [{at: 1, target: [500, 0, 90]}]");
-    assert!(
-        problem
-            .fleet()
-            .unwrap()
-            .safety
-            .unwrap()
-            .fence
-            .contains([503.0, 0.0, 90.0])
-    );
+    assert!(problem.safety().unwrap().fence.contains([503.0, 0.0, 90.0]));
 }
 
 #[test]

@@ -13,6 +13,7 @@ const MOST_BYTES: u64 = 1 << 30;
 
 pub struct NodeFile<V> {
     pub pace: Pace,
+    pub reach: Option<fdgd_core::protocol::Reach>,
     pub view: V,
 }
 
@@ -57,7 +58,9 @@ impl<V: Role> NodeFile<V> {
         if role != V::NAME {
             return Err(BadFile::Role(role, V::NAME));
         }
-        let Stored::<V> { pace, view, .. } = if format == FORMAT {
+        let Stored::<V> {
+            pace, reach, view, ..
+        } = if format == FORMAT {
             serde_json::from_str(text)?
         } else {
             serde_json::from_value(upgrade::from_format_1(serde_json::from_str(text)?)?)?
@@ -66,6 +69,6 @@ impl<V: Role> NodeFile<V> {
             return Err(BadView::Field("lockstep_timeout must be positive").into());
         }
         view.check()?;
-        Ok(Self { pace, view })
+        Ok(Self { pace, reach, view })
     }
 }

@@ -2,6 +2,10 @@
 
 use std::sync::Arc;
 
+use fdgd_core::drone::FleetSpec;
+use fdgd_core::drone::Keyframe;
+use fdgd_core::drone::Point;
+use fdgd_core::drone::Vehicle;
 use fdgd_core::drone::{
     Course, Fence, FlightPlan, Formation, FormationCost, Itinerary, Places, Response, Safety,
     Vector, Zone,
@@ -25,9 +29,91 @@ struct OldMission {
     hold: bool,
     #[serde(default)]
     keep_out: Vec<Zone>,
-    course: Option<Course>,
+    course: Option<OldCourse>,
     #[serde(default)]
     has_no_formation: bool,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct OldCourse {
+    plant: u64,
+    smoothing: f64,
+    speed: Option<f64>,
+    keyframes: Vec<Keyframe>,
+    shapes: Vec<Vec<Point>>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct OldFence {
+    min: Point,
+    max: Point,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct OldSafety {
+    speed: f64,
+    separation: f64,
+    fence: OldFence,
+    climb: Option<f64>,
+    descent: Option<f64>,
+}
+
+/// What a file tells of the vehicles, under one key or another.
+#[derive(Default, Deserialize)]
+struct OldVehicle {
+    limits: Option<OldSafety>,
+    response: Option<Response>,
+    latency: Option<f64>,
+    seeks_places: Option<bool>,
+    #[serde(default)]
+    rejects_wind: bool,
+}
+
+impl OldVehicle {
+    fn fleet(self, view: &View, drones: usize) -> Value {
+        let response = self.response.unwrap_or(Vehicle::SIMULATED.response);
+        let preset = [
+            Vehicle::SIMULATED,
+            Vehicle::PX4,
+            Vehicle::ARDUPILOT,
+            Vehicle::CRAZYFLIE,
+        ]
+        .into_iter()
+        .find(|preset| preset.response == response);
+        // The file does not tell how fast a vehicle rejects the wind. Only margins need that, and the file asks for none.
+        let vehicle = preset.unwrap_or(Vehicle {
+            response,
+            wind_rejection: Vehicle::PX4.wind_rejection.filter(|_| self.rejects_wind),
+            ..Vehicle::PX4
+        });
+        let safety = self.limits.map(
+            |OldSafety {
+                 speed,
+                 separation,
+                 fence,
+                 climb,
+                 descent,
+             }| Safety {
+                climb,
+                descent,
+                ..Safety::new(speed, separation, Fence::of_box(fence.min, fence.max))
+            },
+        );
+        let mut fleet = FleetSpec::new(
+            drones,
+            view.get("period").and_then(Value::as_f64).unwrap_or(0.0),
+            vehicle,
+            safety,
+        );
+        (fleet.latency, fleet.seeks_places) = (
+            self.latency.unwrap_or(0.0),
+            self.seeks_places.unwrap_or(true),
+        );
+        json!(fleet)
+    }
 }
 
 /// An order, as all the places after it.
@@ -44,7 +130,7 @@ pub fn from_format_1(mut file: Value) -> Result<Value> {
         .as_object_mut()
         .ok_or(Error::missing_field("view"))?;
     if role == "plant" {
-        plant(view);
+        plant(view)?;
         return Ok(file);
     }
     let old: OldMission = take(view, "mission")?;
@@ -56,7 +142,26 @@ pub fn from_format_1(mut file: Value) -> Result<Value> {
         },
         step_size: old.step_size,
         hold: old.hold,
-        plan: Arc::new(FlightPlan::new(old.places, old.keep_out, old.course)),
+        plan: Arc::new(FlightPlan::new(
+            old.places,
+            old.keep_out,
+            old.course.map(
+                |OldCourse {
+                     plant,
+                     smoothing,
+                     speed,
+                     keyframes,
+                     shapes,
+                 }| Course {
+                    plant,
+                    smoothing,
+                    speed,
+                    keyframes,
+                    shapes,
+                    ..Course::default()
+                },
+            ),
+        )),
         ..Mission::default()
     };
     view.insert("mission".into(), json!(mission));
@@ -82,33 +187,47 @@ fn fill(view: &mut View, key: &str, value: Value) {
     }
 }
 
+fn length_of(view: &View, key: &str) -> usize {
+    view.get(key).and_then(Value::as_array).map_or(0, Vec::len)
+}
+
 fn agent(view: &mut View, is_drone: bool) -> Result<()> {
     let gains = LimitGains::of_speed(take(view, "limit_gain")?);
     fill(view, "limit_gains", json!(gains));
     let allowance = take(view, "freedom")?;
     fill(view, "allowance", allowance);
+    let (safety, vehicle) = (
+        take::<Option<OldVehicle>>(view, "safety")?.unwrap_or_default(),
+        take::<Option<OldVehicle>>(view, "vehicle")?.unwrap_or_default(),
+    );
     if is_drone {
-        let field = |part: &str, key: &str| view.get(part)?.get(key).cloned();
-        let cost = field("cost", "formation")
+        let cost = view
+            .get("cost")
+            .and_then(|cost| cost.get("formation"))
+            .cloned()
             .map(from_value::<FormationCost>)
             .transpose()?;
-        let vehicle = json!({
-            "response": field("safety", "response").unwrap_or(json!(Response::SIMULATED)),
-            "latency": field("safety", "latency").unwrap_or(json!(0.0)),
-            "seeks_places": cost.is_some_and(|cost| cost.seeks_place()),
-        });
-        fill(view, "vehicle", vehicle);
+        let seeks_places = vehicle
+            .seeks_places
+            .or(Some(cost.is_some_and(|cost| cost.seeks_place())));
+        let known = OldVehicle {
+            response: vehicle.response.or(safety.response),
+            latency: vehicle.latency.or(safety.latency),
+            seeks_places,
+            ..safety
+        };
+        view.insert("fleet".into(), known.fleet(view, length_of(view, "blocks")));
     }
     Ok(())
 }
 
 fn mission_node(view: &mut View, drones: Option<Places>) -> Result<()> {
-    let waypoints: Vec<Waypoint> = take(view, "waypoints")?;
+    let (waypoints, limits): (Vec<Waypoint>, _) = (take(view, "waypoints")?, take(view, "safety")?);
     let mut schedule = Vec::new();
     if let Some(mut before) = drones {
         // The file does not tell the response, and a course for the slowest preset suits any vehicle.
         let flight = json!({
-            "response": Response::PX4,
+            "response": Vehicle::PX4.response,
             "latency": 0.0,
             "formation": Formation::of_offsets(before.slots.clone()),
             "assign": "index",
@@ -117,6 +236,19 @@ fn mission_node(view: &mut View, drones: Option<Places>) -> Result<()> {
             "homes": [],
         });
         fill(view, "flight", flight);
+        let known = OldVehicle {
+            limits,
+            ..from_value(view["flight"].clone())?
+        };
+        view.insert("fleet".into(), known.fleet(view, length_of(view, "names")));
+        view["flight"]
+            .as_object_mut()
+            .into_iter()
+            .for_each(|flight| {
+                flight.retain(|key, _| {
+                    !["response", "latency", "seeks_places"].contains(&key.as_str())
+                })
+            });
         // Each becomes an order for just what it changes, so that it leaves the operator's other choices alone.
         for Waypoint { at, places } in waypoints {
             let itinerary = Itinerary {
@@ -135,17 +267,17 @@ fn mission_node(view: &mut View, drones: Option<Places>) -> Result<()> {
 }
 
 fn monitor(view: &mut View, drones: Option<Places>) -> Result<()> {
-    let fenced = take::<Option<Fence>>(view, "fence")?.map(|fence| Safety {
+    let fenced = take::<Option<OldFence>>(view, "fence")?.map(|fence| OldSafety {
         speed: Safety::DEFAULT_SPEED,
         separation: 0.0,
         fence,
         climb: None,
         descent: None,
     });
-    let agents = view
-        .get("names")
-        .and_then(Value::as_array)
-        .map_or(0, Vec::len);
+    let (limits, agents) = (
+        take::<Option<OldSafety>>(view, "safety")?.or(fenced),
+        length_of(view, "names"),
+    );
     let extent = take::<Option<Extent>>(view, "stage")?.unwrap_or_else(|| match &drones {
         Some(places) => Extent::around(
             places.all().into_iter().map(Vector::from).collect(),
@@ -153,17 +285,65 @@ fn monitor(view: &mut View, drones: Option<Places>) -> Result<()> {
         ),
         None => Extent::of_circle(agents),
     });
-    fill(view, "safety", json!(fenced));
+    view.insert(
+        "fleet".into(),
+        json!(drones.map(|_| {
+            OldVehicle {
+                limits,
+                ..OldVehicle::default()
+            }
+            .fleet(view, agents)
+        })),
+    );
     fill(view, "extent", json!(extent));
-    fill(view, "has_drones", json!(drones.is_some()));
+
     fill(view, "points", json!([]));
     Ok(())
 }
 
-fn plant(view: &mut View) {
-    fill(view, "size", json!(0.0));
-    if let Some(fleet) = view.get_mut("fleet").and_then(Value::as_object_mut) {
-        // The file has no mission. This one holds no zone, and leaves every step size to the agents' judgement.
-        fill(fleet, "mission", json!({"step_size": f64::MIN_POSITIVE}));
+fn plant(view: &mut View) -> Result<()> {
+    #[derive(Deserialize)]
+    struct Rejection {
+        states: u32,
+        rate: f64,
     }
+
+    fill(view, "size", json!(0.0));
+    let mut rejects_wind = false;
+    if let Some(model) = view.get_mut("model").and_then(Value::as_object_mut)
+        && let Some(Rejection { states, rate }) = take(model, "rejection")?
+    {
+        model.insert(
+            "rejection".into(),
+            vec![rate; states.min(1 << 24) as usize].into(),
+        );
+        rejects_wind = true;
+    }
+    if let Some(mut fleet) = take::<Option<View>>(view, "fleet")? {
+        let (limits, response, latency) = (
+            take(&mut fleet, "safety")?,
+            take(&mut fleet, "response")?,
+            view.get("latency").and_then(Value::as_f64),
+        );
+        fill(
+            &mut fleet,
+            "spec",
+            OldVehicle {
+                limits,
+                response,
+                latency,
+                seeks_places: None,
+                rejects_wind,
+            }
+            .fleet(view, length_of(view, "names")),
+        );
+        // The file has no mission. This one holds no zone, and leaves every step size to the agents' judgement.
+        fill(
+            &mut fleet,
+            "mission",
+            json!({"step_size": f64::MIN_POSITIVE}),
+        );
+        fill(view, "fleet", fleet.into());
+    }
+    Ok(())
 }

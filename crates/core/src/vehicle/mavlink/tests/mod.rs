@@ -162,6 +162,7 @@ fn rig(autopilot: Autopilot, seed: u64) -> Rig<Firmware> {
 
 fn session(autopilot: Autopilot, rate: f64) -> Session {
     let settings = MavlinkVehicle {
+        autopilot: None,
         link: "tcp:127.0.0.1:1".into(),
         system_id: 1,
         offset: Some([0.0; 3]),
