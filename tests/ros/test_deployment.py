@@ -1,13 +1,9 @@
 """One agent per computer: each has only its own file, and the network between them is bad."""
 
-import os
-import re
 import shutil
-import subprocess
 import sys
 
 import numpy as np
-import pytest
 from ros_harness import ROOT, wait_for
 
 TANKS = ROOT / "tests" / "ros" / "tanks.yaml"
@@ -21,7 +17,7 @@ SECRETS = {
     "mission": [],
     "monitor": [],
 }
-HOSTS = {name: f"10.77.0.{number}" for number, name in enumerate(["plant", "north", "east", "south", "west"], 1)}
+HOSTS = ["plant", "north", "east", "south", "west"]
 PRINT_APPLIED = """
 import rclpy
 from fdgd_swarm.msg import Output
@@ -41,96 +37,75 @@ def test_no_file_holds_what_another_node_must_keep_private(domain, tmp_path):
             assert [name for name, text in files.items() if secret in text] == [owner], secret
 
 
-class Network:
-    """A namespace per host, joined by a bridge that has a namespace of its own."""
-
-    def __init__(self):
-        self.made = []
-
-    def on(self, host):
-        return ["ip", "netns", "exec", f"fdgd-{os.getpid()}-{host}"]
-
-    def run(self, host, command):
-        subprocess.run([*self.on(host), *command.split()], check=True)
-
-    def build(self):
-        for host in ["switch", *HOSTS]:
-            subprocess.run(["ip", "netns", "add", self.on(host)[-1]], check=True)
-            self.made.append(self.on(host)[-1])
-        self.run("switch", "ip link add name wires up type bridge")
-        for host, address in HOSTS.items():
-            self.run(
-                "switch", f"ip link add name {host} up master wires type veth peer name air netns {self.on(host)[-1]}"
-            )
-            for command in (f"ip address add {address}/24 dev air", "ip link set air up", "ip link set lo up"):
-                self.run(host, command)
-            self.run(host, "nft add table ip radio")
-            for chain in ("noise", "wall"):
-                self.run(host, f"nft add chain ip radio {chain} {{ type filter hook input priority 0 ; }}")
-            self.run(host, "nft add rule ip radio noise ip daddr 224.0.0.0/4 drop")
-            self.run(host, "nft add rule ip radio noise iifname air numgen random mod 100 < 20 counter drop")
-
-    def part(self, one_side, other_side):
-        for hosts, others in [(one_side, other_side), (other_side, one_side)]:
-            for host in hosts:
-                self.run(host, f"nft add rule ip radio wall ip saddr {{ {', '.join(HOSTS[o] for o in others)} }} drop")
-
-    def packets_lost(self, host):
-        rules = subprocess.check_output([*self.on(host), *["nft", "list", "chain", "ip", "radio", "noise"]], text=True)
-        return int(re.search(r"counter packets (\d+)", rules)[1])
-
-    def heal(self):
-        for host in HOSTS:
-            self.run(host, "nft flush chain ip radio wall")
+def test_split_replaces_only_its_own_files_and_hides_the_costs(domain, tmp_path):
+    out = tmp_path / "split"
+    domain.run("fdgd", "split", TANKS, "--out", out)
+    (out / "north.json").chmod(0o644)
+    policy = (out / "sros2_policy.xml").read_text()
+    edited = policy.replace("<enclaves>", "<enclaves> ")
+    (out / "sros2_policy.xml").write_text(edited)
+    assert "kept" in domain.run("fdgd", "split", TANKS, "--out", out).log
+    assert (out / "north.json").stat().st_mode & 0o777 == 0o600
+    assert [(out / name).read_text() for name in ("sros2_policy.xml", "sros2_policy.xml.new")] == [edited, policy]
+    (out / "mission.json").write_text('{"mine": 1}')
+    assert "mission.json: `fdgd split` has not written" in domain.run("fdgd", "split", TANKS, "--out", out, status=2).log
+    assert (out / "mission.json").read_text() == '{"mine": 1}'
 
 
-@pytest.fixture
-def network():
-    if os.geteuid() != 0 or not shutil.which("nft") or not shutil.which("ip"):
-        pytest.skip("NETWORK NAMESPACES NEED ROOT, iproute2 AND nftables: the swarm did not run across hosts")
-    made = Network()
-    try:
-        made.build()
-        yield made
-    finally:
-        for name in made.made:
-            subprocess.run(["ip", "netns", "delete", name], check=True)
+def test_by_default_a_second_host_hears_nothing_and_a_second_terminal_does(hosts, domain):
+    hosts.add("laptop", "stranger")
+    # Not even a list of peers opens it.
+    domain.env["ROS_STATIC_PEERS"] = ";".join(hosts.addresses.values())
+    stranger = hosts.start("stranger", sys.executable, "-c", PRINT_APPLIED)
+    swarm = hosts.start("laptop", "fdgd", "run", TANKS, "--agents-per-process=4")
+    swarm.wait_for_log("no other computer can hear or steer")
+    domain.env["ROS_STATIC_PEERS"] = ""
+    terminal = hosts.start("laptop", sys.executable, "-c", PRINT_APPLIED, name="terminal")
+    wait_for(lambda: terminal.stdout.count("\n") > 400, "the second terminal to hear")
+    assert not stranger.stdout
+    swarm.interrupt()
+    hosts.start("laptop", "fdgd", "run", TANKS, "--agents-per-process=4", "--reach=open")
+    wait_for(lambda: stranger.stdout, "the same stranger to hear an open swarm")
 
 
-def test_five_hosts_reach_the_optimum_through_loss_and_a_partition(network, domain, tmp_path):
+def test_a_node_that_starts_before_its_address_joins_when_that_comes(hosts, domain, tmp_path):
+    domain.run("fdgd", "split", TANKS, "--reach=open", "--out", tmp_path)
+    hosts.add("plant")
+    hosts.add("north", has_address=False)
+    hosts.start("plant", "fdgd", "plant", tmp_path / "plant.json")
+    agent = hosts.start("north", "fdgd", "agent", tmp_path / "north.json")
+    agent.wait_for_log("waiting for the output")
+    hosts.connect("north")
+    agent.wait_for_log("running")
+
+
+def test_five_hosts_reach_the_optimum_through_loss_and_a_partition(hosts, domain, tmp_path):
     optimum = domain.json("fdgd", "check", TANKS)["optimum"]
-    domain.run("fdgd", "split", TANKS, "--out", tmp_path / "split")
+    domain.run("fdgd", "split", TANKS, "--reach=open", "--out", tmp_path / "split")
+    hosts.add(*HOSTS, loss=20, multicast=False)
     for host in HOSTS:
         (tmp_path / host).mkdir()
         shutil.move(tmp_path / "split" / f"{host}.json", tmp_path / host)
     shutil.rmtree(tmp_path / "split")
 
-    # Discovery without multicast, as docs/deployment.md has it. These namespaces have no way out.
-    del domain.env["FASTRTPS_DEFAULT_PROFILES_FILE"], domain.env["FASTDDS_DEFAULT_PROFILES_FILE"]
-    domain.env.update(ROS_AUTOMATIC_DISCOVERY_RANGE="LOCALHOST", ROS_STATIC_PEERS=";".join(HOSTS.values()))
+    domain.env["ROS_STATIC_PEERS"] = ";".join(hosts.addresses.values())
     nodes = {
-        host: domain.start(
-            *network.on(host),
-            "fdgd",
-            "plant" if host == "plant" else "agent",
-            tmp_path / host / f"{host}.json",
-            name=host,
-        )
+        host: hosts.start(host, "fdgd", "plant" if host == "plant" else "agent", tmp_path / host / f"{host}.json")
         for host in HOSTS
     }
-    watch = domain.start(*network.on("plant"), sys.executable, "-c", PRINT_APPLIED, name="watch")
+    watch = hosts.start("plant", sys.executable, "-c", PRINT_APPLIED, name="watch")
 
     def error():
         lines = watch.stdout.split("\n")[-2:-1]
         return np.abs(np.array(lines[0].split(), float) - optimum).max() if lines else np.inf
 
     wait_for(lambda: error() < 1e-6, "the optimum under loss")
-    network.part(["north", "east"], ["south", "west"])
+    hosts.part(["north", "east"], ["south", "west"])
     wait_for(
         lambda: "lost south, west" in nodes["north"].log.replace("agent 2", "south"), "north to lose the other side"
     )
     wait_for(lambda: error() > 0.1, "each side to go for its own optimum")
     assert error() < 10
-    network.heal()
+    hosts.heal()
     wait_for(lambda: error() < 1e-6, "the optimum after the partition")
-    assert min(map(network.packets_lost, HOSTS)) > 20
+    assert min(map(hosts.packets_lost, HOSTS)) > 20
