@@ -25,7 +25,8 @@ def simulate(scenario: dict[str, Any], seconds: float) -> tuple[Array, dict[str,
         fdgd("simulate", file, "--duration", seconds, "--csv", table)
         subprocess.run(["fdgd", "split", file, "--out", Path(folder, "nodes")], check=True, capture_output=True)
         view = json.loads(Path(folder, "nodes/plant.json").read_text())["view"]
-        response = view["fleet"]["response"] | {"rejects_wind": "rejection" in view["model"]}
+        [vehicle] = view["fleet"]["spec"]["vehicles"]
+        response = vehicle["response"] | {"rejects_wind": bool(vehicle["wind_rejection"])}
         columns = np.genfromtxt(table, delimiter=",", names=True)
     outputs = [columns[name] for name in columns.dtype.names or () if name.startswith("y")]
     return np.reshape(np.transpose(outputs), (len(columns), -1, 3)), response

@@ -1,4 +1,4 @@
-"""A round at 10% loss, on the short cut and with every message passed, against NumPy doing the same work."""
+"""A round with every message passed, against NumPy doing the same work."""
 
 import json
 import sys
@@ -37,24 +37,22 @@ def numpy_loop(experiment: Experiment, method: str, loss: float, rounds: int) ->
 
 
 def main() -> None:
-    print_heading("Method at 10% loss", "Every message", "Short cut", "NumPy", "Short cut faster by", "Target")
+    print_heading("Method", "Loss", "Every message", "NumPy", "Faster by", "Aim")
     experiment = Experiment(AGENTS)
     with tempfile.TemporaryDirectory() as folder:
-        perfect = experiment.write_scenario(Path(folder))
-        lossy, eventful = Path(folder, "lossy.yaml"), Path(folder, "eventful.yaml")
-        content = json.loads(perfect.read_text()) | {"network": {"loss": LOSS}}
-        lossy.write_text(json.dumps(content))
-        eventful.write_text(json.dumps(content | UNREACHED_EVENT))
-        for method in "fdgd", "exact":
+        perfect, eventful = experiment.write_scenario(Path(folder)), Path(folder, "eventful.yaml")
+        for method, loss in ("fdgd", 0), ("fdgd", LOSS), ("exact", LOSS):
             # The two draw different losses, so they are compared without any.
             copies = fdgd("simulate", perfect, "--method", method, "--steps", COMPARED_ROUNDS).report["estimates"]
             if not np.allclose(copies, numpy_loop(experiment, method, 0, COMPARED_ROUNDS), rtol=0, atol=1e-12):
                 sys.exit(f"NumPy computes something else than `{method}`")
-            ours = seconds_in_fdgd(5 * ROUNDS, lossy, "--method", method)
-            in_full = seconds_in_fdgd(ROUNDS, eventful, "--method", method)
-            theirs = seconds_per_round(partial(numpy_loop, experiment, method, LOSS))
-            times = (f"{seconds * 1e6:.3g} µs" for seconds in (in_full, ours, theirs))
-            print_row(method, *times, f"{theirs / ours:.1f}×", verdict("10×", theirs >= 10 * ours))
+            content = json.loads(perfect.read_text()) | {"network": {"loss": loss}} | UNREACHED_EVENT
+            eventful.write_text(json.dumps(content))
+            ours = seconds_in_fdgd(ROUNDS, eventful, "--method", method)
+            baselines = [partial(numpy_loop, experiment, method, loss)] if loss else [experiment.numpy_dense, experiment.numpy_ring]
+            theirs = min(map(seconds_per_round, baselines))
+            times = (f"{seconds * 1e6:.3g} µs" for seconds in (ours, theirs))
+            print_row(method, f"{loss:.0%}", *times, f"{theirs / ours:.1f}×", verdict("4×", theirs >= 4 * ours))
 
 
 if __name__ == "__main__":

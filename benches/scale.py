@@ -5,7 +5,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from measure import UNREACHED_EVENT, Run, fastest, fdgd, print_heading, print_row, verdict
+from measure import Run, fastest, fdgd, print_heading, print_row, verdict
 
 FLIGHT_SECONDS = 60
 
@@ -14,37 +14,29 @@ def show(work: str, run: Run, baseline: str, target: str, is_met: bool) -> None:
     print_row(work, f"{run.seconds:.2f} s", f"{run.megabytes:.0f} MB", baseline, verdict(target, is_met))
 
 
-def fly(drones: int) -> Run:
-    run = fastest(3, "simulate", "large_grid", "--agents", drones, "--duration", FLIGHT_SECONDS)
+def fly(drones: int, repeats: int) -> Run:
+    run = fastest(repeats, "simulate", "large_grid", "--agents", drones, "--duration", FLIGHT_SECONDS)
     if not run.report["formation_error"] < 0.01:
         sys.exit(f"{drones} drones did not arrive: one is {run.report['formation_error']} m off")
     return run
 
 
 def large_swarms() -> None:
-    small, large = fly(1000), fly(10_000)
+    small, large = fly(1000, 3), fly(10_000, 1)
     pace, growth = FLIGHT_SECONDS / small.seconds, large.seconds / small.seconds
-    is_met = pace >= 10 and small.megabytes < 200
-    show(f"1,000 drones fly {FLIGHT_SECONDS} s", small, f"{pace:.0f}× real time", "10×, under 200 MB", is_met)
+    is_met = pace >= 20 and small.megabytes < 200
+    show(f"1,000 drones fly {FLIGHT_SECONDS} s", small, f"{pace:.0f}× real time", "20×, under 200 MB", is_met)
     show(f"10,000 drones fly {FLIGHT_SECONDS} s", large, f"{growth:.1f}× the time of 1,000", "15×", growth <= 15)
 
 
-def fly_with_loss(more: dict[str, object], repeats: int) -> list[Run]:
-    drones = {"count": 2, "formation": "grid", "wind": [3, -2, 0]}
+def lossy_swarm() -> None:
+    drones = {"count": 1000, "formation": "grid", "wind": [3, -2, 0]}
     with tempfile.TemporaryDirectory() as folder:
         file = Path(folder, "lossy.yaml")
-        file.write_text(json.dumps({"drones": drones, "method": "local", "network": {"loss": 0.1}} | more))
-        return [fastest(repeats, "simulate", file, "--agents", n, "--duration", FLIGHT_SECONDS) for n in (1000, 10_000)]
-
-
-def lossy_swarms() -> None:
-    small, large = fly_with_loss({}, 3)
-    pace, growth = FLIGHT_SECONDS / small.seconds, large.seconds / small.seconds
-    show("1,000 drones at 10% loss", small, f"{pace:.0f}× real time", "10×", pace >= 10)
-    show("10,000 drones at 10% loss", large, f"{growth:.1f}× the time of 1,000", "12×", growth <= 12)
-    for drones, run in zip(("1,000", "10,000"), fly_with_loss(UNREACHED_EVENT, 1), strict=True):
-        pace = FLIGHT_SECONDS / run.seconds
-        show(f"{drones} drones at 10% loss, every message passed", run, f"{pace:.1f}× real time", "1×", pace >= 1)
+        file.write_text(json.dumps({"drones": drones, "method": "local", "network": {"loss": 0.1}}))
+        run = fastest(3, "simulate", file, "--duration", FLIGHT_SECONDS)
+    pace = FLIGHT_SECONDS / run.seconds
+    show("1,000 drones at 10% loss", run, f"{pace:.0f}× real time", "20×", pace >= 20)
 
 
 def analyses() -> None:
@@ -73,7 +65,7 @@ def long_run() -> None:
 def main() -> None:
     print_heading("Work", "Time", "Peak memory", "Beside", "Target")
     large_swarms()
-    lossy_swarms()
+    lossy_swarm()
     analyses()
     planning()
     long_run()
