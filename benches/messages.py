@@ -49,7 +49,11 @@ def main() -> None:
             content = json.loads(perfect.read_text()) | {"network": {"loss": loss}} | UNREACHED_EVENT
             eventful.write_text(json.dumps(content))
             ours = seconds_in_fdgd(ROUNDS, eventful, "--method", method)
-            baselines = [partial(numpy_loop, experiment, method, loss)] if loss else [experiment.numpy_dense, experiment.numpy_ring]
+            baselines = (
+                [partial(numpy_loop, experiment, method, loss)]
+                if loss
+                else [experiment.numpy_dense, experiment.numpy_ring]
+            )
             theirs = min(map(seconds_per_round, baselines))
             times = (f"{seconds * 1e6:.3g} µs" for seconds in (ours, theirs))
             print_row(method, f"{loss:.0%}", *times, f"{theirs / ours:.1f}×", verdict("4×", theirs >= 4 * ours))

@@ -44,7 +44,9 @@ def planning(file: Path) -> None:
     print_row(20, 200, f"{base:.2f} s", verdict("0.5 s", base < 0.5))
     for drones, zones in [(20, 2000), (200, 200)]:
         seconds = seconds_to_plan(drones, zones, file)
-        print_row(drones, zones, f"{seconds:.2f} s, {seconds / base:.0f}× the first", verdict("30×", seconds <= 30 * base))
+        print_row(
+            drones, zones, f"{seconds:.2f} s, {seconds / base:.0f}× the first", verdict("30×", seconds <= 30 * base)
+        )
 
 
 def suites(folder: Path, file: Path) -> None:

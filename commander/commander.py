@@ -33,7 +33,7 @@ _REPEAT_AFTER = 6.0
 
 
 class OrderError(RuntimeError):
-    """An order was refused, preempted or blocked, lost a drone, or failed. `result` is the action's, if there is one."""
+    """An order did not end in a plain arrival. `result` is the action's, if there is one."""
 
     def __init__(self, message: str, result: Any = None) -> None:
         super().__init__(message)

@@ -15,7 +15,12 @@ from ros_harness import Domain, Process
 
 CLONE_NEWNET = 0x4000_0000
 # They keep the tests on loopback. These namespaces have no way out, so their nodes get a user's defaults.
-CONFINEMENT = ["FASTRTPS_DEFAULT_PROFILES_FILE", "FASTDDS_DEFAULT_PROFILES_FILE", "ROS_AUTOMATIC_DISCOVERY_RANGE", "ROS_LOCALHOST_ONLY"]
+CONFINEMENT = [
+    "FASTRTPS_DEFAULT_PROFILES_FILE",
+    "FASTDDS_DEFAULT_PROFILES_FILE",
+    "ROS_AUTOMATIC_DISCOVERY_RANGE",
+    "ROS_LOCALHOST_ONLY",
+]
 
 
 class Hosts(contextlib.AbstractContextManager["Hosts"]):
@@ -62,7 +67,9 @@ class Hosts(contextlib.AbstractContextManager["Hosts"]):
 
     def start(self, host: str, *command: object, name: str | None = None) -> Process:
         unset = [f"--unset={variable}" for variable in CONFINEMENT]
-        return self.domain.start("ip", "netns", "exec", self.namespace(host), "env", *unset, *command, name=name or host)
+        return self.domain.start(
+            "ip", "netns", "exec", self.namespace(host), "env", *unset, *command, name=name or host
+        )
 
     @contextlib.contextmanager
     def on(self, host: str) -> Iterator[None]:

@@ -25,7 +25,9 @@ def kilobytes(drones: int, method: str, multicast: bool) -> tuple[float, float]:
         Hosts(domain) as hosts,
         Outdoors(hosts, content, {}, multicast=multicast) as site,
     ):
-        stated = domain.json("fdgd", "check", site.scenario)["bytes_per_second" if multicast else "unicast_bytes_per_second"]
+        stated = domain.json("fdgd", "check", site.scenario)[
+            "bytes_per_second" if multicast else "unicast_bytes_per_second"
+        ]
         site.wait_until_ready()
         return site.steady_bytes_per_second() / 1e3, stated / 1e3
 

@@ -48,7 +48,9 @@ def test_split_replaces_only_its_own_files_and_hides_the_costs(domain, tmp_path)
     assert (out / "north.json").stat().st_mode & 0o777 == 0o600
     assert [(out / name).read_text() for name in ("sros2_policy.xml", "sros2_policy.xml.new")] == [edited, policy]
     (out / "mission.json").write_text('{"mine": 1}')
-    assert "mission.json: `fdgd split` has not written" in domain.run("fdgd", "split", TANKS, "--out", out, status=2).log
+    assert (
+        "mission.json: `fdgd split` has not written" in domain.run("fdgd", "split", TANKS, "--out", out, status=2).log
+    )
     assert (out / "mission.json").read_text() == '{"mine": 1}'
 
 

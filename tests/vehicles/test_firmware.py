@@ -81,8 +81,8 @@ def test_a_leg_and_a_pursuit(sortie, wind):
     times, track = sortie.tracks(began + 10)
     lag = np.abs(track[:, :, 0] - (20 - (times - began))[:, None]).max()
     print(
-        f"\n{sortie.firmware}, wind {wind}: stray {stray:.2f} m, there for good in {arrival:.1f} s, top speed {speed:.2f} m/s, "
-        f"turned {turn:.0f}°, lag {lag:.2f} m"
+        f"\n{sortie.firmware}, wind {wind}: stray {stray:.2f} m, there for good in {arrival:.1f} s, "
+        f"top speed {speed:.2f} m/s, turned {turn:.0f}°, lag {lag:.2f} m"
     )
     sortie.require_real_time(set_off)
     sortie.ask("return")
