@@ -21,7 +21,10 @@ def test_the_dispatch_matches_equal_marginal_costs():
     assert abs(summary["limits"][0]["multiplier"] - price) < 1e-6
 
 
-def test_the_feeder_holds_its_voltages_at_noon():
-    runs = feeder.compare(np.linspace(11.5, 12.5, 150))
-    left = {name: feeder.violation(voltages[-20:]) for name, (voltages, _) in runs.items()}
-    assert left["no control"] > 0.02 and left["local droop"] > 0.005 and left["fdgd, exact"] < 0.001
+def test_the_feeder_holds_its_limits_at_noon():
+    runs = feeder.compare(np.linspace(11.5, 12.5, 100))
+    over = {name: (feeder.violations(outputs) > feeder.TOLERANCES).any(axis=1) for name, (outputs, _) in runs.items()}
+    assert over["no control"].all() and over["local droop"].all()
+    assert not over["central"][10:].any() and not over["fdgd, all voltages"][10:].any()
+    cost = {name: (megavars[-1] ** 2).sum() for name, (_, megavars) in runs.items()}
+    assert abs(cost["fdgd, all voltages"] / cost["central"] - 1) < 0.02

@@ -38,6 +38,7 @@ pub fn run(args: &Args) -> Result<()> {
             problem.method
         ));
         describe_problem(&check, &mut listing);
+        describe_limits(&check, &mut listing);
         describe_step_size(&check, &mut listing);
         describe_settling(&check, problem.period, &mut listing);
         describe_accuracy(&check, problem, &mut listing);
@@ -98,6 +99,38 @@ fn describe_problem(check: &Check, listing: &mut Listing) {
     listing.quantity("  with the scaling", check.scaled_condition_number, "");
 }
 
+fn describe_limits(check: &Check, listing: &mut Listing) {
+    const SHOWN: usize = 6;
+    if check.limits.is_empty() {
+        return;
+    }
+    listing.heading("Limits");
+    let (kept, others): (Vec<_>, Vec<_>) = check.limits.iter().partition(|limit| limit.on_the_way);
+    if !kept.is_empty() {
+        let names: Vec<_> = kept.iter().map(|limit| limit.name.clone()).collect();
+        listing.row(
+            "hold on the way",
+            format!(
+                "{}: to 1%, from a feasible rest",
+                fdgd_core::error::listed(&names)
+            ),
+        );
+    }
+    for (index, limit) in others.iter().take(SHOWN).enumerate() {
+        listing.row(
+            if index == 0 { "hold only at rest" } else { "" },
+            format!(
+                "{}: {}",
+                limit.name,
+                limit.why_not.as_deref().unwrap_or_default()
+            ),
+        );
+    }
+    if others.len() > SHOWN {
+        listing.row("", format!("… and {} more", others.len() - SHOWN));
+    }
+}
+
 fn describe_step_size(check: &Check, listing: &mut Listing) {
     listing.heading(if check.timing == Timing::Lockstep {
         "Step size, in lockstep"
@@ -134,16 +167,7 @@ fn describe_step_size(check: &Check, listing: &mut Listing) {
         Some(reason) => listing.row("Theorem 1's bound", format!("does not apply: {reason}")),
         None => listing.quantity("Theorem 1's bound", check.theorem_step_size, ""),
     }
-    if let Some(gains) = check.limit_gains {
-        listing.row(
-            "the limits' gains",
-            format!(
-                "multiplier {}, penalty {}",
-                number(gains.multiplier),
-                number(gains.penalty)
-            ),
-        );
-    }
+
     listing.row(
         "messages",
         format!(
@@ -156,7 +180,15 @@ fn describe_step_size(check: &Check, listing: &mut Listing) {
 fn describe_settling(check: &Check, period: f64, listing: &mut Listing) {
     let arrival = check.arrival_rounds.map(|rounds| rounds as f64);
     let rows = [
-        ("slowest mode", check.settling_rounds, "near the optimum"),
+        (
+            "slowest mode",
+            check.settling_rounds,
+            if check.limit_is_estimate {
+                "near the optimum (an estimate)"
+            } else {
+                "near the optimum"
+            },
+        ),
         ("from this start", arrival, "in a run without the events"),
     ];
     if check.settling_rounds.or(arrival).is_some() {

@@ -15,7 +15,7 @@ pub use fdgd_planning::study::positive;
 pub struct ScenarioArgs {
     /// A scenario file, or the name of a shipped one such as `drones`
     pub scenario: PathBuf,
-    /// fdgd, exact, local, centralized, tracking or extra, in place of the scenario's
+    /// auto, fdgd, exact, local, centralized, tracking or extra, in place of the scenario's
     #[arg(long, value_name = "KIND")]
     pub method: Option<Method>,
     /// A positive number or `auto`, in place of the scenario's

@@ -13,13 +13,13 @@ pub struct RandomProblem {
     pub gain: f64,
 }
 
-fn normal(random: &mut ChaCha8Rng, rows: usize, columns: usize) -> DMatrix<f64> {
+pub fn normal(random: &mut ChaCha8Rng, rows: usize, columns: usize) -> DMatrix<f64> {
     DMatrix::from_fn(rows, columns, |_, _| {
         random.sample(rand_distr::StandardNormal)
     })
 }
 
-fn spectral_radius(square: &DMatrix<f64>) -> f64 {
+pub fn spectral_radius(square: &DMatrix<f64>) -> f64 {
     faer::MatRef::from_column_major_slice(square.as_slice(), square.nrows(), square.ncols())
         .eigenvalues()
         .unwrap()
@@ -28,7 +28,7 @@ fn spectral_radius(square: &DMatrix<f64>) -> f64 {
         .fold(0.0, f64::max)
 }
 
-fn rows(matrix: &DMatrix<f64>) -> Vec<Vec<f64>> {
+pub fn rows(matrix: &DMatrix<f64>) -> Vec<Vec<f64>> {
     matrix
         .row_iter()
         .map(|row| row.iter().copied().collect())

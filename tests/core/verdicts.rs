@@ -246,7 +246,7 @@ fn check_agrees_with_runs(seed: u64) -> Result<(), String> {
             return Err(format!("it settles at {input:?}, not at {rest:?}"));
         }
     }
-    // A step size that is given has its own limit: nothing is scaled, and the limits' gains follow it.
+    // A step size that is given has its own limit: nothing is scaled.
     let at = |step_size: f64| {
         scenario
             .clone()
@@ -256,7 +256,7 @@ fn check_agrees_with_runs(seed: u64) -> Result<(), String> {
     let given = at(number(&check["step_size"]))
         .check()
         .map_err(|error| error.to_string())?;
-    let is_linear = given["active_constraints"] == json!([]) && given["limit_gains"].is_null();
+    let is_linear = given["active_constraints"] == json!([]) && given["limits"] == json!([]);
     let Some(limit) = given["max_stable_step_size"]
         .as_f64()
         .filter(|_| given["limit_is_estimate"] == false && is_linear)

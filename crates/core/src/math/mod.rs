@@ -2,4 +2,5 @@
 
 pub mod dense;
 pub mod matrix;
+pub mod projection;
 pub mod vector;

@@ -35,6 +35,11 @@ pub trait Algorithm: Sync {
         self.holding() == Holding::Everything
     }
 
+    /// Whether all agents come to hold the same values, also under constraints.
+    fn agrees(&self) -> bool {
+        !self.keeps_copies()
+    }
+
     fn admit(&self, _problem: &Draft) -> Result<(), Unsuited> {
         Ok(())
     }
@@ -113,6 +118,11 @@ pub trait Rule: Send {
     /// One round, before the constraints.
     fn step(&mut self, variables: &mut Vec<f64>, gradient: &[f64], step_size: f64);
 
+    /// By how much its last step has divided the gradient, beside the step size.
+    fn inertia(&self) -> f64 {
+        1.0
+    }
+
     /// Moves all that it remembers of u along with the agent's variables.
     fn translate(&mut self, _shift: &[f64]) {}
 
@@ -151,6 +161,7 @@ pub trait Controller: Send {
         None
     }
 
-    /// Appends those of all agents' limits.
-    fn append_multipliers(&self, _multipliers: &mut Vec<f64>) {}
+    fn keeper(&self) -> Option<&super::LimitKeeper> {
+        None
+    }
 }

@@ -1,6 +1,8 @@
 //! The paper's centralised controller, `u ← u − η Σᵢ gᵢ(u, y)`: the baseline. It knows every agent's cost.
 
-use super::{Algorithm, Controller, Holding, Layout, Limiter, Reading, Rule, Subproblem};
+use super::{
+    Algorithm, Controller, Holding, Layout, LimitKeeper, Limiter, Reading, Rule, Subproblem,
+};
 use crate::drone::point_of;
 use crate::math::vector::{add_scaled, all_finite, assign};
 use crate::problem::Draft;
@@ -22,9 +24,10 @@ impl Algorithm for Centralized {
         members: &dyn Fn() -> Vec<Subproblem>,
         initial_input: &[f64],
     ) -> Option<Box<dyn Controller>> {
-        let input = initial_input.to_vec();
+        let (input, mut members) = (initial_input.to_vec(), members());
         Some(Box::new(Descent {
-            members: members(),
+            keeper: members[0].keeper.take(),
+            members,
             previous: input.clone(),
             variables: input.clone(),
             shift: input.clone(),
@@ -36,6 +39,8 @@ impl Algorithm for Centralized {
 
 struct Descent {
     members: Vec<Subproblem>,
+    /// One for all inputs.
+    keeper: Option<Box<LimitKeeper>>,
     input: Vec<f64>,
     previous: Vec<f64>,
     variables: Vec<f64>,
@@ -58,6 +63,10 @@ impl Controller for Descent {
             add_scaled(&mut self.variables, 1.0, shift);
         }
         self.gradient.fill(0.0);
+        let modelled = self
+            .keeper
+            .as_mut()
+            .map_or(*reading, |keeper| keeper.observe(&self.variables, reading));
         for (member, _) in self
             .members
             .iter_mut()
@@ -66,22 +75,34 @@ impl Controller for Descent {
         {
             member
                 .objective
-                .add_gradient(&self.variables, reading, step_size, &mut self.gradient);
+                .add_gradient(&self.variables, &modelled, &mut self.gradient);
         }
         add_scaled(&mut self.variables, -step_size, &self.gradient);
+        if let Some(keeper) = &mut self.keeper {
+            keeper.project(&mut self.variables, step_size);
+            for member in &mut self.members {
+                member
+                    .limiter
+                    .bound(&mut self.variables[member.layout.own.clone()], reading);
+            }
+            keeper.govern(&mut self.input, &self.variables);
+        }
         for (member, &is_live) in self.members.iter_mut().zip(is_live) {
             let own = member.layout.own.clone();
             let (input, variables) = (
                 &mut self.input[own.clone()],
                 &mut self.variables[own.clone()],
             );
-            if is_live && member.objective.cost.missing_point().is_none() {
+            if is_live && self.keeper.is_some() {
+                member.limiter.clamp(input);
+            } else if is_live && member.objective.cost.missing_point().is_none() {
                 let shift = reading
                     .flight
                     .map_or_else(Default::default, |_| point_of(&self.shift[own], 0));
                 let intent = member.intent(shift, step_size, reading);
                 member.limiter.project(input, variables, intent, reading);
             } else {
+                input.copy_from_slice(&self.previous[own]);
                 member.limiter.adopt(input);
                 variables.copy_from_slice(input);
             }
@@ -108,12 +129,8 @@ impl Controller for Descent {
         &self.input
     }
 
-    fn append_multipliers(&self, multipliers: &mut Vec<f64>) {
-        multipliers.extend(
-            self.members
-                .iter()
-                .flat_map(|member| member.objective.multipliers.values()),
-        );
+    fn keeper(&self) -> Option<&LimitKeeper> {
+        self.keeper.as_deref()
     }
 
     fn limiter(&self, agent: usize) -> Option<&Limiter> {

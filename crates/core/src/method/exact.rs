@@ -19,6 +19,10 @@ impl Algorithm for Exact {
         Holding::Everything
     }
 
+    fn agrees(&self) -> bool {
+        true
+    }
+
     fn rule(&self, layout: &Layout, links: &[(usize, f64)]) -> Option<Box<dyn Rule>> {
         Some(Box::new(Admm::new(layout.variables(), links)))
     }
@@ -119,6 +123,15 @@ impl Rule for Admm {
         }
         let scale = 1.0 / (1.0 + PENALTY * degree);
         variables.iter_mut().for_each(|variable| *variable *= scale);
+    }
+
+    fn inertia(&self) -> f64 {
+        1.0 + PENALTY
+            * self
+                .links
+                .iter()
+                .filter(|link| !link.auxiliary.is_empty())
+                .count() as f64
     }
 
     fn visit_memory(&mut self, _: bool, visit: &mut dyn FnMut(&mut [f64])) {

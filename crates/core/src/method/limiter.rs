@@ -50,9 +50,7 @@ impl Limiter {
                         .as_slice(),
                 );
                 variables.copy_from_slice(wanted.as_slice());
-                self.bounds
-                    .iter()
-                    .for_each(|bounds| _ = constraint::project(&bounds.intervals, input));
+                self.clamp(input);
             }
             (Some(_), None) => variables.copy_from_slice(input),
             (None, _) => input.copy_from_slice(variables),
@@ -75,6 +73,13 @@ impl Limiter {
             }
             *is_active = constraint::project(intervals, wanted);
         }
+    }
+
+    /// Applies the bounds of the last round once more.
+    pub fn clamp(&self, input: &mut [f64]) {
+        self.bounds
+            .iter()
+            .for_each(|bounds| _ = constraint::project(&bounds.intervals, input));
     }
 
     /// Lets a round pass in which the input stays.

@@ -20,14 +20,29 @@ mod tracking;
 
 pub use algorithm::{Algorithm, Controller, Holding, Mode, ModePart, Rest, Rule, Unsuited};
 pub use limiter::{Bounds, Limiter};
-pub use limits::Multipliers;
+pub use limits::{BIAS_GAIN, BlockBounds, KeeperSetup, KnownLimit, KnownLimits, Lag, LimitKeeper};
 pub use objective::{CustomCost, Objective, PrivateCost, Terms};
 pub use subproblem::{Layout, Reading, Subproblem};
 
 use self::mixing::Conserving;
-use crate::model::{Method, MethodChoice};
+use crate::model::{Method, MethodChoice, StepSize};
+use crate::problem::Draft;
 
 impl MethodChoice {
+    /// The method that `auto` stands for in that problem. A step size that is given was chosen for F-DGD.
+    #[must_use]
+    pub fn resolved(self, problem: &Draft) -> Self {
+        let is_fdgd_exact =
+            || problem.fleet.is_some() || (!problem.has_limits() && !problem.has_coupled_costs());
+        match self.shipped() {
+            Some(Method::Auto) if problem.step_size != StepSize::Auto || is_fdgd_exact() => {
+                Method::Fdgd.into()
+            }
+            Some(Method::Auto) => Method::Exact.into(),
+            _ => self,
+        }
+    }
+
     /// The registry: the only place that tells the methods apart.
     pub fn algorithm(&self) -> &dyn Algorithm {
         let method = match self {
@@ -35,7 +50,7 @@ impl MethodChoice {
             Self::Own(own) => return own,
         };
         match method {
-            Method::Fdgd => &fdgd::Fdgd,
+            Method::Fdgd | Method::Auto => &fdgd::Fdgd,
             Method::Exact => &exact::Exact,
             Method::Local => &local::Local,
             Method::Centralized => &centralized::Centralized,

@@ -1,8 +1,8 @@
-//! The feedback gradient `gᵢ = ∇ᵤΦᵢ(vᵢ, y) + Gᵀ∇ᵧΦᵢ(vᵢ, y)`, with the push of the agent's limits.
+//! The feedback gradient `gᵢ = ∇ᵤΦᵢ(vᵢ, y) + Gᵀ∇ᵧΦᵢ(vᵢ, y)`.
 
 use std::sync::Arc;
 
-use super::{Multipliers, Reading};
+use super::Reading;
 use crate::drone::DroneCost;
 use crate::math::matrix::Matrix;
 use crate::model::cost::{Cost, Term};
@@ -81,8 +81,8 @@ pub struct Objective {
     pub cost: PrivateCost,
     /// From the agent's variables to the outputs that it measures.
     pub gain: Arc<Matrix>,
-    pub multipliers: Multipliers,
-    /// Seconds per round, if the cost or a limit follows a series.
+
+    /// Seconds per round, if the cost follows a series.
     pub period: Option<f64>,
     /// Per variable, the factor on its gradient. Empty for none.
     pub scaling: Vec<f64>,
@@ -91,13 +91,12 @@ pub struct Objective {
 }
 
 impl Objective {
-    pub fn new(cost: PrivateCost, gain: Arc<Matrix>, multipliers: Multipliers) -> Self {
+    pub fn new(cost: PrivateCost, gain: Arc<Matrix>) -> Self {
         let applies_gain = matches!(&cost, PrivateCost::Drone(cost) if cost.in_pieces);
         let by_output = vec![0.0; if applies_gain { 0 } else { gain.rows() }];
         Self {
             cost,
             gain,
-            multipliers,
             period: None,
             scaling: Vec::new(),
             unscaled: Vec::new(),
@@ -105,22 +104,13 @@ impl Objective {
         }
     }
 
-    /// Adds gᵢ to `gradient`, and moves the multipliers on by a round.
+    /// Adds gᵢ to `gradient`.
     #[inline(always)]
-    pub fn add_gradient(
-        &mut self,
-        variables: &[f64],
-        reading: &Reading<'_>,
-        step_size: f64,
-        gradient: &mut [f64],
-    ) {
-        let time = self
-            .period
-            .map_or(0.0, |period| reading.round as f64 * period);
-        if let (Some(_), PrivateCost::Terms(cost)) = (self.period, &mut self.cost) {
+    pub fn add_gradient(&mut self, variables: &[f64], reading: &Reading<'_>, gradient: &mut [f64]) {
+        if let (Some(period), PrivateCost::Terms(cost)) = (self.period, &mut self.cost) {
             cost.terms
                 .iter_mut()
-                .for_each(|term| term.follow_series(time));
+                .for_each(|term| term.follow_series(reading.round as f64 * period));
         }
         let is_scaled = !self.scaling.is_empty();
         if is_scaled {
@@ -144,8 +134,7 @@ impl Objective {
                 .add_gradient(variables, reading, by_input, by_output);
             self.gain.add_transposed_product(by_output, by_input);
         }
-        self.multipliers
-            .add_push(reading, time, step_size, by_input);
+
         for ((slope, unscaled), factor) in
             gradient.iter_mut().zip(&self.unscaled).zip(&self.scaling)
         {

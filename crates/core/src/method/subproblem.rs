@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::PrivateCost;
-use super::{Holding, Limiter, Objective};
+use super::{Holding, LimitKeeper, Limiter, Objective};
 use crate::drone::Aim;
 use crate::drone::Intent;
 use crate::drone::Vector;
@@ -18,6 +18,8 @@ pub struct Subproblem {
     pub links: Vec<(usize, f64)>,
     pub objective: Objective,
     pub limiter: Limiter,
+    /// `None` unless the swarm has limits.
+    pub keeper: Option<Box<LimitKeeper>>,
     pub frame: Option<CourseFrame>,
 }
 
@@ -97,6 +99,9 @@ pub struct Reading<'a> {
     pub output: &'a [f64],
     /// All of u, as really applied.
     pub applied: &'a [f64],
+    /// The agents whose inputs the plant does not take, and those together with the ones that are lost.
+    pub inactive: &'a [u32],
+    pub absent: &'a [u32],
     /// `None` unless the agents are drones.
     pub flight: Option<Observation<'a>>,
 }

@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::series::Series;
 use crate::math::matrix::Matrix;
-use crate::math::vector::is_positive;
+use crate::math::vector::largest_magnitude;
 
 /// A closed interval with `min ≤ max`. Either end may be open.
 #[derive(Debug, Clone, Copy, PartialEq, Default, Serialize, Deserialize)]
@@ -78,7 +78,7 @@ impl MovingEnds {
     }
 }
 
-/// A limit that holds at steady state: on one `output`, or on a weighted sum of inputs and outputs.
+/// A limit on one `output`, or on a weighted sum of inputs and outputs.
 #[derive(Debug, Clone, PartialEq, Default, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Limit {
@@ -115,9 +115,17 @@ impl Limit {
             .on_input
             .iter()
             .map(|&(index, weight)| weight * input[index]);
-        of_input
-            .chain(self.outputs().map(|(index, weight)| weight * output[index]))
-            .sum()
+        of_input.sum::<f64>() + self.of_output(output)
+    }
+
+    /// The outputs' part of its value.
+    #[inline]
+    pub fn of_output(&self, output: &[f64]) -> f64 {
+        let summed = self
+            .on_output
+            .iter()
+            .map(|&(index, weight)| weight * output[index]);
+        self.output.map_or(0.0, |index| output[index]) + summed.sum::<f64>()
     }
 
     #[inline]
@@ -129,12 +137,12 @@ impl Limit {
         range[0]
     }
 
-    /// How its value at rest changes with the columns of `gain`. `place` gives the column of an input.
-    pub fn normal(&self, gain: &Matrix, place: impl Fn(usize) -> usize) -> Vec<f64> {
+    /// How its value at rest changes with u.
+    pub fn normal(&self, gain: &Matrix) -> Vec<f64> {
         let mut normal = vec![0.0; gain.columns()];
         self.on_input
             .iter()
-            .for_each(|&(input, weight)| normal[place(input)] += weight);
+            .for_each(|&(input, weight)| normal[input] += weight);
         for (output, weight) in self.outputs() {
             gain.row(output)
                 .into_iter()
@@ -157,34 +165,8 @@ pub fn side_name(sign: f64) -> &'static str {
     if sign > 0.0 { "max" } else { "min" }
 }
 
-/// The shares of a limit's violation that are added in each round to its multiplier, and on top of that to the push on the inputs.
-#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
-pub struct LimitGains {
-    pub multiplier: f64,
-    pub penalty: f64,
-}
-
-impl LimitGains {
-    const AT_ONE: Self = Self {
-        multiplier: 0.002,
-        penalty: 0.2,
-    };
-
-    /// The pair that the scenario's `limit_gain`, κ, stands for.
-    pub fn of_speed(speed: f64) -> Self {
-        Self {
-            multiplier: Self::AT_ONE.multiplier * speed * speed,
-            penalty: Self::AT_ONE.penalty * speed,
-        }
-    }
-
-    /// The κ with the same multiplier gain.
-    pub fn speed(self) -> f64 {
-        (self.multiplier / Self::AT_ONE.multiplier).sqrt()
-    }
-
-    pub fn are_sound(self) -> bool {
-        is_positive(self.multiplier) && is_positive(self.penalty)
-    }
+/// The inputs that move a limit with that normal. Solving for G leaves rounding errors where it is zero.
+pub fn movers(normal: &[f64]) -> impl Iterator<Item = usize> {
+    let negligible = 1e-14 * largest_magnitude(normal);
+    (0..normal.len()).filter(move |&input| normal[input].abs() > negligible)
 }

@@ -12,7 +12,6 @@ use super::update::Update;
 #[non_exhaustive]
 pub enum Method {
     /// F-DGD as in the paper. It stops at a distance from the optimum that is proportional to the step size.
-    #[default]
     Fdgd,
     /// A relaxed ADMM that reaches the constrained optimum, also when messages are lost.
     Exact,
@@ -24,6 +23,9 @@ pub enum Method {
     Tracking,
     /// EXTRA: the same, with messages half as long. A baseline.
     Extra,
+    /// F-DGD where it rests at the optimum or the step size is given, and otherwise `exact`.
+    #[default]
+    Auto,
 }
 
 /// The method that a problem runs.
@@ -88,14 +90,19 @@ impl Serialize for MethodChoice {
 
 impl Method {
     #[doc(hidden)]
-    pub const ALL: [Self; 6] = [
+    pub const ALL: [Self; 7] = [
         Self::Fdgd,
         Self::Exact,
         Self::Local,
         Self::Centralized,
         Self::Tracking,
         Self::Extra,
+        Self::Auto,
     ];
+
+    /// The method of the paper's experiment, and of drones.
+    #[doc(hidden)]
+    pub const ORIGINAL: Self = Self::Fdgd;
 
     #[doc(hidden)]
     pub fn name(self) -> &'static str {
@@ -106,6 +113,7 @@ impl Method {
             Self::Centralized => "centralized",
             Self::Tracking => "tracking",
             Self::Extra => "extra",
+            Self::Auto => "auto",
         }
     }
 }

@@ -10,8 +10,8 @@ pub use self::fleet::{Fleet, LikeAgents};
 pub use self::fleet_plant::FleetError;
 use crate::math::matrix::Matrix;
 use crate::math::vector::{all_finite, is_positive, largest_magnitude};
-use crate::model::constraint::{self, Interval, Limit, LimitGains, MovingEnds};
-use crate::model::cost::{Cost, Term};
+use crate::model::constraint::{self, Interval, Limit, MovingEnds};
+use crate::model::cost::{Cost, Loss, Term};
 use crate::model::faults::{Change, Event, LinkFaults, Network, Node, Timeouts, rounds_in};
 use crate::model::graph::Graph;
 use crate::model::plant::LinearModel;
@@ -126,8 +126,7 @@ pub struct Draft {
     pub initial_estimate: Vec<f64>,
     pub method: MethodChoice,
     pub step_size: StepSize,
-    /// `None` leaves them to the planner.
-    pub limit_gains: Option<LimitGains>,
+
     /// Per input, the factor on its gradient. Empty for none.
     pub scaling: Vec<f64>,
     pub network: Network,
@@ -167,9 +166,9 @@ impl Draft {
             agents,
             initial_estimate: vec![0.0; blocks.inputs()],
             blocks,
-            method: Method::default().into(),
+            method: Method::ORIGINAL.into(),
             step_size: StepSize::default(),
-            limit_gains: None,
+
             scaling: Vec::new(),
             notes: Vec::new(),
             network,
@@ -184,6 +183,16 @@ impl Draft {
     /// The G that the agents use.
     pub fn agents_gain(&self) -> &Matrix {
         self.believed_gain.as_deref().unwrap_or(&self.plant.g)
+    }
+
+    /// Under limits, the share of a change in the disturbance that the agents believe in one round.
+    /// With 0.7, the true gain may be 2.8 times what they take it for.
+    pub fn observer_gain(&self) -> f64 {
+        match (self.network.noise > 0.0, self.believed_gain.is_some()) {
+            (true, _) => 0.1,
+            (_, true) => 0.4,
+            _ => 0.7,
+        }
     }
 
     /// The initial estimate, moved inside the bounds.
@@ -201,6 +210,26 @@ impl Draft {
 
     pub fn has_limits(&self) -> bool {
         self.agents.iter().any(|agent| !agent.limits.is_empty())
+    }
+
+    /// The number of the limits' lower and upper ends.
+    pub fn limit_ends(&self) -> usize {
+        self.agents
+            .iter()
+            .flat_map(|agent| &agent.limits)
+            .flat_map(|limit| limit.range.sides())
+            .count()
+    }
+
+    /// Whether some agent's gradient may depend on its copy of another's input.
+    pub fn has_coupled_costs(&self) -> bool {
+        let is_coupled = |(index, agent): (usize, &AgentModel)| {
+            let curved = agent.terms().iter().filter(|term| term.loss != Loss::Price);
+            curved
+                .flat_map(|term| term.on_input.entries())
+                .any(|(_, input, _)| !self.blocks.of(index).contains(&input))
+        };
+        self.has_custom_cost() || self.agents.iter().enumerate().any(is_coupled)
     }
 
     /// The time of the scenario's last event or order.
@@ -360,9 +389,7 @@ pub enum Inconsistent {
     Sizes,
     #[error("a cost, a bound or a limit does not fit the inputs and outputs")]
     Agent,
-    #[error(
-        "the period, the step size, the limits' gains, the scaling and the timeouts must be positive and finite"
-    )]
+    #[error("the period, the step size, the scaling and the timeouts must be positive and finite")]
     NotPositive,
     #[error("a latency, a delay or a share of lost messages is out of range")]
     Network,
@@ -470,6 +497,21 @@ impl Problem {
         })
     }
 
+    /// The same with a plant that answers at once. Under limits, the method works on that model.
+    #[must_use]
+    pub fn as_static(self) -> Self {
+        let plant = LinearModel::instant(
+            &self.plant.g.to_dense(),
+            &self.plant.h.to_dense(),
+            self.plant.disturbance.clone(),
+        );
+        Self(Draft {
+            plant: plant.into(),
+            latency: 0.0,
+            ..self.0
+        })
+    }
+
     /// Changes the problem, and validates it again.
     pub fn edit(mut self, change: impl FnOnce(&mut Draft)) -> Result<Self, Inconsistent> {
         change(&mut self.0);
@@ -532,7 +574,6 @@ impl Draft {
             .chain(step_size)
             .chain(self.scaling.iter().copied())
             .all(is_positive)
-            && self.limit_gains.is_none_or(LimitGains::are_sound)
     }
 
     fn network_is_sound(&self) -> bool {

@@ -20,7 +20,7 @@ use crate::drone::ProgressKeeper;
 use crate::math::vector::{SANE, all_within, assign, peak};
 use crate::message::MissionSummary;
 use crate::message::Steering;
-use crate::method::{PrivateCost, Rule, Subproblem};
+use crate::method::{LimitKeeper, PrivateCost, Reading, Rule, Subproblem};
 use crate::model::Blocks;
 use crate::model::faults::{Timeouts, TimeoutsFired};
 
@@ -446,7 +446,13 @@ impl Agent {
                     absent,
                 )
             });
-        let (reading, optimizer) = (measurement.reading(seen), &mut self.optimizer);
+        let (reading, optimizer) = (
+            Reading {
+                absent,
+                ..measurement.reading(seen)
+            },
+            &mut self.optimizer,
+        );
         let steers = self.phase == Phase::Running || (self.phase == Phase::Disengaged && !holds);
         optimizer.step(
             &reading,
@@ -616,7 +622,13 @@ impl Agent {
         }
         state.header = self.header(now);
         state.mission = self.mission().summary();
-        assign(&mut state.estimate, self.copy().unwrap_or(input));
+        // The method must not see the governor.
+        let own = if member.keeper.is_some() {
+            &variables[member.layout.own.clone()]
+        } else {
+            input
+        };
+        assign(&mut state.estimate, self.copy().unwrap_or(own));
         assign(&mut state.heartbeats, self.roster.beats());
         state.lost.clear();
         state.lost.extend(self.lost());
@@ -683,8 +695,8 @@ impl Agent {
         self.relay.mission()
     }
 
-    pub fn multipliers(&self) -> impl Iterator<Item = f64> {
-        self.optimizer.member.objective.multipliers.values()
+    pub fn keeper(&self) -> Option<&LimitKeeper> {
+        self.optimizer.member.keeper.as_deref()
     }
 
     pub fn timeouts_fired(&self) -> TimeoutsFired {
@@ -725,12 +737,12 @@ impl Agent {
         };
         active.extend(
             member
-                .objective
-                .multipliers
-                .values()
-                .any(|value| value > 0.0)
-                .then_some("output limit"),
+                .keeper
+                .iter()
+                .filter(|_| self.phase == Phase::Running)
+                .flat_map(|keeper| keeper.active()),
         );
+        active.dedup();
         Health {
             phase: self.phase,
             progress: self.progress(),

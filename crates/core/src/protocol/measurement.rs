@@ -88,6 +88,8 @@ impl Measurement {
             round: self.output.header.round,
             output: &self.output.values,
             applied: &self.output.applied,
+            inactive: &self.inactive,
+            absent: &self.inactive,
             flight,
         }
     }

@@ -49,12 +49,16 @@ impl Optimizer {
         if iterates {
             self.gradient.fill(0.0);
             if steers {
-                self.member.objective.add_gradient(
-                    &self.variables,
-                    reading,
-                    step_size,
-                    &mut self.gradient,
-                );
+                let Subproblem {
+                    objective, keeper, ..
+                } = &mut self.member;
+                let modelled = keeper
+                    .as_mut()
+                    .map_or(*reading, |keeper| keeper.observe(&self.variables, reading));
+                objective.add_gradient(&self.variables, &modelled, &mut self.gradient);
+                keeper
+                    .iter_mut()
+                    .for_each(|keeper| keeper.add_push(step_size, &mut self.gradient));
             }
             self.rule
                 .step(&mut self.variables, &self.gradient, step_size);
@@ -71,6 +75,14 @@ impl Optimizer {
     ) -> bool {
         if !is_sane(&self.variables) {
             return false;
+        }
+        if let (Phase::Running, Some(keeper)) = (phase, &mut self.member.keeper) {
+            keeper.project(&mut self.variables, step_size / self.rule.inertia());
+            let own = &mut self.variables[self.member.layout.own.clone()];
+            self.member.limiter.bound(own, reading);
+            keeper.govern(&mut self.input, own);
+            self.member.limiter.clamp(&mut self.input);
+            return all_finite(&self.input);
         }
         let own = &mut self.variables[self.member.layout.own.clone()];
         match phase {

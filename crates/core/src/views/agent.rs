@@ -9,10 +9,10 @@ use crate::drone::{CourseFrame, DroneCost, FleetSpec, FormationCost, Lead, Pilot
 use crate::math::matrix::Matrix;
 use crate::math::vector::{all_finite, is_positive};
 use crate::method::{
-    Bounds, CustomCost, Holding, Layout, Limiter, Multipliers, Objective, PrivateCost, Subproblem,
-    Terms,
+    Bounds, CustomCost, Holding, KeeperSetup, KnownLimits, Layout, LimitKeeper, Limiter, Objective,
+    PrivateCost, Subproblem, Terms,
 };
-use crate::model::constraint::{Interval, Limit, LimitGains, MovingEnds};
+use crate::model::constraint::{Interval, MovingEnds};
 use crate::model::cost::Term;
 use crate::model::faults::Timeouts;
 use crate::model::{Blocks, MethodChoice};
@@ -58,7 +58,7 @@ pub struct AgentView {
     pub method: MethodChoice,
     /// It refuses a new step size from this one up.
     pub stable_limit: Option<f64>,
-    pub limit_gains: LimitGains,
+
     /// Per input, the factor on its gradient. Empty for none.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub scaling: Vec<f64>,
@@ -70,9 +70,9 @@ pub struct AgentView {
     pub bounds: Vec<Interval>,
     #[serde(default, skip_serializing_if = "MovingEnds::are_fixed")]
     pub moving_bounds: MovingEnds,
-    /// Indices refer to all of u, and to the outputs that it receives.
-    #[serde(rename = "output_limits")]
-    pub limits: Vec<Limit>,
+    /// `None` unless the swarm has limits.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub limits: Option<Arc<KnownLimits>>,
     /// `None` unless the agents are drones.
     pub fleet: Option<Arc<FleetSpec>>,
     /// On board, where any drone may have to plan the course again.
@@ -155,29 +155,59 @@ impl AgentView {
     }
 
     fn objective(&self, cost: PrivateCost, layout: &Layout) -> Objective {
-        let is_plain = self.limits.is_empty() && self.scaling.is_empty();
-        let inputs = if is_plain {
-            Vec::new()
-        } else {
-            layout.inputs(&self.blocks)
-        };
-        let scaling: Vec<f64> = inputs
-            .iter()
-            .filter_map(|&input| self.scaling.get(input).copied())
-            .collect();
-        let place = |input: usize| inputs.iter().position(|&held| held == input).unwrap_or(0);
-        let limits = self
-            .limits
-            .iter()
-            .map(|limit| (limit.clone(), limit.normal(&self.gain, place)));
-        let multipliers = Multipliers::new(limits, &scaling, self.limit_gains);
         let terms_move = matches!(&self.cost, CostView::Terms(terms) if terms.iter().any(|term| term.series.is_some()));
-        let mut objective = Objective::new(cost, self.gain.clone(), multipliers);
-        objective.period = (terms_move
-            || self.limits.iter().any(|limit| !limit.moving.are_fixed()))
-        .then_some(self.period);
-        objective.scaling = scaling;
+        let mut objective = Objective::new(cost, self.gain.clone());
+        objective.period = terms_move.then_some(self.period);
+        if !self.scaling.is_empty() {
+            objective.scaling = layout
+                .inputs(&self.blocks)
+                .into_iter()
+                .map(|input| self.scaling[input])
+                .collect();
+        }
         objective
+    }
+
+    fn keeper(&self, layout: &Layout, links: &[(usize, f64)]) -> Option<Box<LimitKeeper>> {
+        let (known, algorithm) = (self.limits.clone()?, self.method.algorithm());
+        let is_central = algorithm.holding() == Holding::Nothing;
+        // A central controller needs only one.
+        (!is_central || self.index == 0).then_some(())?;
+        let widened = || {
+            let inputs = layout.inputs(&self.blocks);
+            let entries = self
+                .gain
+                .entries()
+                .map(|(output, variable, entry)| (output, inputs[variable], entry));
+            Arc::new(Matrix::from_entries(
+                self.gain.rows(),
+                self.blocks.inputs(),
+                entries,
+            ))
+        };
+        let reads_output = !matches!(&self.cost, CostView::Terms(terms) if terms.iter().all(|term| term.on_output.work() == 0));
+        Some(Box::new(LimitKeeper::new(KeeperSetup {
+            gain: known.gain.clone().unwrap_or_else(|| {
+                if layout.held.is_some() {
+                    widened()
+                } else {
+                    self.gain.clone()
+                }
+            }),
+            known,
+            blocks: &self.blocks,
+            layout,
+            links,
+            own: if is_central {
+                0..self.blocks.inputs()
+            } else {
+                self.blocks.of(self.index)
+            },
+            scaling: &self.scaling,
+            period: self.period,
+            agrees: algorithm.agrees(),
+            reads_output: reads_output || is_central,
+        })))
     }
 
     pub fn member(&self) -> Subproblem {
@@ -209,12 +239,14 @@ impl AgentView {
         } else {
             0..drones
         };
+        let links: Vec<_> = self
+            .neighbors
+            .iter()
+            .map(|neighbor| (neighbor.index, neighbor.weight))
+            .collect();
         Subproblem {
-            links: self
-                .neighbors
-                .iter()
-                .map(|neighbor| (neighbor.index, neighbor.weight))
-                .collect(),
+            keeper: self.keeper(&layout, &links),
+            links,
             objective: self.objective(cost, &layout),
             index: self.index,
             frame: self.fleet.as_ref().map(|fleet| {
@@ -350,19 +382,6 @@ impl AgentView {
             }
             CostView::Custom(_) => !is_drone || drones_fit,
         };
-        let limit_fits = |limit: &Limit| {
-            let held = self.layout().inputs(&self.blocks);
-            let place = |input: usize| held.iter().position(|&held| held == input);
-            let is_held = !is_drone
-                && self.gain.columns() == variables
-                && limit.on_input.iter().all(|entry| place(entry.0).is_some());
-            is_held
-                && limit.fits(inputs, outputs)
-                && limit
-                    .normal(&self.gain, |input| place(input).unwrap_or(0))
-                    .iter()
-                    .any(|&entry| entry != 0.0)
-        };
         let fleet_fits = |fleet: &Arc<FleetSpec>| {
             self.every == 1 && (fleet.drones, fleet.period) == (agents, self.period)
         };
@@ -373,10 +392,7 @@ impl AgentView {
                     .all(is_positive),
                 "period and timeouts must be positive",
             ),
-            (
-                self.every > 0 && self.limit_gains.are_sound(),
-                "every and limit_gains must be positive",
-            ),
+            (self.every > 0, "every must be positive"),
             (
                 self.gain.columns() == if is_drone { inputs } else { variables },
                 "gain: its columns do not match the inputs",
@@ -394,8 +410,10 @@ impl AgentView {
                 "bounds: there must be one per own input",
             ),
             (
-                self.limits.iter().all(limit_fits),
-                "output_limits: no input moves that output",
+                self.limits
+                    .as_ref()
+                    .is_none_or(|known| !is_drone && known.fits(&self.blocks, outputs)),
+                "limits: they do not fit the inputs and outputs",
             ),
             (
                 self.fleet.as_ref().is_none_or(fleet_fits),

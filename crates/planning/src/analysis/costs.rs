@@ -97,3 +97,19 @@ pub fn feedback_gradient(
     gain.add_transposed_product(&by_output, &mut sum);
     sum
 }
+
+/// The most that one step from the start moves an input. A limit that holds it back is kept only to the rounding errors of that.
+pub fn first_step(problem: &Draft, step_size: f64) -> f64 {
+    let input = problem.initial_input();
+    let gradient = feedback_gradient(
+        &problem.agents,
+        &problem.plant.g,
+        &input,
+        &problem.plant.output_at_rest(&input),
+    );
+    let steps = gradient
+        .iter()
+        .enumerate()
+        .map(|(at, slope)| (step_size * slope * problem.scaling.get(at).unwrap_or(&1.0)).abs());
+    steps.fold(0.0, f64::max)
+}

@@ -1,16 +1,18 @@
 //! The agents' own rules, run on deviations from the rest point, with the delays on the links, their rates, and the cuts that events make.
 
+use fdgd_core::math::matrix::Matrix;
+use fdgd_core::problem::Problem;
 use std::collections::VecDeque;
-use std::sync::{Mutex, PoisonError};
+use std::sync::{Arc, Mutex, PoisonError};
 
 use fdgd_core::math::vector::{add_scaled, assign};
-use fdgd_core::method::{Holding, Layout, Rule};
+use fdgd_core::method::{BIAS_GAIN, Holding, Layout, Rule};
 use fdgd_core::model::faults::rounds_in;
 use fdgd_core::model::plant::LinearModel;
 
 use super::Stage;
 use super::closed_loop::{LinearLoop, PlantRun};
-use super::linearised::{Linearised, Seen, write_gradient_of};
+use super::linearised::{Linearised, write_gradient_of};
 
 #[derive(Default)]
 struct StateMessage {
@@ -27,6 +29,8 @@ struct Participant {
     is_live: bool,
     rule: Box<dyn Rule>,
     variables: Vec<f64>,
+    /// Under limits, where copies stay apart: the applied input less the copy.
+    bias: Vec<f64>,
     /// Per link that works: its place in the agent's list, the sender, and the sender's own place for it.
     links: Vec<[usize; 3]>,
     degree: usize,
@@ -40,16 +44,15 @@ struct Swarm {
     central: Vec<f64>,
     /// Per agent, the message that arrived last, and after it those on their way.
     sent: Vec<VecDeque<Option<StateMessage>>>,
-    multipliers: Vec<f64>,
 }
 
 impl Swarm {
     /// Shows the loop's state. In a cycle of one round, each message is replaced before it is used again.
     fn visit_memory(&mut self, cycle: usize, visit: &mut dyn FnMut(&mut [f64])) {
-        visit(&mut self.multipliers);
         visit(&mut self.central);
         for (agent, sent) in self.agents.iter_mut().zip(&mut self.sent) {
             visit(&mut agent.variables);
+            visit(&mut agent.bias);
             agent.rule.visit_memory(cycle > 1, visit);
             for message in sent.iter_mut().skip(1).flatten() {
                 visit(&mut message.estimate);
@@ -90,6 +93,8 @@ impl Swarm {
 
 pub struct Exchange {
     linear: Linearised,
+    /// Under limits, the agents work on their model, and this stands for the plant: what their observer adds to it.
+    observer: Option<Arc<LinearModel>>,
     latency: usize,
     /// The rounds after which the agents' timing repeats.
     cycle: usize,
@@ -154,6 +159,14 @@ impl Exchange {
                 is_live: is_ideal || stage.is_live[agent],
                 rule: algorithm.rule(&layout, graph.links(agent))?,
                 variables: vec![0.0; layout.variables()],
+                bias: vec![
+                    0.0;
+                    if problem.has_limits() && !algorithm.agrees() {
+                        blocks.inputs()
+                    } else {
+                        0
+                    }
+                ],
                 links: links.collect(),
                 degree: graph.links(agent).len(),
                 lost,
@@ -166,11 +179,20 @@ impl Exchange {
             agents: agents.clone().map(participant).collect::<Option<_>>()?,
             central: vec![0.0; if is_central { blocks.inputs() } else { 0 }],
             sent: agents.map(nothing_yet).collect(),
-            multipliers: vec![0.0; linear.multipliers()],
         };
-        let mut states = PlantRun::states(&linear.quadratic.plant, latency);
+        let observer = problem.has_limits().then(|| Arc::new(observer_of(problem)));
+        let latency = if observer.is_some() && problem.believed_gain.is_none() {
+            0
+        } else {
+            latency
+        };
+        let mut states = PlantRun::states(
+            observer.as_ref().unwrap_or(&linear.quadratic.plant),
+            latency,
+        );
         let exchange = Self {
             linear,
+            observer,
             latency,
             cycle,
             states,
@@ -178,7 +200,7 @@ impl Exchange {
             swarm: Mutex::new(swarm),
         };
         // Until a first message has gone there and back on every link, the memories have yet to reach their sizes.
-        let mut run = PlantRun::new(exchange.plant(), latency, &vec![0.0; states]);
+        let mut run = PlantRun::new(exchange.heard(), latency, &vec![0.0; states]);
         let mut swarm = exchange.swarm.lock().ok()?;
         (0..3 * (2 + delay / cycle)).for_each(|_| exchange.run_cycle(&mut swarm, &mut run, 1.0));
         swarm.visit_memory(cycle, &mut |memory| states += memory.len());
@@ -186,10 +208,15 @@ impl Exchange {
         Some(Self { states, ..exchange })
     }
 
+    fn heard(&self) -> &LinearModel {
+        self.observer.as_deref().unwrap_or(self.plant())
+    }
+
     fn run_cycle(&self, swarm: &mut Swarm, plant: &mut PlantRun<'_>, step_size: f64) {
         let (linear, blocks) = (&self.linear, &self.linear.quadratic.blocks);
         let [mut applied, mut copy, mut gradient] = [(); 3].map(|()| vec![0.0; blocks.inputs()]);
-        let (mut pieces, mut scratch) = (Vec::new(), linear.quadratic.scratch());
+        let (mut pieces, mut modelled, mut scratch) =
+            (Vec::new(), Vec::new(), linear.quadratic.scratch());
         for round in 0..self.cycle {
             swarm.exchange(round + self.cycle - 1);
             applied[..swarm.central.len()].copy_from_slice(&swarm.central);
@@ -198,18 +225,31 @@ impl Exchange {
                     .copy_from_slice(&agent.variables[agent.layout.own.clone()]);
             }
             let (output, applied) = (plant.advance(&applied), &applied[..]);
-            let mut write_gradient = |agent, copy: &[f64], gradient: &mut [f64]| {
-                let seen = Seen {
-                    copy,
-                    applied,
-                    output,
+            let mut write_gradient =
+                |agent, copy: &[f64], bias: &mut [f64], gradient: &mut [f64]| {
+                    if self.observer.is_none() {
+                        return write_gradient_of(
+                            linear,
+                            agent,
+                            [copy, output],
+                            &mut scratch,
+                            gradient,
+                        );
+                    }
+                    for input in (0..bias.len()).filter(|input| !blocks.of(agent).contains(input)) {
+                        bias[input] += BIAS_GAIN * (applied[input] - copy[input] - bias[input]);
+                    }
+                    bias.get_mut(blocks.of(agent)).unwrap_or_default().fill(0.0);
+                    assign(&mut modelled, output);
+                    linear.quadratic.gain.add_product(copy, &mut modelled);
+                    if !bias.is_empty() {
+                        linear.quadratic.gain.add_product(bias, &mut modelled);
+                    }
+                    write_gradient_of(linear, agent, [copy, &modelled], &mut scratch, gradient);
                 };
-                let memory = [&mut swarm.multipliers[..], &mut scratch];
-                write_gradient_of(linear, agent, seen, step_size, memory, gradient);
-            };
             if swarm.agents.is_empty() {
                 for agent in 0..blocks.agents() {
-                    write_gradient(agent, applied, &mut gradient);
+                    write_gradient(agent, applied, &mut [], &mut gradient);
                     add_scaled(&mut swarm.central, -step_size, &gradient);
                 }
                 (linear.pinned.iter()).for_each(|&input| swarm.central[input] = 0.0);
@@ -224,11 +264,11 @@ impl Exchange {
                 } else if round % agent.every != 0 {
                     continue;
                 } else if self.keeps_copies {
-                    write_gradient(index, variables, &mut gradient);
+                    write_gradient(index, variables, &mut agent.bias, &mut gradient);
                     rule.step(variables, &gradient, step_size);
                 } else {
                     (agent.inputs.iter().zip(&*variables)).for_each(|(&at, &new)| copy[at] = new);
-                    write_gradient(index, &copy, &mut gradient);
+                    write_gradient(index, &copy, &mut [], &mut gradient);
                     pieces.clear();
                     pieces.extend(agent.inputs.iter().map(|&input| gradient[input]));
                     rule.step(variables, &pieces, step_size);
@@ -243,6 +283,27 @@ impl Exchange {
                 }
             }
         }
+    }
+}
+
+/// The error in G reaches the agents as a disturbance, through the observer's filter.
+fn observer_of(problem: &Problem) -> LinearModel {
+    let (gain, outputs) = (problem.observer_gain(), problem.plant.outputs());
+    let error = (problem.plant.g.to_dense() - problem.agents_gain().to_dense()) * gain;
+    let instant = LinearModel::instant(&error, &nalgebra::DMatrix::zeros(outputs, 0), Vec::new());
+    if problem.believed_gain.is_none() {
+        return instant;
+    }
+    let kept = Matrix::from_entries(
+        outputs,
+        outputs,
+        (0..outputs).map(|output| (output, output, 1.0 - gain)),
+    );
+    LinearModel {
+        a: kept.clone(),
+        b: instant.d.clone(),
+        c: kept,
+        ..instant
     }
 }
 
@@ -273,8 +334,8 @@ impl LinearLoop for Exchange {
 
     fn advance(&self, step_size: f64, state: &[f64], next: &mut [f64]) {
         let mut swarm = self.swarm.lock().unwrap_or_else(PoisonError::into_inner);
-        let from = PlantRun::states(self.plant(), self.latency);
-        let (mut plant, mut at) = (PlantRun::new(self.plant(), self.latency, state), from);
+        let from = PlantRun::states(self.heard(), self.latency);
+        let (mut plant, mut at) = (PlantRun::new(self.heard(), self.latency, state), from);
         swarm.visit_memory(self.cycle, &mut |memory| {
             memory.copy_from_slice(&state[at..][..memory.len()]);
             at += memory.len();

@@ -1,17 +1,8 @@
-//! The agents' gradients as linear maps, with the active constraints held active.
+//! The agents' gradients as linear maps, with the active bounds held active.
 
-use fdgd_core::math::vector::{add_scaled, dot, norm, probe};
-use fdgd_core::model::constraint::{Limit, LimitGains};
+use fdgd_core::math::vector::{dot, norm, probe};
 
-use super::{Constraint, Quadratic, Stage};
-
-struct ActiveLimit {
-    agent: usize,
-    limit: Limit,
-    /// Its normal, divided by `length`.
-    direction: Vec<f64>,
-    length: f64,
-}
+use super::{Quadratic, Stage};
 
 pub struct Linearised {
     pub quadratic: Quadratic,
@@ -19,71 +10,20 @@ pub struct Linearised {
     /// The inputs that cannot move: those at a bound, and those of a stopped agent.
     pub pinned: Vec<usize>,
     scaling: Vec<f64>,
-    limits: Vec<ActiveLimit>,
-    gains: LimitGains,
-}
-
-/// What an agent has in one round.
-#[derive(Clone, Copy)]
-pub struct Seen<'a> {
-    pub copy: &'a [f64],
-    pub applied: &'a [f64],
-    pub output: &'a [f64],
 }
 
 impl Linearised {
-    pub fn new(quadratic: Quadratic, stage: &Stage, gains: LimitGains) -> Self {
-        let (problem, stopped) = (
-            &stage.problem,
-            (0..quadratic.agents()).filter(|&agent| !stage.is_live[agent]),
-        );
-        let (mut pinned, mut limits): (Vec<usize>, _) = (
-            stopped
-                .flat_map(|agent| quadratic.blocks.of(agent))
-                .collect(),
-            Vec::new(),
-        );
-        for &constraint in &stage.active {
-            match constraint {
-                Constraint::Bound(input) => pinned.push(input),
-                Constraint::Limit(owner, index) => {
-                    let active = &problem.agents[owner].limits[index];
-                    // Every agent that watches the same limit keeps a multiplier for it.
-                    let twins = problem.agents.iter().enumerate().filter(|(agent, model)| {
-                        stage.is_live[*agent] && model.limits.contains(active)
-                    });
-                    for (agent, _) in twins {
-                        let normal = active.normal(&quadratic.gain, |input| input);
-                        let length = (0..normal.len())
-                            .map(|at| normal[at].powi(2) * problem.scaling.get(at).unwrap_or(&1.0))
-                            .sum::<f64>()
-                            .sqrt();
-                        if !limits.iter().any(|known: &ActiveLimit| {
-                            known.agent == agent && known.limit == *active
-                        }) {
-                            limits.push(ActiveLimit {
-                                agent,
-                                limit: active.clone(),
-                                direction: normal.iter().map(|entry| entry / length).collect(),
-                                length,
-                            });
-                        }
-                    }
-                }
-            }
-        }
+    pub fn new(quadratic: Quadratic, stage: &Stage) -> Self {
+        let stopped = (0..quadratic.agents()).filter(|&agent| !stage.is_live[agent]);
+        let pinned = stopped
+            .flat_map(|agent| quadratic.blocks.of(agent))
+            .chain(stage.at_bounds.iter().copied());
         Self {
-            quadratic,
+            pinned: pinned.collect(),
             is_live: stage.is_live.clone(),
-            pinned,
-            scaling: problem.scaling.clone(),
-            limits,
-            gains,
+            scaling: stage.problem.scaling.clone(),
+            quadratic,
         }
-    }
-
-    pub fn multipliers(&self) -> usize {
-        self.limits.len()
     }
 
     /// Roughly the largest gradient per unit of input, of each agent. The plant's output can reach `gain` times its input.
@@ -127,44 +67,22 @@ impl Linearised {
     }
 }
 
-/// `memory` is the multipliers, which it moves on and keeps multiplied by the step size, and the quadratic's scratch.
 #[multiversion::multiversion(targets("x86_64+avx2"))]
 pub fn write_gradient_of(
     linear: &Linearised,
     agent: usize,
-    seen: Seen,
-    step_size: f64,
-    memory: [&mut [f64]; 2],
+    seen: [&[f64]; 2],
+    scratch: &mut [f64],
     gradient: &mut [f64],
 ) {
-    let [multipliers, scratch] = memory;
     gradient.fill(0.0);
-    if !linear.is_live[agent] {
-        return;
+    if linear.is_live[agent] {
+        linear
+            .quadratic
+            .add_gradient(agent, &linear.quadratic.gain, seen, gradient, scratch);
+        gradient
+            .iter_mut()
+            .zip(&linear.scaling)
+            .for_each(|(slope, factor)| *slope *= factor);
     }
-    linear.quadratic.add_gradient(
-        agent,
-        &linear.quadratic.gain,
-        [seen.copy, seen.output],
-        gradient,
-        scratch,
-    );
-    for (active, multiplier) in linear
-        .limits
-        .iter()
-        .zip(multipliers)
-        .filter(|(active, _)| active.agent == agent)
-    {
-        let violation = active.limit.value(seen.applied, seen.output) / active.length;
-        *multiplier += linear.gains.multiplier * violation;
-        add_scaled(
-            gradient,
-            (*multiplier + linear.gains.penalty * violation) / step_size,
-            &active.direction,
-        );
-    }
-    gradient
-        .iter_mut()
-        .zip(&linear.scaling)
-        .for_each(|(slope, factor)| *slope *= factor);
 }

@@ -39,8 +39,7 @@ pub struct Optimum {
 pub enum Constraint {
     /// On this input.
     Bound(usize),
-    /// An agent, and the limit's place in its list.
-    Limit(usize, usize),
+    Limit,
 }
 
 #[derive(Debug, Clone, serde::Serialize)]
@@ -186,10 +185,10 @@ impl AtRest<'_> {
                 let offset = limit.value(&vec![0.0; inputs], &self.offset);
                 add(
                     &limit.range,
-                    &|| limit.normal(&problem.plant.g, |input| input).into(),
+                    &|| limit.normal(&problem.plant.g).into(),
                     offset,
                     limit.describe(&agent.name, place),
-                    Constraint::Limit(index, place),
+                    Constraint::Limit,
                 );
             }
         }

@@ -19,9 +19,9 @@ const WARM_UP: usize = 6;
 /// The multiplications that one estimate may take.
 const BUDGET: usize = 300_000_000;
 
-/// The spectral radius per round, leaving out flat directions.
-pub fn radius(closed: &dyn LinearLoop, step_size: f64) -> f64 {
-    let per_map = if closed.states() <= MOST_DENSE_STATES {
+/// The spectral radius per round, leaving out flat directions. Past `most_dense` states it is an estimate.
+pub fn radius(closed: &dyn LinearLoop, step_size: f64, most_dense: usize) -> f64 {
+    let per_map = if closed.states() <= most_dense {
         dense_radius(closed, step_size)
     } else {
         krylov_radius(closed, step_size)

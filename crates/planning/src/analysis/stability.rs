@@ -5,7 +5,7 @@ use std::sync::Arc;
 use fdgd_core::math::dense;
 use fdgd_core::math::vector::{norm, probe};
 use fdgd_core::method::{Holding, Rest};
-use fdgd_core::model::constraint::LimitGains;
+
 use fdgd_core::model::faults::rounds_in;
 use fdgd_core::problem::Problem;
 
@@ -15,11 +15,14 @@ use super::exchange::Exchange;
 use super::linearised::Linearised;
 use super::quadratic::Around;
 use super::reduced::Reduced;
+use super::spectrum::MOST_DENSE_STATES;
 use super::{Quadratic, Stage, optimum, spectrum, stages};
 
 /// The most states times rounds in a cycle for which the network's faults are analysed, and the most copied inputs before only their average is.
 const MOST_EXCHANGED: usize = 60_000;
 const MOST_UNAVERAGED: usize = 22_500;
+/// Up to here all eigenvalues confirm what the estimate has found. It can miss a mode of a lightly damped plant, which no drone is.
+const MOST_CONFIRMED: usize = 600;
 /// Eigenvalues carry rounding errors, so growth below this is not believed.
 const LEAST_GROWTH: f64 = 1e-9;
 
@@ -27,8 +30,11 @@ const LEAST_GROWTH: f64 = 1e-9;
 pub struct Stability {
     /// Independent parts, stages of the run, or the same loop at two points; the worst one counts.
     loops: Vec<Box<dyn LinearLoop>>,
-    /// Where those of the last stage begin.
+    /// Where those of the first stage end, and those of the last begin.
+    first_stage: usize,
     last_stage: usize,
+    /// The most states for which a verdict takes all eigenvalues.
+    most_dense: usize,
     /// The agents' G points uphill in some direction, so no step is small enough.
     climbs: bool,
     /// What had to be left out for its size, if anything.
@@ -38,17 +44,21 @@ pub struct Stability {
 impl Stability {
     /// With no constraint active. `extra_latency` rounds are added to the problem's own.
     pub fn new(problem: &Problem, extra_latency: u64) -> Self {
-        Self::of_stages(
-            &stages(problem, false),
-            extra_latency,
-            LimitGains::of_speed(1.0),
-        )
+        Self::of_stages(&stages(problem, false), extra_latency)
     }
 
-    pub fn of_stages(stages: &[Stage], extra_latency: u64, gains: LimitGains) -> Self {
+    pub fn of_stages(stages: &[Stage], extra_latency: u64) -> Self {
         let mut stability = Self {
             loops: Vec::new(),
+            first_stage: usize::MAX,
             last_stage: 0,
+            most_dense: if stages.len() > 4
+                || stages.iter().any(|stage| stage.problem.fleet.is_some())
+            {
+                MOST_DENSE_STATES
+            } else {
+                MOST_CONFIRMED
+            },
             climbs: false,
             simplification: None,
         };
@@ -57,13 +67,20 @@ impl Stability {
             stability.add(
                 stage,
                 (rounds_in(stage.problem.latency, stage.problem.period) + extra_latency) as usize,
-                gains,
             );
+            stability.first_stage = stability.first_stage.min(stability.loops.len());
         }
+        let is_estimated = stability
+            .loops
+            .iter()
+            .any(|closed| closed.states() > stability.most_dense);
+        let doubt = is_estimated
+            .then_some("the loop has too many states for all its eigenvalues to be found");
+        stability.simplification = stability.simplification.or(doubt);
         stability
     }
 
-    fn add(&mut self, stage: &Stage, mut latency: usize, gains: LimitGains) {
+    fn add(&mut self, stage: &Stage, mut latency: usize) {
         let (problem, algorithm) = (&stage.problem, stage.problem.method.algorithm());
         let delay = rounds_in(problem.network.links.delay[1], problem.period) as usize;
         let is_plain =
@@ -110,6 +127,7 @@ impl Stability {
         };
         if is_ideal
             && algorithm.rest(problem) == Rest::Apart
+            && !problem.has_limits()
             && quadratic.agents() * quadratic.inputs() > MOST_UNAVERAGED
             && let Some(averaged) = Reduced::averaged(problem, &quadratic, latency)
         {
@@ -118,68 +136,129 @@ impl Stability {
             return self.loops.push(Box::new(averaged));
         }
         for quadratic in std::iter::once(quadratic).chain(custom_curvature_at_optimum(problem)) {
-            let linear = Linearised::new(quadratic, stage, gains);
+            let linear = Linearised::new(quadratic, stage);
             let exchange = Exchange::new(linear, stage, latency, is_ideal);
             self.loops
                 .extend(exchange.map(|whole| Box::new(whole) as _));
         }
     }
 
+    fn is_stable_in(&self, loops: &[Box<dyn LinearLoop>], step_size: f64) -> bool {
+        loops.iter().all(|closed| {
+            Search {
+                closed: &**closed,
+                most_dense: self.most_dense,
+            }
+            .is_stable(step_size)
+        })
+    }
+
     /// Whether the stage in which the run ends is stable at this step size, though an earlier one may not be.
     pub fn ends_stable(&self, step_size: f64) -> bool {
-        self.loops[self.last_stage..]
-            .iter()
-            .all(|closed| spectrum::radius(&**closed, step_size) <= 1.0 + LEAST_GROWTH)
+        self.is_stable_in(&self.loops[self.last_stage..], step_size)
     }
 
     pub fn has_one_stage(&self) -> bool {
         self.last_stage == 0
     }
 
-    /// The factor by which the slowest mode changes in a round.
+    /// The factor by which the slowest mode changes in a round, in the first stage or the last. The others pass.
     pub fn radius(&self, step_size: f64) -> f64 {
-        self.loops
+        let lasting = self.loops[..self.first_stage.min(self.last_stage)]
             .iter()
-            .map(|closed| spectrum::radius(&**closed, step_size))
+            .chain(&self.loops[self.last_stage..]);
+        lasting
+            .map(|closed| spectrum::radius(&**closed, step_size, self.most_dense))
             .fold(0.0, f64::max)
     }
 
     pub fn is_stable(&self, step_size: f64) -> bool {
-        !self.climbs && self.radius(step_size) <= 1.0 + LEAST_GROWTH
+        !self.climbs && self.is_stable_in(&self.loops, step_size)
     }
 
     /// The first unstable step size going up from zero: 0 if none is stable, infinite if all are.
     ///
     /// It scans before it bisects, because a large stable step does not prove the smaller ones stable.
     pub fn limit(&self) -> f64 {
-        let Some(cautious) = self
-            .loops
-            .iter()
-            .map(|closed| cautious_step(&**closed))
-            .reduce(f64::min)
-            .filter(|step| step.is_finite())
-        else {
-            return f64::INFINITY;
-        };
-        (0..8)
-            .map(|count| cautious / 4f64.powi(count))
-            .find(|&step| self.is_stable(step))
-            .map_or(0.0, |stable| self.limit_above(stable))
+        self.least_limit(|search| match cautious_step(search.closed) {
+            cautious if cautious.is_finite() => {
+                search.limit_from((0..8).map(|count| cautious / 4f64.powi(count)))
+            }
+            _ => f64::INFINITY,
+        })
     }
 
     /// The end of the range of stable step sizes that holds `step_size`, or else of the next one below. 0 if there is none.
-    ///
-    /// With multipliers, a small step size can be unstable too.
     pub fn limit_near(&self, step_size: f64) -> f64 {
-        (0..24)
-            .map(|count| step_size / 1.5f64.powi(count))
+        self.least_limit(|search| search.limit_from(below(step_size)))
+    }
+
+    /// A large loop that is stable at the least limit so far needs no search. The last stage is often the worst, so it comes second.
+    fn least_limit(&self, find: impl Fn(Search<'_>) -> f64) -> f64 {
+        let mut least = if self.climbs { 0.0 } else { f64::INFINITY };
+        for closed in self
+            .loops
+            .iter()
+            .take(1)
+            .chain(self.loops.iter().skip(1).rev())
+        {
+            let [rough, exact] = [MOST_DENSE_STATES, self.most_dense].map(|most_dense| Search {
+                closed: &**closed,
+                most_dense,
+            });
+            if least == 0.0 || (least.is_finite() && !rough.is_small() && exact.is_stable(least)) {
+                continue;
+            }
+            let mut limit = if least.is_finite() && !rough.is_small() {
+                rough.limit_from(below(least))
+            } else {
+                find(rough)
+            };
+            if (MOST_DENSE_STATES + 1..=self.most_dense).contains(&closed.states())
+                && limit.is_finite()
+            {
+                if limit == 0.0 {
+                    limit = find(exact);
+                } else if !exact.is_stable(0.997 * limit) || exact.is_stable(1.005 * limit) {
+                    limit = exact.limit_from(below(limit));
+                }
+            }
+            least = least.min(limit);
+        }
+        least
+    }
+}
+
+fn below(step_size: f64) -> impl Iterator<Item = f64> {
+    (0..24).map(move |count| step_size / 1.5f64.powi(count))
+}
+
+/// The search for one loop's stable limit.
+#[derive(Clone, Copy)]
+struct Search<'a> {
+    closed: &'a dyn LinearLoop,
+    most_dense: usize,
+}
+
+impl Search<'_> {
+    fn is_small(self) -> bool {
+        self.closed.states() <= 80
+    }
+
+    fn is_stable(self, step_size: f64) -> bool {
+        spectrum::radius(self.closed, step_size, self.most_dense) <= 1.0 + LEAST_GROWTH
+    }
+
+    /// The limit above the first of `steps` that is stable.
+    fn limit_from(self, mut steps: impl Iterator<Item = f64>) -> f64 {
+        steps
             .find(|&step| self.is_stable(step))
             .map_or(0.0, |stable| self.limit_above(stable))
     }
 
-    fn limit_above(&self, mut stable: f64) -> f64 {
+    fn limit_above(self, mut stable: f64) -> f64 {
         let start = stable;
-        let is_small = self.loops.iter().all(|closed| closed.states() <= 80);
+        let is_small = self.is_small();
         let (growth, precision) = if is_small { (1.25, 1e-6) } else { (2.0, 3e-3) };
         while self.is_stable(stable * growth) {
             stable *= growth;
@@ -205,7 +284,7 @@ impl Stability {
     }
 
     /// The stable end of an edge between a stable and an unstable step size.
-    fn bisect(&self, [mut stable, mut unstable]: [f64; 2], precision: f64) -> f64 {
+    fn bisect(self, [mut stable, mut unstable]: [f64; 2], precision: f64) -> f64 {
         while unstable > stable * (1.0 + precision) {
             let middle = (stable * unstable).sqrt();
             *(if self.is_stable(middle) {

@@ -17,8 +17,8 @@ pub struct Stage {
     pub is_live: Vec<bool>,
     /// The links that are down, each with its lower end first.
     pub cut: Vec<[usize; 2]>,
-    /// The constraints that are active at its optimum.
-    pub active: Vec<Constraint>,
+    /// The inputs that a bound holds at its optimum.
+    pub at_bounds: Vec<usize>,
 }
 
 impl Stage {
@@ -72,11 +72,12 @@ pub fn telling_times(problem: &Problem) -> Vec<f64> {
         .collect()
 }
 
-/// Each stage once, with the one in which the run ends last. Without `holds_active`, no constraint counts as active.
+/// Each stage once, with the one in which the run ends last. Without `holds_active`, no bound counts as active.
+/// Nor does one under limits: any of those may be idle or active, and the loop without them is the stiffest.
 pub fn stages(problem: &Problem, holds_active: bool) -> Vec<Stage> {
     let (cost_changes, holds_active) = (
         problem.cost_changes(),
-        holds_active && problem.has_constraints(),
+        holds_active && problem.has_constraints() && !problem.has_limits(),
     );
     let upsets = problem
         .events
@@ -112,14 +113,22 @@ pub fn stages(problem: &Problem, holds_active: bool) -> Vec<Stage> {
                 _ => {}
             }
         }
-        let problem = problem.frozen_at(time).as_iterated();
+        let problem = problem.frozen_at(time);
+        let problem = if problem.has_limits() {
+            problem.as_static()
+        } else {
+            problem.as_iterated()
+        };
         let solved = holds_active
             .then(|| optimum(&problem, &problem.plant.disturbance, None).ok())
             .flatten();
-        let active: Vec<_> = solved
+        let at_bounds: Vec<_> = solved
             .iter()
             .flat_map(|optimum| &optimum.active)
-            .map(|active| active.constraint)
+            .filter_map(|active| match active.constraint {
+                Constraint::Bound(input) => Some(input),
+                Constraint::Limit => None,
+            })
             .collect();
         let costs = cost_changes.partition_point(|&change| change <= time);
         found.retain(|(earlier_costs, earlier)| {
@@ -127,8 +136,8 @@ pub fn stages(problem: &Problem, holds_active: bool) -> Vec<Stage> {
                 *earlier_costs,
                 &earlier.is_live,
                 &earlier.cut,
-                &earlier.active,
-            ) != (costs, &is_live, &cut, &active)
+                &earlier.at_bounds,
+            ) != (costs, &is_live, &cut, &at_bounds)
         });
         found.push((
             costs,
@@ -136,7 +145,7 @@ pub fn stages(problem: &Problem, holds_active: bool) -> Vec<Stage> {
                 problem,
                 is_live: is_live.clone(),
                 cut: cut.clone(),
-                active,
+                at_bounds,
             },
         ));
     }

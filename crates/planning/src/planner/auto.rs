@@ -1,52 +1,25 @@
 //! `step_size: auto`: the step that settles fastest, well inside the stable limit, confirmed by a run.
 
 use fdgd_core::model::StepSize;
-use fdgd_core::model::constraint::LimitGains;
 use fdgd_core::problem::Problem;
 use fdgd_core::{Error, Result};
 
+use super::offset;
 use super::trial::{Outcome, Trial};
-use super::{curvature_of, gains};
-use crate::analysis::{self, NoOptimum, Stability, Stage};
+use crate::analysis::{self, NoOptimum, Stability};
 use crate::split::Tuning;
 use crate::system::progress::Task;
 
 /// The shares of the limit to choose from.
-pub const SHARES: [f64; 6] = [0.495, 0.35, 0.25, 0.16, 0.1, 0.051];
-/// The values of κ to choose from, where no limit is known to become active.
-const LIMIT_GAINS: [f64; 5] = [1.0, 0.3, 0.1, 0.03, 0.01];
-/// Movement, as a share of the journey, below which a run that is still slowing down counts as confirmed.
-pub const NEARLY_AT_REST: f64 = 1e-3;
+const SHARES: [f64; 6] = [0.495, 0.35, 0.25, 0.16, 0.1, 0.051];
 const MOST_HALVINGS: i32 = 6;
+/// The loop with its bounds active must be stable at this much more than the step size.
+const MARGIN: f64 = 1.4;
 /// The work and the rounds that one confirming run may take.
 pub const BUDGET: u64 = 400_000_000;
-pub const MOST_ROUNDS: u64 = 60_000;
+const MOST_ROUNDS: u64 = 60_000;
 /// A run shorter than this shows nothing.
 const FEWEST_ROUNDS: u64 = 1000;
-
-/// From this ratio between the curvatures of two inputs, `auto` scales them.
-const UNEVEN: f64 = 1e3;
-
-/// Gives every input the same curvature, if their units differ widely and the step size is left to `auto`.
-pub fn with_scaling(problem: Problem) -> Result<Problem> {
-    if problem.step_size != StepSize::Auto || problem.fleet.is_some() || !problem.scaling.is_empty()
-    {
-        return Ok(problem);
-    }
-    let factors = curvature_of(&problem)
-        .units
-        .map(|unit| three_digits(unit * unit));
-    let is_uneven = factors.max() > UNEVEN * factors.min()
-        && factors
-            .iter()
-            .copied()
-            .all(fdgd_core::math::vector::is_positive);
-    Ok(if is_uneven {
-        problem.edit(|draft| draft.scaling = factors.data.into())?
-    } else {
-        problem
-    })
-}
 
 /// What the search starts from.
 pub struct Setting<'a> {
@@ -54,24 +27,18 @@ pub struct Setting<'a> {
     /// With no constraint active. Its `limit` is known if the step size is `auto`.
     pub free: &'a Stability,
     pub limit: Option<f64>,
-    pub stages: &'a [Stage],
-    /// The rounds that the analysis, and that a run, has to add to the problem's own latency.
-    pub latency: u64,
+    /// With the bounds that are active at the optimum, if any are.
+    pub bounded: Option<&'a Stability>,
+    /// The rounds that a run has to add to the problem's own latency.
     pub trial_latency: u64,
 }
 
 impl Setting<'_> {
-    /// Settles the step size and the limits' gains, whichever the scenario leaves open.
+    /// Settles the step size, unless the scenario gives it.
     pub fn tune(&self, warnings: &mut Vec<String>) -> Result<Tuning> {
-        let Self {
-            problem,
-            free: stability,
-            limit,
-            ..
-        } = *self;
-        let _task = Task::begin("choosing the step size");
-        let step_sizes = match (problem.step_size, limit) {
-            (StepSize::Fixed(step_size), _) => vec![step_size],
+        let (problem, _task) = (self.problem, Task::begin("choosing the step size"));
+        let step_size = match (problem.step_size, self.limit) {
+            (StepSize::Fixed(step_size), _) => step_size,
             (_, Some(0.0)) => {
                 let cause = if problem.believed_gain.is_some() {
                     "the agents' G is too far from the plant's"
@@ -83,136 +50,92 @@ impl Setting<'_> {
                     problem.origin
                 )));
             }
-            (_, Some(limit)) if limit.is_finite() => {
-                let fastest = fastest_step(stability, limit);
-                (0..=MOST_HALVINGS)
-                    .map(|count| fastest / 2f64.powi(count))
-                    .collect()
-            }
-            // No cost has any curvature, so no step size is unstable.
-            _ => vec![1.0],
+            (_, Some(limit)) if limit.is_finite() => fastest_step(self.free, limit),
+            // No cost has any curvature, so no step size is unstable, and the scaling sets the pace.
+            _ => 1.0,
         };
-        let searches_gain = problem.has_limits() && problem.limit_gains.is_none();
-        let gains = if searches_gain {
-            LIMIT_GAINS.map(LimitGains::of_speed).to_vec()
-        } else {
-            vec![problem.limit_gains.unwrap_or(LimitGains::of_speed(1.0))]
-        };
-        let stable_limit = limit.filter(|limit| limit.is_finite());
         let first = Tuning {
-            step_size: step_sizes[0],
-            limit_gains: gains[0],
-            stable_limit,
+            step_size,
+            stable_limit: self.limit.filter(|limit| limit.is_finite()),
         };
-
-        if problem.has_limits()
-            && analysis::optimum(problem, &problem.plant.disturbance, None)
+        let is_infeasible_at = |time: f64| {
+            let frozen = problem.frozen_at(time);
+            analysis::optimum(&frozen, &frozen.plant.disturbance, None)
                 .is_err_and(|cause| cause == NoOptimum::Infeasible)
-        {
+        };
+        if problem.has_limits() && is_infeasible_at(f64::INFINITY) {
             warnings.push(format!(
                 "{}, so the loop cannot settle",
                 NoOptimum::Infeasible
             ));
             return Ok(first);
         }
-        if let Some(tuning) = searches_gain
-            .then(|| gains::search(self, first))
-            .transpose()?
-            .flatten()
-        {
-            return Ok(tuning);
-        }
-        let trial = Trial::new(problem, self.trial_latency, BUDGET, MOST_ROUNDS)?.for_tuning()?;
-        if step_sizes.len() * gains.len() == 1 || trial.rounds < FEWEST_ROUNDS {
+        if problem.step_size != StepSize::Auto {
             return Ok(first);
         }
+        let confirmed = if problem.has_limits() && is_infeasible_at(0.0) {
+            first
+        } else {
+            self.confirm(first, warnings)?
+        };
+        offset::narrowed(problem, confirmed, warnings)
+    }
 
+    /// Halves the step size until a run settles.
+    fn confirm(&self, first: Tuning, warnings: &mut Vec<String>) -> Result<Tuning> {
+        let problem = self.problem;
+        // Under limits, a slow plant only makes the governor wait.
+        let model = if problem.has_limits() {
+            problem.clone().as_static()
+        } else {
+            problem.clone()
+        };
+        let trial = Trial::new(
+            &model,
+            if problem.has_limits() {
+                0
+            } else {
+                self.trial_latency
+            },
+            BUDGET,
+            MOST_ROUNDS,
+        )?
+        .for_tuning()?;
+        let halved = (0..=MOST_HALVINGS).map(|count| Tuning {
+            step_size: first.step_size / 2f64.powi(count),
+            ..first
+        });
+        let has_margin = |tuning: &Tuning| {
+            self.bounded.is_none_or(|bounded| {
+                [1.0, MARGIN]
+                    .iter()
+                    .all(|factor| bounded.is_stable(factor * tuning.step_size))
+            })
+        };
         let mut best = (Outcome::Restless, first);
-        for step_size in step_sizes {
-            let (before, mut any_slows) = (best.0, false);
-            for &limit_gains in &gains {
-                let tuning = Tuning {
-                    step_size,
-                    limit_gains,
-                    stable_limit,
-                };
-                let most_rounds = if let Outcome::Settled { rounds } = best.0 {
-                    rounds
-                } else {
-                    u64::MAX
-                };
-                let outcome = if self.has_margin(&tuning) {
-                    trial.run(&tuning, most_rounds)?.0
-                } else {
-                    Outcome::Restless
-                };
-                any_slows |= outcome < Outcome::Restless;
-                if outcome < best.0 {
-                    best = (outcome, tuning);
+        for tuning in halved.filter(has_margin) {
+            if trial.rounds < FEWEST_ROUNDS {
+                if problem.has_constraints() {
+                    warnings.push(format!("the step size {} comes from the loop's eigenvalues alone: the scenario is too large for a run to confirm it under its constraints", tuning.step_size));
                 }
+                return Ok(tuning);
+            }
+            let outcome = trial.run(&tuning)?.0;
+            let is_better = outcome < best.0;
+            if is_better {
+                best = (outcome, tuning);
             }
             // A loop that only needs more time gets slower with every halving. One that swings can seem to slow by chance.
-            match best.0 {
+            match outcome {
                 Outcome::Settled { .. } => break,
-                Outcome::Slowing { .. } if trial.is_linear() || (any_slows && best.0 == before) => {
-                    break;
-                }
+                Outcome::Slowing { .. } if trial.is_linear() || !is_better => break,
                 _ => {}
             }
         }
-        let is_confirmed = match best.0 {
-            Outcome::Settled { .. } => true,
-            // On its way, a loop with limits passes through active sets that no eigenvalues have covered.
-            Outcome::Slowing { movement } => !problem.has_limits() || movement < NEARLY_AT_REST,
-            Outcome::Restless | Outcome::Diverged => false,
-        };
-        if !is_confirmed {
-            warnings.push(format!(
-            "no step size{} that was tried settles within {} rounds under this scenario's constraints and network",
-            if searches_gain { " or limit gain" } else { "" },
-            trial.rounds
-        ));
+        if best.0 >= Outcome::Restless {
+            warnings.push(format!("no step size that was tried settles within {} rounds under this scenario's constraints and network", trial.rounds));
         }
         Ok(best.1)
-    }
-
-    /// Whether the loop near each optimum stays stable if all that is left to `auto` is somewhat larger.
-    pub fn has_margin(&self, tuning: &Tuning) -> bool {
-        const MARGIN: f64 = 1.4;
-        const MOST_STAGES: usize = 6;
-        let mut stages: Vec<Stage> = self
-            .stages
-            .iter()
-            .filter(|stage| !stage.active.is_empty())
-            .cloned()
-            .collect();
-        stages.sort_by_key(|stage| std::cmp::Reverse(stage.active.len()));
-        stages.truncate(MOST_STAGES);
-        let (
-            LimitGains {
-                multiplier,
-                penalty,
-            },
-            factor,
-        ) = (
-            tuning.limit_gains,
-            |is_open: bool| if is_open { MARGIN } else { 1.0 },
-        );
-        let (on_gains, on_step) = (
-            factor(self.problem.limit_gains.is_none()),
-            factor(self.problem.step_size == StepSize::Auto),
-        );
-        let raised = LimitGains {
-            multiplier: on_gains * multiplier,
-            penalty: on_gains * penalty,
-        };
-        let (as_is, with_more) = (
-            Stability::of_stages(&stages, self.latency, tuning.limit_gains),
-            Stability::of_stages(&stages, self.latency, raised),
-        );
-        with_more.is_stable(tuning.step_size)
-            && as_is.is_stable(tuning.step_size)
-            && as_is.is_stable(on_step * tuning.step_size)
     }
 }
 

@@ -4,7 +4,7 @@ use fdgd_core::drone::point_of;
 use fdgd_core::math::dense;
 use fdgd_core::math::matrix::Matrix;
 use fdgd_core::method::Rest;
-use fdgd_core::model::constraint::LimitGains;
+
 use fdgd_core::model::{MethodChoice, StepSize};
 use fdgd_core::problem::Problem;
 use fdgd_core::protocol::Timing;
@@ -12,6 +12,7 @@ use serde::Serialize;
 
 use super::Plan;
 use super::margins::Margins;
+use super::promise::{self, LimitPromise};
 use super::trial::{Outcome, Trial};
 use crate::analysis::{
     self, ActiveConstraint, Curvature, ErrorBounds, Mixing, NoOptimum, Optimum, PlantFacts,
@@ -67,8 +68,10 @@ pub struct Check {
     pub scaled_condition_number: Option<f64>,
     pub step_size: f64,
     pub automatic: bool,
-    pub limit_gain: Option<f64>,
-    pub limit_gains: Option<LimitGains>,
+    /// Always null: limits need no gains.
+    pub limit_gain: (),
+    pub limit_gains: (),
+    pub limits: Vec<LimitPromise>,
     pub stable: bool,
     pub max_stable_step_size: Option<f64>,
     pub limit_is_estimate: bool,
@@ -111,6 +114,7 @@ impl Check {
             warnings.push(format!("the optimum is unknown: {cause}"));
         }
         let optimum = solved.as_ref().ok();
+        warnings.extend(promise::infeasible_times(&plan.problem));
         let is_small = problem
             .fleet()
             .is_none_or(|fleet| fleet.count() <= MOST_DENSE_DRONES);
@@ -148,7 +152,8 @@ impl Check {
                     .clone()
                     .edit(|draft| draft.step_size = StepSize::Auto)
                     .is_ok_and(|open| {
-                        super::auto::with_scaling(open).is_ok_and(|open| !open.scaling.is_empty())
+                        super::scaling::with_scaling(open)
+                            .is_ok_and(|open| !open.scaling.is_empty())
                     });
             let advice = if would_scale {
                 "the inputs differ widely in their units, which `step_size: auto` would scale away"
@@ -250,10 +255,9 @@ impl Check {
             condition_number,
             step_size,
             automatic: problem.step_size == StepSize::Auto,
-            limit_gain: problem
-                .has_limits()
-                .then(|| plan.tuning.limit_gains.speed()),
-            limit_gains: problem.has_limits().then_some(plan.tuning.limit_gains),
+            limit_gain: (),
+            limit_gains: (),
+            limits: promise::promises(&plan.problem),
             stable,
             max_stable_step_size: plan.limit_at_optimum,
             limit_is_estimate: why_estimate.is_some(),
@@ -412,7 +416,7 @@ fn run_settles(plan: &Plan) -> Option<bool> {
     } else {
         trial
     };
-    match trial.run(&plan.tuning, u64::MAX).ok()? {
+    match trial.run(&plan.tuning).ok()? {
         (Outcome::Settled { .. }, _) => Some(true),
         (Outcome::Diverged, _) => Some(false),
         // A run that keeps moving may only be slow, or keep meeting timeouts.
@@ -487,7 +491,7 @@ fn rest_of(plan: &Plan, problem: &Problem, trial: Trial) -> Option<AtRest> {
         ),
         None => {
             let (_, engine) = trial
-                .run(&plan.tuning, u64::MAX)
+                .run(&plan.tuning)
                 .ok()
                 .filter(|(outcome, _)| matches!(outcome, Outcome::Settled { .. }))?;
             (

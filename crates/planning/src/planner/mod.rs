@@ -3,8 +3,10 @@
 mod auto;
 mod budget;
 mod check;
-mod gains;
 mod margins;
+mod offset;
+mod promise;
+mod scaling;
 mod trial;
 
 use sha2::{Digest, Sha256};
@@ -54,6 +56,10 @@ fn doubt_about(problem: &Problem) -> Option<&'static str> {
         (
             !Quadratic::is_exact_for(problem),
             "the costs are not all squares",
+        ),
+        (
+            problem.has_limits(),
+            "it is that of the method on its model, with no limit active",
         ),
         (
             problem.has_constraints(),
@@ -110,9 +116,11 @@ impl Plan {
     }
 
     fn resolve(problem: Problem, timing: Timing, wants_limit: bool) -> Result<Self> {
+        let method = problem.method.resolved(&problem);
+        let problem = problem.with_method(method);
         split::admit_method(&problem)?;
         let _task = Task::begin("finding the stable limit");
-        let problem = auto::with_scaling(problem)?;
+        let problem = scaling::with_scaling(problem)?;
         let (latency, mut warnings) = (extra_latency(&problem, timing), problem.notes.clone());
         warnings.extend(
             problem
@@ -128,20 +136,27 @@ impl Plan {
             !matches!(problem.step_size, StepSize::Fixed(step_size) if !free.is_stable(step_size));
         let wants_limit = wants_limit || !is_free_stable || problem.step_size == StepSize::Auto;
         let free_limit = wants_limit.then(|| free.limit());
-        let stages = analysis::stages(&problem, true);
+        let stages = if problem.has_constraints() {
+            analysis::stages(&problem, true)
+        } else {
+            Vec::new()
+        };
+        let bounded = stages
+            .iter()
+            .any(|stage| !stage.at_bounds.is_empty())
+            .then(|| Stability::of_stages(&stages, latency));
         let setting = auto::Setting {
             problem: &problem,
             free: &free,
             limit: free_limit,
-            stages: &stages,
-            latency,
+            bounded: bounded.as_ref(),
             trial_latency: latency_of(timing),
         };
         let mut tuning = setting.tune(&mut warnings)?;
 
         let (mut stability, mut is_stable, mut limit) = (free, is_free_stable, free_limit);
-        if stages.iter().any(|stage| !stage.active.is_empty()) {
-            stability = Stability::of_stages(&stages, latency, tuning.limit_gains);
+        if let Some(bounded) = bounded {
+            stability = bounded;
             is_stable = stability.is_stable(tuning.step_size);
             limit = (wants_limit || !is_stable).then(|| stability.limit_near(tuning.step_size));
             tuning.stable_limit = tuning
@@ -169,9 +184,7 @@ impl Plan {
             };
             let advice = match limit.filter(|limit| *limit > 0.0) {
                 Some(limit) => format!("the limit is {limit:.4e}"),
-                None if plan.problem.has_limits() => {
-                    "no smaller step size is stable either, so lower the limits' gains".into()
-                }
+
                 None => "no step size is stable".into(),
             };
             plan.warnings.push(format!(
@@ -198,8 +211,19 @@ impl Plan {
 
     /// The rounds in which the slowest mode shrinks to 1%; `None` if it does not.
     pub fn settling_rounds(&self) -> Option<f64> {
-        let radius =
-            Some(self.stability.radius(self.tuning.step_size)).filter(|radius| *radius < 1.0)?;
+        // Under limits, the plant follows the method at its own pace.
+        let lag = self
+            .problem
+            .has_limits()
+            .then(|| analysis::lag(&self.problem))
+            .flatten();
+        let of_loop = self.stability.radius(self.tuning.step_size);
+        let radius = Some(
+            lag.into_iter()
+                .flat_map(|lag| lag.decay)
+                .fold(of_loop, f64::max),
+        )
+        .filter(|radius| *radius < 1.0)?;
         Some(
             (0.01f64.ln() / self.creep().map_or(radius.ln(), |rate| -rate)).max(1.0)
                 * f64::from(self.problem.rounds_per_step()),

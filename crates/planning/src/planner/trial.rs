@@ -61,7 +61,7 @@ impl Trial {
         })
     }
 
-    pub fn start(&self, tuning: &Tuning) -> fdgd_core::Result<Box<dyn Engine>> {
+    fn start(&self, tuning: &Tuning) -> fdgd_core::Result<Box<dyn Engine>> {
         sim::start(&self.problem, tuning, None)
     }
 
@@ -73,16 +73,12 @@ impl Trial {
         Ok(Self { problem, ..self })
     }
 
-    pub fn run(
-        &self,
-        tuning: &Tuning,
-        most_rounds: u64,
-    ) -> fdgd_core::Result<(Outcome, Box<dyn Engine>)> {
+    pub fn run(&self, tuning: &Tuning) -> fdgd_core::Result<(Outcome, Box<dyn Engine>)> {
         let (mut engine, mut settling) = (
             self.start(tuning)?,
-            Settling::not_before(self.problem.eventful_rounds()),
+            Settling::new(&self.problem, tuning.step_size),
         );
-        let rounds = self.rounds.min(most_rounds);
+        let rounds = self.rounds;
         loop {
             let step = engine.steps();
             let next = settling.look(engine.as_ref(), self.problem.agents.len());

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use fdgd_core::drone::NavigationStatus;
 use fdgd_core::drone::ProgressKeeper;
 use fdgd_core::method::Controller;
-use fdgd_core::method::Limiter;
+use fdgd_core::method::{LimitKeeper, Limiter};
 use fdgd_core::model::faults::TimeoutsFired;
 use fdgd_core::problem::Problem;
 use fdgd_core::protocol::mission::{Receipt, Relay};
@@ -71,7 +71,9 @@ pub trait Controllers: Send {
 
     fn progress(&self, agent: usize) -> NavigationStatus;
 
-    fn append_multipliers(&self, multipliers: &mut Vec<f64>);
+    fn keepers(&self) -> Vec<&LimitKeeper> {
+        Vec::new()
+    }
 
     fn timeouts_fired(&self) -> TimeoutsFired;
 
@@ -240,12 +242,12 @@ impl Controllers for Agents {
         self.hosts[agent].member.agent.progress()
     }
 
-    fn append_multipliers(&self, multipliers: &mut Vec<f64>) {
-        multipliers.extend(
-            self.hosts
-                .iter()
-                .flat_map(|host| host.member.agent.multipliers()),
-        );
+    fn keepers(&self) -> Vec<&LimitKeeper> {
+        self.hosts
+            .iter()
+            .filter(|host| host.is_live)
+            .filter_map(|host| host.member.agent.keeper())
+            .collect()
     }
 
     fn timeouts_fired(&self) -> TimeoutsFired {
@@ -439,8 +441,8 @@ impl Controllers for Central {
         }
     }
 
-    fn append_multipliers(&self, multipliers: &mut Vec<f64>) {
-        self.controller.append_multipliers(multipliers);
+    fn keepers(&self) -> Vec<&LimitKeeper> {
+        self.controller.keeper().into_iter().collect()
     }
 
     fn timeouts_fired(&self) -> TimeoutsFired {

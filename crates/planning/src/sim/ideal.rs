@@ -8,7 +8,7 @@ use fdgd_core::protocol::Diverged;
 use super::Engine;
 
 pub fn serves(problem: &Problem) -> bool {
-    problem.is_undisturbed() && problem.latency == 0.0
+    problem.is_undisturbed() && problem.latency == 0.0 && !problem.has_limits()
 }
 
 pub struct Ideal {
@@ -81,10 +81,6 @@ impl Engine for Ideal {
 
     fn output(&self) -> &[f64] {
         &self.output
-    }
-
-    fn append_multipliers(&self, multipliers: &mut Vec<f64>) {
-        self.controller.append_multipliers(multipliers);
     }
 
     fn copy(&self, agent: usize) -> Option<&[f64]> {

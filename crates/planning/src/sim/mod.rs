@@ -22,7 +22,7 @@ pub use settle::Settling;
 pub use swarm::Swarm;
 
 use fdgd_core::drone::{FlightPlan, NavigationStatus};
-use fdgd_core::method::{Controller, Holding};
+use fdgd_core::method::{Controller, Holding, LimitKeeper};
 use fdgd_core::model::faults::TimeoutsFired;
 use fdgd_core::model::plant::Plant;
 use fdgd_core::problem::Problem;
@@ -70,8 +70,20 @@ pub trait Engine: Send {
         false
     }
 
-    /// Appends one per end of each limit, agent by agent.
-    fn append_multipliers(&self, multipliers: &mut Vec<f64>);
+    /// Those of the running agents, if the swarm has limits.
+    fn keepers(&self) -> Vec<&LimitKeeper> {
+        Vec::new()
+    }
+
+    /// One for each of the `ends` of the limits, agent by agent.
+    fn multipliers(&self, ends: usize) -> Vec<f64> {
+        let mut sums = vec![0.0; ends];
+        self.keepers()
+            .into_iter()
+            .flat_map(LimitKeeper::multipliers)
+            .for_each(|(end, part)| sums[end] += part);
+        sums
+    }
 
     fn timeouts_fired(&self) -> TimeoutsFired {
         TimeoutsFired::default()
@@ -159,6 +171,12 @@ pub fn work_per_round(problem: &Problem) -> u64 {
                 + problem.blocks.inputs() * (4 + 4 * links / agents)
         }
     };
+    let per_agent = per_agent
+        + if problem.has_limits() {
+            2 * problem.blocks.inputs() * (problem.limit_ends() + 10)
+        } else {
+            0
+        };
     // On board, each drone keeps its own track of every other.
     let per_agent = per_agent
         + problem

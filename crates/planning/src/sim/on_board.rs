@@ -397,8 +397,6 @@ impl Controllers for OnBoard {
         self.agents.progress(agent)
     }
 
-    fn append_multipliers(&self, _multipliers: &mut Vec<f64>) {}
-
     fn timeouts_fired(&self) -> TimeoutsFired {
         self.agents.timeouts_fired()
     }

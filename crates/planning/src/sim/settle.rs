@@ -1,6 +1,7 @@
 //! Tells when a run has come to rest, without knowing the optimum.
 
 use fdgd_core::math::vector::{assign, largest_magnitude};
+use fdgd_core::problem::Problem;
 
 use super::Engine;
 
@@ -12,13 +13,16 @@ const LOOKS: u64 = 7;
 const WATCHED_COPIES: usize = 16;
 /// Movement below this share of a value is rounding.
 const ROUNDING: f64 = 1e-13;
+/// The same after a projection onto limits, which may be nearly parallel, and for the multipliers that share their load.
+const UNDER_LIMITS: f64 = 1e-10;
+const OF_MULTIPLIERS: f64 = 1e-6;
 
 /// Watches how far the inputs, the outputs, the copies and the multipliers move in windows that grow with the run.
 #[derive(Default)]
 pub struct Settling {
     watched: [Watched; 4],
     copies: Vec<f64>,
-    multipliers: Vec<f64>,
+    ends: usize,
     /// Nothing counts as rest before this round.
     not_before: u64,
     window_end: u64,
@@ -33,6 +37,9 @@ struct Watched {
     window_start: Vec<f64>,
     journey: f64,
     movement: f64,
+    /// Movement up to this is rounding, beside that share of the values.
+    noise: f64,
+    rounding: f64,
 }
 
 impl Watched {
@@ -49,7 +56,9 @@ impl Watched {
     }
 
     fn close_window(&mut self, values: &[f64]) -> f64 {
-        let movement = std::mem::take(&mut self.movement) - ROUNDING * largest_magnitude(values);
+        let movement = std::mem::take(&mut self.movement)
+            - self.noise
+            - self.rounding * largest_magnitude(values);
         assign(&mut self.window_start, values);
         if self.start.is_empty() {
             assign(&mut self.start, values);
@@ -63,18 +72,41 @@ impl Watched {
 }
 
 impl Settling {
-    pub fn not_before(round: u64) -> Self {
-        Self {
-            not_before: round,
+    pub fn new(problem: &Problem, step_size: f64) -> Self {
+        let mut settling = Self {
+            not_before: problem.eventful_rounds(),
+            ends: problem.limit_ends(),
             ..Self::default()
+        };
+        if !problem.has_limits() {
+            settling
+                .watched
+                .iter_mut()
+                .for_each(|watched| watched.rounding = ROUNDING);
+            return settling;
         }
+        let step = crate::analysis::first_step(problem, step_size);
+        let gain = problem
+            .plant
+            .g
+            .entries()
+            .fold(0.0, |largest, entry| entry.2.abs().max(largest));
+        let floors = [
+            (step, UNDER_LIMITS),
+            (step * gain, UNDER_LIMITS),
+            (step, UNDER_LIMITS),
+            (0.0, OF_MULTIPLIERS),
+        ];
+        for (watched, (size, rounding)) in settling.watched.iter_mut().zip(floors) {
+            (watched.noise, watched.rounding) = (rounding * size, rounding);
+        }
+        settling
     }
 
     /// Call it at round 0, and then at the latest in the round that it returns.
     pub fn look(&mut self, engine: &dyn Engine, agents: usize) -> u64 {
         let round = engine.steps();
-        self.multipliers.clear();
-        engine.append_multipliers(&mut self.multipliers);
+        let multipliers = engine.multipliers(self.ends);
         self.copies.clear();
         for agent in (0..agents).step_by(agents.div_ceil(WATCHED_COPIES)) {
             self.copies
@@ -84,7 +116,7 @@ impl Settling {
             engine.input(),
             engine.output(),
             &self.copies,
-            &self.multipliers,
+            &multipliers,
         ]);
         if round < self.window_end {
             watched

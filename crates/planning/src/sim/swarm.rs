@@ -1,5 +1,6 @@
 //! The state machines of the agents, the plant and the mission, joined by simulated links, with the scenario's events.
 
+use fdgd_core::method::LimitKeeper;
 use std::collections::VecDeque;
 use std::sync::Arc;
 
@@ -302,8 +303,8 @@ impl Engine for Swarm {
         self.controllers.is_parked(agent)
     }
 
-    fn append_multipliers(&self, multipliers: &mut Vec<f64>) {
-        self.controllers.append_multipliers(multipliers);
+    fn keepers(&self) -> Vec<&LimitKeeper> {
+        self.controllers.keepers()
     }
 
     fn timeouts_fired(&self) -> TimeoutsFired {

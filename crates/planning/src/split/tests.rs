@@ -15,10 +15,7 @@ use crate::scenario::{self, Overrides};
 const SWARM: u64 = 7;
 const TUNING: Tuning = Tuning {
     step_size: 0.01,
-    limit_gains: fdgd_core::model::constraint::LimitGains {
-        multiplier: 0.002,
-        penalty: 0.2,
-    },
+
     stable_limit: Some(0.1),
 };
 

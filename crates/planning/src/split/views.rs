@@ -5,7 +5,7 @@ use std::sync::Arc;
 use fdgd_core::drone::{CostBudget, Sensitivity};
 use fdgd_core::math::matrix::Matrix;
 use fdgd_core::method::{CustomCost, Holding};
-use fdgd_core::model::constraint::{Limit, LimitGains};
+
 use fdgd_core::model::cost::Term;
 use fdgd_core::model::faults::Change;
 use fdgd_core::problem::{CostModel, Problem};
@@ -21,7 +21,7 @@ use crate::analysis;
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Tuning {
     pub step_size: f64,
-    pub limit_gains: LimitGains,
+
     /// The step size from which the loop is unstable, where that is known.
     pub stable_limit: Option<f64>,
 }
@@ -51,6 +51,7 @@ impl Views {
         }
         let whole_gain = Arc::new(problem.agents_gain().clone());
         let sensitivities = sensitivities(problem);
+        let limits = super::limits::known_limits(problem);
         let allowance = problem.fleet().map(|fleet| CostAllowance {
             names: problem
                 .names()
@@ -79,7 +80,7 @@ impl Views {
                     .collect(),
                 method: problem.method,
                 stable_limit: tuning.stable_limit,
-                limit_gains: tuning.limit_gains,
+
                 scaling: problem.scaling.clone(),
                 moving_bounds: agent.moving_bounds.clone(),
                 cost: match (&agent.cost, problem.fleet()) {
@@ -95,11 +96,7 @@ impl Views {
                 gain: narrowing.gain(&whole_gain),
                 local_output: narrowing.outputs.is_some(),
                 bounds: agent.bounds.clone(),
-                limits: agent
-                    .limits
-                    .iter()
-                    .map(|limit| narrowing.limit(limit))
-                    .collect(),
+                limits: limits[index].clone(),
                 fleet: steering.fleet.clone(),
                 flight: steering
                     .flight
@@ -162,15 +159,8 @@ pub fn plant_view(problem: &Problem, swarm: u64) -> PlantView {
         period: problem.period,
         names: problem.names(),
         blocks: problem.blocks.clone(),
-        measures: problem
-            .agents
-            .iter()
-            .map(|agent| {
-                agent
-                    .measures
-                    .clone()
-                    .filter(|_| problem.method.algorithm().holding() != Holding::Nothing)
-            })
+        measures: (0..problem.agents.len())
+            .map(|agent| super::limits::measures(problem, agent).map(<[usize]>::to_vec))
             .collect(),
         model: problem.plant.clone(),
         external: problem.external,
@@ -241,23 +231,6 @@ impl<'a> Narrowing<'a> {
             || rows.clone(),
             |inputs| Arc::new(rows.select_columns(inputs)),
         )
-    }
-
-    fn limit(&self, limit: &Limit) -> Limit {
-        let place = |output: usize| {
-            self.outputs.map_or(output, |outputs| {
-                outputs.partition_point(|&other| other < output)
-            })
-        };
-        Limit {
-            output: limit.output.map(place),
-            on_output: limit
-                .on_output
-                .iter()
-                .map(|&(output, weight)| (place(output), weight))
-                .collect(),
-            ..limit.clone()
-        }
     }
 }
 

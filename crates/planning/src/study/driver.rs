@@ -6,6 +6,7 @@ use fdgd_core::model::faults::rounds_in;
 use fdgd_core::{Error, Result};
 
 use super::positive;
+use crate::analysis;
 use crate::planner::Plan;
 use crate::sim::{self, Engine, Gauge, Settling};
 
@@ -21,6 +22,8 @@ const DRONES_AT_REST: f64 = 1e-4;
 const PRIVATE_COSTS_AT_REST: f64 = 1e-6;
 /// The violation, as a share of a limit's own size, that a loop at rest may have.
 const LIMIT_TOLERANCE: f64 = 1e-7;
+/// The point of least violation is found less precisely.
+const INFEASIBLE_AT_REST: f64 = 1e-5;
 /// Seconds for which drones must have been blocked before a run gives up.
 const BLOCKED_FOR_GOOD: f64 = 10.0;
 /// The work between two looks at the pace.
@@ -117,7 +120,10 @@ impl<'a> Driver<'a> {
         } else {
             AT_REST
         };
-        let (mut settling, mut next_look) = (Settling::not_before(eventful), given.unwrap_or(0));
+        let (mut settling, mut next_look) = (
+            Settling::new(problem, self.plan.tuning.step_size),
+            given.unwrap_or(0),
+        );
         let mut next_report = 0;
         loop {
             let step = self.engine.steps();
@@ -133,9 +139,21 @@ impl<'a> Driver<'a> {
                     statuses.iter().take(problem.agents.len()).enumerate().all(
                         |(agent, status)| !status.is_on_course() || self.engine.is_parked(agent),
                     );
-                self.settled = Some(
-                    settling.movement() <= at_rest && self.is_done_trying() && self.keeps_limits(),
-                );
+                let is_still = settling.movement() <= at_rest && self.is_done_trying();
+                self.settled = Some(is_still && self.keeps_limits());
+                // Where the limits cannot hold, no wait will help.
+                let is_infeasible = || {
+                    self.engine
+                        .keepers()
+                        .iter()
+                        .any(|keeper| keeper.infeasible_end().is_some())
+                };
+                if self.settled == Some(false)
+                    && settling.movement() <= INFEASIBLE_AT_REST
+                    && is_infeasible()
+                {
+                    return Ok(());
+                }
                 // Blocked drones try again now and then, and so never rest.
                 if step >= eventful && self.is_stuck(step) {
                     return Ok(());
@@ -180,26 +198,32 @@ impl<'a> Driver<'a> {
                 .is_none()
     }
 
+    /// A limit outlives the agent that stated it.
     fn keeps_limits(&self) -> bool {
-        let (input, output) = (self.engine.input(), self.engine.output());
-        let live = self
-            .plan
-            .problem
+        let (problem, input, output) = (
+            &self.plan.problem,
+            self.engine.input(),
+            self.engine.output(),
+        );
+        let step = if problem.has_limits() {
+            analysis::first_step(problem, self.plan.tuning.step_size)
+        } else {
+            0.0
+        };
+        problem
             .agents
             .iter()
-            .enumerate()
-            .filter(|&(agent, _)| self.engine.is_live(agent));
-        live.flat_map(|(_, agent)| &agent.limits).all(|limit| {
-            let value = limit.value(input, output);
-            let size = limit
-                .normal(&self.plan.problem.plant.g, |input| input)
-                .iter()
-                .zip(input)
-                .map(|(entry, input)| (entry * input).abs())
-                .sum::<f64>();
-            (value - limit.range_at(f64::INFINITY).project(value)).abs()
-                <= LIMIT_TOLERANCE * size.max(value.abs())
-        })
+            .flat_map(|agent| &agent.limits)
+            .all(|limit| {
+                let (value, normal) = (limit.value(input, output), limit.normal(&problem.plant.g));
+                let size: f64 = normal
+                    .iter()
+                    .zip(input)
+                    .map(|(entry, input)| entry.abs() * input.abs().max(1e-2 * step))
+                    .sum();
+                (value - limit.range_at(f64::INFINITY).project(value)).abs()
+                    <= LIMIT_TOLERANCE * size.max(value.abs())
+            })
     }
 
     fn is_stuck(&mut self, step: u64) -> bool {

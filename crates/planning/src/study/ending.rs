@@ -134,17 +134,20 @@ impl Ending {
             .filter(|cause| matches!(cause, NoOptimum::Infeasible | NoOptimum::Unbounded));
         let broken = limits
             .iter()
-            .filter(|limit| limit.violation > 0.0)
+            .filter(|limit| {
+                limit.violation > 1e-9 * norm(engine.output()).max(limit.worst_violation)
+            })
             .max_by(|a, b| a.violation.total_cmp(&b.violation));
         let keeps_timing_out = engine.timeouts_fired() != TimeoutsFired::default()
             && !(problem.network.links.is_steady() && problem.network.output.is_steady());
         let causes = [
             hopeless.map(|cause| cause.to_string()),
+engine.keepers().iter().find_map(|keeper| keeper.infeasible_end()).map(|end| format!("the agents that are left cannot keep the {}", limits[end].name)),
             (problem.network.noise > 0.0).then(|| "noise keeps it moving".into()),
             keeps_timing_out.then(|| "runs of lost messages outlast the `timeouts`, and each one upsets the loop; lengthen them".into()),
             problem.method.algorithm().weakness(problem).map(|_| format!("`{}` has lost the sum that it relies on; `--method exact` needs none", problem.method)),
             too_slow,
-            broken.map(|limit| format!("the {} is still broken by {}, so its multiplier is still moving; try other limit gains", limit.name, number(limit.violation))),
+            broken.map(|limit| format!("the {} is still broken by {}", limit.name, number(limit.violation))),
         ];
         Some(Self {
             is_settled: false,

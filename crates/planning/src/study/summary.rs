@@ -82,7 +82,12 @@ pub fn simulate(
         .collect();
     let (limits, mut warnings) = (
         watch.limits(engine),
-        [&plan.warnings[..], engine.warnings()].concat(),
+        [
+            &plan.warnings[..],
+            engine.warnings(),
+            &watch.infeasible_spells(),
+        ]
+        .concat(),
     );
     let mut ending = Ending::of(&driver, last.input_error, &limits);
     if !blocked.is_empty() {

@@ -18,6 +18,10 @@ const MOST_WATCHED_DRONES: usize = 200;
 /// Each sample of a moving optimum takes a solve, so a run with more rounds is sampled evenly.
 const MOST_SOLVES: u64 = 2000;
 
+/// Rounds: a shorter infeasible spell is a plant that starts far from rest, and a shorter gap does not end one.
+const SHORTEST_SPELL: u64 = 5;
+const MOST_NAMED_SPELLS: usize = 5;
+
 /// The extremes of a flight.
 #[derive(Default)]
 pub struct Extremes {
@@ -57,6 +61,8 @@ pub struct Watch<'a> {
     /// Until the end, the RMS holds the sum of squares.
     limits: Vec<LimitRecord>,
     limit_samples: u64,
+    /// The first and the last round of each spell in which the limits could not all hold, with an end that gave way.
+    spells: Vec<([u64; 2], usize)>,
     /// The rounds between two samples of the distance, the sum of their squares, the largest, and their number.
     tracking: Option<(u64, TrackingError, u64)>,
 }
@@ -119,6 +125,7 @@ impl<'a> Watch<'a> {
             safety: LimitWatch::default(),
             limits: records.collect(),
             limit_samples: 0,
+            spells: Vec::new(),
             tracking: (moves || is_noisy)
                 .then(|| ((solves / MOST_SOLVES) | 1, TrackingError::default(), 0)),
         }
@@ -145,14 +152,40 @@ impl<'a> Watch<'a> {
     }
 
     pub fn limits(&self, engine: &dyn Engine) -> Vec<LimitRecord> {
-        let mut multipliers = Vec::new();
-        engine.append_multipliers(&mut multipliers);
+        let multipliers = engine.multipliers(self.limits.len());
         let finished = |(record, multiplier): (&LimitRecord, f64)| LimitRecord {
             rms_violation: (record.rms_violation / self.limit_samples.max(1) as f64).sqrt(),
             multiplier,
             ..record.clone()
         };
         self.limits.iter().zip(multipliers).map(finished).collect()
+    }
+
+    /// A warning for each infeasible spell.
+    pub fn infeasible_spells(&self) -> Vec<String> {
+        let mut spells = self
+            .spells
+            .iter()
+            .filter(|([first, last], _)| last - first >= SHORTEST_SPELL);
+        let describe = |&(rounds, end): &([u64; 2], usize)| {
+            let [from, to] = [rounds[0], rounds[1] + 1]
+                .map(|round| super::number(round as f64 * self.problem.period));
+            format!(
+                "infeasible from {from} s to {to} s: the bounds and limits cannot all hold, so the agents break the {} as little as they can",
+                self.limits[end].name
+            )
+        };
+        let mut warnings: Vec<_> = spells
+            .by_ref()
+            .take(MOST_NAMED_SPELLS)
+            .map(describe)
+            .collect();
+        warnings.extend(
+            Some(spells.count())
+                .filter(|&more| more > 0)
+                .map(|more| format!("{more} more infeasible spells follow")),
+        );
+        warnings
     }
 
     fn watch_limits(&mut self, engine: &dyn Engine) {
@@ -173,6 +206,17 @@ impl<'a> Watch<'a> {
                     .map(move |(sign, bound)| (sign * value - bound).max(0.0))
             });
         self.limit_samples += u64::from(counts);
+        if let Some(end) = engine
+            .keepers()
+            .iter()
+            .find_map(|keeper| keeper.infeasible_end())
+        {
+            let round = engine.steps().saturating_sub(1);
+            match self.spells.last_mut() {
+                Some(([_, last], _)) if round <= *last + SHORTEST_SPELL => *last = round,
+                _ => self.spells.push(([round; 2], end)),
+            }
+        }
         for (record, violation) in self.limits.iter_mut().zip(violations) {
             record.violation = violation;
             if counts {

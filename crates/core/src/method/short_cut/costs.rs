@@ -1,7 +1,7 @@
 //! All agents' costs, taken apart by structure so that what they have in common is computed once.
 
 use crate::method::PrivateCost;
-use crate::method::{Multipliers, Objective, Reading, Terms};
+use crate::method::{Objective, Reading, Terms};
 use crate::model::cost::{Loss, Term};
 
 struct Split {
@@ -52,17 +52,12 @@ impl Costs {
             decay = terms.iter().filter_map(decay_of).sum();
             terms.retain(|term| decay_of(term).is_none());
             of_output.extend(terms.extract_if(.., |term| term.on_input.work() == 0));
-            has_remainder = !terms.is_empty() || !objective.multipliers.is_empty();
+            has_remainder = !terms.is_empty();
         }
         let remainder = has_remainder.then_some(objective);
         let is_new = self.last_of_output.replace(of_output.clone()).as_ref() != Some(&of_output);
-        let of_output = is_new.then(|| {
-            Objective::new(
-                PrivateCost::Terms(Terms::new(of_output)),
-                gain,
-                Multipliers::none(),
-            )
-        });
+        let of_output =
+            is_new.then(|| Objective::new(PrivateCost::Terms(Terms::new(of_output)), gain));
         self.splits.push(Split {
             decay,
             of_output,
@@ -72,20 +67,13 @@ impl Costs {
 
     /// The agent's gradient, as a factor on its copy and the rest. Ask for every agent, in order.
     #[inline(always)]
-    pub fn gradient(
-        &mut self,
-        agent: usize,
-        copy: &[f64],
-        reading: &Reading<'_>,
-        step_size: f64,
-    ) -> (f64, &[f64]) {
+    pub fn gradient(&mut self, agent: usize, copy: &[f64], reading: &Reading<'_>) -> (f64, &[f64]) {
         let (split, inputs) = (&mut self.splits[agent], self.inputs);
         if let Some(objective) = &mut split.of_output {
             self.output_gradient.fill(0.0);
             objective.add_gradient(
                 &copy[..inputs],
                 reading,
-                step_size,
                 &mut self.output_gradient[..inputs],
             );
         }
@@ -94,12 +82,7 @@ impl Costs {
         };
         self.gradient.copy_from_slice(&self.output_gradient);
         let (copy, gradient) = (&copy[..inputs], &mut self.gradient[..inputs]);
-        remainder.add_gradient(copy, reading, step_size, gradient);
+        remainder.add_gradient(copy, reading, gradient);
         (split.decay, &self.gradient)
-    }
-
-    pub fn append_multipliers(&self, multipliers: &mut Vec<f64>) {
-        let remainders = self.splits.iter().flat_map(|split| &split.remainder);
-        multipliers.extend(remainders.flat_map(|objective| objective.multipliers.values()));
     }
 }

@@ -14,9 +14,7 @@ use crate::problem::Draft;
 /// Whether every agent runs in every round, on all of the output, and nothing is lost, late or changed.
 pub fn serves(problem: &Draft) -> bool {
     let is_plain = |agent: &AgentModel| {
-        agent.every == 1
-            && agent.measures.is_none()
-            && agent.limits.iter().all(|limit| limit.on_input.is_empty())
+        agent.every == 1 && agent.measures.is_none() && agent.limits.is_empty()
     };
     problem.is_undisturbed()
         && problem.network.links.is_perfect()
@@ -84,7 +82,7 @@ impl ShortCut {
             .chunks_exact(stride)
             .zip(self.next.chunks_exact_mut(stride));
         for (agent, (part, (own, next))) in self.parts.iter_mut().zip(rows).enumerate() {
-            let (decay, gradient) = self.costs.gradient(agent, own, reading, step_size);
+            let (decay, gradient) = self.costs.gradient(agent, own, reading);
             let neighbors = part
                 .links
                 .iter()
@@ -126,10 +124,6 @@ impl Controller for ShortCut {
 
     fn input(&self) -> &[f64] {
         &self.input
-    }
-
-    fn append_multipliers(&self, multipliers: &mut Vec<f64>) {
-        self.costs.append_multipliers(multipliers);
     }
 
     fn copy(&self, agent: usize) -> Option<&[f64]> {

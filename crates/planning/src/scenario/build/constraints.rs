@@ -70,10 +70,7 @@ pub fn shared_limit(keys: &SharedLimit, scope: &Scope, gain: &Matrix) -> Checked
 }
 
 fn can_be_met(limit: &Limit, gain: &Matrix) -> bool {
-    limit
-        .normal(gain, |input| input)
-        .iter()
-        .any(|&entry| entry != 0.0)
+    limit.normal(gain).iter().any(|&entry| entry != 0.0)
 }
 
 /// A limit that is on nothing yet.

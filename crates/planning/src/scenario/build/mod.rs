@@ -14,8 +14,8 @@ mod safety;
 mod vehicles;
 
 use fdgd_core::drone::{Point, Pull};
-use fdgd_core::model::StepSize;
-use fdgd_core::model::constraint::LimitGains;
+use fdgd_core::model::{Method, StepSize};
+
 use fdgd_core::problem::{Draft, Problem, paper};
 
 use super::Overrides;
@@ -82,6 +82,7 @@ pub fn problem(
     set_method(
         &mut problem,
         &file.method.unwrap_or_default(),
+        file.paper.is_some(),
         reader,
         overrides,
     )
@@ -183,24 +184,27 @@ fn paper_problem(keys: &Paper, context: &Context) -> Checked<Draft> {
 fn set_method(
     problem: &mut Draft,
     keys: &MethodKeys,
+    is_paper: bool,
     reader: &Reader,
     overrides: &Overrides,
 ) -> Checked<()> {
-    problem.method = overrides.method.or(keys.kind).unwrap_or_default().into();
     let written = keys.step_size.and_then(|step| step.0).map(StepSize::Fixed);
     problem.step_size = overrides.step_size.or(written).unwrap_or_default();
-    problem.limit_gains = match (
-        keys.limit_gain.and_then(|gain| gain.0),
-        keys.multiplier_gain,
-        keys.penalty_gain,
-    ) {
-        (speed, None, None) => speed.map(LimitGains::of_speed),
-        (None, Some(multiplier), Some(penalty)) => Some(LimitGains {
-            multiplier: multiplier.0,
-            penalty: penalty.0,
-        }),
-        _ => return refuse!("give `limit_gain` alone, or `multiplier_gain` with `penalty_gain`"),
+    let is_original = is_paper || problem.fleet.is_some() || written.is_some();
+    let unnamed = if is_original {
+        Method::ORIGINAL
+    } else {
+        Method::Auto
     };
+    problem.method = overrides.method.or(keys.kind).unwrap_or(unnamed).into();
+    if keys.limit_gain.is_some_and(|gain| gain.0.is_some())
+        || keys.multiplier_gain.or(keys.penalty_gain).is_some()
+    {
+        problem.notes.push(format!(
+            "{}: method: limits need no gains, so those given are ignored",
+            problem.origin
+        ));
+    }
     let inputs = problem.blocks.inputs();
     if let Some(scaling) = &keys.scaling {
         problem.scaling = reader

@@ -16,9 +16,9 @@ pub struct Agent {
     /// Its private cost: the sum of these terms.
     pub cost: Vec<Term>,
     pub bounds: Option<Bounds>,
-    /// Limits that hold at steady state.
+    /// Limits on outputs. Every agent that receives the output is told of them, and helps to keep them.
     pub output_limits: Option<Vec<OutputLimit>>,
-    /// Limits on weighted sums of inputs and outputs, such as a shared budget. This agent watches them.
+    /// Limits on weighted sums of inputs and outputs, such as a shared budget.
     pub limits: Option<Vec<SharedLimit>>,
     /// The only outputs that it receives, counted from 0. Default: all.
     pub measures: Option<Vec<usize>>,
@@ -89,7 +89,7 @@ pub struct OutputLimit {
     pub max: Option<Numbers>,
 }
 
-/// min ≤ on_input · u + on_output · y ≤ max, at steady state.
+/// min ≤ on_input · u + on_output · y ≤ max.
 #[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct SharedLimit {

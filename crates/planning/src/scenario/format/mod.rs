@@ -99,15 +99,15 @@ pub enum GraphKind {
 #[serde(deny_unknown_fields)]
 #[schemars(transform = forms::or_its_kind)]
 pub struct MethodKeys {
-    /// Default: fdgd.
+    /// Default: auto.
     pub kind: Option<Method>,
     /// A positive number, or `auto` (the default).
     pub step_size: Option<Step>,
-    /// How fast the output limits act: a positive number, or `auto` (the default).
+    /// Ignored: limits need no gains.
     pub limit_gain: Option<Step>,
-    /// In place of `limit_gain`: the share of a limit's violation that each round adds to its multiplier.
+    /// Ignored: limits need no gains.
     pub multiplier_gain: Option<Positive>,
-    /// With `multiplier_gain`: the share of the violation that pushes the inputs on top of the multiplier.
+    /// Ignored: limits need no gains.
     pub penalty_gain: Option<Positive>,
     /// Per input, a factor on its gradient. Default: chosen with an `auto` step size, and otherwise 1.
     pub scaling: Option<Numbers>,

@@ -47,11 +47,11 @@ fn the_plant_and_the_method() {
         (0.1, 0.2, &[(1, 0.25)][..])
     );
     assert_eq!(
-        (problem.method, problem.step_size, problem.limit_gains),
+        (problem.method, problem.step_size),
         (
             Method::Exact.into(),
             StepSize::Fixed(0.001),
-            Some(fdgd_core::model::constraint::LimitGains::of_speed(0.3))
+            
         )
     );
     assert_eq!(problem.initial_estimate, [0.1, 0.2]);

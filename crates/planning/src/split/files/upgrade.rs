@@ -10,7 +10,7 @@ use fdgd_core::drone::{
     Course, Fence, FlightPlan, Formation, FormationCost, Itinerary, Places, Response, Safety,
     Vector, Zone,
 };
-use fdgd_core::model::constraint::LimitGains;
+use fdgd_core::model::constraint::Limit;
 use fdgd_core::protocol::Mission;
 use fdgd_core::protocol::mission::Edition;
 use fdgd_core::views::Extent;
@@ -191,9 +191,34 @@ fn length_of(view: &View, key: &str) -> usize {
     view.get(key).and_then(Value::as_array).map_or(0, Vec::len)
 }
 
+/// The agent knows only its own limits, and nothing of the plant's lag. So it learns the disturbance as slowly as its multipliers moved.
+fn known_limits(view: &mut View) -> Result<()> {
+    let (speed, gains): (f64, Option<View>) =
+        (take(view, "limit_gain")?, take(view, "limit_gains")?);
+    let gain = gains
+        .and_then(|gains| gains.get("multiplier")?.as_f64())
+        .unwrap_or(0.002 * speed * speed);
+    let limits: Vec<Limit> = take(view, "output_limits")?;
+    if !limits.is_empty() {
+        let limits = limits
+            .into_iter()
+            .zip((0..).step_by(2))
+            .map(|(limit, place)| json!({"limit": limit, "place": place, "is_governed": false}));
+        let moving = view.get("moving_bounds").cloned().unwrap_or(json!({}));
+        let own =
+            json!({"agent": view.get("index"), "intervals": view.get("bounds"), "moving": moving});
+        let bounds = Vec::from_iter((length_of(view, "bounds") > 0).then_some(own));
+        fill(
+            view,
+            "limits",
+            json!({"limits": Vec::from_iter(limits), "bounds": bounds, "observer_gain": gain.min(0.4)}),
+        );
+    }
+    Ok(())
+}
+
 fn agent(view: &mut View, is_drone: bool) -> Result<()> {
-    let gains = LimitGains::of_speed(take(view, "limit_gain")?);
-    fill(view, "limit_gains", json!(gains));
+    known_limits(view)?;
     let allowance = take(view, "freedom")?;
     fill(view, "allowance", allowance);
     let (safety, vehicle) = (

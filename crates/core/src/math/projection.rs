@@ -1,0 +1,406 @@
+//! The nearest point of a polyhedron, by a dual active-set method. It starts from its last answer, so a round seldom takes a second pass.
+
+use super::vector::{add_scaled, assign, dot, norm, peak};
+
+/// How far a row gives way per unit of force. It keeps dependent rows apart, and gives an empty polyhedron a point of least violation.
+const SOFTNESS: f64 = 1e-8;
+/// A violation below this share of the point's size is rounding.
+const ROUNDING: f64 = 1e-13;
+
+/// A normal of length 1 in the scaled coordinates, without the zeros at its ends.
+struct Row {
+    first: usize,
+    values: Vec<f64>,
+    /// What it was divided by.
+    length: f64,
+}
+
+/// Ranges on some weighted sums of a vector, and on its entries. The distance of x from z is `Σ (xⱼ − zⱼ)² / scalingⱼ`.
+pub struct Polyhedron {
+    /// The sums, and then the entries.
+    rows: Vec<Row>,
+    /// The roots of the scaling.
+    units: Vec<f64>,
+}
+
+impl Polyhedron {
+    pub fn new(normals: &[Vec<f64>], units: Vec<f64>) -> Self {
+        let sum = |normal: &Vec<f64>| {
+            let scaled: Vec<f64> = normal
+                .iter()
+                .zip(&units)
+                .map(|(entry, unit)| entry * unit)
+                .collect();
+            let first = scaled.iter().position(|&entry| entry != 0.0).unwrap_or(0);
+            let end = scaled
+                .iter()
+                .rposition(|&entry| entry != 0.0)
+                .map_or(0, |last| last + 1);
+            let length = norm(&scaled).max(f64::MIN_POSITIVE);
+            Row {
+                first,
+                values: scaled[first..end]
+                    .iter()
+                    .map(|entry| entry / length)
+                    .collect(),
+                length,
+            }
+        };
+        let entry = |(first, &length): (usize, &f64)| Row {
+            first,
+            values: vec![1.0],
+            length,
+        };
+        Self {
+            rows: normals
+                .iter()
+                .map(sum)
+                .chain(units.iter().enumerate().map(entry))
+                .collect(),
+            units,
+        }
+    }
+
+    fn sums(&self) -> usize {
+        self.rows.len() - self.units.len()
+    }
+
+    /// `Σ |nⱼ xⱼ|` of each sum.
+    pub fn sizes(&self, point: &[f64]) -> impl Iterator<Item = f64> {
+        let scaled: Vec<f64> = point
+            .iter()
+            .zip(&self.units)
+            .map(|(value, unit)| value / unit)
+            .collect();
+        self.rows[..self.sums()].iter().map(move |row| {
+            let terms = row.values.iter().zip(&scaled[row.first..]);
+            row.length
+                * terms
+                    .map(|(entry, value)| (entry * value).abs())
+                    .sum::<f64>()
+        })
+    }
+}
+
+impl Row {
+    #[inline(always)]
+    fn at(&self, point: &[f64]) -> f64 {
+        match self.values[..] {
+            [only] => only * point[self.first],
+            _ => dot(&self.values, &point[self.first..][..self.values.len()]),
+        }
+    }
+
+    fn overlap(&self, other: &Self) -> f64 {
+        let first = self.first.max(other.first);
+        let end = (self.first + self.values.len()).min(other.first + other.values.len());
+        if first >= end {
+            return 0.0;
+        }
+        dot(
+            &self.values[first - self.first..end - self.first],
+            &other.values[first - other.first..end - other.first],
+        )
+    }
+}
+
+#[derive(Clone, Copy)]
+struct Active {
+    row: usize,
+    is_upper: bool,
+    /// Positive where it pushes down.
+    force: f64,
+}
+
+impl Active {
+    fn pulls(&self, force: f64) -> bool {
+        if self.is_upper {
+            force < 0.0
+        } else {
+            force > 0.0
+        }
+    }
+}
+
+/// Projects onto one polyhedron, whose ranges may change.
+#[derive(Default)]
+pub struct Projector {
+    active: Vec<Active>,
+    /// The rows of the Cholesky factor of the active rows' Gram matrix.
+    factor: Vec<Vec<f64>>,
+    start: Vec<f64>,
+    forces: Vec<f64>,
+}
+
+impl Projector {
+    /// `ranges` has the lower and the upper end of each sum, and then of each entry. The entries' always hold.
+    pub fn project(&mut self, set: &Polyhedron, ranges: &[[f64; 2]], point: &mut [f64]) {
+        project(self, set, ranges, point);
+    }
+
+    /// The rows that the last projection pushed along, each with the multiple of its normal that it took off.
+    pub fn forces<'a>(&'a self, set: &'a Polyhedron) -> impl Iterator<Item = (usize, f64)> + 'a {
+        self.active
+            .iter()
+            .map(|active| (active.row, active.force / set.rows[active.row].length))
+    }
+
+    /// The same rows, each with the amount by which it is still violated, which is not zero only if they cannot all hold.
+    pub fn shortfalls<'a>(
+        &'a self,
+        set: &'a Polyhedron,
+    ) -> impl Iterator<Item = (usize, f64)> + 'a {
+        let pushed = self
+            .active
+            .iter()
+            .zip(&self.forces)
+            .filter(|(active, _)| active.row < set.sums());
+        pushed.map(|(active, added)| {
+            (
+                active.row,
+                SOFTNESS * added.abs() * set.rows[active.row].length,
+            )
+        })
+    }
+
+    /// Sets `forces` to those that move `point` onto the active rows.
+    #[inline(always)]
+    fn solve(&mut self, set: &Polyhedron, ranges: &[[f64; 2]], point: &[f64]) {
+        self.forces.clear();
+        for (place, (active, lower)) in self.active.iter().zip(&self.factor).enumerate() {
+            let row = &set.rows[active.row];
+            let excess =
+                row.at(point) - ranges[active.row][usize::from(active.is_upper)] / row.length;
+            self.forces
+                .push((excess - dot(&lower[..place], &self.forces)) / lower[place]);
+        }
+        for (place, lower) in self.factor.iter().enumerate().rev() {
+            self.forces[place] /= lower[place];
+            let force = self.forces[place];
+            add_scaled(&mut self.forces[..place], -force, lower);
+        }
+    }
+
+    #[inline(always)]
+    fn push(&self, set: &Polyhedron, point: &mut [f64]) {
+        for (active, force) in self.active.iter().zip(&self.forces) {
+            let row = &set.rows[active.row];
+            add_scaled(&mut point[row.first..], -force, &row.values);
+        }
+    }
+
+    fn add(&mut self, set: &Polyhedron, row: usize, is_upper: bool) {
+        let mut lower = Vec::with_capacity(self.active.len() + 1);
+        for (place, (active, earlier)) in self.active.iter().zip(&self.factor).enumerate() {
+            let overlap = set.rows[row].overlap(&set.rows[active.row]);
+            lower.push((overlap - dot(&earlier[..place], &lower)) / earlier[place]);
+        }
+        let diagonal = if row < set.sums() {
+            1.0 + SOFTNESS
+        } else {
+            1.0
+        };
+        lower.push((diagonal - dot(&lower, &lower)).max(1e-4 * SOFTNESS).sqrt());
+        self.factor.push(lower);
+        self.active.push(Active {
+            row,
+            is_upper,
+            force: 0.0,
+        });
+    }
+
+    /// Givens rotations make the factor triangular again.
+    fn remove(&mut self, place: usize) {
+        self.active.remove(place);
+        self.factor.remove(place);
+        for column in place..self.factor.len() {
+            let [kept, dropped] = [self.factor[column][column], self.factor[column][column + 1]];
+            let length = (kept * kept + dropped * dropped).sqrt();
+            let (cosine, sine) = (kept / length, dropped / length);
+            for lower in &mut self.factor[column..] {
+                let (left, right) = (lower[column], lower[column + 1]);
+                (lower[column], lower[column + 1]) =
+                    (cosine * left + sine * right, cosine * right - sine * left);
+            }
+            self.factor[column].pop();
+        }
+    }
+
+    /// Moves the forces towards the solved ones, until one would begin to pull. Gives that one's place.
+    fn advance(&mut self, ranges: &[[f64; 2]]) -> Option<usize> {
+        let (mut share, mut blocking) = (1.0, None);
+        for (place, (active, &force)) in self.active.iter().zip(&self.forces).enumerate() {
+            let [low, high] = ranges[active.row];
+            if low < high && active.pulls(force) && active.force / (active.force - force) <= share {
+                (share, blocking) = (active.force / (active.force - force), Some(place));
+            }
+        }
+        for (active, force) in self.active.iter_mut().zip(&self.forces) {
+            active.force += share * (force - active.force);
+        }
+        blocking
+    }
+}
+
+#[multiversion::multiversion(targets("x86_64+avx2"))]
+fn project(projector: &mut Projector, set: &Polyhedron, ranges: &[[f64; 2]], point: &mut [f64]) {
+    point
+        .iter_mut()
+        .zip(&set.units)
+        .for_each(|(value, unit)| *value /= unit);
+    assign(&mut projector.start, point);
+    for place in (0..projector.active.len()).rev() {
+        let (active, [low, high]) = (projector.active[place], ranges[projector.active[place].row]);
+        if (low < high && active.pulls(active.force))
+            || (if active.is_upper { high } else { low }).is_infinite()
+        {
+            projector.remove(place);
+        }
+    }
+    let (tolerance, mut newest) = (ROUNDING * peak(point), None);
+    for _ in 0..10 * set.rows.len() {
+        point.copy_from_slice(&projector.start);
+        projector.solve(set, ranges, point);
+        if let Some(place) = projector.advance(ranges) {
+            // Only rounding makes a row pull as soon as it is added.
+            if newest == Some(projector.active[place].row) {
+                newest = Some(usize::MAX);
+            } else if newest != Some(usize::MAX) {
+                newest = None;
+            }
+            projector.remove(place);
+            continue;
+        }
+        projector.push(set, point);
+        let mut worst = (tolerance, None);
+        for (index, (row, [low, high])) in set.rows.iter().zip(ranges).enumerate() {
+            if low.is_finite() || high.is_finite() {
+                let value = row.at(point) * row.length;
+                let excess = if value > *high {
+                    value - high
+                } else {
+                    low - value
+                };
+                if excess > worst.0 * row.length
+                    && !projector.active.iter().any(|active| active.row == index)
+                {
+                    worst = (excess / row.length, Some((index, value > *high)));
+                }
+            }
+        }
+        match worst.1.filter(|_| newest != Some(usize::MAX)) {
+            Some((row, is_upper)) => {
+                projector.add(set, row, is_upper);
+                newest = Some(row);
+            }
+            None => break,
+        }
+    }
+    // A second solve takes back what the rows gave way.
+    projector.solve(set, ranges, point);
+    projector.push(set, point);
+    for ((value, unit), &[low, high]) in point.iter_mut().zip(&set.units).zip(&ranges[set.sums()..])
+    {
+        *value *= unit;
+        // Comparisons leave a NaN for the divergence check to find.
+        *value = if *value < low {
+            low
+        } else if *value > high {
+            high
+        } else {
+            *value
+        };
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::{RngExt, SeedableRng};
+
+    use super::*;
+
+    /// A point is the projection if it is inside, and the way to it is a sum of pushes from the rows that it touches.
+    #[test]
+    fn it_meets_the_optimality_conditions_from_any_earlier_answer() {
+        for seed in 0..200 {
+            let mut random = rand_chacha::ChaCha8Rng::seed_from_u64(seed);
+            let (size, sums) = (random.random_range(1..8), random.random_range(1..12));
+            let mut draw = |low: f64, high: f64| -> Vec<f64> {
+                (0..size).map(|_| random.random_range(low..high)).collect()
+            };
+            let mut normals: Vec<Vec<f64>> = (0..sums).map(|_| draw(-1.0, 1.0)).collect();
+            normals.push(normals[0].clone());
+            let units = draw(0.1, 10.0);
+            let (set, mut projector) = (
+                Polyhedron::new(&normals, units.clone()),
+                Projector::default(),
+            );
+            normals.extend(
+                (0..size).map(|entry| (0..size).map(|at| f64::from(at == entry)).collect()),
+            );
+            for round in 0..10 {
+                let (inside, start) = (draw(-1.0, 1.0), draw(-9.0, 9.0));
+                let range = |(row, normal): (usize, &Vec<f64>)| {
+                    let value = dot(normal, &inside);
+                    [
+                        [value - 0.3, value + 1.0],
+                        [f64::NEG_INFINITY, value + 0.1],
+                        [value - 2.0, f64::INFINITY],
+                        [value; 2],
+                    ][(row + round) % (3 + usize::from(row == 1))]
+                };
+                let (ranges, mut point): (Vec<_>, _) = (
+                    normals.iter().enumerate().map(range).collect(),
+                    start.clone(),
+                );
+                projector.project(&set, &ranges, &mut point);
+                for (normal, [low, high]) in normals.iter().zip(&ranges) {
+                    assert!(
+                        (low - 1e-5..high + 1e-5).contains(&dot(normal, &point)),
+                        "seed {seed}"
+                    );
+                }
+                let mut back = point.clone();
+                for (row, force) in projector.forces(&set) {
+                    assert!(
+                        (dot(&normals[row], &point) - ranges[row][usize::from(force > 0.0)]).abs()
+                            < 1e-5,
+                        "seed {seed}"
+                    );
+                    (0..size).for_each(|at| {
+                        back[at] += force * normals[row][at] * units[at] * units[at]
+                    });
+                }
+                assert!(
+                    crate::math::vector::distance(&back, &start) < 1e-2,
+                    "seed {seed}"
+                );
+            }
+        }
+    }
+
+    #[test]
+    fn an_empty_polyhedron_gives_the_least_violation_within_the_bounds() {
+        let (set, mut projector) = (
+            Polyhedron::new(&[vec![1.0, 1.0, 0.0]], vec![1.0; 3]),
+            Projector::default(),
+        );
+        let mut point = [0.3, 5.0, 0.7];
+        projector.project(
+            &set,
+            &[
+                [f64::NEG_INFINITY, -5.0],
+                [-1.0, 1.0],
+                [-1.0, 1.0],
+                [-1.0, 1.0],
+            ],
+            &mut point,
+        );
+        assert!(crate::math::vector::distance(&point, &[-1.0, -1.0, 0.7]) < 1e-6);
+        let shortfalls: Vec<_> = projector.shortfalls(&set).collect();
+        assert!(
+            matches!(shortfalls[..], [(0, by)] if (by - 3.0).abs() < 1e-4),
+            "{shortfalls:?}"
+        );
+    }
+}
