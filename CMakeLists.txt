@@ -17,7 +17,7 @@ set_target_properties(${PROJECT_NAME}__rosidl_generator_c ${PROJECT_NAME}__rosid
 set(bound_interfaces
   action_msgs builtin_interfaces diagnostic_msgs geometry_msgs rcl_interfaces rosgraph_msgs std_srvs
   unique_identifier_msgs
-  sensor_msgs/msg/BatteryState sensor_msgs/msg/CompressedImage
+  sensor_msgs/msg/BatteryState sensor_msgs/msg/CompressedImage sensor_msgs/msg/NavSatFix sensor_msgs/msg/NavSatStatus
   std_msgs/msg/Bool std_msgs/msg/ColorRGBA std_msgs/msg/Float64 std_msgs/msg/Float64MultiArray
   std_msgs/msg/Header std_msgs/msg/MultiArrayDimension std_msgs/msg/MultiArrayLayout std_msgs/msg/String
   tf2_msgs/msg/TFMessage

@@ -26,7 +26,8 @@ from rclpy.parameter import Parameter
 from rclpy.signals import SignalHandlerOptions
 from std_srvs.srv import Trigger
 
-Position = Sequence[float]
+# Metres, or `latitude` and `longitude` with the `height` above the origin.
+Position = Sequence[float] | Mapping[str, float]
 
 # Seconds. A reply is lost if the server has yet to discover the client, so a request is repeated after this long.
 _REPEAT_AFTER = 6.0
@@ -77,16 +78,36 @@ class Commander(AbstractContextManager["Commander"]):
         """Returns at once. The swarm follows the poses on `topic` until the next order, or `cancel()`."""
         self.fly(follow=topic, follow_offset=Vector3(**_coordinates(offset)), wait=False, **options)
 
+    def survey(self, area: Iterable[Position], swath: float, height: float, **options: Any) -> Any:
+        """Takes the area's corners. The feedback and the result have the share that is `covered`."""
+        return self.fly(area=area, swath=swath, height=height, **options)
+
+    def face(self, heading: float | str | Position, drones: Iterable[str] = (), **options: Any) -> Any:
+        """Takes degrees anticlockwise from east, "travel", "keep", a drone's or a point's name, or a place."""
+        return self.fly(heading=heading, turned=list(drones), **options)
+
     def go_home(self, **options: Any) -> Any:
         return self.fly(home=True, **options)
 
     def fly(self, *, wait: bool = True, **fields: Any) -> Any:
         """Gives any order that Fly.action can hold. It preempts the one under way."""
-        for name, value in fields.items():
-            if name in ("path", "offsets"):
-                fields[name] = [Point(**_coordinates(point)) for point in value]
-            elif name in ("speed", "size", "tolerance", "rotation"):
+        if not isinstance(fields.get("heading", ""), str | int | float):
+            fields["towards"] = [fields.pop("heading")]
+        places = {name: list(fields[name]) for name in ("path", "area", "towards") if name in fields}
+        geographic = {isinstance(place, Mapping) for group in places.values() for place in group}
+        if len(geographic) > 1:
+            raise ValueError("give all places of an order in metres, or all as latitude and longitude")
+        if True in geographic:
+            fields["frame_id"] = "wgs84"
+        for name, value in (fields | places).items():
+            if name in (*places, "offsets"):
+                fields[name] = [
+                    Point(**_coordinates(point, needs_height=name in ("path", "offsets"))) for point in value
+                ]
+            elif name in ("speed", "size", "tolerance", "rotation", "swath", "height"):
                 fields[name] = [float(value)] if name == "rotation" else float(value)
+            elif name == "heading":
+                fields[name] = str(value)
         goal, self.feedback = Fly.Goal(**fields), None
         self._goal = self._ask(self._action.server_is_ready, lambda: self._action.send_goal_async(goal, self._hear))
         self._result = self._goal.get_result_async()
@@ -168,5 +189,8 @@ class Commander(AbstractContextManager["Commander"]):
         return condition()
 
 
-def _coordinates(position: Position) -> dict[str, float]:
-    return dict(zip("xyz", map(float, position), strict=True))
+def _coordinates(position: Position, needs_height: bool = True) -> dict[str, float]:
+    if isinstance(position, Mapping):
+        height = position["height"] if needs_height else 0
+        position = [position["longitude"], position["latitude"], height]
+    return dict(zip("xyz", map(float, position), strict=needs_height))

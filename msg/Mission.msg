@@ -61,3 +61,20 @@ uint32[] blocked
 
 # The numbers of the waypoints that some drone cannot pass.
 uint32[] missed
+
+# One per drone, or none.
+Heading[] headings
+
+# What follows the course. With LAND its last leg leads down, and a bridge lands its vehicles where that begins.
+# With RETURN the way home is planned when it ends. RETURNING marks that way, and a bridge then sends its vehicles home.
+uint8 STAY=0
+uint8 LAND=1
+uint8 RETURN=2
+uint8 RETURNING=3
+uint8 finish
+
+# It has no area unless the course is a survey.
+Survey survey
+
+# For reports: the latitude, longitude and altitude of the frame's zero, if the scenario gives them.
+float64[<=3] origin

@@ -18,6 +18,7 @@ uint16 sequence
 uint16 return_height
 
 # From the lowest bit: valid, engaged, grounded, parked, has had a position, on course, wants its pad; then two bits of navigation.
+# The highest seven are the heading in steps of 3°, plus 1, or 0 for none.
 uint16 flags
 
 # By how much the course's clock trails the progress, in steps of 20 ms.

@@ -12,3 +12,7 @@ bool on_course
 
 # FREE, HINDERED or BLOCKED, as in the message Receipt.
 uint8 navigation
+
+# Radians anticlockwise from east, if the agent turns its drone. A bridge passes on what the vehicle measures instead.
+bool has_heading
+float64 heading

@@ -1,6 +1,7 @@
 # Four ArduCopter vehicles over MAVLink.
 format: 1
 drones:
+  # origin: {latitude: 47.397742, longitude: 8.545594, altitude: 488.0}  # default: drone0's
   count: 4
   formation: {kind: circle, radius: 5}
   target: [10, 5, 8]      # metres east, north and up of the swarm's origin
@@ -17,7 +18,6 @@ bridge:
   # accept_failsafes: [FS_THR_ENABLE]  # lets one pass that flies home or stops the motors
   mavlink:
     autopilot: ardupilot
-    # origin: {latitude: 47.397742, longitude: 8.545594, altitude: 488.0}  # default: drone0's
     vehicles:  # the ports and ids of ArduPilot's simulator
       drone0: {link: "tcp:127.0.0.1:5760", system_id: 1}
       drone1: {link: "tcp:127.0.0.1:5770", system_id: 2}

@@ -1,6 +1,7 @@
 # Four PX4 vehicles over MAVLink.
 format: 1
 drones:
+  # origin: {latitude: 47.397742, longitude: 8.545594, altitude: 488.0}  # default: drone0's
   count: 4
   formation: {kind: circle, radius: 5}
   target: [10, 5, 8]      # metres east, north and up of the swarm's origin
@@ -18,7 +19,6 @@ bridge:
   # accept_failsafes: [NAV_RCL_ACT]  # lets one pass that flies home or stops the motors
   mavlink:
     autopilot: px4
-    # origin: {latitude: 47.397742, longitude: 8.545594, altitude: 488.0}  # default: drone0's
     vehicles:  # the ports and ids of PX4's simulator
       drone0: {link: "udpin:127.0.0.1:14540", system_id: 1}
       drone1: {link: "udpin:127.0.0.1:14541", system_id: 2}

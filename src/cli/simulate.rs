@@ -48,12 +48,10 @@ impl Observer for Recording {
             self.recorder
                 .record(&gauge.sample(&Snapshot::of(engine, self.agents)))
         } else if self.recorder.wants(step) {
-            self.recorder.record(&Sample::bare(
-                step,
-                self.period,
-                engine.input(),
-                engine.output(),
-            ))
+            self.recorder.record(&Sample {
+                statuses: engine.published().map_or(&[], |output| &output.agents),
+                ..Sample::bare(step, self.period, engine.input(), engine.output())
+            })
         } else {
             Ok(())
         }
@@ -139,6 +137,11 @@ fn describe(plan: &Plan, summary: &Summary) -> Result<()> {
         None => {}
     }
     listing.formation_error(summary.formation_error);
+    listing.quantity(
+        "covered",
+        summary.covered.map(|share| 100.0 * share),
+        "% of the survey's area",
+    );
     listing.quantity("least separation", summary.least_separation, "m");
     listing.quantity("top speed", summary.top_speed, "m/s");
     let cause = summary

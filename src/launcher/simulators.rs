@@ -93,6 +93,7 @@ impl Simulators {
     /// The scenario's own settings, with every link and stack replaced, so that no real vehicle can be reached.
     pub fn bridge_settings(
         own: Option<&BridgeSettings>,
+        origin: Option<GeoPoint>,
         names: &[String],
         autopilots: &[Autopilot],
     ) -> Result<BridgeSettings> {
@@ -114,7 +115,7 @@ impl Simulators {
         let own = own.cloned().unwrap_or_default();
         let mavlink = MavlinkSettings {
             autopilot: autopilots[0],
-            origin: Some(origin_of(&own)),
+            origin: origin.or(Some(FIELD)),
             rate: own.mavlink.as_ref().and_then(|mavlink| mavlink.rate),
             vehicles: names.iter().cloned().zip((0..).map(vehicle)).collect(),
         };
@@ -135,14 +136,9 @@ impl Simulators {
         folder: &Path,
     ) -> Result<Vec<Process>> {
         let origin = origin_of(settings);
-        let radius = self.autopilot.earth_radius();
+
         let process = |(instance, [east, north, _]): (usize, Point)| {
-            let place = GeoPoint {
-                latitude: origin.latitude + (north / radius).to_degrees(),
-                longitude: origin.longitude
-                    + (east / radius / origin.latitude.to_radians().cos()).to_degrees(),
-                ..origin
-            };
+            let place = origin.moved_by([east, north, 0.0]);
             let (name, own) = (format!("simulator {instance}"), folder_of(folder, instance));
             std::fs::create_dir(&own)
                 .map_err(|cause| Error::run(format!("cannot make a folder for {name}: {cause}")))?;

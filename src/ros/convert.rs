@@ -161,12 +161,16 @@ impl Decode for msg::Steering {
             pace,
             on_course,
             navigation,
+            has_heading,
+            heading,
         } = self;
         Steering {
             progress,
             time,
             pace,
             on_course,
+            has_heading,
+            heading,
             navigation: navigation.into(),
         }
     }
@@ -179,12 +183,16 @@ fn steering_message(steering: Steering) -> msg::Steering {
         pace,
         on_course,
         navigation,
+        has_heading,
+        heading,
     } = steering;
     msg::Steering {
         progress,
         time,
         pace,
         on_course,
+        has_heading,
+        heading,
         navigation: navigation as u8,
     }
 }

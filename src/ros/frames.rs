@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::time::{Duration, Instant};
 
-use fdgd_core::drone::Point;
+use fdgd_core::drone::{GeoPoint, Point};
 use fdgd_core::math::vector::all_finite;
 use nalgebra::{Isometry3, Quaternion, Translation3, UnitQuaternion};
 use r2r::QosProfile;
@@ -23,11 +23,17 @@ const MOST_FRAMES: usize = 100_000;
 /// A longer chain of parents is taken for a loop.
 const DEEPEST: usize = 100;
 
+/// Its x is the longitude, its y the latitude, and its z the height above the origin.
+pub const WGS84: &str = "wgs84";
+
 #[derive(Debug, thiserror::Error)]
-#[error("it is in the frame `{frame}`, and TF has no fresh transform from that to `{world}`")]
-pub struct UnknownFrame {
-    frame: String,
-    world: String,
+pub enum UnknownFrame {
+    #[error("it is in the frame `{frame}`, and TF has no fresh transform from that to `{world}`")]
+    NoTransform { frame: String, world: String },
+    #[error("it is geographic, which needs `drones.origin` in the scenario")]
+    NoOrigin,
+    #[error("it is no place on Earth; x is the longitude, and y the latitude")]
+    OffEarth,
 }
 
 struct Joint {
@@ -39,6 +45,7 @@ struct Joint {
 
 pub struct Frames {
     world: String,
+    origin: Option<GeoPoint>,
     /// By the child frame.
     joints: HashMap<String, Joint>,
     /// Each topic with the life of its transforms. Empty until [`subscribe`](Self::subscribe).
@@ -47,8 +54,9 @@ pub struct Frames {
 
 impl Frames {
     /// It knows only the world frame so far.
-    pub fn new(node: &RosNode) -> Self {
+    pub fn new(node: &RosNode, origin: Option<GeoPoint>) -> Self {
         Self {
+            origin,
             world: node.world_frame().into(),
             joints: HashMap::new(),
             inboxes: Vec::new(),
@@ -107,6 +115,14 @@ impl Frames {
         if frame.is_empty() || frame == self.world {
             return Ok(point);
         }
+        if frame == WGS84 {
+            let [x, y] = self
+                .origin
+                .ok_or(UnknownFrame::NoOrigin)?
+                .locate(point[1], point[0])
+                .ok_or(UnknownFrame::OffEarth)?;
+            return Ok([x, y, point[2]]);
+        }
         let through_common_ancestor = self.lineage(frame).find_map(|(ancestor, up)| {
             let (_, from_world) = self
                 .lineage(&self.world)
@@ -117,7 +133,7 @@ impl Frames {
                     .into(),
             )
         });
-        through_common_ancestor.ok_or_else(|| UnknownFrame {
+        through_common_ancestor.ok_or_else(|| UnknownFrame::NoTransform {
             frame: frame.into(),
             world: self.world.clone(),
         })
@@ -129,7 +145,11 @@ impl Frames {
 
     /// Whether an order in `frame` that came at `since` should still wait for a transform.
     pub fn awaits(&self, frame: &str, since: Instant) -> bool {
-        since.elapsed() < PATIENCE && self.in_world(frame, Point::default()).is_err()
+        since.elapsed() < PATIENCE
+            && matches!(
+                self.in_world(frame, Point::default()),
+                Err(UnknownFrame::NoTransform { .. })
+            )
     }
 }
 

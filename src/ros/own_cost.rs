@@ -50,7 +50,7 @@ impl CostControls {
         })?;
         Ok(Some(Self {
             goals: Goals::new(node, &topics::goal_of(&member.view.name))?,
-            frames: Frames::new(node),
+            frames: Frames::new(node, member.view.mission.origin),
         }))
     }
 
@@ -100,8 +100,13 @@ fn changed(member: &mut Member, changes: &Changes) -> Result<OwnCost> {
     wanted.goal_weight = changes.number("goal_weight").unwrap_or(wanted.goal_weight);
     if let Some(text) = changes.text("terms") {
         let view = &member.view;
-        let terms =
-            scenario::parse_drone_terms(&text, names_in(view), view.index, wanted.cost.home)?;
+        let terms = scenario::parse_drone_terms(
+            &text,
+            names_in(view),
+            view.index,
+            wanted.cost.home,
+            view.mission.origin,
+        )?;
         wanted.set_terms(member.agent.follower().time(), terms);
     }
     Ok(wanted)

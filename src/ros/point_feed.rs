@@ -6,8 +6,9 @@ use fdgd_core::model::series::{Series, write_all_at};
 use fdgd_core::protocol::{AgentStatus, Output};
 use fdgd_core::views::PlantView;
 use r2r::geometry_msgs::msg::PoseStamped;
+use r2r::sensor_msgs::msg::NavSatFix;
 
-use super::frames::Frames;
+use super::frames::{Frames, WGS84};
 use super::node::{Inbox, Level, Logger, RosNode, Status};
 use super::{listed, topics};
 use crate::Result;
@@ -15,9 +16,14 @@ use crate::Result;
 /// In metres. A pose that is farther is a mistake, and would make the whole output unusable.
 const FARTHEST: f64 = 1e7;
 
+enum Source {
+    Poses(Inbox<PoseStamped>),
+    Fixes(Inbox<NavSatFix>),
+}
+
 struct Feed {
     point: NamedPoint,
-    poses: Inbox<PoseStamped>,
+    source: Source,
     /// The newest, and when it came.
     seen: Option<(Point, f64)>,
     is_stale: bool,
@@ -39,7 +45,10 @@ pub struct PointFeeds {
 
 impl PointFeeds {
     pub fn new(node: &mut RosNode, view: &PlantView) -> Result<Self> {
-        let mut frames = Frames::new(node);
+        let mut frames = Frames::new(
+            node,
+            view.fleet.as_ref().and_then(|fleet| fleet.mission.origin),
+        );
         if !view.points().is_empty() {
             frames.subscribe(node)?;
         }
@@ -49,7 +58,11 @@ impl PointFeeds {
                 .clone()
                 .unwrap_or_else(|| topics::pose_of_point(&point.name));
             Ok(Feed {
-                poses: node.subscribe(&topic, topics::newest())?,
+                source: if point.is_fix {
+                    Source::Fixes(node.subscribe(&topic, topics::newest())?)
+                } else {
+                    Source::Poses(node.subscribe(&topic, topics::newest())?)
+                },
                 point: point.clone(),
                 seen: None,
                 is_stale: false,
@@ -73,10 +86,21 @@ impl PointFeeds {
         self.now = now;
         self.frames.listen();
         for feed in &mut self.feeds {
-            let Some(pose) = feed.poses.by_ref().last() else {
-                continue;
+            let located = match &mut feed.source {
+                Source::Poses(poses) => poses.last().map(|pose| self.frames.position_of(&pose)),
+                // A fix's altitude is above the ellipsoid, which can be 100 m from the sea level that the origin's is above.
+                Source::Fixes(fixes) => {
+                    fixes
+                        .filter(|fix| fix.status.status >= 0)
+                        .last()
+                        .map(|fix| {
+                            self.frames
+                                .in_world(WGS84, [fix.longitude, fix.latitude, feed.point.at[2]])
+                        })
+                }
             };
-            let complaint = match self.frames.position_of(&pose) {
+            let Some(located) = located else { continue };
+            let complaint = match located {
                 Ok(position) if all_within(&position, FARTHEST) => {
                     (feed.seen, feed.has_complained) = (Some((position, now)), false);
                     continue;

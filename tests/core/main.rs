@@ -3,8 +3,10 @@
 mod allocation;
 mod cases;
 mod check;
+mod cover;
 mod faults;
 mod flight;
+mod headings;
 mod identify;
 mod layout;
 mod library;
@@ -23,4 +25,5 @@ mod safety;
 mod sites;
 mod soak;
 mod support;
+mod surveys;
 mod verdicts;

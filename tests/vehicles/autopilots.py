@@ -19,11 +19,22 @@ from wires import Wire
 
 FIELD = (47.397742, 8.545594, 488.0)
 """The latitude, longitude and altitude of the swarm frame's zero."""
+METRES_PER_DEGREE = (75_495.5, 111_187.1)
+"""East and north, at that place and altitude."""
 
 SET_MODE, ARM, TAKEOFF = mav.MAV_CMD_DO_SET_MODE, mav.MAV_CMD_COMPONENT_ARM_DISARM, mav.MAV_CMD_NAV_TAKEOFF
 ACCEPTED, FAILED = mav.MAV_RESULT_ACCEPTED, mav.MAV_RESULT_FAILED
 POSITION_AND_YAW = 2552
 IGNORES_MOTION, IGNORES_YAW = 0b1_1111_1000, 0b100_0000_0000
+
+
+def degrees_of(east: float, north: float) -> tuple[float, float]:
+    """The latitude and the longitude."""
+    return FIELD[0] + north / METRES_PER_DEGREE[1], FIELD[1] + east / METRES_PER_DEGREE[0]
+
+
+def metres_of(latitude: float, longitude: float) -> tuple[float, float]:
+    return (longitude - FIELD[1]) * METRES_PER_DEGREE[0], (latitude - FIELD[0]) * METRES_PER_DEGREE[1]
 
 
 class Autopilot(ABC):
@@ -46,6 +57,9 @@ class Autopilot(ABC):
         self.wire = wire
         self.body = Body(start, *self.RESPONSE, wind=[0.6, -0.4, 0], wind_rejection=self.WIND_REJECTION)
         self.origin = vector(origin)
+        on_sphere = math.radians(self.EARTH_RADIUS) * vector([math.cos(math.radians(FIELD[0])), 1])
+        self.scale = vector([*(on_sphere / METRES_PER_DEGREE), 1])
+        """Its local metres in a true one."""
         self.mav = mav.MAVLink(wire, system_id, mav.MAV_COMP_ID_AUTOPILOT1)
         self.mav.robust_parsing = True
         self.camera = mav.MAVLink(wire, system_id, mav.MAV_COMP_ID_CAMERA)
@@ -152,7 +166,7 @@ class Autopilot(ABC):
         is_sound = ignored in (0, IGNORES_MOTION) and np.isfinite([*numbers.flat, message.yaw]).all()
         if message.coordinate_frame != mav.MAV_FRAME_LOCAL_NED or not is_sound:
             self.mistakes.append(f"got a bad setpoint: {message}")
-        elif self.takes(target := local + self.origin - self.estimate_error):
+        elif self.takes(target := local / self.scale + self.origin - self.estimate_error):
             self.target, self.motion = target, vector(AT_REST if ignored else motion)
             self.heading = self.heading + 0.001 if message.type_mask & IGNORES_YAW else message.yaw
         self.last_setpoint = self.now
@@ -213,7 +227,7 @@ class Autopilot(ABC):
             if self.is_connected:
                 self.camera.heartbeat_send(mav.MAV_TYPE_CAMERA, mav.MAV_AUTOPILOT_INVALID, 0, 0, 0)
         elif message_id == mav.MAVLINK_MSG_ID_LOCAL_POSITION_NED:
-            east, north, up = self.body.position + self.estimate_error - self.origin
+            east, north, up = (self.body.position + self.estimate_error - self.origin) * self.scale
             self.send(self.mav.local_position_ned_encode(round(self.now * 1e3), north, east, -up, 0, 0, 0))
         elif message_id == mav.MAVLINK_MSG_ID_EXTENDED_SYS_STATE:
             self.send(self.mav.extended_sys_state_encode(0, self.landed_state()))
@@ -231,12 +245,11 @@ class Autopilot(ABC):
         elif message_id == mav.MAVLINK_MSG_ID_GPS_RAW_INT:
             self.send(self.mav.gps_raw_int_encode(0, 3, *[0] * 7, 12, h_acc=round(self.accuracy * 1e3)))
         elif message_id == mav.MAVLINK_MSG_ID_HOME_POSITION:
-            east, north, up = self.home + self.estimate_error - self.origin
+            east, north, up = (self.home + self.estimate_error - self.origin) * self.scale
             self.send(self.mav.home_position_encode(0, 0, 0, north, east, -up, [1, 0, 0, 0], 0, 0, 0))
         elif message_id == mav.MAVLINK_MSG_ID_GPS_GLOBAL_ORIGIN:
             east, north, up = self.origin
-            latitude = FIELD[0] + math.degrees(north / self.EARTH_RADIUS)
-            longitude = FIELD[1] + math.degrees(east / self.EARTH_RADIUS / math.cos(math.radians(FIELD[0])))
+            latitude, longitude = degrees_of(east, north)
             place = (round(latitude * 1e7), round(longitude * 1e7), round((FIELD[2] + up) * 1e3))
             self.send(self.mav.gps_global_origin_encode(*place))
 

@@ -18,6 +18,13 @@ from ros_harness import Peer, Process
 from std_srvs.srv import Trigger
 from wires import Udp
 
+FLEETS = {
+    "stand-ins": (["px4", "ardupilot", "px4", "px4"], {}),
+    "px4": (["px4"] * 4, {"px4": "FDGD_PX4"}),
+    "arducopter": (["ardupilot"] * 4, {"ardupilot": "FDGD_ARDUCOPTER"}),
+}
+"""The firmwares of four drones, and the variables that name their simulators."""
+
 
 def on_board(homes: Any, firmwares: list[str], **drones: object) -> dict[str, Any]:
     """A scenario with one drone per home, whose links are those of the firmwares' simulators."""
@@ -116,6 +123,10 @@ class Outdoors(contextlib.AbstractContextManager["Outdoors"]):
 
     def misses(self, places: Any) -> Vector:
         return vector(np.linalg.norm(self.track[-1][1] - places, axis=1))
+
+    def headings(self) -> Vector:
+        """Radians anticlockwise from east."""
+        return vector([math.pi / 2 - vehicle.heading for vehicle in self.stand_ins or self.bodies])
 
     def speed(self, drone: int) -> float:
         (before, there), (now, here) = self.track[-15], self.track[-1]

@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 import pytest
 import yaml
-from autopilots import FIELD, POSITION_AND_YAW, ArduCopter, Px4
+from autopilots import FIELD, POSITION_AND_YAW, ArduCopter, Px4, degrees_of, metres_of
 from body import Vector, vector
 from fdgd_swarm.action import Fly
 from geometry_msgs.msg import PoseStamped
@@ -137,8 +137,7 @@ class Witness(threading.Thread):
             self.note(message.lat_int, message.lon_int, message.alt, message.yaw)
 
     def note(self, latitude: int, longitude: int, altitude: float, heading: float) -> None:
-        north = math.radians(latitude / 1e7 - FIELD[0]) * self.stand_in.EARTH_RADIUS
-        east = math.radians(longitude / 1e7 - FIELD[1]) * self.stand_in.EARTH_RADIUS * math.cos(math.radians(FIELD[0]))
+        east, north = metres_of(latitude / 1e7, longitude / 1e7)
         self.track.append((time.monotonic(), vector([east, north, altitude - FIELD[2]])))
         self.heading = heading
 
@@ -147,9 +146,7 @@ def simulator_command(
     firmware: str, program: Path, instance: int, home: Any, folder: Path, parameters: dict[str, float]
 ) -> list[object]:
     """One vehicle under `home`, which keeps its files in `folder`. Only ArduCopter takes `parameters`."""
-    program, radius = program.resolve(), (Px4 if firmware == "px4" else ArduCopter).EARTH_RADIUS
-    latitude = FIELD[0] + math.degrees(home[1] / radius)
-    longitude = FIELD[1] + math.degrees(home[0] / radius / math.cos(math.radians(FIELD[0])))
+    program, (latitude, longitude) = program.resolve(), degrees_of(home[0], home[1])
     if firmware == "px4":
         place = [f"PX4_HOME_LAT={latitude}", f"PX4_HOME_LON={longitude}", f"PX4_HOME_ALT={FIELD[2]}"]
         model = ["PX4_SIMULATOR=sihsim", "PX4_SIM_MODEL=sihsim_quadx"]

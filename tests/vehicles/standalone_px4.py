@@ -1,21 +1,18 @@
 """The stand-in PX4 as a program that takes its place and its parameters as PX4's simulator does."""
 
-import math
 import os
 import signal
 import sys
 import time
 
-from autopilots import FIELD, Px4
+from autopilots import Px4, metres_of
 from wires import Udp
 
 
 def main() -> None:
     signal.signal(signal.SIGINT, signal.SIG_DFL)
     instance = int(sys.argv[sys.argv.index("-i") + 1])
-    north = math.radians(float(os.environ["PX4_HOME_LAT"]) - FIELD[0]) * Px4.EARTH_RADIUS
-    east = math.radians(float(os.environ["PX4_HOME_LON"]) - FIELD[1]) * Px4.EARTH_RADIUS
-    place = (east * math.cos(math.radians(FIELD[0])), north, 0)
+    place = (*metres_of(float(os.environ["PX4_HOME_LAT"]), float(os.environ["PX4_HOME_LON"])), 0)
     vehicle = Px4(instance + 1, Udp(14540 + instance), place, origin=place)
     for name, default in vehicle.parameters.items():
         vehicle.parameters[name] = type(default)(os.environ.get(f"PX4_PARAM_{name}", default))

@@ -13,7 +13,7 @@ from autopilots import Px4
 from fdgd_swarm.action import Fly
 from fdgd_swarm.msg import Output
 from geometry_msgs.msg import Point
-from outdoors import Outdoors, on_board
+from outdoors import FLEETS, Outdoors, on_board
 from rclpy.action import ActionClient
 from rehearsal import program_of
 from ros_harness import EVERY, Peer
@@ -22,11 +22,6 @@ from wires import Udp
 
 LINE = np.array([[0, 0, 0], [6, 0, 0], [12, 0, 0], [18, 0, 0]])
 SEPARATION = 3
-FLEETS = {
-    "stand-ins": (["px4", "ardupilot", "px4", "px4"], {}),
-    "px4": (["px4"] * 4, {"px4": "FDGD_PX4"}),
-    "arducopter": (["ardupilot"] * 4, {"ardupilot": "FDGD_ARDUCOPTER"}),
-}
 
 
 def kill(computer, subcommand):

@@ -39,9 +39,25 @@ pub struct Steering {
     /// Whether the others should wait for it.
     pub on_course: bool,
     pub navigation: NavigationStatus,
+    /// Radians anticlockwise from east, if the agent turns its drone. A bridge passes on what the vehicle measures instead.
+    pub has_heading: bool,
+    pub heading: f64,
 }
 
 impl Steering {
+    pub fn heading(&self) -> Option<f64> {
+        (self.has_heading && self.heading.is_finite()).then_some(self.heading)
+    }
+
+    #[inline]
+    pub fn with_heading(self, heading: Option<f64>) -> Self {
+        Self {
+            has_heading: heading.is_some(),
+            heading: heading.unwrap_or(0.0),
+            ..self
+        }
+    }
+
     #[inline]
     pub fn is_sound(&self) -> bool {
         self.progress > 0.0

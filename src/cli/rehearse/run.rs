@@ -59,7 +59,12 @@ pub fn run(args: &Args) -> Result<()> {
     let homes = problem.fleet().map(|fleet| fleet.homes.clone());
     let homes = homes.ok_or_else(|| Error::input("a rehearsal needs a drone scenario"))?;
     let (names, autopilots) = (problem.names(), autopilots_of(&problem, &simulators)?);
-    let bridge = Simulators::bridge_settings(problem.bridge.as_ref(), &names, &autopilots)?;
+    let bridge = Simulators::bridge_settings(
+        problem.bridge.as_ref(),
+        problem.fleet().and_then(|fleet| fleet.origin),
+        &names,
+        &autopilots,
+    )?;
     let problem = problem.edit(|draft| draft.bridge = Some(bridge.clone()))?;
     let folder = temporary_folder()?;
     let mut processes = processes::plan_problem(&settings, problem, folder.path())?;
@@ -176,7 +181,8 @@ fn refuse_unknown_parameters(args: &Args, simulators: &[Simulators]) -> Result<(
         .map(|(name, _)| &*name.clone().leak())
         .collect();
     for simulator in simulators {
-        let bridge = Simulators::bridge_settings(None, &[NAME.into()], &[simulator.autopilot])?;
+        let bridge =
+            Simulators::bridge_settings(None, None, &[NAME.into()], &[simulator.autopilot])?;
         let Some(mavlink) = bridge.mavlink.as_ref().filter(|_| !names.is_empty()) else {
             break;
         };

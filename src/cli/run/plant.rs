@@ -89,12 +89,15 @@ pub fn run(args: &RunArgs, settings: &Settings, folder: &Path) -> Result<()> {
         if recorder.wants_curves(step) {
             recorder.record(&judge.sample(&round))
         } else if recorder.wants(step) {
-            recorder.record(&Sample::bare(
-                step,
-                problem.period,
-                &round.output.applied,
-                round.true_output,
-            ))
+            recorder.record(&Sample {
+                statuses: &round.output.agents,
+                ..Sample::bare(
+                    step,
+                    problem.period,
+                    &round.output.applied,
+                    round.true_output,
+                )
+            })
         } else {
             Ok(())
         }

@@ -2,21 +2,18 @@
 
 use std::time::Instant;
 
-use fdgd_core::drone::{
-    Assign, Formation, Itinerary, NavigationStatus, Point, Shape, Vector, course_time,
-};
+use fdgd_core::drone::{Coverage, Formation, NavigationStatus, Point, Survey, Vector, course_time};
 use fdgd_core::protocol::AgentStatus;
-use fdgd_core::protocol::mission::{
-    ArrivalWatch, Confirmation, Director, Navigator, Order, Refusal,
-};
+use fdgd_core::protocol::mission::{ArrivalWatch, Confirmation, Director, Order, Refusal};
 use fdgd_core::views::MissionView;
 use r2r::fdgd_swarm::action::Fly;
 use r2r::geometry_msgs::msg::PoseStamped;
 use r2r::{ActionServerCancelRequest, ActionServerGoal, ActionServerGoalRequest};
 
+use super::goal::itinerary_of;
 use super::names_of;
 use super::steering::BadOrder;
-use crate::ros::convert::{point_message, point_of};
+use crate::ros::convert::point_message;
 use crate::ros::frames::Frames;
 use crate::ros::node::{Inbox, RosNode};
 use crate::ros::{listed, topics};
@@ -60,6 +57,8 @@ struct Followed {
 enum GoalPhase {
     /// To this target and formation. If the mission has others, another order has come.
     Flying(Point, Formation),
+    /// Its places change as drones leave and join.
+    Surveying(Survey),
     Following(Followed),
     Braking,
 }
@@ -74,6 +73,7 @@ struct ActiveGoal {
     /// Those that took no part in the last output.
     absent: Vec<String>,
     missed: Vec<u32>,
+    coverage: Option<Coverage>,
     began: f64,
     output_at: f64,
     reported_at: f64,
@@ -112,6 +112,7 @@ impl FlyServer {
             && let Some((outcome, message, blocked)) =
                 active.watch(node, (view, frames), director, may_follow)
         {
+            let covered = active.covered();
             finish(
                 &mut active.goal,
                 outcome,
@@ -120,6 +121,7 @@ impl FlyServer {
                     blocked,
                     absent: active.absent.clone(),
                     missed: active.missed.clone(),
+                    covered,
                     ..Default::default()
                 },
             );
@@ -142,6 +144,7 @@ impl FlyServer {
                         took_part: vec![false; view.names.len()],
                         absent: Vec::new(),
                         missed: Vec::new(),
+                        coverage: None,
                         began: now,
                         output_at: now + DISCOVERY,
                         reported_at: f64::NEG_INFINITY,
@@ -181,11 +184,13 @@ impl FlyServer {
 
     fn end(&mut self, outcome: Outcome, message: &str) {
         if let Some(mut active) = self.active.take() {
+            let covered = active.covered();
             finish(
                 &mut active.goal,
                 outcome,
                 message.into(),
                 Fly::Result {
+                    covered,
                     absent: active.absent,
                     ..Default::default()
                 },
@@ -220,86 +225,8 @@ fn finish(
     };
 }
 
-fn itinerary_of(
-    goal: &Fly::Goal,
-    frames: &Frames,
-    navigator: &Navigator,
-    present: Formation,
-) -> Result<Itinerary, BadOrder> {
-    let require = |holds: bool, complaint| {
-        if holds {
-            Ok(())
-        } else {
-            Err(BadOrder::Field(complaint))
-        }
-    };
-    let is_given = [
-        !goal.path.is_empty(),
-        !goal.follow.is_empty(),
-        goal.home,
-        !goal.shape.is_empty(),
-        !goal.offsets.is_empty(),
-    ];
-    let at_most_one = |fields: &[bool]| fields.iter().filter(|&&is_given| is_given).count() <= 1;
-    require(
-        at_most_one(&is_given[..3]),
-        "give only one of `path`, `follow` and `home`",
-    )?;
-    require(
-        at_most_one(&is_given[2..]),
-        "give only one of `shape`, `offsets` and `home`",
-    )?;
-    require(
-        [goal.size, goal.speed, goal.tolerance]
-            .iter()
-            .all(|number| (0.0..f64::INFINITY).contains(number)),
-        "`size`, `speed` and `tolerance` must be finite, and not negative",
-    )?;
-    require(
-        goal.size == 0.0 || !goal.shape.is_empty(),
-        "`size` needs a `shape`",
-    )?;
-    require(
-        !goal.home || (goal.rotation.is_empty() && goal.assign.is_empty()),
-        "`home` takes no `rotation` and no `assign`",
-    )?;
-    let path = goal
-        .path
-        .iter()
-        .map(|point| frames.in_world(&goal.frame_id, point_of(point)));
-    let path = path.collect::<Result<_, _>>()?;
-    let speed = (goal.speed > 0.0).then_some(goal.speed);
-    if goal.home {
-        let way = navigator.way_home().ok_or(BadOrder::Field(
-            "this node's file does not hold the homes; split the scenario again",
-        ))?;
-        return Ok(Itinerary { speed, ..way });
-    }
-    let shape = match goal.shape.trim().to_lowercase().as_str() {
-        "" => (!goal.offsets.is_empty())
-            .then(|| Shape::Offsets(goal.offsets.iter().map(point_of).collect())),
-        name => Some(
-            Shape::named(name, (goal.size > 0.0).then_some(goal.size))
-                .ok_or(BadOrder::Field("`shape` must be circle, line or grid"))?,
-        ),
-    };
-    let rotation = goal.rotation.first().copied();
-    let shape = shape.or_else(|| rotation.map(|_| present.shape));
-    Ok(Itinerary {
-        path,
-        formation: shape.map(|shape| Formation {
-            shape,
-            rotation: rotation.unwrap_or(0.0),
-        }),
-        speed,
-        assign: match goal.assign.as_str() {
-            "" => None,
-            "index" => Some(Assign::Index),
-            "nearest" => Some(Assign::Nearest),
-            _ => return Err(BadOrder::Field("`assign` must be index or nearest")),
-        },
-        keep_out: None,
-    })
+fn survey_of(director: &Director) -> Option<&Survey> {
+    Some(&director.flight_plan()?.survey.as_ref()?.survey)
 }
 
 fn destination(director: &Director) -> Option<(Point, Formation)> {
@@ -320,7 +247,7 @@ fn begin(
     let (mut itinerary, mut arrival) = (
         itinerary_of(
             goal,
-            frames,
+            (view, frames),
             navigator,
             destination(director).ok_or(Refusal::NoFormation)?.1,
         )?,
@@ -333,7 +260,7 @@ fn begin(
     let poses = poses
         .transpose()
         .map_err(|_| BadOrder::Field("`follow` is not a valid topic name"))?;
-    if navigator.is_following() && itinerary.path.is_empty() {
+    if navigator.is_following() && !itinerary.leads_somewhere() {
         // An order with a path ends the pursuit.
         itinerary
             .path
@@ -358,7 +285,9 @@ fn begin(
             followed_at: f64::NEG_INFINITY,
             waiting: None,
         }),
-        None => GoalPhase::Flying(target, formation),
+        None => survey_of(director)
+            .cloned()
+            .map_or(GoalPhase::Flying(target, formation), GoalPhase::Surveying),
     };
     Ok((phase, arrival))
 }
@@ -417,6 +346,10 @@ impl Followed {
 }
 
 impl ActiveGoal {
+    fn covered(&self) -> f64 {
+        self.coverage.as_ref().map_or(0.0, Coverage::share)
+    }
+
     /// Gives the outcome, its message and the blocked drones, once there is one.
     fn watch(
         &mut self,
@@ -442,6 +375,9 @@ impl ActiveGoal {
             GoalPhase::Flying(target, formation)
                 if destination(director) != Some((*target, formation.clone())) =>
             {
+                return ending(Outcome::Preempted, "another order has come");
+            }
+            GoalPhase::Surveying(survey) if survey_of(director) != Some(survey) => {
                 return ending(Outcome::Preempted, "another order has come");
             }
             GoalPhase::Following(followed) => {
@@ -474,6 +410,7 @@ impl ActiveGoal {
             course_time(&output.agents, output.header.round as f64 * view.period),
         );
         self.missed.clone_from(&plan.missed);
+        Coverage::follow(&mut self.coverage, plan, output);
         let time_remaining = plan
             .course_at(time + ArrivalWatch::END_TOLERANCE)
             .map_or(0.0, |course| course.end() - time);
@@ -497,6 +434,7 @@ impl ActiveGoal {
                 distance: super::formation_error(director).unwrap_or(0.0),
                 time_remaining,
                 hindered,
+                covered: self.covered(),
             });
         }
         let has_arrived = self.arrival.has_arrived(plan, output);
@@ -505,6 +443,30 @@ impl ActiveGoal {
         }
         match self.phase {
             GoalPhase::Braking => ending(Outcome::Canceled, "cancelled: the swarm has braked"),
+            GoalPhase::Surveying(_) => {
+                let without = if dropped.is_empty() {
+                    String::new()
+                } else {
+                    format!("; {} dropped out", listed(&dropped))
+                };
+                let is_whole = self.covered() >= Coverage::WHOLE && dropped.is_empty();
+                ending(
+                    if is_whole {
+                        Outcome::Arrived
+                    } else {
+                        Outcome::Incomplete
+                    },
+                    &format!(
+                        "surveyed {:.1}% of the area{without}",
+                        100.0 * self.covered()
+                    ),
+                )
+                .filter(|_| {
+                    has_arrived
+                        || !blocked.is_empty()
+                        || self.arrival.time_at_rest(output) > STANDSTILL
+                })
+            }
             GoalPhase::Flying(..) if has_arrived && !dropped.is_empty() => ending(
                 Outcome::Incomplete,
                 &format!("{} dropped out; the others have arrived", listed(&dropped)),

@@ -1,6 +1,7 @@
 //! The node that steers a flying swarm, and watches that its nodes are alive.
 
 mod action;
+mod goal;
 mod receipts;
 mod roll_call;
 mod steering;
@@ -148,7 +149,7 @@ impl MissionNode {
         if is_new_flight {
             director.begin_new_flight(node.now());
         }
-        let mut frames = Frames::new(&node);
+        let mut frames = Frames::new(&node, view.mission.origin);
         if director.navigator().is_some() {
             frames.subscribe(&mut node)?;
         }

@@ -27,6 +27,8 @@ pub enum BadOrder {
     Frame(#[from] UnknownFrame),
     #[error("{0}")]
     Field(&'static str),
+    #[error("`{0}` is no drone or point of this swarm")]
+    Name(String),
 }
 
 /// The formation as the parameters give it.
@@ -167,7 +169,7 @@ impl Steering {
             if self.layout.formation(navigator, plan).ok() != Some(navigator.formation(plan)) {
                 self.layout = Layout::of(navigator, plan);
             }
-            if zones_in(&self.zones).ok().as_ref() != Some(&plan.keep_out) {
+            if zones_in(&self.zones, director).ok().as_ref() != Some(&plan.keep_out) {
                 self.zones = text_of(&plan.keep_out);
             }
             node.update_parameter("target", plan.places.target);
@@ -223,7 +225,10 @@ impl Steering {
             formation: reshaped
                 .map(|(navigator, plan)| layout.formation(navigator, plan))
                 .transpose()?,
-            keep_out: zones.as_deref().map(zones_in).transpose()?,
+            keep_out: zones
+                .as_deref()
+                .map(|text| zones_in(text, director))
+                .transpose()?,
             ..Itinerary::default()
         };
         let order = (itinerary != Itinerary::default()).then(|| {
@@ -266,12 +271,12 @@ impl Steering {
     }
 }
 
-fn zones_in(text: &str) -> Result<Vec<Zone>, BadOrder> {
+fn zones_in(text: &str, director: &Director) -> Result<Vec<Zone>, BadOrder> {
     match text.trim() {
         "" | "none" => Ok(Vec::new()),
-        list => (fdgd_planning::scenario::parse_yaml(list).ok())
-            .and_then(|zones| serde_json::from_value(zones).ok())
-            .ok_or(BadOrder::Zones),
+        list => {
+            fdgd_planning::scenario::parse_zones(list, director.origin()).ok_or(BadOrder::Zones)
+        }
     }
 }
 

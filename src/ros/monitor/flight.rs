@@ -3,6 +3,7 @@
 use std::f64::consts::TAU;
 
 use fdgd_core::drone::{FlightPlan, Places, Safety, Vector, Zone, course_time, point_of};
+use nalgebra::Rotation3;
 use r2r::visualization_msgs::msg::Marker;
 
 use super::marker::{
@@ -30,11 +31,23 @@ impl Scene<'_> {
         };
         let frame = quadrotor(agent, positions.len() <= MOST_WITH_RINGS);
         let rotors = located().flat_map(|(drone, at)| {
-            let color = self.color_of(drone);
+            let (color, heading) = (
+                self.color_of(drone),
+                self.output
+                    .and_then(|output| output.agents[drone].steering.heading()),
+            );
+            let turn = Rotation3::from_axis_angle(&Vector::z_axis(), heading.unwrap_or(0.0));
+            let nose = heading.map(|_| [Vector::zeros(), 0.9 * agent * Vector::x()]);
             frame
                 .iter()
-                .map(move |ends| (ends.map(|end| at + end), color))
+                .copied()
+                .chain(nose)
+                .map(move |ends| (ends.map(|end| at + turn * end), color))
         });
+        let area = plan
+            .survey
+            .iter()
+            .flat_map(|job| edges_of(&job.survey.area, [0.0; 2]).step_by(3));
         let bodies =
             (0..positions.len() + self.view.points.len()).filter_map(|body| self.position_of(body));
         let heights = bodies.flat_map(|at| {
@@ -80,6 +93,7 @@ impl Scene<'_> {
                 line,
                 self.routes(plan)
                     .into_iter()
+                    .chain(area)
                     .map(|ends| (ends, faint(VIOLET))),
             ),
             lines("trails", line, trails),

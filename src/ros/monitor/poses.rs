@@ -1,10 +1,10 @@
-//! A pose and a TF frame per drone. The swarm knows no attitudes, so the axes are those of the world frame.
+//! A pose and a TF frame per drone. Its x axis points along the heading. The swarm knows no tilt.
 
 use fdgd_core::drone::{Vector, point_of};
 use fdgd_core::protocol::Output;
 use r2r::QosProfile;
 use r2r::builtin_interfaces::msg::Time;
-use r2r::geometry_msgs::msg::{PoseStamped, Transform, TransformStamped, Vector3};
+use r2r::geometry_msgs::msg::{Point, Pose, PoseStamped, Transform, TransformStamped, Vector3};
 use r2r::std_msgs::msg::Header;
 use r2r::tf2_msgs::msg::TFMessage;
 
@@ -13,11 +13,17 @@ use crate::Result;
 use crate::ros::node::{Outbox, RosNode};
 use crate::ros::topics;
 
-fn frame_at(position: Vector, header: Header, child_frame_id: String) -> TransformStamped {
-    let [x, y, z] = position.into();
+fn frame_at(
+    Pose {
+        position: Point { x, y, z },
+        orientation,
+    }: Pose,
+    header: Header,
+    child_frame_id: String,
+) -> TransformStamped {
     let transform = Transform {
         translation: Vector3 { x, y, z },
-        rotation: pose_at(position).orientation,
+        rotation: orientation,
     };
     TransformStamped {
         header,
@@ -34,7 +40,8 @@ pub fn announce_origin(node: &mut RosNode) -> Result<Outbox<TFMessage>> {
         frame_id: node.world_frame().into(),
     };
     let child = node.resolve("origin").trim_start_matches('/').to_owned();
-    let transforms = (child != header.frame_id).then(|| frame_at(Vector::zeros(), header, child));
+    let transforms =
+        (child != header.frame_id).then(|| frame_at(pose_at(Vector::zeros()), header, child));
     outbox.send(&TFMessage {
         transforms: transforms.into_iter().collect(),
     });
@@ -80,14 +87,16 @@ impl Poses {
             if !output.agents[drone].valid {
                 continue;
             }
-            let position = point_of(&output.values, drone);
+            let mut pose = pose_at(point_of(&output.values, drone));
+            (pose.orientation.z, pose.orientation.w) =
+                (output.agents[drone].steering.heading().unwrap_or(0.0) / 2.0).sin_cos();
             if wants_transforms {
-                transforms.push(frame_at(position, header.clone(), frame.clone()));
+                transforms.push(frame_at(pose.clone(), header.clone(), frame.clone()));
             }
             if poses.subscribers() > 0 {
                 poses.send(&PoseStamped {
                     header: header.clone(),
-                    pose: pose_at(position),
+                    pose,
                 });
             }
         }

@@ -38,6 +38,7 @@ pub(crate) struct Scene<'a> {
     /// Over the drones that are present.
     pub mean_position: Vector,
     pub mean_place: Vector,
+    drones: usize,
     pub present: usize,
     absent: &'a [u32],
     /// On the flight's clock. It decides which terms count.
@@ -93,6 +94,7 @@ impl<'a> Scene<'a> {
             reference,
             mean_position: share * mean_position,
             mean_place: share * mean_place,
+            drones,
             present,
             absent,
             time: 0.0,
@@ -101,6 +103,30 @@ impl<'a> Scene<'a> {
 }
 
 impl Scene<'_> {
+    /// The plain pull that a term of drone `own` comes to here.
+    pub fn settled(&self, pull: &Pull, own: usize) -> Pull {
+        let mut plain = Pull {
+            area: None,
+            ..*pull
+        };
+        if let Some(area) = pull.area.as_ref().filter(|_| !self.output.is_empty()) {
+            let others = (0..self.drones).filter(|&drone| {
+                drone != own && self.absent.binary_search(&(drone as u32)).is_err()
+            });
+            // Two drones that are above each other must not share one part.
+            let site = |drone: usize| {
+                point_of(self.output, drone)
+                    .xy()
+                    .add_scalar(1e-6 * drone as f64)
+            };
+            plain.offset[..2].copy_from_slice(
+                area.centroid(site(own), others.map(site), self.output)
+                    .as_slice(),
+            );
+        }
+        plain
+    }
+
     #[inline(always)]
     pub fn residual(&self, pull: &Pull, setpoint: Vector) -> Vector {
         let of = match pull.of {
@@ -145,7 +171,7 @@ impl FormationCost {
         }
         self.terms
             .iter_mut()
-            .for_each(|(_, terms)| terms.push(pull));
+            .for_each(|(_, terms)| terms.push(pull.clone()));
     }
 
     pub fn all_terms(&self) -> impl Iterator<Item = &Pull> {
@@ -196,7 +222,7 @@ impl FormationCost {
         self.terms_at(scene.time)
             .iter()
             .filter(|pull| pull.bodies().all(is_present))
-            .for_each(|&pull| visit(pull));
+            .for_each(|pull| visit(scene.settled(pull, own)));
     }
 }
 

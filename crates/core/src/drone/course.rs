@@ -25,6 +25,8 @@ pub struct Waypoint {
     pub target: Point,
     /// When the lines leave it.
     pub time: f64,
+    /// On the way to it, in m/s, if one was ordered.
+    pub speed: Option<f64>,
 }
 
 #[derive(Debug, Clone, PartialEq, Default)]
@@ -176,10 +178,11 @@ impl Course {
             && self.routes.iter().all(|(drone, route)| {
                 *drone < drones && route.is_sound() && route.end() <= self.end()
             })
-            && self
-                .waypoints
-                .iter()
-                .all(|waypoint| all_within(&waypoint.target, FARTHEST) && waypoint.time.is_finite())
+            && self.waypoints.iter().all(|waypoint| {
+                all_within(&waypoint.target, FARTHEST)
+                    && waypoint.time.is_finite()
+                    && waypoint.speed.is_none_or(is_positive)
+            })
     }
 
     /// When the reference comes to rest.

@@ -82,7 +82,8 @@ impl Detour {
         );
         let task = Task::start(fleet.plans_in_background, move || {
             find_way(
-                &Site::new(&fleet, plan.zones(), &stopped, error, None).ok_or(Ending::NoWay)?,
+                &Site::new(&fleet, plan.zones(), (&stopped, &[from, goal]), error, None)
+                    .ok_or(Ending::NoWay)?,
                 from,
                 goal,
             )

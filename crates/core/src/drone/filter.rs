@@ -393,7 +393,7 @@ impl SafetyFilter {
             walls.visit_faces(setpoint, |number, face| {
                 planes.extend((face.distance < self.steps.any).then_some(Plane {
                     normal: face.inward,
-                    allowed: face.distance.max(0.0),
+                    allowed: face.distance.max(0.0) - 2.0 * ROUNDING,
                     limit: Limit::Fence(2 + number),
                     push: 0.0,
                 }));

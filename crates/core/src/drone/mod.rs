@@ -3,13 +3,16 @@
 //! Inputs are position setpoints and outputs are positions: x, y, z of drone 0, drone 1 and so on, in metres, ENU.
 //! In the output, the scenario's points follow the drones. Drones and points are both called bodies.
 
+mod area;
 mod budget;
 mod cost;
 mod course;
 mod detour;
+mod earth;
 mod filter;
 mod formation;
 mod frame;
+mod heading;
 mod itinerary;
 mod lead;
 mod observation;
@@ -28,17 +31,21 @@ mod route;
 mod safety;
 mod slots;
 mod spec;
+mod survey;
 mod task;
 mod timeline;
 mod tracks;
 mod zone;
 
+pub use area::{Area, Focus};
 pub use budget::{CostBudget, OverBudget};
 pub use cost::{DroneCost, FormationCost};
 pub use course::{Course, Keyframe, Waypoint};
+pub use earth::GeoPoint;
 pub use formation::{Formation, Shape, default_homes};
 pub use frame::CourseFrame;
-pub use itinerary::Itinerary;
+pub use heading::{Compass, Heading, turned_towards};
+pub use itinerary::{Finish, Itinerary};
 pub use lead::{Lead, Sensitivity};
 pub use observation::Observation;
 pub use obstacle::{Obstacle, Obstacles};
@@ -46,6 +53,7 @@ pub use pilot::{Aim, Intent, NavigationStatus, Pilot};
 pub use places::Places;
 pub use plan::FlightPlan;
 pub use points::NamedPoint;
+pub use polygon::flaw_of as polygon_flaw;
 pub use progress::{CourseClock, ProgressKeeper, SwarmProgress, course_time};
 pub use proximity::{Proximity, closest_pair};
 pub use pull::{End, Pull};
@@ -53,6 +61,7 @@ pub use response::{HeldResponse, Response};
 pub use safety::{Safety, Speeds, Violation};
 pub use slots::{Assign, MOST_ASSIGNED};
 pub use spec::{Coasting, FleetSpec, RadioSettings, Vehicle};
+pub use survey::{Coverage, Lane, Survey, SurveyPlan};
 pub use timeline::Timeline;
 pub use tracks::Tracks;
 pub use zone::{Fence, Zone};
@@ -64,7 +73,9 @@ pub(crate) use points::{drone_shares, with_points};
 pub(crate) use polygon::nearest_on;
 pub(crate) use progress::PATIENCE;
 pub(crate) use pursuit::Pursuit;
-pub(crate) use route::{Departure, Journey, Site, Stopped, Timing, first_plan, lay_course};
+pub(crate) use route::{
+    Departure, Journey, Site, Stopped, Timing, first_plan, lay_course, lay_survey,
+};
 pub(crate) use slots::park;
 pub(crate) use task::Task;
 pub(crate) use tracks::Estimator;

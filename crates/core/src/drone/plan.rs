@@ -3,7 +3,10 @@
 use std::sync::OnceLock;
 
 use super::course::Blend;
-use super::{Course, FARTHEST, Formation, Obstacles, Places, Point, Vector, Zone};
+use super::{
+    Course, FARTHEST, Finish, Formation, Heading, Obstacles, Places, Point, SurveyPlan, Vector,
+    Zone,
+};
 use crate::math::vector::all_within;
 
 /// Change one only before it is shared: it remembers what is worked out from it.
@@ -22,6 +25,10 @@ pub struct FlightPlan {
     pub blocked: Vec<u32>,
     /// The numbers of the waypoints that some drone cannot pass.
     pub missed: Vec<u32>,
+    /// One per drone, or none.
+    pub headings: Vec<Heading>,
+    pub finish: Finish,
+    pub survey: Option<SurveyPlan>,
     pub(crate) cache: Cache,
 }
 
@@ -41,6 +48,9 @@ impl Clone for FlightPlan {
             waiting: self.waiting.clone(),
             blocked: self.blocked.clone(),
             missed: self.missed.clone(),
+            headings: self.headings.clone(),
+            finish: self.finish,
+            survey: self.survey.clone(),
             ..Self::new(
                 self.places.clone(),
                 self.keep_out.clone(),
@@ -132,6 +142,11 @@ impl FlightPlan {
                 .as_ref()
                 .is_none_or(|course| !slots.is_empty() && course.is_sound(slots.len()))
             && [&self.waiting, &self.blocked].into_iter().all(are_drones)
+            && self.headings.iter().all(Heading::is_sound)
+            && self
+                .survey
+                .as_ref()
+                .is_none_or(|survey| survey.is_sound(slots.len()))
     }
 
     /// Whether its course leads every drone that is not blocked to its place. It must be sound.
@@ -156,6 +171,21 @@ impl FlightPlan {
     #[inline]
     pub fn is_blocked(&self, drone: usize) -> bool {
         self.blocked.binary_search(&(drone as u32)).is_ok()
+    }
+
+    #[inline]
+    pub fn heading_of(&self, drone: usize) -> Heading {
+        self.headings.get(drone).copied().unwrap_or_default()
+    }
+
+    /// Of a plan that lands: whether only the way down is left by then.
+    pub fn is_descending(&self, time: f64) -> bool {
+        self.course.as_ref().is_some_and(|course| {
+            course
+                .waypoints
+                .last()
+                .is_none_or(|last| time >= last.time + course.smoothing / 2.0)
+        })
     }
 
     /// The course, if it has not ended by then.

@@ -19,6 +19,9 @@ pub struct NamedPoint {
     pub carriers: Vec<usize>,
     /// The topic on which its pose must come, if the scenario names one.
     pub topic: Option<String>,
+    /// Whether that has satellite fixes, and not poses.
+    #[serde(default)]
+    pub is_fix: bool,
 }
 
 /// The drones' shares in a sum of bodies' positions. A load stands for its carriers, and any other point for none.

@@ -236,6 +236,7 @@ impl ProgressKeeper {
             pace: self.pace,
             on_course,
             navigation,
+            ..Steering::default()
         }
     }
 }

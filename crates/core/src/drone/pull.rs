@@ -1,8 +1,10 @@
 //! The one kind of term that a drone's cost is made of.
 
+use std::sync::Arc;
+
 use serde::{Deserialize, Serialize};
 
-use super::{Point, Vector};
+use super::{Area, Point, Vector};
 use crate::math::matrix::Matrix;
 use crate::math::vector::all_finite;
 use crate::model::cost::{Loss, Term};
@@ -20,7 +22,7 @@ pub enum End {
 }
 
 /// The term `Σ weight · r²/2` over the axes of `r = of − to − offset`.
-#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Pull {
     pub of: End,
@@ -30,6 +32,9 @@ pub struct Pull {
     pub weight: Point,
     /// Beyond it, the loss on an axis grows only linearly. The three weights are then equal.
     pub huber: Option<f64>,
+    /// With one, the first two of the offset follow the centroid of the drone's part of it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub area: Option<Arc<Area>>,
 }
 
 impl Pull {
@@ -41,6 +46,7 @@ impl Pull {
             offset: offset.into(),
             weight: [weight; 3],
             huber: None,
+            area: None,
         }
     }
 
@@ -52,7 +58,9 @@ impl Pull {
         } else {
             None
         };
-        of.into_iter().chain(self.to)
+        of.into_iter()
+            .chain(self.to)
+            .chain(self.area.as_ref().and_then(|area| area.focus?.body))
     }
 
     pub fn is_same_on_all_axes(&self) -> bool {
@@ -62,6 +70,7 @@ impl Pull {
     pub fn is_sound(&self, bodies: usize) -> bool {
         self.bodies().all(|body| body < bodies)
             && all_finite(&self.offset)
+            && self.area.as_ref().is_none_or(|area| area.is_sound())
             && self
                 .weight
                 .iter()

@@ -134,6 +134,8 @@ pub struct FleetSpec {
     pub radio: Option<RadioSettings>,
     /// Whether the drones' costs are least at their places.
     pub seeks_places: bool,
+    /// The fastest that a drone turns, in degrees a second.
+    pub turn_rate: f64,
     /// Whether routes are planned on a thread of their own.
     #[serde(skip)]
     pub(crate) plans_in_background: bool,
@@ -179,6 +181,7 @@ impl FleetSpec {
             safety,
             radio: None,
             seeks_places: true,
+            turn_rate: Self::DEFAULT_TURN_RATE,
             plans_in_background: false,
             derived: OnceLock::new(),
         }
@@ -195,6 +198,7 @@ impl FleetSpec {
                 })
         };
         is_positive(self.period)
+            && is_positive(self.turn_rate)
             && [self.latency, self.delay]
                 .iter()
                 .all(|seconds| (0.0..=1e5).contains(&(seconds / self.period)))
@@ -216,6 +220,7 @@ impl FleetSpec {
     }
 
     pub const MOST_ON_BOARD: usize = 100;
+    pub const DEFAULT_TURN_RATE: f64 = 45.0;
 
     /// For a node that runs in real time, whose rounds must not wait for a route.
     pub fn plan_in_background(self: &mut std::sync::Arc<Self>) {

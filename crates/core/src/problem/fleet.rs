@@ -6,9 +6,9 @@ use nalgebra::DMatrix;
 
 use super::{AgentModel, CostModel, Draft, FleetError};
 use crate::drone::{
-    Assign, End, FleetSpec, FlightPlan, Formation, FormationCost, Itinerary, LINK_WEIGHT,
-    MEAN_WEIGHT, NamedPoint, Places, Point, Pull, RadioSettings, Safety, Scene, Sensitivity,
-    Vector, Vehicle, Zone, add_at, drone_shares, first_plan, point_of, with_points,
+    Assign, End, FleetSpec, FlightPlan, Formation, FormationCost, GeoPoint, Heading, Itinerary,
+    LINK_WEIGHT, MEAN_WEIGHT, NamedPoint, Places, Point, Pull, RadioSettings, Safety, Scene,
+    Sensitivity, Vector, Vehicle, Zone, add_at, drone_shares, first_plan, point_of, with_points,
 };
 use crate::math::dense::SymmetricEigen;
 use crate::model::Blocks;
@@ -41,6 +41,11 @@ pub struct Fleet {
     /// On by default.
     pub safety: Option<Safety>,
     pub keep_out: Vec<Zone>,
+    /// One per drone, or none.
+    pub headings: Vec<Heading>,
+    /// In degrees a second.
+    pub turn_rate: f64,
+    pub origin: Option<GeoPoint>,
     /// The scenario's orders, each with its time, ascending.
     pub schedule: Vec<(f64, Itinerary)>,
     /// Whether a course leads to the first places.
@@ -92,7 +97,8 @@ impl Draft {
             self.network.output
         };
         (spec.latency, spec.delay, spec.noise) = (self.latency, link.delay[1], self.network.noise);
-        (spec.radio, spec.seeks_places) = (fleet.radio, self.seeks_places());
+        (spec.radio, spec.seeks_places, spec.turn_rate) =
+            (fleet.radio, self.seeks_places(), fleet.turn_rate);
         Some(Arc::new(spec))
     }
 
@@ -213,7 +219,7 @@ impl Fleet {
             Vec::new(),
         );
         self.costs[drone].for_each_pull(drone, graph.neighbors(drone), &scene, |pull| {
-            pulls.extend((pull.weight != [0.0; 3]).then_some(pull))
+            pulls.extend(Some(pull).filter(|pull| pull.weight != [0.0; 3]))
         });
         pulls
     }
@@ -302,6 +308,7 @@ impl Fleet {
     pub fn first_places(&self) -> FlightPlan {
         FlightPlan {
             formation: self.has_formation().then(|| self.formation.clone()),
+            headings: self.headings.clone(),
             ..FlightPlan::new(self.places.clone(), self.keep_out.clone(), None)
         }
     }
@@ -370,6 +377,42 @@ impl Fleet {
         (0..self.count())
             .for_each(|drone| add_at(&mut by_output, drone, by_mean / self.count() as f64));
         [by_input, by_output]
+    }
+
+    /// Whether some drone spreads over an area, which makes the cost other than convex.
+    pub fn covers_an_area(&self) -> bool {
+        self.all_terms().any(|pull| pull.area.is_some())
+    }
+
+    pub fn covered_areas(&self) -> Vec<Vec<[f64; 2]>> {
+        let mut areas: Vec<_> = self
+            .all_terms()
+            .filter_map(|pull| Some(pull.area.as_ref()?.corners.clone()))
+            .collect();
+        areas.dedup();
+        areas
+    }
+
+    /// The same fleet with plain pulls, to where the centroids are at `output`.
+    pub fn settled_at(&self, output: &[f64]) -> Self {
+        let (plan, mut fleet) = (self.first_places(), self.clone());
+        let scene = self.scene(&plan, output, &[]);
+        for (drone, cost) in fleet.costs.iter_mut().enumerate() {
+            cost.terms
+                .iter_mut()
+                .flat_map(|(_, terms)| terms)
+                .for_each(|pull| *pull = scene.settled(pull, drone));
+        }
+        fleet
+    }
+
+    /// Whether it ever turns a drone.
+    pub fn has_headings(&self) -> bool {
+        !self.headings.is_empty()
+            || self
+                .schedule
+                .iter()
+                .any(|(_, order)| !order.headings.is_empty())
     }
 
     /// Whether the curvature is the same everywhere.
@@ -504,7 +547,7 @@ impl Fleet {
             keep_out: Vec::new(),
             schedule: Vec::new(),
             flies_a_course: false,
-            ..self.clone()
+            ..self.settled_at(&[])
         })
     }
 }

@@ -13,10 +13,10 @@ use super::sender::{Contents, Sender};
 use super::{
     Dropped, Header, Health, Input, Measurement, Output, OutputWatch, Phase, Rejection, State,
 };
-use crate::drone::CourseFrame;
 use crate::drone::FleetSpec;
 use crate::drone::NavigationStatus;
 use crate::drone::ProgressKeeper;
+use crate::drone::{Compass, CourseFrame};
 use crate::math::vector::{SANE, all_within, assign, peak};
 use crate::message::MissionSummary;
 use crate::message::Steering;
@@ -79,6 +79,7 @@ struct Gates {
 struct DroneState {
     fleet: Arc<FleetSpec>,
     keeper: ProgressKeeper,
+    compass: Compass,
     deputy: Option<(Navigator, Lookout)>,
 }
 
@@ -155,6 +156,7 @@ impl Agent {
         let drone = |fleet: Arc<FleetSpec>| {
             Box::new(DroneState {
                 keeper: ProgressKeeper::at(0.0, &fleet),
+                compass: Compass::default(),
                 deputy: navigator.map(|navigator| (navigator, Lookout::default())),
                 fleet,
             })
@@ -446,6 +448,12 @@ impl Agent {
                     absent,
                 )
             });
+        if let Some(drone) = &mut self.drone {
+            drone.compass.turn(
+                self.index,
+                seen.as_ref().filter(|_| self.phase == Phase::Running),
+            );
+        }
         let (reading, optimizer) = (
             Reading {
                 absent,
@@ -602,7 +610,8 @@ impl Agent {
         if let Some(drone) = &self.drone {
             input.steering = drone
                 .keeper
-                .steering(self.optimizer.member.limiter.navigation());
+                .steering(self.optimizer.member.limiter.navigation())
+                .with_heading(drone.compass.heading());
         }
         self.knows_its_input
     }

@@ -25,6 +25,8 @@ pub struct InputBoard {
     incarnation: u64,
     /// In lockstep, the only round whose inputs count.
     pub(super) awaited_round: Option<u64>,
+    /// For a simulated plant, whose drones have no heading but their agents'.
+    pub(super) keeps_headings: bool,
     inputs: Vec<f64>,
     senders: Vec<Sender>,
     steerings: Vec<Steering>,
@@ -37,6 +39,7 @@ impl InputBoard {
         Self {
             incarnation,
             awaited_round: None,
+            keeps_headings: false,
             inputs: setup.initial_input.to_vec(),
             senders: vec![Sender::new(setup.period, setup.timeout); setup.blocks.agents()],
             steerings: vec![Steering::default(); setup.blocks.agents()],
@@ -92,14 +95,25 @@ impl InputBoard {
             }
         }
         held.copy_from_slice(&input.values);
-        self.steerings[agent] = input.steering;
+        self.steer(agent, input.steering);
         Ok(())
+    }
+
+    /// A drone that is no longer turned keeps its heading.
+    #[inline]
+    fn steer(&mut self, agent: usize, steering: Steering) {
+        let kept = &mut self.steerings[agent];
+        *kept = if steering.has_heading || !self.keeps_headings {
+            steering
+        } else {
+            steering.with_heading(kept.heading())
+        };
     }
 
     /// Takes the input of an agent that lives in this process, and so sends no messages.
     #[inline]
     pub fn post(&mut self, now: f64, agent: usize, all_inputs: &[f64], steering: Steering) {
-        self.steerings[agent] = steering;
+        self.steer(agent, steering);
         let block = self.setup.blocks.of(agent);
         self.inputs[block.clone()].copy_from_slice(&all_inputs[block]);
         self.senders[agent].believe(&Default::default(), now, 0.0);

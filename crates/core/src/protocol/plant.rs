@@ -129,6 +129,7 @@ impl PlantSide {
             (board.swarm, board.period, board.initial_input.clone());
         let mut board = InputBoard::new(board, incarnation);
         board.awaited_round = (timing == Timing::Lockstep).then_some(0);
+        board.keeps_headings = true;
         let dynamics = custom.map_or_else(
             || Dynamics::Linear(LinearPlant::new(model.clone())),
             Dynamics::Custom,

@@ -11,6 +11,8 @@ const LONGEST_STEP: Seconds = 0.1;
 pub struct Limits {
     pub period: Seconds,
     pub speed: f64,
+    /// In rad/s.
+    pub turn_rate: f64,
     pub fence: Fence,
     pub separation: f64,
     pub takeoff_height: f64,

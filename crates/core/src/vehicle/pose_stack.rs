@@ -49,8 +49,7 @@ impl Stack for PoseStack {
     fn handle(&mut self, now: Seconds, telemetry: PoseTelemetry) {
         match telemetry {
             PoseTelemetry::Pose(pose) => {
-                let position = self.frame.local_to_swarm(pose.position);
-                self.poses.push_back((now, Pose { position, ..pose }));
+                self.poses.push_back((now, self.frame.pose_to_swarm(pose)))
             }
             PoseTelemetry::Battery { charge, .. } => self.battery = Some(charge),
         }

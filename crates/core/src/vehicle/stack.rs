@@ -15,7 +15,7 @@ pub type Seconds = f64;
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Pose {
     pub position: Point,
-    /// Radians anticlockwise from the vehicle's own x axis. It only returns in setpoints.
+    /// Radians anticlockwise from the x axis.
     pub yaw: f64,
     /// When it was measured, on the sender's clock.
     pub stamp: Option<Seconds>,

@@ -40,6 +40,9 @@ pub struct MissionView {
     pub flight: Option<FlightRules>,
     /// How many follow the drones in an output.
     points: usize,
+    /// Their names.
+    #[serde(default)]
+    pub point_names: Vec<String>,
 }
 
 impl MissionView {
@@ -62,6 +65,12 @@ impl MissionView {
             fleet: problem.fleet_spec(),
 
             points: problem.sensors(),
+            point_names: problem
+                .fleet()
+                .iter()
+                .flat_map(|fleet| &fleet.points)
+                .map(|point| point.name.clone())
+                .collect(),
             schedule: schedule
                 .map(|(at, itinerary)| Scheduled { at, itinerary })
                 .collect(),

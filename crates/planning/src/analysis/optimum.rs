@@ -87,6 +87,9 @@ pub fn optimum(
         return Err(NoOptimum::External);
     }
     let offset = problem.plant.h.product(disturbance);
+    if let Some(fleet) = problem.fleet().filter(|fleet| fleet.covers_an_area()) {
+        return lloyd(problem, fleet, disturbance, plan);
+    }
     let steered = problem
         .fleet
         .as_deref()
@@ -110,6 +113,35 @@ pub fn optimum(
     } else {
         Err(NoOptimum::Unsolved)
     }
+}
+
+/// A local optimum: from the homes on, it solves for fixed centroids, and finds those again.
+fn lloyd(
+    problem: &Draft,
+    fleet: &Fleet,
+    disturbance: &[f64],
+    plan: Option<&FlightPlan>,
+) -> Result<Optimum, NoOptimum> {
+    const MOST_STEPS: usize = 500;
+    let (mut plain, at_rest) = (
+        problem.clone(),
+        AtRest {
+            problem,
+            offset: problem.plant.h.product(disturbance),
+        },
+    );
+    let mut solve_from = |input: &[f64]| {
+        plain.fleet = Some(fleet.settled_at(&at_rest.output(input)).into());
+        optimum(&plain, disturbance, plan)
+    };
+    let mut best = solve_from(&problem.initial_input())?;
+    for _ in 0..MOST_STEPS.min(20 * MOST_STEPS / fleet.count()) {
+        let next = solve_from(&best.input)?;
+        if distance(&std::mem::replace(&mut best, next).input, &best.input) < 1e-4 {
+            break;
+        }
+    }
+    Ok(best)
 }
 
 fn orthonormal(directions: impl Iterator<Item = DVector<f64>>) -> Vec<Vec<f64>> {

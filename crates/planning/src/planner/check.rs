@@ -113,6 +113,9 @@ impl Check {
         if let Err(cause @ (NoOptimum::Unsolved | NoOptimum::Unbounded)) = solved {
             warnings.push(format!("the optimum is unknown: {cause}"));
         }
+        if problem.fleet().is_some_and(|fleet| fleet.covers_an_area()) {
+            warnings.push("`cover` is not convex: the optimum is a local one, found from the homes, and a flight may end in another".into());
+        }
         let optimum = solved.as_ref().ok();
         warnings.extend(promise::infeasible_times(&plan.problem));
         let is_small = problem

@@ -144,6 +144,9 @@ impl<'a> Film<'a> {
         let mut overlay = String::new();
         self.flight(&mut overlay, View::Above, &panels[0])?;
         self.flight(&mut overlay, View::South, &panels[1])?;
+        if subject.has_headings {
+            self.noses(&mut overlay, &panels[0])?;
+        }
         self.cursor(&mut overlay, panels[2].plot)?;
         let pace = match self.flown / self.seconds {
             1.0 => "in real time".to_owned(),
@@ -239,6 +242,34 @@ impl<'a> Film<'a> {
                 self.trail(svg, &track, &paint)?;
             }
             self.spot(svg, &track, radius, &format!(" fill=\"{paint}\""))?;
+        }
+        Ok(())
+    }
+
+    /// A line from each drone in the direction of its heading.
+    fn noses(&self, svg: &mut String, above: &Placed) -> fmt::Result {
+        let count = self.keys[0].positions.len();
+        for drone in 0..count {
+            let line = |key: &&Still| {
+                let ((x, y), (north, east)) = (
+                    above.pixel(View::Above.project(*key.positions.get(drone)?))?,
+                    f64::from(key.headings[drone]).sin_cos(),
+                );
+                let length = 4.0 * render::spot_radius(count);
+                Some(format!(
+                    "M{x:.1} {y:.1}l{:.1} {:.1}",
+                    length * east,
+                    -length * north
+                ))
+            };
+            let lines: Vec<String> = self.keys.iter().filter_map(line).collect();
+            writeln!(
+                svg,
+                "<path class=\"heading\" d=\"{}\" stroke=\"{}\" stroke-width=\"2\"><animate attributeName=\"d\" {}/></path>",
+                lines.last().map_or("", String::as_str),
+                hex(color(drone)),
+                self.looping(&lines.join(";"))
+            )?;
         }
         Ok(())
     }

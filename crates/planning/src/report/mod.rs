@@ -4,6 +4,7 @@ mod animation;
 pub mod bag;
 mod broken_limits;
 mod ensemble;
+mod geojson;
 mod plot;
 mod recorder;
 mod table;
@@ -15,7 +16,7 @@ pub use plot::PlotFile;
 pub use recorder::{OutputArgs, Recorder};
 pub use trace::Trace;
 
-use fdgd_core::drone::Safety;
+use fdgd_core::drone::{GeoPoint, Safety};
 use fdgd_core::model::constraint::{Interval, MovingEnds};
 use fdgd_core::problem::Problem;
 
@@ -31,6 +32,11 @@ pub struct Subject {
     pub drones: bool,
     pub safety: Option<Safety>,
     pub points: Vec<String>,
+    /// Whether the drones are ever turned.
+    pub has_headings: bool,
+    pub zero: Option<GeoPoint>,
+    /// Those that the drones' costs cover.
+    pub areas: Vec<Vec<[f64; 2]>>,
     /// The ends of the bounds on inputs, and of the limits on single outputs, that do not move.
     pub ends: [Vec<f64>; 2],
 }
@@ -70,6 +76,11 @@ impl Subject {
             names: problem.names(),
             drones: problem.fleet().is_some(),
             safety: problem.safety().cloned(),
+            areas: problem
+                .fleet()
+                .map_or_else(Vec::new, |fleet| fleet.covered_areas()),
+            has_headings: problem.fleet().is_some_and(|fleet| fleet.has_headings()),
+            zero: problem.fleet().and_then(|fleet| fleet.origin),
             points: problem
                 .fleet()
                 .iter()

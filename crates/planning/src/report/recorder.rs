@@ -1,5 +1,6 @@
 //! The output flags that `simulate`, `run` and `report` share, and the observer that serves them.
 
+use super::geojson::GeoJsonFile;
 use std::num::NonZeroU64;
 use std::path::PathBuf;
 
@@ -30,13 +31,23 @@ pub struct OutputArgs {
     /// Animate the drones' flight as .svg, or as .html with a time slider
     #[arg(long, value_name = "FILE", help_heading = "Output files")]
     pub animation: Option<PathBuf>,
+
+    /// Write the drones' tracks, the fence and the zones as GeoJSON
+    #[arg(long, value_name = "FILE", help_heading = "Output files")]
+    pub geojson: Option<PathBuf>,
 }
 
 impl OutputArgs {
     pub fn paths(&self) -> impl Iterator<Item = &PathBuf> {
-        [&self.csv, &self.metrics, &self.plot, &self.animation]
-            .into_iter()
-            .flatten()
+        [
+            &self.csv,
+            &self.metrics,
+            &self.plot,
+            &self.animation,
+            &self.geojson,
+        ]
+        .into_iter()
+        .flatten()
     }
 }
 
@@ -47,6 +58,7 @@ pub struct Recorder {
     metrics: Option<CsvTable>,
     plot: Option<PlotFile>,
     animation: Option<AnimationFile>,
+    geojson: Option<GeoJsonFile>,
     trace: Option<Trace>,
     every: u64,
     last_row: Option<u64>,
@@ -60,7 +72,14 @@ impl Recorder {
                 .map(|path| OutputFile::create(path).map(|file| CsvTable::new(file, columns)))
                 .transpose()
         };
-        let csv = table(&args.csv, Columns::Signals)?;
+        let csv = table(
+            &args.csv,
+            Columns::Signals(if subject.has_headings {
+                subject.names.len()
+            } else {
+                0
+            }),
+        )?;
         let metrics = table(
             &args.metrics,
             Columns::Curves(Curve::listed(subject.drones)),
@@ -71,8 +90,14 @@ impl Recorder {
             .as_deref()
             .map(|path| AnimationFile::new(path, OutputFile::create(path)?, &subject))
             .transpose()?;
+        let geojson = args
+            .geojson
+            .as_deref()
+            .map(|path| GeoJsonFile::create(path, &subject))
+            .transpose()?;
         Ok(Self {
-            trace: (plot.is_some() || animation.is_some()).then(Trace::default),
+            trace: (plot.is_some() || animation.is_some() || geojson.is_some())
+                .then(Trace::default),
             every: args.every.map_or(1, NonZeroU64::get),
             last_row: None,
             subject,
@@ -80,6 +105,7 @@ impl Recorder {
             metrics,
             plot,
             animation,
+            geojson,
         })
     }
 
@@ -126,6 +152,9 @@ impl Recorder {
                 .zip(trace.as_ref())
                 .map(|(file, trace)| file.run(&self.subject, trace)),
             self.animation
+                .zip(trace.as_ref())
+                .map(|(file, trace)| file.write(&self.subject, trace)),
+            self.geojson
                 .zip(trace.as_ref())
                 .map(|(file, trace)| file.write(&self.subject, trace)),
         ];

@@ -9,7 +9,8 @@ use super::trace::Curve;
 use crate::sim::Sample;
 
 pub enum Columns {
-    Signals,
+    /// With the headings of so many drones.
+    Signals(usize),
     Curves(&'static [Curve]),
 }
 
@@ -42,9 +43,10 @@ impl CsvTable {
         let file = &mut self.file;
         write!(file, "step,time")?;
         match self.columns {
-            Columns::Signals => {
+            Columns::Signals(drones) => {
                 (0..sample.input.len()).try_for_each(|index| write!(file, ",u{index}"))?;
                 (0..sample.output.len()).try_for_each(|index| write!(file, ",y{index}"))?;
+                (0..drones).try_for_each(|drone| write!(file, ",heading{drone}"))?;
             }
             Columns::Curves(curves) => curves
                 .iter()
@@ -67,10 +69,12 @@ impl CsvTable {
             (sample.time * 1e9).round() / 1e9
         )?;
         match self.columns {
-            Columns::Signals => sample
+            Columns::Signals(drones) => sample
                 .input
                 .iter()
                 .chain(sample.output)
+                .copied()
+                .chain((0..drones).map(|drone| sample.heading(drone).to_degrees()))
                 .try_for_each(|value| write!(file, ",{value:?}"))?,
             Columns::Curves(curves) => {
                 curves.iter().try_for_each(|curve| match curve.of(sample) {

@@ -74,6 +74,8 @@ pub struct Still {
     pub outputs: Vec<f64>,
     /// Those of [`Trace::drones`].
     pub positions: Vec<Position>,
+    /// In radians.
+    pub headings: Vec<f32>,
     /// Where the moving reference has them. None without a formation.
     pub places: Vec<Position>,
     pub target: Option<Position>,
@@ -89,6 +91,8 @@ pub struct Trace {
     pub(super) outputs: usize,
     /// All that were ever in force.
     pub(super) zones: Vec<Zone>,
+    /// Those that were surveyed.
+    pub(super) areas: Vec<Vec<[f64; 2]>>,
     next: u64,
 }
 
@@ -127,6 +131,12 @@ impl Trace {
                 self.zones.push(zone.clone());
             }
         }
+        let area = sample
+            .plan
+            .and_then(|plan| plan.survey.as_ref())
+            .map(|job| &job.survey.area);
+        self.areas
+            .extend(area.filter(|area| !self.areas.contains(area)).cloned());
         let mut curves = Curve::ALL.map(|curve| curve.of(sample).unwrap_or(f64::NAN));
         if sample.step == 0 {
             // The copies start equal, and their rounding error would stretch a logarithmic axis.
@@ -139,6 +149,9 @@ impl Trace {
             inputs: kept(sample.input),
             outputs: kept(sample.output),
             positions: Self::drones(count).map(position).collect(),
+            headings: Self::drones(count)
+                .map(|drone| sample.heading(drone) as f32)
+                .collect(),
             places: reference
                 .iter()
                 .flat_map(|places| Self::drones(count).map(|drone| places.of(drone).cast().into()))
@@ -155,7 +168,13 @@ impl Trace {
 
     pub fn keep_only_curves(&mut self) {
         for frame in &mut self.frames {
-            (frame.inputs, frame.outputs, frame.positions, frame.places) = Default::default();
+            (
+                frame.inputs,
+                frame.outputs,
+                frame.positions,
+                frame.headings,
+                frame.places,
+            ) = Default::default();
         }
     }
 

@@ -2,6 +2,8 @@
 
 pub const SCENARIO_BYTES: usize = 16 << 20;
 pub const MATRIX_FILE_BYTES: usize = 128 << 20;
+/// A GeoJSON, .plan or waypoint file.
+pub const SITE_FILE_BYTES: usize = 16 << 20;
 pub const NESTING: usize = 32;
 /// Keys and values of one YAML file, with every alias expanded.
 pub const YAML_VALUES: usize = 1_000_000;

@@ -3,6 +3,7 @@
 mod build;
 mod flaw;
 mod format;
+mod geographic;
 mod limits;
 mod matrix;
 pub mod shipped;
@@ -11,7 +12,7 @@ mod yaml;
 
 use std::path::Path;
 
-use fdgd_core::drone::{Point, Pull};
+use fdgd_core::drone::{GeoPoint, Point, Pull, Zone};
 use fdgd_core::model::{Method, StepSize};
 use fdgd_core::problem::Problem;
 use fdgd_core::vehicle::settings::Autopilot;
@@ -74,21 +75,30 @@ pub fn parse_drone_terms(
     names: &[String],
     drone: usize,
     home: Point,
+    origin: Option<GeoPoint>,
 ) -> Result<Vec<Pull>> {
-    let terms = yaml::parse(text).and_then(|tree| match tree.as_str() {
-        _ if tree.is_null() => Ok(Vec::new()),
-        Some("none") => Ok(Vec::new()),
-        _ => Vec::deserialize(yaml::Lenient(&tree)),
-    });
+    let terms = yaml::parse(text)
+        .and_then(|tree| geographic::in_metres(tree, origin))
+        .and_then(|tree| match tree.as_str() {
+            _ if tree.is_null() => Ok(Vec::new()),
+            Some("none") => Ok(Vec::new()),
+            _ => Vec::deserialize(yaml::Lenient(&tree)),
+        });
     let pulls = terms.and_then(|terms| build::drone_terms(&terms, names, drone, home));
     pulls
         .at("terms")
         .map_err(|flaw| Error::input(flaw.to_string()))
 }
 
+/// Reads a list of keep-out zones, written as in a scenario.
+pub fn parse_zones(text: &str, origin: Option<GeoPoint>) -> Option<Vec<Zone>> {
+    serde_json::from_value(geographic::in_metres(yaml::parse(text).ok()?, origin).ok()?).ok()
+}
+
 /// The JSON Schema of a scenario file.
 pub fn schema() -> String {
-    let settings = schemars::generate::SchemaSettings::draft07();
+    let settings =
+        schemars::generate::SchemaSettings::draft07().with_transform(geographic::allow_in_schema);
     format!(
         "{:#}",
         settings
@@ -99,13 +109,14 @@ pub fn schema() -> String {
 }
 
 pub fn parse_in(folder: &Path, text: &str, origin: &str, overrides: &Overrides) -> Result<Problem> {
-    let problem = keys_of(text)
-        .and_then(|keys| build::problem(keys, origin, &matrix::Reader::new(folder), overrides));
+    let reader = matrix::Reader::new(folder);
+    let problem =
+        keys_of(text, &reader).and_then(|keys| build::problem(keys, origin, &reader, overrides));
     problem.map_err(|flaw| located(&flaw, text, origin))
 }
 
-fn keys_of(text: &str) -> Checked<format::Scenario> {
-    let tree = yaml::parse(text)?;
+fn keys_of(text: &str, reader: &matrix::Reader) -> Checked<format::Scenario> {
+    let mut tree = yaml::parse(text)?;
     if !tree.is_object() {
         let found = if tree.is_null() {
             "is empty"
@@ -126,6 +137,7 @@ fn keys_of(text: &str) -> Checked<format::Scenario> {
         )
         .at("format");
     }
+    geographic::rewrite(&mut tree, reader)?;
     format::Scenario::deserialize(yaml::Lenient(&tree))
 }
 

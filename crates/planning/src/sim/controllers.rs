@@ -1,5 +1,6 @@
 //! Whoever computes the inputs in a simulation: the agents' own state machines, or one controller for all.
 
+use fdgd_core::drone::Compass;
 use std::sync::Arc;
 
 use fdgd_core::drone::NavigationStatus;
@@ -272,6 +273,7 @@ pub struct Central {
     outputs: OutputWatch,
     /// For drones.
     keeper: Option<ProgressKeeper>,
+    compasses: Vec<Compass>,
     is_live: Vec<bool>,
     has_output: bool,
     output_timeouts: u64,
@@ -292,6 +294,7 @@ impl Central {
                 .fleet
                 .as_ref()
                 .map(|fleet| ProgressKeeper::at(0.0, fleet)),
+            compasses: vec![Compass::default(); views.agents.len()],
             is_live: vec![true; views.agents.len()],
             has_output: false,
             output_timeouts: 0,
@@ -346,6 +349,10 @@ impl Controllers for Central {
                 measurement.inactive(),
             )
         });
+        self.compasses
+            .iter_mut()
+            .enumerate()
+            .for_each(|(drone, compass)| compass.turn(drone, seen.as_ref().filter(|_| runs)));
         let has_diverged = runs
             && self
                 .controller
@@ -387,7 +394,11 @@ impl Controllers for Central {
                 input,
                 self.keeper
                     .as_ref()
-                    .map(|keeper| keeper.steering(navigation(agent)))
+                    .map(|keeper| {
+                        keeper
+                            .steering(navigation(agent))
+                            .with_heading(self.compasses[agent].heading())
+                    })
                     .unwrap_or_default(),
             )
         });

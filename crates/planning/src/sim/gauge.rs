@@ -169,7 +169,15 @@ impl Gauge {
         }) {
             self.solved = Some((
                 plan.cloned(),
-                analysis::optimum(&self.problem, &self.disturbance, plan.map(Arc::as_ref)).ok(),
+                // A flight over an area may well end in another local optimum than a solver does.
+                (!self
+                    .scenario
+                    .fleet()
+                    .is_some_and(|fleet| fleet.covers_an_area()))
+                .then(|| {
+                    analysis::optimum(&self.problem, &self.disturbance, plan.map(Arc::as_ref)).ok()
+                })
+                .flatten(),
             ));
         }
 
@@ -214,6 +222,7 @@ impl Gauge {
                 .and_then(|_| closest_pair(&output[..input.len()]))
                 .map(|(distance, ..)| distance),
             plan,
+            statuses: snapshot.statuses,
             course_time: course_time(snapshot.statuses, step as f64 * self.problem.period),
         }
     }

@@ -282,6 +282,11 @@ impl Controllers for OnBoard {
     }
 
     fn publish(&mut self, now: f64, board: &mut InputBoard, reports: &mut Vec<Report>) {
+        // One board stands for every drone's bridge, whichever life that is in.
+        self.agents
+            .sent
+            .iter_mut()
+            .for_each(|outbox| outbox.input.plant_incarnation = 0);
         for (drone, station) in self.stations.iter().enumerate() {
             if let Some((end, speed)) = station.autopilot {
                 let setpoint = point_of(board.newest(), drone);

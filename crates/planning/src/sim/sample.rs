@@ -1,5 +1,6 @@
 //! What observers of a run see.
 
+use fdgd_core::protocol::AgentStatus;
 /// The loop after `step` rounds. A curve is `None` where the run cannot know it.
 #[derive(Debug, Clone, Copy)]
 pub struct Sample<'a> {
@@ -26,9 +27,19 @@ pub struct Sample<'a> {
     pub plan: Option<&'a fdgd_core::drone::FlightPlan>,
     /// How far they have flown that course.
     pub course_time: f64,
+    /// What the plant says of the agents, where it says anything.
+    pub statuses: &'a [AgentStatus],
 }
 
 impl<'a> Sample<'a> {
+    /// Radians anticlockwise from east. A simulated drone that is not turned points east.
+    pub fn heading(&self, drone: usize) -> f64 {
+        self.statuses
+            .get(drone)
+            .and_then(|status| status.steering.heading())
+            .unwrap_or(0.0)
+    }
+
     /// A sample with no curves.
     pub fn bare(step: u64, period: f64, input: &'a [f64], output: &'a [f64]) -> Self {
         Self {
@@ -44,6 +55,7 @@ impl<'a> Sample<'a> {
             closest_pair: None,
             plan: None,
             course_time: 0.0,
+            statuses: &[],
         }
     }
 }

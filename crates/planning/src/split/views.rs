@@ -39,6 +39,7 @@ impl Views {
             step_size: tuning.step_size,
             plan: problem.first_plan().unwrap_or_default(),
             limits: problem.safety().cloned(),
+            origin: problem.fleet().and_then(|fleet| fleet.origin),
             ..Mission::default()
         });
         let (mut plant, mut steering) = (

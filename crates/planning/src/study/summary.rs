@@ -1,7 +1,7 @@
 //! A simulation from its start to what is said of it. The field names are those of `fdgd simulate --json`.
 
 use fdgd_core::Result;
-use fdgd_core::drone::NavigationStatus;
+use fdgd_core::drone::{Coverage, NavigationStatus};
 use fdgd_core::error::listed;
 use fdgd_core::model::MethodChoice;
 use fdgd_core::model::faults::{TimeoutsFired, rounds_in};
@@ -49,6 +49,8 @@ pub struct Summary {
     pub blocked: Vec<String>,
     /// The numbers of the last order's points that some drone could not pass, from 1.
     pub missed_waypoints: Vec<u32>,
+    /// The share of the last survey's area that was seen.
+    pub covered: Option<f64>,
     /// On board: the drones that stood still at the end, for want of acknowledgements.
     pub parked: Vec<String>,
     /// The drones that took no part at the end.
@@ -147,6 +149,12 @@ pub fn simulate(
             listed(&parked)
         ));
     }
+    let covered = watch.coverage.as_ref().map(Coverage::share);
+    warnings.extend(
+        covered
+            .filter(|&share| share < Coverage::WHOLE)
+            .map(|share| format!("the survey has seen only {:.1}% of its area", 100.0 * share)),
+    );
     let arrival_time = watch
         .arrival
         .as_ref()
@@ -185,6 +193,7 @@ pub fn simulate(
         arrived: watch.arrival.as_ref().map(|_| arrival_time.is_some()),
         arrival_time,
         missed_waypoints,
+        covered,
         parked,
         blocked,
         absent,

@@ -1,7 +1,7 @@
 //! What has to be gathered during a run for its summary.
 
 use fdgd_core::Result;
-use fdgd_core::drone::{closest_pair, point_of};
+use fdgd_core::drone::{Coverage, closest_pair, point_of};
 use fdgd_core::math::vector::assign;
 use fdgd_core::model::constraint::side_name;
 use fdgd_core::model::faults::rounds_in;
@@ -56,6 +56,8 @@ pub struct Watch<'a> {
     from: u64,
     pub flight: Option<Extremes>,
     pub safety: LimitWatch,
+    /// Of the last survey.
+    pub coverage: Option<Coverage>,
     /// For drones, with the time since which they have arrived.
     pub arrival: Option<(ArrivalWatch, Option<f64>)>,
     /// Until the end, the RMS holds the sum of squares.
@@ -123,6 +125,7 @@ impl<'a> Watch<'a> {
                 )
             }),
             safety: LimitWatch::default(),
+            coverage: None,
             limits: records.collect(),
             limit_samples: 0,
             spells: Vec::new(),
@@ -267,6 +270,7 @@ impl Observer for Watch<'_> {
                 engine.steps() as f64 * self.problem.period,
                 &engine.output()[..engine.input().len()],
             );
+            Coverage::follow(&mut self.coverage, plan, output);
             self.safety.observe(
                 time,
                 positions,

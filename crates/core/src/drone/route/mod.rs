@@ -7,6 +7,7 @@
 //! 3. In the open, the drones weave past each other.
 //! 4. Each drone takes its own way, and they are fitted together in time.
 
+mod lanes;
 mod legs;
 mod path;
 mod search;
@@ -16,6 +17,7 @@ mod timing;
 mod traffic;
 mod weave;
 
+pub(crate) use lanes::lay_survey;
 pub(crate) use search::length_of;
 pub(crate) use space::Space;
 pub(crate) use spacing::Spacing;
@@ -44,6 +46,7 @@ pub(crate) struct Stopped {
 }
 
 /// Where a course sets off. All lines end at the same time.
+#[derive(Clone)]
 pub(crate) struct Departure {
     pub target: Timeline,
     pub drones: Vec<Timeline>,
@@ -51,6 +54,16 @@ pub(crate) struct Departure {
     pub stopped: Vec<Stopped>,
     /// The largest error of a position that a vehicle reports.
     pub position_error: f64,
+}
+
+impl Departure {
+    /// Where the drones that fly start, and their places.
+    pub fn ends(&self, places: &Places) -> Vec<Vector> {
+        (0..self.drones.len())
+            .filter(|&drone| self.is_flying[drone])
+            .flat_map(|drone| [self.drones[drone].last(), places.of(drone)])
+            .collect()
+    }
 }
 
 /// Where it leads, before the plan's places.
@@ -73,11 +86,11 @@ pub(crate) struct Site<'a> {
 }
 
 impl<'a> Site<'a> {
-    /// `None` with the limits off.
+    /// `None` with the limits off. `ends` are where drones start and are to end.
     pub fn new(
         fleet: &FleetSpec,
         zones: &'a Obstacles,
-        stopped: &[Stopped],
+        (stopped, ends): (&[Stopped], &[Vector]),
         position_error: f64,
         speed: Option<f64>,
     ) -> Option<Self> {
@@ -90,7 +103,7 @@ impl<'a> Site<'a> {
         let drones = stopped
             .iter()
             .filter(|_| safety.separation > 0.0)
-            .map(|drone| ladder[0].obstacle(drone.ends, drone.radius, margin + timing.slack()));
+            .map(|&drone| ladder[0].obstacle(drone, margin + timing.slack(), ends));
         Some(Self {
             space: Space::new(
                 zones,
@@ -427,10 +440,10 @@ pub(crate) fn lay_course(
     from: Departure,
     journey: &Journey,
 ) {
-    let site = Site::new(
+    let mut site = Site::new(
         fleet,
         plan.zones(),
-        &from.stopped,
+        (&from.stopped, &from.ends(&plan.places)),
         from.position_error,
         journey.speed,
     );
@@ -463,10 +476,22 @@ pub(crate) fn lay_course(
     let mut is_corner = path::corners_of(&points);
     // The formation takes its shape on the way to the first point.
     is_corner[1] |= journey.turn != 0.0 || !has_reached(&legs, &pose_at(points[0]));
+    let speed_to = |index: usize| {
+        journey
+            .waypoints
+            .get(index - 1)
+            .map_or(journey.speed, |waypoint| waypoint.speed)
+    };
+    (1..points.len() - 1)
+        .for_each(|index| is_corner[index] |= speed_to(index) != speed_to(index + 1));
     let (mut waypoints, mut missed, mut first) =
         (journey.waypoints.clone(), plan.missed.clone(), 0);
     let plain = Journey::default();
     while let Some(mut next) = (first + 1..points.len()).find(|&index| is_corner[index]) {
+        if first == 0 || speed_to(next) != speed_to(first) {
+            legs.timing = Timing::new(fleet, speed_to(next));
+            site.iter_mut().for_each(|site| site.timing = legs.timing);
+        }
         let is_open = |[from, to]: [usize; 2]| {
             site.as_ref().is_none_or(|site| {
                 site.is_straight(&legs, [&pose_at(points[from]), &pose_at(points[to])])

@@ -1,5 +1,7 @@
 //! How far apart routes keep two drones.
 
+use super::Stopped;
+use super::space::LEAST_MARGIN;
 use crate::drone::polygon::nearest_on;
 use crate::drone::{FleetSpec, Obstacle, Proximity, Vector};
 
@@ -121,9 +123,26 @@ impl Spacing {
     }
 
     /// A drone that is somewhere within `radius` of the segment between `ends`. A space adds its `margin`.
-    pub fn obstacle(&self, ends: [Vector; 2], radius: f64, margin: f64) -> Obstacle {
-        let [aside, above] =
+    /// It gives up as much of the margins as the `wanted` places need that keep the separation.
+    pub fn obstacle(
+        &self,
+        Stopped { ends, radius }: Stopped,
+        margin: f64,
+        wanted: &[Vector],
+    ) -> Obstacle {
+        let [mut aside, mut above] =
             [self.reach(), self.rise()].map(|room| (room - margin).max(self.least / 1.04) + radius);
+        for place in wanted {
+            let gap = nearest_on(*place, ends) - place;
+            let (beside, higher) = (gap.xy().norm() - LEAST_MARGIN, gap.z.abs() - LEAST_MARGIN);
+            if beside < aside && higher < above && gap.norm() >= self.least / 1.04 + radius {
+                if beside >= higher {
+                    aside = beside.max(0.5 * self.least)
+                } else {
+                    above = higher.max(0.5 * self.least)
+                }
+            }
+        }
         let outline = if (ends[1] - ends[0]).xy().norm() < 1e-3 {
             vec![ends[0].xy()]
         } else {

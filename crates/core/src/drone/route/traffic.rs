@@ -246,9 +246,16 @@ impl Timetable<'_> {
             .iter()
             .filter_map(|samples| samples.last())
             .filter(is_near);
-        let space = space.with(
-            resting.map(|&rest| spacing.obstacle([rest; 2], 0.1 * spacing.reach(), space.kept)),
-        );
+        let space = space.with(resting.map(|&rest| {
+            spacing.obstacle(
+                super::Stopped {
+                    ends: [rest; 2],
+                    radius: 0.1 * spacing.reach(),
+                },
+                space.kept,
+                &[],
+            )
+        }));
         Style::LEVEL
             .into_iter()
             .find_map(|style| space.search([way[0], way[way.len() - 1]], style, 20_000))

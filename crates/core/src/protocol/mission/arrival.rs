@@ -1,7 +1,7 @@
 //! Tells when the drones have carried out their order.
 
 use crate::drone::course_time;
-use crate::drone::{ARRIVAL_RADIUS, FlightPlan, point_of};
+use crate::drone::{ARRIVAL_RADIUS, Finish, FlightPlan, point_of};
 use crate::math::vector::assign;
 use crate::protocol::Output;
 
@@ -59,6 +59,7 @@ impl ArrivalWatch {
             (0..drones).any(is_active) && time - self.moved_at >= STILL.1
         };
         is_there
+            && plan.finish != Finish::Return
             && plan
                 .course_at(course_time(&output.agents, time) + Self::END_TOLERANCE)
                 .is_none()

@@ -8,7 +8,7 @@ use super::Lookout;
 use super::navigator::{Navigator, Order, Situation};
 use super::roll::Roll;
 use super::{Edition, FlightRecord, Follower, Mission, Offer, Receipt, Refusal};
-use crate::drone::{FlightPlan, NavigationStatus};
+use crate::drone::{FlightPlan, GeoPoint, NavigationStatus};
 use crate::protocol::{Measurement, OutputWatch, Rejection, Start};
 
 /// Seconds for which an order waits to be confirmed.
@@ -64,7 +64,7 @@ pub enum Notice {
 pub struct DirectorRecord {
     flight: Option<FlightRecord>,
     early_orders: Vec<Change>,
-    is_flying: Vec<bool>,
+    is_flying: Arc<Vec<bool>>,
 }
 
 pub struct DirectorSetup {
@@ -79,6 +79,7 @@ pub struct DirectorSetup {
 
 pub struct Director {
     follower: Follower,
+    origin: Option<GeoPoint>,
     outputs: OutputWatch,
     period: f64,
     navigator: Option<Navigator>,
@@ -116,13 +117,15 @@ impl Director {
         let DirectorRecord {
             flight,
             early_orders,
-            mut is_flying,
+            is_flying,
         } = record.unwrap_or_default();
+        let mut is_flying = Arc::unwrap_or_clone(is_flying);
         if flight.as_ref().is_none_or(|flight| flight.has_ended) {
             is_flying.clear();
         }
         is_flying.resize(setup.navigator.as_ref().map_or(0, |_| setup.agents), false);
         let mut director = Self {
+            origin: setup.follower.mission().origin,
             follower: setup.follower,
             outputs: setup.outputs,
             period: setup.period,
@@ -174,6 +177,10 @@ impl Director {
 
     pub fn navigator(&self) -> Option<&Navigator> {
         self.navigator.as_ref()
+    }
+
+    pub fn origin(&self) -> Option<GeoPoint> {
+        self.origin
     }
 
     pub fn outputs(&self) -> &OutputWatch {

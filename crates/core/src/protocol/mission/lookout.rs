@@ -68,6 +68,7 @@ impl Lookout {
             .iter()
             .position(|&part| part != Part::Out)
             .filter(|_| !plan.places.slots.is_empty());
+        self.is_due |= navigator.is_due_home(plan, Some(measurement)) && self.looked_at == now;
         if (self.is_due || is_new_plant || self.plant == 0)
             && self.task.is_none()
             && first.is_some_and(|first| own.is_none_or(|own| own == first))

@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 use super::{Edition, Mission};
 use crate::drone::Shape;
 use crate::drone::Timeline;
-use crate::drone::{self, Course, Fence, FlightPlan, Places, Safety};
+use crate::drone::{self, Course, Fence, Finish, FlightPlan, GeoPoint, Places, Safety, SurveyPlan};
 
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 #[serde(default)]
@@ -36,6 +36,10 @@ pub struct MissionMessage {
     waiting: Vec<u32>,
     blocked: Vec<u32>,
     missed: Vec<u32>,
+    headings: Vec<Heading>,
+    finish: u8,
+    survey: Survey,
+    origin: Vec<f64>,
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -50,6 +54,7 @@ struct Waypoint {
     number: u32,
     target: Point,
     time: f64,
+    speed: f64,
 }
 
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
@@ -196,6 +201,113 @@ impl Limits {
     }
 }
 
+/// By their numbers.
+const FINISHES: [Finish; 4] = [
+    Finish::Stay,
+    Finish::Land,
+    Finish::Return,
+    Finish::Returning,
+];
+
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+struct Heading {
+    kind: u8,
+    degrees: f64,
+    towards: Point,
+    body: u32,
+}
+
+impl From<drone::Heading> for Heading {
+    fn from(heading: drone::Heading) -> Self {
+        let of = |kind| Self {
+            kind,
+            ..Self::default()
+        };
+        match heading {
+            drone::Heading::Keep => of(0),
+            drone::Heading::Degrees(degrees) => Self { degrees, ..of(1) },
+            drone::Heading::Travel => of(2),
+            drone::Heading::Towards(point) => Self {
+                towards: point.into(),
+                ..of(3)
+            },
+            drone::Heading::TowardsBody(body) => Self {
+                body: body as u32,
+                ..of(4)
+            },
+        }
+    }
+}
+
+impl From<Heading> for drone::Heading {
+    fn from(heading: Heading) -> Self {
+        match heading.kind {
+            1 => Self::Degrees(heading.degrees),
+            2 => Self::Travel,
+            3 => Self::Towards(heading.towards.into()),
+            4 => Self::TowardsBody(heading.body as usize),
+            _ => Self::Keep,
+        }
+    }
+}
+
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+struct Survey {
+    area: Vec<Point>,
+    swath: f64,
+    height: f64,
+    lanes: Vec<Lane>,
+}
+
+#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
+struct Lane {
+    drone: u32,
+    start: Point,
+    end: Point,
+    start_time: f64,
+    end_time: f64,
+}
+
+impl From<&SurveyPlan> for Survey {
+    fn from(SurveyPlan { survey, lanes }: &SurveyPlan) -> Self {
+        let lane = |&drone::Lane {
+                        drone,
+                        ends: [start, end],
+                        times: [start_time, end_time],
+                    }| Lane {
+            drone,
+            start: start.into(),
+            end: end.into(),
+            start_time,
+            end_time,
+        };
+        Self {
+            area: on_the_ground(&survey.area),
+            swath: survey.swath,
+            height: survey.height,
+            lanes: lanes.iter().map(lane).collect(),
+        }
+    }
+}
+
+impl Survey {
+    fn planned(&self) -> Option<SurveyPlan> {
+        let lane = |lane: &Lane| drone::Lane {
+            drone: lane.drone,
+            ends: [lane.start.into(), lane.end.into()],
+            times: [lane.start_time, lane.end_time],
+        };
+        (!self.area.is_empty()).then(|| SurveyPlan {
+            survey: drone::Survey {
+                area: from_above(&self.area),
+                swath: self.swath,
+                height: self.height,
+            },
+            lanes: self.lanes.iter().map(lane).collect(),
+        })
+    }
+}
+
 const CYLINDER: u8 = 0;
 const BOX: u8 = 1;
 const POLYGON: u8 = 2;
@@ -298,10 +410,12 @@ impl From<MissionMessage> for Mission {
                          number,
                          target,
                          time,
+                         speed,
                      }| drone::Waypoint {
                         number,
                         target: target.into(),
                         time,
+                        speed: (speed != 0.0).then_some(speed),
                     },
                 )
                 .collect(),
@@ -310,13 +424,21 @@ impl From<MissionMessage> for Mission {
             target: message.target.into(),
             slots: converted(&message.slots),
         };
-        let plain = FlightPlan::new(places, converted(&message.keep_out), None);
+        let plain = FlightPlan {
+            headings: converted(&message.headings),
+            ..FlightPlan::new(places, converted(&message.keep_out), None)
+        };
         let whole = FlightPlan {
             course,
             formation: message.formation.known(),
             waiting: message.waiting,
             blocked: message.blocked,
             missed: message.missed,
+            finish: FINISHES
+                .get(usize::from(message.finish))
+                .copied()
+                .unwrap_or_default(),
+            survey: message.survey.planned(),
             ..plain.clone()
         };
         // A sender that has copied a mission and changed its places has left the way to the old ones in it.
@@ -336,6 +458,15 @@ impl From<MissionMessage> for Mission {
             is_provisional: message.provisional,
             events_done: message.events_done,
             limits: message.limits.safety(),
+            origin: message
+                .origin
+                .as_array()
+                .map(|&[latitude, longitude, altitude]| GeoPoint {
+                    latitude,
+                    longitude,
+                    altitude,
+                })
+                .filter(GeoPoint::is_sound),
             plan: Arc::new(plan),
         }
     }
@@ -370,6 +501,14 @@ impl From<Mission> for MissionMessage {
             waiting: plan.waiting.clone(),
             blocked: plan.blocked.clone(),
             missed: plan.missed.clone(),
+            headings: converted(&plan.headings),
+            finish: plan.finish as u8,
+            survey: plan.survey.as_ref().map(Survey::from).unwrap_or_default(),
+            origin: mission
+                .origin
+                .iter()
+                .flat_map(|origin| [origin.latitude, origin.longitude, origin.altitude])
+                .collect(),
             ..Self::default()
         };
         let Some(course) = &plan.course else {
@@ -410,10 +549,12 @@ impl From<Mission> for MissionMessage {
                          number,
                          target,
                          time,
+                         speed,
                      }| Waypoint {
                         number,
                         target: target.into(),
                         time,
+                        speed: speed.unwrap_or(0.0),
                     },
                 )
                 .collect(),

@@ -16,6 +16,7 @@ mod plan_rules;
 mod record;
 mod relay;
 mod roll;
+mod surveying;
 
 pub use arrival::ArrivalWatch;
 pub use director::{Change, Confirmation, Director, DirectorRecord, DirectorSetup, Notice};
@@ -30,8 +31,8 @@ pub use relay::Relay;
 use serde::{Deserialize, Serialize};
 
 use crate::drone::FleetSpec;
-use crate::drone::Safety;
 use crate::drone::{FlightPlan, NavigationStatus};
+use crate::drone::{GeoPoint, Safety};
 use crate::message::MissionSummary;
 
 /// Which of two missions is the newer.
@@ -109,6 +110,8 @@ pub struct Mission {
     pub events_done: u32,
     /// For reports. Every node keeps the limits in its own file.
     pub limits: Option<Safety>,
+    /// The place on Earth of the swarm frame's zero. Every node keeps this in its own file too.
+    pub origin: Option<GeoPoint>,
 }
 
 impl Mission {

@@ -7,8 +7,8 @@ use serde::{Deserialize, Serialize};
 use super::departure::Start;
 use super::{PlanRules, Refusal};
 use crate::drone::{
-    Assign, FARTHEST, FleetSpec, FlightPlan, Formation, Itinerary, Journey, Places, Point, Pursuit,
-    Shape, Site, Vector, Waypoint, lay_course, park, turned,
+    Assign, FARTHEST, Finish, FleetSpec, FlightPlan, Formation, Heading, Itinerary, Journey,
+    Places, Point, Pursuit, Shape, Site, Vector, Waypoint, lay_course, park, turned,
 };
 use crate::math::vector::{all_within, is_positive};
 use crate::protocol::{Measurement, Rejection};
@@ -61,6 +61,15 @@ pub struct Situation<'a> {
     pub plan: &'a Arc<FlightPlan>,
     /// The newest output, unless it is stale.
     pub measurement: Option<&'a Measurement>,
+}
+
+/// The old plan with the zones and headings of the new one, if those differ.
+pub(super) fn amended(old: &FlightPlan, new: &FlightPlan) -> Option<FlightPlan> {
+    (new.keep_out != old.keep_out || new.headings != old.headings).then(|| FlightPlan {
+        keep_out: new.keep_out.clone(),
+        headings: new.headings.clone(),
+        ..old.clone()
+    })
 }
 
 impl Navigator {
@@ -214,6 +223,7 @@ impl Navigator {
         let plan = FlightPlan {
             formation: Some(formation.clone()),
             waiting,
+            headings: self.headings_after(plan, itinerary),
             ..FlightPlan::new(places, keep_out.clone(), None)
         };
         Ok((
@@ -226,11 +236,75 @@ impl Navigator {
         ))
     }
 
+    pub(super) fn headings_after(&self, plan: &FlightPlan, itinerary: &Itinerary) -> Vec<Heading> {
+        if itinerary.headings.is_empty() {
+            return plan.headings.clone();
+        }
+        (0..self.fleet().drones)
+            .map(|drone| {
+                itinerary
+                    .headings
+                    .get(drone)
+                    .copied()
+                    .flatten()
+                    .unwrap_or(plan.heading_of(drone))
+            })
+            .collect()
+    }
+
+    /// The same order with its takeoff and its landing as points of the path, and a speed for each point. The target starts at `start`.
+    fn spelled_out(&self, itinerary: &Itinerary, start: Point, plan: &FlightPlan) -> Itinerary {
+        let mut whole = Itinerary {
+            takeoff: None,
+            ..itinerary.clone()
+        };
+        whole.speeds.resize(whole.path.len(), None);
+        if let Some(height) = itinerary
+            .takeoff
+            .or((whole.path.is_empty() && whole.finish != Finish::Stay).then_some(start[2]))
+        {
+            whole.path.insert(0, [start[0], start[1], height]);
+            whole.speeds.insert(0, None);
+        }
+        if let Some(&[x, y, _]) = whole.path.last().filter(|_| whole.finish == Finish::Land) {
+            let slots = whole
+                .formation
+                .clone()
+                .unwrap_or_else(|| self.formation(plan))
+                .slots(self.fleet().drones, self.fleet().separation());
+            let floor = self
+                .fleet()
+                .safety
+                .as_ref()
+                .map_or(0.0, |safety| safety.fence.floor + 1e-9);
+            whole.path.push([
+                x,
+                y,
+                floor
+                    - slots
+                        .iter()
+                        .map(|slot| slot[2])
+                        .fold(f64::INFINITY, f64::min),
+            ]);
+            whole.speeds.push(None);
+        }
+        whole
+            .speeds
+            .iter_mut()
+            .for_each(|speed| *speed = speed.or(itinerary.speed));
+        whole.speed = whole.speeds.last().copied().unwrap_or(itinerary.speed);
+        whole
+    }
+
     fn admit_path(&self, itinerary: &Itinerary) -> Result<(), Refusal> {
         let refuse = |cause: String| Err(Refusal::Plan(Rejection::Unsafe, cause));
         if let Some(speed) = itinerary
-            .speed
-            .filter(|&speed| !is_positive(speed) || speed < 1e-3)
+            .speeds
+            .iter()
+            .flatten()
+            .copied()
+            .chain(itinerary.speed)
+            .find(|&speed| !is_positive(speed) || speed < 1e-3)
         {
             return refuse(format!(
                 "the speed must be a positive number of at least 0.001 m/s, not {speed}"
@@ -238,6 +312,9 @@ impl Navigator {
         }
         if itinerary.path.len() > MOST_WAYPOINTS {
             return refuse(format!("a path may have at most {MOST_WAYPOINTS} points"));
+        }
+        if !itinerary.headings.iter().flatten().all(Heading::is_sound) {
+            return refuse("a heading must be finite".into());
         }
         let rotation = itinerary
             .formation
@@ -263,6 +340,12 @@ impl Navigator {
         if self.fleet().safety.is_some() || journey.speed.is_some() {
             lay_course(&mut plan, self.fleet(), from.departure, journey);
         }
+        self.note_plant(&mut plan, situation);
+        plan
+    }
+
+    /// Ties a new course to the output that it was planned from. Without one, it comes after the old course.
+    pub(super) fn note_plant(&self, plan: &mut FlightPlan, situation: Situation<'_>) {
         let plant = situation
             .measurement
             .map_or(0, |measurement| measurement.output().header.incarnation);
@@ -278,16 +361,15 @@ impl Navigator {
         {
             *new = old.followed_by(new);
         }
-        plan
     }
 
     /// Whether what is left of the old course keeps clear of the zones of `plan` and of the stopped drones.
-    fn is_clear(&self, old: &FlightPlan, plan: &FlightPlan, from: &Start) -> bool {
+    pub(super) fn is_clear(&self, old: &FlightPlan, plan: &FlightPlan, from: &Start) -> bool {
         let (departure, fleet) = (&from.departure, self.fleet());
         let site = Site::new(
             fleet,
             plan.zones(),
-            &departure.stopped,
+            (&departure.stopped, &departure.ends(&plan.places)),
             departure.position_error,
             None,
         );
@@ -311,6 +393,10 @@ impl Navigator {
         self.admit_path(itinerary)?;
         let old = situation.plan;
         let mut from = Start::new(old, self.fleet(), situation.measurement, true);
+        if let Some(plan) = self.survey(itinerary, old, &from, situation, is_forced)? {
+            return Ok(plan);
+        }
+        let itinerary = &self.spelled_out(itinerary, from.departure.target.last().into(), old);
         let (old_speed, is_under_way) = (
             old.course.as_ref().and_then(|course| course.speed),
             situation.measurement.is_none() || old.course_at(from.time).is_some(),
@@ -327,10 +413,12 @@ impl Navigator {
         let (mut plan, turn) = self.lay_out(old, itinerary, target, &from)?;
         let mut waypoints: Vec<Waypoint> = (1..)
             .zip(passed)
-            .map(|(number, &target)| Waypoint {
+            .zip(&itinerary.speeds)
+            .map(|((number, &target), &speed)| Waypoint {
                 number,
                 target,
                 time: 0.0,
+                speed,
             })
             .collect();
         for Waypoint { number, target, .. } in &waypoints {
@@ -348,10 +436,21 @@ impl Navigator {
                 )
             })?;
         }
-        let keeps_points =
-            itinerary.path.is_empty() || (waypoints.is_empty() && from.waypoints.is_empty());
+        plan.finish = if itinerary.path.is_empty() {
+            old.finish
+        } else {
+            itinerary.finish
+        };
+        let keeps_points = itinerary.path.is_empty()
+            || (waypoints.is_empty() && from.waypoints.is_empty() && plan.finish == old.finish);
+        if itinerary.path.is_empty() && itinerary.formation.is_none() {
+            plan.survey.clone_from(&old.survey);
+        }
         if itinerary.path.is_empty() {
             waypoints = std::mem::take(&mut from.waypoints);
+            waypoints
+                .iter_mut()
+                .for_each(|waypoint| waypoint.speed = itinerary.speed.or(waypoint.speed));
             plan.missed = old
                 .missed
                 .iter()
@@ -365,10 +464,7 @@ impl Navigator {
             && (speed == old_speed || !is_under_way);
         let is_fine =
             keeps_way && !is_forced && !from.has_strays && self.is_clear(old, &plan, &from);
-        let kept = (plan.keep_out != old.keep_out).then(|| FlightPlan {
-            keep_out: plan.keep_out.clone(),
-            ..FlightPlan::clone(old)
-        });
+        let kept = amended(old, &plan);
         if is_fine && old.blocked.is_empty() {
             return Ok(kept);
         }
@@ -429,6 +525,7 @@ impl Navigator {
         let plan = FlightPlan {
             formation: Some(self.formation(old)),
             waiting,
+            headings: old.headings.clone(),
             ..FlightPlan::new(places, old.keep_out.clone(), None)
         };
         self.set_off(
@@ -515,14 +612,19 @@ impl Navigator {
     ) -> Result<Arc<FlightPlan>, Refusal> {
         let old = situation.plan;
         let planned = match order {
-            // The only order for drones that have no formation.
-            Order::Fly(Itinerary {
-                path,
-                formation: None,
-                keep_out: Some(zones),
-                ..
-            }) if path.is_empty() && old.places.slots.is_empty() => {
-                Some(FlightPlan::new(old.places.clone(), zones.clone(), None))
+            // Zones and headings are the only orders for drones that have no formation.
+            Order::Fly(itinerary)
+                if !itinerary.leads_somewhere()
+                    && itinerary.formation.is_none()
+                    && (itinerary.keep_out.is_some() || !itinerary.headings.is_empty())
+                    && old.places.slots.is_empty() =>
+            {
+                self.admit_path(itinerary)?;
+                let zones = itinerary.keep_out.as_ref().unwrap_or(&old.keep_out).clone();
+                Some(FlightPlan {
+                    headings: self.headings_after(old, itinerary),
+                    ..FlightPlan::new(old.places.clone(), zones, None)
+                })
             }
             _ if old.places.slots.is_empty() => return Err(Refusal::NoFormation),
             Order::Fly(itinerary) => self.fly(itinerary, situation, self.is_blind)?,
@@ -530,7 +632,7 @@ impl Navigator {
             &Order::Follow { position, speed } => self.follow(position, speed, situation)?,
         };
         if matches!(order, Order::Brake)
-            || matches!(order, Order::Fly(itinerary) if !itinerary.path.is_empty())
+            || matches!(order, Order::Fly(itinerary) if itinerary.leads_somewhere())
         {
             (self.pursuit, self.has_lost_sight) = (Pursuit::default(), false);
         }
@@ -571,6 +673,28 @@ impl Navigator {
     /// The same order from where the drones are, unless the old plan still fits them.
     pub(super) fn revise(&self, situation: Situation<'_>, is_forced: bool) -> Option<FlightPlan> {
         let old = situation.plan;
+        if self.is_due_home(old, situation.measurement) {
+            let mut way = self.way_home()?;
+            // Level, and then down.
+            way.path.insert(
+                0,
+                [
+                    way.path[0][0],
+                    way.path[0][1],
+                    old.places.target[2].max(way.path[0][2]),
+                ],
+            );
+            return self
+                .fly(
+                    &Itinerary {
+                        finish: Finish::Returning,
+                        ..way
+                    },
+                    situation,
+                    true,
+                )
+                .ok()?;
+        }
         // A swarm that has braked out of shape stays as it is.
         let is_braked = old.waiting.len() == self.fleet().drones;
         let as_it_is = Arc::new(FlightPlan {
@@ -597,6 +721,17 @@ impl Navigator {
         } else {
             plan
         })
+    }
+
+    /// Whether it has flown a path after which it is to return.
+    pub(super) fn is_due_home(&self, plan: &FlightPlan, measurement: Option<&Measurement>) -> bool {
+        plan.finish == Finish::Return
+            && measurement
+                .and_then(Measurement::tracks)
+                .is_some_and(|tracks| {
+                    plan.course_at(tracks.progress.clock.time + super::ArrivalWatch::END_TOLERANCE)
+                        .is_none()
+                })
     }
 
     /// Call it when someone else has given an order.

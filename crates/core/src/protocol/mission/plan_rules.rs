@@ -26,6 +26,14 @@ impl PlanRules {
         Refusal::Plan(Rejection::Unsafe, violation.describe("place", &self.names))
     }
 
+    pub(super) fn admit_zones(&self, keep_out: &[Zone]) -> Result<(), Refusal> {
+        let too_many = (keep_out.len() > MOST_ZONES)
+            .then(|| format!("there may be at most {MOST_ZONES} keep-out zones"));
+        too_many
+            .or_else(|| keep_out.iter().find_map(Zone::flaw))
+            .map_or(Ok(()), |cause| Err(Refusal::Plan(Rejection::Unsafe, cause)))
+    }
+
     pub(super) fn admit_ends(&self, places: &Places, keep_out: &[Zone]) -> Result<(), Refusal> {
         let refuse = |rejection, cause: &str| Err(Refusal::Plan(rejection, cause.into()));
         let has_formation = self.has_formation.unwrap_or(!places.slots.is_empty());
@@ -45,11 +53,7 @@ impl PlanRules {
                 &format!("the target and the slots must be finite, and within {FARTHEST:e} m"),
             );
         }
-        let too_many = (keep_out.len() > MOST_ZONES)
-            .then(|| format!("there may be at most {MOST_ZONES} keep-out zones"));
-        if let Some(cause) = too_many.or_else(|| keep_out.iter().find_map(Zone::flaw)) {
-            return refuse(Rejection::Unsafe, &cause);
-        }
+        self.admit_zones(keep_out)?;
         match &self.fleet.safety {
             Some(safety) => safety
                 .admit(&places.all(), keep_out)

@@ -2,6 +2,7 @@
 
 use super::{Edition, Receipt};
 use crate::message::AgentStatus;
+use std::sync::Arc;
 
 /// An agent whose last receipt is older than this has gone.
 const RECEIPT_LIFE: f64 = 2.5;
@@ -11,7 +12,8 @@ pub struct Roll {
     /// Per agent, its last receipt and when it came.
     receipts: Vec<Option<(Receipt, f64)>>,
     /// Per drone, whether it has followed its agent and has not been seen on the ground since.
-    pub(super) is_flying: Vec<bool>,
+    /// Shared with the record, which is made again and again.
+    pub(super) is_flying: Arc<Vec<bool>>,
 }
 
 impl Roll {
@@ -19,7 +21,7 @@ impl Roll {
     pub(super) fn new(agents: usize, is_flying: Vec<bool>) -> Self {
         Self {
             receipts: vec![None; agents],
-            is_flying,
+            is_flying: is_flying.into(),
         }
     }
 
@@ -39,9 +41,11 @@ impl Roll {
     #[inline]
     pub(super) fn see(&mut self, statuses: &[AgentStatus]) -> bool {
         let mut has_changed = false;
-        for (is_flying, status) in self.is_flying.iter_mut().zip(statuses) {
-            let now = (*is_flying || status.is_active()) && !status.grounded;
-            has_changed |= std::mem::replace(is_flying, now) != now;
+        for (drone, status) in statuses.iter().enumerate().take(self.is_flying.len()) {
+            let now = (self.is_flying[drone] || status.is_active()) && !status.grounded;
+            if now != self.is_flying[drone] {
+                (Arc::make_mut(&mut self.is_flying)[drone], has_changed) = (now, true);
+            }
         }
         has_changed
     }

@@ -1,14 +1,18 @@
 //! What a drone tells all others, as msg/Beacon.msg and msg/Sighting.msg have it.
 
+use std::f64::consts::TAU;
+
 use serde::{Deserialize, Serialize};
 
-use crate::drone::Vector;
+use crate::drone::{Vector, turned_towards};
 use crate::message::{AgentStatus, Steering, Track};
 
 /// The units of the whole numbers: metres or m/s, seconds, and metres of error.
 const FINE: f64 = 0.002;
 const TICK: f64 = 0.02;
 const COARSE: f64 = 0.05;
+/// The heading is in the highest seven flags: 0 for none, and then so many steps to a turn.
+const HEADING_STEPS: f64 = 120.0;
 
 /// One drone at one time.
 #[derive(Debug, Clone, Copy, PartialEq, Default, Serialize, Deserialize)]
@@ -90,6 +94,11 @@ impl Sighting {
             steering.on_course,
             pad.wants_pad,
         ];
+        let heading = steering.heading().map_or(0, |angle| {
+            1 + (angle / TAU * HEADING_STEPS)
+                .round()
+                .rem_euclid(HEADING_STEPS) as u16
+        });
         Self {
             drone: drone as u16,
             sequence,
@@ -104,7 +113,7 @@ impl Sighting {
             age: 0,
             flags: flags
                 .into_iter()
-                .rfold(steering.navigation as u16, |flags, flag| {
+                .rfold(heading << 2 | steering.navigation as u16, |flags, flag| {
                     flags << 1 | u16::from(flag)
                 }),
             return_height: pad
@@ -153,7 +162,13 @@ impl Sighting {
             time: progress - from_ticks(self.trail),
             pace: f64::from(self.pace) / 255.0,
             on_course,
-            navigation: ((self.flags >> 7) as u8).into(),
+            navigation: ((self.flags >> 7 & 3) as u8).into(),
+            has_heading: self.flags >> 9 != 0,
+            heading: turned_towards(
+                0.0,
+                f64::from((self.flags >> 9).saturating_sub(1)) * TAU / HEADING_STEPS,
+                TAU,
+            ),
         };
         (
             track,

@@ -36,6 +36,7 @@ use super::settings::ExitAction;
 use super::stack::{Point, Seconds, Stack};
 use super::status::VehicleStatus;
 use crate::Result;
+use crate::drone::Finish;
 use crate::protocol::mission::{Follower, Offer};
 use crate::protocol::{AgentStatus, Header, InputBoard, Output, OwnVehicle, PadStatus};
 
@@ -64,6 +65,8 @@ pub struct Bridge<S> {
     has_reached_a_vehicle: bool,
     /// The vehicles' tasks in the last record, and its time.
     recorded: (Vec<Option<Task>>, Seconds),
+    /// Per vehicle, the version of the last order at whose end it was landed or sent home.
+    finished: Vec<Option<u64>>,
     /// Set once the bridge is ending.
     leaving: Option<ExitAction>,
 }
@@ -126,6 +129,7 @@ impl<S: Stack> Bridge<S> {
             has_reached_a_vehicle: false,
             recorded: (vec![None; limits.len()], 0.0),
             leaving: None,
+            finished: vec![None; limits.len()],
         })
     }
 
@@ -200,6 +204,7 @@ impl<S: Stack> Bridge<S> {
             *destination = flight.destination();
         }
         self.homing.follow(&output, destinations);
+        self.finish_order(now);
         self.collect_outcomes();
         self.has_reached_a_vehicle |= self.flights.iter().any(|flight| flight.is_reached(now));
         let stands_by = self.stands_by(now);
@@ -244,6 +249,36 @@ impl<S: Stack> Bridge<S> {
             output: (!stands_by).then_some(output),
             commands,
             transmissions,
+        }
+    }
+
+    /// Lands, or sends home, each vehicle whose order ends so. It tries once for each order, so that the operator can overrule it.
+    fn finish_order(&mut self, now: Seconds) {
+        let mission = self.follower.mission().clone();
+        for (vehicle, drone) in self.drones.clone().enumerate() {
+            let is_due = |_: &Request| {
+                self.flights[vehicle].follows_agent()
+                    && !mission.hold
+                    && !mission.is_provisional
+                    && self.finished[vehicle] != Some(mission.edition.version)
+            };
+            let request = match mission.plan.finish {
+                Finish::Land => Some(Request::Land).filter(|_| {
+                    !mission.plan.is_blocked(drone)
+                        && mission.plan.is_descending(self.board.steering(drone).time)
+                }),
+                Finish::Returning => Some(Request::Return),
+                Finish::Stay | Finish::Return => None,
+            };
+            if let Some(request) = request.filter(is_due) {
+                self.finished[vehicle] = Some(mission.edition.version);
+                if let Some(Err(cause)) = self.start(now, request, Addressee::Swarm, vehicle) {
+                    log::warn!(
+                        "{} cannot end its order as planned: {cause}",
+                        self.flights[vehicle].name
+                    );
+                }
+            }
         }
     }
 
@@ -344,6 +379,10 @@ impl<S: Stack> Bridge<S> {
         // The others count on a parked drone's standing still, whatever its agent sends.
         let input = input.and(flight.setpoint().filter(|_| is_parked)).or(input);
         flight.set_blocked(self.homing.is_blocked(own));
+        let steering = self.board.steering(own);
+        if let Some(heading) = steering.heading() {
+            flight.turn_to(heading, limits.step_time(elapsed), limits);
+        }
         flight.tick(now, limits.step_time(elapsed), input, &context);
         if let Some(action) = self.leaving {
             flight.leave(now, action);
@@ -362,7 +401,7 @@ impl<S: Stack> Bridge<S> {
                 grounded: seen.is_grounded,
                 position_error: flight.stack.state(now).position_error.unwrap_or(0.0),
                 parked: false,
-                steering: self.board.steering(own),
+                steering: steering.with_heading(flight.tracker.last().map(|pose| pose.yaw)),
             },
             pad: PadStatus {
                 wants_pad: seen.wants_pad,

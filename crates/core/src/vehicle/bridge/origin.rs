@@ -44,7 +44,7 @@ impl SwarmOrigin {
             altitude,
         } = *self.chosen.insert(origin);
         log::info!(
-            "the swarm's zero is {name}'s origin. To keep it, set bridge.mavlink.origin: \
+            "the swarm's zero is {name}'s origin. To keep it, set drones.origin: \
              {{latitude: {latitude}, longitude: {longitude}, altitude: {altitude}}}"
         );
     }

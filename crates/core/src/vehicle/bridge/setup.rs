@@ -45,7 +45,7 @@ impl Setup {
         let safety = fleet.spec.safety.as_ref().ok_or_else(|| {
             Error::input("a real flight needs `safety`, which the scenario turns off")
         })?;
-        let settings = fleet.bridge.clone().ok_or_else(|| {
+        let mut settings = fleet.bridge.clone().ok_or_else(|| {
             Error::input(
                 "the scenario has no `bridge` block that gives each of its agents a vehicle",
             )
@@ -57,6 +57,10 @@ impl Setup {
                 view.period
             )));
         }
+        settings
+            .mavlink
+            .iter_mut()
+            .for_each(|mavlink| mavlink.origin = mavlink.origin.or(fleet.mission.origin));
         let needs_origin = |mavlink: &MavlinkSettings| {
             mavlink.origin.is_none()
                 && mavlink
@@ -66,7 +70,7 @@ impl Setup {
         };
         if view.is_on_board() && settings.mavlink.as_ref().is_some_and(needs_origin) {
             return Err(Error::input(
-                "bridge.mavlink.origin: is needed on board, where each bridge sees only its own vehicle",
+                "drones.origin: is needed on board, where each bridge sees only its own vehicle",
             ));
         }
         let limits_of = |drone: usize| {
@@ -75,6 +79,7 @@ impl Setup {
             Ok(Limits {
                 period: view.period,
                 speed: safety.speed,
+                turn_rate: fleet.spec.turn_rate.to_radians(),
                 fence: safety.fence.clone(),
                 separation: safety.separation.max(LEAST_SEPARATION),
                 takeoff_height: settings.takeoff_height,

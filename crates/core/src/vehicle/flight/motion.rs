@@ -1,6 +1,7 @@
 //! How the setpoint moves in a round.
 
 use super::{Flight, FlightPhase, GROUND_PRESSURE, ReferenceModel};
+use crate::drone::turned_towards;
 use crate::vehicle::limits::{Limits, step_towards};
 use crate::vehicle::stack::{Point, Pose, Seconds, Setpoint, Stack};
 
@@ -71,6 +72,14 @@ impl<S: Stack> Flight<S> {
             position: to,
             ..setpoint
         });
+    }
+
+    /// Turns the setpoint towards its agent's heading. Call it before [`tick`](Self::tick).
+    pub fn turn_to(&mut self, heading: f64, step_time: Seconds, limits: &Limits) {
+        let follows_agent = self.follows_agent();
+        if let Some(setpoint) = self.setpoint.as_mut().filter(|_| follows_agent) {
+            setpoint.yaw = turned_towards(setpoint.yaw, heading, limits.turn_rate * step_time);
+        }
     }
 
     pub(super) fn send_setpoint(&mut self, now: Seconds, limits: &Limits) {

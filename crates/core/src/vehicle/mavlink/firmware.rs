@@ -94,15 +94,6 @@ impl Autopilot {
         }
     }
 
-    /// The sphere on which the firmware lays out its local frame. Any other radius would leave two
-    /// vehicles that agree on a place apart in the swarm frame.
-    pub fn earth_radius(self) -> f64 {
-        match self {
-            Self::Px4 => 6_371_000.0,
-            Self::Ardupilot => 6_378_100.0,
-        }
-    }
-
     /// Fails unless the heartbeat comes from this firmware, whose mode numbers the bridge sends.
     pub(super) fn recognise(self, heartbeat: Heartbeat) -> Result<(), AutopilotError> {
         let (id, name) = match self {

@@ -121,10 +121,11 @@ impl MavrosTranslator {
     pub fn handle_telemetry(&mut self, now: Seconds, frame: &Frame, telemetry: PoseTelemetry) {
         match telemetry {
             PoseTelemetry::Pose(pose) => {
+                let pose = frame.pose_to_swarm(pose);
                 self.messages
                     .extend(pose.yaw.is_finite().then_some(Downlink::Heading(pose.yaw)));
                 self.messages.push(Downlink::Position {
-                    position: frame.local_to_swarm(pose.position),
+                    position: pose.position,
                     since_boot: pose.stamp.unwrap_or(now),
                 });
             }

@@ -9,7 +9,7 @@ use super::health::HealthMonitor;
 use super::sequence::{CommandSequence, Feedback};
 use super::streams::StreamRates;
 use super::wire::{self, Downlink, Heartbeat, LandedState, Uplink};
-use crate::vehicle::frame::offset_between;
+use crate::vehicle::frame::Chart;
 use crate::vehicle::settings::{Autopilot, GeoPoint, MavlinkVehicle};
 use crate::vehicle::stack::{
     Capabilities, Finding, LandedBy, Maneuver, Point, Pose, Progress, Seconds, Setpoint, Stack,
@@ -42,8 +42,8 @@ pub struct Session {
     surveyed: Option<Point>,
     origin: Option<GeoPoint>,
     swarm_origin: Option<GeoPoint>,
-    /// The offset of the newest pose. Setpoints use the same one, also while the origin moves.
-    offset: Option<Point>,
+    /// That of the newest pose. Setpoints use the same one, also while the origin moves.
+    chart: Option<Chart>,
     heartbeat: Option<(Seconds, Heartbeat)>,
     landed: Option<LandedState>,
     since_boot: Seconds,
@@ -100,7 +100,7 @@ impl Session {
             surveyed: Some(Point::zeros()),
             origin: None,
             swarm_origin: None,
-            offset: None,
+            chart: None,
             heartbeat: None,
             landed: None,
             since_boot: 0.0,
@@ -124,19 +124,20 @@ impl Session {
         self.heartbeat.is_some_and(|(_, heartbeat)| heartbeat.armed)
     }
 
-    fn find_offset(&self) -> Result<Point, AutopilotError> {
+    fn find_chart(&self) -> Result<Chart, AutopilotError> {
         if let Some(offset) = self.surveyed {
-            return Ok(offset);
+            return Ok(Chart::Surveyed(offset));
         }
         let own = self.origin.ok_or(AutopilotError::NoOrigin)?;
         let swarm = self.swarm_origin.ok_or(AutopilotError::NoSwarmOrigin)?;
-        let offset = offset_between(swarm, own, self.autopilot.earth_radius());
-        if offset.norm() > FARTHEST_ORIGIN {
-            return Err(AutopilotError::FarOrigin {
-                metres: offset.norm(),
-            });
+        match Point::from(swarm.offset_to(own)).norm() {
+            metres @ FARTHEST_ORIGIN.. => Err(AutopilotError::FarOrigin { metres }),
+            _ => Ok(Chart::Geographic {
+                autopilot: self.autopilot,
+                own,
+                swarm,
+            }),
         }
-        Ok(offset)
     }
 
     /// The newest heartbeat, if it is recent and from the right firmware.
@@ -161,7 +162,7 @@ impl Session {
             (_, None) => Some("it has not reported its heading".into()),
             _ => None,
         };
-        self.find_offset()
+        self.find_chart()
             .err()
             .map(|cause| cause.to_string())
             .or_else(unknown)
@@ -225,16 +226,16 @@ impl Stack for Session {
                 since_boot,
             } => {
                 if std::mem::replace(&mut self.since_boot, since_boot) > since_boot + REBOOT_GAP {
-                    (self.origin, self.landed, self.offset) = (None, None, None);
+                    (self.origin, self.landed, self.chart) = (None, None, None);
                     self.monitor.parameters.refresh();
                 }
                 if position.norm().is_finite() {
                     self.position = position;
                 }
-                if let (Ok(offset), Some(yaw)) = (self.find_offset(), self.heading) {
-                    self.offset = Some(offset);
+                if let (Ok(chart), Some(yaw)) = (self.find_chart(), self.heading) {
+                    self.chart = Some(chart);
                     let pose = Pose {
-                        position: position + offset,
+                        position: chart.local_to_swarm(position),
                         yaw,
                         stamp: Some(since_boot),
                     };
@@ -305,8 +306,8 @@ impl Stack for Session {
                 is_landing: heartbeat.mode == self.autopilot.mode_number(Mode::Land),
                 home: self
                     .home
-                    .zip(self.offset)
-                    .map(|(home, offset)| home + offset),
+                    .zip(self.chart)
+                    .map(|(home, chart)| chart.local_to_swarm(home)),
                 ..self.monitor.state(heartbeat.armed)
             },
         }
@@ -362,14 +363,14 @@ impl Stack for Session {
                     .is_none_or(|state| state == LandedState::OnGround));
         // Rounds come a little early or late, which must not halve the rate.
         let is_due = now + self.setpoint_period / 2.0 >= self.next_setpoint;
-        if let Some(offset) = self
-            .offset
+        if let Some(chart) = self
+            .chart
             .filter(|_| is_due && !is_barred && !self.sequence.bars_setpoints())
         {
             self.next_setpoint =
                 (self.next_setpoint + self.setpoint_period).max(now + self.setpoint_period / 2.0);
             self.outbox.push_back(Uplink::Setpoint(Setpoint {
-                position: setpoint.position - offset,
+                position: chart.swarm_to_local(setpoint.position),
                 ..setpoint
             }));
         }

@@ -10,6 +10,7 @@ use std::collections::BTreeMap;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
+pub use crate::drone::GeoPoint;
 pub use link::LinkAddress;
 
 /// The one pose topic that vehicles may share.
@@ -112,7 +113,7 @@ impl ExitAction {
 pub struct MavlinkSettings {
     /// The firmware on the vehicles. One that reports another is not flown.
     pub autopilot: Autopilot,
-    /// The place on Earth of the swarm frame's zero. Default: the first vehicle's estimator origin; on board it is needed.
+    /// The same as `drones.origin`. Default: that, or else the first vehicle's estimator origin.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub origin: Option<GeoPoint>,
     /// Positions and setpoints a second, to spare a slow radio. Default: one a round, at most 50,
@@ -131,18 +132,6 @@ pub enum Autopilot {
     Px4,
     /// ArduCopter, flown in GUIDED.
     Ardupilot,
-}
-
-/// A place on Earth (WGS 84).
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
-#[serde(deny_unknown_fields)]
-pub struct GeoPoint {
-    /// Degrees north.
-    pub latitude: f64,
-    /// Degrees east.
-    pub longitude: f64,
-    /// Metres above mean sea level.
-    pub altitude: f64,
 }
 
 /// One MAVLink vehicle.

@@ -37,6 +37,7 @@ pub struct Rig<V: Simulated> {
 impl<V: Simulated> Rig<V> {
     pub fn new(vehicle: V, stack: V::Stack) -> Self {
         let limits = Limits {
+            turn_rate: 1.0,
             period: PERIOD,
             speed: 1.0,
             fence: crate::drone::Fence::of_box([-10.0, -10.0, 0.3], [10.0, 10.0, 5.0]),

@@ -31,6 +31,14 @@ pub fn report(
             origin: origin.clone(),
             names: survey.names.clone(),
             drones: survey.are_drones,
+            has_headings: survey
+                .first_mission
+                .as_ref()
+                .is_some_and(|mission| !mission.plan.headings.is_empty()),
+            zero: survey
+                .first_mission
+                .as_ref()
+                .and_then(|mission| mission.origin),
             safety: survey
                 .first_mission
                 .as_ref()

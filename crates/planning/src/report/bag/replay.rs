@@ -378,6 +378,7 @@ impl KnownSoFar {
             closest_pair: closest_pair(&located).map(|(distance, ..)| distance),
             plan,
             course_time: self.course_time,
+            statuses: &output.agents,
         }
     }
 }

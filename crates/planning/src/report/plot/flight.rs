@@ -145,6 +145,19 @@ impl View {
             ),
             series("reference", GREY, Mark::Dashes, way(&|frame| frame.target)),
         ];
+        let areas = subject
+            .areas
+            .iter()
+            .chain(&trace.areas)
+            .filter(|_| matches!(self, Self::Above));
+        scenery.push(series(
+            "",
+            INK,
+            Mark::Line,
+            areas
+                .flat_map(|area| self.outline((area.clone(), [0.0; 2]), [0.0; 2]))
+                .collect(),
+        ));
         // In open air, the reference tells the way of them all.
         let routed = trace
             .frames

@@ -10,7 +10,7 @@ use super::names::Roster;
 use super::safety;
 use super::vehicles;
 use super::{Context, graph, private, within};
-use crate::scenario::flaw::{At, Checked, each, refuse};
+use crate::scenario::flaw::{At, Checked, each, excerpt, refuse};
 use crate::scenario::format::{Drones, Formation, FormationKeys, GraphKind, ShapeKind};
 use crate::scenario::limits::{AGENTS, DRONES_WITH_COSTS};
 use crate::scenario::matrix::{Extent, Numbers, Reader, Shape};
@@ -115,8 +115,22 @@ fn fleet(keys: &Drones, context: &Context) -> Checked<(Fleet, Vec<String>, Graph
         within(count, DRONES_WITH_COSTS, "drones without a formation").at("count")?;
     }
 
+    let named_points = private::points(keys, &names).at("points")?;
+    let headings =
+        super::headings::each_drone(keys.heading.as_ref(), &names, &named_points).at("heading")?;
+    if keys.origin.is_none() && named_points.iter().any(|point| point.is_fix) {
+        return refuse!("a `fix` needs `drones.origin`").at("points");
+    }
     let mut fleet = Fleet {
-        points: private::points(keys, &names).at("points")?,
+        points: named_points,
+        headings: headings
+            .into_iter()
+            .map(Option::unwrap_or_default)
+            .collect(),
+        turn_rate: keys
+            .turn_rate
+            .map_or(drone::FleetSpec::DEFAULT_TURN_RATE, |rate| rate.0),
+        origin: keys.origin,
         vehicles: kinds.iter().map(|kind| kind.vehicle).collect(),
         radio: vehicles::radio(keys, count, context.period)?,
         period: context.period,
@@ -231,6 +245,16 @@ pub fn formation(
 pub fn points(source: &Numbers, count: Option<usize>, reader: &Reader) -> Checked<Vec<Point>> {
     let drones = count.map_or(Extent::Any, |count| Extent::Per(count, "drone"));
     let rows: DMatrix<f64> = reader.matrix(source, Shape::Points(drones))?;
+    let [across, along] = [0, 1].map(|axis| rows.column(axis).max() - rows.column(axis).min());
+    let is_like_degrees = (1e-9..0.05).contains(&across.max(along))
+        && across.min(along) > 0.0
+        && (1.0..=180.0).contains(&rows.columns(0, 2).amax());
+    if let (Numbers::File(name, _), true) = (source, is_like_degrees) {
+        return refuse!(
+            "{}: all its points lie within 5 cm from above, as degrees would; head its columns `latitude`, `longitude` and `height` if they are",
+            excerpt(name)
+        );
+    }
     Ok(rows
         .row_iter()
         .map(|row| [row[0], row[1], row[2]])

@@ -6,6 +6,7 @@ mod cost;
 mod drones;
 mod faults;
 mod graph;
+mod headings;
 mod names;
 mod orders;
 mod plant;
@@ -140,10 +141,8 @@ pub fn drone_terms(
         Reader::new(std::path::Path::new("")),
     );
     let is_file = |term: &format::DroneTerm| {
-        let (format::DroneTerm::Near { weight, .. } | format::DroneTerm::Effort { weight, .. }) =
-            term;
-        weight
-            .as_ref()
+        term.weight_and_huber()
+            .0
             .is_some_and(|weight| !matches!(weight, Numbers::One(_) | Numbers::List(_)))
     };
     if terms.iter().any(is_file) {

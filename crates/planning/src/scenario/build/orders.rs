@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use fdgd_core::drone::{Fence, Itinerary, Places, Point, Safety, Zone};
+use fdgd_core::drone::{Fence, Itinerary, Places, Point, Safety, Survey, Zone};
 use fdgd_core::problem::{Draft, Fleet};
 
 use super::safety;
@@ -29,7 +29,7 @@ pub fn complete(
     .at("events")?;
     problem.drifts = private::moves(&fleet, events).at("events")?;
     let orders = each(events, |event| {
-        Ok(itinerary(event, &fleet, reader)?.map(|itinerary| (event.at.0, itinerary)))
+        Ok(itinerary(event, &fleet, &names, reader)?.map(|itinerary| (event.at.0, itinerary)))
     })
     .at("events")?;
     fleet.schedule = in_order(orders.into_iter().flatten().collect());
@@ -72,9 +72,26 @@ pub fn complete(
         .iter()
         .flat_map(|cost| cost.all_terms())
         .filter(|pull| pull.to.is_none());
+    let surveys = || {
+        fleet
+            .schedule
+            .iter()
+            .filter_map(|(at, order)| Some((at, order.survey.as_ref()?)))
+    };
     let attractions: Vec<_> = free_points
         .chain(ways)
-        .chain(coordinates.map(|pull| pull.offset))
+        .chain(coordinates.flat_map(|pull| {
+            let corners = pull
+                .area
+                .iter()
+                .flat_map(|area| &area.corners)
+                .map(|&[x, y]| [x, y, pull.offset[2]]);
+            corners.chain([pull.offset])
+        }))
+        .chain(
+            surveys()
+                .flat_map(|(_, survey)| survey.area.iter().map(|&[x, y]| [x, y, survey.height])),
+        )
         .collect();
     if let Some(safety) = &mut fleet.safety {
         if safety::keys(keys).is_some_and(|safety| safety.fence.is_none()) {
@@ -83,21 +100,29 @@ pub fn complete(
         stages
             .iter()
             .try_for_each(|stage| stage.admit(safety, &problem.names()))?;
+        if let Some((at, flaw)) =
+            surveys().find_map(|(at, survey)| Some((at, survey.flaw_within(&safety.fence)?)))
+        {
+            return refuse!("at {at} s, {flaw}; move it, or change `drones.safety`").at("events");
+        }
     }
     problem.fleet = Some(Arc::new(fleet));
     Ok(())
 }
 
 /// `None` if the event gives no order.
-fn itinerary(event: &Event, fleet: &Fleet, reader: &Reader) -> Checked<Option<Itinerary>> {
+fn itinerary(
+    event: &Event,
+    fleet: &Fleet,
+    names: &[String],
+    reader: &Reader,
+) -> Checked<Option<Itinerary>> {
     if event.orders().iter().all(|(_, is_given)| !is_given) {
         return Ok(None);
     }
-    if let Some((key, _)) = event
-        .orders()
-        .into_iter()
-        .find(|&(key, is_given)| is_given && key != "keep_out" && !fleet.has_formation())
-    {
+    if let Some((key, _)) = event.orders().into_iter().find(|&(key, is_given)| {
+        is_given && !["keep_out", "heading"].contains(&key) && !fleet.has_formation()
+    }) {
         return refuse!("needs a formation, and `drones.formation` is `none`").at(key);
     }
     let path = match (event.target, &event.path) {
@@ -113,12 +138,59 @@ fn itinerary(event: &Event, fleet: &Fleet, reader: &Reader) -> Checked<Option<It
         return refuse!("needs `drones.safety`, which is off").at("keep_out");
     }
     reader.reserve(3 * fleet.count())?;
+    let speeds: Vec<_> = event
+        .speeds
+        .iter()
+        .flatten()
+        .map(|speed| speed.map(|speed| speed.0))
+        .collect();
+    if ![0, path.len()].contains(&speeds.len()) {
+        return refuse!(
+            "has {} speeds for {} points; give one each",
+            speeds.len(),
+            path.len()
+        )
+        .at("speeds");
+    }
+    let survey = event.survey.as_ref().map(|keys| Survey {
+        area: keys.area.clone(),
+        swath: keys.swath.0,
+        height: keys.height,
+    });
+    if let Some(survey) = &survey {
+        let is_alone = path.is_empty()
+            && event.formation.is_none()
+            && event.takeoff.is_none()
+            && event.finish.is_none()
+            && fleet.safety.is_some();
+        let flaw = survey.flaw().or((!is_alone).then(|| "needs `drones.safety`, and an event with no target, path, formation, takeoff or finish".into()));
+        flaw.map_or(Ok(()), Err).at("survey")?;
+    }
+    if let Some((fastest, safety)) = speeds
+        .iter()
+        .flatten()
+        .copied()
+        .reduce(f64::max)
+        .zip(fleet.safety.as_ref())
+        .filter(|(fastest, safety)| *fastest > safety.speed)
+    {
+        reader.note(format!(
+            "the path at {} s asks for {fastest} m/s, and `drones.safety.speed` allows {} m/s",
+            event.at.0, safety.speed
+        ));
+    }
     let formation = event
         .formation
         .as_ref()
         .map(|written| drones::formation(written, Some(fleet.count()), reader));
     Ok(Some(Itinerary {
         path,
+        speeds,
+        survey,
+        takeoff: event.takeoff,
+        finish: event.finish.unwrap_or_default(),
+        headings: super::headings::each_drone(event.heading.as_ref(), names, &fleet.points)
+            .at("heading")?,
         formation: formation.transpose().at("formation")?,
         speed: event.speed.map(|speed| speed.0),
         assign: event
@@ -140,18 +212,7 @@ fn in_order(mut orders: Vec<(f64, Itinerary)>) -> Vec<(f64, Itinerary)> {
     orders.sort_by(|a, b| a.0.total_cmp(&b.0));
     orders.dedup_by(|(at, later), (earlier_at, earlier)| {
         if at == earlier_at {
-            let (later, before) = (std::mem::take(later), std::mem::take(earlier));
-            *earlier = Itinerary {
-                path: if later.path.is_empty() {
-                    before.path
-                } else {
-                    later.path
-                },
-                formation: later.formation.or(before.formation),
-                speed: later.speed.or(before.speed),
-                assign: later.assign.or(before.assign),
-                keep_out: later.keep_out.or(before.keep_out),
-            };
+            *earlier = std::mem::take(earlier).and(std::mem::take(later));
         }
         at == earlier_at
     });
@@ -189,7 +250,14 @@ fn stages(fleet: &Fleet) -> Vec<Destination> {
             );
         }
         keep_out = itinerary.keep_out.as_ref().unwrap_or(keep_out);
-        if let Some((&last, waypoints)) = itinerary.path.split_last() {
+        let takeoff = itinerary
+            .takeoff
+            .map(|height| [places.target[0], places.target[1], height]);
+        let path: Vec<Point> = takeoff
+            .into_iter()
+            .chain(itinerary.path.iter().copied())
+            .collect();
+        if let Some((&last, waypoints)) = path.split_last() {
             // The drones find their way round a zone on the path.
             let passing = |&target| {
                 stage(

@@ -1,6 +1,8 @@
 //! The drones' points and private costs, and the events that change them.
 
-use fdgd_core::drone::{End, NamedPoint, Point, Pull, Vector};
+use std::sync::Arc;
+
+use fdgd_core::drone::{Area, End, Focus, NamedPoint, Point, Pull, Vector, polygon_flaw};
 use fdgd_core::model::series::Series;
 use fdgd_core::problem::Fleet;
 
@@ -53,11 +55,15 @@ fn point(name: String, keys: &PointKeys, drones: &Roster, count: usize) -> Check
     if !carriers.is_sorted_by(|a, b| a < b) {
         return refuse!("names a drone twice").at("carried_by");
     }
+    if keys.fix.is_some() && (keys.topic.is_some() || !carriers.is_empty()) {
+        return refuse!("is in place of `topic`, and not for a load").at("fix");
+    }
     Ok(NamedPoint {
         name,
         at,
         carriers,
-        topic: keys.topic.clone(),
+        topic: keys.topic.clone().or(keys.fix.clone()),
+        is_fix: keys.fix.is_some(),
     })
 }
 
@@ -84,14 +90,48 @@ impl Owner<'_> {
 
     fn pull(&self, term: &DroneTerm) -> Checked<Pull> {
         let find = |name: &str| self.bodies.find_as("drone or point", name);
-        let (DroneTerm::Near { weight, huber, .. } | DroneTerm::Effort { weight, huber, .. }) =
-            term;
+        let ((weight, huber), mut covered) = (term.weight_and_huber(), None);
         let (of, to, offset) = match term {
             DroneTerm::Effort { reference, .. } => (
                 End::Setpoint,
                 None,
                 nearby(reference.unwrap_or(self.home)).at("reference")?,
             ),
+            DroneTerm::Cover {
+                area,
+                height,
+                focus,
+                ..
+            } => {
+                polygon_flaw(area).map_or(Ok(()), Err).at("area")?;
+                let focus = focus.as_ref().map(|keys| {
+                    let (body, [x, y, _]) = match &keys.at {
+                        NameOr::Name(name) => (Some(find(name).at("at")?), [0.0; 3]),
+                        NameOr::Value(at) => (None, nearby(*at).at("at")?),
+                    };
+                    match keys.density.map_or(10.0, |density| density.0) {
+                        density @ 1.0..1e6 => Ok(Focus {
+                            body,
+                            at: [x, y],
+                            radius: keys.radius.0,
+                            density,
+                        }),
+                        density => {
+                            refuse!("must be from 1 to a million, not {density}").at("density")
+                        }
+                    }
+                });
+                let area = covered.insert(Arc::new(Area {
+                    corners: area.clone(),
+                    focus: focus.transpose().at("focus")?,
+                }));
+                let middle = area.centroid(area.corners[0].into(), std::iter::empty(), &[]);
+                (
+                    End::Body(self.index),
+                    None,
+                    nearby(middle.push(*height).into())?,
+                )
+            }
             DroneTerm::Near { of, to, offset, .. } => {
                 let of = of.as_deref().map_or(Ok(self.index), find).at("of")?;
                 let offset = nearby(offset.unwrap_or_default()).at("offset")?;
@@ -111,10 +151,7 @@ impl Owner<'_> {
         };
         let weights = self
             .reader
-            .vector(
-                weight.as_ref().unwrap_or(&Numbers::One(1.0)),
-                Extent::Per(3, "axis"),
-            )
+            .vector(weight.unwrap_or(&Numbers::One(1.0)), Extent::Per(3, "axis"))
             .at("weight")?;
         let pull = Pull {
             of,
@@ -122,6 +159,7 @@ impl Owner<'_> {
             offset,
             weight: [weights[0], weights[1], weights[2]],
             huber: huber.map(|threshold| threshold.0),
+            area: covered,
         };
         if let Some(negative) = weights.iter().find(|weight| **weight < 0.0) {
             return refuse!("must be 0 or more, not {negative}").at("weight");

@@ -1,12 +1,12 @@
 //! The `drones:` short form.
 
-use fdgd_core::drone::{Assign, Point};
+use fdgd_core::drone::{Assign, GeoPoint, Point};
 use fdgd_core::vehicle::settings::Autopilot;
 use schemars::JsonSchema;
 use serde::{Deserialize, Deserializer};
 
 use super::forms::short_or_long;
-use super::{ByName, DroneTerm, NonNegative, PointKeys, Positive};
+use super::{ByName, DroneTerm, Headings, NameOr, NonNegative, PointKeys, Positive};
 use crate::scenario::flaw::refuse;
 use crate::scenario::matrix::Numbers;
 use crate::scenario::yaml::Lenient;
@@ -51,6 +51,12 @@ pub struct Drones {
     pub radio: Option<RadioKeys>,
     /// The limits, or `off`. Default: on.
     pub safety: Option<Safety>,
+    /// The place on Earth of the frame's zero. With it, any position may be `{latitude, longitude, height}`.
+    pub origin: Option<GeoPoint>,
+    /// Where the drones point. Default: each as it does.
+    pub heading: Option<Headings>,
+    /// The fastest that a drone turns, in degrees a second. Default: 45.
+    pub turn_rate: Option<Positive>,
 }
 
 /// The drones' own radio, with `on_board`.
@@ -195,12 +201,14 @@ pub struct SafetyKeys {
     pub speed: Option<Positive>,
     /// The least distance between two drones; 0 turns it off. Default: 0.7.
     pub separation: Option<NonNegative>,
+    #[schemars(with = "Option<NameOr<Fence>>")]
     pub fence: Option<Fence>,
     /// The fastest climb in m/s. Default: the preset's firmware's, or else `speed`.
     pub climb: Option<Positive>,
     /// The fastest descent in m/s. Default: the preset's firmware's, or else `speed`.
     pub descent: Option<Positive>,
     /// Places that no drone may enter. Default: none.
+    #[schemars(with = "Option<NameOr<Vec<NameOr<ZoneKeys>>>>")]
     pub keep_out: Option<Vec<ZoneKeys>>,
     /// The height between two drones above each other, where there is room. Default: twice `separation`.
     pub vertical_separation: Option<NonNegative>,
@@ -234,6 +242,7 @@ pub struct Fence {
     pub min: Option<Point>,
     pub max: Option<Point>,
     /// Its corners as [x, y], in their order round it.
+    #[schemars(with = "Option<NameOr<Vec<[f64; 2]>>>")]
     pub polygon: Option<Vec<[f64; 2]>>,
     /// Default: 0.3.
     pub floor: Option<f64>,

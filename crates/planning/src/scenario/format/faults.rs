@@ -1,10 +1,10 @@
 //! The `network:`, `events:` and `timeouts:` blocks.
 
-use fdgd_core::drone::{Assign, Point};
+use fdgd_core::drone::{Assign, Finish, Point};
 use schemars::JsonSchema;
 use serde::Deserialize;
 
-use super::{ByName, DroneTerm, Formation, NonNegative, Positive, ZoneKeys};
+use super::{ByName, DroneTerm, Formation, Headings, NonNegative, Positive, SurveyKeys, ZoneKeys};
 use crate::scenario::matrix::Numbers;
 
 /// The simulator's links between neighbors, and its sensors. Default: perfect.
@@ -76,7 +76,19 @@ pub struct Event {
     /// Drones: who takes which slot of this event's formation. Default: as in `drones`.
     pub assign: Option<Assign>,
     /// Drones: the keep-out zones from now on, in place of the old ones.
+    #[schemars(with = "Option<super::NameOr<Vec<super::NameOr<ZoneKeys>>>>")]
     pub keep_out: Option<Vec<ZoneKeys>>,
+    /// Drones: per point of the path, the speed on the way to it, or null for `speed`.
+    pub speeds: Option<Vec<Option<Positive>>>,
+    /// Drones: the height to which the target climbs before the path, where it is.
+    pub takeoff: Option<f64>,
+    /// Drones: what follows the path. Default: stay.
+    pub finish: Option<Finish>,
+    /// Drones: an area to fly over, in place of a path. A .plan file with a survey gives all three keys.
+    #[schemars(with = "Option<super::NameOr<SurveyKeys>>")]
+    pub survey: Option<SurveyKeys>,
+    /// Drones: where they point from now on.
+    pub heading: Option<Headings>,
     /// Drones: where these points go, at `speed`; without one, at once.
     #[serde(rename = "move")]
     pub moves: Option<ByName<Point>>,
@@ -94,7 +106,7 @@ impl Event {
     }
 
     /// The keys that give drones an order, each with whether it is there.
-    pub fn orders(&self) -> [(&'static str, bool); 6] {
+    pub fn orders(&self) -> [(&'static str, bool); 11] {
         [
             ("target", self.target.is_some()),
             ("formation", self.formation.is_some()),
@@ -102,6 +114,11 @@ impl Event {
             ("speed", self.speed.is_some() && self.moves.is_none()),
             ("assign", self.assign.is_some()),
             ("keep_out", self.keep_out.is_some()),
+            ("speeds", self.speeds.is_some()),
+            ("takeoff", self.takeoff.is_some()),
+            ("finish", self.finish.is_some()),
+            ("survey", self.survey.is_some()),
+            ("heading", self.heading.is_some()),
         ]
     }
 }

@@ -3,6 +3,7 @@
 mod agents;
 mod drones;
 mod faults;
+mod field;
 mod forms;
 mod plant;
 mod private;
@@ -16,6 +17,7 @@ pub use drones::{
     SafetyKeys, ShapeKind, Vehicle, ZoneKeys,
 };
 pub use faults::{Event, Link, Network, OutputState, Timeouts};
+pub use field::{Heading, Headings, SurveyKeys};
 pub use forms::{ByName, Edges, NameOr, NonNegative, Positive, Step};
 pub use plant::{External, Plant, StateSpace, Static};
 pub use private::{DroneTerm, PointKeys};

@@ -19,6 +19,8 @@ pub struct PointKeys {
     pub below: Option<Positive>,
     /// Over ROS, the topic on which its pose must come. Default: `points/NAME`, where a pose is optional.
     pub topic: Option<String>,
+    /// In place of `topic`: one of sensor_msgs/NavSatFix. The point keeps the height of `at`.
+    pub fix: Option<String>,
 }
 
 /// weight · Σ loss(r) over the three axes, where the loss is r²/2. A weight is a number, or one per axis.
@@ -43,4 +45,35 @@ pub enum DroneTerm {
         weight: Option<Numbers>,
         huber: Option<Positive>,
     },
+    /// r = the drone's position − the centroid of the part of the area that is nearer to it than to any other drone.
+    Cover {
+        /// Its corners as [x, y], or a GeoJSON or .plan file.
+        #[schemars(with = "NameOr<Vec<[f64; 2]>>")]
+        area: Vec<[f64; 2]>,
+        height: f64,
+        /// Where the drones should be denser.
+        focus: Option<FocusKeys>,
+        weight: Option<Numbers>,
+        huber: Option<Positive>,
+    },
+}
+
+#[derive(Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct FocusKeys {
+    /// A drone, a point, or coordinates.
+    pub at: NameOr<Point>,
+    /// The standard deviation of a bell round it, in metres.
+    pub radius: Positive,
+    /// How many times more its centre counts than the rest of the area. Default: 10.
+    pub density: Option<Positive>,
+}
+
+impl DroneTerm {
+    pub fn weight_and_huber(&self) -> (Option<&Numbers>, Option<Positive>) {
+        let (Self::Near { weight, huber, .. }
+        | Self::Effort { weight, huber, .. }
+        | Self::Cover { weight, huber, .. }) = self;
+        (weight.as_ref(), *huber)
+    }
 }

@@ -166,6 +166,18 @@ impl Reader {
     }
 
     fn file(&self, name: &str, shape: Shape, layout: &TableLayout) -> Checked<DMatrix<f64>> {
+        self.read(name, MATRIX_FILE_BYTES, |bytes, notes| {
+            from_bytes(bytes, shape, layout, notes)
+        })
+    }
+
+    /// Parses a file of at most `limit` bytes beside the scenario. Its flaws and notes get its name.
+    pub fn read<T>(
+        &self,
+        name: &str,
+        limit: usize,
+        parse: impl FnOnce(&[u8], &mut Vec<String>) -> Checked<T>,
+    ) -> Checked<T> {
         // A scenario written on Windows may name `data\A.csv`.
         let path = self.folder.join(name.replace('\\', "/"));
         let read = || {
@@ -174,22 +186,21 @@ impl Reader {
                     "no such file; give a list of rows, or a file's name relative to the scenario"
                 );
             }
-            let bytes = text::read_bytes(&path, MATRIX_FILE_BYTES)?;
+            let bytes = text::read_bytes(&path, limit)?;
             // Text without numbers costs time too, each time that it is named.
             self.reserve(bytes.len() / 64)?;
             let mut notes = Vec::new();
-            let matrix = from_bytes(&bytes, shape, layout, &mut notes)?;
+            let content = parse(&bytes, &mut notes)?;
             notes
                 .into_iter()
                 .take(5)
                 .for_each(|note| self.note(format!("{}: {note}", path.display())));
-            Ok(matrix)
+            Ok(content)
         };
         read().map_err(|flaw| {
             Flaw::new(format!(
-                "{}: {}",
-                self.folder.join(excerpt(name)).display(),
-                flaw.message
+                "{}: {flaw}",
+                self.folder.join(excerpt(name)).display()
             ))
         })
     }
