@@ -118,3 +118,16 @@ def test_a_ring_can_be_written_in_many_ways():
         assert check(graph) == ring
     rounded = check({"weights": 0.3333 * (np.loadtxt(PUBLISHED / "adjacency.csv", delimiter=",") + np.eye(4))})
     assert "repaired" in str(rounded["warnings"]) and rounded["beta"] == pytest.approx(ring["beta"], abs=1e-3)
+
+
+@pytest.mark.parametrize("form", ["coo", "csr", "csc", "dia"])
+def test_a_sparse_archive_is_read(form, tmp_path):
+    scipy.sparse.save_npz(tmp_path / "G.npz", SPARSE.asformat(form))
+    assert with_gain(tmp_path / "G.npz").check()["G"] == GAIN.tolist()
+
+
+def test_whole_numbers_keep_their_range(tmp_path):
+    scipy.io.mmwrite(tmp_path / "G.mtx", np.array([[200, 1]], np.uint64))
+    scipy.io.savemat(tmp_path / "G.mat", {"a": {"b": {"G": np.array([[200, 1]], np.uint8)}}}, do_compression=True)
+    for source in tmp_path / "G.mtx", {"file": tmp_path / "G.mat", "name": "a.b.G"}:
+        assert with_gain(source).check()["G"] == [[200, 1]]

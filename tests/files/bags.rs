@@ -95,3 +95,27 @@ fn a_damaged_length_anywhere_at_the_start_needs_little_memory() {
         );
     }
 }
+
+#[test]
+fn a_bag_compressed_per_file_or_per_message_gives_the_same_report() {
+    let (desk, bag) = desk_with_bag();
+    desk.write("file.mcap.zstd", zstd::encode_all(&bag[..], 1).unwrap());
+    let mut writer = mcap::Writer::new(std::io::Cursor::new(Vec::new())).unwrap();
+    for message in mcap::MessageStream::new(&bag).unwrap() {
+        let message = message.unwrap();
+        let data = zstd::encode_all(&*message.data, 1).unwrap().into();
+        writer.write(&mcap::Message { data, ..message }).unwrap();
+    }
+    writer.finish().unwrap();
+    desk.write("messages.mcap", writer.into_inner().into_inner());
+    let whole = desk.json("fdgd report whole.mcap");
+    for name in ["file.mcap.zstd", "messages.mcap"] {
+        let report = desk.json(&format!("fdgd report {name}"));
+        assert!(
+            ["steps", "input", "estimates", "complete"]
+                .iter()
+                .all(|field| report[field] == whole[field]),
+            "{name}"
+        );
+    }
+}

@@ -15,6 +15,8 @@ pub const NUMBERS: usize = 32_000_000;
 pub const EDGES: usize = 1_000_000;
 /// Entries of one matrix file, as a full matrix.
 pub const FILE_NUMBERS: usize = 2 * (DIMENSION + 1) * (DIMENSION + 1);
+/// Rows of a series in a text file or a sheet: all that a sheet can have.
+pub const SERIES_ROWS: usize = 1 << 20;
 /// Rounds that a message or a measurement may be under way.
 pub const DELAY_ROUNDS: f64 = 10_000.0;
 pub const NAME_CHARACTERS: usize = 64;

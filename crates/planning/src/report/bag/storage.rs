@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 use std::fs;
-use std::io::{BufReader, Read};
+use std::io::{BufRead, BufReader, ErrorKind, Read};
 use std::path::{Path, PathBuf};
 
 use fdgd_core::{Error, Result};
@@ -14,6 +14,8 @@ use super::messages::Kind;
 use crate::system::claims;
 
 const LONGEST_RECORD: usize = 64 << 20;
+/// How a file or a message starts that rosbag2 has compressed. No CDR message starts so.
+const ZSTD_MAGIC: &[u8] = b"\x28\xb5\x2f\xfd";
 
 pub struct Message<'a> {
     pub topic: &'a str,
@@ -44,10 +46,20 @@ impl BagFiles {
             .flatten()
             .map(|entry| entry.path());
         let mut files: Vec<_> = entries
-            .filter(|file| file.extension().is_some_and(|ending| ending == "mcap"))
+            .filter(|file| {
+                // `ros2 bag play` leaves an unpacked copy beside a compressed file.
+                let is_packed = file.to_string_lossy().ends_with(".mcap.zstd")
+                    && !file.with_extension("").exists();
+                is_packed || file.extension().is_some_and(|ending| ending == "mcap")
+            })
             .collect();
         // bag_10.mcap follows bag_9.mcap.
-        files.sort_by_key(|file| (file.as_os_str().len(), file.clone()));
+        files.sort_by_key(|file| {
+            (
+                file.to_string_lossy().trim_end_matches(".zstd").len(),
+                file.clone(),
+            )
+        });
         if files.is_empty() {
             return Err(not_mcap("holds no .mcap file").at(path.display()));
         }
@@ -118,6 +130,14 @@ fn read_file(path: &Path, visit: &mut impl FnMut(Message) -> Result<()>) -> Resu
     };
     let unreadable = |cause| Error::input(format!("cannot be read: {cause}")).at(path.display());
     let mut file = BufReader::with_capacity(1 << 16, claims::open(path).map_err(unreadable)?);
+    let mut file: Box<dyn Read> = if file.fill_buf().map_err(unreadable)?.starts_with(ZSTD_MAGIC) {
+        Box::new(BufReader::new(
+            zstd::Decoder::with_buffer(file).map_err(unreadable)?,
+        ))
+    } else {
+        Box::new(file)
+    };
+    let mut unpacked = Vec::new();
     let options = LinearReaderOptions::default()
         .with_validate_chunk_crcs(true)
         .with_record_length_limit(LONGEST_RECORD);
@@ -126,10 +146,10 @@ fn read_file(path: &Path, visit: &mut impl FnMut(Message) -> Result<()>) -> Resu
     while let Some(event) = reader.next_event() {
         match event {
             Ok(LinearReadEvent::ReadRequest(wanted)) => {
-                let read = file
-                    .read(reader.insert(wanted.min(1 << 16)))
-                    .map_err(unreadable)?;
-                reader.notify_read(read);
+                match file.read(reader.insert(wanted.min(1 << 16))) {
+                    Err(cause) if cause.kind() == ErrorKind::UnexpectedEof => return Ok(false),
+                    read => reader.notify_read(read.map_err(unreadable)?),
+                }
             }
             Ok(LinearReadEvent::Record { opcode, data }) => {
                 match parse(opcode, data)
@@ -143,8 +163,19 @@ fn read_file(path: &Path, visit: &mut impl FnMut(Message) -> Result<()>) -> Resu
                             .get(&schema)
                             .map(|&kind| (id, (topic.to_owned(), kind))),
                     ),
-                    Record::Message { channel, bytes } => {
+                    Record::Message { channel, mut bytes } => {
                         if let Some((topic, kind)) = channels.get(&channel) {
+                            if bytes.starts_with(ZSTD_MAGIC) {
+                                unpacked.clear();
+                                zstd::Decoder::with_buffer(bytes)
+                                    .and_then(|message| {
+                                        message
+                                            .take(LONGEST_RECORD as u64)
+                                            .read_to_end(&mut unpacked)
+                                    })
+                                    .map_err(|cause| damaged(&cause))?;
+                                bytes = &unpacked;
+                            }
                             visit(Message {
                                 topic,
                                 kind: *kind,

@@ -2,54 +2,32 @@
 
 use nalgebra::DMatrix;
 
-use super::dialect::{Cell, Dialect};
-use super::grid::{Misfit, is_summary, number_in};
+use super::body::{self, Body, LINES_ABOVE_HEADER, Reading};
+use super::dialect::Dialect;
+use super::grid::{Misfit, number_in};
 use super::lines::Line;
+use super::places::{self, metres_per};
 use super::shape::{Shape, within_limit};
 use super::table::TableLayout;
 use crate::scenario::flaw::{Checked, excerpt, refuse};
 
-const METRES: [(&str, f64); 7] = [
-    ("m", 1.0),
-    ("cm", 0.01),
-    ("mm", 0.001),
-    ("km", 1e3),
-    ("ft", 0.3048),
-    ("feet", 0.3048),
-    ("in", 0.0254),
-];
-const LINES_ABOVE_HEADER: usize = 100;
-
-pub struct Wanted {
-    names: Vec<String>,
-    /// Then a unit in the heading converts them to metres, and a row that sums up the others is refused.
-    are_lengths: bool,
-    /// The scenario names them, so they must be there.
-    are_required: bool,
+pub struct Wanted<'a> {
+    /// `None` for places, whose headings are found by their meaning.
+    names: Option<&'a [String]>,
+    /// Then a unit in the heading converts them to metres.
+    are_places: bool,
 }
 
 struct Column {
     place: usize,
-    factor: f64,
+    sign: f64,
+    scale: f64,
 }
 
-struct Reading {
-    matrix: DMatrix<f64>,
-    notes: Vec<String>,
-}
-
-impl Wanted {
-    pub fn of(shape: Shape, layout: &TableLayout) -> Option<Self> {
-        let are_lengths = matches!(shape, Shape::Points(_));
-        let names = layout
-            .columns
-            .clone()
-            .or_else(|| are_lengths.then(|| ["x", "y", "z"].map(String::from).into()))?;
-        Some(Self {
-            names,
-            are_lengths,
-            are_required: layout.columns.is_some(),
-        })
+impl<'a> Wanted<'a> {
+    pub fn of(shape: Shape, layout: &'a TableLayout) -> Option<Self> {
+        let (names, are_places) = (layout.columns.as_deref(), matches!(shape, Shape::Points(_)));
+        (are_places || names.is_some()).then_some(Self { names, are_places })
     }
 
     /// `None` if the table has no such headings and need not have them. `lines` are those of `text` without comments.
@@ -60,44 +38,17 @@ impl Wanted {
         dialects: &[Dialect],
         notes: &mut Vec<String>,
     ) -> Checked<Option<DMatrix<f64>>> {
-        within_limit(lines.len(), self.names.len())?;
-        let (mut readings, mut misfits) = (Vec::<Reading>::new(), Vec::new());
-        for &dialect in dialects {
-            match self.read_as(text, lines, dialect) {
-                // Semicolons come from the locales that write decimal commas.
-                Some(Ok(reading)) if dialect.separator == ';' && dialect.decimal_comma => {
-                    readings = vec![reading]
-                }
-                Some(Ok(reading))
-                    if readings.iter().all(|other| other.matrix != reading.matrix) =>
-                {
-                    readings.push(reading)
-                }
-                Some(Err(misfit)) => misfits.push(misfit),
-                _ => {}
-            }
-        }
+        within_limit(lines.len(), self.names.map_or(3, <[_]>::len))?;
         match (
-            readings.pop(),
-            misfits
-                .into_iter()
-                .rev()
-                .max_by_key(|misfit| misfit.progress),
+            body::read_in_any(
+                dialects,
+                |dialect| self.read_as(text, lines, dialect),
+                notes,
+            )?,
+            self.names,
         ) {
-            (Some(_), _) if !readings.is_empty() => refuse!(
-                "is ambiguous: it can be read with decimal points or with decimal commas; add `decimal: comma` or `decimal: point` beside `file`"
-            ),
-            (Some(reading), _) => {
-                notes.extend(reading.notes);
-                Ok(Some(reading.matrix))
-            }
-            (None, Some(misfit)) => refuse!("{}", misfit.message),
-            (None, None) if self.are_required => refuse!(
-                "has no row with each of the headings `{}`; it starts with `{}`",
-                excerpt(&self.names.join("`, `")),
-                excerpt(lines.first().map_or("", |line| line.text))
-            ),
-            (None, None) => Ok(None),
+            (None, Some(names)) => missing(names, lines),
+            (matrix, _) => Ok(matrix),
         }
     }
 
@@ -107,151 +58,165 @@ impl Wanted {
         lines: &[Line],
         dialect: Dialect,
     ) -> Option<Result<Reading, Misfit>> {
-        let mut split = dialect.splitter();
-        let mut candidates = text.lines().zip(1..).take(LINES_ABOVE_HEADER);
-        let (number, headings) = candidates.find_map(|(line, number)| {
-            // `numpy.savetxt` writes its header as a comment.
-            let headings = headings(split(line.trim_start_matches(['#', '%', ' '])), dialect);
-            let is_there = |name: &String| {
-                headings
-                    .iter()
-                    .any(|heading| self.unit_in(heading, name).is_some())
-            };
-            self.names
-                .iter()
-                .all(is_there)
-                .then_some((number, headings))
-        })?;
-        let rows = &lines[lines.partition_point(|line| line.number <= number)..];
-        let columns = self.names.iter().map(|name| self.column(name, &headings));
-        let columns: Result<_, _> = columns.collect();
+        let candidates =
+            text.lines()
+                .zip(1..)
+                .take(LINES_ABOVE_HEADER)
+                .filter_map(|(line, number)| {
+                    let headings = body::headings(line, dialect);
+                    let places = match self.names {
+                        Some(names) => named(names, &headings, self.are_places),
+                        None => places::find(&headings),
+                    }?;
+                    let is_comment = lines
+                        .binary_search_by_key(&number, |line| line.number)
+                        .is_err();
+                    let columns = places.and_then(|places| self.columns(&places, &headings));
+                    Some((number, headings.len(), columns, is_comment))
+                });
+        // A title or a comment may mention an axis or two.
+        let (number, width, columns, _) =
+            candidates.min_by_key(|(_, _, columns, is_comment)| (columns.is_err(), *is_comment))?;
         let columns = columns.map_err(|cause| Misfit::at(number, 0, format!(": {cause}")));
-        Some(columns.and_then(|columns| self.rows(rows, dialect, headings.len(), columns)))
+        Some(columns.and_then(|columns| {
+            self.rows(
+                Body::new(lines, number, dialect, width),
+                dialect,
+                width,
+                columns,
+            )
+        }))
     }
 
-    /// What follows `name` in `heading`, if that is nothing or a unit.
-    fn unit_in(&self, heading: &str, name: &str) -> Option<String> {
-        let rest = heading
-            .to_lowercase()
-            .strip_prefix(&name.to_lowercase())?
-            .to_owned();
-        let is_bracketed = rest.trim_start().starts_with(['[', '(']);
-        let is_length = self.are_lengths
-            && !rest.starts_with(char::is_alphanumeric)
-            && metres_per(&rest).is_some();
-        (rest.is_empty() || is_bracketed || is_length).then_some(rest)
-    }
-
-    fn column(&self, name: &str, headings: &[String]) -> Result<Column, String> {
-        let mut found = headings
-            .iter()
-            .enumerate()
-            .filter_map(|(place, heading)| Some((place, self.unit_in(heading, name)?)));
-        match (found.next(), found.next()) {
-            (Some((place, unit)), None) if unit.is_empty() || !self.are_lengths => {
-                Ok(Column { place, factor: 1.0 })
-            }
-            (Some((place, unit)), None) => {
-                let factor = metres_per(&unit).ok_or_else(|| {
-                    format!(
-                        "the unit of `{}` is not one of m, cm, mm, km, ft and in",
-                        excerpt(&headings[place])
-                    )
-                })?;
-                Ok(Column { place, factor })
-            }
-            _ => Err(format!(
-                "more than one column is headed `{}`; name the ones to take with `columns`",
-                excerpt(name)
-            )),
+    fn columns(&self, places: &[usize], headings: &[String]) -> Result<Vec<Column>, String> {
+        let plain = |&place: &usize| Column {
+            place,
+            sign: 1.0,
+            scale: 1.0,
+        };
+        let mut columns: Vec<Column> = places.iter().map(plain).collect();
+        if !self.are_places {
+            return Ok(columns);
         }
+        if places
+            .iter()
+            .any(|&place| places::is_geographic(&headings[place]))
+        {
+            return Err(places::NEEDS_ORIGIN.into());
+        }
+        let axis = |column: &Column| places::axis_of(&headings[column.place]);
+        // `columns: [y, x, z]` swaps two axes on purpose, but north is north wherever it stands.
+        if columns.iter().all(|column| axis(column).is_some())
+            && columns
+                .iter()
+                .take(2)
+                .all(|column| axis(column).is_some_and(|axis| !axis.is_letter))
+        {
+            columns.sort_by_key(|column| axis(column).map(|axis| axis.index));
+        }
+        for column in &mut columns {
+            column.sign = axis(column).map_or(1.0, |axis| axis.sign);
+            column.scale = places::scale_of(&headings[column.place])?;
+        }
+        Ok(columns)
     }
 
     fn rows(
         &self,
-        lines: &[Line],
+        body: Body,
         dialect: Dialect,
         width: usize,
         mut columns: Vec<Column>,
     ) -> Result<Reading, Misfit> {
-        let (mut numbers, mut split) = (Vec::new(), dialect.splitter());
-        let is_numeric = |cell: &String| !matches!(dialect.read(cell), Cell::Label | Cell::Empty);
-        let last = lines.iter().rposition(|line| {
-            let cells = split(line.text);
-            cells.len() == width || cells.iter().any(is_numeric)
-        });
-        let (table, below) = lines.split_at(last.map_or(0, |last| last + 1));
-        let left_out = below.iter().take(1).map(|line| line.number);
-        let notes = left_out
-            .map(|line| format!("line {line} and those below have no numbers, and were left out"));
+        let (mut numbers, mut split, mut may_be_units) =
+            (Vec::new(), dialect.splitter(), self.are_places);
         // R and pandas leave the column of row names without a heading.
         let is_shifted = |cells: Vec<String>| cells.len() == width + 1 && !cells[width].is_empty();
-        let shift = usize::from(table.iter().all(|line| is_shifted(split(line.text))));
-        for (index, line) in table.iter().enumerate() {
-            let (cells, progress) = (split(line.text), numbers.len());
-            let misfit = |rest| Misfit::at(line.number, progress, rest);
-            let cell = |column: &Column| cells.get(column.place + shift).map_or("", String::as_str);
-            let units = columns.iter().map(|column| metres_per(cell(column)));
-            if index == 0
-                && self.are_lengths
-                && let Some(factors) = units.collect::<Option<Vec<_>>>()
+        let shift = usize::from(body.lines.iter().all(|line| is_shifted(split(line.text))));
+        body.visit(shift, |cells| {
+            let units = columns
+                .iter()
+                .map(|column| metres_per(&cells[column.place]));
+            if std::mem::take(&mut may_be_units)
+                && let Some(scales) = units.collect::<Option<Vec<_>>>()
             {
-                for (column, factor) in columns.iter_mut().zip(factors) {
-                    column.factor = factor;
-                }
-                continue;
-            }
-            if let Some(label) = cells.iter().find(|cell| index > 1 && is_summary(cell)) {
-                let cause = format!(" is labelled `{label}`, so it sums up the others; remove it");
-                return Err(misfit(cause));
-            }
-            let filled = cells.len()
-                - cells
-                    .iter()
-                    .rev()
-                    .take_while(|cell| cell.is_empty())
-                    .count();
-            if filled > width + shift || dialect.separator == ' ' && filled < width + shift {
-                return Err(misfit(format!(
-                    " has {filled} cells, under {width} headings"
-                )));
+                columns
+                    .iter_mut()
+                    .zip(scales)
+                    .for_each(|(column, scale)| column.scale = scale);
+                return Ok(());
             }
             for column in &columns {
-                let text = cell(column);
-                let number = number_in(dialect.read(text), text, column.place + shift);
-                numbers.push(number.map_err(misfit)? * column.factor);
+                let text = &cells[column.place];
+                // Adding zero turns −0 into 0.
+                numbers.push(
+                    number_in(dialect.read(text), text, column.place + shift)?
+                        * column.scale
+                        * column.sign
+                        + 0.0,
+                );
             }
-        }
+            Ok(())
+        })?;
         let rows = numbers.len() / columns.len().max(1);
         Ok(Reading {
             matrix: DMatrix::from_row_slice(rows, columns.len(), &numbers),
-            notes: notes.collect(),
+            notes: body.notes,
         })
     }
 }
 
-/// Between spaces, a unit in brackets belongs to the word before it.
-fn headings(mut cells: Vec<String>, dialect: Dialect) -> Vec<String> {
-    cells.dedup_by(|cell, before| {
-        let is_unit = dialect.separator == ' ' && cell.starts_with(['[', '(']);
-        before.extend(is_unit.then_some(cell.as_str()));
-        is_unit
-    });
-    cells
+/// The place of the column with each of the `names`, with or without its unit. `None` unless all are there.
+pub fn named(
+    names: &[String],
+    headings: &[String],
+    are_lengths: bool,
+) -> Option<Result<Vec<usize>, String>> {
+    let matches = |name: &str, heading: &str| {
+        heading
+            .to_lowercase()
+            .strip_prefix(&name.to_lowercase())
+            .is_some_and(|rest| {
+                let is_length = are_lengths
+                    && !rest.starts_with(char::is_alphanumeric)
+                    && metres_per(rest).is_some();
+                rest.is_empty() || rest.trim_start().starts_with(['[', '(']) || is_length
+            })
+    };
+    let place = |name: &String| {
+        let mut found: Vec<usize> = (0..headings.len())
+            .filter(|&place| matches(name, &headings[place]))
+            .collect();
+        // `t` and `T` are two columns.
+        if found
+            .iter()
+            .any(|&place| headings[place].starts_with(name.as_str()))
+        {
+            found.retain(|&place| headings[place].starts_with(name.as_str()));
+        }
+        match found[..] {
+            [] => None,
+            [place] => Some(Ok(place)),
+            _ => Some(Err(format!(
+                "more than one column is headed `{}`",
+                excerpt(name)
+            ))),
+        }
+    };
+    Some(
+        names
+            .iter()
+            .map(place)
+            .collect::<Option<Vec<_>>>()?
+            .into_iter()
+            .collect(),
+    )
 }
 
-fn metres_per(unit: &str) -> Option<f64> {
-    let unit = unit
-        .trim_matches(|c: char| !c.is_alphanumeric())
-        .to_lowercase();
-    let unit = unit.strip_prefix("in ").unwrap_or(&unit);
-    let unit = if ["meter", "metre"].contains(&unit.trim_end_matches('s')) {
-        "m"
-    } else {
-        unit
-    };
-    METRES
-        .iter()
-        .find(|known| known.0 == unit)
-        .map(|known| known.1)
+pub fn missing<T>(names: &[String], lines: &[Line]) -> Checked<T> {
+    refuse!(
+        "has no row with each of the headings `{}`; it starts with `{}`",
+        excerpt(&names.join("`, `")),
+        excerpt(lines.first().map_or("", |line| line.text))
+    )
 }

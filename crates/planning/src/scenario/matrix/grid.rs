@@ -8,10 +8,24 @@ use super::shape::count;
 use crate::scenario::flaw::excerpt;
 use crate::scenario::limits::{DIMENSION, FILE_NUMBERS};
 
+pub const INDEX_HEADINGS: [&str; 9] = [
+    "",
+    "index",
+    "idx",
+    "id",
+    "row",
+    "no",
+    "no.",
+    "nr",
+    "unnamed: 0",
+];
+
 pub struct Grid {
     pub numbers: DMatrix<f64>,
     /// Words stand above the numbers, so the first row of numbers is no header.
     pub headed: bool,
+    /// The line of those words, if each column has its own.
+    pub worded_heading: Option<usize>,
     /// Words stand left of the numbers, so the first column of numbers is no index.
     pub labelled: bool,
     /// The header leaves the first column unnamed, or calls it an index.
@@ -217,6 +231,14 @@ impl Grid {
                     && !header.counts_from(0)
                     && !header.counts_from(1)
             }),
+            worded_heading: header
+                .as_ref()
+                .filter(|header| {
+                    let is_title =
+                        dialect.separator == ' ' && header.cells.len() != model.cells.len();
+                    !is_title && header.kinds().filter(|cell| *cell == Cell::Label).count() >= width
+                })
+                .map(|header| header.line),
             first_row_stands_out: rest_has_decimals && model.ascends_in_whole_numbers(),
             doubts,
             numbers: DMatrix::from_row_slice(end - first, width, &numbers),
@@ -274,20 +296,7 @@ fn announces_index(header: &Row, model: &Row, dialect: Dialect) -> bool {
         .map_or(String::new(), |(_, text)| text.to_lowercase());
     let one_short = header.cells.len() + 1 == model.cells.len()
         && (header.cells.len() > 1 || dialect.separator == ' ');
-    one_short
-        || !header.is_prose() && header.labelled()
-        || [
-            "",
-            "index",
-            "idx",
-            "id",
-            "row",
-            "no",
-            "no.",
-            "nr",
-            "unnamed: 0",
-        ]
-        .contains(&name.as_str())
+    one_short || !header.is_prose() && header.labelled() || INDEX_HEADINGS.contains(&name.as_str())
 }
 
 /// An error is the rest of a [`Misfit`]'s message.

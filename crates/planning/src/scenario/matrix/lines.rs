@@ -2,6 +2,7 @@
 
 use crate::scenario::flaw::{Checked, excerpt, refuse};
 use crate::scenario::text;
+use std::borrow::Cow;
 
 #[derive(Clone, Copy)]
 pub struct Line<'a> {
@@ -12,12 +13,12 @@ pub struct Line<'a> {
 /// The most rows, or cells in a row, that are read: far more than a scenario can use.
 pub const LONGEST_SIDE: usize = 20_000;
 
-pub fn rows(text: &str) -> Checked<Vec<Line<'_>>> {
+pub fn rows(text: &str, most: usize) -> Checked<Vec<Line<'_>>> {
     let lines = text.lines().zip(1..).map(|(line, number)| Line {
         number,
         text: uncommented(line),
     });
-    let lines = bounded(lines)?;
+    let lines = bounded(lines, most)?;
     // MATLAB's display factors out a power of ten; skipping it as a title would change every entry.
     let scale = |line: &&Line| {
         line.text
@@ -34,20 +35,20 @@ pub fn rows(text: &str) -> Checked<Vec<Line<'_>>> {
         );
     }
     if is_literal(&lines) {
-        literal_rows(&lines)
+        literal_rows(&lines, most)
     } else {
         Ok(lines)
     }
 }
 
-fn bounded<'a>(lines: impl Iterator<Item = Line<'a>>) -> Checked<Vec<Line<'a>>> {
+fn bounded<'a>(lines: impl Iterator<Item = Line<'a>>, most: usize) -> Checked<Vec<Line<'a>>> {
     let filler = |c: char| c.is_whitespace() || ",;|\"".contains(c);
     let lines: Vec<_> = lines
         .filter(|line| !line.text.chars().all(filler))
-        .take(LONGEST_SIDE + 1)
+        .take(most + 1)
         .collect();
-    if lines.len() > LONGEST_SIDE {
-        return refuse!("has more than the limit of {LONGEST_SIDE} rows");
+    if lines.len() > most {
+        return refuse!("has more than the limit of {most} rows");
     }
     Ok(lines)
 }
@@ -98,7 +99,7 @@ fn is_literal(lines: &[Line]) -> bool {
             .ends_with(']')
 }
 
-fn literal_rows<'a>(lines: &[Line<'a>]) -> Checked<Vec<Line<'a>>> {
+fn literal_rows<'a>(lines: &[Line<'a>], most: usize) -> Checked<Vec<Line<'a>>> {
     let pieces = lines.iter().enumerate().flat_map(|(index, line)| {
         let body = if index == 0 {
             line.text.split_once('[').map_or("", |(_, body)| body)
@@ -118,7 +119,7 @@ fn literal_rows<'a>(lines: &[Line<'a>]) -> Checked<Vec<Line<'a>>> {
         .iter()
         .map(|line| line.text.matches('[').count())
         .sum();
-    let rows = bounded(pieces)?;
+    let rows = bounded(pieces, most)?;
     if opened > 1 && opened != rows.len() + 1 && opened != rows.len() {
         return refuse!("its rows are wrapped over several lines; save it with `numpy.savetxt`");
     }
@@ -143,4 +144,38 @@ pub fn is_octave_diagonal(text: &str) -> Checked<bool> {
             excerpt(other)
         ),
     }
+}
+
+/// Turns the line breaks inside quoted cells into spaces. They follow their row instead, so that every line keeps its number.
+pub fn with_cells_on_one_line(text: &str) -> Cow<'_, str> {
+    /// A quote that stays open for longer is a stray one.
+    const LONGEST_CELL: usize = 1000;
+    if !text.contains('"') {
+        return text.into();
+    }
+    let is_edge = |c: Option<char>| c.is_none_or(|c| ",;\t|\n".contains(c));
+    let (mut joined, mut rest, mut breaks) = (String::new(), text, 0);
+    while let Some(at) = rest.find(['"', '\n']) {
+        let (mark, after) = rest[at..].split_at(1);
+        joined.push_str(&rest[..at]);
+        let opens = mark == "\"" && is_edge(joined.chars().next_back());
+        joined.push_str(mark);
+        rest = after;
+        if mark == "\n" {
+            joined.extend(std::iter::repeat_n('\n', std::mem::take(&mut breaks)));
+        } else if opens {
+            let (bytes, mut end) = (after.as_bytes(), 0);
+            while end < bytes.len().min(LONGEST_CELL)
+                && (bytes[end] != b'"' || bytes.get(end + 1) == Some(&b'"'))
+            {
+                end += 1 + usize::from(bytes[end] == b'"');
+            }
+            if bytes.get(end) == Some(&b'"') && is_edge(after[end + 1..].chars().next()) {
+                breaks += after[..end].matches('\n').count();
+                joined.push_str(&after[..=end].replace('\n', " "));
+                rest = &after[end + 1..];
+            }
+        }
+    }
+    (joined + rest).into()
 }

@@ -17,7 +17,7 @@ pub fn read(text: &str) -> Checked<DMatrix<f64>> {
         _,
         "matrix",
         format @ ("array" | "coordinate"),
-        field @ ("real" | "double" | "integer" | "pattern"),
+        field @ ("real" | "double" | "integer" | "unsigned-integer" | "pattern"),
         symmetry @ ("general" | "symmetric" | "skew-symmetric"),
     ] = banner.split_whitespace().take(6).collect::<Vec<_>>()[..]
     else {

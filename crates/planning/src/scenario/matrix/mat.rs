@@ -18,7 +18,9 @@ const HEADER_BYTES: usize = 128;
 const PREAMBLE_BYTES: usize = 512;
 const MATRIX: u32 = 14;
 const COMPRESSED: u32 = 15;
+const STRUCT_CLASS: u32 = 2;
 const SPARSE_CLASS: u32 = 5;
+const LOGICAL_FLAG: u32 = 0x200;
 const COMPLEX_FLAG: u32 = 0x800;
 
 pub fn is_one(bytes: &[u8]) -> bool {
@@ -28,6 +30,21 @@ pub fn is_one(bytes: &[u8]) -> bool {
     ) || bytes.starts_with(b"MATLAB ") && bytes.get(10..19) == Some(b" MAT-file")
 }
 
+/// That version has no mark, but starts with a small code for the type, the size, and a short name.
+pub fn is_version_4(bytes: &[u8]) -> bool {
+    [false, true].into_iter().any(|is_big_endian| {
+        let mut file = Elements {
+            rest: bytes,
+            is_big_endian,
+        };
+        matches!(
+            [(); 5].map(|()| file.word()),
+            [Some(0..5000), Some(_), Some(_), Some(0 | 1), Some(2..=64)]
+        )
+    })
+}
+
+/// `name` may lead into structs, as in `sys.G`.
 pub fn read(bytes: &[u8], name: Option<&str>) -> Checked<DMatrix<f64>> {
     let is_big_endian = match bytes.get(124..HEADER_BYTES) {
         _ if bytes.starts_with(b"MATLAB 7.3") => {
@@ -57,25 +74,64 @@ pub fn read(bytes: &[u8], name: Option<&str>) -> Checked<DMatrix<f64>> {
             variables.push((head.name, element));
         }
     }
-    let body = choose(variables, name, "variable")?.unpacked(MATRIX_FILE_BYTES)?;
+    let mut path = name.into_iter().flat_map(|name| name.split('.'));
+    let body = choose(variables, path.next(), "variable")?.unpacked(MATRIX_FILE_BYTES)?;
     let mut parts = Elements {
         rest: &body,
         is_big_endian,
     };
-    let Head { flags, size, name } = Head::read(&mut parts).ok_or_else(damaged)?;
+    let Head {
+        mut flags,
+        mut size,
+        mut name,
+    } = Head::read(&mut parts).ok_or_else(damaged)?;
+    while flags & 0xff == STRUCT_CLASS && size == [1, 1] {
+        let fields = fields(&mut parts, &name).ok_or_else(damaged)?;
+        let wanted = path.next().map(|field| format!("{name}.{field}"));
+        (name, parts.rest) = choose(fields, wanted.as_deref(), "field")?;
+        Head { flags, size, .. } = Head::read(&mut parts).ok_or_else(damaged)?;
+    }
+    if let Some(field) = path.next() {
+        return refuse!(
+            "`{}` is not a single struct, so it has no field `{}`; for an `ss` model, save each matrix as a variable",
+            excerpt(&name),
+            excerpt(field)
+        );
+    }
     let (name, class) = (excerpt(&name), flags & 0xff);
     let (SPARSE_CLASS..=15, 0, &[rows, columns]) = (class, flags & COMPLEX_FLAG, &size[..]) else {
         return refuse!(
-            "`{name}` is not a two-dimensional matrix of real numbers; for a struct or an `ss` model, save each matrix as a variable"
+            "`{name}` is not a two-dimensional matrix of real numbers; for a cell array or an `ss` model, save each matrix as a variable"
         );
     };
     within_limit(rows, columns)?;
     let matrix = if class == SPARSE_CLASS {
-        sparse(&mut parts, rows, columns)
+        sparse(&mut parts, rows, columns, flags & LOGICAL_FLAG != 0)
     } else {
         full(&mut parts, rows, columns)
     };
     matrix.ok_or_else(damaged)
+}
+
+/// Its full name, and its bytes.
+type Field<'a> = (String, &'a [u8]);
+
+/// Each field of the struct `owner`.
+fn fields<'a>(parts: &mut Elements<'a>, owner: &str) -> Option<Vec<(String, Field<'a>)>> {
+    let length = parts
+        .next()?
+        .numbers()?
+        .next()
+        .filter(|length| *length >= 1.0 && owner.len() < PREAMBLE_BYTES)? as usize;
+    let names = parts.next()?.data;
+    let field = |padded: &[u8]| {
+        let name = format!(
+            "{owner}.{}",
+            String::from_utf8_lossy(padded).trim_end_matches('\0')
+        );
+        Some((name.clone(), (name, parts.next()?.data)))
+    };
+    names.chunks_exact(length).take(10_000).map(field).collect()
 }
 
 fn full(parts: &mut Elements, rows: usize, columns: usize) -> Option<DMatrix<f64>> {
@@ -83,14 +139,19 @@ fn full(parts: &mut Elements, rows: usize, columns: usize) -> Option<DMatrix<f64
     (values.len() == rows * columns).then(|| DMatrix::from_iterator(rows, columns, values))
 }
 
-fn sparse(parts: &mut Elements, rows: usize, columns: usize) -> Option<DMatrix<f64>> {
+fn sparse(
+    parts: &mut Elements,
+    rows: usize,
+    columns: usize,
+    is_logical: bool,
+) -> Option<DMatrix<f64>> {
     let (places, mut starts, mut values) = (
         parts.next()?.numbers()?,
         parts.next()?.numbers()?,
         parts.next()?,
     );
     // MATLAB stores a logical matrix one byte per entry, whatever type it states.
-    if values.data.len() < 8 * places.len() && values.data.len() == places.len() {
+    if is_logical && values.data.len() == places.len() {
         values.kind = 2;
     }
     let (mut matrix, mut entries, mut start) = (

@@ -1,6 +1,7 @@
 //! Matrices and vectors: written in the scenario, or in a file beside it.
 
 mod archive;
+mod body;
 mod columns;
 mod dialect;
 mod grid;
@@ -8,9 +9,13 @@ mod lines;
 mod market;
 mod mat;
 mod npy;
+mod places;
+mod series;
 mod shape;
 mod source;
+mod sparse;
 mod table;
+mod time;
 
 use std::borrow::Cow;
 use std::cell::{Cell, RefCell};
@@ -21,6 +26,8 @@ use nalgebra::DMatrix;
 pub use shape::{Extent, Shape, count};
 pub use source::Numbers;
 pub use table::TableLayout;
+#[cfg(test)]
+pub use time::DateOrder;
 
 use fdgd_core::model::series::Series;
 
@@ -74,15 +81,7 @@ impl Reader {
         let Numbers::Series(table) = source else {
             return Ok(None);
         };
-        let table = self
-            .matrix(
-                table,
-                Shape::Matrix(
-                    Extent::Any,
-                    Extent::Per(length + 1, "value, after one for the time"),
-                ),
-            )
-            .at("series")?;
+        let table = self.matrix(table, Shape::Series(length)).at("series")?;
         let rows: Vec<(f64, Vec<f64>)> = table
             .row_iter()
             .map(|row| (row[0], row.iter().skip(1).copied().collect()))
@@ -224,7 +223,8 @@ pub fn from_bytes(
 ) -> Checked<DMatrix<f64>> {
     let name = layout.name.as_deref();
     let (matrix, flat) = if bytes.starts_with(archive::MAGIC) {
-        match archive::read(bytes, name)? {
+        match archive::read(bytes, name, shape)? {
+            archive::Content::Sparse(matrix) => (matrix, false),
             archive::Content::Npy(bytes) => npy::read(&bytes)?,
             archive::Content::Sheet(text) => {
                 return table::read(
@@ -240,6 +240,10 @@ pub fn from_bytes(
         }
     } else if mat::is_one(bytes) {
         (mat::read(bytes, name)?, false)
+    } else if mat::is_version_4(bytes) {
+        return refuse!(
+            "is a MAT-file of version 4, which is not read; save it again with `save(file, '-v7')`"
+        );
     } else if name.is_some() {
         return refuse!("holds one matrix; `name` is for .mat, .npz and .xlsx files");
     } else if bytes.starts_with(npy::MAGIC) {

@@ -3,7 +3,7 @@
 use nalgebra::DMatrix;
 
 use crate::scenario::flaw::{Checked, refuse};
-use crate::scenario::limits::{DIMENSION, FILE_NUMBERS};
+use crate::scenario::limits::{DIMENSION, FILE_NUMBERS, SERIES_ROWS};
 
 /// How many rows or columns are wanted, and what each one stands for.
 #[derive(Clone, Copy, Debug)]
@@ -36,6 +36,8 @@ pub enum Shape {
     Vector(Extent),
     /// Rows of x, y and z. Columns of those names are taken wherever they stand.
     Points(Extent),
+    /// Rows of the time in seconds and this many values. A heading or dates may tell where the time is, and its unit.
+    Series(usize),
 }
 
 const AXES: Extent = Extent::Per(3, "axis");
@@ -51,9 +53,26 @@ pub fn within_limit(rows: usize, columns: usize) -> Checked<()> {
 }
 
 impl Shape {
+    fn of_series(values: usize) -> Self {
+        Self::Matrix(
+            Extent::Any,
+            Extent::Per(values + 1, "value, after one for the time"),
+        )
+    }
+
+    /// In a text file or a sheet.
+    pub fn most_rows(self) -> usize {
+        if matches!(self, Self::Series(_)) {
+            SERIES_ROWS
+        } else {
+            super::lines::LONGEST_SIDE
+        }
+    }
+
     pub fn allows(self, (rows, columns): (usize, usize)) -> bool {
         match self {
             Self::Square => rows == columns && rows > 0,
+            Self::Series(values) => Self::of_series(values).allows((rows, columns)),
             Self::Points(height) => Self::Matrix(height, AXES).allows((rows, columns)),
             Self::Matrix(height, width) => height.allows(rows) && width.allows(columns),
             Self::Vector(length) => rows.min(columns) == 1 && length.allows(rows * columns),
@@ -75,6 +94,7 @@ impl Shape {
     pub fn complaint(self, (rows, columns): (usize, usize)) -> String {
         let (found, wanted) = match self {
             Self::Points(height) => return Self::Matrix(height, AXES).complaint((rows, columns)),
+            Self::Series(values) => return Self::of_series(values).complaint((rows, columns)),
             Self::Square => (
                 format!("is {rows}×{columns}"),
                 "as many rows as columns".to_owned(),

@@ -1,5 +1,6 @@
 //! The ways in which a scenario gives numbers.
 
+use super::time::DateOrder;
 use std::borrow::Cow;
 use std::fmt;
 
@@ -29,7 +30,7 @@ pub enum Numbers {
 struct MatrixFile {
     /// A text, .npy, .npz, .mat, .mtx or .xlsx file, relative to the scenario.
     file: Option<String>,
-    /// In place of `file`, for numbers that change: a file or a list of rows, each with its time in seconds first.
+    /// In place of `file`, for numbers that change: a file with a column of times, or a list of rows, each with its time in seconds first.
     #[serde(default, skip_serializing)]
     #[schemars(schema_with = "name_or_rows")]
     series: Option<Numbers>,
@@ -42,6 +43,8 @@ struct MatrixFile {
     /// Whether the first column of numbers is an index.
     index: Option<bool>,
     decimal: Option<DecimalMark>,
+    /// For a series with dates such as 04/05/2031.
+    dates: Option<DateOrder>,
 }
 
 fn name_or_rows(_: &mut SchemaGenerator) -> Schema {
@@ -114,6 +117,7 @@ impl<'de> Visitor<'de> for NumbersVisitor {
             header,
             index,
             decimal,
+            dates,
         } = MatrixFile::deserialize(MapAccessDeserializer::new(access))?;
         let layout = TableLayout {
             name,
@@ -121,6 +125,7 @@ impl<'de> Visitor<'de> for NumbersVisitor {
             header,
             index,
             decimal,
+            dates,
         };
         match (file, series) {
             (Some(file), None) => Ok(Numbers::File(file, layout)),

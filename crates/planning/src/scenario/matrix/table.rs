@@ -1,5 +1,7 @@
 //! A matrix saved as text. Every plausible reading is tried, and the wanted shape picks among them.
 
+use super::series;
+use super::time::DateOrder;
 use nalgebra::DMatrix;
 use schemars::JsonSchema;
 use serde::Deserialize;
@@ -19,6 +21,7 @@ pub struct TableLayout {
     pub header: Option<bool>,
     pub index: Option<bool>,
     pub decimal: Option<DecimalMark>,
+    pub dates: Option<DateOrder>,
 }
 
 #[derive(Clone, Copy, Debug, Deserialize, JsonSchema, PartialEq)]
@@ -44,11 +47,15 @@ pub fn read(
     notes: &mut Vec<String>,
 ) -> Checked<DMatrix<f64>> {
     let diagonal = lines::is_octave_diagonal(text)?;
-    let lines = lines::rows(text)?;
+    let text = &*lines::with_cells_on_one_line(text);
+    let lines = lines::rows(text, shape.most_rows())?;
     let dialects = dialects(&lines, layout);
-    if let Some(wanted) = Wanted::of(shape, layout)
-        && let Some(matrix) = wanted.read(text, &lines, &dialects, notes)?
-    {
+    let headed = match (shape, Wanted::of(shape, layout)) {
+        (Shape::Series(values), _) => series::read(text, &lines, &dialects, values, layout, notes)?,
+        (_, Some(wanted)) => wanted.read(text, &lines, &dialects, notes)?,
+        (_, None) => None,
+    };
+    if let Some(matrix) = headed {
         return shape.fit(matrix, false);
     }
     let mut grids = Vec::new();
@@ -102,6 +109,11 @@ pub fn read(
             let size = (grid.numbers.nrows() - top, grid.numbers.ncols() - left);
             found = if found == (0, 0) { size } else { found };
             if shape.allows(size) {
+                if let (Shape::Points(_), Some(line)) = (shape, grid.worded_heading) {
+                    return refuse!(
+                        "line {line}: these headings are not x, y and z, nor east, north and up or down; rename them, or give `columns` in the order x, y, z"
+                    );
+                }
                 let matrix = shape.fit(grid.numbers.view((top, left), size).into(), false)?;
                 if readings.iter().all(|other| other.matrix != matrix) {
                     readings.push(Interpretation {

@@ -11,6 +11,7 @@ macro_rules! matrix {
 mod format1;
 mod matrix_files;
 mod mutations;
+mod series_files;
 mod typing;
 
 use std::path::{Path, PathBuf};

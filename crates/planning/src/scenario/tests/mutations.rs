@@ -96,4 +96,19 @@ fn a_damaged_matrix_is_refused_or_has_its_shape() {
             .is_ok()
     };
     assert!(survivors("matrices", "", 500, read) > 100);
+    let shapes = [
+        Shape::Series(1),
+        Shape::Series(2),
+        Shape::Points(Extent::Any),
+        shape,
+    ];
+    let read = |bytes: &[u8]| {
+        let fits = |shape: &Shape| {
+            from_bytes(bytes, *shape, TableLayout::default())
+                .inspect(|matrix| assert!(shape.allows(matrix.shape())))
+                .is_ok()
+        };
+        shapes.iter().filter(|shape| fits(shape)).count() > 0
+    };
+    assert!(survivors("saved", "", 100, read) > 20);
 }
