@@ -2,7 +2,7 @@
 
 import json
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +12,38 @@ from ._core import InputError
 
 # Larger arrays go through a file, which is faster than text and under a higher limit.
 LARGEST_IN_TEXT = 1000
+
+
+Costs = list[tuple[str, Callable[..., Any]]]
+"""Each function with the name of its agent."""
+
+
+def without_costs(scenario: Mapping[str, Any]) -> tuple[Mapping[str, Any], Costs]:
+    """Takes the functions out of the agents' costs."""
+    agents = scenario.get("agents")
+    costs: Costs = []
+    if not isinstance(agents, Mapping | list | tuple):
+        return scenario, costs
+    listed = [agents] if isinstance(agents, Mapping) else agents
+    plain = [_take_costs(keys.get("name"), keys, costs) if isinstance(keys, Mapping) else keys for keys in listed]
+    return {**scenario, "agents": plain} if costs else scenario, costs
+
+
+def changes(agents: Mapping[str, Any]) -> tuple[str, Costs]:
+    """The text and the functions of `Controller.update`."""
+    if not isinstance(agents, Mapping):
+        raise InputError("agents: expected a mapping from names to changes")
+    costs: Costs = []
+    plain = {name: _take_costs(name, keys, costs) if isinstance(keys, Mapping) else keys for name, keys in agents.items()}
+    return json.dumps(_plain({"agents": plain}, None, "scenario"), ensure_ascii=False), costs
+
+
+def _take_costs(name: Any, keys: Mapping[str, Any], costs: Costs) -> Mapping[str, Any]:
+    cost = keys.get("cost")
+    terms = cost if isinstance(cost, list | tuple) else [cost]
+    functions = [(str(name), term) for term in terms if callable(term)]
+    costs.extend(functions)
+    return {**keys, "cost": [term for term in terms if not callable(term)]} if functions else keys
 
 
 def to_text(scenario: Mapping[str, Any], folder: Path) -> str:
@@ -45,7 +77,7 @@ def _with_plant_keys(scenario: Mapping[str, Any]) -> Mapping[str, Any]:
     return scenario
 
 
-def _plain(value: Any, folder: Path, place: str) -> Any:
+def _plain(value: Any, folder: Path | None, place: str) -> Any:
     if isinstance(value, float) and not np.isfinite(value):
         return str(value)
     if value is None or isinstance(value, str | int | float):
@@ -59,7 +91,8 @@ def _plain(value: Any, folder: Path, place: str) -> Any:
     array = np.asarray(value.toarray() if hasattr(value, "toarray") else value)
     if array.dtype.kind not in "biufU" or np.ma.is_masked(value):
         raise InputError(f"scenario: {place.removeprefix('scenario.')}: expected real numbers, found {value!r:.60}")
-    if array.size > LARGEST_IN_TEXT and array.dtype.kind != "U" and (array.ndim > 1 or array.dtype.kind == "f"):
+    is_large = array.size > LARGEST_IN_TEXT and array.dtype.kind != "U" and (array.ndim > 1 or array.dtype.kind == "f")
+    if folder and is_large:
         path = folder / f"{len(os.listdir(folder))}.npy"
         np.save(path, array.astype(float))
         return str(path)

@@ -1,5 +1,6 @@
 """A scenario, and a finished simulation of it."""
 
+import copy
 import json
 import operator
 import os
@@ -14,7 +15,8 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from . import _core, _mapping
+from . import _core, _mapping, _method
+from ._method import Method
 
 
 class ScenarioWarning(UserWarning):
@@ -46,17 +48,18 @@ class Scenario:
         self,
         source: Mapping[str, Any] | str | os.PathLike[str],
         *,
-        method: str | None = None,
+        method: str | Method | type[Method] | None = None,
         step_size: float | Literal["auto"] | None = None,
         seed: int | None = None,
     ) -> None:
         """Takes a scenario file, a shipped scenario's name, or a mapping with the file's keys.
 
         In a mapping, an array may stand wherever a matrix goes, and a python-control `StateSpace` for the plant.
+        A term of a cost may be a function from `u, y` to `(value, gradient_u, gradient_y)`, and a method a `Method`.
         `method`, `step_size` and the network's `seed` replace the scenario's. Raises `InputError`.
         """
         loaded = _parse(source) if isinstance(source, Mapping) else _core.Scenario.load(source)
-        self._core = loaded.changed(method, None if step_size is None else str(step_size), _count(seed, "seed"))
+        self._core = _with_method(loaded, method).changed(None, None if step_size is None else str(step_size), _count(seed, "seed"))
 
     @property
     def agent_names(self) -> list[str]:
@@ -98,6 +101,17 @@ class Scenario:
             summary,
         )
 
+    def compare(self, methods: Iterable[str | Method | type[Method]], steps: int | None = None, **options: Any) -> dict[str, Run]:
+        """One run per method, by its name, with `curves` and the same seed. `options` are those of `simulate`."""
+        runs: dict[str, Run] = {}
+        for method in methods:
+            variant = copy.copy(self)
+            variant._core = _with_method(self._core, method)
+            run = variant.simulate(steps, **{"curves": True} | options)
+            name = run.summary["method"]
+            runs[f"{name} ({len(runs) + 1})" if name in runs else name] = run
+        return runs
+
     def controller(self) -> _core.Controller:
         """The agents and their network, with no plant. Call its `step` once per period."""
         controller = self._core.controller()
@@ -105,11 +119,23 @@ class Scenario:
         return controller
 
 
+def _with_method(scenario: _core.Scenario, method: str | Method | type[Method] | None) -> _core.Scenario:
+    if method is None or isinstance(method, str):
+        return scenario.changed(method, None, None)
+    return _method.install(scenario, method)
+
+
 def _parse(keys: Mapping[str, Any]) -> _core.Scenario:
+    keys, costs = _mapping.without_costs(keys)
+    block = keys.get("method")
+    settings = dict(block) if isinstance(block, Mapping) else {"kind": block}
+    own = settings.pop("kind") if hasattr(settings.get("kind"), "update") else None
+    if own is not None:
+        keys = {**keys, "method": settings}
     with tempfile.TemporaryDirectory() as folder:
         text = _mapping.to_text(keys, Path(folder))
         try:
-            return _core.Scenario.parse(text)
+            return _with_method(_core.Scenario.parse(text).with_costs(costs), own)
         except _core.InputError as error:
             # The user wrote neither the line nor the file.
             message = re.sub(rf"(?<=^scenario):1|{re.escape(folder)}.\d+\.npy: ", "", str(error))

@@ -1,15 +1,21 @@
 //! The compiled part of the Python module `fdgd`. fdgd/__init__.py gives it its public face.
 
+mod code;
+mod controller;
+
 use std::path::PathBuf;
+use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::mpsc::{self, RecvTimeoutError};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
 use fdgd_swarm::{Error, RunOptions};
-use numpy::{AllowTypeChange, PyArray1, PyArrayLikeDyn, PyArrayMethods, PyUntypedArrayMethods};
+use numpy::PyArray1;
 use pyo3::exceptions::{PyRuntimeError, PyValueError};
 use pyo3::prelude::*;
+
+use self::code::{Failure, PythonCost, PythonMethod};
+use self::controller::Controller;
 
 pyo3::create_exception!(
     fdgd,
@@ -25,6 +31,28 @@ pyo3::create_exception!(
 );
 
 type Array<'py> = Bound<'py, PyArray1<f64>>;
+
+/// Each function with the name of its agent.
+type Costs = Vec<(String, Py<PyAny>)>;
+
+fn with_costs(
+    scenario: fdgd_swarm::Scenario,
+    costs: Costs,
+    failure: &Arc<Failure>,
+) -> Result<fdgd_swarm::Scenario, Error> {
+    costs
+        .into_iter()
+        .try_fold(scenario, |scenario, (agent, function)| {
+            scenario.with_added_cost(
+                &agent.clone(),
+                PythonCost {
+                    agent,
+                    function,
+                    failure: failure.clone(),
+                },
+            )
+        })
+}
 
 fn raised(error: Error) -> PyErr {
     match error {
@@ -61,18 +89,63 @@ fn interruptibly<T: Send + 'static>(
 }
 
 #[pyclass(frozen, module = "fdgd._core")]
-struct Scenario(fdgd_swarm::Scenario);
+#[derive(Clone)]
+struct Scenario {
+    inner: fdgd_swarm::Scenario,
+    failure: Arc<Failure>,
+    has_code: bool,
+}
+
+impl Scenario {
+    fn new(inner: fdgd_swarm::Scenario) -> Self {
+        Self {
+            inner,
+            failure: Arc::default(),
+            has_code: false,
+        }
+    }
+
+    /// Like [`interruptibly`]. An exception in the scenario's code also stops the work, and is raised in place of its outcome.
+    fn run<T: Send + 'static>(
+        &self,
+        py: Python<'_>,
+        work: impl FnOnce(&fdgd_swarm::Scenario, &(dyn Fn() -> bool + Sync)) -> Result<T, Error>
+        + Send
+        + 'static,
+    ) -> PyResult<T> {
+        let Self {
+            inner,
+            failure,
+            has_code,
+        } = self.clone();
+        let outcome = interruptibly(py, move |is_abandoned| {
+            let work = || {
+                work(&inner, &|| {
+                    !is_abandoned.load(Ordering::Relaxed) && !failure.has_failed()
+                })
+            };
+            // A thread that Python already knows is much quicker to call it from.
+            if has_code {
+                Python::attach(|py| py.detach(work))
+            } else {
+                work()
+            }
+        });
+        self.failure.check()?;
+        outcome
+    }
+}
 
 #[pymethods]
 impl Scenario {
     #[staticmethod]
     fn load(py: Python<'_>, path: PathBuf) -> PyResult<Self> {
-        interruptibly(py, |_| fdgd_swarm::Scenario::load(path)).map(Self)
+        interruptibly(py, |_| fdgd_swarm::Scenario::load(path)).map(Self::new)
     }
 
     #[staticmethod]
     fn parse(py: Python<'_>, text: String) -> PyResult<Self> {
-        interruptibly(py, move |_| fdgd_swarm::Scenario::parse(&text)).map(Self)
+        interruptibly(py, move |_| fdgd_swarm::Scenario::parse(&text)).map(Self::new)
     }
 
     fn changed(
@@ -82,7 +155,7 @@ impl Scenario {
         seed: Option<u64>,
     ) -> PyResult<Self> {
         let change = || {
-            let mut scenario = self.0.clone();
+            let mut scenario = self.inner.clone();
             if let Some(method) = method {
                 scenario = scenario.with_method(method.parse()?);
             }
@@ -94,16 +167,52 @@ impl Scenario {
                 None => Ok(scenario),
             }
         };
-        change().map(Self).map_err(raised)
+        change()
+            .map(|inner| Self {
+                inner,
+                ..self.clone()
+            })
+            .map_err(raised)
+    }
+
+    fn with_costs(&self, costs: Costs) -> PyResult<Self> {
+        let has_code = self.has_code || !costs.is_empty();
+        let inner = with_costs(self.inner.clone(), costs, &self.failure).map_err(raised)?;
+        Ok(Self {
+            inner,
+            has_code,
+            failure: self.failure.clone(),
+        })
+    }
+
+    fn with_update(
+        &self,
+        name: String,
+        memories: usize,
+        shared_memories: usize,
+        update: Py<PyAny>,
+    ) -> Self {
+        // A scenario takes only a method that lives for good. These are a few bytes, and one reference.
+        let method = Box::leak(Box::new(PythonMethod {
+            name: name.leak(),
+            memories,
+            shared_memories,
+            update,
+            failure: self.failure.clone(),
+        }));
+        Self {
+            inner: self.inner.clone().with_update(method),
+            has_code: true,
+            failure: self.failure.clone(),
+        }
     }
 
     fn agent_names(&self) -> Vec<String> {
-        self.0.agent_names()
+        self.inner.agent_names()
     }
 
     fn check(&self, py: Python<'_>) -> PyResult<String> {
-        let scenario = self.0.clone();
-        interruptibly(py, move |_| {
+        self.run(py, |scenario, _| {
             scenario.check().map(|report| report.to_string())
         })
     }
@@ -117,11 +226,11 @@ impl Scenario {
         curves: bool,
         measure_from: f64,
     ) -> PyResult<(String, [Array<'py>; 5])> {
-        let (scenario, mut options) = (self.0.clone(), RunOptions::default());
+        let mut options = RunOptions::default();
         (options.steps, options.duration, options.every) = (steps, duration, every);
         (options.keeps_curves, options.measure_from) = (curves, measure_from);
-        let run = interruptibly(py, move |is_abandoned| {
-            scenario.simulate(&options, || !is_abandoned.load(Ordering::Relaxed))
+        let run = self.run(py, move |scenario, keep_going| {
+            scenario.simulate(&options, keep_going)
         })?;
         let arrays = [
             run.times,
@@ -137,73 +246,8 @@ impl Scenario {
     }
 
     fn controller(&self, py: Python<'_>) -> PyResult<Controller> {
-        let scenario = self.0.clone();
-        interruptibly(py, move |_| scenario.controller())
-            .map(|controller| Controller(controller.into()))
-    }
-}
-
-/// The agents and their network, for a plant that you run. `Scenario.controller` makes one.
-#[pyclass(frozen, module = "fdgd")]
-struct Controller(Mutex<fdgd_swarm::Controller>);
-
-impl Controller {
-    fn locked(&self) -> MutexGuard<'_, fdgd_swarm::Controller> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner)
-    }
-}
-
-#[pymethods]
-impl Controller {
-    /// Runs one round: takes the output that was measured under `input`, and returns the next input.
-    ///
-    /// An output of the wrong size, or one that is not finite, raises `InputError` and changes nothing.
-    /// Once the loop has diverged, every step raises `RunError`.
-    fn step<'py>(
-        &self,
-        py: Python<'py>,
-        y: PyArrayLikeDyn<'py, f64, AllowTypeChange>,
-    ) -> PyResult<Array<'py>> {
-        if y.shape().iter().filter(|&&length| length != 1).count() > 1 {
-            return Err(InputError::new_err(format!(
-                "the output must be a vector, not of shape {:?}",
-                y.shape()
-            )));
-        }
-        let output = y
-            .to_vec()
-            .unwrap_or_else(|_| y.as_array().iter().copied().collect());
-        let input = self
-            .locked()
-            .step(&output)
-            .map(<[f64]>::to_vec)
-            .map_err(raised)?;
-        Ok(PyArray1::from_slice(py, &input))
-    }
-
-    /// The input to apply now. Before the first step, it is the initial one.
-    #[getter]
-    fn input<'py>(&self, py: Python<'py>) -> Array<'py> {
-        let input = self.locked().input().to_vec();
-        PyArray1::from_vec(py, input)
-    }
-
-    /// The rounds run so far.
-    #[getter]
-    fn steps(&self) -> u64 {
-        self.locked().steps()
-    }
-
-    /// The step size in use, with `auto` resolved.
-    #[getter]
-    fn step_size(&self) -> f64 {
-        self.locked().step_size()
-    }
-
-    /// What `fdgd simulate` would warn of before its run.
-    #[getter]
-    fn warnings(&self) -> Vec<String> {
-        self.locked().warnings().to_vec()
+        self.run(py, |scenario, _| scenario.controller())
+            .map(|agents| Controller::new(agents, self))
     }
 }
 

@@ -1,12 +1,15 @@
 import sys
 from pathlib import Path
 
+import fdgd
 import numpy as np
 from scipy.optimize import brentq
 
 sys.path.insert(0, str(Path(__file__).parents[2] / "examples/python"))
 import dispatch  # noqa: E402
 import feeder  # noqa: E402
+import tanks  # noqa: E402
+import tracking  # noqa: E402
 
 
 def test_the_dispatch_matches_equal_marginal_costs():
@@ -28,3 +31,14 @@ def test_the_feeder_holds_its_limits_at_noon():
     assert not over["central"][10:].any() and not over["fdgd, all voltages"][10:].any()
     cost = {name: (megavars[-1] ** 2).sum() for name, (_, megavars) in runs.items()}
     assert abs(cost["fdgd, all voltages"] / cost["central"] - 1) < 0.02
+
+
+def test_tracking_in_python_gives_the_built_in_numbers():
+    ours, theirs = fdgd.Scenario({"paper": {"agents": 4}}, step_size=0.002).compare([tracking.MyTracking, "tracking"], 200).values()
+    np.testing.assert_allclose(ours.input, theirs.input, atol=1e-14)
+    assert np.abs(ours.input[-1]).max() > 0.01
+
+
+def test_the_tanks_follow_their_valves_only_with_the_new_gain():
+    off = {knowledge: np.abs(tanks.run(knowledge)[-720:] - tanks.WANTED).max() for knowledge in ("fixed", "given", "learned")}
+    assert off["fixed"] > 2 and off["given"] < 0.1 and off["learned"] < 0.5

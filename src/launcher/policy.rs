@@ -202,6 +202,7 @@ fn agent(view: &AgentView) -> Profile {
             .map(|neighbor| names::state_of(&neighbor.name)),
     )
     .allow(SUBSCRIBE, goals.filter(|_| takes_goals))
+    .allow(SUBSCRIBE, view.gain_plan.as_ref().map(|_| names::GAIN))
 }
 
 /// What the simulated plant and a bridge have in common.

@@ -322,14 +322,19 @@ fn differences_from_simulation(problem: &Problem, timing: Timing) -> Vec<&'stati
     let (network, lockstep) = (&problem.network, timing == Timing::Lockstep);
     let differences = [
         (
-            !network.links.is_perfect() || !network.output.is_perfect() || network.noise > 0.0,
+            !network.links.is_perfect()
+                || !network.output.is_perfect()
+                || network.noise > 0.0
+                || network.bits.is_some(),
             "`network` is for `fdgd simulate`: ROS nodes use the real network",
         ),
         (
-            problem
-                .events
-                .iter()
-                .any(|event| !matches!(event.change, Change::Disturbance(_))),
+            problem.events.iter().any(|event| {
+                !matches!(
+                    event.change,
+                    Change::Disturbance(_) | Change::Plant(_) | Change::AssumedGain(_)
+                )
+            }),
             "events that stop agents, links or the output are for `fdgd simulate`: over ROS, end a process to see the same",
         ),
         (

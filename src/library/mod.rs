@@ -3,6 +3,7 @@
 mod controller;
 mod run;
 mod simulation;
+mod sum;
 
 pub use controller::Controller;
 pub use run::{Run, RunOptions};
@@ -70,23 +71,60 @@ impl Scenario {
         })
     }
 
-    /// Replaces the whole cost of the agent called `agent`. A drone keeps its safety limits.
-    pub fn with_cost(self, agent: &str, cost: impl Cost + 'static) -> Result<Self> {
+    fn index_of(&self, agent: &str) -> Result<usize> {
         let index = self
             .problem
             .agents
             .iter()
             .position(|candidate| candidate.name == agent);
-        let index = index.ok_or_else(|| {
+        index.ok_or_else(|| {
             Error::input(format!(
                 "{}: there is no agent `{agent}`",
                 self.problem.origin
             ))
-        })?;
+        })
+    }
+
+    /// Replaces the whole cost of the agent called `agent`. A drone keeps its safety limits.
+    pub fn with_cost(self, agent: &str, cost: impl Cost + 'static) -> Result<Self> {
+        let index = self.index_of(agent)?;
         let problem = self
             .problem
             .edit(|draft| draft.agents[index].cost = CostModel::Custom(Arc::new(cost)))?;
         Ok(Self { problem })
+    }
+
+    /// Adds to the cost of the agent called `agent`, whose terms must follow no series.
+    pub fn with_added_cost(self, agent: &str, cost: impl Cost + 'static) -> Result<Self> {
+        let model = &self.problem.agents[self.index_of(agent)?];
+        let mut sum = sum::Sum {
+            terms: model.terms().to_vec(),
+            costs: vec![Arc::new(cost)],
+        };
+        if matches!(model.cost, CostModel::Drone)
+            || sum.terms.iter().any(|term| term.series.is_some())
+        {
+            return Err(Error::input(format!(
+                "{}: {agent}: code cannot be added to a drone's cost, nor to terms that follow a series",
+                self.problem.origin
+            )));
+        }
+        if let CostModel::Custom(earlier) = &model.cost {
+            sum.costs.push(earlier.clone());
+        }
+        if let Some(measures) = &model.measures {
+            sum.terms
+                .iter_mut()
+                .for_each(|term| term.on_output = term.on_output.select_columns(measures));
+        }
+        self.with_cost(agent, sum)
+    }
+
+    /// Changes agents by YAML such as `agents: {a: {reference: 2, bounds: {max: 5}}}`.
+    ///
+    /// `cost`, `output_limits` and `limits` each replace the old list. The sides of `bounds` that are left out stay.
+    pub fn with_changes(self, yaml: &str) -> Result<Self> {
+        scenario::change(&self.problem, yaml).map(|problem| Self { problem })
     }
 
     /// Replaces the seed of the network's losses, delays and noise.
@@ -98,10 +136,24 @@ impl Scenario {
 
     /// The assumptions, the optimum, the stable limit and more, with the fields of `fdgd check --json`.
     pub fn check(&self) -> Result<serde_json::Value> {
-        to_json(&Check::new(&Plan::new(
-            self.problem.clone(),
-            Timing::Lockstep,
-        )?))
+        let mut plan = Plan::new(self.problem.clone(), Timing::Lockstep)?;
+        let unknowns = [
+            (
+                self.problem.has_custom_cost(),
+                "a cost in code is only sampled: it is not known whether it is convex, whether its gradient is that of its value, or how stiff it is elsewhere, so the optimum may be a local one and the stable limit is an estimate",
+            ),
+            (
+                self.problem.method.shipped().is_none(),
+                "a method in code is taken to be linear, and it is not known where it comes to rest: only a run can tell",
+            ),
+        ];
+        plan.warnings.extend(
+            unknowns
+                .into_iter()
+                .filter(|unknown| unknown.0)
+                .map(|unknown| unknown.1.into()),
+        );
+        to_json(&Check::new(&plan))
     }
 
     /// Runs a whole simulation, as `fdgd simulate` does. It asks `keep_going` about a hundred times a second, and fails once that says no.

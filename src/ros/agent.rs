@@ -1,5 +1,6 @@
 //! An agent as a node.
 
+use r2r::std_msgs::msg::Float64MultiArray;
 use std::time::Instant;
 
 use fdgd_core::drone::NavigationStatus;
@@ -63,6 +64,7 @@ struct AgentNode {
 
     outputs: (String, Inbox<msg::Output>),
     states: Vec<(String, Inbox<msg::State>)>,
+    gains: Option<Inbox<Float64MultiArray>>,
     missions: MissionLink,
     inputs: Outbox<msg::Input>,
     own_states: Outbox<msg::State>,
@@ -139,6 +141,11 @@ impl AgentNode {
             states,
             outputs: (output_topic, outputs),
             missions: MissionLink::new(&mut node, view.swarm)?,
+            gains: view
+                .gain_plan
+                .as_ref()
+                .map(|_| node.subscribe(topics::GAIN, topics::latched()))
+                .transpose()?,
             inputs: node.publisher(&topics::input_of(&view.name), publishing.clone())?,
             own_states: node.publisher(&topics::state_of(&view.name), publishing)?,
             receipts: node.publisher(topics::RECEIPTS, topics::latched())?,
@@ -258,6 +265,15 @@ impl AgentNode {
         while let Some((swarm, mission)) = self.missions.receive() {
             self.drops
                 .note_mission(log, self.member.agent.handle_mission(swarm, &mission));
+        }
+        if let Some(gain) = self.gains.as_mut().and_then(Iterator::last)
+            && let Err(cause) = self.member.set_gain(&gain.data)
+        {
+            log::warn!(
+                "{} ignores a message on `{}`: {cause}",
+                self.member.view.name,
+                topics::GAIN
+            );
         }
         let (topic, outputs) = &mut self.outputs;
         for output in outputs {

@@ -14,6 +14,7 @@ mod limits;
 mod local;
 mod margins;
 mod on_board;
+mod own_problem;
 mod paper;
 mod private_costs;
 mod properties;

@@ -153,3 +153,40 @@ fn a_files_name_stays_text() {
         );
     }
 }
+
+#[test]
+fn a_plot_names_its_signals_and_shows_the_broken_limit() {
+    let desk = Desk::new();
+    let gain = format!("[{}[1, 1]]", "[0.01, 0], ".repeat(48));
+    desk.write("s.yaml", format!(
+        "period: 60\nplant: {{kind: static, G: {gain}}}\nlabels: {{inputs: ['left [V]', 'right [V]'], outputs: 'level [cm]'}}\nmethod: {{initial_estimate: 4}}\n\
+         agents: [{{name: a, cost: {{kind: effort, reference: 5}}, output_limits: {{output: 48, max: 1}}}}, {{name: b, cost: effort}}]"
+    ));
+    desk.run("fdgd simulate s.yaml --steps 600 --plot s.svg");
+    let svg = desk.read("s.svg");
+    assert_labelled(
+        &svg,
+        &[
+            "time (h)",
+            "left",
+            "input u (V)",
+            "level (cm)",
+            "Limits",
+            "Outputs (48 of 49)",
+        ],
+    );
+    assert_eq!(texts(&svg).iter().filter(|text| **text == "y48").count(), 2);
+}
+
+#[test]
+fn a_method_keeps_its_colour_and_its_band_is_labelled() {
+    let desk = Desk::new();
+    let colours = |methods: &str| {
+        desk.run(&format!("fdgd sweep linear --methods {methods} --losses 0.1,0.3 --seeds 3 --steps 50 --plot s.svg"));
+        let svg = desk.read("s.svg");
+        assert_labelled(&svg, &["10th to 90th percentile, around the median"]);
+        ["#0072B2", "#D55E00", "#009E73"].map(|colour| svg.contains(colour))
+    };
+    assert_eq!(colours("exact"), [false, true, false]);
+    assert_eq!(colours("exact,fdgd"), [true, true, false]);
+}

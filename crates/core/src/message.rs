@@ -239,6 +239,24 @@ impl State {
         self.payload_ends.push(self.payloads.len() as u32);
     }
 
+    /// The numbers of the method that `agent` reads.
+    pub fn numbers_for(&mut self, agent: usize) -> [&mut [f64]; 2] {
+        let place = self
+            .recipients
+            .iter()
+            .position(|&recipient| recipient as usize == agent);
+        let end_of = |place: Option<usize>| {
+            place
+                .and_then(|place| self.payload_ends.get(place))
+                .map_or(0, |&end| end as usize)
+        };
+        let part = end_of(place.and_then(|place| place.checked_sub(1)))..end_of(place);
+        [
+            &mut self.estimate,
+            self.payloads.get_mut(part).unwrap_or_default(),
+        ]
+    }
+
     /// `Ok(None)` if there is no part for `agent`; `Err` if the parts are malformed.
     #[inline]
     pub(crate) fn payload_for(&self, agent: usize) -> Result<Option<&[f64]>, Rejection> {

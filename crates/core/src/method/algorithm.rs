@@ -112,6 +112,11 @@ pub trait Rule: Send {
     /// Goes on without a neighbor.
     fn drop_link(&mut self, link: usize);
 
+    /// Lets a round pass in which a switching graph lacks that link.
+    fn rest_link(&mut self, link: usize) {
+        self.drop_link(link);
+    }
+
     /// Takes up the neighbors' view of the problem after a start with no state. `variables` holds the applied input.
     fn join(&mut self, variables: &mut [f64]);
 
@@ -149,6 +154,12 @@ pub trait Controller: Send {
 
     /// Lets a round pass in which all keep their input.
     fn pause(&mut self) {}
+
+    /// Goes on from its present state with other costs, constraints or G.
+    fn retune(&mut self, members: Vec<Subproblem>);
+
+    /// What to add to all of u in the next round; empty for nothing.
+    fn set_probe(&mut self, _probe: &[f64]) {}
 
     /// All of u.
     fn input(&self) -> &[f64];

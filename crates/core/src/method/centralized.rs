@@ -30,6 +30,7 @@ impl Algorithm for Centralized {
             members,
             previous: input.clone(),
             variables: input.clone(),
+            probed: input.clone(),
             shift: input.clone(),
             gradient: input.clone(),
             input,
@@ -44,6 +45,7 @@ struct Descent {
     input: Vec<f64>,
     previous: Vec<f64>,
     variables: Vec<f64>,
+    probed: Vec<f64>,
     shift: Vec<f64>,
     gradient: Vec<f64>,
 }
@@ -79,13 +81,25 @@ impl Controller for Descent {
         }
         add_scaled(&mut self.variables, -step_size, &self.gradient);
         if let Some(keeper) = &mut self.keeper {
-            keeper.project(&mut self.variables, step_size);
-            for member in &mut self.members {
+            for member in &self.members {
                 member
                     .limiter
-                    .bound(&mut self.variables[member.layout.own.clone()], reading);
+                    .push_ahead(&mut self.variables[member.layout.own.clone()]);
             }
-            keeper.govern(&mut self.input, &self.variables);
+            keeper.project(&mut self.variables, step_size);
+            for Subproblem {
+                limiter, layout, ..
+            } in &mut self.members
+            {
+                let (variables, probed) = (
+                    &mut self.variables[layout.own.clone()],
+                    &mut self.probed[layout.own.clone()],
+                );
+                limiter.bound_after_limits(variables, reading);
+                probed.copy_from_slice(variables);
+                limiter.add_probe(probed);
+            }
+            keeper.govern(&mut self.input, &self.probed);
         }
         for (member, &is_live) in self.members.iter_mut().zip(is_live) {
             let own = member.layout.own.clone();
@@ -112,6 +126,23 @@ impl Controller for Descent {
             self.input.copy_from_slice(&self.previous);
         }
         has_diverged
+    }
+
+    fn retune(&mut self, mut members: Vec<Subproblem>) {
+        LimitKeeper::replace(&mut self.keeper, members[0].keeper.take());
+        self.members
+            .iter_mut()
+            .zip(members)
+            .for_each(|(member, fresh)| member.retune(fresh));
+    }
+
+    fn set_probe(&mut self, probe: &[f64]) {
+        for member in &mut self.members {
+            assign(
+                &mut member.limiter.probe,
+                probe.get(member.layout.own.clone()).unwrap_or_default(),
+            );
+        }
     }
 
     fn pause(&mut self) {

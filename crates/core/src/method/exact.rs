@@ -86,6 +86,9 @@ impl Rule for Admm {
         self.links[link].message.clear();
     }
 
+    /// What the link has agreed on so far must last until its next turn.
+    fn rest_link(&mut self, _link: usize) {}
+
     fn join(&mut self, variables: &mut [f64]) {
         // At rest sᵢⱼ = mⱼᵢ, so a neighbor's message restores what this agent knew before it died.
         for link in self

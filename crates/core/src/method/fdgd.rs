@@ -34,8 +34,12 @@ impl Algorithm for Fdgd {
         (graph.agents() > MOST_ANALYSED_IN_FULL).then(|| (diffusion::modes(like, graph), false))
     }
 
-    fn rest(&self, _problem: &Draft) -> Rest {
-        Rest::Apart
+    fn rest(&self, problem: &Draft) -> Rest {
+        if problem.graph.schedule().is_some() {
+            Rest::Unknown
+        } else {
+            Rest::Apart
+        }
     }
 }
 

@@ -2,23 +2,35 @@
 
 use super::Reading;
 use crate::drone::{Intent, NavigationStatus, Pilot, point_of};
-use crate::model::constraint::{self, Interval, MovingEnds};
+use crate::math::vector::{add_scaled, assign};
+use crate::model::ball::{Ball, project_within};
+use crate::model::constraint::{Interval, MovingEnds};
 
-/// An interval per input.
+/// An interval per input, and perhaps a ball around zero.
 pub struct Bounds {
     intervals: Vec<Interval>,
+    ball: Option<Ball>,
     moving: MovingEnds,
     period: f64,
     is_active: bool,
+    /// What a ball took off in the last round, under limits. Otherwise empty.
+    push: Vec<f64>,
 }
 
 impl Bounds {
-    pub fn new(intervals: Vec<Interval>, moving: MovingEnds, period: f64) -> Self {
+    pub fn new(
+        intervals: Vec<Interval>,
+        ball: Option<Ball>,
+        moving: MovingEnds,
+        period: f64,
+    ) -> Self {
         Self {
             intervals,
+            ball,
             moving,
             period,
             is_active: false,
+            push: Vec::new(),
         }
     }
 }
@@ -28,6 +40,8 @@ impl Bounds {
 pub struct Limiter {
     pub pilot: Option<Box<Pilot>>,
     pub bounds: Option<Bounds>,
+    /// Added to the input, but not to the variables, while the agents learn G. Otherwise empty.
+    pub probe: Vec<f64>,
 }
 
 impl Limiter {
@@ -53,7 +67,10 @@ impl Limiter {
                 self.clamp(input);
             }
             (Some(_), None) => variables.copy_from_slice(input),
-            (None, _) => input.copy_from_slice(variables),
+            (None, _) => {
+                input.copy_from_slice(variables);
+                self.add_probe(input);
+            }
         }
     }
 
@@ -62,16 +79,63 @@ impl Limiter {
     pub fn bound(&mut self, wanted: &mut [f64], reading: &Reading<'_>) {
         if let Some(Bounds {
             intervals,
+            ball,
             moving,
             period,
             is_active,
+            ..
         }) = &mut self.bounds
         {
             if !moving.are_fixed() {
                 // The input is applied in the next round.
                 moving.write_at((reading.round as f64 + 1.0) * *period, intervals);
             }
-            *is_active = constraint::project(intervals, wanted);
+            *is_active = project_within(intervals, ball.as_ref(), wanted);
+        }
+    }
+
+    /// Adds the probe, within the bounds.
+    #[inline]
+    pub fn add_probe(&self, input: &mut [f64]) {
+        if !self.probe.is_empty() {
+            add_scaled(input, 1.0, &self.probe);
+            self.clamp(input);
+        }
+    }
+
+    /// Call it before the projection onto the limits, and [`bound_after_limits`](Self::bound_after_limits) after that.
+    ///
+    /// Projecting onto the limits and a ball in turn would rest off the optimum. So the ball's push of the last round goes
+    /// ahead of the limits, as in Dykstra's method.
+    #[inline]
+    pub fn push_ahead(&self, wanted: &mut [f64]) {
+        self.bounds
+            .iter()
+            .for_each(|bounds| add_scaled(wanted, -1.0, &bounds.push));
+    }
+
+    #[inline]
+    pub fn bound_after_limits(&mut self, wanted: &mut [f64], reading: &Reading<'_>) {
+        if let Some(bounds) = self.bounds.as_mut().filter(|bounds| bounds.ball.is_some()) {
+            add_scaled(wanted, 1.0, &bounds.push);
+            assign(&mut bounds.push, wanted);
+        }
+        self.bound(wanted, reading);
+        self.bounds
+            .iter_mut()
+            .for_each(|bounds| add_scaled(&mut bounds.push, -1.0, wanted));
+    }
+
+    /// Goes on with other bounds.
+    pub fn replace_bounds(&mut self, bounds: Option<Bounds>) {
+        let old = std::mem::replace(&mut self.bounds, bounds);
+        if let Some((new, old)) = self
+            .bounds
+            .as_mut()
+            .filter(|new| new.ball.is_some())
+            .zip(old)
+        {
+            new.push = old.push;
         }
     }
 
@@ -79,7 +143,7 @@ impl Limiter {
     pub fn clamp(&self, input: &mut [f64]) {
         self.bounds
             .iter()
-            .for_each(|bounds| _ = constraint::project(&bounds.intervals, input));
+            .for_each(|bounds| _ = project_within(&bounds.intervals, bounds.ball.as_ref(), input));
     }
 
     /// Lets a round pass in which the input stays.
@@ -91,7 +155,7 @@ impl Limiter {
     pub fn adopt(&mut self, input: &mut [f64]) {
         self.pause();
         if let Some(bounds) = &mut self.bounds {
-            constraint::project(&bounds.intervals, input);
+            project_within(&bounds.intervals, bounds.ball.as_ref(), input);
             bounds.is_active = false;
         }
     }

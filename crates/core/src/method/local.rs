@@ -103,6 +103,8 @@ impl Rule for Exchange {
         self.pieces[piece].fill(0.0);
     }
 
+    fn rest_link(&mut self, _link: usize) {}
+
     fn join(&mut self, _variables: &mut [f64]) {}
 
     fn step(&mut self, variables: &mut Vec<f64>, gradient: &[f64], step_size: f64) {
@@ -129,6 +131,9 @@ impl Rule for Exchange {
 
 /// Why some agent's gradient touches a block that is neither its own nor a neighbor's.
 fn reach_beyond_neighbors(problem: &Draft) -> Option<String> {
+    if problem.learns_gain {
+        return Some("a G that is learned may tie any agent to any other".into());
+    }
     let gain = problem.agents_gain();
     if let Some(reason) = problem
         .fleet()

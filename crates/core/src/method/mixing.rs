@@ -29,13 +29,14 @@ impl<U: Update + Copy + Send + 'static> Algorithm for Conserving<U> {
     fn weakness(&self, problem: &Draft) -> Option<&'static str> {
         let is_steady = problem.network.links.is_perfect()
             && problem.network.range.is_none()
+            && problem.network.bits.is_none()
             && problem.agents.iter().all(|agent| agent.every == 1);
         let is_upset = !is_steady
             || problem
                 .events
                 .iter()
                 .any(|event| event.change.upsets_the_graph());
-        is_upset.then_some("it relies on a sum that one lost or late message spoils for good, so here it can end far from the optimum; `exact` does not")
+        is_upset.then_some("it relies on a sum that one lost, late or rounded message spoils for good, so here it can end far from the optimum; `exact` does not")
     }
 }
 

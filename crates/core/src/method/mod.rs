@@ -6,6 +6,7 @@ mod diffusion;
 mod exact;
 mod extra;
 mod fdgd;
+mod gain;
 mod limiter;
 mod limits;
 mod local;
@@ -19,6 +20,7 @@ mod testing;
 mod tracking;
 
 pub use algorithm::{Algorithm, Controller, Holding, Mode, ModePart, Rest, Rule, Unsuited};
+pub use gain::{GainNews, GainPlan, GainTracker, Learning, WrongGain, growth};
 pub use limiter::{Bounds, Limiter};
 pub use limits::{BIAS_GAIN, BlockBounds, KeeperSetup, KnownLimit, KnownLimits, Lag, LimitKeeper};
 pub use objective::{CustomCost, Objective, PrivateCost, Terms};
@@ -32,8 +34,12 @@ impl MethodChoice {
     /// The method that `auto` stands for in that problem. A step size that is given was chosen for F-DGD.
     #[must_use]
     pub fn resolved(self, problem: &Draft) -> Self {
-        let is_fdgd_exact =
-            || problem.fleet.is_some() || (!problem.has_limits() && !problem.has_coupled_costs());
+        let is_fdgd_exact = || {
+            problem.fleet.is_some()
+                || (!problem.has_limits()
+                    && !problem.has_coupled_costs()
+                    && problem.graph.schedule().is_none())
+        };
         match self.shipped() {
             Some(Method::Auto) if problem.step_size != StepSize::Auto || is_fdgd_exact() => {
                 Method::Fdgd.into()

@@ -24,6 +24,13 @@ pub struct Subproblem {
 }
 
 impl Subproblem {
+    /// Goes on with the cost, the constraints and the G of `fresh`, and keeps what it has learned of the run.
+    pub fn retune(&mut self, fresh: Self) {
+        self.objective = fresh.objective;
+        self.limiter.replace_bounds(fresh.limiter.bounds);
+        LimitKeeper::replace(&mut self.keeper, fresh.keeper);
+    }
+
     /// What the pilot needs to know of a round in which the frame has shifted the own block by `shift`.
     #[inline]
     pub fn intent(&mut self, shift: Vector, step_size: f64, reading: &Reading<'_>) -> Intent {

@@ -1,6 +1,9 @@
 //! What goes wrong in a simulation, and how long the swarm waits before it reacts.
 
+use super::plant::LinearModel;
+use crate::math::matrix::Matrix;
 use serde::{Deserialize, Serialize};
+use std::sync::Arc;
 
 /// The faults of one kind of simulated link. The default is a perfect link.
 #[derive(Debug, Clone, Copy, PartialEq, Default)]
@@ -52,6 +55,8 @@ pub struct Network {
     pub seed: u64,
     /// A link works only while its ends are this near, for a fleet whose agents have a distance.
     pub range: Option<f64>,
+    /// Per number that the method sends, from 1 to 52.
+    pub bits: Option<u32>,
 }
 
 #[derive(Debug, Clone, PartialEq)]
@@ -96,6 +101,10 @@ pub enum Change {
     },
     /// A new q.
     Disturbance(Vec<f64>),
+    /// The plant from now on, which has another G.
+    Plant(Arc<LinearModel>),
+    /// The G that the agents are told.
+    AssumedGain(Arc<Matrix>),
 }
 
 impl Change {

@@ -13,6 +13,50 @@ const ROUNDING: f64 = 5.01e-5;
 pub struct Graph {
     /// Per agent, its neighbors in ascending order with their weights. The rest of the row is on the diagonal.
     links: Vec<Vec<(usize, f64)>>,
+    schedule: Option<Schedule>,
+}
+
+/// Graphs that take turns.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Schedule {
+    /// Rounds per turn.
+    pub every: u32,
+    /// Per turn and agent, its neighbors in ascending order.
+    turns: Vec<Vec<Vec<usize>>>,
+}
+
+impl Schedule {
+    /// The rounds after which it repeats.
+    pub fn cycle(&self) -> u64 {
+        u64::from(self.every) * self.turns.len() as u64
+    }
+
+    pub fn turns_of(&self, a: usize, b: usize) -> Turns {
+        Turns {
+            every: self.every,
+            is_on: self
+                .turns
+                .iter()
+                .map(|neighbors| neighbors[a].binary_search(&b).is_ok())
+                .collect(),
+        }
+    }
+}
+
+/// When one link of a [`Schedule`] is on.
+#[derive(Debug, Clone, PartialEq, serde::Serialize, serde::Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Turns {
+    every: u32,
+    is_on: Vec<bool>,
+}
+
+impl Turns {
+    #[inline]
+    pub fn is_on(&self, round: u64) -> bool {
+        let turn = (round / u64::from(self.every.max(1))).checked_rem(self.is_on.len() as u64);
+        turn.is_none_or(|turn| self.is_on[turn as usize])
+    }
 }
 
 /// The standard graphs, as edges between `0..count`.
@@ -103,6 +147,7 @@ impl Graph {
             .map(|(a, list)| list.iter().map(|&b| (b, weight(a, b))).collect());
         Self {
             links: links.collect(),
+            schedule: None,
         }
     }
 
@@ -163,7 +208,11 @@ impl Graph {
             .iter_mut()
             .flatten()
             .for_each(|link| link.1 /= heaviest);
-        Self { links }.connected(names)
+        Self {
+            links,
+            schedule: None,
+        }
+        .connected(names)
     }
 
     fn connected(self, names: &[String]) -> Result<Self, GraphError> {
@@ -181,6 +230,23 @@ impl Graph {
             )),
             None => Ok(self),
         }
+    }
+
+    /// The same with only some of its edges on in each turn.
+    #[must_use]
+    pub fn in_turns(self, turns: &[Vec<(usize, usize)>], every: u32) -> Self {
+        let turns = turns
+            .iter()
+            .map(|edges| neighbor_lists(self.agents(), edges))
+            .collect();
+        Self {
+            schedule: Some(Schedule { every, turns }),
+            ..self
+        }
+    }
+
+    pub fn schedule(&self) -> Option<&Schedule> {
+        self.schedule.as_ref()
     }
 
     pub fn agents(&self) -> usize {

@@ -1,5 +1,6 @@
 //! The problem as mathematics: plant, graph, costs and constraints. No I/O.
 
+pub mod ball;
 mod blocks;
 pub mod chance;
 pub mod constraint;

@@ -139,6 +139,38 @@ impl LinearModel {
         }
     }
 
+    /// The same plant with another G. Its inputs are mixed anew as far as that gives `gain`, and the rest acts at once.
+    #[must_use]
+    pub fn with_gain(&self, gain: &DMatrix<f64>) -> Self {
+        let (old, g) = (self.g.to_dense(), Matrix::from_dense(gain));
+        if self.states() == 0 {
+            return Self {
+                d: g.clone(),
+                g,
+                ..self.clone()
+            };
+        }
+        let (normal, wanted) = (
+            dense::SymmetricEigen::new(&(old.transpose() * &old)),
+            old.transpose() * (gain - &old),
+        );
+        let mut mixing = DMatrix::identity(self.inputs(), self.inputs());
+        for (mut column, wanted) in mixing.column_iter_mut().zip(wanted.column_iter()) {
+            column += normal.solve(&wanted.into_owned());
+        }
+        let [b, d] = [
+            self.b.to_dense() * &mixing,
+            (self.d.to_dense() - old) * mixing + gain,
+        ]
+        .map(|matrix| Matrix::from_dense(&matrix));
+        Self {
+            b,
+            d,
+            g,
+            ..self.clone()
+        }
+    }
+
     /// y in the first round.
     pub fn first_output(&self, input: &[f64]) -> Vec<f64> {
         if self.states() == 0 {
@@ -183,6 +215,19 @@ impl LinearModel {
             && expected.iter().all(|&(matrix, rows, columns)| {
                 (matrix.rows(), matrix.columns()) == (rows, columns)
             })
+    }
+
+    pub fn can_replace(&self, other: &Self) -> bool {
+        let sizes = |model: &Self| {
+            [
+                model.states(),
+                model.inputs(),
+                model.outputs(),
+                model.disturbance.len(),
+                model.rejection.len(),
+            ]
+        };
+        self.shapes_agree() && sizes(self) == sizes(other)
     }
 
     /// `G u + H q`.
@@ -236,6 +281,11 @@ impl LinearPlant {
             },
             model,
         }
+    }
+
+    /// Keeps the state. Set the disturbance again afterwards.
+    pub fn set_model(&mut self, model: std::sync::Arc<LinearModel>) {
+        self.model = model;
     }
 
     pub fn model(&self) -> &LinearModel {

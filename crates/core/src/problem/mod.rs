@@ -2,15 +2,19 @@
 
 mod fleet;
 mod fleet_plant;
+mod gain;
+mod labels;
 pub mod paper;
 
+use crate::model::ball::{Ball, project_within};
 use std::sync::Arc;
 
 pub use self::fleet::{Fleet, LikeAgents};
 pub use self::fleet_plant::FleetError;
+pub use self::labels::Labels;
 use crate::math::matrix::Matrix;
 use crate::math::vector::{all_finite, is_positive, largest_magnitude};
-use crate::model::constraint::{self, Interval, Limit, MovingEnds};
+use crate::model::constraint::{Interval, Limit, MovingEnds};
 use crate::model::cost::{Cost, Loss, Term};
 use crate::model::faults::{Change, Event, LinkFaults, Network, Node, Timeouts, rounds_in};
 use crate::model::graph::Graph;
@@ -47,6 +51,8 @@ pub struct AgentModel {
     /// Empty, or one interval per own input.
     pub bounds: Vec<Interval>,
     pub moving_bounds: MovingEnds,
+    /// The largest length of its own block. With one, `bounds` is not empty.
+    pub radius: Option<f64>,
     /// Indices refer to all of u and y. Some input moves each, by the agents' G.
     pub limits: Vec<Limit>,
     /// The only outputs it receives, ascending; its cost and limits read no other.
@@ -95,6 +101,7 @@ impl AgentModel {
             cost,
             bounds: Vec::new(),
             moving_bounds: MovingEnds::default(),
+            radius: None,
             limits: Vec::new(),
             measures: None,
             every: 1,
@@ -114,6 +121,10 @@ pub struct Draft {
     pub external: bool,
     /// The G that the agents use, where it is not the plant's.
     pub believed_gain: Option<Arc<Matrix>>,
+    /// Whether the agents estimate G as they go.
+    pub learns_gain: bool,
+    /// Per input, how far they then move it to see what it does. Empty leaves that to the planner.
+    pub probes: Vec<f64>,
     /// Seconds by which the output is old when the plant publishes it.
     pub latency: f64,
     /// `None` unless the agents are drones.
@@ -137,6 +148,7 @@ pub struct Draft {
     pub timeouts: Timeouts,
     /// For the user: what loading had to guess or to repair.
     pub notes: Vec<String>,
+    pub labels: Labels,
     /// The scenario's `bridge` block.
     pub bridge: Option<BridgeSettings>,
     /// `None` if the scenario does not name it.
@@ -160,6 +172,9 @@ impl Draft {
             plant: Arc::new(plant),
             external: false,
             believed_gain: None,
+            learns_gain: false,
+            probes: Vec::new(),
+            labels: Labels::default(),
             latency: 0.0,
             fleet: None,
             graph,
@@ -188,7 +203,10 @@ impl Draft {
     /// Under limits, the share of a change in the disturbance that the agents believe in one round.
     /// With 0.7, the true gain may be 2.8 times what they take it for.
     pub fn observer_gain(&self) -> f64 {
-        match (self.network.noise > 0.0, self.believed_gain.is_some()) {
+        match (
+            self.network.noise > 0.0,
+            self.believed_gain.is_some() || self.learns_gain || !self.gain_changes().is_empty(),
+        ) {
             (true, _) => 0.1,
             (_, true) => 0.4,
             _ => 0.7,
@@ -199,7 +217,15 @@ impl Draft {
     pub fn initial_input(&self) -> Vec<f64> {
         let mut input = self.initial_estimate.clone();
         for (index, agent) in self.agents.iter().enumerate() {
-            constraint::project(&agent.bounds, &mut input[self.blocks.of(index)]);
+            let ball = agent.radius.map(|radius| Ball {
+                radius,
+                scaling: Vec::new(),
+            });
+            project_within(
+                &agent.bounds,
+                ball.as_ref(),
+                &mut input[self.blocks.of(index)],
+            );
         }
         input
     }
@@ -264,10 +290,10 @@ impl Draft {
         })
     }
 
-    /// The times at which the scenario changes a cost, ascending.
+    /// The times at which the scenario changes a cost or G, ascending.
     pub fn cost_changes(&self) -> Vec<f64> {
         self.fleet()
-            .map_or_else(Vec::new, |fleet| fleet.cost_changes())
+            .map_or_else(|| self.gain_changes(), |fleet| fleet.cost_changes())
     }
 
     /// All that anything follows.
@@ -437,7 +463,7 @@ impl Problem {
         Self(Draft { method, ..self.0 })
     }
 
-    /// The same problem with the costs, bounds and limits of that time for good.
+    /// The same problem with the costs, bounds, limits and G of that time for good.
     #[must_use]
     pub fn at(&self, time: f64) -> Self {
         let mut draft = Draft {
@@ -448,6 +474,7 @@ impl Problem {
             .agents
             .iter_mut()
             .for_each(|agent| agent.freeze_at(time));
+        draft.follow_gain_to(time);
         Self(draft)
     }
 
@@ -596,6 +623,10 @@ impl Draft {
             Change::Radio { drone, .. } => *drone < agents,
             Change::Sensor { index, .. } => *index < self.sensors(),
             Change::OutputDown | Change::OutputUp => true,
+            Change::Plant(model) => model.can_replace(&self.plant),
+            Change::AssumedGain(gain) => {
+                (gain.rows(), gain.columns()) == (self.plant.outputs(), self.plant.inputs())
+            }
         };
         self.drifts
             .iter()

@@ -1,5 +1,7 @@
 //! One agent: what it does with each message, and in each round.
 
+use crate::method::{GainNews, GainTracker};
+use crate::model::graph::Turns;
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -49,6 +51,9 @@ pub struct AgentSetup {
     pub rule: Box<dyn Rule>,
     pub follower: Follower,
     pub outputs: OutputWatch,
+    pub gain: Option<GainTracker>,
+    /// Per neighbor.
+    pub turns: Vec<Option<Turns>>,
     /// On board, where any drone may have to plan the course again.
     pub navigator: Option<Navigator>,
 }
@@ -59,6 +64,22 @@ struct Neighbor {
     mission_version: u64,
     /// Since when it has followed an older mission.
     behind_since: Option<f64>,
+    turns: Option<Turns>,
+    gain_news: GainNews,
+}
+
+impl Neighbor {
+    /// Whether a switching graph has the link in the round of the newest output.
+    #[inline]
+    fn has_turn(&self, outputs: &OutputWatch) -> bool {
+        self.turns.as_ref().is_none_or(|turns| {
+            turns.is_on(
+                outputs
+                    .newest()
+                    .map_or(0, |newest| newest.output().header.round),
+            )
+        })
+    }
 }
 
 fn newest_version(neighbors: &[Neighbor]) -> u64 {
@@ -101,6 +122,9 @@ pub struct Agent {
 
     optimizer: Optimizer,
     outputs: OutputWatch,
+    gain: Option<Box<GainTracker>>,
+    /// A factor on the mission's step size, for a caller that steers the agents itself.
+    pub step_ratio: f64,
     neighbors: Vec<Neighbor>,
     roster: Roster,
     relay: Relay,
@@ -127,12 +151,16 @@ impl Agent {
             rule,
             mut follower,
             outputs,
+            gain,
+            turns,
             navigator,
         } = setup;
         if start != Start::Joining {
             follower.begin_flight(1);
         }
-        let neighbor = |_| Neighbor {
+        let neighbor = |turns| Neighbor {
+            turns,
+            gain_news: GainNews::NONE,
             sender: Sender::new(period, timeouts.neighbor),
             is_up: false,
             mission_version: 0,
@@ -179,7 +207,9 @@ impl Agent {
             has_found_others: false,
             knows_its_input: start != Start::Joining,
             outputs,
-            neighbors: member.links.iter().map(neighbor).collect(),
+            gain: gain.map(Box::new),
+            step_ratio: 1.0,
+            neighbors: turns.into_iter().map(neighbor).collect(),
             roster: Roster::new(index, watched, timeouts.neighbor, now),
             relay: Relay::new(follower),
             absent: Vec::new(),
@@ -301,7 +331,13 @@ impl Agent {
         if member.layout.held.is_none() && state.lost.contains(&(self.index as u32)) {
             return rule.drop_link(link);
         }
-        rule.receive(link, &state.estimate, payload, variables);
+        if neighbor.has_turn(&self.outputs) {
+            rule.receive(link, &state.estimate, payload, variables);
+        }
+        if self.gain.is_some() {
+            neighbor.gain_news =
+                GainNews::from_payload(state.payload_for(member.links[link].0).unwrap_or_default());
+        }
         // A neighbor's frame travels in the part of the payloads that it addresses to itself.
         if let Some(frame) = member
             .frame
@@ -323,6 +359,27 @@ impl Agent {
     /// From the next round on.
     pub fn replace_cost(&mut self, cost: PrivateCost) {
         self.optimizer.member.objective.cost = cost;
+    }
+
+    /// From the next round on.
+    pub fn retune(&mut self, member: Subproblem) {
+        self.optimizer.member.retune(member);
+    }
+
+    /// `None` if G cannot change.
+    pub fn gain(&self) -> Option<&GainTracker> {
+        self.gain.as_deref()
+    }
+
+    #[inline]
+    pub fn gain_mut(&mut self) -> Option<&mut GainTracker> {
+        self.gain.as_deref_mut()
+    }
+
+    /// The mission's, less what a G that has grown takes off.
+    #[inline]
+    pub fn step_size(&self) -> f64 {
+        self.mission().step_size * self.step_ratio * self.gain().map_or(1.0, GainTracker::caution)
     }
 
     pub fn follower(&mut self) -> &mut Follower {
@@ -401,6 +458,7 @@ impl Agent {
         let Some(measurement) = self.outputs.newest() else {
             return;
         };
+        let step_size = self.step_size();
         let is_outdated = self
             .relay
             .is_outdated(now, || newest_version(&self.neighbors));
@@ -462,9 +520,32 @@ impl Agent {
             &mut self.optimizer,
         );
         let steers = self.phase == Phase::Running || (self.phase == Phase::Disengaged && !holds);
+        for link in
+            (0..self.neighbors.len()).filter(|&link| !self.neighbors[link].has_turn(&self.outputs))
+        {
+            optimizer.rule.rest_link(link);
+        }
+        if let Some(gain) = self
+            .gain
+            .as_mut()
+            .filter(|_| self.phase != Phase::StaleOutput)
+        {
+            gain.observe(
+                &reading,
+                self.neighbors
+                    .iter()
+                    .filter(|neighbor| neighbor.is_up)
+                    .map(|neighbor| neighbor.gain_news),
+            );
+            gain.write_probe(
+                &reading,
+                self.blocks.of(self.index),
+                &mut optimizer.member.limiter.probe,
+            );
+        }
         optimizer.step(
             &reading,
-            mission.step_size,
+            step_size,
             steers,
             self.every == 1 || self.round.is_multiple_of(self.every),
         );
@@ -500,7 +581,7 @@ impl Agent {
                     .for_each(|place| follow(member.layout.blocks.of(place), held[place]));
             }
         }
-        if !optimizer.settle_own_block(self.phase, mission.step_size, &reading) {
+        if !optimizer.settle_own_block(self.phase, step_size, &reading) {
             self.phase = Phase::Diverged;
         }
         if let Some((drone, tracks)) = self.drone.as_mut().zip(measurement.tracks()) {
@@ -654,6 +735,10 @@ impl Agent {
             .and_then(CourseFrame::tag)
         {
             state.payloads.extend(tag);
+            state.close_payload(self.index);
+        }
+        if let Some(news) = self.gain().and_then(|gain| gain.news().payload()) {
+            state.payloads.extend(news);
             state.close_payload(self.index);
         }
         !matches!(self.phase, Phase::Waiting | Phase::Diverged)

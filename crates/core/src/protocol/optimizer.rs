@@ -77,10 +77,19 @@ impl Optimizer {
             return false;
         }
         if let (Phase::Running, Some(keeper)) = (phase, &mut self.member.keeper) {
+            self.member
+                .limiter
+                .push_ahead(&mut self.variables[self.member.layout.own.clone()]);
             keeper.project(&mut self.variables, step_size / self.rule.inertia());
             let own = &mut self.variables[self.member.layout.own.clone()];
-            self.member.limiter.bound(own, reading);
-            keeper.govern(&mut self.input, own);
+            self.member.limiter.bound_after_limits(own, reading);
+            if self.member.limiter.probe.is_empty() {
+                keeper.govern(&mut self.input, own);
+            } else {
+                let mut probed = own.to_vec();
+                self.member.limiter.add_probe(&mut probed);
+                keeper.govern(&mut self.input, &probed);
+            }
             self.member.limiter.clamp(&mut self.input);
             return all_finite(&self.input);
         }

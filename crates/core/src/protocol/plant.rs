@@ -61,6 +61,8 @@ pub struct PlantSetup {
     pub latency: f64,
     /// In order of time.
     pub gusts: Vec<Gust>,
+    /// Each from its time on, in order.
+    pub later_models: Vec<(f64, Arc<LinearModel>)>,
     pub drifts: Vec<Series>,
     pub sensors: usize,
     /// See [`Draft::size`](crate::problem::Draft::size).
@@ -89,6 +91,7 @@ pub struct PlantSide {
     period: f64,
     latency: f64,
     gusts: Vec<Gust>,
+    later_models: VecDeque<(f64, Arc<LinearModel>)>,
     drifts: Vec<Series>,
     disturbance: Vec<f64>,
     /// Whether each works.
@@ -121,6 +124,7 @@ impl PlantSide {
             model,
             latency,
             gusts,
+            later_models,
             drifts,
             sensors,
             size,
@@ -146,6 +150,7 @@ impl PlantSide {
             round: 0,
             dynamics,
             gusts_blown: 0,
+            later_models: later_models.into(),
             engaged: 0,
             input_timeouts: 0,
             drifts,
@@ -185,6 +190,15 @@ impl PlantSide {
             && (has_drifted || self.gusts_blown != blown_before)
         {
             plant.set_disturbance(&self.disturbance);
+        }
+        while let Some((_, model)) = self
+            .later_models
+            .pop_front_if(|(at, _)| rounds_in(*at, self.period) <= self.round)
+        {
+            if let Dynamics::Linear(plant) = &mut self.dynamics {
+                plant.set_model(model);
+                plant.set_disturbance(&self.disturbance);
+            }
         }
         let plant: &mut dyn Plant = match &mut self.dynamics {
             Dynamics::Linear(plant) => plant,

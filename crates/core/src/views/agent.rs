@@ -1,5 +1,8 @@
 //! All that one agent knows.
 
+use crate::method::{GainPlan, GainTracker};
+use crate::model::ball::Ball;
+use crate::model::graph::Turns;
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
@@ -40,6 +43,9 @@ pub struct NeighborView {
     pub name: String,
     /// Its entry in this agent's row of W.
     pub weight: f64,
+    /// When the link is on, if the graph switches.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub turns: Option<Turns>,
 }
 
 /// It has no field for A, q, another agent's cost or the optimum.
@@ -65,11 +71,17 @@ pub struct AgentView {
     pub cost: CostView,
     /// G, from the agent's variables to the outputs that it receives. Unused by a drone that holds only its neighborhood.
     pub gain: Arc<Matrix>,
+    /// `None` if G cannot change.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub gain_plan: Option<GainPlan>,
     /// Whether it listens on an output topic of its own.
     pub local_output: bool,
     pub bounds: Vec<Interval>,
     #[serde(default, skip_serializing_if = "MovingEnds::are_fixed")]
     pub moving_bounds: MovingEnds,
+    /// The largest length of its own block.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub radius: Option<f64>,
     /// `None` unless the swarm has limits.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub limits: Option<Arc<KnownLimits>>,
@@ -225,11 +237,19 @@ impl AgentView {
             .map(|fleet| Box::new(Pilot::new(fleet, self.index)));
         let mut limiter = Limiter {
             pilot,
-            bounds: None,
+            ..Limiter::default()
         };
         if !self.bounds.is_empty() {
             limiter.bounds = Some(Bounds::new(
                 self.bounds.clone(),
+                self.radius.map(|radius| Ball {
+                    radius,
+                    scaling: self
+                        .scaling
+                        .get(self.blocks.of(self.index))
+                        .unwrap_or_default()
+                        .to_vec(),
+                }),
                 self.moving_bounds.clone(),
                 self.period,
             ));
@@ -267,6 +287,49 @@ impl AgentView {
             limiter,
             layout,
         }
+    }
+
+    /// The same with another G, from all of u to the outputs that it receives.
+    pub fn member_with(&self, gain: &Arc<Matrix>) -> Subproblem {
+        let layout = self.layout();
+        let held = layout
+            .held
+            .as_ref()
+            .map(|_| Arc::new(gain.select_columns(&layout.inputs(&self.blocks))));
+        let limits = self.limits.clone().map(|known| match known.gain {
+            Some(_) => Arc::new(KnownLimits {
+                gain: Some(gain.clone()),
+                ..KnownLimits::clone(&known)
+            }),
+            None => known,
+        });
+        Self {
+            gain: held.unwrap_or_else(|| gain.clone()),
+            limits,
+            ..self.clone()
+        }
+        .member()
+    }
+
+    pub fn gain_tracker(&self) -> Option<GainTracker> {
+        let (plan, layout) = (self.gain_plan.clone()?, self.layout());
+        let planned = layout.held.as_ref().map_or_else(
+            || self.gain.clone(),
+            |_| {
+                let inputs = layout.inputs(&self.blocks);
+                let entries = self
+                    .gain
+                    .entries()
+                    .map(|(row, place, entry)| (row, inputs[place], entry));
+                Matrix::from_entries(self.gain.rows(), self.blocks.inputs(), entries).into()
+            },
+        );
+        Some(GainTracker::new(
+            plan,
+            planned,
+            self.scaling.clone(),
+            self.blocks.agents(),
+        ))
     }
 
     pub fn output_watch(&self) -> OutputWatch {
@@ -315,6 +378,12 @@ impl AgentView {
             timeouts: self.timeouts,
             initial_input: self.initial_input.clone(),
             follower: self.follower(),
+            gain: self.gain_tracker(),
+            turns: self
+                .neighbors
+                .iter()
+                .map(|neighbor| neighbor.turns.clone())
+                .collect(),
             outputs: self.output_watch(),
             navigator: self
                 .flight
@@ -396,6 +465,17 @@ impl AgentView {
             (
                 self.gain.columns() == if is_drone { inputs } else { variables },
                 "gain: its columns do not match the inputs",
+            ),
+            (
+                self.gain_plan
+                    .as_ref()
+                    .is_none_or(|plan| !is_drone && plan.fits(outputs, inputs)),
+                "gain_plan: it does not fit the inputs and outputs",
+            ),
+            (
+                self.radius
+                    .is_none_or(|radius| is_positive(radius) && !self.bounds.is_empty()),
+                "radius: it must be positive, and come with bounds",
             ),
             (
                 cost_fits,

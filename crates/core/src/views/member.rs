@@ -1,5 +1,6 @@
 //! An agent together with what must outlive its process: its mission, and its changes to its own cost.
 
+use crate::method::{GainTracker, WrongGain};
 use serde::{Deserialize, Serialize};
 
 use super::own_cost::BadCost;
@@ -102,10 +103,31 @@ impl Member {
         outcome
     }
 
+    /// Takes the whole G, row after row, for the next round.
+    pub fn set_gain(&mut self, entries: &[f64]) -> Result<(), WrongGain> {
+        let tracker = self.agent.gain_mut().ok_or(WrongGain::Fixed)?;
+        tracker.give(&WrongGain::admit(tracker.shape(), entries)?)
+    }
+
+    /// Goes on from its present state with the cost and the constraints of `view`, which is of the same swarm.
+    pub fn retune(&mut self, view: AgentView) {
+        *self.view = view;
+        self.rebuild();
+    }
+
+    fn rebuild(&mut self) {
+        if let Some(tracker) = self.agent.gain() {
+            self.agent.retune(self.view.member_with(tracker.gain()));
+        }
+    }
+
     /// Runs a round as [`Agent::tick`] does, with the cost of the flight that the agent is in.
     #[inline]
     pub fn tick(&mut self, now: f64) -> bool {
         self.follow_flight();
+        if self.agent.gain_mut().is_some_and(GainTracker::take_change) {
+            self.rebuild();
+        }
         self.agent.tick(now)
     }
 

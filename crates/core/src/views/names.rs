@@ -8,6 +8,8 @@ pub const BEACONS: &str = "beacons";
 pub const CALLS: &str = "calls";
 pub const ANSWERS: &str = "answers";
 pub const DISTURBANCE: &str = "disturbance";
+/// A new G for the agents, row after row.
+pub const GAIN: &str = "gain";
 pub const GOAL: &str = "goal_pose";
 pub const MARKERS: &str = "markers";
 pub const DIAGNOSTICS: &str = "/diagnostics";

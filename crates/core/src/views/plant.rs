@@ -54,6 +54,9 @@ pub struct PlantView {
     pub initial_input: Arc<[f64]>,
     /// In order of time.
     pub gusts: Vec<Gust>,
+    /// The model from each of these times on, in order.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub later_models: Vec<(f64, Arc<LinearModel>)>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub drifts: Vec<Series>,
     /// See [`Draft::size`](crate::problem::Draft::size).
@@ -145,6 +148,7 @@ impl PlantView {
             model: self.model.clone(),
             latency: self.latency,
             gusts: self.gusts.clone(),
+            later_models: self.later_models.clone(),
             drifts: self.drifts.clone(),
             sensors: self.points().len(),
             size: self.size.max(1.0),
@@ -181,7 +185,12 @@ impl PlantView {
                 "names, blocks and measures must have one entry per agent",
             ),
             (
-                self.model.shapes_agree() && self.model.inputs() == inputs,
+                self.model.shapes_agree()
+                    && self.model.inputs() == inputs
+                    && self
+                        .later_models
+                        .iter()
+                        .all(|(_, later)| later.can_replace(&self.model)),
                 "model: its shapes do not agree",
             ),
             (

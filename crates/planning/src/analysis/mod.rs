@@ -11,6 +11,7 @@ mod optimum;
 mod program;
 mod quadratic;
 mod reduced;
+mod round;
 mod spectrum;
 mod stability;
 mod stage;

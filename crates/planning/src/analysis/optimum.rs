@@ -86,6 +86,9 @@ pub fn optimum(
     if problem.external {
         return Err(NoOptimum::External);
     }
+    if problem.agents.iter().any(|agent| agent.radius.is_some()) {
+        return super::round::optimum_within_radii(problem, disturbance);
+    }
     let offset = problem.plant.h.product(disturbance);
     if let Some(fleet) = problem.fleet().filter(|fleet| fleet.covers_an_area()) {
         return lloyd(problem, fleet, disturbance, plan);

@@ -3,6 +3,7 @@
 mod auto;
 mod budget;
 mod check;
+mod gain_changes;
 mod margins;
 mod offset;
 mod promise;
@@ -81,10 +82,42 @@ fn doubt_about(problem: &Problem) -> Option<&'static str> {
             problem.method.shipped().is_none(),
             "it takes the method to be linear",
         ),
+        (
+            problem.graph.schedule().is_some(),
+            "it takes all links of the schedule to be on at once",
+        ),
+        (
+            network.bits.is_some(),
+            "it leaves out the rounding of the messages",
+        ),
+        (
+            problem.learns_gain,
+            "it takes the agents' G to stay as it starts",
+        ),
     ];
     doubts
         .into_iter()
         .find_map(|(applies, doubt)| applies.then_some(doubt))
+}
+
+/// What the user has to answer for, since no analysis can.
+fn unknowns(problem: &Problem) -> impl Iterator<Item = &'static str> {
+    let unknowns = [
+        (
+            problem.network.bits.is_some_and(|bits| bits < 3),
+            "with fewer than 3 bits, rounding can add more error than a round removes, so the loop may not come to rest",
+        ),
+        (
+            problem.graph.schedule().is_some()
+                && problem.method.algorithm().keeps_copies()
+                && problem.method.algorithm().rest(problem) == fdgd_core::method::Rest::Unknown
+                && problem.method.shipped().is_some(),
+            "under this method, each switch of the graph can move the inputs; `exact` comes to rest at the optimum",
+        ),
+    ];
+    unknowns
+        .into_iter()
+        .filter_map(|(applies, unknown)| applies.then_some(unknown))
 }
 
 pub struct Plan {
@@ -131,6 +164,7 @@ impl Plan {
                     format!("method `{}` is only a baseline: {weakness}", problem.method)
                 }),
         );
+        warnings.extend(unknowns(&problem).map(String::from));
         let free = Stability::new(&problem, latency);
         let is_free_stable =
             !matches!(problem.step_size, StepSize::Fixed(step_size) if !free.is_stable(step_size));
@@ -153,6 +187,7 @@ impl Plan {
             trial_latency: latency_of(timing),
         };
         let mut tuning = setting.tune(&mut warnings)?;
+        gain_changes::adjust(&problem, latency, &mut tuning.step_size, &mut warnings);
 
         let (mut stability, mut is_stable, mut limit) = (free, is_free_stable, free_limit);
         if let Some(bounded) = bounded {

@@ -29,7 +29,7 @@ pub struct Trial {
 }
 
 impl Trial {
-    /// Events, orders and noise are left out: they keep a loop moving whatever its step size.
+    /// Events, orders, probes and noise are left out: they keep a loop moving whatever its step size.
     pub fn new(
         problem: &Problem,
         extra_latency: u64,
@@ -38,6 +38,7 @@ impl Trial {
     ) -> fdgd_core::Result<Self> {
         let problem = problem.frozen_at(0.0).edit(|draft| {
             draft.network.range = None;
+            draft.learns_gain = false;
             draft.fleet = draft.fleet().map(|fleet| fleet.without_orders());
             draft.network.noise = 0.0;
             draft.latency += extra_latency as f64 * draft.period;

@@ -109,10 +109,7 @@ impl<'a> Film<'a> {
     }
 
     fn svg(&self, subject: &Subject) -> render::Drawn<String> {
-        let clock = TimeAxis {
-            in_rounds: false,
-            logarithmic: false,
-        };
+        let clock = TimeAxis::SECONDS;
         let speed = with_limits(
             clock.speed(self.frames),
             "limit",

@@ -17,8 +17,9 @@ pub use recorder::{OutputArgs, Recorder};
 pub use trace::Trace;
 
 use fdgd_core::drone::{GeoPoint, Safety};
-use fdgd_core::model::constraint::{Interval, MovingEnds};
-use fdgd_core::problem::Problem;
+
+use fdgd_core::model::constraint::{Interval, Limit, MovingEnds};
+use fdgd_core::problem::{Labels, Problem};
 
 use crate::system::OutputFile;
 
@@ -39,6 +40,9 @@ pub struct Subject {
     pub areas: Vec<Vec<[f64; 2]>>,
     /// The ends of the bounds on inputs, and of the limits on single outputs, that do not move.
     pub ends: [Vec<f64>; 2],
+    /// Each with its name.
+    pub limits: Vec<(String, Limit)>,
+    pub labels: Labels,
 }
 
 impl Subject {
@@ -72,6 +76,25 @@ impl Subject {
                 limits.map(|limit| (limit.range, &limit.moving)).collect(),
             ]
             .map(ends),
+            limits: problem
+                .agents
+                .iter()
+                .flat_map(|agent| {
+                    agent.limits.iter().enumerate().map(|(index, limit)| {
+                        let label = limit
+                            .output
+                            .and_then(|output| problem.labels.outputs.get(output))
+                            .filter(|_| problem.labels.outputs.len() == problem.plant.outputs());
+                        (
+                            label
+                                .cloned()
+                                .unwrap_or_else(|| limit.describe(&agent.name, index)),
+                            limit.clone(),
+                        )
+                    })
+                })
+                .collect(),
+            labels: problem.labels.clone(),
             origin: problem.origin.clone(),
             names: problem.names(),
             drones: problem.fleet().is_some(),

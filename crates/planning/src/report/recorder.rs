@@ -97,7 +97,15 @@ impl Recorder {
             .transpose()?;
         Ok(Self {
             trace: (plot.is_some() || animation.is_some() || geojson.is_some())
-                .then(Trace::default),
+                .then(|| {
+                Trace::watching(
+                    subject
+                        .limits
+                        .iter()
+                        .map(|(_, limit)| limit.clone())
+                        .collect(),
+                )
+            }),
             every: args.every.map_or(1, NonZeroU64::get),
             last_row: None,
             subject,

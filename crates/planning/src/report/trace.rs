@@ -1,12 +1,13 @@
 //! What the pictures need of a run, in a few thousand frames however long it is.
 
 use fdgd_core::drone::Zone;
+use fdgd_core::model::constraint::Limit;
 
 use crate::sim::Sample;
 
 /// The number of frames grows by this much each time that the run grows e-fold.
 const DENSITY: u64 = 400;
-const MOST_CHANNELS: usize = 48;
+pub(super) const MOST_CHANNELS: usize = 48;
 const MOST_DRONES: usize = 1024;
 
 /// A scalar that a run is judged by.
@@ -69,9 +70,11 @@ pub struct Still {
     pub time: f64,
     /// NaN where unknown.
     pub curves: [f64; Curve::ALL.len()],
-    /// Those of [`Trace::channels`].
+    /// Those of [`Trace::kept`].
     pub inputs: Vec<f64>,
     pub outputs: Vec<f64>,
+    /// Per limit, how far it is broken. Negative while it holds.
+    pub excesses: Vec<f32>,
     /// Those of [`Trace::drones`].
     pub positions: Vec<Position>,
     /// In radians.
@@ -93,10 +96,20 @@ pub struct Trace {
     pub(super) zones: Vec<Zone>,
     /// Those that were surveyed.
     pub(super) areas: Vec<Vec<[f64; 2]>>,
+    pub(super) limits: Vec<Limit>,
+    /// Which inputs and which outputs the frames have, ascending.
+    pub(super) kept: [Vec<usize>; 2],
     next: u64,
 }
 
 impl Trace {
+    pub fn watching(limits: Vec<Limit>) -> Self {
+        Self {
+            limits,
+            ..Self::default()
+        }
+    }
+
     pub fn wants(&self, step: u64) -> bool {
         step >= self.next
     }
@@ -113,10 +126,24 @@ impl Trace {
         // An odd stride shows an oscillation from round to round, which an even one would hide.
         self.next = sample.step.saturating_add((sample.step / DENSITY) | 1);
         (self.inputs, self.outputs) = (sample.input.len(), sample.output.len());
-        let kept = |values: &[f64]| {
-            Self::channels(values.len())
-                .map(|index| values[index])
+        if self.frames.is_empty() {
+            self.kept = [self.inputs, self.outputs].map(|count| Self::channels(count).collect());
+            self.kept[1].extend(self.limits.iter().filter_map(|limit| limit.output));
+            self.kept[1].sort_unstable();
+            self.kept[1].dedup();
+        }
+        let kept = |kept: &[usize], values: &[f64]| {
+            kept.iter()
+                .map(|&index| values.get(index).copied().unwrap_or(f64::NAN))
                 .collect()
+        };
+        let excess = |limit: &Limit| {
+            let value = limit.value(sample.input, sample.output);
+            limit
+                .range_at(sample.time)
+                .sides()
+                .map(|(sign, bound)| sign * value - bound)
+                .fold(f64::NAN, f64::max) as f32
         };
         let count = sample
             .plan
@@ -146,8 +173,9 @@ impl Trace {
             step: sample.step,
             time: sample.time,
             curves,
-            inputs: kept(sample.input),
-            outputs: kept(sample.output),
+            inputs: kept(&self.kept[0], sample.input),
+            outputs: kept(&self.kept[1], sample.output),
+            excesses: self.limits.iter().map(excess).collect(),
             positions: Self::drones(count).map(position).collect(),
             headings: Self::drones(count)
                 .map(|drone| sample.heading(drone) as f32)
@@ -183,6 +211,22 @@ impl Trace {
         spread(count.div_ceil(3), MOST_CHANNELS / 3)
             .flat_map(|triple| 3 * triple..3 * triple + 3)
             .filter(move |&index| index < count)
+    }
+
+    /// The limits by their worst excess, the worst first, each with that.
+    pub(super) fn tightest_limits(&self) -> Vec<(usize, f32)> {
+        let worst = |limit: usize| {
+            (
+                limit,
+                self.frames
+                    .iter()
+                    .map(|frame| frame.excesses[limit])
+                    .fold(f32::MIN, f32::max),
+            )
+        };
+        let mut limits: Vec<_> = (0..self.limits.len()).map(worst).collect();
+        limits.sort_by(|a, b| b.1.total_cmp(&a.1));
+        limits
     }
 
     pub(super) fn drones(count: usize) -> impl Iterator<Item = usize> {

@@ -95,6 +95,15 @@ pub fn parse_zones(text: &str, origin: Option<GeoPoint>) -> Option<Vec<Zone>> {
     serde_json::from_value(geographic::in_metres(yaml::parse(text).ok()?, origin).ok()?).ok()
 }
 
+/// The problem with other costs, references, bounds or limits, written as `{agents: {NAME: {KEY: …}}}`.
+pub fn change(problem: &Problem, text: &str) -> Result<Problem> {
+    let changes =
+        yaml::parse(text).and_then(|tree| format::Changes::deserialize(yaml::Lenient(&tree)));
+    let changed = changes
+        .and_then(|changes| build::change(problem, &changes, &matrix::Reader::new(Path::new(""))));
+    changed.map_err(|flaw| Error::input(flaw.to_string()))
+}
+
 /// The JSON Schema of a scenario file.
 pub fn schema() -> String {
     let settings =

@@ -1,6 +1,9 @@
 //! Whoever computes the inputs in a simulation: the agents' own state machines, or one controller for all.
 
 use fdgd_core::drone::Compass;
+use fdgd_core::math::matrix::Matrix;
+use fdgd_core::method::{GainTracker, WrongGain};
+use fdgd_core::views::AgentView;
 use std::sync::Arc;
 
 use fdgd_core::drone::NavigationStatus;
@@ -78,6 +81,18 @@ pub trait Controllers: Send {
 
     fn timeouts_fired(&self) -> TimeoutsFired;
 
+    /// Goes on with the costs and constraints of `views`, and a factor on the mission's step size.
+    fn retune(&mut self, _views: Vec<AgentView>, _step_ratio: f64) {}
+
+    fn set_gain(&mut self, _gain: &Arc<Matrix>) -> Result<(), WrongGain> {
+        Err(WrongGain::Fixed)
+    }
+
+    /// Those of the running agents.
+    fn gains(&self) -> Vec<&GainTracker> {
+        Vec::new()
+    }
+
     fn takes_short_cut(&self) -> bool {
         false
     }
@@ -101,7 +116,7 @@ impl Agents {
     pub fn new(
         problem: &Problem,
         views: &mut Views,
-        started_at: fn(usize) -> f64,
+        started_at: impl Fn(usize) -> f64,
     ) -> fdgd_core::Result<Self> {
         let hosts = views
             .agents
@@ -123,6 +138,31 @@ impl Agents {
 }
 
 impl Controllers for Agents {
+    fn retune(&mut self, views: Vec<AgentView>, step_ratio: f64) {
+        for (host, view) in self.hosts.iter_mut().zip(views) {
+            host.member.retune(view);
+            host.member.agent.step_ratio = step_ratio;
+        }
+    }
+
+    fn set_gain(&mut self, gain: &Arc<Matrix>) -> Result<(), WrongGain> {
+        self.hosts.iter_mut().try_for_each(|host| {
+            host.member
+                .agent
+                .gain_mut()
+                .ok_or(WrongGain::Fixed)?
+                .give(gain)
+        })
+    }
+
+    fn gains(&self) -> Vec<&GainTracker> {
+        self.hosts
+            .iter()
+            .filter(|host| host.is_live)
+            .filter_map(|host| host.member.agent.gain())
+            .collect()
+    }
+
     fn run(
         &mut self,
         round: u64,
@@ -277,6 +317,10 @@ pub struct Central {
     is_live: Vec<bool>,
     has_output: bool,
     output_timeouts: u64,
+    views: Vec<AgentView>,
+    gain: Option<GainTracker>,
+    probe: Vec<f64>,
+    step_ratio: f64,
 }
 
 impl Central {
@@ -298,11 +342,39 @@ impl Central {
             is_live: vec![true; views.agents.len()],
             has_output: false,
             output_timeouts: 0,
+            views: views.agents.clone(),
+            gain: view.gain_tracker(),
+            probe: Vec::new(),
+            step_ratio: 1.0,
+        }
+    }
+
+    fn rebuild(&mut self) {
+        if let Some(tracker) = &self.gain {
+            self.controller.retune(
+                self.views
+                    .iter()
+                    .map(|view| view.member_with(tracker.gain()))
+                    .collect(),
+            );
         }
     }
 }
 
 impl Controllers for Central {
+    fn retune(&mut self, views: Vec<AgentView>, step_ratio: f64) {
+        (self.views, self.step_ratio) = (views, step_ratio);
+        self.rebuild();
+    }
+
+    fn set_gain(&mut self, gain: &Arc<Matrix>) -> Result<(), WrongGain> {
+        self.gain.as_mut().ok_or(WrongGain::Fixed)?.give(gain)
+    }
+
+    fn gains(&self) -> Vec<&GainTracker> {
+        self.gain.iter().collect()
+    }
+
     fn takes_short_cut(&self) -> bool {
         self.controller.copy(0).is_some()
     }
@@ -314,6 +386,9 @@ impl Controllers for Central {
         measurement: &Arc<Measurement>,
         _uses_threads: bool,
     ) -> bool {
+        if self.gain.as_mut().is_some_and(GainTracker::take_change) {
+            self.rebuild();
+        }
         self.feed.carry(round, measurement, |measurement| {
             _ = self.outputs.handle(now, measurement, false)
         });
@@ -353,10 +428,19 @@ impl Controllers for Central {
             .iter_mut()
             .enumerate()
             .for_each(|(drone, compass)| compass.turn(drone, seen.as_ref().filter(|_| runs)));
+        let step_size = mission.step_size
+            * self.step_ratio
+            * self.gain.as_ref().map_or(1.0, GainTracker::caution);
+        if let Some(gain) = self.gain.as_mut().filter(|_| runs) {
+            let reading = measurement.reading(None);
+            gain.observe(&reading, std::iter::empty());
+            gain.write_probe(&reading, 0..reading.applied.len(), &mut self.probe);
+            self.controller.set_probe(&self.probe);
+        }
         let has_diverged = runs
             && self
                 .controller
-                .step(&measurement.reading(seen), mission.step_size, &self.is_live);
+                .step(&measurement.reading(seen), step_size, &self.is_live);
         if !runs {
             self.controller.pause();
         }

@@ -1,5 +1,6 @@
 //! One agent's place in the simulator: the agent, if it is running, and the links that lead to it.
 
+use super::rounding::Rounding;
 use std::sync::Arc;
 
 use fdgd_core::drone::FleetSpec;
@@ -105,6 +106,8 @@ pub struct AgentHost {
     /// From each neighbor, in the view's order, with that neighbor's index.
     pub links: Vec<(usize, Channel<State>)>,
     local_output: Option<(Vec<usize>, Pool)>,
+    /// One per link, or none.
+    roundings: Vec<Rounding>,
 }
 
 impl AgentHost {
@@ -136,6 +139,10 @@ impl AgentHost {
             local_output: measures.map(|outputs| (outputs, Pool::default())),
             latched: None,
             disk: None,
+            roundings: neighbors
+                .iter()
+                .filter_map(|_| Some(Rounding::new(network.bits?, *index)))
+                .collect(),
             every: member.view.every,
             member,
         }
@@ -145,7 +152,8 @@ impl AgentHost {
     pub fn restart(&mut self, now: f64, incarnation: u64) {
         let (view, record) = (AgentView::clone(&self.member.view), self.disk.clone());
         // The same view made an agent before, so this cannot fail.
-        if let Ok(reborn) = Member::new(view, Start::Joining, record, incarnation, now) {
+        if let Ok(mut reborn) = Member::new(view, Start::Joining, record, incarnation, now) {
+            reborn.agent.step_ratio = self.member.agent.step_ratio;
             self.earlier_timeouts = self.earlier_timeouts + self.member.agent.timeouts_fired();
             (self.member, self.latched, self.is_live) = (reborn, None, true);
         }
@@ -199,7 +207,13 @@ impl AgentHost {
             else {
                 continue;
             };
-            match channel.fate(&mut self.feed.chance) {
+            let fate = channel.fate(&mut self.feed.chance);
+            let state = self
+                .roundings
+                .get_mut(link)
+                .filter(|_| fate.is_some())
+                .map_or(state, |rounding| rounding.apply(state));
+            match fate {
                 Some(0) => _ = agent.handle_state(now, link, state),
                 Some(delay) => {
                     channel.delay_until(round.saturating_add(delay), |late| late.copy_from(state))

@@ -8,6 +8,7 @@ mod ideal;
 mod on_board;
 #[cfg(test)]
 mod restart_tests;
+mod rounding;
 mod sample;
 mod sensor;
 mod settle;

@@ -74,7 +74,13 @@ impl Watched {
 impl Settling {
     pub fn new(problem: &Problem, step_size: f64) -> Self {
         let mut settling = Self {
-            not_before: problem.eventful_rounds(),
+            // From then on, each window spans a whole cycle of a switching graph.
+            not_before: problem.eventful_rounds().max(
+                problem
+                    .graph
+                    .schedule()
+                    .map_or(0, |schedule| schedule.cycle().saturating_mul(10)),
+            ),
             ends: problem.limit_ends(),
             ..Self::default()
         };

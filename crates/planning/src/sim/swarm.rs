@@ -1,6 +1,9 @@
 //! The state machines of the agents, the plant and the mission, joined by simulated links, with the scenario's events.
 
+use crate::split::Tuning;
+use fdgd_core::math::matrix::Matrix;
 use fdgd_core::method::LimitKeeper;
+use fdgd_core::method::{GainTracker, WrongGain};
 use std::collections::VecDeque;
 use std::sync::Arc;
 
@@ -12,9 +15,9 @@ use fdgd_core::problem::Problem;
 use fdgd_core::protocol::mission::DirectorRecord;
 use fdgd_core::protocol::mission::{Director, Follower};
 use fdgd_core::protocol::{Diverged, Measurement, Mission, Output, PlantSide, Start, Timing};
-use fdgd_core::views::MissionView;
+use fdgd_core::views::{AgentView, MissionView};
 
-use super::controllers::{Controllers, Report};
+use super::controllers::{Agents, Controllers, Report};
 use super::host::Pool;
 use super::sensor::Noise;
 use super::{Engine, PLANT_INCARNATION, SWARM};
@@ -105,6 +108,48 @@ impl Swarm {
         self.measure()?;
         self.compute()?;
         Ok(self.next_input())
+    }
+
+    /// Goes on from the present state with the costs, bounds and limits of `problem`, which is otherwise the same.
+    pub fn retune(
+        &mut self,
+        problem: &Problem,
+        tuning: &Tuning,
+        step_ratio: f64,
+    ) -> fdgd_core::Result<()> {
+        let mut views = Views::new(problem, tuning, SWARM)?;
+        let (agents, input, now) = (views.agents.clone(), self.next_input().to_vec(), self.now());
+        let members = || agents.iter().map(AgentView::member).collect();
+        // The short cut knows no limits and no series. The agents that take over start from the present input.
+        if self.takes_short_cut()
+            && problem
+                .method
+                .algorithm()
+                .controller(problem, &members, &input)
+                .is_none()
+        {
+            let gain = self.gains().first().map(|tracker| tracker.gain().clone());
+            views
+                .agents
+                .iter_mut()
+                .for_each(|view| view.initial_input = input.as_slice().into());
+            self.controllers = Box::new(Agents::new(problem, &mut views, |_| now)?);
+            gain.iter()
+                .for_each(|gain| _ = self.controllers.set_gain(gain));
+            self.collect_inputs();
+        }
+        self.controllers.retune(agents, step_ratio);
+        Ok(())
+    }
+
+    /// Tells all agents of a new G.
+    pub fn set_gain(&mut self, gain: &Arc<Matrix>) -> Result<(), WrongGain> {
+        self.controllers.set_gain(gain)
+    }
+
+    /// Those of the running agents, unless they are drones.
+    pub fn gains(&self) -> Vec<&GainTracker> {
+        self.controllers.gains()
     }
 
     pub fn next_input(&self) -> &[f64] {
@@ -222,8 +267,8 @@ impl Swarm {
                 Change::OutputDown => self.controllers.cut_output(true),
                 Change::OutputUp => self.controllers.cut_output(false),
                 Change::Sensor { index, works } => self.plant.sensors[index] = works,
-                // The plant plays the gusts itself, as it does over ROS.
-                Change::Disturbance(_) => {}
+                // The plant and the agents play these themselves, as they do over ROS.
+                Change::Disturbance(_) | Change::Plant(_) | Change::AssumedGain(_) => {}
             }
         }
     }

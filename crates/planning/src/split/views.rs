@@ -53,6 +53,7 @@ impl Views {
         let whole_gain = Arc::new(problem.agents_gain().clone());
         let sensitivities = sensitivities(problem);
         let limits = super::limits::known_limits(problem);
+        let learning = problem.learning();
         let allowance = problem.fleet().map(|fleet| CostAllowance {
             names: problem
                 .names()
@@ -73,9 +74,13 @@ impl Views {
                 every: agent.every,
                 blocks: problem.blocks.clone(),
                 neighbors: neighbors
-                    .map(|&(index, weight)| NeighborView {
-                        index,
-                        name: problem.agents[index].name.clone(),
+                    .map(|&(other, weight)| NeighborView {
+                        index: other,
+                        name: problem.agents[other].name.clone(),
+                        turns: problem
+                            .graph
+                            .schedule()
+                            .map(|schedule| schedule.turns_of(index, other)),
                         weight,
                     })
                     .collect(),
@@ -84,6 +89,7 @@ impl Views {
 
                 scaling: problem.scaling.clone(),
                 moving_bounds: agent.moving_bounds.clone(),
+                radius: agent.radius,
                 cost: match (&agent.cost, problem.fleet()) {
                     (CostModel::Terms(terms), _) => {
                         CostView::Terms(terms.iter().map(|term| narrowing.term(term)).collect())
@@ -95,6 +101,10 @@ impl Views {
                     (CostModel::Drone, None) => CostView::Terms(Vec::new()),
                 },
                 gain: narrowing.gain(&whole_gain),
+                gain_plan: problem
+                    .fleet
+                    .is_none()
+                    .then(|| problem.gain_plan(narrowing.outputs, learning.clone())),
                 local_output: narrowing.outputs.is_some(),
                 bounds: agent.bounds.clone(),
                 limits: limits[index].clone(),
@@ -168,6 +178,14 @@ pub fn plant_view(problem: &Problem, swarm: u64) -> PlantView {
         latency: problem.latency,
         initial_input: problem.initial_input().into(),
         gusts: gusts.collect(),
+        later_models: problem
+            .events
+            .iter()
+            .filter_map(|event| match &event.change {
+                Change::Plant(model) => Some((event.at, model.clone())),
+                _ => None,
+            })
+            .collect(),
         size: problem.size(),
         drifts: problem.drifts.clone(),
         timeouts: problem.timeouts,
@@ -239,6 +257,12 @@ impl<'a> Narrowing<'a> {
 pub fn admit_method(problem: &Problem) -> Result<()> {
     super::size::admit(problem)
         .map_err(|cause| Error::input(cause.to_string()).at(&problem.origin))?;
-    let outcome = problem.method.algorithm().admit(problem);
+    let algorithm = problem.method.algorithm();
+    let outcome = algorithm.admit(problem).and_then(|()| {
+        problem
+            .gain_changes()
+            .into_iter()
+            .try_for_each(|time| algorithm.admit(&problem.at(time)))
+    });
     outcome.map_err(|cause| Error::input(format!("{}: method: {cause}", problem.origin)))
 }

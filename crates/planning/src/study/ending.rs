@@ -50,7 +50,7 @@ pub fn offset_cause(problem: &Problem, error: f64, input: &[f64]) -> Option<Stri
             ),
         ),
         (
-            problem.believed_gain.is_some(),
+            problem.at(f64::MAX).believed_gain.is_some() && !problem.learns_gain,
             "the agents' G differs from the plant's".into(),
         ),
         (
@@ -144,6 +144,7 @@ impl Ending {
             hopeless.map(|cause| cause.to_string()),
 engine.keepers().iter().find_map(|keeper| keeper.infeasible_end()).map(|end| format!("the agents that are left cannot keep the {}", limits[end].name)),
             (problem.network.noise > 0.0).then(|| "noise keeps it moving".into()),
+problem.learns_gain.then(|| "the agents may still be probing for G".into()),
             keeps_timing_out.then(|| "runs of lost messages outlast the `timeouts`, and each one upsets the loop; lengthen them".into()),
             problem.method.algorithm().weakness(problem).map(|_| format!("`{}` has lost the sum that it relies on; `--method exact` needs none", problem.method)),
             too_slow,

@@ -160,6 +160,28 @@ impl LimitKeeper {
         }
     }
 
+    /// Puts `fresh`, which has other limits or another G, in the place of `present`. It takes over what that has learned.
+    pub fn replace(present: &mut Option<Box<Self>>, fresh: Option<Box<Self>>) {
+        let old = std::mem::replace(present, fresh);
+        let Some((new, old)) = present.as_mut().zip(old) else {
+            return;
+        };
+        (new.observer, new.bias, new.followed) = (old.observer, old.bias, old.followed);
+        if let Some((new, old)) = new.pusher.as_mut().zip(old.pusher) {
+            new.multipliers = old.multipliers;
+        }
+        // The output at rest stays what it was thought to be.
+        let Observer {
+            disturbance,
+            applied,
+            ..
+        } = &mut new.observer;
+        if !applied.is_empty() && !Arc::ptr_eq(&old.gain, &new.gain) {
+            old.gain.add_product(applied, disturbance);
+            add_scaled(disturbance, -1.0, &new.gain.product(applied));
+        }
+    }
+
     /// Begins a round. The gradient is to be taken at the reading that this gives.
     pub fn observe<'a>(&'a mut self, variables: &[f64], reading: &Reading<'a>) -> Reading<'a> {
         self.observer.observe(&self.known, &self.gain, reading);

@@ -19,6 +19,9 @@ pub fn serves(problem: &Draft) -> bool {
     problem.is_undisturbed()
         && problem.network.links.is_perfect()
         && problem.scaling.is_empty()
+        && problem.network.bits.is_none()
+        && problem.graph.schedule().is_none()
+        && !problem.learns_gain
         && problem.agents.iter().all(is_plain)
 }
 
@@ -120,6 +123,13 @@ impl Controller for ShortCut {
             self.input[block.clone()].copy_from_slice(&copy[block.clone()]);
         }
         true
+    }
+
+    fn retune(&mut self, members: Vec<Subproblem>) {
+        *self = Self {
+            copies: std::mem::take(&mut self.copies),
+            ..Self::new(members, &self.input)
+        };
     }
 
     fn input(&self) -> &[f64] {

@@ -32,6 +32,10 @@ pub enum Mark {
     Line,
     /// For what is asked or allowed, as against what happened.
     Dashes,
+    /// A line whose dashes tell it from others of its colour. They count from 1.
+    Broken(usize),
+    /// The outline of a shaded area.
+    Band,
     Dots,
     Rings,
     /// Takes room on the axes and in the legend, for what an animation draws later.

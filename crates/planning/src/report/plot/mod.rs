@@ -6,6 +6,7 @@ pub(super) mod flight;
 pub(super) mod panels;
 pub(super) mod render;
 
+use fdgd_core::model::Method;
 use std::path::Path;
 
 use fdgd_core::{Error, Result};
@@ -34,7 +35,7 @@ impl PlotFile {
     }
 
     pub(super) fn run(self, subject: &Subject, trace: &Trace) -> Result<OutputFile> {
-        let (clock, drones) = (TimeAxis::for_traces([trace]), subject.drones);
+        let (clock, drones) = (TimeAxis::for_traces([trace], subject), subject.drones);
         let curves = |title, quantity, lines: &[(&'static str, Curve)]| {
             clock.curves(
                 title,
@@ -75,13 +76,14 @@ impl PlotFile {
                 subject.safety.as_ref().map(|safety| safety.speed),
             )
         }));
+        panels.push(clock.limits(trace, subject));
         panels.retain(|panel| !panel.series.is_empty());
         let mut rows = in_pairs(panels);
         rows.push((
             ROW_HEIGHT + 20.0,
             vec![
-                with_near_limits(clock.inputs(trace, drones), "bound", &subject.ends[0]),
-                with_near_limits(clock.outputs(trace, drones), "limit", &subject.ends[1]),
+                with_near_limits(clock.inputs(trace, subject), "bound", &subject.ends[0]),
+                with_near_limits(clock.outputs(trace, subject), "limit", &subject.ends[1]),
             ],
         ));
         if drones {
@@ -98,30 +100,56 @@ impl PlotFile {
         self.draw(&Figure::in_rows(subject.title().to_owned(), rows))
     }
 
-    /// The errors of several labelled runs of one scenario. Dashes mark the band between the 10th and the 90th percentile.
+    /// The errors of several labelled runs of one scenario. A band spans the 10th to the 90th percentile.
     pub fn comparison(self, subject: &Subject, runs: &[(String, &Ensemble)]) -> Result<OutputFile> {
-        let clock = TimeAxis::for_traces(runs.iter().map(|(_, runs)| &runs.median));
-        let row = |title, curve| {
-            let lines = runs
+        let clock = TimeAxis::for_traces(runs.iter().map(|(_, runs)| &runs.median), subject);
+        let styles = styles(
+            &runs
                 .iter()
-                .map(|(label, runs)| (label.as_str(), &runs.median, curve));
-            let mut panel = clock.curves(
-                title,
-                with_unit("distance to the optimum", subject.drones),
-                lines,
-            );
-            for (index, edge) in runs.iter().enumerate().flat_map(|(index, (_, runs))| {
-                runs.band.iter().flatten().map(move |edge| (index, edge))
-            }) {
-                panel.series.push(Series {
-                    mark: Mark::Dashes,
-                    ..clock.line(&edge.frames, String::new(), index, |frame| {
+                .map(|(label, _)| label.as_str())
+                .collect::<Vec<_>>(),
+        );
+        let row = |title, curve: Curve| {
+            let (mut bands, mut lines) = (Vec::new(), Vec::new());
+            for ((label, runs), &(shade, mark)) in runs
+                .iter()
+                .zip(&styles)
+                .filter(|((_, runs), _)| runs.median.has(curve))
+            {
+                let line = |trace: &Trace, label: &str| {
+                    clock.line(&trace.frames, label.to_owned(), shade, |frame| {
                         frame.curves[curve as usize]
                     })
+                };
+                lines.push(Series {
+                    mark,
+                    ..line(&runs.median, label)
+                });
+                if let Some([low, high]) = &runs.band {
+                    let mut band = Series {
+                        mark: Mark::Band,
+                        ..line(low, "")
+                    };
+                    band.points.extend(line(high, "").points.into_iter().rev());
+                    bands.push(band);
+                }
+            }
+            if !bands.is_empty() {
+                lines.push(Series {
+                    label: "10th to 90th percentile, around the median".into(),
+                    color: figure::GREY,
+                    mark: Mark::Band,
+                    points: Vec::new(),
                 });
             }
+            bands.extend(lines);
+            let panel = clock.panel(
+                title,
+                with_unit("distance to the optimum", subject.drones),
+                bands,
+            );
             (
-                ROW_HEIGHT + figure::LEGEND_LINE * runs.len().div_ceil(3) as f64,
+                ROW_HEIGHT + figure::LEGEND_LINE * (runs.len() + 2).div_ceil(3) as f64,
                 vec![logarithmic(panel)],
             )
         };
@@ -139,7 +167,7 @@ impl PlotFile {
         (label, shown): &(String, &Trace),
     ) -> Result<OutputFile> {
         let clock = TimeAxis {
-            in_rounds: true,
+            unit: None,
             logarithmic: true,
         };
         let lines = runs
@@ -154,7 +182,11 @@ impl PlotFile {
             title: format!("{} at {label}", panel.title),
             ..panel
         };
-        let signals = [clock.inputs(shown, false), clock.outputs(shown, false)].map(titled);
+        let signals = [
+            clock.inputs(shown, &Subject::default()),
+            clock.outputs(shown, &Subject::default()),
+        ]
+        .map(titled);
         let rows = vec![(300.0, vec![errors]), (300.0, signals.into())];
         self.draw(&Figure::in_rows(
             "F-DGD on the paper's experiment".to_owned(),
@@ -171,6 +203,29 @@ impl PlotFile {
         let picture = picture.map_err(|cause| self.file.failure(&cause))?;
         self.file.filled_with(&picture)
     }
+}
+
+/// The colour and the line of each run, whose label starts with its method. A method has the same colour in every figure,
+/// and its further runs are dashed. Many runs of one method alone are told apart by their colours.
+fn styles(labels: &[&str]) -> Vec<(usize, Mark)> {
+    let method = |label: &&str| {
+        Method::ALL
+            .iter()
+            .position(|method| label.split(',').next() == Some(method.name()))
+            .unwrap_or(Method::ALL.len())
+    };
+    let methods: Vec<usize> = labels.iter().map(method).collect();
+    let is_one_method = methods.iter().all(|&method| method == methods[0]);
+    let style = |(run, &method): (usize, &usize)| match methods[..run]
+        .iter()
+        .filter(|&&earlier| earlier == method)
+        .count()
+    {
+        0 => (method, Mark::Line),
+        earlier if is_one_method && methods.len() > 4 => (method + earlier, Mark::Line),
+        earlier => (method, Mark::Broken(earlier)),
+    };
+    methods.iter().enumerate().map(style).collect()
 }
 
 fn in_pairs(panels: Vec<Panel>) -> Vec<(f64, Vec<Panel>)> {

@@ -3,32 +3,84 @@
 use fdgd_core::math::vector::distance;
 
 use super::figure::{COLORS, Mark, Panel, RED, Series, color};
-use crate::report::trace::{Curve, Still, Trace};
+use crate::report::Subject;
+use crate::report::trace::{Curve, MOST_CHANNELS, Still, Trace};
 
 const LONG_RUN: u64 = 20_000;
+/// Of many limits, or of outputs that break theirs, this many are in a legend.
+const MOST_NAMED: usize = 6;
+
+/// The inputs, or the outputs.
+struct Signal<'a> {
+    title: &'a str,
+    letter: char,
+    count: usize,
+    kept: &'a [usize],
+    names: &'a [String],
+    /// The channels to show before all others.
+    first: Vec<usize>,
+    values: fn(&Still) -> &[f64],
+}
+
+/// Splits `level [cm]`, or `level (cm)`.
+fn name_and_unit(label: &str) -> (&str, Option<&str>) {
+    let split = |open, close| label.trim_end().strip_suffix(close)?.rsplit_once(open);
+    split('[', ']')
+        .or_else(|| split('(', ')'))
+        .map_or((label, None), |(name, unit): (&str, &str)| {
+            (name.trim_end(), Some(unit))
+        })
+}
 
 /// What runs along the horizontal axis.
 #[derive(Clone, Copy)]
 pub struct TimeAxis {
-    pub in_rounds: bool,
+    /// Its symbol and its seconds. `None` counts rounds.
+    pub unit: Option<(&'static str, f64)>,
     pub logarithmic: bool,
 }
 
 impl TimeAxis {
-    pub fn for_traces<'a>(traces: impl IntoIterator<Item = &'a Trace>) -> Self {
+    pub const SECONDS: Self = Self {
+        unit: Some(("s", 1.0)),
+        logarithmic: false,
+    };
+
+    pub fn for_traces<'a>(
+        traces: impl IntoIterator<Item = &'a Trace> + Clone,
+        subject: &Subject,
+    ) -> Self {
+        /// Each with the length of a run from which it is used.
+        const UNITS: [(f64, (&str, f64)); 5] = [
+            (259_200.0, ("days", 86_400.0)),
+            (10_800.0, ("h", 3600.0)),
+            (600.0, ("min", 60.0)),
+            (0.1, ("s", 1.0)),
+            (1e-4, ("ms", 1e-3)),
+        ];
+        let end = traces
+            .clone()
+            .into_iter()
+            .filter_map(|trace| trace.frames.last())
+            .map(|frame| frame.time)
+            .fold(0.0, f64::max);
+        let logarithmic = traces.into_iter().any(is_over_early);
+        // Powers of ten of an hour mean little, and such a run is over in its first seconds.
+        let unit = UNITS
+            .iter()
+            .find(|unit| end >= unit.0 && !logarithmic)
+            .map(|unit| unit.1)
+            .or(Self::SECONDS.unit);
         Self {
-            in_rounds: false,
-            logarithmic: traces.into_iter().any(is_over_early),
+            unit: unit.filter(|_| !subject.labels.in_rounds),
+            logarithmic,
         }
     }
 
     pub fn panel(self, title: &str, y_label: String, series: Vec<Series>) -> Panel {
-        let x_label = if self.in_rounds {
-            "round k"
-        } else {
-            "time (s)"
-        }
-        .to_owned();
+        let x_label = self.unit.map_or("round k".to_owned(), |(symbol, _)| {
+            format!("time ({symbol})")
+        });
         Panel {
             title: title.to_owned(),
             x_label,
@@ -48,11 +100,8 @@ impl TimeAxis {
     ) -> Series {
         let point = |frame: &Still| {
             (
-                if self.in_rounds {
-                    frame.step as f64
-                } else {
-                    frame.time
-                },
+                self.unit
+                    .map_or(frame.step as f64, |(_, seconds)| frame.time / seconds),
                 value(frame),
             )
         };
@@ -107,43 +156,113 @@ impl TimeAxis {
         )
     }
 
-    pub fn inputs(self, trace: &Trace, drones: bool) -> Panel {
-        self.signals("Inputs", 'u', trace, trace.inputs, drones, |frame| {
-            &frame.inputs
-        })
+    pub fn inputs(self, trace: &Trace, subject: &Subject) -> Panel {
+        let signal = Signal {
+            title: "Inputs",
+            letter: 'u',
+            count: trace.inputs,
+            kept: &trace.kept[0],
+            names: &subject.labels.inputs,
+            first: Vec::new(),
+            values: |frame| &frame.inputs,
+        };
+        self.signals(&signal, trace, subject.drones)
     }
 
-    pub fn outputs(self, trace: &Trace, drones: bool) -> Panel {
-        self.signals("Outputs", 'y', trace, trace.outputs, drones, |frame| {
-            &frame.outputs
-        })
+    /// Those that break a limit come first.
+    pub fn outputs(self, trace: &Trace, subject: &Subject) -> Panel {
+        let broken = trace
+            .tightest_limits()
+            .into_iter()
+            .filter(|limit| limit.1 > 0.0);
+        let first = broken
+            .filter_map(|(limit, _)| trace.limits[limit].output)
+            .collect();
+        let signal = Signal {
+            title: "Outputs",
+            letter: 'y',
+            count: trace.outputs,
+            kept: &trace.kept[1],
+            names: &subject.labels.outputs,
+            first,
+            values: |frame| &frame.outputs,
+        };
+        self.signals(&signal, trace, subject.drones)
     }
 
-    fn signals(
-        self,
-        title: &str,
-        letter: char,
-        trace: &Trace,
-        count: usize,
-        drones: bool,
-        values: fn(&Still) -> &[f64],
-    ) -> Panel {
-        let line = |(kept, channel): (usize, usize)| {
-            let (label, shade) = match drones {
-                true => (
+    /// How far the tightest limits are broken, or below zero how much room they have.
+    pub fn limits(self, trace: &Trace, subject: &Subject) -> Panel {
+        let line = |(shade, (limit, _)): (usize, (usize, f32))| {
+            self.line(
+                &trace.frames,
+                subject.limits[limit].0.clone(),
+                shade,
+                |frame| frame.excesses[limit].into(),
+            )
+        };
+        let series: Vec<_> = trace
+            .tightest_limits()
+            .into_iter()
+            .take(MOST_NAMED)
+            .enumerate()
+            .map(line)
+            .collect();
+        let title = match trace.limits.len() {
+            all if all > series.len() => format!("Limits (the tightest {} of {all})", series.len()),
+            _ => "Limits".to_owned(),
+        };
+        with_limits(
+            self.panel(&title, "excess over the limit".into(), series),
+            "limit",
+            [0.0],
+        )
+    }
+
+    fn signals(self, signal: &Signal, trace: &Trace, drones: bool) -> Panel {
+        let &Signal {
+            title,
+            letter,
+            count,
+            kept,
+            names,
+            ref first,
+            values,
+        } = signal;
+        let mut shown: Vec<usize> = (0..kept.len()).collect();
+        shown.sort_by_key(|&place| {
+            first
+                .iter()
+                .position(|&channel| channel == kept[place])
+                .unwrap_or(usize::MAX)
+        });
+        shown.truncate(MOST_CHANNELS);
+        let parts: Vec<_> = names.iter().map(|name| name_and_unit(name)).collect();
+        let shared_unit = parts
+            .first()
+            .and_then(|part| part.1)
+            .filter(|&unit| parts.iter().all(|part| part.1 == Some(unit)));
+        let with = |name: &str, unit: Option<&str>| {
+            unit.map_or(name.to_owned(), |unit| format!("{name} ({unit})"))
+        };
+        let line = |(order, place): (usize, usize)| {
+            let channel = kept[place];
+            let is_named = count <= COLORS || order < MOST_NAMED && first.contains(&channel);
+            let (label, shade) = match parts.get(channel).filter(|_| parts.len() > 1) {
+                _ if drones => (
                     ["x", "y", "z"].get(channel).map(|axis| (*axis).to_owned()),
                     channel % 3,
                 ),
-                false => (
-                    (count <= COLORS).then(|| format!("{letter}{channel}")),
-                    kept,
+                Some(&(name, unit)) => (
+                    is_named.then(|| with(name, unit.filter(|_| shared_unit.is_none()))),
+                    order,
                 ),
+                None => (is_named.then(|| format!("{letter}{channel}")), order),
             };
             self.line(&trace.frames, label.unwrap_or_default(), shade, |frame| {
-                values(frame).get(kept).copied().unwrap_or(f64::NAN)
+                values(frame).get(place).copied().unwrap_or(f64::NAN)
             })
         };
-        let series: Vec<_> = Trace::channels(count).enumerate().map(line).collect();
+        let series: Vec<_> = shown.into_iter().enumerate().map(line).collect();
         let title = match series.len() {
             shown if shown < count => format!("{title} ({shown} of {count})"),
             shown if shown > COLORS && !drones => {
@@ -151,13 +270,18 @@ impl TimeAxis {
             }
             _ => title.to_owned(),
         };
-        let quantity = match (letter, drones) {
-            ('u', true) => "setpoint",
-            ('u', false) => "input u",
-            (_, true) => "position",
-            (_, false) => "output y",
+        let quantity = match (letter, &parts[..]) {
+            (_, [(name, _)]) => name,
+            ('u', _) if drones => "setpoint",
+            ('u', _) => "input u",
+            _ if drones => "position",
+            _ => "output y",
         };
-        self.panel(&title, with_unit(quantity, drones), series)
+        self.panel(
+            &title,
+            with(quantity, shared_unit.or(drones.then_some("m"))),
+            series,
+        )
     }
 }
 

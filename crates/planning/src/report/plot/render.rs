@@ -145,7 +145,19 @@ impl<B: DrawingBackend<ErrorType: 'static>> Canvas<B> {
             } = &placed.panel.series[index];
             match mark {
                 Mark::Line => self.line(&[(x, y), (x + 14.0, y)], *color, 2.5)?,
-                Mark::Dashes => self.dashes(&[(x, y), (x + 14.0, y)], *color)?,
+                Mark::Dashes | Mark::Broken(_) => {
+                    self.dashes(&[(x, y), (x + 15.0, y)], *color, *mark)?
+                }
+                Mark::Band => self.shade(
+                    [
+                        (x, y - 5.0),
+                        (x + 14.0, y - 5.0),
+                        (x + 14.0, y + 5.0),
+                        (x, y + 5.0),
+                    ]
+                    .into(),
+                    *color,
+                )?,
                 _ => self.spot((x + 8.0, y), 4.0, *color, *mark != Mark::Rings)?,
             }
             self.text(label, (x + 18.0, y), 12.0, HPos::Left)?;
@@ -164,17 +176,39 @@ impl<B: DrawingBackend<ErrorType: 'static>> Canvas<B> {
                 [only] => self.spot(only, 1.5, color, true),
                 _ => self.line(&corners, color, 1.5),
             }),
-            Mark::Dashes => lines.try_for_each(|corners| self.dashes(&corners, color)),
+            Mark::Dashes | Mark::Broken(_) => {
+                lines.try_for_each(|corners| self.dashes(&corners, color, series.mark))
+            }
+            Mark::Band => self.shade(lines.flatten().collect(), color),
             Mark::Dots => spots.try_for_each(|&at| self.spot(at, radius, color, true)),
             Mark::Rings => spots.try_for_each(|&at| self.spot(at, 1.6 * radius, color, false)),
             Mark::Reserved => Ok(()),
         }
     }
 
-    fn dashes(&self, corners: &[Pixel], color: RGBColor) -> Drawn {
-        let (corners, dash) = (corners.iter().copied().map(fine), wide(5.0));
-        let path = DashedPathElement::new(corners, dash, dash, color.stroke_width(wide(1.25)));
+    fn dashes(&self, corners: &[Pixel], color: RGBColor, mark: Mark) -> Drawn {
+        const PATTERNS: [[f64; 2]; 5] =
+            [[6.0, 3.0], [1.5, 2.0], [12.0, 2.0], [1.5, 5.0], [3.5, 2.0]];
+        let ([dash, gap], width) = match mark {
+            Mark::Broken(count) => (PATTERNS[(count - 1) % PATTERNS.len()], 1.5),
+            _ => ([5.0; 2], 1.25),
+        };
+        let path = DashedPathElement::new(
+            corners.iter().copied().map(fine),
+            wide(dash),
+            wide(gap),
+            color.stroke_width(wide(width)),
+        );
         Ok(self.page.draw(&path)?)
+    }
+
+    fn shade(&self, outline: Vec<Pixel>, color: RGBColor) -> Drawn {
+        let outline: Vec<_> = outline.into_iter().map(fine).collect();
+        if outline.len() > 2 {
+            self.page
+                .draw(&Polygon::new(outline, color.mix(0.2).filled()))?;
+        }
+        Ok(())
     }
 
     fn line(&self, corners: &[Pixel], color: RGBColor, width: f64) -> Drawn {

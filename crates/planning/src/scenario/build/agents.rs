@@ -68,13 +68,7 @@ fn agent(keys: &Agent, mut scope: Scope, gain: &Matrix) -> Checked<AgentModel> {
     let terms = each(&keys.cost, |term| cost::terms(term, &scope))
         .at("cost")?
         .concat();
-    let (bounds, moving_bounds) = keys
-        .bounds
-        .as_ref()
-        .map_or(Ok(Default::default()), |keys| {
-            constraints::bounds(keys, &scope)
-        })
-        .at("bounds")?;
+
     let mut limits = each(keys.output_limits.as_deref().unwrap_or_default(), |limit| {
         constraints::output_limit(limit, &scope, gain)
     })
@@ -87,13 +81,15 @@ fn agent(keys: &Agent, mut scope: Scope, gain: &Matrix) -> Checked<AgentModel> {
     );
     let every = keys.every.unwrap_or(1);
     within(every as usize, DELAY_ROUNDS as usize, "periods").at("every")?;
-    Ok(AgentModel {
-        name: keys.name.clone(),
-        cost: CostModel::Terms(terms),
-        bounds,
-        moving_bounds,
+    let mut model = AgentModel {
         limits,
-        measures: scope.measures,
+        measures: scope.measures.clone(),
         every,
-    })
+        ..AgentModel::new(keys.name.clone(), CostModel::Terms(terms))
+    };
+    keys.bounds
+        .iter()
+        .try_for_each(|keys| constraints::set_bounds(&mut model, keys, &scope))
+        .at("bounds")?;
+    Ok(model)
 }

@@ -3,24 +3,43 @@
 use fdgd_core::math::matrix::Matrix;
 use fdgd_core::model::constraint::{Interval, Limit, MovingEnds};
 use fdgd_core::model::series::Series;
+use fdgd_core::problem::AgentModel;
 
 use super::cost::Scope;
 use crate::scenario::flaw::{At, Checked, refuse};
 use crate::scenario::format::{Bounds, OutputLimit, SharedLimit};
 use crate::scenario::matrix::{Extent, Numbers, Reader};
 
-pub fn bounds(keys: &Bounds, scope: &Scope) -> Checked<(Vec<Interval>, MovingEnds)> {
-    let (mut bounds, moving) = intervals(
+/// What `keys` leaves out stays as it is.
+pub fn set_bounds(agent: &mut AgentModel, keys: &Bounds, scope: &Scope) -> Checked<()> {
+    let (mut bounds, mut moving) = intervals(
         &keys.min,
         &keys.max,
         scope.own.len(),
         "input of this agent",
         scope.reader,
     )?;
-    if bounds.iter().all(|bound| *bound == Interval::default()) {
+    if keys.min.is_none() {
+        bounds
+            .iter_mut()
+            .zip(&agent.bounds)
+            .for_each(|(new, old)| new.min = old.min);
+        moving.min = agent.moving_bounds.min.take();
+    }
+    if keys.max.is_none() {
+        bounds
+            .iter_mut()
+            .zip(&agent.bounds)
+            .for_each(|(new, old)| new.max = old.max);
+        moving.max = agent.moving_bounds.max.take();
+    }
+    agent.radius = keys.radius.map(|radius| radius.0).or(agent.radius);
+    require_room(&mut bounds, &moving, agent.radius)?;
+    if agent.radius.is_none() && bounds.iter().all(|bound| *bound == Interval::default()) {
         bounds.clear();
     }
-    Ok((bounds, moving))
+    (agent.bounds, agent.moving_bounds) = (bounds, moving);
+    Ok(())
 }
 
 pub fn output_limit(keys: &OutputLimit, scope: &Scope, gain: &Matrix) -> Checked<Limit> {
@@ -115,6 +134,16 @@ fn intervals(
             .collect(),
         MovingEnds { min, max },
     );
+    require_room(&mut intervals, &moving, None)?;
+    Ok((intervals, moving))
+}
+
+/// Leaves the intervals at time 0.
+fn require_room(
+    intervals: &mut [Interval],
+    moving: &MovingEnds,
+    radius: Option<f64>,
+) -> Checked<()> {
     // The ends are straight between rows, so they can cross only at a row, or just before a jump.
     for time in moving
         .series()
@@ -122,7 +151,17 @@ fn intervals(
         .flat_map(|time| [time, time.next_down()])
         .chain([0.0])
     {
-        moving.write_at(time, &mut intervals);
+        moving.write_at(time, intervals);
+        let least = intervals
+            .iter()
+            .map(|range| range.project(0.0).powi(2))
+            .sum::<f64>()
+            .sqrt();
+        if let Some(radius) = radius.filter(|radius| *radius < least) {
+            return refuse!(
+                "`min` and `max` allow nothing shorter than {least}, which is beyond the radius of {radius}"
+            );
+        }
         let slack = |max: f64| {
             if moving.are_fixed() {
                 0.0
@@ -143,5 +182,5 @@ fn intervals(
             return refuse!("min ({min}) is above max ({max}){when}");
         }
     }
-    Ok((intervals, moving))
+    Ok(())
 }

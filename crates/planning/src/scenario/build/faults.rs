@@ -1,5 +1,6 @@
 //! The `network:`, `events:` and `timeouts:` blocks.
 
+use fdgd_core::math::matrix::Matrix;
 use fdgd_core::model::faults::{Change, Event, LinkFaults, Network, Node, Timeouts};
 use fdgd_core::problem::Draft;
 
@@ -8,7 +9,7 @@ use super::{Context, drones};
 use crate::scenario::flaw::{At, Checked, each, refuse};
 use crate::scenario::format::{self, Drones, Link, OutputState, Positive};
 use crate::scenario::limits::DELAY_ROUNDS;
-use crate::scenario::matrix::{Extent, Numbers, Reader};
+use crate::scenario::matrix::{Extent, Numbers, Reader, Shape};
 
 pub fn network(keys: &format::Network, context: &Context) -> Checked<Network> {
     Ok(Network {
@@ -28,6 +29,11 @@ pub fn network(keys: &format::Network, context: &Context) -> Checked<Network> {
         noise: keys.noise.unwrap_or_default().0,
         seed: keys.seed.unwrap_or(0),
         range: keys.range.map(|range| range.0),
+        bits: keys
+            .bits
+            .map(|bits| super::within(bits as usize, 52, "bits").map(|_| bits))
+            .transpose()
+            .at("bits")?,
     })
 }
 
@@ -181,6 +187,22 @@ impl EventContext<'_> {
                 keys.disturbance.as_ref().map(|q| self.disturbance(q)),
             ),
             ("wind", keys.wind.as_ref().map(|wind| self.wind(wind))),
+            (
+                "G",
+                keys.gain.as_ref().map(|gain| {
+                    Ok(Change::Plant(
+                        self.problem.plant.with_gain(&self.gain(gain)?).into(),
+                    ))
+                }),
+            ),
+            (
+                "assumed_G",
+                keys.assumed_gain.as_ref().map(|gain| {
+                    Ok(Change::AssumedGain(
+                        Matrix::from_dense(&self.gain(gain)?).into(),
+                    ))
+                }),
+            ),
         ];
         let orders = [&keys.orders()[..], &keys.private_changes()].concat();
         if let Some((key, _)) = orders.iter().find(|(_, is_given)| *is_given) {
@@ -229,6 +251,23 @@ impl EventContext<'_> {
                 .vector(source, Extent::Per(length, "column of E"))
                 .map(Change::Disturbance),
         }
+    }
+
+    fn gain(&self, source: &Numbers) -> Checked<nalgebra::DMatrix<f64>> {
+        if self.drones.is_some() {
+            return refuse!("is not for drones, whose G follows from their response");
+        }
+        let plant = &self.problem.plant;
+        // An event holds a whole plant.
+        self.reader
+            .reserve(plant.a.work() + plant.b.work() + plant.c.work())?;
+        self.reader.matrix(
+            source,
+            Shape::Matrix(
+                Extent::Per(plant.outputs(), "output"),
+                Extent::Per(plant.inputs(), "input of the agents"),
+            ),
+        )
     }
 
     fn drones(&self) -> Checked<&Drones> {

@@ -22,20 +22,71 @@ pub fn build(names: &[String], default: Option<GraphKind>, context: &Context) ->
     .at("graph")
 }
 
-fn from_keys(
+fn edges(
     keys: &format::Graph,
     names: &[String],
-    default: Option<GraphKind>,
     reader: &Reader,
-) -> Checked<Graph> {
-    let edges = match (keys.kind, &keys.edges, &keys.adjacency) {
+) -> Checked<Option<Vec<(usize, usize)>>> {
+    Ok(match (keys.kind, &keys.edges, &keys.adjacency) {
         (Some(kind), None, None) => Some(edges_of(kind, names.len())?),
         (None, Some(edges), None) => Some(listed(edges, names, reader).at("edges")?),
         (None, None, Some(matrix)) => Some(adjacent(matrix, names.len(), reader).at("adjacency")?),
         (None, None, None) => None,
         (_, _, None) => return refuse!("give `kind` or `edges`, not both"),
         _ => return refuse!("give `adjacency` without `kind` and `edges`"),
+    })
+}
+
+fn switching(
+    turns: &[format::Graph],
+    every: u32,
+    names: &[String],
+    reader: &Reader,
+) -> Checked<Graph> {
+    let turn = |keys: &format::Graph| match edges(keys, names, reader)? {
+        _ if !matches!(
+            keys,
+            format::Graph {
+                weights: None,
+                schedule: None,
+                every: None,
+                ..
+            }
+        ) =>
+        {
+            refuse!("a graph in a schedule has only `kind`, `edges` or `adjacency`")
+        }
+        // A turn need not link every agent, so its indices do not tell where they start.
+        _ if matches!(&keys.edges, Some(Edges::Table(_)))
+            || matches!(&keys.edges, Some(Edges::Pairs(pairs)) if pairs.iter().flatten().any(|end| end.parse::<i64>().is_ok())) =>
+        {
+            refuse!("in a schedule, give the agents' names, or an `adjacency`").at("edges")
+        }
+        Some(edges) => reader.reserve(edges.len() + names.len()).map(|()| edges),
+        None => refuse!("give `kind`, `edges` or `adjacency`"),
     };
+    let turns = each(turns, turn)?;
+    Ok(Graph::metropolis(names, &turns.concat())?.in_turns(&turns, every))
+}
+
+fn from_keys(
+    keys: &format::Graph,
+    names: &[String],
+    default: Option<GraphKind>,
+    reader: &Reader,
+) -> Checked<Graph> {
+    let edges = edges(keys, names, reader)?;
+    match (&keys.schedule, keys.every) {
+        (None, None) => {}
+        (None, Some(_)) => return refuse!("needs a `schedule`").at("every"),
+        (_, Some(0)) => return refuse!("must be at least 1").at("every"),
+        _ if edges.is_some() || keys.weights.is_some() => {
+            return refuse!("give `schedule` without `kind`, `edges`, `adjacency` and `weights`");
+        }
+        (Some(turns), every) => {
+            return switching(turns, every.unwrap_or(1), names, reader).at("schedule");
+        }
+    }
     let weights = keys.weights.as_ref().filter(|weights| !matches!(weights, Numbers::File(word, _) if word.eq_ignore_ascii_case("metropolis")));
     match (weights, edges, default) {
         (Some(Numbers::File(word, _)), ..)

@@ -1,6 +1,7 @@
 //! From the file's keys to a validated [`Problem`].
 
 mod agents;
+mod changes;
 mod constraints;
 mod cost;
 mod drones;
@@ -14,9 +15,11 @@ mod private;
 mod safety;
 mod vehicles;
 
+pub use self::changes::change;
 use fdgd_core::drone::{Point, Pull};
+use fdgd_core::method::Learning;
 use fdgd_core::model::{Method, StepSize};
-
+use fdgd_core::problem::Labels;
 use fdgd_core::problem::{Draft, Problem, paper};
 
 use super::Overrides;
@@ -95,6 +98,19 @@ pub fn problem(
                 .at("range")
                 .at("network");
         }
+    }
+    if problem.fleet.is_some() {
+        let unsuited = [
+            (problem.network.bits.is_some(), ["network", "bits"]),
+            (problem.graph.schedule().is_some(), ["graph", "schedule"]),
+            (problem.learns_gain, ["method", "learn_gain"]),
+        ];
+        if let Some((_, [block, key])) = unsuited.into_iter().find(|(is_given, _)| *is_given) {
+            return refuse!("is not for drones").at(key).at(block);
+        }
+    }
+    if let Some(keys) = file.labels {
+        problem.labels = labels(keys, &problem).at("labels")?;
     }
     problem.network.seed = overrides.seed.unwrap_or(problem.network.seed);
     problem.timeouts = faults::timeouts(file.timeouts.as_ref(), &problem).at("timeouts")?;
@@ -213,6 +229,18 @@ fn set_method(
             return refuse!("must be above 0, and is not for drones").at("scaling");
         }
     }
+    problem.learns_gain = keys.learn_gain.unwrap_or(false);
+    if problem.learns_gain {
+        within(inputs, Learning::MOST_INPUTS, "inputs").at("learn_gain")?;
+    }
+    if let Some(probe) = &keys.probe {
+        problem.probes = reader
+            .vector(probe, Extent::Per(inputs, "input"))
+            .at("probe")?;
+        if !problem.learns_gain || problem.probes.iter().any(|&size| size <= 0.0) {
+            return refuse!("must be above 0, and needs `learn_gain: true`").at("probe");
+        }
+    }
     if let Some(estimate) = &keys.initial_estimate {
         if problem.fleet.is_some() {
             return refuse!("drones start at their homes; set `drones.homes` instead")
@@ -223,6 +251,18 @@ fn set_method(
             .at("initial_estimate")?;
     }
     Ok(())
+}
+
+fn labels(keys: format::Labels, problem: &Draft) -> Checked<Labels> {
+    let names = |names: Option<Vec<String>>, count: usize| match names.unwrap_or_default() {
+        names if names.len() <= 1 || names.len() == count => Ok(names),
+        names => refuse!("has {} names; give one for all, or {count}", names.len()),
+    };
+    Ok(Labels {
+        inputs: names(keys.inputs, problem.plant.inputs()).at("inputs")?,
+        outputs: names(keys.outputs, problem.plant.outputs()).at("outputs")?,
+        in_rounds: keys.rounds.unwrap_or(false),
+    })
 }
 
 fn within(count: usize, limit: usize, what: &str) -> Checked<usize> {

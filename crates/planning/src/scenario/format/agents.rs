@@ -78,6 +78,8 @@ pub enum Over {
 pub struct Bounds {
     pub min: Option<Numbers>,
     pub max: Option<Numbers>,
+    /// The largest length of the vector of its inputs, such as an inverter's rating.
+    pub radius: Option<Positive>,
 }
 
 #[derive(Deserialize, JsonSchema)]
@@ -99,4 +101,23 @@ pub struct SharedLimit {
     pub on_output: Option<Numbers>,
     pub min: Option<Numbers>,
     pub max: Option<Numbers>,
+}
+
+/// What changes in a running controller.
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Changes {
+    pub agents: Option<super::ByName<AgentChanges>>,
+}
+
+/// Each list replaces the old one. The sides of `bounds` that are left out stay.
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct AgentChanges {
+    pub cost: Option<Vec<Term>>,
+    /// Of its one term that reads outputs, or else of its only term.
+    pub reference: Option<Numbers>,
+    pub bounds: Option<Bounds>,
+    pub output_limits: Option<Vec<OutputLimit>>,
+    pub limits: Option<Vec<SharedLimit>>,
 }

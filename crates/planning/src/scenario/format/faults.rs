@@ -25,6 +25,8 @@ pub struct Network {
     pub seed: Option<u64>,
     /// Drones: a link works only while its two ends are within this many metres.
     pub range: Option<Positive>,
+    /// The bits per number that the method sends, from 1 to 52. Default: all.
+    pub bits: Option<u32>,
 }
 
 /// As for the links between neighbors.
@@ -63,6 +65,12 @@ pub struct Event {
     pub output: Option<OutputState>,
     /// A new q.
     pub disturbance: Option<Numbers>,
+    /// The plant's new steady-state gain. The agents are not told.
+    #[serde(rename = "G")]
+    pub gain: Option<Numbers>,
+    /// The gain that the agents use from now on.
+    #[serde(rename = "assumed_G")]
+    pub assumed_gain: Option<Numbers>,
     /// Drones: a new wind.
     pub wind: Option<Numbers>,
     /// Drones: a new target.

@@ -11,7 +11,7 @@ mod private;
 use schemars::JsonSchema;
 use serde::Deserialize;
 
-pub use agents::{Agent, Bounds, OutputLimit, Over, SharedLimit, Term};
+pub use agents::{Agent, AgentChanges, Bounds, Changes, OutputLimit, Over, SharedLimit, Term};
 pub use drones::{
     Drones, Fence, Formation, FormationKeys, RadioKeys, Response, ResponsePreset, Safety,
     SafetyKeys, ShapeKind, Vehicle, ZoneKeys,
@@ -54,6 +54,19 @@ pub struct Scenario {
     pub bridge: Option<BridgeSettings>,
     /// Which computers may take part, once it runs as ROS 2 nodes. Default: local.
     pub reach: Option<fdgd_core::protocol::Reach>,
+    pub labels: Option<Labels>,
+}
+
+/// What the figures call things. A name may end in its unit, as in `level [cm]`.
+#[derive(Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct Labels {
+    /// One name for all, or one per input.
+    pub inputs: Option<Vec<String>>,
+    /// One name for all, or one per output.
+    pub outputs: Option<Vec<String>>,
+    /// Whether the time axis counts rounds. Default: false.
+    pub rounds: Option<bool>,
 }
 
 /// A random draw of the experiment in the F-DGD paper.
@@ -80,6 +93,10 @@ pub struct Graph {
     pub adjacency: Option<Numbers>,
     /// `metropolis` (the default), or a symmetric, doubly stochastic matrix W.
     pub weights: Option<Numbers>,
+    /// In place of `kind`: graphs that take turns, over and over. Only all together must connect the agents.
+    pub schedule: Option<Vec<Graph>>,
+    /// With `schedule`: the rounds per graph. Default: 1.
+    pub every: Option<u32>,
 }
 
 #[derive(Clone, Copy, Deserialize, JsonSchema)]
@@ -115,4 +132,8 @@ pub struct MethodKeys {
     pub scaling: Option<Numbers>,
     /// Where every copy of u starts. Default: zero. Drones start at their homes.
     pub initial_estimate: Option<Numbers>,
+    /// Whether the agents estimate G as they go. Default: false.
+    pub learn_gain: Option<bool>,
+    /// With `learn_gain`: how far each input is moved to see what it does. Default: 0.5% of the range of its bounds, or 1% of its value.
+    pub probe: Option<Numbers>,
 }

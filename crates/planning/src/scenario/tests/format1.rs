@@ -152,6 +152,7 @@ fn the_faults() {
     assert_eq!(
         problem.network,
         Network {
+            bits: None,
             links,
             output,
             noise: 0.01,
