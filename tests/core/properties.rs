@@ -43,7 +43,7 @@ fn reach(
 fn auto_settles_fdgd_on_200_random_plants() {
     assert_for_all(200, |seed| {
         let mut scenario = RandomProblem::new(seed, 0.999).scenario;
-scenario["method"] = json!("fdgd");
+        scenario["method"] = json!("fdgd");
         let floor = number(&check(&scenario)["steady_error"]["input"]);
         let mut simulation = start(scenario);
         let first = simulation.input_error().unwrap();
@@ -73,9 +73,8 @@ fn the_short_cut_gives_the_numbers_of_the_state_machines() {
             }
         }
         scenario["agents"][0]["bounds"] = json!({"max": 0.1});
-        
-        scenario["method"] =
-            json!({"kind": "fdgd", "step_size": 0.01 / (gain * gain)});
+
+        scenario["method"] = json!({"kind": "fdgd", "step_size": 0.01 / (gain * gain)});
         let begin = |scenario: &serde_json::Value, takes_it: bool| {
             let mut options = RunOptions::default();
             options.steps = Some(0);
@@ -167,6 +166,9 @@ fn exact_keeps_output_limits_on_lightly_damped_plants() {
     // The last two have a sharp resonance.
     let seeds: Vec<u64> = (0..20).chain([156, 412]).collect();
     assert_for_all(seeds.len() as u64, |index| {
-        reach_optimum(&mut start(with_output_limit(seeds[index as usize], 0.999)), 4_000_000)
+        reach_optimum(
+            &mut start(with_output_limit(seeds[index as usize], 0.999)),
+            4_000_000,
+        )
     });
 }

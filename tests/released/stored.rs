@@ -4,7 +4,6 @@ use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
-
 use fdgd_core::protocol::{Start, Timing};
 use fdgd_core::vehicle::Setup;
 use fdgd_core::views::{AgentView, MissionView, MonitorView, PlantView};
@@ -56,7 +55,9 @@ fn read_whole<V: Role>(file: &Path) -> V {
         serde_json::to_value(&view).unwrap(),
     );
     // Limits no longer have gains.
-    for gains in ["limit_gain", "limit_gains"] { stored[gains].take(); }
+    for gains in ["limit_gain", "limit_gains"] {
+        stored[gains].take();
+    }
     let kept = leaves(&read);
     for (field, value) in stored.as_object().unwrap() {
         for leaf in leaves(value) {
@@ -107,8 +108,15 @@ fn scenarios_and_bags_give_the_results_of_their_release() {
             let report: Value = serde_json::from_str(&report).unwrap();
             // Limits now hold on the way, so a run with any takes another path to the same rest.
             let has_limits = command.starts_with("simulate") && report["limits"][0].is_object();
-            let is_on_the_way = |field: &str| has_limits && ["input", "output", "estimates", "cost"].contains(&field);
-            for (field, wanted) in fields.as_object().unwrap().iter().filter(|(field, _)| !is_on_the_way(field)) {
+            let is_on_the_way = |field: &str| {
+                has_limits && ["input", "output", "estimates", "cost"].contains(&field)
+            };
+            for (field, wanted) in fields
+                .as_object()
+                .unwrap()
+                .iter()
+                .filter(|(field, _)| !is_on_the_way(field))
+            {
                 let (found, wanted) = (leaves(&report[field]), leaves(wanted));
                 let mut pairs = found.iter().zip(&wanted);
                 assert!(

@@ -396,7 +396,13 @@ impl Fleet {
     /// The same fleet with plain pulls, to where the centroids are at `output`.
     pub fn settled_at(&self, output: &[f64]) -> Self {
         let (plan, mut fleet) = (self.first_places(), self.clone());
-        let scene = self.scene(&plan, output, &[]);
+        let scene = Scene::new(
+            output,
+            plan.final_reference(),
+            Vector::zeros(),
+            self.count(),
+            &[],
+        );
         for (drone, cost) in fleet.costs.iter_mut().enumerate() {
             cost.terms
                 .iter_mut()

@@ -380,11 +380,11 @@ mod tests {
         ] {
             let problem = scenario::parse(text, "large", &Overrides::default()).unwrap();
             let (simplified, stage) = (Stability::new(&problem, 0), &stages(&problem, false)[0]);
-            let linear =
-                Linearised::new(Quadratic::new(&problem), stage, LimitGains::of_speed(1.0));
+            let linear = Linearised::new(Quadratic::new(&problem), stage);
             let whole = Exchange::new(linear, stage, 0, true).unwrap();
-            let [low, high] = [range.end, range.start]
-                .map(|share| spectrum::radius(&whole, simplified.limit() / share));
+            let [low, high] = [range.end, range.start].map(|share| {
+                spectrum::radius(&whole, simplified.limit() / share, MOST_DENSE_STATES)
+            });
             assert!(
                 simplified.simplification.is_some() && low < 1.0 && high > 1.0,
                 "{text}: {low}, {high}"

@@ -96,8 +96,7 @@ impl Recorder {
             .map(|path| GeoJsonFile::create(path, &subject))
             .transpose()?;
         Ok(Self {
-            trace: (plot.is_some() || animation.is_some() || geojson.is_some())
-                .then(|| {
+            trace: (plot.is_some() || animation.is_some() || geojson.is_some()).then(|| {
                 Trace::watching(
                     subject
                         .limits

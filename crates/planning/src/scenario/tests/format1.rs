@@ -48,11 +48,7 @@ fn the_plant_and_the_method() {
     );
     assert_eq!(
         (problem.method, problem.step_size),
-        (
-            Method::Exact.into(),
-            StepSize::Fixed(0.001),
-            
-        )
+        (Method::Exact.into(), StepSize::Fixed(0.001),)
     );
     assert_eq!(problem.initial_estimate, [0.1, 0.2]);
 
