@@ -2,15 +2,15 @@
 
 use std::collections::BTreeSet;
 use std::ffi::OsString;
+use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 use std::net::Ipv4Addr;
-use std::os::fd::IntoRawFd;
 use std::os::unix::process::CommandExt;
 use std::path::PathBuf;
 use std::sync::{Mutex, OnceLock};
 
 use fdgd_core::protocol::Reach;
+use fdgd_planning::system::{self, OutputFile};
 use nix::libc;
-use nix::sys::memfd::{MFdFlags, memfd_create};
 
 use super::Logger;
 use super::addresses::addresses;
@@ -39,7 +39,7 @@ pub fn join(network: &Network) -> Result<()> {
             environment: std::env::vars_os().collect(),
             notice: Mutex::new(network.reach.is_none().then_some(LOCAL_BY_DEFAULT)),
         };
-        for (name, value) in network.environment(in_memory)? {
+        for (name, value) in network.environment(stored)? {
             // SAFETY: no node, and so no thread of the middleware, exists yet.
             unsafe { std::env::set_var(name, value) };
         }
@@ -52,12 +52,20 @@ pub fn join(network: &Network) -> Result<()> {
         .map_err(Error::clone)
 }
 
-/// A file that lasts as long as the process, and needs no folder.
-fn in_memory(text: &str) -> Result<PathBuf> {
-    let file = memfd_create("dds.xml", MFdFlags::MFD_CLOEXEC)
-        .and_then(|file| nix::unistd::write(&file, text.as_bytes()).map(|_| file));
-    let file = file.map_err(|cause| Error::run(format!("cannot hand DDS its profile: {cause}")))?;
-    Ok(format!("/proc/self/fd/{}", file.into_raw_fd()).into())
+/// Fast DDS reads a profile only from a file with a real path. Its name is its digest, so that processes can share it.
+fn stored(profile: &str) -> Result<PathBuf> {
+    let folder = system::home()
+        .ok_or_else(|| Error::input("there is no home folder for DDS's profile; set ROS_HOME"))?
+        .join("dds");
+    std::fs::create_dir_all(&folder).map_err(|cause| {
+        Error::run(format!("cannot store DDS's profile: {cause}")).at(folder.display())
+    })?;
+    let digest = BuildHasherDefault::<DefaultHasher>::new().hash_one(profile);
+    let path = folder.join(format!("{digest:016x}.xml"));
+    OutputFile::create(&path)?
+        .filled_with(profile.as_bytes())?
+        .commit()?;
+    Ok(path)
 }
 
 fn joined() -> Option<&'static Joined> {
