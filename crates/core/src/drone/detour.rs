@@ -37,9 +37,25 @@ pub(super) struct Detour {
     idle: f64,
 }
 
-fn find_way(site: &Site<'_>, from: Vector, goal: Vector) -> Result<Vec<Vector>, Ending> {
+/// Where a detour should lead.
+#[derive(Clone, Copy)]
+pub(super) struct Goal {
+    pub point: Vector,
+    /// Only its place is worth any of a drone's margin. A guess at where the costs pull it is not.
+    pub is_place: bool,
+}
+
+fn find_way(
+    site: &Site<'_>,
+    from: Vector,
+    Goal {
+        point: goal,
+        is_place,
+    }: Goal,
+) -> Result<Vec<Vector>, Ending> {
     let space = &site.space;
-    let end = if space.is_free(goal, 0.0) {
+    let is_allowed = is_place && space.is_free(goal, 0.0);
+    let end = if is_allowed {
         Some(goal)
     } else {
         space.nearest_free(goal, from, |_| true)
@@ -56,15 +72,19 @@ fn find_way(site: &Site<'_>, from: Vector, goal: Vector) -> Result<Vec<Vector>, 
     } else {
         from
     };
-    space
+    let way = space
         .ways([[start, end]].into_iter())
         .pop()
         .flatten()
-        .ok_or(Ending::NoWay)
+        .ok_or(Ending::NoWay)?;
+    // A drone that cannot have its goal anyway does not squeeze through a crowd.
+    (is_allowed || space.passes_drones(&way))
+        .then_some(way)
+        .ok_or(Ending::Nearest)
 }
 
 impl Detour {
-    pub fn new(fleet: &Arc<FleetSpec>, own: usize, goal: Vector, seen: &Observation<'_>) -> Self {
+    pub fn new(fleet: &Arc<FleetSpec>, own: usize, goal: Goal, seen: &Observation<'_>) -> Self {
         let (tracks, from) = (&seen.tracks.all, seen.tracks.all[own].rest());
         let mut others: Vec<usize> = (0..tracks.len())
             .filter(|&other| other != own && tracks[other].is_seen)
@@ -82,8 +102,17 @@ impl Detour {
         );
         let task = Task::start(fleet.plans_in_background, move || {
             find_way(
-                &Site::new(&fleet, plan.zones(), (&stopped, &[from, goal]), error, None)
-                    .ok_or(Ending::NoWay)?,
+                &Site::new(
+                    &fleet,
+                    plan.zones(),
+                    (
+                        &stopped,
+                        &[from, if goal.is_place { goal.point } else { from }],
+                    ),
+                    error,
+                    None,
+                )
+                .ok_or(Ending::NoWay)?,
                 from,
                 goal,
             )

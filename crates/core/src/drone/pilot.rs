@@ -10,7 +10,7 @@
 use std::sync::Arc;
 
 use super::course::Blend;
-use super::detour::{Detour, Ending};
+use super::detour::{Detour, Ending, Goal};
 use super::filter::{SafetyFilter, Wishes};
 use super::{ARRIVAL_RADIUS, FleetSpec, FlightPlan, Observation, Vector};
 
@@ -136,7 +136,7 @@ impl Pilot {
     /// Plans a way to its place at once, without waiting to be held back.
     pub fn set_out(&mut self, seen: &Observation<'_>) {
         self.take_up(seen.plan);
-        self.look_for_a_way(self.place(Intent::default(), seen), seen);
+        self.look_for_a_way(self.place(Intent::default(), seen), true, seen);
     }
 
     /// Gives the next setpoint. It takes out of `variable` what must not pile up there.
@@ -233,7 +233,7 @@ impl Pilot {
             // The others' costs leave a blocked drone out, and so does its own.
             self.tries.wait -= if has_a_place { self.fleet.period } else { 0.0 };
             if has_a_place && self.tries.wait <= 0.0 {
-                self.look_for_a_way(self.place(intent, seen), seen);
+                self.look_for_a_way(self.place(intent, seen), true, seen);
             } else if !has_a_place && self.watch.is_none() && self.filter.pressed().next().is_none()
             {
                 self.status = NavigationStatus::Free;
@@ -280,7 +280,7 @@ impl Pilot {
         RETRY_TIME * f64::from(1 << self.tries.in_vain.saturating_sub(MOST_TRIES).min(4))
     }
 
-    fn look_for_a_way(&mut self, goal: Vector, seen: &Observation<'_>) {
+    fn look_for_a_way(&mut self, goal: Vector, is_place: bool, seen: &Observation<'_>) {
         let (distance, tries) = (
             (goal - seen.tracks.all[self.own].rest()).norm(),
             &mut self.tries,
@@ -299,7 +299,15 @@ impl Pilot {
                 ..*tries
             }
         };
-        self.detour = Some(Detour::new(&self.fleet, self.own, goal, seen));
+        self.detour = Some(Detour::new(
+            &self.fleet,
+            self.own,
+            Goal {
+                point: goal,
+                is_place,
+            },
+            seen,
+        ));
     }
 
     #[cold]
@@ -366,7 +374,7 @@ impl Pilot {
                     }
                 });
         if (goal - position).norm() > ARRIVAL_RADIUS {
-            self.look_for_a_way(goal, seen);
+            self.look_for_a_way(goal, goal == place, seen);
         }
     }
 

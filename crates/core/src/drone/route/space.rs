@@ -133,6 +133,13 @@ impl<'a> Space<'a> {
             .all(|index| clears(self.get(index), leg, margin))
     }
 
+    /// Whether the way keeps its margin from the stopped drones.
+    pub fn passes_drones(&self, way: &[Vector]) -> bool {
+        let drones = &self.others.all[1..];
+        way.array_windows()
+            .all(|&leg| drones.iter().all(|drone| clears(drone, leg, self.kept)))
+    }
+
     /// An obstacle that a piece of a smoothed way comes too near, and the room that it needs. That is no more than the way's `ends` have.
     pub(super) fn too_near(
         &self,
