@@ -33,6 +33,7 @@ impl Algorithm for Centralized {
             probed: input.clone(),
             shift: input.clone(),
             gradient: input.clone(),
+            stopped: Vec::new(),
             input,
         }))
     }
@@ -48,6 +49,7 @@ struct Descent {
     probed: Vec<f64>,
     shift: Vec<f64>,
     gradient: Vec<f64>,
+    stopped: Vec<u32>,
 }
 
 impl Controller for Descent {
@@ -65,10 +67,21 @@ impl Controller for Descent {
             add_scaled(&mut self.variables, 1.0, shift);
         }
         self.gradient.fill(0.0);
-        let modelled = self
-            .keeper
-            .as_mut()
-            .map_or(*reading, |keeper| keeper.observe(&self.variables, reading));
+        let modelled = self.keeper.as_mut().map_or(*reading, |keeper| {
+            // The plant tells of a stopped agent only after its timeout.
+            self.stopped.clear();
+            self.stopped
+                .extend((0..).zip(is_live).filter_map(|(agent, is_live)| {
+                    (!is_live || reading.inactive.contains(&agent)).then_some(agent)
+                }));
+            keeper.observe(
+                &self.variables,
+                &Reading {
+                    inactive: &self.stopped,
+                    ..*reading
+                },
+            )
+        });
         for (member, _) in self
             .members
             .iter_mut()

@@ -247,8 +247,18 @@ impl LimitKeeper {
         };
         pin(&mut self.ranges, reading.inactive, reading.applied);
         if self.rounds.is_multiple_of(REFRESH) || self.rounds < REFRESH {
-            self.governor
-                .set_allowances(&self.set, &self.ends, &self.point, reading.applied);
+            // Without copies, the method's point can lie far beyond the limits.
+            let inside = self.pusher.as_ref().map(|_| {
+                let mut inside = self.point.clone();
+                self.projector.project(&self.set, &self.ranges, &mut inside);
+                inside
+            });
+            self.governor.set_allowances(
+                &self.set,
+                &self.ends,
+                inside.as_ref().unwrap_or(&self.point),
+                reading.applied,
+            );
         }
         self.rounds = self.rounds.wrapping_add(1);
         self.governor.survey(
