@@ -130,7 +130,7 @@ fn a_wrong_gain_is_learned_and_the_probing_ends() {
         for (is_local, plant, kind, loss, tolerance) in [
             (true, &instant, "exact", 0.2, 1e-6),
             (false, &instant, "centralized", 0.0, 1e-6),
-            (false, &slow, "exact", 0.0, 0.01),
+            (false, &slow, "exact", 0.0, 0.02),
         ] {
             let keys = json!({"plant": plant, "method": {"kind": kind, "learn_gain": true}, "network": {"loss": loss}, "events": [{"at": 2000, "G": rows(&later)}]});
             let scenario = scenario(&gain, is_local, keys);

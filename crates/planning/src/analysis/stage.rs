@@ -76,7 +76,10 @@ pub fn telling_times(problem: &Problem) -> Vec<f64> {
 /// Nor does one under limits: any of those may be idle or active, and the loop without them is the stiffest.
 pub fn stages(problem: &Problem, holds_active: bool) -> Vec<Stage> {
     let (cost_changes, holds_active) = (
-        problem.cost_changes(),
+        // A later G has an analysis of its own, since the agents shorten their steps for it.
+        problem
+            .fleet()
+            .map_or_else(Vec::new, |fleet| fleet.cost_changes()),
         holds_active && problem.has_constraints() && !problem.has_limits(),
     );
     let upsets = problem

@@ -19,12 +19,14 @@ const PROBE_SHARE: f64 = 0.01;
 /// As shares of a row of G: the largest standard error that is believed, and the change that needs no second look.
 const PRECISION: f64 = 0.1;
 const NEGLIGIBLE: f64 = 0.02;
-/// In standard errors: the least change that is believed.
+/// In standard errors: the least change that a long fit believes.
 const SIGNIFICANT: f64 = 3.0;
 /// In probes: how far an input may move, or an output stray from the model, before G is checked again.
 const FAR: [f64; 2] = [10.0, 3.0];
 /// A fit that is too noisy is tried again on this many times the samples.
 const LONGER: usize = 6;
+/// Neighboring second differences share samples, which makes a fit's variance this much larger.
+const OVERLAP: f64 = 2.0;
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -176,14 +178,24 @@ impl Learner {
                 let in_probes =
                     DMatrix::from_fn(1, inputs, |_, input| dense[(row, input)] * sizes[input]);
                 let length = in_probes.norm().max((&in_probes + &change).norm());
-                if error <= PRECISION * length
-                    && change.norm() > (SIGNIFICANT * error).max(1e-9 * length)
-                {
+                let is_clear = change.norm() > (fit.significant * error).max(1e-9 * length);
+                let needs_more = !is_clear
+                    && count < LONGER * enough
+                    && change.norm() > (2.0 * error).max(NEGLIGIBLE * length);
+                if error <= PRECISION * length && is_clear {
                     is_right &= change.norm() <= NEGLIGIBLE * length;
-                    (0..inputs)
-                        .for_each(|input| dense[(row, input)] += change[input] / sizes[input]);
+                    // An input with a small probe counts for little in that error, so its entry must be clear by itself.
+                    let tolerance = PRECISION * dense.row(row).norm();
+                    for input in 0..inputs {
+                        let own_error = error * fit.shares[input];
+                        if own_error <= tolerance * sizes[input]
+                            || change[input].abs() > 2.0 * fit.significant * own_error
+                        {
+                            dense[(row, input)] += change[input] / sizes[input];
+                        }
+                    }
                 }
-                !(0.0..=PRECISION * length).contains(&error) && length > 0.0
+                (needs_more || !(0.0..=PRECISION * length).contains(&error)) && length > 0.0
             });
         }
         self.confirmed = (is_right && open.is_empty()).then_some(sample);
@@ -227,18 +239,24 @@ impl Learner {
             .for_each(|index| gram[(index, index)] += if index < inputs { 1e-9 } else { 1e-3 });
         let inverse = solve(&gram, &DMatrix::identity(gram.nrows(), gram.nrows()))?;
         let changes = &inverse * (causes.transpose() * &surprises);
-        let spread = (0..inputs)
-            .filter(|&input| is_moved[input])
-            .map(|input| inverse[(input, input)])
-            .sum::<f64>()
-            / (count - gram.nrows()) as f64;
+        let variances: Vec<f64> = (0..inputs)
+            .map(|input| f64::from(is_moved[input]) * inverse[(input, input)])
+            .collect();
+        let total = variances.iter().sum::<f64>().max(f64::MIN_POSITIVE);
+        let spread = OVERLAP * total / (count - gram.nrows()) as f64;
         let errors = (surprises - causes * &changes)
             .column_iter()
             .map(|left| left.norm() * spread.sqrt())
             .collect();
         Some(Fit {
             changes: changes.rows(0, inputs).into(),
+            // Few residuals tell little of the noise.
+            significant: SIGNIFICANT * (1.0 + 16.0 / (count - gram.nrows()) as f64),
             errors,
+            shares: variances
+                .iter()
+                .map(|variance| (variance / total).sqrt())
+                .collect(),
         })
     }
 }
@@ -247,6 +265,10 @@ impl Learner {
 struct Fit {
     changes: DMatrix<f64>,
     errors: Vec<f64>,
+    /// Per input, the share of a standard error that falls on its entry.
+    shares: Vec<f64>,
+    /// In standard errors.
+    significant: f64,
 }
 
 fn is_near(confirmed: &Sample, sample: &Sample, gain: &Matrix, sizes: &[f64]) -> bool {
