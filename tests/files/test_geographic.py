@@ -140,9 +140,17 @@ def test_a_table_of_latitudes_is_never_flown_as_metres(tmp_path):
     rows = [f"{east}, {north}, 5" for north, east in (degrees(9, 0), degrees(9, 9))]
     (table := tmp_path / "path.csv").write_text("\n".join(["Lon (deg),Lat (deg),Height", *rows]))
     assert flown(tmp_path, {}, {"path": "path.csv"}, 30)[1][-1] == pytest.approx([9, 9, 5], abs=0.01)
-    for heading, cause in [(["lon,lat,alt"], "no column `height`"), ([], "as degrees would")]:
+    for heading, height in [("alt", 5), ("altitude_amsl", 493)]:
+        table.write_text("\n".join([f"longitude,latitude,{heading}", *rows]).replace(", 5", f", {height}"))
+        assert flown(tmp_path, {}, {"path": "path.csv"}, 30)[1][-1] == pytest.approx([9, 9, 5], abs=0.01)
+    for heading, origin, cause in [
+        (["lon,lat,alt"], ORIGIN | {"altitude": 3}, "above the origin or above the sea"),
+        (["lon,lat,height"], None, "need `drones.origin`"),
+        (["lon,north,height"], ORIGIN, "places in degrees need"),
+        ([], ORIGIN, "as degrees would"),
+    ]:
         table.write_text("\n".join([*heading, *rows]))
-        assert cause in run(tmp_path, "check", {}, events=[{"at": 1, "path": "path.csv"}], status=2)
+        assert cause in run(tmp_path, "check", {"origin": origin}, events=[{"at": 1, "path": "path.csv"}], status=2)
 
 
 def test_a_place_or_a_file_in_doubt_is_refused(tmp_path):

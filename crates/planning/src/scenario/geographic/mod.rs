@@ -10,10 +10,11 @@ use schemars::{Schema, json_schema};
 use serde::Deserialize;
 use serde_json::{Map, Value, json};
 
-use self::site::{Locator, Site};
+pub use self::site::Locator;
+use self::site::Site;
 use super::flaw::{At, Checked, refuse};
 use super::limits::{MATRIX_FILE_BYTES, SITE_FILE_BYTES};
-use super::matrix::{self, Extent, Reader, Shape, TableLayout};
+use super::matrix::Reader;
 use super::text;
 use super::yaml::Lenient;
 
@@ -44,6 +45,7 @@ pub fn rewrite(scenario: &mut Value, reader: &Reader) -> Checked<()> {
         return Ok(());
     }
     let origin = origin_of(scenario)?;
+    reader.locator.set(Locator(origin));
     let mut rewriter = Rewriter {
         locator: Locator(origin),
         reader: Some(reader),
@@ -54,10 +56,13 @@ pub fn rewrite(scenario: &mut Value, reader: &Reader) -> Checked<()> {
     rewriter
         .visit("drones", &mut scenario["drones"], false)
         .at("drones")?;
-    scenario
-        .get_mut("events")
-        .map_or(Ok(()), |events| rewriter.visit("events", events, false))
-        .at("events")
+    for key in ["events", "bridge"] {
+        scenario
+            .get_mut(key)
+            .map_or(Ok(()), |value| rewriter.visit(key, value, false))
+            .at(key)?;
+    }
+    Ok(())
 }
 
 /// The same for a value that is given in flight.
@@ -143,9 +148,7 @@ impl Rewriter<'_> {
             Value::String(name) if key == "area" => self
                 .read(name, |site, _| site.area())
                 .map(|area| *value = area),
-            Value::String(name) if key == "homes" => self
-                .read_table(name)
-                .map(|rows| rows.into_iter().for_each(|rows| *value = rows)),
+
             _ => Ok(()),
         }
     }
@@ -217,11 +220,6 @@ impl Rewriter<'_> {
             })
             .at("path")?;
         if !is_site {
-            event.extend(
-                self.read_table(&name)
-                    .at("path")?
-                    .map(|rows| ("path".into(), rows)),
-            );
             return Ok(());
         }
         let order = self
@@ -236,28 +234,6 @@ impl Rewriter<'_> {
             }
         }
         Ok(())
-    }
-
-    /// The points of a table whose headings are geographic. `None` for any other.
-    fn read_table(&self, name: &str) -> Checked<Option<Value>> {
-        let Some(reader) = self.reader.filter(|_| text::number(name).is_none()) else {
-            return Ok(None);
-        };
-        reader.read(name, MATRIX_FILE_BYTES, |bytes, notes| {
-            let start: String = text::decode(bytes).unwrap_or_default().lines().take(5).flat_map(|line| [line, ","]).collect();
-            let heading = |words: &[&str]| {
-                let is_it = |cell: &&str| words.contains(&cell.to_lowercase().split(|c: char| !c.is_alphabetic()).next().unwrap_or_default());
-                start.split([',', ';', '\t', '"', '#']).map(str::trim).find(is_it).map(str::to_owned)
-            };
-            let (Some(latitude), Some(longitude)) = (heading(&["lat", "latitude"]), heading(&["lon", "long", "lng", "longitude"])) else { return Ok(None) };
-            let Some(height) = heading(&["height"]) else {
-                return refuse!("has latitudes, and no column `height` with the metres above the origin; an altitude could be above the ground or the sea");
-            };
-            let layout = TableLayout { columns: Some(vec![latitude, longitude, height]), ..TableLayout::default() };
-            let rows = matrix::from_bytes(bytes, Shape::Points(Extent::Any), &layout, notes)?;
-            let points = rows.row_iter().enumerate().map(|(index, row)| self.locator.locate(row[0], row[1]).map(|[x, y]| json!([x, y, row[2]])).at(index));
-            points.collect::<Checked<Value>>().map(Some)
-        })
     }
 }
 

@@ -12,7 +12,7 @@ const FARTHEST: f64 = 100_000.0;
 /// Of the polygon that stands for a circle.
 const SIDES: u8 = 72;
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Locator(pub Option<GeoPoint>);
 
 impl Locator {

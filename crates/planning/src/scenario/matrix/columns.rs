@@ -10,12 +10,14 @@ use super::places::{self, metres_per};
 use super::shape::{Shape, within_limit};
 use super::table::TableLayout;
 use crate::scenario::flaw::{Checked, excerpt, refuse};
+use crate::scenario::geographic::Locator;
 
 pub struct Wanted<'a> {
     /// `None` for places, whose headings are found by their meaning.
     names: Option<&'a [String]>,
     /// Then a unit in the heading converts them to metres.
     are_places: bool,
+    locator: Locator,
 }
 
 struct Column {
@@ -27,7 +29,11 @@ struct Column {
 impl<'a> Wanted<'a> {
     pub fn of(shape: Shape, layout: &'a TableLayout) -> Option<Self> {
         let (names, are_places) = (layout.columns.as_deref(), matches!(shape, Shape::Points(_)));
-        (are_places || names.is_some()).then_some(Self { names, are_places })
+        (are_places || names.is_some()).then_some(Self {
+            names,
+            are_places,
+            locator: layout.locator,
+        })
     }
 
     /// `None` if the table has no such headings and need not have them. `lines` are those of `text` without comments.
@@ -72,19 +78,39 @@ impl<'a> Wanted<'a> {
                         .binary_search_by_key(&number, |line| line.number)
                         .is_err();
                     let columns = places.and_then(|places| self.columns(&places, &headings));
-                    Some((number, headings.len(), columns, is_comment))
+                    Some((number, headings, columns, is_comment))
                 });
         // A title or a comment may mention an axis or two.
-        let (number, width, columns, _) =
+        let (number, headings, columns, _) =
             candidates.min_by_key(|(_, _, columns, is_comment)| (columns.is_err(), *is_comment))?;
         let columns = columns.map_err(|cause| Misfit::at(number, 0, format!(": {cause}")));
         Some(columns.and_then(|columns| {
-            self.rows(
+            let (width, is_geographic) = (
+                headings.len(),
+                self.are_places && places::is_geographic(&headings[columns[0].place]),
+            );
+            let vertical = &headings[columns[columns.len() - 1].place];
+            let Reading {
+                mut matrix,
+                mut notes,
+            } = self.rows(
                 Body::new(lines, number, dialect, width),
                 dialect,
                 width,
                 columns,
-            )
+            )?;
+            if is_geographic {
+                let mut rows = matrix.transpose();
+                places::locate(
+                    rows.as_mut_slice().as_chunks_mut().0,
+                    vertical,
+                    self.locator,
+                    &mut notes,
+                )
+                .map_err(|flaw| Misfit::at(number, 0, format!(": {flaw}")))?;
+                matrix = rows.transpose();
+            }
+            Ok(Reading { matrix, notes })
         }))
     }
 
@@ -98,12 +124,7 @@ impl<'a> Wanted<'a> {
         if !self.are_places {
             return Ok(columns);
         }
-        if places
-            .iter()
-            .any(|&place| places::is_geographic(&headings[place]))
-        {
-            return Err(places::NEEDS_ORIGIN.into());
-        }
+        let is_angle = |column: &Column| places::is_geographic(&headings[column.place]);
         let axis = |column: &Column| places::axis_of(&headings[column.place]);
         // `columns: [y, x, z]` swaps two axes on purpose, but north is north wherever it stands.
         if columns.iter().all(|column| axis(column).is_some())
@@ -114,7 +135,17 @@ impl<'a> Wanted<'a> {
         {
             columns.sort_by_key(|column| axis(column).map(|axis| axis.index));
         }
-        for column in &mut columns {
+        if columns.iter().any(is_angle)
+            && !columns
+                .iter()
+                .map(|column| (axis(column).map(|axis| axis.index), is_angle(column)))
+                .eq([(Some(0), true), (Some(1), true), (Some(2), false)])
+        {
+            return Err(
+                "places in degrees need columns headed `latitude`, `longitude` and `height`".into(),
+            );
+        }
+        for column in columns.iter_mut().filter(|column| !is_angle(column)) {
             column.sign = axis(column).map_or(1.0, |axis| axis.sign);
             column.scale = places::scale_of(&headings[column.place])?;
         }

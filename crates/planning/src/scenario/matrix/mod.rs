@@ -32,6 +32,7 @@ pub use time::DateOrder;
 use fdgd_core::model::series::Series;
 
 use super::flaw::{At, Checked, Flaw, excerpt, refuse};
+use super::geographic::Locator;
 use super::limits::{MAGNITUDE, MATRIX_FILE_BYTES, NUMBERS};
 use super::text;
 
@@ -40,6 +41,8 @@ pub struct Reader {
     folder: PathBuf,
     numbers_left: Cell<usize>,
     notes: RefCell<Vec<String>>,
+    /// For tables of latitudes.
+    pub locator: Cell<Locator>,
 }
 
 impl Reader {
@@ -48,6 +51,7 @@ impl Reader {
             folder: folder.to_owned(),
             numbers_left: Cell::new(NUMBERS),
             notes: RefCell::default(),
+            locator: Cell::default(),
         }
     }
 
@@ -166,7 +170,15 @@ impl Reader {
 
     fn file(&self, name: &str, shape: Shape, layout: &TableLayout) -> Checked<DMatrix<f64>> {
         self.read(name, MATRIX_FILE_BYTES, |bytes, notes| {
-            from_bytes(bytes, shape, layout, notes)
+            from_bytes(
+                bytes,
+                shape,
+                &TableLayout {
+                    locator: self.locator.get(),
+                    ..layout.clone()
+                },
+                notes,
+            )
         })
     }
 

@@ -1,6 +1,8 @@
 //! Headings of places: which axis each names, and in which unit.
 
 use super::body::{name_and_unit, words};
+use crate::scenario::flaw::{Checked, refuse};
+use crate::scenario::geographic::Locator;
 
 const METRES: [(&str, f64); 7] = [
     ("m", 1.0),
@@ -13,7 +15,13 @@ const METRES: [(&str, f64); 7] = [
 ];
 
 /// Each with its axis, and its direction along that.
-const AXES: [(&str, usize, f64); 17] = [
+const AXES: [(&str, usize, f64); 23] = [
+    ("lon", 0, 1.0),
+    ("long", 0, 1.0),
+    ("lng", 0, 1.0),
+    ("longitude", 0, 1.0),
+    ("lat", 1, 1.0),
+    ("latitude", 1, 1.0),
     ("x", 0, 1.0),
     ("east", 0, 1.0),
     ("easting", 0, 1.0),
@@ -34,7 +42,12 @@ const AXES: [(&str, usize, f64); 17] = [
 ];
 
 /// Words that may stand beside an axis in a heading.
-const FILLERS: [&str; 14] = [
+const FILLERS: [&str; 19] = [
+    "deg",
+    "degrees",
+    "gps",
+    "amsl",
+    "msl",
     "pos",
     "position",
     "p",
@@ -95,19 +108,15 @@ pub fn find(headings: &[String]) -> Option<Result<Vec<usize>, String>> {
         if places.iter().any(is_letter) {
             places.retain(is_letter);
         }
+        let is_length = |place: &usize| !is_geographic(&headings[*place]);
+        if places.iter().any(is_length) {
+            places.retain(is_length);
+        }
         places
     };
     let found = [0, 1, 2].map(along);
     let named = found.iter().filter(|places| !places.is_empty()).count();
-    if named < 3
-        && headings
-            .iter()
-            .filter(|heading| is_geographic(heading))
-            .count()
-            > 1
-    {
-        return Some(Err(NEEDS_ORIGIN.into()));
-    }
+
     (named > 1).then(|| {
         let only = |(places, name): (&Vec<usize>, &str)| match places[..] {
             [place] => Ok(place),
@@ -132,7 +141,30 @@ pub fn find(headings: &[String]) -> Option<Result<Vec<usize>, String>> {
     })
 }
 
-pub const NEEDS_ORIGIN: &str = "latitudes and longitudes are no metres, and need an `origin`; give metres east, north and up of it";
+/// Turns rows of a longitude, a latitude and the column with the heading `vertical` into the swarm's metres.
+pub fn locate(
+    rows: &mut [[f64; 3]],
+    vertical: &str,
+    locator: Locator,
+    notes: &mut Vec<String>,
+) -> Checked<()> {
+    let (ground, words) = (locator.origin()?.altitude, words(vertical));
+    let says = |any: &[&str]| words.iter().any(|word| any.contains(&word.as_str()));
+    let is_above_sea = says(&["amsl", "msl"]);
+    if !is_above_sea && says(&["alt", "altitude"]) && !says(&["rel", "relative"]) && ground != 0.0 {
+        if rows.iter().all(|row| row[2] >= ground) {
+            return refuse!(
+                "its altitudes may be above the origin or above the sea; head the column `height` or `altitude_amsl`"
+            );
+        }
+        notes.push("its altitudes are taken as heights above the origin, since above the sea they would be underground".into());
+    }
+    for row in rows {
+        let [x, y] = locator.locate(row[1], row[0])?;
+        *row = [x, y, row[2] - if is_above_sea { ground } else { 0.0 }];
+    }
+    Ok(())
+}
 
 /// Metres per unit of a column with this heading.
 pub fn scale_of(heading: &str) -> Result<f64, String> {

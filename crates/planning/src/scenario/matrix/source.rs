@@ -126,6 +126,7 @@ impl<'de> Visitor<'de> for NumbersVisitor {
             index,
             decimal,
             dates,
+            ..TableLayout::default()
         };
         match (file, series) {
             (Some(file), None) => Ok(Numbers::File(file, layout)),

@@ -22,6 +22,7 @@ pub struct TableLayout {
     pub index: Option<bool>,
     pub decimal: Option<DecimalMark>,
     pub dates: Option<DateOrder>,
+    pub locator: crate::scenario::geographic::Locator,
 }
 
 #[derive(Clone, Copy, Debug, Deserialize, JsonSchema, PartialEq)]

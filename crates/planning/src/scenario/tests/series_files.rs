@@ -76,7 +76,7 @@ fn each_saved_file_gives_its_value_or_its_error() {
     );
     for (name, shape, field, cause) in [
         ("date_column.xlsx", one, None, "choose with `columns`"),
-        ("latitude_longitude.csv", PLACES, None, "`origin`"),
+        ("latitude_longitude.csv", PLACES, None, "`drones.origin`"),
         (
             "formulas.xlsx",
             gain,
