@@ -6,9 +6,6 @@ use serde::{Deserialize, Serialize};
 
 use super::Point;
 
-/// In metres.
-const MEAN_RADIUS: f64 = 6_371_000.0;
-
 /// A place on Earth (WGS 84).
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
@@ -28,16 +25,23 @@ impl GeoPoint {
 
     /// Metres east and north of this origin, measured at its altitude, and the difference of altitudes.
     pub fn offset_to(&self, place: Self) -> Point {
-        self.offset_on(&Geodesic::wgs84(), 1.0 + self.altitude / MEAN_RADIUS, place)
+        let (metres, azimuth, ..): (f64, f64, f64, f64) = self.level().inverse(
+            self.latitude,
+            self.longitude,
+            place.latitude,
+            place.longitude,
+        );
+        let (east, north) = azimuth.to_radians().sin_cos();
+        [
+            metres * east,
+            metres * north,
+            place.altitude - self.altitude,
+        ]
     }
 
     /// The inverse of [`offset_to`](Self::offset_to).
     pub fn moved_by(&self, offset: Point) -> Self {
-        self.moved_on(
-            &Geodesic::wgs84(),
-            1.0 + self.altitude / MEAN_RADIUS,
-            offset,
-        )
+        self.moved_on(&self.level(), offset)
     }
 
     /// East and north of this origin, for degrees north and east. `None` if those are no place on Earth.
@@ -52,28 +56,23 @@ impl GeoPoint {
         Some([east, north])
     }
 
-    /// The azimuthal equidistant projection.
-    pub(crate) fn offset_on(&self, earth: &Geodesic, scale: f64, place: Self) -> Point {
-        let (metres, azimuth, ..): (f64, f64, f64, f64) = earth.inverse(
-            self.latitude,
-            self.longitude,
-            place.latitude,
-            place.longitude,
-        );
-        let (east, north) = azimuth.to_radians().sin_cos();
-        [
-            scale * metres * east,
-            scale * metres * north,
-            place.altitude - self.altitude,
-        ]
+    /// The ellipsoid, grown to pass through this place.
+    fn level(&self) -> Geodesic {
+        let earth = Geodesic::wgs84();
+        let radius = earth.equatorial_radius() + self.altitude;
+        Geodesic::new(
+            radius,
+            earth.flattening() * earth.equatorial_radius() / radius,
+        )
     }
 
-    pub(crate) fn moved_on(&self, earth: &Geodesic, scale: f64, [east, north, up]: Point) -> Self {
+    /// Undoes the azimuthal equidistant projection.
+    pub(crate) fn moved_on(&self, earth: &Geodesic, [east, north, up]: Point) -> Self {
         let (latitude, longitude) = earth.direct(
             self.latitude,
             self.longitude,
             east.atan2(north).to_degrees(),
-            east.hypot(north) / scale,
+            east.hypot(north),
         );
         Self {
             latitude,

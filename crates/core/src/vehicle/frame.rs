@@ -85,7 +85,7 @@ impl Chart {
                 swarm,
             } => {
                 return swarm
-                    .offset_to(own.moved_on(&Geodesic::new(PX4_RADIUS, 0.0), 1.0, local.into()))
+                    .offset_to(own.moved_on(&Geodesic::new(PX4_RADIUS, 0.0), local.into()))
                     .into();
             }
             Self::Geographic { own, swarm, .. } => (own, swarm),
