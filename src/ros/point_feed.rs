@@ -15,6 +15,8 @@ use crate::Result;
 
 /// In metres. A pose that is farther is a mistake, and would make the whole output unusable.
 const FARTHEST: f64 = 1e7;
+/// Any other status counts, also the unknown one that a new message has.
+const NO_FIX: i8 = -1;
 
 enum Source {
     Poses(Inbox<PoseStamped>),
@@ -86,19 +88,18 @@ impl PointFeeds {
         self.now = now;
         self.frames.listen();
         for feed in &mut self.feeds {
-            let located = match &mut feed.source {
-                Source::Poses(poses) => poses.last().map(|pose| self.frames.position_of(&pose)),
-                // A fix's altitude is above the ellipsoid, which can be 100 m from the sea level that the origin's is above.
-                Source::Fixes(fixes) => {
-                    fixes
-                        .filter(|fix| fix.status.status >= 0)
+            let located =
+                match &mut feed.source {
+                    Source::Poses(poses) => poses.last().map(|pose| self.frames.position_of(&pose)),
+                    // A fix's altitude is above the ellipsoid, which can be 100 m from the sea level that the origin's is above.
+                    Source::Fixes(fixes) => fixes
+                        .filter(|fix| fix.status.status != NO_FIX)
                         .last()
                         .map(|fix| {
                             self.frames
                                 .in_world(WGS84, [fix.longitude, fix.latitude, feed.point.at[2]])
-                        })
-                }
-            };
+                        }),
+                };
             let Some(located) = located else { continue };
             let complaint = match located {
                 Ok(position) if all_within(&position, FARTHEST) => {

@@ -22,7 +22,7 @@ def test_a_geographic_order_a_fix_a_heading_and_a_survey(domain, peer, flight, q
     points = {"boat": {"at": [0, 0, 1], "fix": "/boat/fix"}}
     drones = {"formation": [[-1, 0, 0], [1, 0, 0]], "origin": ORIGIN, "points": points, "safety": {"speed": 4}}
     (scenario := domain.folder / "field.yaml").write_text(yaml.safe_dump({"drones": drones, "timeouts": {"input": 20}}))
-    domain.swarm(scenario, quick)
+    domain.swarm(scenario, quick, "--monitor")
     fixes, poses = peer.publisher(NavSatFix, "/boat/fix"), peer.listen(PoseStamped, "/swarm/drone1/pose")
     peer.node.create_timer(0.05, lambda: fixes.publish(NavSatFix(**place(11, 25), altitude=47.0)))
     with Commander(node=peer.node, timeout=PATIENCE) as swarm:
