@@ -100,13 +100,18 @@ fn the_settling_times_are_those_of_runs() {
 #[test]
 fn a_large_offset_points_to_the_exact_method() {
     for command in ["check", "simulate"] {
-        let points = |name| {
-            let printed = fdgd(&[command, &case_path(name), "--step-size", "auto"]).stdout;
+        let points = |name, step_size| {
+            let printed = fdgd(&[command, &case_path(name), "--step-size", step_size]).stdout;
             String::from_utf8(printed)
                 .unwrap()
                 .contains("--method exact")
         };
-        assert!(points("mixed") && !points("quadruple_tank"), "{command}");
+        assert!(
+            points("mixed", "0.15")
+                && !points("mixed", "auto")
+                && !points("quadruple_tank", "auto"),
+            "{command}"
+        );
     }
 }
 

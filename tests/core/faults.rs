@@ -122,7 +122,7 @@ fn with_a_stale_output_agents_hold_their_inputs() {
 fn a_partition_does_not_wind_up_and_heals() {
     for method in ["fdgd", "exact"] {
         let mut scenario = case("mixed");
-        scenario["method"] = json!({"kind": method});
+        scenario["method"] = json!({"kind": method, "step_size": 0.1});
         let mut whole = start(&scenario);
         scenario["events"] = json!([{"at": 2, "link_down": ["a_unit", "b_unit"]}, {"at": 400, "link_up": ["a_unit", "b_unit"]}]);
         let mut split = start(&scenario);

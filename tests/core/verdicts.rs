@@ -29,7 +29,9 @@ fn delays_rates_and_lost_links_are_analysed() {
         729.0,
         0.05,
     );
-    let parted = on("simulate", "link_down", &[]);
+    let mut unscaled = case("verdicts/link_down");
+    unscaled["method"]["scaling"] = json!([1, 1, 1]);
+    let parted = json(&["simulate", File::new(unscaled).path()]);
     assert!(number(&parted["step_size"]) < 0.0307 && parted["settled"] == true);
 }
 

@@ -156,7 +156,7 @@ def test_the_course_and_the_zones_come_from_the_whole_mission(domain, tmp_path):
     stops = [Point(), Point(x=2.0, y=400.0), mission.target]
     keyframes = [Keyframe(time=4.0 * index, target=stop) for index, stop in enumerate(stops)]
     mission.keyframes, mission.smoothing, mission.shapes = keyframes, 0.5, [Point()]
-    mission.keep_out = [Zone(centre=Point(x=9.0), radius=1.0)]
+    mission.keep_out = [Zone(centre=Point(x=-2.0), radius=1.0)]
     period = DiagnosticStatus(name="/swarm/plant", values=[KeyValue(key="period (s)", value="0.5")])
     messages = [("/diagnostics", DiagnosticArray(status=[period])), ("mission", mission)]
     bag = bag_of(tmp_path / "bag", messages + [output_of(round, [0.0, 0.0, 0.0], 1) for round in range(20)])

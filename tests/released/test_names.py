@@ -52,11 +52,14 @@ def scenario_words(domain, key):
     """The keys and the choices below a top-level key."""
     schema = json.loads(domain.run("fdgd", "schema").stdout)
 
+    definitions = schema["definitions"]
+
     def walk(node):
         if isinstance(node, dict):
             yield from [*node.get("properties", []), *node.get("enum", []), node.get("const")]
             if "$ref" in node:
-                yield from walk(schema["definitions"][node["$ref"].rpartition("/")[2]])
+                # Once each, since a graph's schedule holds graphs.
+                yield from walk(definitions.pop(node["$ref"].rpartition("/")[2], None))
             node = list(node.values())
         for item in node if isinstance(node, list) else []:
             yield from walk(item)

@@ -89,6 +89,7 @@ def test_blocked_drones_are_named_in_the_result_and_the_diagnostics(domain, peer
     with pytest.raises(OrderError) as failure:
         swarm.fly()
     assert failure.value.result.outcome == Fly.Result.BLOCKED and failure.value.result.blocked
+    peer.wait_for(lambda: "/swarm/mission" in diagnostics, "the mission node's report")
     peer.wait_for(lambda: "blocked: drone0, drone1" in diagnostics["/swarm/mission"].message, "the diagnostics")
 
 

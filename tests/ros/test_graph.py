@@ -66,7 +66,7 @@ def test_an_agent_with_local_outputs_receives_only_those(domain, peer):
     whole, local = peer.listen(Output, "/swarm/output"), peer.listen(Output, "/swarm/west/output")
     peer.wait_for(lambda: whole and local and np.allclose(local[-1].applied, optimum, rtol=0, atol=1e-6), "the optimum")
     np.testing.assert_allclose(local[-1].values, [whole[-1].values[0], whole[-1].values[3]], atol=1e-3)
-    topics = {"/swarm/west/output", "/swarm/mission", "/swarm/north/state", "/swarm/south/state"}
+    topics = {"/swarm/west/output", "/swarm/gain", "/swarm/mission", "/swarm/north/state", "/swarm/south/state"}
     wait_for_subscriptions(peer, "west", topics)
 
 

@@ -24,7 +24,7 @@ def test_flags_overrule_the_parameter_file(domain, tmp_path):
     )
     planned = domain.plan("--params-file", tmp_path / "p.yaml", "--agents=3", "--agents-per-process=2", "--enclave=/e")
     assert list(planned)[:4] == ["plant", "mission", "drone0-drone1", "drone2"]
-    assert planned["drone2"][3:] == ["--namespace=/a/b", "--ros-args", "--enclave", "/e"]
+    assert planned["drone2"][3:] == ["--namespace=/a/b", "--reach=local", "--ros-args", "--enclave", "/e"]
     file = stored(planned["drone2"])
     assert (file["pace"]["timing"], file["view"]["mission"]["step_size"]) == ("lockstep", 1e-3)
     assert file["view"]["timeouts"]["output"] == 2
@@ -48,7 +48,7 @@ def test_the_flags_the_shipped_file_and_the_launch_arguments_are_the_same_settin
     settings = SHIPPED.read_text().split("\nmission:")[0]
     lines = re.findall(r"^    (?:# )?((\w+): \S+)", settings, re.MULTILINE)
     flags = set(re.findall(r"^ +--([\w-]+)", domain.run("fdgd", "run", "-h").stdout, re.MULTILINE))
-    only_flags = {"params-file", "lockstep", "json", "csv", "metrics", "every", "plot", "animation"}
+    only_flags = {"params-file", "lockstep", "json", "csv", "metrics", "every", "plot", "animation", "geojson"}
     assert {name.replace("_", "-") for _, name in lines} == flags - only_flags | {"scenario"}
     launch_file = (ROOT / "launch" / "swarm.launch.py").read_text()
     arguments = ast.literal_eval(re.search(r"^ARGUMENTS = (\{.*?^\})", launch_file, re.MULTILINE | re.DOTALL)[1])

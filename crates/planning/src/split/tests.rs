@@ -215,7 +215,10 @@ fn an_agent_follows_a_vehicle_on_the_ground_and_sets_off_from_there() {
     };
     assert!((0..5000).all(|_| run(&mut agent, false) == 0.0));
     assert_eq!(agent.phase(), Phase::Disengaged);
-    assert!((0.01..=0.08).contains(&run(&mut agent, true)));
+    assert!(
+        (1e-4..=0.01).contains(&run(&mut agent, true)),
+        "it starts gently"
+    );
 
     let held = input_of(&agent).values;
     agent

@@ -1,6 +1,6 @@
 //! Stored files keep opening, and keep their meaning.
 
-use fdgd_core::drone::{Fence, Response, Safety};
+use fdgd_core::drone::{Fence, Finish, Response, Safety};
 use fdgd_core::math::matrix::Matrix;
 use fdgd_core::model::constraint::{Interval, Limit};
 use fdgd_core::model::cost::Loss;
@@ -464,6 +464,43 @@ fn series_and_prices_mean_what_they_meant() {
     // The dearer agent would leave 2 of the 3 to the other, whose bound has fallen to 1.5.
     assert!(optimum.input.iter().all(|input| (input - 1.5).abs() < 1e-7));
     assert_eq!(problem.plant.output_at_rest(&[1.5, 1.5]), [5.0]);
+}
+
+#[test]
+fn a_changing_gain_and_its_network() {
+    let problem = stored("own_problem");
+    assert_eq!(problem.learning().unwrap().probes, [Some(0.01); 3]);
+    assert_eq!(
+        (problem.network.bits, problem.agents[1].radius),
+        (Some(8), Some(5.0))
+    );
+    assert!(problem.graph.schedule().is_some());
+    assert_eq!(
+        problem.frozen_at(10.0).plant.output_at_rest(&[1.0; 3]),
+        [2.0, 2.0]
+    );
+}
+
+#[test]
+fn field_jobs() {
+    let problem = stored("jobs");
+    let fleet = problem.fleet().unwrap();
+    let [east, north, up] = fleet.points[0].at;
+    assert!(
+        east.abs() < 1e-9 && (north - 11.057).abs() < 1e-3 && up == 1.0 && fleet.points[0].is_fix
+    );
+    let [(_, survey), (_, mission)] = &fleet.schedule[..] else {
+        panic!()
+    };
+    assert_eq!(
+        survey.survey.as_ref().map(|job| [job.swath, job.height]),
+        Some([4.0, 6.0])
+    );
+    assert_eq!(
+        (mission.takeoff, &mission.speeds[..], mission.finish),
+        (Some(8.0), &[Some(1.0), Some(0.5)][..], Finish::Return)
+    );
+    assert!(fleet.covers_an_area() && fleet.has_headings());
 }
 
 #[test]
