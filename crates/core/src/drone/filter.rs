@@ -14,6 +14,7 @@
 
 use std::sync::Arc;
 
+use super::course::Blend;
 use super::obstacle::Face;
 use super::polygon::{nearest_on, nearest_share};
 use super::safety::ZONE_CLEARANCE;
@@ -49,6 +50,8 @@ struct Plane {
 pub(super) struct Wishes {
     /// The metres that it would keep on top of them. A route has its margins in it already.
     pub margin: Option<f64>,
+    /// On a course: the most that it keeps from another drone there, should the two get out of step.
+    pub course_margin: f64,
     /// Where it wants to be. If that keeps a hard limit, it gives up as much of the margin as that place needs.
     pub place: Option<Vector>,
     /// It is on the ground or just off it, and must not be pushed aside by neighbors that stand close, nor up before its turn.
@@ -105,6 +108,20 @@ impl Outlook<'_> {
         room.map_or(full, |room| room.clamp(0.0, full))
     }
 
+    /// Half the room that the course leaves between this drone and another, up to the margin. Of one that has left the course,
+    /// it is the room that this drone's last place has.
+    #[cold]
+    fn spare_room(&self, other: usize) -> f64 {
+        let (seen, mut blend) = (self.seen, Blend::default());
+        let apart = if other < self.fleet.drones && seen.output.agents[other].is_on_course() {
+            let reference = seen.plan.reference(seen.clock.time, &mut blend);
+            reference.of(other) - reference.of(self.own)
+        } else {
+            seen.tracks.all[other].rest() - seen.plan.places.of(self.own)
+        };
+        ((apart.norm() - self.fleet.separation()) / 2.0).clamp(0.0, self.wishes.course_margin)
+    }
+
     #[inline]
     fn keep_apart(&self, other: usize, planes: &mut Vec<Plane>) {
         let (fleet, tracks, own) = (self.fleet, self.seen.tracks, &self.track);
@@ -129,6 +146,7 @@ impl Outlook<'_> {
         let likely = age.min(2.0 * fleet.usual_age()) * track.setpoint_velocity;
         let quickness = 0.45 * fleet.vehicle(other).response.bandwidth;
         let (mut before, mut tightest): (_, Option<Plane>) = ((apart, 0.0, 0.0), None);
+        let mut spare = None;
         for (mine, theirs) in mine.iter().zip(theirs) {
             let after = (
                 apart + theirs.by_lead * lead + theirs.by_velocity * track.velocity
@@ -159,12 +177,18 @@ impl Outlook<'_> {
             let lost = reached.min(1.0) * normal.dot(&fading).max(0.0);
             let coasting = effect.min(1.0) * self.overrun * normal.dot(&own_lead).max(0.0);
             let known_room = normal.dot(&(gap + unseen * likely)) - lost - separation;
+            let kept = if known_room < self.wishes.course_margin && self.wishes.course_margin > 0.0
+            {
+                *spare.get_or_insert_with(|| self.spare_room(other))
+            } else {
+                0.0
+            };
             let room = (nearest.norm()
                 - unseen * doubt.radius
                 - lost
                 - coasting
                 - (1.0 - FORGIVEN) * separation)
-                .min(known_room);
+                .min(known_room - kept);
             let mut add = |normal: Vector, allowed: f64| {
                 if allowed < self.longest_step {
                     match &mut tightest {
@@ -368,7 +392,7 @@ impl SafetyFilter {
             let widest = if wishes.margin.is_some() {
                 safety.vertical_separation.max(safety.separation) + 2.0 * margin
             } else {
-                safety.separation
+                safety.separation + wishes.course_margin
             };
             let radius = widest
                 + 1.1

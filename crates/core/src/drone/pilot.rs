@@ -166,20 +166,22 @@ impl Pilot {
             && (height < -ARRIVAL_RADIUS
                 || (self.is_launching && height < 1.2 * fleet.separation()));
         let keeps_margin = intent.aim.is_some() || seen.plan.course.is_none();
+        let margin = fleet.margin(status.position_error);
         let wishes = Wishes {
-            margin: keeps_margin.then(|| fleet.margin(status.position_error)),
+            margin: keeps_margin.then_some(margin),
+            course_margin: if keeps_margin { 0.0 } else { margin },
             place: keeps_margin.then(|| self.place(intent, seen)),
             is_launching: self.is_launching,
         };
         if status.parked {
             (self.pace, self.watch) = (0.0, None);
-        } else if self.detour.is_some() || self.status != NavigationStatus::Free {
-            if let Some(wanted) = self.leave_course(setpoint, intent, seen) {
-                // The route has its margins in it.
-                *variable = setpoint + self.filter.allow(setpoint, wanted, seen, Wishes::default());
-                self.pace = 1.0;
-                return *variable;
-            }
+        } else if (self.detour.is_some() || self.status != NavigationStatus::Free)
+            && let Some(wanted) = self.leave_course(setpoint, intent, seen)
+        {
+            // The route has its margins in it.
+            *variable = setpoint + self.filter.allow(setpoint, wanted, seen, Wishes::default());
+            self.pace = 1.0;
+            return *variable;
         }
         // On board, the method's step is spread over the rounds until its next.
         let wanted =
