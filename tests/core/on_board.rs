@@ -28,7 +28,8 @@ fn whatever_befalls_the_leader_the_others_keep_apart_and_arrive() {
             ]),
             70,
         );
-        assert!(number(&run["least_separation"]) > 2.85, "{fault}: {run}");
+        // Those that have to stop behind it keep some of their margin.
+        assert!(number(&run["least_separation"]) > 3.15, "{fault}: {run}");
         assert!(
             gap(
                 &flat(&run["output"])[..6],
@@ -136,7 +137,7 @@ struct Sortie {
 
 fn sortie(seed: u64) -> Sortie {
     let mut random = ChaCha8Rng::seed_from_u64(seed);
-    let count = if seed % 4 == 0 {
+    let count = if seed.is_multiple_of(4) {
         random.random_range(9..=20)
     } else {
         random.random_range(3..=8)
@@ -258,4 +259,14 @@ fn a_parked_drone_does_not_land_on_one_below() {
     scenario["drones"]["homes"] = json!([[0, 0, 10], [10, 0, 10], [10, 0, 18]]);
     scenario["drones"]["formation"] = json!([[0, 0, 0], [10, 0, 0], [10, 0, 8]]);
     assert!((flat(&simulate(&scenario, 110)["output"])[8] - 18.0).abs() < 0.1);
+}
+
+#[test]
+fn a_drone_that_was_deaf_learns_where_another_has_died() {
+    let scenario = sortie(65);
+    let run = simulate(&scenario.scenario, 150);
+    assert!(
+        run["blocked"] == json!([]) && run["absent"] == json!(["drone5"]),
+        "{run}"
+    );
 }

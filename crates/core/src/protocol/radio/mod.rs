@@ -319,7 +319,7 @@ impl Radio {
             let peer = &mut self.peers[(first + place) % count];
             let age = now - peer.made_at;
             if std::mem::take(&mut peer.is_wanted)
-                && age < self.fleet.parking_time() + PATIENCE / 2.0
+                && peer.is_known()
                 && (1..=MOST_RELAYED).contains(&sightings.len())
             {
                 sightings.push(Sighting {

@@ -8,6 +8,8 @@ use crate::message::{AgentStatus, Track};
 const SAME_LIFE: i16 = 600;
 /// By what share two clocks may differ in their rate.
 const DRIFT: f64 = 0.01;
+/// Seconds that stand for an age which nobody can tell.
+const LONG_AGO: f64 = 1e5;
 
 /// How many beacons `sequence` comes after `other`, if they are of one life.
 pub(super) fn beacons_after(sequence: u16, other: u16) -> Option<f64> {
@@ -70,15 +72,22 @@ impl Peer {
     ) -> bool {
         let later = beacons_after(sighting.sequence, self.sighting.sequence);
         let latest = now - super::beacon::from_ticks(sighting.age);
-        if later.map_or(latest <= self.heard_at, |count| count <= 0.0) {
+        // An age that fills its byte may be any, so only the count can tell that such a sighting is news.
+        let is_old = sighting.age == u8::MAX;
+        if later.map_or(
+            latest <= self.heard_at || (is_old && self.is_known()),
+            |count| count <= 0.0,
+        ) {
             return false;
         }
         // A round trip bounds its age whatever the clocks say, and that bound carries over to the sender's later beacons.
         let by_count = later.map(|count| self.made_at + count * fleet.interval() * (1.0 - DRIFT));
         // A drone that hears nobody is parked, so there the usual delay will do.
-        let made_at = earliest.map_or(latest - fleet.delay - fleet.period, |earliest| {
-            earliest.max(by_count.unwrap_or(earliest))
-        });
+        let made_at = match earliest {
+            _ if is_old => by_count.unwrap_or(now - LONG_AGO),
+            Some(earliest) => earliest.max(by_count.unwrap_or(earliest)),
+            None => latest - fleet.delay - fleet.period,
+        };
         (self.track, self.status) = sighting.unpack();
         self.known_later = later.map_or(0.0, |count| {
             (self.known_later - count * fleet.interval()).max(0.0)
