@@ -1,214 +1,68 @@
-//! Plans a survey: one tour over parallel lanes and the gaps that they leave, cut into an equal part for each drone.
+//! Plans a survey: each drone flies an equal part of one tour.
 
 use super::legs::{Join, Legs, Pose};
-use super::{Departure, Journey, Site, Space, left_behind};
-use crate::drone::polygon::{self, Flat};
+use super::tour::{SURE, Stretch, cut, free_parts, parallels, tour_of, visit_gaps};
+use super::{Departure, Journey, Site, left_behind};
 use crate::drone::timeline::SHORTEST_LEG;
 use crate::drone::{
-    Assign, Course, Coverage, FleetSpec, FlightPlan, Lane, Point, Survey, SurveyPlan, Timeline,
-    Vector, park,
+    Assign, Course, Coverage, FleetSpec, FlightPlan, Lane, Point, SurveyPlan, Timeline, Vector,
+    park,
 };
 
-/// The share of the swath that is counted on. The rest is overlap, for the wind and for rounded corners.
-const SURE: f64 = 0.95;
-/// Gaps are visited until this share of the area is seen, with at most so many visits.
-const ENOUGH: f64 = 0.998;
-const MOST_VISITS: usize = 200;
 /// The most seconds that a drone waits for another to clear its way.
 const LONGEST_WAIT: u8 = 40;
 
-type Stretch = [Vector; 2];
+/// Each part of the tour, with the drone that flies it.
+type Shares = Vec<(usize, Vec<Stretch>)>;
 
-/// Side by side, in the direction that needs the fewest. Each reaches as far as the area does within its swath.
-fn parallels(survey: &Survey) -> Vec<Stretch> {
-    let outline = polygon::flats(&survey.area);
-    let extent = |across: Flat| {
-        [f64::min, f64::max].map(|pick| {
-            outline
-                .iter()
-                .map(|corner| corner.dot(&across))
-                .reduce(pick)
-                .unwrap_or(0.0)
-        })
-    };
-    let width = |across: &Flat| extent(*across)[1] - extent(*across)[0];
-    let normals =
-        polygon::edges(&outline).map(|[a, b]| Flat::new(a.y - b.y, b.x - a.x).normalize());
-    let across = normals
-        .min_by(|a, b| width(a).total_cmp(&width(b)))
-        .unwrap_or(Flat::y());
-    let (along, count) = (
-        Flat::new(across.y, -across.x),
-        (width(&across) / (SURE * survey.swath)).ceil(),
-    );
-    let (turned, spacing): (Vec<Flat>, _) = (
-        outline
-            .iter()
-            .map(|corner| Flat::new(corner.dot(&along), corner.dot(&across)))
-            .collect(),
-        width(&across) / count,
-    );
-    let mut lanes = Vec::new();
-    for middle in (0..count as usize).map(|lane| extent(across)[0] + (lane as f64 + 0.5) * spacing)
-    {
-        let mut spans: Vec<[f64; 2]> = Vec::new();
-        for level in (-4..=4).map(|step| middle + 0.124 * spacing * f64::from(step)) {
-            let crossed = polygon::edges(&turned).filter(|[a, b]| (a.y > level) != (b.y > level));
-            let mut crossings: Vec<f64> = crossed
-                .map(|[a, b]| a.x + (level - a.y) / (b.y - a.y) * (b.x - a.x))
-                .collect();
-            crossings.sort_by(f64::total_cmp);
-            spans.extend(crossings.as_chunks::<2>().0);
-        }
-        spans.sort_by(|a, b| a[0].total_cmp(&b[0]));
-        spans.dedup_by(|next, span| {
-            let joins = next[0] < span[1] + spacing;
-            span[1] = if joins { span[1].max(next[1]) } else { span[1] };
-            joins
-        });
-        lanes.extend(
-            spans
-                .iter()
-                .map(|span| span.map(|end| (end * along + middle * across).push(survey.height))),
-        );
-    }
-    lanes
-}
-
-/// The parts of a stretch on which a drone can be.
-fn free_parts(space: &Space<'_>, [from, to]: Stretch, swath: f64) -> Vec<Stretch> {
-    let (length, shortest_step) = ((to - from).norm(), space.margin.min(swath / 10.0));
-    let (mut parts, mut open, mut gone) = (Vec::<Stretch>::new(), false, 0.0f64);
-    loop {
-        let point = from.lerp(&to, (gone / length).min(1.0));
-        let room = space.clearance([point; 2], space.margin + swath) - space.margin;
-        match parts.last_mut() {
-            Some(part) if open && room >= 0.0 => part[1] = point,
-            _ => parts.extend((room >= 0.0).then_some([point; 2])),
-        }
-        if gone >= length {
-            return parts;
-        }
-        (open, gone) = (room >= 0.0, gone + room.max(shortest_step));
-    }
-}
-
-/// From the first on, always to the nearest end of another.
-fn tour_of(mut stretches: Vec<Stretch>) -> Vec<Stretch> {
-    let mut tour: Vec<Stretch> = Vec::new();
-    while let Some(here) = tour
-        .last()
-        .map(|last| last[1])
-        .or(stretches.first().map(|first| first[0]))
-    {
-        let ends =
-            (0..2 * stretches.len()).map(|end| (end, (stretches[end / 2][end % 2] - here).norm()));
-        let Some((end, _)) = ends.min_by(|a, b| a.1.total_cmp(&b.1)) else {
-            break;
-        };
-        let next = stretches.remove(end / 2);
-        tour.push([next[end % 2], next[1 - end % 2]]);
-    }
-    tour
-}
-
-/// Adds a visit to each of the worst gaps, where the tour comes nearest to it.
-fn visit_gaps(tour: &mut Vec<Stretch>, space: &Space<'_>, mut coverage: Coverage) {
-    let (reach, height) = (SURE * coverage.survey.swath / 2.0, coverage.survey.height);
-    tour.iter()
-        .for_each(|stretch| coverage.sweep(stretch.map(|end| end.xy()), 1.001 * reach));
-    let spot_near = |gap: Flat| {
-        space.nearest_free(gap.push(height), gap.push(height), |spot| {
-            spot.z == height && space.is_free(spot, space.margin.min(2.0 * space.kept))
-        })
-    };
-    let mut spots: Vec<Vector> = if coverage.share() < ENOUGH {
-        coverage
-            .gaps(2 * MOST_VISITS)
-            .into_iter()
-            .filter_map(spot_near)
-            .collect()
-    } else {
-        Vec::new()
-    };
-    for _ in 0..MOST_VISITS {
-        let gains = spots
-            .iter()
-            .enumerate()
-            .map(|(index, spot)| (index, coverage.gain(spot.xy(), reach)));
-        let Some((best, _)) = gains
-            .max_by(|a, b| a.1.total_cmp(&b.1))
-            .filter(|best| best.1 > 0.0 && coverage.share() < ENOUGH)
-        else {
-            return;
-        };
-        let spot = spots.swap_remove(best);
-        let detour = |place: &usize| {
-            let (before, after) = (
-                tour[place - 1][1],
-                tour.get(*place).map_or(spot, |next| next[0]),
-            );
-            let is_in_sight = [before, after].map(|end| space.clears([end, spot], space.kept));
-            ((spot - before).norm() + (after - spot).norm() - (after - before).norm() + reach)
-                * if is_in_sight == [true; 2] { 1.0 } else { 3.0 }
-        };
-        let place = (1..=tour.len())
-            .map(|place| (place, detour(&place)))
-            .min_by(|a, b| a.1.total_cmp(&b.1))
-            .map_or(0, |best| best.0);
-        tour.insert(place, [spot; 2]);
-        coverage.sweep([spot.xy(); 2], reach);
-    }
-}
-
-/// Into at most `count` parts of equal length. Each turn counts as `turn` metres.
-fn cut(tour: &[Stretch], count: usize, turn: f64) -> Vec<Vec<Stretch>> {
-    let approach = |index: usize| {
-        index.checked_sub(1).map_or(0.0, |before| {
-            turn + (tour[index][0] - tour[before][1]).norm().min(4.0 * turn)
-        })
-    };
-    let total: f64 = tour
+/// Gives each part to a drone of the `crew` that is near its start.
+fn share_out(parts: Vec<Vec<Stretch>>, crew: &[usize], here: &Pose) -> Shares {
+    let positions: Vec<Point> = crew
         .iter()
-        .enumerate()
-        .map(|(index, [from, to])| approach(index) + (to - from).norm())
-        .sum();
-    let (share, mut parts, mut gone) = (
-        (1.000_001 * total / count as f64).max(turn),
-        vec![Vec::new(); count],
-        0.0,
-    );
-    for (index, &[mut from, to]) in tour.iter().enumerate() {
-        gone += approach(index);
-        loop {
-            let part = ((gone / share + 1e-9) as usize).min(count - 1);
-            let (room, length) = ((part + 1) as f64 * share - gone, (to - from).norm());
-            let end = if length <= room || part == count - 1 {
-                to
-            } else {
-                from.lerp(&to, room / length)
-            };
-            parts[part].push([from, end]);
-            (gone, from) = (gone + (end - from).norm(), end);
-            if end == to {
-                break;
-            }
-        }
-    }
-    parts.retain(|part| !part.is_empty());
-    parts
+        .map(|&drone| here.drones[drone].into())
+        .collect();
+    let mut starts: Vec<Point> = parts.iter().map(|part| part[0][0].into()).collect();
+    // The drones that get no part are matched with where they are.
+    starts.extend(&positions[parts.len()..]);
+    let mut free: Vec<_> = crew
+        .iter()
+        .zip(Assign::Nearest.order(&positions, starts))
+        .collect();
+    let take = |part: Vec<Stretch>| {
+        let place = free
+            .iter()
+            .position(|(_, start)| *start == Point::from(part[0][0]))?;
+        Some((*free.swap_remove(place).0, part))
+    };
+    parts.into_iter().filter_map(take).collect()
+}
+
+fn ways_there<'a>(shares: &'a Shares, here: &'a Pose) -> impl Iterator<Item = f64> + 'a {
+    shares
+        .iter()
+        .map(|(drone, part)| (part[0][0] - here.drones[*drone]).norm())
 }
 
 impl Site<'_> {
-    /// Whether the last of `lines`, from `since` on, comes too near to any of the `others`.
-    fn meets(&self, lines: &Timeline, since: f64, others: &[Timeline]) -> bool {
+    /// Whether `lines` come too near to any of the `others` between two times. Drones that began close, at `start`, may stay so.
+    fn meets(
+        &self,
+        lines: &Timeline,
+        start: Vector,
+        [since, until]: [f64; 2],
+        others: &[Timeline],
+    ) -> bool {
         let step = 0.25 * self.ladder[0].reach().max(0.1) / self.timing.cruise.any;
         let mut times =
-            (0..=((lines.end() - since) / step) as usize).map(|index| since + index as f64 * step);
+            (0..=((until - since) / step) as usize).map(|index| since + index as f64 * step);
         times.any(|time| {
-            others
-                .iter()
-                .any(|other| (other.at(time) - lines.at(time)).norm() < self.ladder[1].reach())
+            others.iter().any(|other| {
+                (other.at(time) - lines.at(time)).norm()
+                    < self.ladder[1]
+                        .reach()
+                        .min(0.95 * (other.at(0.0) - start).norm())
+                        .max(self.ladder[1].least)
+            })
         })
     }
 
@@ -278,7 +132,7 @@ impl Site<'_> {
             let (more, began, last) = (0..=LONGEST_WAIT)
                 .step_by(2)
                 .map(attempt)
-                .find(|(more, ..)| !self.meets(more, since, others))
+                .find(|(more, ..)| !self.meets(more, start, [since, more.end()], others))
                 .unwrap_or_else(|| attempt(0));
             more.0
                 .iter()
@@ -291,6 +145,40 @@ impl Site<'_> {
             heading = last;
         }
         (lines, lanes)
+    }
+
+    /// Every drone's lines from where `legs` end, and the lanes.
+    fn fly_parts(&self, legs: &Legs, shares: &Shares, swath: f64) -> (Vec<Timeline>, Vec<Lane>) {
+        let (ready, began) = (legs.pose(), legs.end());
+        let mut lines: Vec<Timeline> = ready
+            .drones
+            .iter()
+            .map(|&point| Timeline::standing(0.0, point))
+            .collect();
+        let (mut flown, mut lanes) = (Vec::new(), Vec::new());
+        // Each part ends where the next begins, so the later ones go first.
+        for (drone, part) in shares.iter().rev() {
+            let (own, own_lanes) = self.fly_part(*drone, ready.drones[*drone], part, swath, &flown);
+            lanes.splice(
+                ..0,
+                own_lanes.into_iter().map(|lane| Lane {
+                    times: lane.times.map(|time| began + time),
+                    ..lane
+                }),
+            );
+            flown.push(own.clone());
+            lines[*drone] = own;
+        }
+        (lines, lanes)
+    }
+
+    fn any_meet(&self, legs: &Legs, lines: &[Timeline]) -> bool {
+        let flying: Vec<Timeline> = legs.flying().map(|drone| lines[drone].clone()).collect();
+        let end = flying.iter().map(Timeline::end).fold(0.0, f64::max);
+        flying
+            .iter()
+            .enumerate()
+            .any(|(place, own)| self.meets(own, own.at(0.0), [0.0, end], &flying[..place]))
     }
 
     /// Each drone that flies as near to its point as there is room. The others stay where they are.
@@ -383,30 +271,26 @@ pub(crate) fn lay_survey(
         .into_iter();
     tour.retain(|_| ways.next().flatten().is_some());
 
-    let parts = cut(
-        &tour,
-        crew.len(),
-        site.timing.cruise.any * site.timing.smoothing,
-    );
-    // The drones that get no part are matched with where they are.
-    let positions: Vec<Point> = crew
+    let shares_of = |tour: &[Stretch], ways: &[f64]| {
+        share_out(
+            cut(tour, ways, site.timing.cruise.any * site.timing.smoothing),
+            &crew,
+            &here,
+        )
+    };
+    let backwards: Vec<Stretch> = tour.iter().rev().map(|&[from, to]| [to, from]).collect();
+    let [ahead, back] =
+        [tour, backwards].map(|tour| (shares_of(&tour, &vec![0.0; crew.len()]), tour));
+    let longest_way = |shares| ways_there(shares, &here).fold(0.0, f64::max);
+    let (equal, tour) = if longest_way(&back.0) < longest_way(&ahead.0) {
+        back
+    } else {
+        ahead
+    };
+    let mut starts = vec![None; here.drones.len()];
+    equal
         .iter()
-        .map(|&drone| here.drones[drone].into())
-        .collect();
-    let mut free_starts: Vec<Point> = parts.iter().map(|part| part[0][0].into()).collect();
-    free_starts.extend(&positions[parts.len()..]);
-    let matched = Assign::Nearest.order(&positions, free_starts);
-    let (mut starts, mut takers) = (vec![None; here.drones.len()], Vec::new());
-    for part in &parts {
-        let taker = crew
-            .iter()
-            .zip(&matched)
-            .find(|(drone, start)| **start == Point::from(part[0][0]) && !takers.contains(*drone));
-        takers.extend(taker.map(|(&drone, _)| drone));
-        taker
-            .into_iter()
-            .for_each(|(&drone, _)| starts[drone] = Some(part[0][0]));
-    }
+        .for_each(|(drone, part)| starts[*drone] = Some(part[0][0]));
     // Straight up first, so that nobody crosses the site low.
     let climbs: Vec<_> = (0..starts.len())
         .map(|drone| {
@@ -424,31 +308,22 @@ pub(crate) fn lay_survey(
     {
         site.gather(&mut legs, &climbs, fleet, plan);
     }
-    site.gather(&mut legs, &starts, fleet, plan);
     legs.settle();
-
-    let (ready, began) = (legs.pose(), legs.end());
-    let mut lines: Vec<Timeline> = ready
-        .drones
-        .iter()
-        .map(|&point| Timeline::standing(0.0, point))
-        .collect();
-    let (mut flown, mut lanes) = (Vec::new(), Vec::new());
-    // Each part ends where the next begins, so the later ones go first.
-    for (&drone, part) in takers.iter().zip(&parts).rev() {
-        let (own, own_lanes) =
-            site.fly_part(drone, ready.drones[drone], part, survey.swath, &flown);
-        lanes.splice(
-            ..0,
-            own_lanes.into_iter().map(|lane| Lane {
-                times: lane.times.map(|time| began + time),
-                ..lane
-            }),
-        );
-        flown.push(own.clone());
-        lines[drone] = own;
+    // Each drone sets off at once, and one that has far to go gets less to do. If they would meet so, they first line up together.
+    let balanced = (0..2).fold(equal.clone(), |shares, _| {
+        let ways: Vec<f64> = ways_there(&shares, &here)
+            .chain(std::iter::repeat(0.0))
+            .take(crew.len())
+            .collect();
+        shares_of(&tour, &ways)
+    });
+    let (mut lines, mut lanes) = site.fly_parts(&legs, &balanced, survey.swath);
+    if site.any_meet(&legs, &lines) {
+        site.gather(&mut legs, &starts, fleet, plan);
+        legs.settle();
+        (lines, lanes) = site.fly_parts(&legs, &equal, survey.swath);
     }
-    legs.append(&Timeline::standing(0.0, ready.target), &lines);
+    legs.append(&Timeline::standing(0.0, legs.pose().target), &lines);
     let end = site.gather(&mut legs, &vec![None; starts.len()], fleet, plan);
     let blocked = left_behind(&legs, &end).map(|drone| drone as u32).collect();
     plan.places.target = end.target.into();
