@@ -72,10 +72,10 @@ fn find_way(
     } else {
         from
     };
-    let way = space
-        .ways([[start, end]].into_iter())
-        .pop()
-        .flatten()
+    let way_from = |start| space.ways([[start, end]].into_iter()).pop().flatten();
+    let is_hemmed_in = || is_allowed && !space.is_free(from, 0.0);
+    let way = way_from(start)
+        .or_else(|| way_from(is_hemmed_in().then(|| space.way_out(from, end))??))
         .ok_or(Ending::NoWay)?;
     // A drone that cannot have its goal anyway does not squeeze through a crowd.
     (is_allowed || space.passes_drones(&way))

@@ -6,6 +6,7 @@
 //! 2. The formation goes round the obstacles as a whole.
 //! 3. In the open, the drones weave past each other.
 //! 4. Each drone takes its own way, and they are fitted together in time.
+//! 5. The swarm spreads out, and tries the last two again.
 
 mod lanes;
 mod legs;
@@ -14,6 +15,7 @@ mod search;
 mod space;
 mod spacing;
 mod timing;
+mod tour;
 mod traffic;
 mod weave;
 
@@ -37,6 +39,8 @@ const TAKEOFF_HEIGHT: f64 = 1.0;
 const MOST_ROUTED: usize = 500;
 /// The formation goes round as a whole if that is at most this much longer, plus its width.
 const WHOLE_DETOUR: f64 = 1.3;
+/// The factors by which a crowd may grow to change places.
+const SPREADS: [f64; 3] = [1.6, 2.5, 4.0];
 
 /// A drone that takes no part, and is somewhere within `radius` of the segment between `ends`.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -283,6 +287,15 @@ impl<'a> Site<'a> {
                 .zip(&goals)
                 .map(|(&first, &goal)| [first, goal]),
         );
+        for (own, way) in ways
+            .iter_mut()
+            .enumerate()
+            .filter(|(own, way)| way.is_none() && !space.is_free(starts[*own], space.kept))
+        {
+            *way = space
+                .way_out(starts[own], goals[own])
+                .and_then(|out| space.ways([[out, goals[own]]].into_iter()).pop()?);
+        }
         let blocked: Vec<usize> = (0..ways.len()).filter(|&own| ways[own].is_none()).collect();
         blocked.iter().for_each(|&own| goals[own] = firsts[own]);
         for own in blocked {
@@ -396,9 +409,54 @@ impl<'a> Site<'a> {
             legs.settle();
             return legs.append(&target, &lines);
         }
+        let all_have_ways = trips
+            .iter()
+            .zip(legs.flying())
+            .all(|(trip, drone)| trip.goal() == to.drones[drone]);
+        let before = legs.clone();
+        self.change_places(legs, to, trips);
+        if all_have_ways
+            && !has_reached(legs, to)
+            && let Some(spread) = SPREADS
+                .into_iter()
+                .find_map(|factor| self.spread_out(before.clone(), to, factor))
+        {
+            *legs = spread;
+        }
+    }
+
+    fn change_places(&self, legs: &mut Legs, to: &Pose, trips: Vec<Trip>) {
         if self.weave(legs, to, &trips).is_none() {
             self.fly_apart(legs, to, trips);
         }
+    }
+
+    /// For a crowd that is in its own way: it grows by `factor`, changes places, and shrinks again.
+    fn spread_out(&self, mut legs: Legs, to: &Pose, factor: f64) -> Option<Legs> {
+        let from = legs.pose();
+        let [wide_from, wide_to] = [&from, to].map(|pose| {
+            let points = || legs.flying().map(|drone| pose.drones[drone]);
+            let centre = points().sum::<Vector>() / points().count() as f64;
+            let base = centre
+                .xy()
+                .push(points().map(|point| point.z).fold(f64::INFINITY, f64::min));
+            Pose {
+                target: pose.target,
+                drones: pose
+                    .drones
+                    .iter()
+                    .map(|point| base.lerp(point, factor))
+                    .collect(),
+            }
+        });
+        (self.is_straight(&legs, [&from, &wide_from]) && self.is_straight(&legs, [&wide_to, to]))
+            .then_some(())?;
+        legs.fly(&wide_from, 0.0, Join::Corner);
+        let trips = self.trips(&legs, &wide_to);
+        self.change_places(&mut legs, &wide_to, trips);
+        has_reached(&legs, &wide_to).then_some(())?;
+        legs.fly(to, 0.0, Join::Corner);
+        Some(legs)
     }
 
     /// Lifts the drones off the ground together, unless some stand too close for that.

@@ -1,5 +1,6 @@
 //! Where routes may lead: inside the fence, and clear of the zones and of the drones that have stopped.
 
+use crate::drone::polygon::nearest_on;
 use crate::drone::safety::ZONE_CLEARANCE;
 use crate::drone::{Fence, Obstacle, Obstacles, Vector};
 
@@ -9,6 +10,8 @@ pub(super) const LEAST_MARGIN: f64 = 1.2 * ZONE_CLEARANCE;
 const HAIR: f64 = 0.01;
 /// Metres that smoothing may take off a route's clearance, however small that is.
 const CORNER_CUT: f64 = 0.03;
+/// The cosine up to which a move counts as one past a drone, and not towards it.
+const SIDEWAYS: f64 = 0.05;
 
 #[derive(Clone)]
 pub(crate) struct Space<'a> {
@@ -138,6 +141,27 @@ impl<'a> Space<'a> {
         let drones = &self.others.all[1..];
         way.array_windows()
             .all(|&leg| drones.iter().all(|drone| clears(drone, leg, self.kept)))
+    }
+
+    /// For a drone that is hemmed in by stopped ones: a free spot on the way to which it gets no nearer to any of them.
+    pub fn way_out(&self, from: Vector, goal: Vector) -> Option<Vector> {
+        let first_drone = self.zones.all.len() + 1;
+        let leaves = |spot: Vector, index: usize| {
+            let obstacle = self.get(index);
+            if index < first_drone || obstacle.clearance([from; 2], self.kept) >= self.kept {
+                return clears(obstacle, [from, spot], LEAST_MARGIN);
+            }
+            let (outline, [bottom, top]) = (&obstacle.outline, obstacle.heights);
+            let core = nearest_on(from.xy(), [outline[0], outline[outline.len() - 1]])
+                .push((bottom + top) / 2.0);
+            (spot - from).normalize().dot(&(core - from).normalize()) < SIDEWAYS
+        };
+        self.nearest_free(from, goal, |spot| {
+            spot != from
+                && self
+                    .near([from, spot], self.kept)
+                    .all(|index| leaves(spot, index))
+        })
     }
 
     /// An obstacle that a piece of a smoothed way comes too near, and the room that it needs. That is no more than the way's `ends` have.

@@ -5,7 +5,7 @@
 
 use std::collections::HashMap;
 
-use super::search::{Style, length_of};
+use super::search::{Style, length_of, top_of};
 use super::space::Space;
 use super::spacing::Spacing;
 use super::timing::{PAUSE_PARTS, Timing};
@@ -15,6 +15,8 @@ use crate::drone::{Timeline, Vector};
 const REORDERINGS: usize = 4;
 /// Seconds by which the swarm would rather be late than have a drone climb over another.
 const CLIMB_PENALTY: f64 = 15.0;
+/// Where more drones than this climb, the crowd is too dense for another order to help.
+const MOST_LEVELLED: usize = 3;
 /// The most steps into which the longest way is cut.
 const MOST_STEPS: f64 = 1500.0;
 /// In place of a step: the start of a drone that has not chosen yet.
@@ -151,14 +153,29 @@ impl Timetable<'_> {
                 trip.start - own.start,
                 piece == [own.start; 2] || theirs == [trip.start; 2],
             );
-            let spacing = spacing.within(trip.goal() - own.goal());
-            let is_excused = one_stands || at_start.norm() > 0.85 * self.traffic.spacing.least;
-            if is_excused {
-                spacing.within(at_start)
-            } else {
-                spacing
+            let (at_goal, is_excused) = (
+                trip.goal() - own.goal(),
+                one_stands || at_start.norm() > 0.85 * spacing.least,
+            );
+            // What only their starts or only their goals take off the margin counts only near those.
+            let is_near = |ends: [Vector; 2]| {
+                (piece[0] - ends[0])
+                    .norm()
+                    .min((theirs[0] - ends[1]).norm())
+                    < 3.0 * spacing.reach()
+            };
+            let mut here = *spacing;
+            if is_near([own.goal(), trip.goal()]) {
+                here = here.within(at_goal);
             }
-            .is_kept(gaps)
+            if is_excused && is_near([own.start, trip.start]) {
+                here = here.within(at_start);
+            }
+            here.is_kept(gaps)
+                || (is_excused
+                    && [at_start, at_goal]
+                        .iter()
+                        .all(|&gap| spacing.within(gap).is_kept(gaps)))
                 || visit(span)
         })
     }
@@ -488,6 +505,46 @@ impl Traffic<'_> {
         chosen
     }
 
+    /// Lets the drones that climb over others choose first, for as long as that makes them fewer.
+    fn levelled(
+        &self,
+        mut order: Vec<usize>,
+        mut chosen: Vec<Option<Timeline>>,
+    ) -> Vec<Option<Timeline>> {
+        let climbs = |chosen: &[Option<Timeline>], drone: usize| {
+            let top = top_of(&self.trips[drone].way).max(self.trips[drone].start.z)
+                + 0.5 * self.spacing.least;
+            chosen[drone]
+                .as_ref()
+                .is_none_or(|lines| lines.0.iter().any(|(_, point)| point.z > top))
+        };
+        let end = |chosen: &[Option<Timeline>]| {
+            chosen
+                .iter()
+                .flatten()
+                .map(Timeline::end)
+                .fold(0.0, f64::max)
+        };
+        let latest = end(&chosen) + CLIMB_PENALTY / 3.0;
+        loop {
+            let (climbers, level): (Vec<usize>, Vec<usize>) =
+                order.iter().partition(|&&drone| climbs(&chosen, drone));
+            let count = climbers.len();
+            if !(1..=MOST_LEVELLED).contains(&count) {
+                return chosen;
+            }
+            order = [climbers, level].concat();
+            let other = self.pass(&order);
+            let is_better = order.iter().all(|&drone| other[drone].is_some())
+                && order.iter().filter(|&&drone| climbs(&other, drone)).count() < count
+                && end(&other) <= latest;
+            if !is_better {
+                return chosen;
+            }
+            chosen = other;
+        }
+    }
+
     /// The lines of as many drones as can fly in one go. The others stay where they are meanwhile.
     pub fn wave(&self) -> Vec<Option<Timeline>> {
         let mut order: Vec<usize> = (0..self.trips.len())
@@ -510,7 +567,7 @@ impl Traffic<'_> {
             let (failed, done): (Vec<usize>, Vec<usize>) =
                 order.iter().partition(|&&drone| chosen[drone].is_none());
             if failed.is_empty() {
-                return chosen;
+                return self.levelled(order, chosen);
             }
             order = if pass < REORDERINGS {
                 [failed, done].concat()

@@ -28,9 +28,11 @@ pub(super) struct Weave<'a> {
     /// Whether others may push it off its way.
     yields: Vec<bool>,
     leg_time: f64,
-    /// Per sample of the smoothed ways: the keyframes that count, with their weights, and what each drone's past adds.
-    samples: Vec<(Vec<(usize, f64)>, Vec<Vector>)>,
+    samples: Vec<Sample>,
 }
+
+/// Of the smoothed ways: the keyframes that count, with their weights, and what each drone's past adds.
+type Sample = (Vec<(usize, f64)>, Vec<Vector>);
 
 /// Where two drones are deepest in each other's way.
 #[derive(Clone, Copy)]
