@@ -42,6 +42,11 @@ impl PrivateCost {
         }
     }
 
+    /// Whether G has any part in its gradient.
+    pub fn reads_output(&self) -> bool {
+        !matches!(self, Self::Terms(cost) if cost.terms.iter().all(|term| term.on_output.work() == 0))
+    }
+
     /// A point, by its place in the output, that the last gradient needed and had to do without.
     #[inline]
     pub fn missing_point(&self) -> Option<usize> {

@@ -363,6 +363,9 @@ impl Agent {
 
     /// From the next round on.
     pub fn retune(&mut self, member: Subproblem) {
+        self.gain
+            .iter_mut()
+            .for_each(|gain| gain.weigh(member.objective.cost.reads_output()));
         self.optimizer.member.retune(member);
     }
 

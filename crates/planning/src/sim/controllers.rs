@@ -350,13 +350,18 @@ impl Central {
     }
 
     fn rebuild(&mut self) {
-        if let Some(tracker) = &self.gain {
-            self.controller.retune(
-                self.views
+        if let Some(tracker) = &mut self.gain {
+            let members: Vec<_> = self
+                .views
+                .iter()
+                .map(|view| view.member_with(tracker.gain()))
+                .collect();
+            tracker.weigh(
+                members
                     .iter()
-                    .map(|view| view.member_with(tracker.gain()))
-                    .collect(),
+                    .any(|member| member.objective.cost.reads_output()),
             );
+            self.controller.retune(members);
         }
     }
 }

@@ -25,6 +25,8 @@ const SIGNIFICANT: f64 = 3.0;
 const FAR: [f64; 2] = [10.0, 3.0];
 /// A fit that is too noisy is tried again on this many times the samples.
 const LONGER: usize = 6;
+/// How often each of the lags that stand for the plant settles in a window.
+const HASTES: [f64; 2] = [1.0, 3.0];
 /// Neighboring second differences share samples, which makes a fit's variance this much larger.
 const OVERLAP: f64 = 2.0;
 
@@ -50,7 +52,7 @@ impl Learning {
 
 #[derive(Clone)]
 struct Sample {
-    /// u and, for a slow plant, how far a first-order lag is behind it. That explains what has not settled.
+    /// u and, for a slow plant, how far each of two first-order lags is behind it. That explains what has not settled.
     causes: Vec<f64>,
     output: Vec<f64>,
 }
@@ -60,7 +62,7 @@ pub struct Learner {
     samples: VecDeque<Sample>,
     /// The newest reading's round, and its sample.
     last: Option<(u64, Sample)>,
-    lagging: Vec<f64>,
+    lagging: [Vec<f64>; 2],
     until_fit: usize,
     /// Where G was found right. `None` while it is in doubt.
     confirmed: Option<Sample>,
@@ -72,7 +74,7 @@ impl Learner {
             settings,
             samples: VecDeque::new(),
             last: None,
-            lagging: Vec::new(),
+            lagging: Default::default(),
             until_fit: 0,
             confirmed: None,
         }
@@ -113,23 +115,26 @@ impl Learner {
         }
         let mut causes = reading.applied.to_vec();
         if window > 1 {
-            self.lagging
-                .extend(reading.applied.iter().skip(self.lagging.len()));
-            if let Some((round, before)) = &last {
-                let share =
-                    1.0 - 0.01f64.powf(reading.round.saturating_sub(*round) as f64 / window as f64);
-                self.lagging
-                    .iter_mut()
-                    .zip(&before.causes)
-                    .for_each(|(lagging, input)| *lagging += share * (input - *lagging));
+            for (lagging, haste) in self.lagging.iter_mut().zip(HASTES) {
+                lagging.extend(reading.applied.iter().skip(lagging.len()));
+                if let Some((round, before)) = &last {
+                    let share = 1.0
+                        - 0.01f64.powf(
+                            haste * reading.round.saturating_sub(*round) as f64 / window as f64,
+                        );
+                    lagging
+                        .iter_mut()
+                        .zip(&before.causes)
+                        .for_each(|(lagging, input)| *lagging += share * (input - *lagging));
+                }
+                causes.extend(
+                    reading
+                        .applied
+                        .iter()
+                        .zip(&*lagging)
+                        .map(|(input, lagging)| input - lagging),
+                );
             }
-            causes.extend(
-                reading
-                    .applied
-                    .iter()
-                    .zip(&self.lagging)
-                    .map(|(input, lagging)| input - lagging),
-            );
         }
         self.last = Some((
             reading.round,
@@ -143,7 +148,7 @@ impl Learner {
 
         let (sizes, enough) = (
             self.sizes(&sample.causes[..inputs]),
-            2 * sample.causes.len() + 8,
+            sample.causes.len() + inputs + 8,
         );
         if self
             .confirmed

@@ -143,6 +143,7 @@ pub struct GainTracker {
     /// Of the plan's schedule.
     taken: usize,
     is_new: bool,
+    reads_output: bool,
     own_growth: f64,
     news: GainNews,
     learner: Option<Learner>,
@@ -159,6 +160,7 @@ impl GainTracker {
             agents: agents as f64,
             taken: 0,
             is_new: false,
+            reads_output: true,
             own_growth: 1.0,
             news: GainNews::NONE,
         }
@@ -186,10 +188,26 @@ impl GainTracker {
 
     fn set(&mut self, gain: Arc<Matrix>) {
         if gain != self.present {
-            self.own_growth = growth(&self.planned, &gain, &self.scaling);
-            self.news.growth = self.news.growth.max(self.own_growth);
             (self.present, self.is_new) = (gain, true);
+            self.regrow();
         }
+    }
+
+    /// Tells it whether the agent's cost reads the output. No G can stiffen one that does not.
+    pub fn weigh(&mut self, reads_output: bool) {
+        if std::mem::replace(&mut self.reads_output, reads_output) != reads_output {
+            self.regrow();
+        }
+    }
+
+    fn regrow(&mut self) {
+        let is_changed = self.reads_output && !Arc::ptr_eq(&self.planned, &self.present);
+        self.own_growth = if is_changed {
+            growth(&self.planned, &self.present, &self.scaling)
+        } else {
+            1.0
+        };
+        self.news.growth = self.news.growth.max(self.own_growth);
     }
 
     /// Ends a round. `heard` is the news of the neighbors that are up.
