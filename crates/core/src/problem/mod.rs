@@ -121,6 +121,8 @@ pub struct Draft {
     pub external: bool,
     /// The G that the agents use, where it is not the plant's.
     pub believed_gain: Option<Arc<Matrix>>,
+    /// The paper's experiment shows F-DGD's offset, so `auto` leaves that as it comes.
+    pub is_paper: bool,
     /// Whether the agents estimate G as they go.
     pub learns_gain: bool,
     /// Per input, how far they then move it to see what it does. Empty leaves that to the planner.
@@ -172,6 +174,7 @@ impl Draft {
             plant: Arc::new(plant),
             external: false,
             believed_gain: None,
+            is_paper: false,
             learns_gain: false,
             probes: Vec::new(),
             labels: Labels::default(),

@@ -24,6 +24,7 @@ pub fn narrowed(
 ) -> Result<Tuning> {
     if problem.method.algorithm().rest(problem) != Rest::Apart
         || problem.fleet.is_some()
+        || problem.is_paper
         || !problem.has_coupled_costs()
     {
         return Ok(tuning);

@@ -83,10 +83,10 @@ pub fn problem(
             );
         }
     };
+    problem.is_paper = file.paper.is_some();
     set_method(
         &mut problem,
         &file.method.unwrap_or_default(),
-        file.paper.is_some(),
         reader,
         overrides,
     )
@@ -199,13 +199,12 @@ fn paper_problem(keys: &Paper, context: &Context) -> Checked<Draft> {
 fn set_method(
     problem: &mut Draft,
     keys: &MethodKeys,
-    is_paper: bool,
     reader: &Reader,
     overrides: &Overrides,
 ) -> Checked<()> {
     let written = keys.step_size.and_then(|step| step.0).map(StepSize::Fixed);
     problem.step_size = overrides.step_size.or(written).unwrap_or_default();
-    let is_original = is_paper || problem.fleet.is_some() || written.is_some();
+    let is_original = problem.is_paper || problem.fleet.is_some() || written.is_some();
     let unnamed = if is_original {
         Method::ORIGINAL
     } else {
