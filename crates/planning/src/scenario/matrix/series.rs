@@ -12,6 +12,8 @@ use super::table::TableLayout;
 use super::time::{DateOrder, Stamp, Sureness, TimeHeading, seconds_per};
 use crate::scenario::flaw::{Checked, excerpt};
 
+/// The numbers that a spreadsheet gives the days from 1982 to 2064.
+const SPREADSHEET_DAYS: std::ops::Range<f64> = 30_000.0..60_000.0;
 const NAME_THE_TIME: &str = "head it `time [s]`, or give `columns` with the time first";
 
 /// Rows of the time in seconds and `values` numbers. `None` for a table of bare numbers, which has the seconds first.
@@ -269,12 +271,12 @@ impl Table {
                 count(rest.len(), "column")
             ));
         }
-        let is_unnamed = !is_stated
-            && best < Sureness::Likely
-            && !is_stamp(&model[time[0]])
-            && !headings[time[0]].is_empty()
-            && !(best == Sureness::Perhaps && time[0] == all[0]);
-        Ok((time, rest, is_unnamed))
+        let is_named = is_stated
+            || best >= Sureness::Likely
+            || is_stamp(&model[time[0]])
+            || headings[time[0]].is_empty()
+            || (best == Sureness::Perhaps && time[0] == all[0]);
+        Ok((time, rest, !is_named))
     }
 
     fn describe(&self, place: usize) -> String {
@@ -332,6 +334,20 @@ impl Table {
             matrix
                 .column_mut(0)
                 .copy_from_slice(&seconds(&stamps, layout.dates).map_err(misfit)?);
+        }
+        let states_unit = body::words(heading)
+            .iter()
+            .any(|word| super::time::seconds_per(word).is_some());
+        if let Some(first) = matrix.get((0, 0)).filter(|first| {
+            unit == 1.0 && !states_unit && !heading.is_empty() && SPREADSHEET_DAYS.contains(*first)
+        }) {
+            return Err(at_top(
+                usize::MAX,
+                format!(
+                    "{} starts at {first}, which may be seconds or a spreadsheet's count of days; save it as dates, or add `(s)` to its heading",
+                    self.describe(time[0])
+                ),
+            ));
         }
         if is_unnamed {
             let ascends = |column: usize| {

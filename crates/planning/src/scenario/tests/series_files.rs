@@ -299,3 +299,16 @@ fn random_tables_are_refused_or_have_their_shape() {
     }
     assert!(read_ones > 300);
 }
+
+#[test]
+fn a_spreadsheet_s_count_of_days_is_not_taken_for_seconds() {
+    let read = |heading| {
+        read(
+            &format!("{heading},load\n45365.25,1\n45365.5,2\n"),
+            Shape::Series(1),
+            TableLayout::default(),
+        )
+    };
+    assert!(read("timestamp").unwrap_err().contains("count of days"));
+    assert_eq!(read("time (s)").unwrap()[(1, 0)], 45365.5);
+}
