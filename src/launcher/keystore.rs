@@ -18,7 +18,8 @@ pub const ENCLAVE: &str = "ROS_SECURITY_ENCLAVE_OVERRIDE";
 
 /// The key and the certificate that sign all others. A later split uses them again, so old and new keys work together.
 const AUTHORITY: [&str; 2] = ["private/fdgd_ca.key.pem", "public/fdgd_ca.cert.pem"];
-const DOMAINS: &str = "<domains><id_range><min>0</min><max>232</max></id_range></domains>";
+/// Cyclone DDS refuses a file that names a higher one.
+const DOMAINS: &str = "<domains><id_range><min>0</min><max>230</max></id_range></domains>";
 const CONFIG: &str = "[ca]\ndefault_ca = swarm\n[swarm]\ndatabase = index\nnew_certs_dir = .\nrand_serial = yes\nunique_subject = no\n\
     default_md = sha256\ndefault_startdate = 700101000000Z\ndefault_enddate = 20991231000000Z\npolicy = named\n[named]\ncommonName = supplied\n\
     [authority]\nbasicConstraints = critical, CA:true\n[member]\nbasicConstraints = critical, CA:false\n";
