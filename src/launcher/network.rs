@@ -1,17 +1,14 @@
 //! Turns `reach` into the settings of the middleware.
 
 use std::net::{SocketAddr, ToSocketAddrs};
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use fdgd_core::protocol::Reach;
 use fdgd_core::views::names;
-use fdgd_planning::split::files::{NodeFile, Role};
 
 use super::keystore;
 use super::processes::text_of;
 use crate::{Error, Result};
-
-pub const LOCAL_BY_DEFAULT: &str = "`reach` is local: no other computer can hear or steer this swarm. For several computers, set `reach` to secure or open";
 
 const LOOPBACK: &str = include_str!("../../scripts/loopback.xml");
 const RADIO: &str = include_str!("radio.xml");
@@ -44,16 +41,6 @@ fn variable(name: &str) -> Option<String> {
 }
 
 impl Network {
-    pub fn of_node<V: Role>(file: &NodeFile<V>, path: &Path, namespace: &str, node: &str) -> Self {
-        Self {
-            reach: file.reach,
-            namespace: namespace.into(),
-            node: node.into(),
-            folder: path.with_file_name(""),
-            multicast: file.view.multicast_topics(),
-        }
-    }
-
     pub fn reach(&self) -> Reach {
         self.reach.unwrap_or(Reach::Local)
     }
@@ -164,6 +151,7 @@ impl Network {
             .collect();
         Ok(RADIO
             .replace("{peers}", &peers)
-            .replace("{readers}", &readers))
+            .replace("{readers}", &readers)
+            .replace("{is_unicast}", &(!listed.is_empty()).to_string()))
     }
 }

@@ -27,12 +27,14 @@
       <builtin>
         <discovery_config>
           <leaseDuration><sec>40</sec></leaseDuration>
-          <leaseAnnouncement><sec>6</sec></leaseAnnouncement>
+          <leaseAnnouncement><sec>10</sec></leaseAnnouncement>
           <initialAnnouncements>
             <count>8</count>
             <period><sec>0</sec><nanosec>400000000</nanosec></period>
           </initialAnnouncements>
         </discovery_config>
+        <!-- Otherwise each process announces itself to each other one, time after time. -->
+        <avoid_builtin_multicast>{is_unicast}</avoid_builtin_multicast>
         <initialPeersList>{peers}</initialPeersList>
       </builtin>
     </rtps>

@@ -72,7 +72,13 @@ pub(crate) fn join<V: Role>(
     namespace: &str,
     node: &str,
 ) -> Result<()> {
-    node::join(&Network::of_node(file, path, namespace, node))
+    node::join(&Network {
+        reach: file.reach,
+        namespace: namespace.into(),
+        node: node.into(),
+        folder: path.with_file_name(""),
+        multicast: file.view.multicast_topics(),
+    })
 }
 
 /// Does for a library's caller what the command line does for its own nodes.

@@ -14,9 +14,10 @@ use nix::libc;
 
 use super::Logger;
 use super::addresses::addresses;
-use crate::launcher::network::{LOCAL_BY_DEFAULT, Network};
+use crate::launcher::network::Network;
 use crate::{Error, Result};
 
+const LOCAL_BY_DEFAULT: &str = "`reach` is local: no other computer can hear or steer this swarm. For several computers, set `reach` to secure or open";
 /// Set in a process that has started itself again.
 const RESTARTED: &str = "FDGD_RESTARTED";
 

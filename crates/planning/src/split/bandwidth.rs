@@ -5,10 +5,12 @@ use serde::Serialize;
 
 use super::numbers_sent;
 
-/// The headers of Ethernet, IP, UDP and RTPS on each message.
-const HEADERS: f64 = 102.0;
+/// The headers of Ethernet, IP, UDP and RTPS on each message, and the 60 bytes that Fast DDS adds for its statistics.
+const HEADERS: f64 = 162.0;
+/// Along a course, a copy comes with its clock.
+const CLOCK: f64 = 36.0;
 /// What DDS itself, the receipts and the diagnostics take for each drone, in bytes a second. Measured with Fast DDS 2.14.
-const UPKEEP: f64 = 900.0;
+const UPKEEP: f64 = 1000.0;
 /// Without multicast, each drone's two processes also announce themselves to each other computer.
 const UPKEEP_PER_PEER: f64 = 700.0;
 
@@ -38,6 +40,11 @@ impl Bandwidth {
             + 80.0
             + 8.0 * estimate
             + 4.0 * heartbeats
+            + if heartbeats > 0.0 && problem.fleet.is_some() {
+                CLOCK
+            } else {
+                0.0
+            }
             + 8.0 * (payloads + addresses) / agents;
         let Some(interval) = problem
             .fleet_spec()
