@@ -14,14 +14,18 @@ class ProjectedController:
         self.gain = gain
         self.input, self.offset = cp.Variable(gain.shape[1]), cp.Parameter(gain.shape[0])
         output, low, high = gain @ self.input + self.offset, np.isfinite(lowest), np.isfinite(highest)
-        constraints = [self.input >= -reach, self.input <= reach, output[high] <= highest[high]]
+        bounds, excesses = [self.input >= -reach, self.input <= reach], [output[high] - highest[high]]
         if low.any():
-            constraints.append(output[low] >= lowest[low])
+            excesses.append(lowest[low] - output[low])
         # For this cost, a gradient step of size 1 ends at the reference.
-        self.problem = cp.Problem(cp.Minimize(cp.sum_squares(self.input - reference)), constraints)
+        cost = cp.Minimize(cp.sum_squares(self.input - reference))
+        self.problem = cp.Problem(cost, bounds + [excess <= 0 for excess in excesses])
+        self.nearest = cp.Problem(cp.Minimize(cp.sum_squares(cp.pos(cp.hstack(excesses)))), bounds)
 
     def step(self, output: Array, applied: Array) -> Array:
-        """The next input. It holds the applied one if the limits cannot be met."""
+        """The next input. If the limits cannot be met, it breaks them as little as it can."""
         self.offset.value = output - self.gain @ applied
         self.problem.solve(solver=cp.OSQP, warm_start=True)
-        return applied if self.input.value is None else np.array(self.input.value)
+        if self.input.value is None:
+            self.nearest.solve()
+        return np.array(self.input.value)

@@ -19,7 +19,7 @@ BUSES = [9, 13, 17, 21, 24, 29, 32]
 PEAK_MEGAWATTS = 0.75
 MOST_MEGAVARS = 0.5
 LOWEST, HIGHEST = 0.96, 1.04
-TRANSFORMER_MEGAVARS = 1.7
+TRANSFORMER_MEGAVARS = 2.0
 # A round is over the limits from 0.001 p.u., or from 1% of the transformer's.
 TOLERANCES = np.array([0.001, 0.01 * TRANSFORMER_MEGAVARS])
 
@@ -42,7 +42,7 @@ class Feeder:
         return np.column_stack([self.outputs(12, nudge) - self.outputs(12, -nudge) for nudge in nudges]) / 0.02
 
 
-def agents(gain: Array, hear_all: bool) -> fdgd.Controller:
+def agents(gain: Array, hear_all: bool, learn_gain: bool = False) -> fdgd.Controller:
     """Each inverter spares its own reactive power, and states the limits of its own voltage."""
     transformer = len(BUSES)
     limits = [[{"output": index, "min": LOWEST, "max": HIGHEST}] for index in range(len(BUSES))]
@@ -59,7 +59,8 @@ def agents(gain: Array, hear_all: bool) -> fdgd.Controller:
     ]
     # The planner is told of a feeder at 1 p.u. with no load, where no limit is active.
     plant = {"kind": "static", "G": gain, "disturbance": [1] * len(BUSES) + [0]}
-    return fdgd.Scenario({"plant": plant, "agents": inverters, "graph": "ring"}).controller()
+    keys = {"plant": plant, "agents": inverters, "graph": "ring", "method": {"learn_gain": learn_gain}}
+    return fdgd.Scenario(keys).controller()
 
 
 def central(gain: Array) -> ProjectedController:
