@@ -12,6 +12,7 @@ import time
 
 import numpy as np
 import pytest
+import yaml
 from airfield import shipped
 from autopilots import FIELD
 from geometry_msgs.msg import PoseStamped
@@ -312,3 +313,14 @@ def test_a_refusal_has_the_autopilots_reason(sortie):
     assert not reply.success and reason in reply.message and reply.message.count(": armed") == 3
     sortie.ask("disarm")
     end_at_home(sortie)
+
+
+def test_a_rehearsal_flies_on_board(sortie):
+    content, _ = shipped(sortie.firmware)
+    content["drones"]["on_board"] = True
+    (path := sortie.domain.folder / "on_board.yaml").write_text(yaml.safe_dump(content))
+    flags = ["--simulator", sortie.program, "--duration=20", "--monitor=false", *RECOMMENDED[sortie.firmware]]
+    rehearsal = sortie.domain.start("fdgd", "rehearse", path, *flags)
+    assert rehearsal.wait(400) == 0 and "drone3_bridge" in rehearsal.log, rehearsal.log
+    print(f"\n{sortie.firmware}: {rehearsal.stdout}")
+    assert "4 vehicles flew from arming to disarming" in rehearsal.stdout

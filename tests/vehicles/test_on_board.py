@@ -20,7 +20,7 @@ from ros_harness import EVERY, Peer
 from std_srvs.srv import Trigger
 from wires import Udp
 
-LINE = np.array([[0, 0, 0], [6, 0, 0], [12, 0, 0], [18, 0, 0]])
+LINE = np.array([[0, 0, 0], [12, 0, 0], [24, 0, 0], [36, 0, 0]])
 SEPARATION = 3
 
 
@@ -33,9 +33,9 @@ def kill(computer, subcommand):
 def test_a_path_is_finished_without_the_ground_station_and_past_a_leader_whose_radio_fails(hosts, domain, fleet):
     firmwares, variables = FLEETS[fleet]
     programs = {firmware: program_of(variable) for firmware, variable in variables.items()}
-    safety = {"speed": 7, "separation": SEPARATION}
+    safety = {"speed": 8, "separation": SEPARATION}
     content = on_board(LINE.tolist(), firmwares, formation=LINE.tolist(), target=[0, 0, 5], safety=safety)
-    content["drones"]["safety"]["fence"] = {"min": [-30, -40, 0.5], "max": [150, 60, 30]}
+    content["drones"]["safety"]["fence"] = {"min": [-30, -40, 0.5], "max": [170, 60, 30]}
     with Outdoors(hosts, content, programs, loss=10) as site:
         site.wait_until_ready()
         site.ask("arm", "takeoff", "engage")
@@ -45,7 +45,7 @@ def test_a_path_is_finished_without_the_ground_station_and_past_a_leader_whose_r
         orders.send_goal_async(Fly.Goal(path=[Point(x=100.0, z=5.0), Point(x=100.0, y=20.0, z=5.0)]))
         site.wait_for(lambda: site.speed(0) > 1, "the swarm to set off")
         site.ground.close()
-        site.wait_for(lambda: site.speed(3) > 6 or site.track[-1][1][3, 0] > 80, "the leader's top speed")
+        site.wait_for(lambda: site.speed(3) > 6 or site.track[-1][1][3, 0] > 100, "the leader's top speed")
         hosts.part(["drone3"], ["ground", *site.names[:3]])
         speed = site.speed(3)
 
@@ -63,7 +63,8 @@ def test_a_path_is_finished_without_the_ground_station_and_past_a_leader_whose_r
         site.start_ground()
         # The station cannot reach this one, so the others pass the call on.
         hosts.part(["ground"], ["drone2"])
-        site.ask("hold", "land")
+        site.wait_for(lambda: site.call("hold").success, "the new station to reach the drones")
+        site.ask("land")
         site.wait_for(lambda: site.track[-1][1][:, 2].max() < 0.3, "the landing")
         assert site.closest_pair() > SEPARATION
 
