@@ -31,7 +31,9 @@ def print_python_cost() -> None:
     terms = [{"kind": "effort", "over": "all"}, {"kind": "tracking", "reference": 1}]
     estimate, output = np.zeros(15), np.full(3, 0.5)
     added, own = step(cost) - step(terms), microseconds(lambda: cost(estimate, output))
-    print_row(f"Added by a cost whose call takes {own:.1f} µs", f"{added:.1f} µs", "", verdict("50% more", added < 1.5 * own))
+    print_row(
+        f"Added by a cost whose call takes {own:.1f} µs", f"{added:.1f} µs", "", verdict("50% more", added < 1.5 * own)
+    )
 
 
 def main() -> None:

@@ -1,6 +1,7 @@
-"""Two pumps hold two levels of Johansson's nonlinear quadruple tank, while its valves switch to the non-minimum-phase setting.
+"""Two pumps hold two levels of Johansson's nonlinear quadruple tank, while its valves switch.
 
-The determinant of G changes its sign then, so agents that keep the old G push the wrong way.
+The new setting is not minimum-phase. The determinant of G changes its sign, so agents that keep the old G push the
+wrong way.
 """
 
 import argparse

@@ -11,7 +11,9 @@ class MyTracking:
     memories = 2  # the tracker, and the last gradient
     shared_memories = 1
 
-    def update(self, copy: Array, memory: Array, gradient: Array, step_size: float, mixed: Array) -> tuple[Array, Array]:
+    def update(
+        self, copy: Array, memory: Array, gradient: Array, step_size: float, mixed: Array
+    ) -> tuple[Array, Array]:
         tracker = mixed[1] + gradient - memory[1]
         return mixed[0] - step_size * tracker, np.array([tracker, gradient])
 

@@ -13,7 +13,10 @@ const PLANTS: [&str; 5] = [
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     let file = tempfile::NamedTempFile::new().unwrap();
     std::fs::write(&file, bytes).unwrap();
-    _ = fdgd_swarm::Scenario::parse(&format!("drones: {{formation: {{offsets: {:?}}}}}", file.path()));
+    _ = fdgd_swarm::Scenario::parse(&format!(
+        "drones: {{formation: {{offsets: {:?}}}}}",
+        file.path()
+    ));
     for plant in PLANTS {
         let plant = plant.replace("FILE", &format!("{:?}", file.path()));
         _ = fdgd_swarm::Scenario::parse(&format!(

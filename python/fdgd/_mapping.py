@@ -34,7 +34,9 @@ def changes(agents: Mapping[str, Any]) -> tuple[str, Costs]:
     if not isinstance(agents, Mapping):
         raise InputError("agents: expected a mapping from names to changes")
     costs: Costs = []
-    plain = {name: _take_costs(name, keys, costs) if isinstance(keys, Mapping) else keys for name, keys in agents.items()}
+    plain = {
+        name: _take_costs(name, keys, costs) if isinstance(keys, Mapping) else keys for name, keys in agents.items()
+    }
     return json.dumps(_plain({"agents": plain}, None, "scenario"), ensure_ascii=False), costs
 
 

@@ -15,8 +15,9 @@ Array = NDArray[np.float64]
 class Method(Protocol):
     """One agent's update. All agents share one instance, so what an agent remembers belongs in `memory`.
 
-    The class may set `memories`, the vectors of the size of u that an agent keeps beside its copy, and `shared_memories`,
-    how many of the first ones it sends to its neighbors. Both default to 0. `name` defaults to that of the class.
+    The class may set `memories`, the vectors of the size of u that an agent keeps beside its copy, and
+    `shared_memories`, how many of the first ones it sends to its neighbors. Both default to 0. `name` defaults to that
+    of the class.
     """
 
     def update(
@@ -24,8 +25,8 @@ class Method(Protocol):
     ) -> ArrayLike | tuple[ArrayLike, ArrayLike]:
         """Returns the new copy or, if it has memories, the new copy and the new memories.
 
-        `memory` has a row per memory, and starts at zero. `mixed` is the weighted mean over the agent and its neighbors:
-        of the copies in row 0, and of the shared memories in the rows after it.
+        `memory` has a row per memory, and starts at zero. `mixed` is the weighted mean over the agent and its
+        neighbors: of the copies in row 0, and of the shared memories in the rows after it.
         """
 
 
@@ -43,15 +44,23 @@ def install(scenario: _core.Scenario, given: Method | type[Method]) -> _core.Sce
 
 def _flattened(method: Any, name: str, memories: int) -> Callable[[Array, Array, Array, float, Array], Array]:
     def arrays() -> dict[str, int]:
-        return {key: id(value) for key, value in getattr(method, "__dict__", {}).items() if isinstance(value, np.ndarray)}
+        return {
+            key: id(value) for key, value in getattr(method, "__dict__", {}).items() if isinstance(value, np.ndarray)
+        }
 
     def update(copy: Array, memory: Array, gradient: Array, step_size: float, mixed: Array) -> Array:
         size, before = len(copy), arrays()
         answer = method.update(copy, memory.reshape(memories, size), gradient, step_size, mixed.reshape(-1, size))
         if arrays() != before:
-            raise _core.InputError(f"method {name}: all agents share `self`, so `update` must keep its arrays in `memory`")
+            raise _core.InputError(
+                f"method {name}: all agents share `self`, so `update` must keep its arrays in `memory`"
+            )
         parts = answer if memories else (answer, ())
-        if not isinstance(parts, tuple | list) or len(parts) != 2 or list(map(np.size, parts)) != [size, memories * size]:
+        if (
+            not isinstance(parts, tuple | list)
+            or len(parts) != 2
+            or list(map(np.size, parts)) != [size, memories * size]
+        ):
             wanted = f", and {memories} memories of that size" if memories else ""
             raise _core.InputError(f"method {name}: `update` must return the new copy, of {size} numbers{wanted}")
         return np.concatenate([np.ravel(part) for part in parts], dtype=np.float64)

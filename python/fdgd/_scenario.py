@@ -59,7 +59,9 @@ class Scenario:
         `method`, `step_size` and the network's `seed` replace the scenario's. Raises `InputError`.
         """
         loaded = _parse(source) if isinstance(source, Mapping) else _core.Scenario.load(source)
-        self._core = _with_method(loaded, method).changed(None, None if step_size is None else str(step_size), _count(seed, "seed"))
+        self._core = _with_method(loaded, method).changed(
+            None, None if step_size is None else str(step_size), _count(seed, "seed")
+        )
 
     @property
     def agent_names(self) -> list[str]:
@@ -101,7 +103,9 @@ class Scenario:
             summary,
         )
 
-    def compare(self, methods: Iterable[str | Method | type[Method]], steps: int | None = None, **options: Any) -> dict[str, Run]:
+    def compare(
+        self, methods: Iterable[str | Method | type[Method]], steps: int | None = None, **options: Any
+    ) -> dict[str, Run]:
         """One run per method, by its name, with `curves` and the same seed. `options` are those of `simulate`."""
         runs: dict[str, Run] = {}
         for method in methods:

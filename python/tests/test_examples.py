@@ -34,11 +34,18 @@ def test_the_feeder_holds_its_limits_at_noon():
 
 
 def test_tracking_in_python_gives_the_built_in_numbers():
-    ours, theirs = fdgd.Scenario({"paper": {"agents": 4}}, step_size=0.002).compare([tracking.MyTracking, "tracking"], 200).values()
+    ours, theirs = (
+        fdgd.Scenario({"paper": {"agents": 4}}, step_size=0.002)
+        .compare([tracking.MyTracking, "tracking"], 200)
+        .values()
+    )
     np.testing.assert_allclose(ours.input, theirs.input, atol=1e-14)
     assert np.abs(ours.input[-1]).max() > 0.01
 
 
 def test_the_tanks_follow_their_valves_only_with_the_new_gain():
-    off = {knowledge: np.abs(tanks.run(knowledge)[-720:] - tanks.WANTED).max() for knowledge in ("fixed", "given", "learned")}
+    off = {
+        knowledge: np.abs(tanks.run(knowledge)[-720:] - tanks.WANTED).max()
+        for knowledge in ("fixed", "given", "learned")
+    }
     assert off["fixed"] > 2 and off["given"] < 0.1 and off["learned"] < 0.5

@@ -12,7 +12,8 @@ GAIN = np.array([[1.0, 0.5], [0.2, 1.0]])
 def scenario(a=None, b=None, **keys):
     """Each agent spares its input, and wants its output at 1."""
     agents = [
-        {"name": name, "cost": [{"kind": "effort"}, {"kind": "tracking", "outputs": [at], "reference": 1}]} | (own or {})
+        {"name": name, "cost": [{"kind": "effort"}, {"kind": "tracking", "outputs": [at], "reference": 1}]}
+        | (own or {})
         for at, (name, own) in enumerate({"a": a, "b": b}.items())
     ]
     return fdgd.Scenario({"plant": {"kind": "static", "G": GAIN}, "agents": agents, "method": "exact"} | keys)
@@ -127,7 +128,9 @@ def test_the_short_cut_gives_way_to_a_new_limit():
     controller, later = scenario(method="fdgd").controller(), GAIN.T
     np.testing.assert_allclose(settle(controller, later, G=later), optimum(later), atol=0.1)
     controller.update(agents={"b": {"output_limits": {"output": 1, "max": 0.3}}})
-    assert (later @ settle(controller, later))[1] == pytest.approx(0.3, abs=0.003) and np.array_equal(controller.G, later)
+    assert (later @ settle(controller, later))[1] == pytest.approx(0.3, abs=0.003) and np.array_equal(
+        controller.G, later
+    )
 
 
 def test_a_given_gain_is_used_and_shortens_the_step():

@@ -29,7 +29,6 @@ pub struct Process {
     /// When it ends, so do all the others.
     pub essential: bool,
     /// It is stopped before the others, as the first process always is.
-    #[serde(skip)]
     pub ends_first: bool,
     /// The swarm does not miss it, even in lockstep.
     pub only_listens: bool,

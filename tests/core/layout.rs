@@ -23,7 +23,7 @@ fn mentions(folder: &str, words: &[&str]) -> Vec<String> {
     let mut found = Vec::new();
     for path in sources(&root.join(folder)) {
         let (name, text) = (
-            path.strip_prefix(&root).unwrap().display().to_string(),
+            path.strip_prefix(root).unwrap().display().to_string(),
             std::fs::read_to_string(&path).unwrap(),
         );
         let code = text

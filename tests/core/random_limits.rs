@@ -399,7 +399,8 @@ fn under_the_other_methods_they_hold_on_the_way_and_at_rest() {
         }
         let run = Loop::at_rest(&study)?.run(&study).and_then(|run| {
             run.keeps_limits_from(0)?;
-            if method == "fdgd" {
+            // Neither is exact under constraints.
+            if ["fdgd", "extra"].contains(&method) {
                 run.rests_within_limits()
             } else {
                 run.rests_at_optimum()

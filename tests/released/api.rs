@@ -61,7 +61,8 @@ fn signatures<F: AsRef<Path>, C: Cost + 'static, P: Plant + 'static>() {
     let _: fn(Scenario, u64) -> Result<Scenario> = Scenario::with_seed;
     let _: fn(Scenario, &'static dyn Update) -> Scenario = Scenario::with_update;
     let _: fn(&Scenario) -> Result<Value> = Scenario::check;
-    let _: fn(&Scenario, &RunOptions, fn() -> bool) -> Result<Run> = Scenario::simulate;
+    type GoesOn = fn() -> bool;
+    let _: fn(&Scenario, &RunOptions, GoesOn) -> Result<Run> = Scenario::simulate;
     let _: fn(Run) -> Value = |run| run.summary;
     let _: fn(&Scenario) -> Result<Controller> = Scenario::controller;
     let _: fn(&Controller) -> &[f64] = Controller::input;

@@ -106,7 +106,8 @@ impl Swarm {
     pub fn answer(&mut self, output: &[f64]) -> Result<&[f64], Diverged> {
         self.plant.measure(output);
         self.measure()?;
-        self.compute()?;
+        // Here the threads would have to be woken for every round.
+        self.compute(false)?;
         Ok(self.next_input())
     }
 
@@ -160,7 +161,7 @@ impl Swarm {
         self.steps as f64 * self.period
     }
 
-    fn compute(&mut self) -> Result<(), Diverged> {
+    fn compute(&mut self, uses_threads: bool) -> Result<(), Diverged> {
         if let Some(range) = self.range {
             let at = |drone| point_of(self.plant.true_output(), drone);
             self.controllers
@@ -168,7 +169,7 @@ impl Swarm {
         }
         if self
             .controllers
-            .run(self.steps, self.now(), &self.measurement, self.uses_threads)
+            .run(self.steps, self.now(), &self.measurement, uses_threads)
         {
             return Err(Diverged { round: self.steps });
         }
@@ -298,7 +299,11 @@ impl Swarm {
 impl Engine for Swarm {
     fn advance(&mut self, rounds: u64) -> Result<(), Diverged> {
         let run = |swarm: &mut Self| {
-            (0..rounds).try_for_each(|_| swarm.compute().and_then(|()| swarm.measure()))
+            (0..rounds).try_for_each(|_| {
+                swarm
+                    .compute(swarm.uses_threads)
+                    .and_then(|()| swarm.measure())
+            })
         };
         // From inside the pool, a round need not wake the threads and put this one to sleep.
         if self.uses_threads {

@@ -2,6 +2,7 @@
 
 mod battery;
 mod budget;
+mod chart;
 mod error;
 mod firmware;
 mod health;

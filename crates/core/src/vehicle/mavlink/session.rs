@@ -3,13 +3,13 @@
 use std::collections::VecDeque;
 
 use super::budget::SerialBudget;
+use super::chart::Chart;
 use super::error::AutopilotError;
 use super::firmware::Mode;
 use super::health::HealthMonitor;
 use super::sequence::{CommandSequence, Feedback};
 use super::streams::StreamRates;
 use super::wire::{self, Downlink, Heartbeat, LandedState, Uplink};
-use crate::vehicle::frame::Chart;
 use crate::vehicle::settings::{Autopilot, GeoPoint, MavlinkVehicle};
 use crate::vehicle::stack::{
     Capabilities, Finding, LandedBy, Maneuver, Point, Pose, Progress, Seconds, Setpoint, Stack,

@@ -8,7 +8,7 @@ use mavlink::dialects::common::{MavCmd, MavMessage};
 use mavlink::error::MessageReadError;
 use mavlink::{MAVLinkMessageRaw, MAVLinkV2MessageRaw, MavHeader, MavlinkReader, MessageData};
 
-use crate::vehicle::frame::swap_enu_and_ned;
+use super::chart::swap_enu_and_ned;
 use crate::vehicle::settings::{Autopilot, GeoPoint};
 use crate::vehicle::stack::{Point, Seconds, Setpoint};
 

@@ -9,7 +9,7 @@ use crate::scenario::format::{self, Drones, SafetyKeys, ZoneKeys};
 pub fn keys(drones: &Drones) -> Option<SafetyKeys> {
     match &drones.safety {
         Some(format::Safety::Switched(false)) => None,
-        Some(format::Safety::Limits(limits)) => Some(limits.clone()),
+        Some(format::Safety::Limits(limits)) => Some(limits.as_ref().clone()),
         Some(format::Safety::Switched(true)) | None => Some(SafetyKeys::default()),
     }
 }

@@ -179,7 +179,7 @@ pub enum Safety {
         #[schemars(extend("type" = ["boolean", "string"], "enum" = [true, false, "on", "off"]))]
         bool,
     ),
-    Limits(SafetyKeys),
+    Limits(Box<SafetyKeys>),
 }
 
 impl<'de> Deserialize<'de> for Safety {
