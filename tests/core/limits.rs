@@ -191,7 +191,10 @@ fn a_lightly_damped_plant_of_323_states_gets_its_true_limit() {
 fn rounding_does_not_keep_a_run_from_being_settled() {
     let run = on("simulate", "opposed", &[]);
     assert_rests_at(&run, &[0.0, 0.0]);
-    assert!(number(&run["steps"]) < 20_000.0, "{run}");
+    assert!(
+        number(&run["steps"]) < 20_000.0 && run["warnings"] == json!([]),
+        "{run}"
+    );
 }
 
 #[test]

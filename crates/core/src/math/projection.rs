@@ -150,11 +150,15 @@ impl Projector {
         &'a self,
         set: &'a Polyhedron,
     ) -> impl Iterator<Item = (usize, f64)> + 'a {
+        // Rows that nearly oppose each other give way a little even where they can hold.
+        let least = 100.0 * SOFTNESS * peak(&self.start);
         let pushed = self
             .active
             .iter()
             .zip(&self.forces)
-            .filter(|(active, _)| active.row < set.sums());
+            .filter(move |(active, added)| {
+                active.row < set.sums() && SOFTNESS * added.abs() > least
+            });
         pushed.map(|(active, added)| {
             (
                 active.row,
