@@ -3,12 +3,12 @@
 use std::ffi::OsString;
 use std::path::PathBuf;
 
-use crate::launcher::Listener;
-pub use crate::launcher::ros_args::part_ros_args;
-use crate::launcher::settings;
-use crate::launcher::settings::Settings;
 use fdgd_planning::report::OutputArgs;
 use fdgd_planning::split::files::DEFAULT_NAMESPACE;
+
+pub use crate::launcher::ros_args::part_ros_args;
+use crate::launcher::settings::Settings;
+use crate::launcher::{Listener, settings};
 
 pub const ROS_ARGS: &str = "ROS 2's own options may follow --ros-args.";
 

@@ -6,10 +6,9 @@ use std::path::PathBuf;
 use fdgd_core::model::{Method, StepSize};
 use fdgd_core::problem::Problem;
 use fdgd_planning::scenario::{self, Overrides};
+pub use fdgd_planning::study::{number, positive};
 
 use crate::{Error, Result};
-pub use fdgd_planning::study::number;
-pub use fdgd_planning::study::positive;
 
 #[derive(Debug, Clone, clap::Args)]
 pub struct ScenarioArgs {

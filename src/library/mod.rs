@@ -5,13 +5,10 @@ mod run;
 mod simulation;
 mod sum;
 
-pub use controller::Controller;
-pub use run::{Run, RunOptions};
-pub use simulation::Simulation;
-
 use std::path::Path;
 use std::sync::Arc;
 
+pub use controller::Controller;
 use fdgd_core::model::cost::Cost;
 use fdgd_core::model::plant::Plant;
 use fdgd_core::model::update::Update;
@@ -20,6 +17,8 @@ use fdgd_core::problem::{CostModel, Problem};
 use fdgd_core::protocol::Timing;
 use fdgd_planning::planner::{Check, Plan};
 use fdgd_planning::scenario::{self, Overrides};
+pub use run::{Run, RunOptions};
+pub use simulation::Simulation;
 
 use crate::{Error, Result};
 

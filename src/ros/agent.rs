@@ -1,18 +1,16 @@
 //! An agent as a node.
 
-use r2r::std_msgs::msg::Float64MultiArray;
 use std::time::Instant;
 
 use fdgd_core::drone::NavigationStatus;
 use fdgd_core::protocol::{Input, Phase, Start, State, Timing};
-use fdgd_core::views::AgentView;
-use fdgd_core::views::{AgentRecord, Member};
+use fdgd_core::views::{AgentRecord, AgentView, Member};
 use fdgd_planning::split::files::{NodeFile, Pace};
 use fdgd_planning::system::Journal;
 use r2r::fdgd_swarm::msg;
+use r2r::std_msgs::msg::Float64MultiArray;
 
-use super::convert::receipt_message;
-use super::convert::{input_message, state_message};
+use super::convert::{input_message, receipt_message, state_message};
 use super::mission_link::MissionLink;
 use super::node::{
     DropWatch, Inbox, Level, Outbox, Parameter, RosNode, Status, Stopwatch, Ticker, request_stop,

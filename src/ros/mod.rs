@@ -26,9 +26,6 @@ pub(crate) mod topics;
 use std::path::Path;
 use std::sync::Arc;
 
-pub(crate) use self::identify::identify;
-use self::node::{Parameter, RosNode};
-use crate::launcher::network::Network;
 pub(crate) use fdgd_core::error::listed;
 use fdgd_core::method::CustomCost;
 use fdgd_core::model::cost::Cost;
@@ -38,6 +35,9 @@ use fdgd_core::views::{AgentView, CostView};
 use fdgd_planning::split::files::{DEFAULT_NAMESPACE, NodeFile, Pace, Role};
 use fdgd_planning::system::signals::{self, SignalWatch};
 
+pub(crate) use self::identify::identify;
+use self::node::{Parameter, RosNode};
+use crate::launcher::network::Network;
 use crate::{Error, Result, logging};
 
 /// Runs the agent of `file` with `cost` in place of the one in the file.

@@ -1,6 +1,5 @@
 //! The simulated plant as a node.
 
-use super::plant_radios::PlantRadios;
 use std::time::{Duration, Instant};
 
 use fdgd_core::drone::{Vector, point_of};
@@ -17,6 +16,7 @@ use r2r::std_msgs::msg::Float64MultiArray;
 use super::audience::Audience;
 use super::node::{Changes, Level, Outbox, Parameter, RosNode, Status, Ticker, time_of};
 use super::plant_link::PlantLink;
+use super::plant_radios::PlantRadios;
 use super::topics;
 use crate::launcher::Listener;
 use crate::{Error, Result};

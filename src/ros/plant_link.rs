@@ -1,10 +1,11 @@
 //! The plant's side of the topics, for the simulated plant and for every bridge.
 
+use std::ops::Range;
+
 use fdgd_core::protocol::{Input, InputBoard, Output, Rejection, Timing};
 use fdgd_core::views::PlantView;
 use r2r::builtin_interfaces::msg::Time;
 use r2r::fdgd_swarm::msg;
-use std::ops::Range;
 
 use super::convert::output_message;
 use super::node::{DropWatch, Inbox, Level, Logger, Outbox, RosNode, Status};

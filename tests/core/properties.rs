@@ -1,7 +1,6 @@
 //! `auto` on many random plants.
 
-use fdgd_swarm::Simulation;
-use fdgd_swarm::{RunOptions, Scenario};
+use fdgd_swarm::{RunOptions, Scenario, Simulation};
 use rand::RngExt;
 use serde_json::{Value, json};
 

@@ -1,7 +1,6 @@
 //! What travels between nodes. The ROS messages mirror these field by field.
 
-use crate::drone::NavigationStatus;
-use crate::drone::Vector;
+use crate::drone::{NavigationStatus, Vector};
 
 #[derive(Debug, Clone, Copy, PartialEq, Default)]
 pub struct Header {

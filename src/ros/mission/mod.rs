@@ -9,8 +9,9 @@ mod steering;
 use std::time::SystemTime;
 
 use fdgd_core::drone::{NavigationStatus, Point};
-use fdgd_core::protocol::mission::{Change, Confirmation, Director, Navigator};
-use fdgd_core::protocol::mission::{DirectorRecord, Notice};
+use fdgd_core::protocol::mission::{
+    Change, Confirmation, Director, DirectorRecord, Navigator, Notice,
+};
 use fdgd_core::protocol::{Start, Timing};
 use fdgd_core::views::MissionView;
 use fdgd_planning::split::files::NodeFile;

@@ -11,9 +11,8 @@ use r2r::fdgd_swarm::msg;
 use r2r::std_msgs::msg::Float64;
 
 use crate::Result;
-use crate::ros::Arc;
 use crate::ros::node::{Inbox, Outbox, RosNode};
-use crate::ros::topics;
+use crate::ros::{Arc, topics};
 
 /// A subscription costs its agent a datagram per round, so a larger swarm is sampled.
 const MOST_COPIES: usize = 32;

@@ -18,33 +18,30 @@ use std::collections::HashMap;
 use std::fmt::Display;
 use std::time::{Duration, Instant};
 
-use r2r::builtin_interfaces::msg::Time;
-use r2r::diagnostic_msgs::msg::DiagnosticArray;
-use r2r::{QosProfile, ServiceRequest, WrappedServiceTypeSupport, WrappedTypesupport};
-use serde::Serialize;
-use serde::de::DeserializeOwned;
-
 pub use clock::{seconds_of, time_of};
 pub use context::{is_restarted, join};
 pub use diagnostics::{
     BLOCKED, DropWatch, INCARNATION, Level, REFUSAL, REFUSED_AT, SILENT, Status, ages_in,
     planned_name, value_in,
 };
+pub use fdgd_planning::system::signals::request_stop;
+use fdgd_planning::system::{self, Journal, signals};
 pub use logger::Logger;
 pub use parameters::{Changes, Parameter};
 pub use ports::{Inbox, Outbox};
+use r2r::builtin_interfaces::msg::Time;
+use r2r::diagnostic_msgs::msg::DiagnosticArray;
+use r2r::{QosProfile, ServiceRequest, WrappedServiceTypeSupport, WrappedTypesupport};
+use serde::Serialize;
+use serde::de::DeserializeOwned;
 pub use stopwatch::Stopwatch;
 pub use ticker::Ticker;
-
-use fdgd_planning::system::signals;
-use fdgd_planning::system::{self, Journal};
 
 use self::clock::Clock;
 use self::parameter_services::ParameterServices;
 use self::parameters::ParameterError;
 use self::start_values::StartValues;
 use crate::{Error, Result};
-pub use fdgd_planning::system::signals::request_stop;
 
 /// After a signal, a node has this long to end. Destroying it can deadlock inside Fast DDS.
 pub const TIME_TO_END: Duration = Duration::from_secs(8);

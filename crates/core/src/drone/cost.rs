@@ -2,11 +2,9 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::Aim;
-use super::Observation;
 use super::course::Blend;
 use super::plan::Reference;
-use super::{End, Point, Pull, Vector, add_at, point_of};
+use super::{Aim, End, Observation, Point, Pull, Vector, add_at, point_of};
 
 /// The weights of the pulls between neighbors, and on the swarm's mean position.
 pub(crate) const LINK_WEIGHT: f64 = 0.5;

@@ -4,8 +4,7 @@ use std::f64::consts::{PI, TAU};
 
 use serde::{Deserialize, Serialize};
 
-use super::Point;
-use super::Vector;
+use super::{Point, Vector};
 use crate::model::graph::grid_width;
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]

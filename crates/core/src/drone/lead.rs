@@ -5,8 +5,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::Observation;
-use super::{Point, Response, Vector, add_at, point_of};
+use super::{Observation, Point, Response, Vector, add_at, point_of};
 
 /// Of the tracking filter, in rad/s: quick beside a vehicle, and slow beside poses that come at 10 Hz.
 const BANDWIDTH: f64 = 2.5;

@@ -40,8 +40,10 @@ mod zone;
 pub use area::{Area, Focus};
 pub use budget::{CostBudget, OverBudget};
 pub use cost::{DroneCost, FormationCost};
+pub(crate) use cost::{LINK_WEIGHT, MEAN_WEIGHT, Scene};
 pub use course::{Course, Keyframe, Waypoint};
 pub use earth::GeoPoint;
+pub(crate) use formation::turned;
 pub use formation::{Formation, Shape, default_homes};
 pub use frame::CourseFrame;
 pub use heading::{Compass, Heading, turned_towards};
@@ -50,35 +52,32 @@ pub use lead::{Lead, Sensitivity};
 pub use observation::Observation;
 pub use obstacle::{Obstacle, Obstacles};
 pub use pilot::{Aim, Intent, NavigationStatus, Pilot};
+pub(crate) use places::FARTHEST;
 pub use places::Places;
 pub use plan::FlightPlan;
 pub use points::NamedPoint;
+pub(crate) use points::{drone_shares, with_points};
 pub use polygon::flaw_of as polygon_flaw;
+pub(crate) use polygon::nearest_on;
+pub(crate) use progress::PATIENCE;
 pub use progress::{CourseClock, ProgressKeeper, SwarmProgress, course_time};
 pub use proximity::{Proximity, closest_pair};
 pub use pull::{End, Pull};
-pub use response::{HeldResponse, Response};
-pub use safety::{Safety, Speeds, Violation};
-pub use slots::{Assign, MOST_ASSIGNED};
-pub use spec::{Coasting, FleetSpec, RadioSettings, Vehicle};
-pub use survey::{Coverage, Lane, Survey, SurveyPlan};
-pub use timeline::Timeline;
-pub use tracks::Tracks;
-pub use zone::{Fence, Zone};
-
-pub(crate) use cost::{LINK_WEIGHT, MEAN_WEIGHT, Scene};
-pub(crate) use formation::turned;
-pub(crate) use places::FARTHEST;
-pub(crate) use points::{drone_shares, with_points};
-pub(crate) use polygon::nearest_on;
-pub(crate) use progress::PATIENCE;
 pub(crate) use pursuit::Pursuit;
+pub use response::{HeldResponse, Response};
 pub(crate) use route::{
     Departure, Journey, Site, Stopped, Timing, first_plan, lay_course, lay_survey,
 };
+pub use safety::{Safety, Speeds, Violation};
 pub(crate) use slots::park;
+pub use slots::{Assign, MOST_ASSIGNED};
+pub use spec::{Coasting, FleetSpec, RadioSettings, Vehicle};
+pub use survey::{Coverage, Lane, Survey, SurveyPlan};
 pub(crate) use task::Task;
+pub use timeline::Timeline;
 pub(crate) use tracks::Estimator;
+pub use tracks::Tracks;
+pub use zone::{Fence, Zone};
 
 /// A drone this many metres from its place has arrived, by default.
 pub const ARRIVAL_RADIUS: f64 = 0.1;

@@ -2,8 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::Proximity;
-use super::{Fence, Obstacles, Point, Vector, Zone, closest_pair};
+use super::{Fence, Obstacles, Point, Proximity, Vector, Zone, closest_pair};
 use crate::math::vector::is_positive;
 
 /// Metres that a drone keeps from a zone, whatever its margin.

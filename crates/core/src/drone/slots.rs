@@ -2,8 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::Obstacles;
-use super::{Places, Point, Safety, Vector, Zone};
+use super::{Obstacles, Places, Point, Safety, Vector, Zone};
 
 /// The nearest slots take time cubic in the number of drones.
 pub const MOST_ASSIGNED: usize = 2000;

@@ -5,8 +5,7 @@
 
 use std::sync::Arc;
 
-use super::Stopped;
-use super::{FleetSpec, Proximity, SwarmProgress, Vector, point_of};
+use super::{FleetSpec, Proximity, Stopped, SwarmProgress, Vector, point_of};
 use crate::message::{AgentStatus, Output, Track};
 use crate::model::faults::rounds_in;
 

@@ -41,7 +41,8 @@ pub fn eigenvalues(matrix: &DMatrix<f64>) -> Option<Vec<Complex<f64>>> {
 /// faer's default, with aggressive early deflation, can run for minutes on the repeated eigenvalues of a swarm.
 fn double_shift_qr(matrix: faer::MatRef<'_, f64>) -> Option<Vec<Complex<f64>>> {
     use faer::dyn_stack::{MemBuffer, MemStack};
-    use faer::linalg::evd::{ComputeEigenvectors::No, EvdParams, evd_real, evd_scratch};
+    use faer::linalg::evd::ComputeEigenvectors::No;
+    use faer::linalg::evd::{EvdParams, evd_real, evd_scratch};
     let size = matrix.nrows();
     let mut settings = <EvdParams as faer::Auto<f64>>::auto();
     settings.schur.blocking_threshold = usize::MAX;

@@ -2,13 +2,8 @@
 
 use std::ops::Range;
 
-use super::PrivateCost;
-use super::{Holding, LimitKeeper, Limiter, Objective};
-use crate::drone::Aim;
-use crate::drone::Intent;
-use crate::drone::Vector;
-use crate::drone::point_of;
-use crate::drone::{CourseFrame, Observation};
+use super::{Holding, LimitKeeper, Limiter, Objective, PrivateCost};
+use crate::drone::{Aim, CourseFrame, Intent, Observation, Vector, point_of};
 use crate::model::Blocks;
 
 pub struct Subproblem {

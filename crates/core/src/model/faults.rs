@@ -1,9 +1,11 @@
 //! What goes wrong in a simulation, and how long the swarm waits before it reacts.
 
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
 use super::plant::LinearModel;
 use crate::math::matrix::Matrix;
-use serde::{Deserialize, Serialize};
-use std::sync::Arc;
 
 /// The faults of one kind of simulated link. The default is a perfect link.
 #[derive(Debug, Clone, Copy, PartialEq, Default)]

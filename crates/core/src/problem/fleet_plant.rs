@@ -3,8 +3,7 @@
 use nalgebra::DMatrix;
 
 use super::Fleet;
-use crate::drone::HeldResponse;
-use crate::drone::Point;
+use crate::drone::{HeldResponse, Point};
 use crate::math::dense;
 use crate::math::matrix::Matrix;
 use crate::model::graph::Topology;

@@ -6,7 +6,6 @@ mod gain;
 mod labels;
 pub mod paper;
 
-use crate::model::ball::{Ball, project_within};
 use std::sync::Arc;
 
 pub use self::fleet::{Fleet, LikeAgents};
@@ -14,6 +13,7 @@ pub use self::fleet_plant::FleetError;
 pub use self::labels::Labels;
 use crate::math::matrix::Matrix;
 use crate::math::vector::{all_finite, is_positive, largest_magnitude};
+use crate::model::ball::{Ball, project_within};
 use crate::model::constraint::{Interval, Limit, MovingEnds};
 use crate::model::cost::{Cost, Loss, Term};
 use crate::model::faults::{Change, Event, LinkFaults, Network, Node, Timeouts, rounds_in};

@@ -4,14 +4,9 @@ use std::sync::Arc;
 
 use super::sender::{Contents, Sender};
 use super::{Output, Rejection};
-use crate::drone::CourseClock;
-use crate::drone::FleetSpec;
-use crate::drone::NavigationStatus;
-use crate::drone::Observation;
-use crate::drone::{FlightPlan, Tracks};
+use crate::drone::{CourseClock, FleetSpec, FlightPlan, NavigationStatus, Observation, Tracks};
 use crate::math::vector::{SANE, peak};
-use crate::message::AgentStatus;
-use crate::message::Track;
+use crate::message::{AgentStatus, Track};
 use crate::method::Reading;
 
 /// An [`Output`], with the work that all agents would repeat on it done once. The agents of one process share it.

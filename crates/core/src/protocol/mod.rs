@@ -17,8 +17,6 @@ mod radio;
 mod roster;
 mod sender;
 
-pub use crate::message::*;
-
 pub use agent::{Agent, AgentSetup, Start};
 pub use board::{BoardSetup, InputBoard};
 pub use health::{Health, Phase};
@@ -27,6 +25,8 @@ pub use measurement::{Measurement, OutputWatch};
 pub use mission::Mission;
 pub use plant::{Diverged, Gust, PlantSetup, PlantSide, WrongDisturbance};
 pub use radio::{Beacon, OwnVehicle, PadStatus, Radio, Sighting};
+
+pub use crate::message::*;
 
 /// When a node runs its rounds.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Default, serde::Serialize, serde::Deserialize)]

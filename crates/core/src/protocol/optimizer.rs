@@ -1,8 +1,7 @@
 //! An agent's numbers, apart from its messages.
 
 use super::Phase;
-use crate::drone::Vector;
-use crate::drone::point_of;
+use crate::drone::{Vector, point_of};
 use crate::math::vector::{add_scaled, all_finite, is_sane};
 use crate::method::{Reading, Rule, Subproblem};
 use crate::model::Blocks;

@@ -1,8 +1,5 @@
 //! All that one agent knows.
 
-use crate::method::{GainPlan, GainTracker};
-use crate::model::ball::Ball;
-use crate::model::graph::Turns;
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
@@ -12,16 +9,16 @@ use crate::drone::{CourseFrame, DroneCost, FleetSpec, FormationCost, Lead, Pilot
 use crate::math::matrix::Matrix;
 use crate::math::vector::{all_finite, is_positive};
 use crate::method::{
-    Bounds, CustomCost, Holding, KeeperSetup, KnownLimits, Layout, LimitKeeper, Limiter, Objective,
-    PrivateCost, Subproblem, Terms,
+    Bounds, CustomCost, GainPlan, GainTracker, Holding, KeeperSetup, KnownLimits, Layout,
+    LimitKeeper, Limiter, Objective, PrivateCost, Subproblem, Terms,
 };
+use crate::model::ball::Ball;
 use crate::model::constraint::{Interval, MovingEnds};
 use crate::model::cost::Term;
 use crate::model::faults::Timeouts;
+use crate::model::graph::Turns;
 use crate::model::{Blocks, MethodChoice};
-use crate::protocol::mission::FlightRules;
-use crate::protocol::mission::Follower;
-use crate::protocol::mission::Navigator;
+use crate::protocol::mission::{FlightRules, Follower, Navigator};
 use crate::protocol::{Agent, AgentSetup, Mission, OutputWatch, Start};
 use crate::{Error, Result};
 

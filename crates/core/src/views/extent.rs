@@ -2,8 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::drone::Obstacles;
-use crate::drone::{End, Point, Shape, Vector, closest_pair, point_of};
+use crate::drone::{End, Obstacles, Point, Shape, Vector, closest_pair, point_of};
 use crate::problem::{Fleet, Problem};
 
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]

@@ -1,11 +1,11 @@
 //! An agent together with what must outlive its process: its mission, and its changes to its own cost.
 
-use crate::method::{GainTracker, WrongGain};
 use serde::{Deserialize, Serialize};
 
 use super::own_cost::BadCost;
 use super::{AgentView, OwnCost};
 use crate::Result;
+use crate::method::{GainTracker, WrongGain};
 use crate::protocol::mission::FlightRecord;
 use crate::protocol::{Agent, Start};
 

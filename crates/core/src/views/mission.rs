@@ -8,8 +8,9 @@ use super::{BadView, MissionRules, require, require_ros_names};
 use crate::drone::{FleetSpec, Itinerary};
 use crate::math::vector::is_positive;
 use crate::problem::Problem;
-use crate::protocol::mission::DirectorRecord;
-use crate::protocol::mission::{Director, DirectorSetup, FlightRules, Follower, Navigator, Order};
+use crate::protocol::mission::{
+    Director, DirectorRecord, DirectorSetup, FlightRules, Follower, Navigator, Order,
+};
 use crate::protocol::{Mission, OutputWatch, Start};
 
 /// Seconds after which an output is too old to plan from, in rounds at the least.

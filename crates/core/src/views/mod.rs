@@ -11,6 +11,8 @@ pub mod names;
 mod own_cost;
 mod plant;
 
+use std::sync::Arc;
+
 pub use agent::{AgentView, CostView, NeighborView};
 pub use extent::Extent;
 pub use member::{AgentRecord, Member};
@@ -18,8 +20,6 @@ pub use mission::MissionView;
 pub use monitor::MonitorView;
 pub use own_cost::{CostAllowance, OwnCost};
 pub use plant::{FleetView, PlantView};
-
-use std::sync::Arc;
 
 use crate::drone::FleetSpec;
 use crate::protocol::Mission;

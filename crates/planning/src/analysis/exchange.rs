@@ -1,14 +1,14 @@
 //! The agents' own rules, run on deviations from the rest point, with the delays on the links, their rates, and the cuts that events make.
 
-use fdgd_core::math::matrix::Matrix;
-use fdgd_core::problem::Problem;
 use std::collections::VecDeque;
 use std::sync::{Arc, Mutex, PoisonError};
 
+use fdgd_core::math::matrix::Matrix;
 use fdgd_core::math::vector::{add_scaled, assign};
 use fdgd_core::method::{BIAS_GAIN, Holding, Layout, Rule};
 use fdgd_core::model::faults::rounds_in;
 use fdgd_core::model::plant::LinearModel;
+use fdgd_core::problem::Problem;
 
 use super::Stage;
 use super::closed_loop::{LinearLoop, PlantRun};

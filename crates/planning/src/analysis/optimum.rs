@@ -5,8 +5,7 @@ use fdgd_core::math::dense::SymmetricEigen;
 use fdgd_core::math::vector::{add_scaled, all_finite, distance, dot, norm};
 use fdgd_core::model::constraint::{Interval, side_name};
 use fdgd_core::model::cost::Loss;
-use fdgd_core::problem::Fleet;
-use fdgd_core::problem::{AgentModel, Draft};
+use fdgd_core::problem::{AgentModel, Draft, Fleet};
 use nalgebra::{DMatrix, DVector};
 
 use super::costs::{feedback_gradient, spelled_out};

@@ -5,7 +5,6 @@ use std::sync::Arc;
 use fdgd_core::math::dense;
 use fdgd_core::math::vector::{norm, probe};
 use fdgd_core::method::{Holding, Rest};
-
 use fdgd_core::model::faults::rounds_in;
 use fdgd_core::problem::Problem;
 

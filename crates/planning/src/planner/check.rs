@@ -4,7 +4,6 @@ use fdgd_core::drone::point_of;
 use fdgd_core::math::dense;
 use fdgd_core::math::matrix::Matrix;
 use fdgd_core::method::Rest;
-
 use fdgd_core::model::{MethodChoice, StepSize};
 use fdgd_core::problem::Problem;
 use fdgd_core::protocol::Timing;

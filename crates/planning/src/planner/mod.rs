@@ -10,16 +10,14 @@ mod promise;
 mod scaling;
 mod trial;
 
-use sha2::{Digest, Sha256};
-
 pub use check::Check;
-
 use fdgd_core::method::Holding;
 use fdgd_core::model::StepSize;
 use fdgd_core::model::faults::rounds_in;
 use fdgd_core::problem::Problem;
 use fdgd_core::protocol::Timing;
 use fdgd_core::{Error, Result};
+use sha2::{Digest, Sha256};
 
 use crate::analysis::{self, Curvature, Quadratic, Stability};
 use crate::split::{self, Tuning, Views};

@@ -2,8 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use fdgd_core::drone::Obstacles;
-use fdgd_core::drone::{Proximity, Safety, Zone, point_of};
+use fdgd_core::drone::{Obstacles, Proximity, Safety, Zone, point_of};
 use fdgd_core::error::listed;
 use fdgd_core::math::vector::assign;
 use fdgd_core::protocol::AgentStatus;

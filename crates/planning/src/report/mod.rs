@@ -12,14 +12,12 @@ mod trace;
 
 pub use broken_limits::{BrokenLimit, LimitWatch};
 pub use ensemble::{Ensemble, Spread, write_curves};
+use fdgd_core::drone::{GeoPoint, Safety};
+use fdgd_core::model::constraint::{Interval, Limit, MovingEnds};
+use fdgd_core::problem::{Labels, Problem};
 pub use plot::PlotFile;
 pub use recorder::{OutputArgs, Recorder};
 pub use trace::Trace;
-
-use fdgd_core::drone::{GeoPoint, Safety};
-
-use fdgd_core::model::constraint::{Interval, Limit, MovingEnds};
-use fdgd_core::problem::{Labels, Problem};
 
 use crate::system::OutputFile;
 

@@ -1,12 +1,12 @@
 //! The output flags that `simulate`, `run` and `report` share, and the observer that serves them.
 
-use super::geojson::GeoJsonFile;
 use std::num::NonZeroU64;
 use std::path::PathBuf;
 
 use fdgd_core::Result;
 
 use super::animation::AnimationFile;
+use super::geojson::GeoJsonFile;
 use super::table::{Columns, CsvTable};
 use super::trace::Curve;
 use super::{OutputFile, PlotFile, Subject, Trace};

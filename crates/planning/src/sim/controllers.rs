@@ -1,20 +1,15 @@
 //! Whoever computes the inputs in a simulation: the agents' own state machines, or one controller for all.
 
-use fdgd_core::drone::Compass;
-use fdgd_core::math::matrix::Matrix;
-use fdgd_core::method::{GainTracker, WrongGain};
-use fdgd_core::views::AgentView;
 use std::sync::Arc;
 
-use fdgd_core::drone::NavigationStatus;
-use fdgd_core::drone::ProgressKeeper;
-use fdgd_core::method::Controller;
-use fdgd_core::method::{LimitKeeper, Limiter};
+use fdgd_core::drone::{Compass, NavigationStatus, ProgressKeeper};
+use fdgd_core::math::matrix::Matrix;
+use fdgd_core::method::{Controller, GainTracker, LimitKeeper, Limiter, WrongGain};
 use fdgd_core::model::faults::TimeoutsFired;
 use fdgd_core::problem::Problem;
 use fdgd_core::protocol::mission::{Receipt, Relay};
 use fdgd_core::protocol::{InputBoard, Measurement, Mission, OutputWatch, Start};
-use fdgd_core::views::Member;
+use fdgd_core::views::{AgentView, Member};
 use rayon::prelude::*;
 
 use super::host::{AgentHost, Feed, Outbox};

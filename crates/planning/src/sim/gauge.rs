@@ -1,13 +1,13 @@
 //! Measures a running loop against the truth, which no agent knows.
 
-use fdgd_core::drone::course_time;
-use fdgd_core::drone::{FlightPlan, closest_pair};
+use std::sync::Arc;
+
+use fdgd_core::drone::{FlightPlan, closest_pair, course_time};
 use fdgd_core::math::vector::{add_scaled, distance};
 use fdgd_core::model::faults::{Change, rounds_in};
 use fdgd_core::model::series::{Series, write_all_at};
 use fdgd_core::problem::Problem;
 use fdgd_core::protocol::AgentStatus;
-use std::sync::Arc;
 
 use super::{Engine, Sample};
 use crate::analysis::{self, Optimum};

@@ -1,6 +1,5 @@
 //! One agent's place in the simulator: the agent, if it is running, and the links that lead to it.
 
-use super::rounding::Rounding;
 use std::sync::Arc;
 
 use fdgd_core::drone::FleetSpec;
@@ -8,10 +7,10 @@ use fdgd_core::model::chance::Chance;
 use fdgd_core::model::faults::{Network, TimeoutsFired};
 use fdgd_core::protocol::mission::Receipt;
 use fdgd_core::protocol::{Input, Measurement, Mission, Output, Phase, Start, State};
-use fdgd_core::views::AgentView;
-use fdgd_core::views::{AgentRecord, Member};
+use fdgd_core::views::{AgentRecord, AgentView, Member};
 
 use super::channel::Channel;
+use super::rounding::Rounding;
 
 /// Hands out measurements that nobody reads any more, so that a round allocates nothing.
 #[derive(Default)]

@@ -16,11 +16,7 @@ mod swarm;
 #[cfg(test)]
 mod tests;
 
-pub use gauge::{Gauge, Snapshot, disagreement, mean_error};
-pub use sample::Sample;
-pub use sensor::probe;
-pub use settle::Settling;
-pub use swarm::Swarm;
+use std::sync::Arc;
 
 use fdgd_core::drone::{FlightPlan, NavigationStatus};
 use fdgd_core::method::{Controller, Holding, LimitKeeper};
@@ -29,7 +25,11 @@ use fdgd_core::model::plant::Plant;
 use fdgd_core::problem::Problem;
 use fdgd_core::protocol::{Diverged, Output};
 use fdgd_core::views::AgentView;
-use std::sync::Arc;
+pub use gauge::{Gauge, Snapshot, disagreement, mean_error};
+pub use sample::Sample;
+pub use sensor::probe;
+pub use settle::Settling;
+pub use swarm::Swarm;
 
 use self::controllers::{Agents, Central, Controllers};
 use crate::split::{Tuning, Views};

@@ -1,19 +1,15 @@
 //! The state machines of the agents, the plant and the mission, joined by simulated links, with the scenario's events.
 
-use crate::split::Tuning;
-use fdgd_core::math::matrix::Matrix;
-use fdgd_core::method::LimitKeeper;
-use fdgd_core::method::{GainTracker, WrongGain};
 use std::collections::VecDeque;
 use std::sync::Arc;
 
-use fdgd_core::drone::point_of;
-use fdgd_core::drone::{FlightPlan, NavigationStatus};
+use fdgd_core::drone::{FlightPlan, NavigationStatus, point_of};
+use fdgd_core::math::matrix::Matrix;
+use fdgd_core::method::{GainTracker, LimitKeeper, WrongGain};
 use fdgd_core::model::faults::{Change, Node, TimeoutsFired, rounds_in};
 use fdgd_core::model::plant::Plant;
 use fdgd_core::problem::Problem;
-use fdgd_core::protocol::mission::DirectorRecord;
-use fdgd_core::protocol::mission::{Director, Follower};
+use fdgd_core::protocol::mission::{Director, DirectorRecord, Follower};
 use fdgd_core::protocol::{Diverged, Measurement, Mission, Output, PlantSide, Start, Timing};
 use fdgd_core::views::{AgentView, MissionView};
 
@@ -21,7 +17,7 @@ use super::controllers::{Agents, Controllers, Report};
 use super::host::Pool;
 use super::sensor::Noise;
 use super::{Engine, PLANT_INCARNATION, SWARM};
-use crate::split::Views;
+use crate::split::{Tuning, Views};
 
 /// Below this much work per round, waking threads costs more than it saves.
 const WORK_FOR_THREADS: u64 = 200_000;

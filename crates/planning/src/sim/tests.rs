@@ -4,11 +4,9 @@ use std::sync::Arc;
 
 use fdgd_core::drone::{End, FlightPlan, Formation, Itinerary, Pull, Zone, closest_pair, point_of};
 use fdgd_core::model::Method;
-use fdgd_core::protocol::Start;
 use fdgd_core::protocol::mission::{Change, Confirmation, Edition, Order, Receipt};
-use fdgd_core::protocol::{Header, Input, Mission, Phase, State};
-use fdgd_core::views::Member;
-use fdgd_core::views::OwnCost;
+use fdgd_core::protocol::{Header, Input, Mission, Phase, Start, State};
+use fdgd_core::views::{Member, OwnCost};
 use rand::seq::IndexedRandom;
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;

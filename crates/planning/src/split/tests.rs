@@ -1,13 +1,15 @@
 //! The state machines under messages that the simulator never sends.
 
+use std::sync::Arc;
+
 use fdgd_core::model::Method;
-use fdgd_core::protocol::Mission;
 use fdgd_core::protocol::mission::Edition;
-use fdgd_core::protocol::{Agent, Dropped, Input, Output, Phase, Rejection, Start, State, Timing};
+use fdgd_core::protocol::{
+    Agent, Dropped, Input, Mission, Output, Phase, Rejection, Start, State, Timing,
+};
 use fdgd_core::views::{AgentView, PlantView};
 use rand::seq::SliceRandom;
 use rand::{RngExt, SeedableRng};
-use std::sync::Arc;
 
 use super::*;
 use crate::scenario::{self, Overrides};

@@ -5,7 +5,6 @@ use std::sync::Arc;
 use fdgd_core::drone::{CostBudget, Sensitivity};
 use fdgd_core::math::matrix::Matrix;
 use fdgd_core::method::{CustomCost, Holding};
-
 use fdgd_core::model::cost::Term;
 use fdgd_core::model::faults::Change;
 use fdgd_core::problem::{CostModel, Problem};

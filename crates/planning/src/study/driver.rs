@@ -1,7 +1,6 @@
 //! Decides how long a simulation runs.
 
-use fdgd_core::drone::NavigationStatus;
-use fdgd_core::drone::course_time;
+use fdgd_core::drone::{NavigationStatus, course_time};
 use fdgd_core::model::faults::rounds_in;
 use fdgd_core::{Error, Result};
 

@@ -9,6 +9,9 @@ use super::watch::LimitRecord;
 use super::{Driver, number};
 use crate::analysis::{self, NoOptimum};
 
+const TIMING_OUT: &str =
+    "runs of lost messages outlast the `timeouts`, and each one upsets the loop; lengthen them";
+
 /// A distance from the optimum below this share of the way there needs no explaining.
 const NEGLIGIBLE: f64 = 0.01;
 
@@ -42,13 +45,7 @@ pub fn offset_cause(problem: &Problem, error: f64, input: &[f64]) -> Option<Stri
             is_parted,
             "the graph has fallen apart, and each part optimises only its own costs".into(),
         ),
-        (
-            algorithm.weakness(problem).is_some(),
-            format!(
-                "`{}` has lost the sum that it relies on; `--method exact` needs none",
-                problem.method
-            ),
-        ),
+        (algorithm.weakness(problem).is_some(), lost_sum(problem)),
         (
             problem.at(f64::MAX).believed_gain.is_some() && !problem.learns_gain,
             "the agents' G differs from the plant's".into(),
@@ -140,15 +137,33 @@ impl Ending {
             .max_by(|a, b| a.violation.total_cmp(&b.violation));
         let keeps_timing_out = engine.timeouts_fired() != TimeoutsFired::default()
             && !(problem.network.links.is_steady() && problem.network.output.is_steady());
+        let unkept = engine
+            .keepers()
+            .into_iter()
+            .find_map(|keeper| keeper.infeasible_end());
+        let has_lost_its_sum = problem.method.algorithm().weakness(problem).is_some();
         let causes = [
             hopeless.map(|cause| cause.to_string()),
-engine.keepers().iter().find_map(|keeper| keeper.infeasible_end()).map(|end| format!("the agents that are left cannot keep the {}", limits[end].name)),
+            unkept.map(|end| {
+                format!(
+                    "the agents that are left cannot keep the {}",
+                    limits[end].name
+                )
+            }),
             (problem.network.noise > 0.0).then(|| "noise keeps it moving".into()),
-problem.learns_gain.then(|| "the agents may still be probing for G".into()),
-            keeps_timing_out.then(|| "runs of lost messages outlast the `timeouts`, and each one upsets the loop; lengthen them".into()),
-            problem.method.algorithm().weakness(problem).map(|_| format!("`{}` has lost the sum that it relies on; `--method exact` needs none", problem.method)),
+            problem
+                .learns_gain
+                .then(|| "the agents may still be probing for G".into()),
+            keeps_timing_out.then(|| TIMING_OUT.into()),
+            has_lost_its_sum.then(|| lost_sum(problem)),
             too_slow,
-            broken.map(|limit| format!("the {} is still broken by {}", limit.name, number(limit.violation))),
+            broken.map(|limit| {
+                format!(
+                    "the {} is still broken by {}",
+                    limit.name,
+                    number(limit.violation)
+                )
+            }),
         ];
         Some(Self {
             is_settled: false,
@@ -161,4 +176,11 @@ problem.learns_gain.then(|| "the agents may still be probing for G".into()),
             ),
         })
     }
+}
+
+fn lost_sum(problem: &Problem) -> String {
+    format!(
+        "`{}` has lost the sum that it relies on; `--method exact` needs none",
+        problem.method
+    )
 }

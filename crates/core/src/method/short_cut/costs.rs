@@ -1,7 +1,6 @@
 //! All agents' costs, taken apart by structure so that what they have in common is computed once.
 
-use crate::method::PrivateCost;
-use crate::method::{Objective, Reading, Terms};
+use crate::method::{Objective, PrivateCost, Reading, Terms};
 use crate::model::cost::{Loss, Term};
 
 struct Split {

@@ -8,8 +8,7 @@ use std::ops::Range;
 use self::costs::Costs;
 use crate::math::vector::{LANES, all_finite};
 use crate::method::{Controller, Limiter, Reading, Subproblem, fdgd};
-use crate::problem::AgentModel;
-use crate::problem::Draft;
+use crate::problem::{AgentModel, Draft};
 
 /// Whether every agent runs in every round, on all of the output, and nothing is lost, late or changed.
 pub fn serves(problem: &Draft) -> bool {

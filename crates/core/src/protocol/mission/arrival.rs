@@ -1,7 +1,6 @@
 //! Tells when the drones have carried out their order.
 
-use crate::drone::course_time;
-use crate::drone::{ARRIVAL_RADIUS, Finish, FlightPlan, point_of};
+use crate::drone::{ARRIVAL_RADIUS, Finish, FlightPlan, course_time, point_of};
 use crate::math::vector::assign;
 use crate::protocol::Output;
 

@@ -4,10 +4,9 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use super::Lookout;
 use super::navigator::{Navigator, Order, Situation};
 use super::roll::Roll;
-use super::{Edition, FlightRecord, Follower, Mission, Offer, Receipt, Refusal};
+use super::{Edition, FlightRecord, Follower, Lookout, Mission, Offer, Receipt, Refusal};
 use crate::drone::{FlightPlan, GeoPoint, NavigationStatus};
 use crate::protocol::{Measurement, OutputWatch, Rejection, Start};
 

@@ -7,9 +7,9 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use super::{Edition, Mission};
-use crate::drone::Shape;
-use crate::drone::Timeline;
-use crate::drone::{self, Course, Fence, Finish, FlightPlan, GeoPoint, Places, Safety, SurveyPlan};
+use crate::drone::{
+    self, Course, Fence, Finish, FlightPlan, GeoPoint, Places, Safety, Shape, SurveyPlan, Timeline,
+};
 
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 #[serde(default)]

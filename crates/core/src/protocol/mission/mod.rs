@@ -27,12 +27,9 @@ pub use navigator::{FlightRules, Navigator, Order};
 pub use plan_rules::PlanRules;
 pub use record::{FlightClock, FlightRecord};
 pub use relay::Relay;
-
 use serde::{Deserialize, Serialize};
 
-use crate::drone::FleetSpec;
-use crate::drone::{FlightPlan, NavigationStatus};
-use crate::drone::{GeoPoint, Safety};
+use crate::drone::{FleetSpec, FlightPlan, GeoPoint, NavigationStatus, Safety};
 use crate::message::MissionSummary;
 
 /// Which of two missions is the newer.

@@ -3,8 +3,9 @@
 use std::sync::Arc;
 
 use super::Refusal;
-use crate::drone::FleetSpec;
-use crate::drone::{Course, FARTHEST, FlightPlan, Places, Point, Vector, Violation, Zone};
+use crate::drone::{
+    Course, FARTHEST, FleetSpec, FlightPlan, Places, Point, Vector, Violation, Zone,
+};
 use crate::math::vector::all_within;
 use crate::protocol::Rejection;
 

@@ -5,8 +5,7 @@
 use std::sync::Arc;
 
 use super::{Follower, Mission, Offer, Receipt, Refusal};
-use crate::drone::FlightPlan;
-use crate::drone::NavigationStatus;
+use crate::drone::{FlightPlan, NavigationStatus};
 use crate::message::MissionSummary;
 
 /// Seconds between two receipts that say the same.

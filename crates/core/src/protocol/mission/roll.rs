@@ -1,8 +1,9 @@
 //! What the director knows of each agent, from its receipts and from the plant.
 
+use std::sync::Arc;
+
 use super::{Edition, Receipt};
 use crate::message::AgentStatus;
-use std::sync::Arc;
 
 /// An agent whose last receipt is older than this has gone.
 const RECEIPT_LIFE: f64 = 2.5;

@@ -1,5 +1,7 @@
 //! What a bridge takes from its scenario.
 
+use std::sync::Arc;
+
 use crate::drone::FleetSpec;
 use crate::protocol::mission::Follower;
 use crate::vehicle::limits::Limits;
@@ -7,7 +9,6 @@ use crate::vehicle::settings::{BridgeSettings, MavlinkSettings};
 use crate::vehicle::stack::Seconds;
 use crate::views::PlantView;
 use crate::{Error, Result};
-use std::sync::Arc;
 
 /// Vehicles closer than this are in the same place, also where the separation is turned off.
 const LEAST_SEPARATION: f64 = 0.1;

@@ -16,8 +16,6 @@ mod supervision;
 mod takeoff;
 mod turns;
 
-use super::stack::{Maneuver, Point, Pose, Progress, Seconds, Setpoint, Stack, VehicleState};
-use super::tracker::PoseTracker;
 pub use context::{Context, Neighbor, ReturnHeight};
 use homecoming::LevelLeg;
 pub use phase::{FlightPhase, Task};
@@ -25,6 +23,9 @@ use reference::ReferenceModel;
 pub use rejoin::VehicleRecord;
 pub use request_error::RequestError;
 pub use requests::{Addressee, Request, Started, shown};
+
+use super::stack::{Maneuver, Point, Pose, Progress, Seconds, Setpoint, Stack, VehicleState};
+use super::tracker::PoseTracker;
 
 /// How far below a standing vehicle its setpoint lies. PX4 lifts off at any setpoint above its
 /// estimate, so one at the estimate would leave the takeoff to noise.

@@ -7,11 +7,11 @@ mod validate;
 
 use std::collections::BTreeMap;
 
+pub use link::LinkAddress;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 pub use crate::drone::GeoPoint;
-pub use link::LinkAddress;
 
 /// The one pose topic that vehicles may share.
 pub const TF_TOPIC: &str = "/tf";

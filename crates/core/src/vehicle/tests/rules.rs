@@ -4,8 +4,7 @@ use rand_chacha::ChaCha8Rng;
 use super::{PERIOD, Rig, Simulated, follow, neighbor_at};
 use crate::vehicle::dry_run::Interlock;
 use crate::vehicle::flight::{Addressee, FlightPhase, Request};
-use crate::vehicle::stack::Stack;
-use crate::vehicle::stack::{LandedBy, Point, Pose, Seconds};
+use crate::vehicle::stack::{LandedBy, Point, Pose, Seconds, Stack};
 use crate::vehicle::{Frame, PoseStack, PoseTelemetry};
 
 /// A vehicle that steers by its own estimate.

@@ -1,8 +1,7 @@
 //! The messages of msg/ as a bag stores them. CDR has no field names, so the order here is the format.
 
 use byteorder::{BigEndian, LittleEndian};
-use fdgd_core::protocol::AgentStatus;
-use fdgd_core::protocol::Mission;
+use fdgd_core::protocol::{AgentStatus, Mission};
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
 

@@ -4,9 +4,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use fdgd_core::Result;
-use fdgd_core::drone::Safety;
-use fdgd_core::drone::course_time;
-use fdgd_core::drone::{FlightPlan, closest_pair};
+use fdgd_core::drone::{FlightPlan, Safety, closest_pair, course_time};
 use fdgd_core::math::vector::all_finite;
 use fdgd_core::protocol::mission::{Edition, Mission};
 
@@ -14,8 +12,7 @@ use super::BagSummary;
 use super::messages::{Header, Kind, Output, State, decode, decode_mission, decode_output};
 use super::storage::Message;
 use super::survey::{Survey, agent_in, folder_of};
-use crate::report::LimitWatch;
-use crate::report::Recorder;
+use crate::report::{LimitWatch, Recorder};
 use crate::sim::{Sample, disagreement};
 
 /// The copy of an agent that has been silent for this many outputs no longer counts.

@@ -1,7 +1,8 @@
 //! What `fdgd report` prints.
 
-use serde::Serialize;
 use std::collections::BTreeMap;
+
+use serde::Serialize;
 
 use crate::report::BrokenLimit;
 

@@ -102,7 +102,8 @@ fn scaled(value: f64, logarithmic: bool) -> Option<f64> {
 
 #[cfg(test)]
 mod tests {
-    use plotters::coord::{ranged1d::Ranged, types::RangedCoordf64};
+    use plotters::coord::ranged1d::Ranged;
+    use plotters::coord::types::RangedCoordf64;
     use rand::{RngExt, SeedableRng};
 
     use super::*;

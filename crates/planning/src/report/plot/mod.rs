@@ -6,9 +6,9 @@ pub(super) mod flight;
 pub(super) mod panels;
 pub(super) mod render;
 
-use fdgd_core::model::Method;
 use std::path::Path;
 
+use fdgd_core::model::Method;
 use fdgd_core::{Error, Result};
 
 use self::figure::{Figure, Mark, Panel, Series};

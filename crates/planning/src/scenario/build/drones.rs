@@ -7,9 +7,7 @@ use fdgd_core::problem::{Draft, Fleet};
 use nalgebra::DMatrix;
 
 use super::names::Roster;
-use super::safety;
-use super::vehicles;
-use super::{Context, graph, private, within};
+use super::{Context, graph, private, safety, vehicles, within};
 use crate::scenario::flaw::{At, Checked, each, excerpt, refuse};
 use crate::scenario::format::{Drones, Formation, FormationKeys, GraphKind, ShapeKind};
 use crate::scenario::limits::{AGENTS, DRONES_WITH_COSTS};

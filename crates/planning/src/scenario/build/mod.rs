@@ -15,13 +15,12 @@ mod private;
 mod safety;
 mod vehicles;
 
-pub use self::changes::change;
 use fdgd_core::drone::{Point, Pull};
 use fdgd_core::method::Learning;
 use fdgd_core::model::{Method, StepSize};
-use fdgd_core::problem::Labels;
-use fdgd_core::problem::{Draft, Problem, paper};
+use fdgd_core::problem::{Draft, Labels, Problem, paper};
 
+pub use self::changes::change;
 use super::Overrides;
 use super::flaw::{At, Checked, refuse};
 use super::format::{self, MethodKeys, Paper, Scenario};

@@ -5,8 +5,7 @@ use std::sync::Arc;
 use fdgd_core::drone::{Fence, Itinerary, Places, Point, Safety, Survey, Zone};
 use fdgd_core::problem::{Draft, Fleet};
 
-use super::safety;
-use super::{drones, private};
+use super::{drones, private, safety};
 use crate::scenario::flaw::{At, Checked, each, refuse};
 use crate::scenario::format::{Drones, Event};
 use crate::scenario::limits::{DISTANCE, NUMBERS};

@@ -8,22 +8,20 @@ mod forms;
 mod plant;
 mod private;
 
-use schemars::JsonSchema;
-use serde::Deserialize;
-
 pub use agents::{Agent, AgentChanges, Bounds, Changes, OutputLimit, Over, SharedLimit, Term};
 pub use drones::{
     Drones, Fence, Formation, FormationKeys, RadioKeys, Response, ResponsePreset, Safety,
     SafetyKeys, ShapeKind, Vehicle, ZoneKeys,
 };
 pub use faults::{Event, Link, Network, OutputState, Timeouts};
+use fdgd_core::model::Method;
+use fdgd_core::vehicle::settings::BridgeSettings;
 pub use field::{Heading, Headings, SurveyKeys};
 pub use forms::{ByName, Edges, NameOr, NonNegative, Positive, Step};
 pub use plant::{External, Plant, StateSpace, Static};
 pub use private::{DroneTerm, PointKeys};
-
-use fdgd_core::model::Method;
-use fdgd_core::vehicle::settings::BridgeSettings;
+use schemars::JsonSchema;
+use serde::Deserialize;
 
 use super::matrix::Numbers;
 

@@ -1,16 +1,15 @@
 //! Zip files: NumPy's `.npz` and Excel's `.xlsx`.
 
-use super::shape::Shape;
-use super::sparse;
-use calamine::ExcelDateTime;
-use jiff::SignedDuration;
 use std::fmt::Write;
 use std::io::{Cursor, Read};
 
-use calamine::{DataRef, Reader, Xlsx};
+use calamine::{DataRef, ExcelDateTime, Reader, Xlsx};
+use jiff::SignedDuration;
 use zip::ZipArchive;
 
 use super::lines::LONGEST_SIDE;
+use super::shape::Shape;
+use super::sparse;
 use crate::scenario::flaw::{Checked, Flaw, excerpt, refuse, unknown};
 use crate::scenario::limits::MATRIX_FILE_BYTES;
 

@@ -1,8 +1,9 @@
 //! Takes comments and program syntax off a matrix file, leaving its rows.
 
+use std::borrow::Cow;
+
 use crate::scenario::flaw::{Checked, excerpt, refuse};
 use crate::scenario::text;
-use std::borrow::Cow;
 
 #[derive(Clone, Copy)]
 pub struct Line<'a> {

@@ -21,15 +21,13 @@ use std::borrow::Cow;
 use std::cell::{Cell, RefCell};
 use std::path::{Path, PathBuf};
 
+use fdgd_core::model::series::Series;
 use nalgebra::DMatrix;
-
 pub use shape::{Extent, Shape, count};
 pub use source::Numbers;
 pub use table::TableLayout;
 #[cfg(test)]
 pub use time::DateOrder;
-
-use fdgd_core::model::series::Series;
 
 use super::flaw::{At, Checked, Flaw, excerpt, refuse};
 use super::geographic::Locator;

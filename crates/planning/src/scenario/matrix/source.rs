@@ -1,6 +1,5 @@
 //! The ways in which a scenario gives numbers.
 
-use super::time::DateOrder;
 use std::borrow::Cow;
 use std::fmt;
 
@@ -11,6 +10,7 @@ use serde::de::{self, Deserialize, Deserializer, MapAccess, SeqAccess, Visitor};
 
 use super::shape::count;
 use super::table::{DecimalMark, TableLayout};
+use super::time::DateOrder;
 use crate::scenario::flaw::excerpt;
 use crate::scenario::text;
 

@@ -1,7 +1,5 @@
 //! A matrix saved as text. Every plausible reading is tried, and the wanted shape picks among them.
 
-use super::series;
-use super::time::DateOrder;
 use nalgebra::DMatrix;
 use schemars::JsonSchema;
 use serde::Deserialize;
@@ -9,8 +7,9 @@ use serde::Deserialize;
 use super::columns::Wanted;
 use super::dialect::Dialect;
 use super::grid::{Grid, Misfit};
-use super::lines;
 use super::shape::Shape;
+use super::time::DateOrder;
+use super::{lines, series};
 use crate::scenario::flaw::{Checked, refuse};
 
 /// What the scenario says about a file, for the few that can be read in two ways.

@@ -2,13 +2,9 @@
 
 use std::sync::Arc;
 
-use fdgd_core::drone::FleetSpec;
-use fdgd_core::drone::Keyframe;
-use fdgd_core::drone::Point;
-use fdgd_core::drone::Vehicle;
 use fdgd_core::drone::{
-    Course, Fence, FlightPlan, Formation, FormationCost, Itinerary, Places, Response, Safety,
-    Vector, Zone,
+    Course, Fence, FleetSpec, FlightPlan, Formation, FormationCost, Itinerary, Keyframe, Places,
+    Point, Response, Safety, Vector, Vehicle, Zone,
 };
 use fdgd_core::model::constraint::Limit;
 use fdgd_core::protocol::Mission;
