@@ -93,13 +93,14 @@ class Commander(AbstractContextManager["Commander"]):
         """Gives any order that Fly.action can hold. It preempts the one under way."""
         if not isinstance(fields.get("heading", ""), str | int | float):
             fields["towards"] = [fields.pop("heading")]
-        places = {name: list(fields[name]) for name in ("path", "area", "towards") if name in fields}
+        places: dict[str, Any] = {name: list(fields[name]) for name in ("path", "area", "towards") if name in fields}
         geographic = {isinstance(place, Mapping) for group in places.values() for place in group}
         if len(geographic) > 1:
             raise ValueError("give all places of an order in metres, or all as latitude and longitude")
         if True in geographic:
             fields["frame_id"] = "wgs84"
-        for name, value in (fields | places).items():
+        fields.update(places)
+        for name, value in fields.items():
             if name in (*places, "offsets"):
                 fields[name] = [
                     Point(**_coordinates(point, needs_height=name in ("path", "offsets"))) for point in value

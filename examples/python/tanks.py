@@ -29,7 +29,8 @@ def inflow(setting: int) -> Array:
 def gain(setting: int, levels: Array) -> Array:
     """From the volts to the lower levels at rest, near these levels."""
     flows = inflow(setting)
-    return np.diag(np.sqrt(2 * levels[:2] / GRAVITY) / OUTLET[:2]) @ (flows[:2] + flows[2:])
+    slopes: Array = np.sqrt(2 * levels[:2] / GRAVITY) / OUTLET[:2]
+    return slopes[:, None] * (flows[:2] + flows[2:])
 
 
 def run(knowledge: str) -> Array:
