@@ -37,8 +37,10 @@ pub fn write_sum<const PARTS: usize>(out: &mut [f64], parts: [(f64, &[f64]); PAR
     }
     // A last chunk that overlaps the one before is faster than the rest one by one.
     if let Some(out) = out.last_chunk_mut::<LANES>() {
-        let last = parts.map(|(scale, x)| (scale, &x[length - LANES..length]));
-        *out = std::array::from_fn(|lane| last.iter().map(|(scale, x)| scale * x[lane]).sum());
+        *out = [0.0; LANES];
+        for (scale, x) in parts {
+            add_scaled(out, scale, &x[length - LANES..length]);
+        }
     } else {
         for (index, out) in out.iter_mut().enumerate() {
             *out = parts.iter().map(|(scale, x)| scale * x[index]).sum();
