@@ -467,6 +467,11 @@ fn series_and_prices_mean_what_they_meant() {
 }
 
 #[test]
+fn dates_with_the_month_first() {
+    assert_close(&stored("dates").frozen_at(7200.0).plant.disturbance, &[2.0]);
+}
+
+#[test]
 fn a_changing_gain_and_its_network() {
     let problem = stored("own_problem");
     assert_eq!(problem.learning().unwrap().probes, [Some(0.01); 3]);

@@ -208,7 +208,7 @@ fn headings_of_places_are_understood_or_refused() {
         ("forward,right,sink\n1,2,3", "these headings"),
         ("y,x,depth\n1,2,3", "no column is headed `z`"),
         ("x,y,down\n1,2,3", "north or east"),
-        ("Lat,Lon,Alt\n47,8,3", "`origin`"),
+        ("Lat,Lon,Alt\n47,8,3", "`drones.origin`"),
     ] {
         assert!(places(text).unwrap_err().contains(cause), "{text}");
     }
@@ -227,7 +227,7 @@ fn headings_of_places_are_understood_or_refused() {
             with_columns(&["lon", "lat", "h"])
         )
         .unwrap_err()
-        .contains("`origin`")
+        .contains("`drones.origin`")
     );
 }
 
