@@ -38,6 +38,7 @@ fn the_stored_sites_are_crossed_in_time() {
         ("climb", 60),
         ("pocket", 30),
         ("over", 35),
+        ("door_and_sill", 35),
         ("slow_path", 21),
         ("launch_grid", 60),
     ] {

@@ -226,6 +226,22 @@ impl<'a> Search<'a> {
             .collect()
     }
 
+    /// The layers of all that touches an outline. A way through a window, or a door with a low wall behind it, needs them at each corner.
+    fn layers_beside(&mut self, outline: &[Flat]) -> Vec<f64> {
+        let space = self.space;
+        let edges = polygon::edges(outline).filter(|_| self.style.ceiling.is_some());
+        let beside: Vec<usize> = edges
+            .flat_map(|edge| space.near(edge.map(|corner| corner.push(0.0)), 2.0 * space.margin))
+            .collect();
+        let mut heights: Vec<f64> = beside
+            .into_iter()
+            .flat_map(|other| self.layers(other))
+            .collect();
+        heights.sort_by(f64::total_cmp);
+        heights.dedup();
+        heights
+    }
+
     fn discover(&mut self, mut found: Vec<usize>) {
         let (space, [from, to]) = (self.space, self.ends);
         while let Some(index) = found.pop() {
@@ -238,6 +254,8 @@ impl<'a> Search<'a> {
                 1.02 * margin,
                 margin * if self.style.is_tight { 0.15 } else { 0.5 },
             );
+            let outline: Vec<Flat> = corners.iter().map(|corner| corner.0).collect();
+            let sills = self.layers_beside(&outline);
             for &(corner, grazing) in &corners {
                 let [gone, left] = [from, to].map(|end| (corner - end.xy()).norm());
                 self.add(
@@ -245,21 +263,10 @@ impl<'a> Search<'a> {
                     grazing,
                     &mut found,
                 );
-                if self.style.ceiling.is_some() {
-                    // The corner of a window has the height of the sill beside it.
-                    let beside: Vec<usize> = space
-                        .near([corner.push(0.0); 2], 2.0 * space.margin)
-                        .collect();
-                    let heights: Vec<f64> = beside
-                        .into_iter()
-                        .flat_map(|other| self.layers(other))
-                        .collect();
-                    heights.into_iter().for_each(|height| {
-                        self.add(corner.push(height), ANY_DIRECTION, &mut found)
-                    });
+                for &height in &sills {
+                    self.add(corner.push(height), ANY_DIRECTION, &mut found);
                 }
             }
-            let outline: Vec<Flat> = corners.iter().map(|corner| corner.0).collect();
             for height in self.layers(index) {
                 for [a, b] in
                     polygon::edges(&outline).filter(|[a, b]| (b - a).norm() > 4.0 * margin)
