@@ -45,8 +45,9 @@ impl Homing {
         self.inputs[vehicle]
     }
 
-    pub fn is_blocked(&self, vehicle: usize) -> bool {
-        self.pilots[vehicle].status() == NavigationStatus::Blocked
+    pub fn is_blocked(&self, vehicle: usize, destination: Option<Point>) -> bool {
+        self.destinations[vehicle] == destination
+            && self.pilots[vehicle].status() == NavigationStatus::Blocked
     }
 
     /// Call it with every output, also while no vehicle returns.

@@ -378,7 +378,7 @@ impl<S: Stack> Bridge<S> {
         };
         // The others count on a parked drone's standing still, whatever its agent sends.
         let input = input.and(flight.setpoint().filter(|_| is_parked)).or(input);
-        flight.set_blocked(self.homing.is_blocked(own));
+        flight.set_blocked(self.homing.is_blocked(own, flight.destination()));
         let steering = self.board.steering(own);
         if let Some(heading) = steering.heading() {
             flight.turn_to(heading, limits.step_time(elapsed), limits);

@@ -10,30 +10,9 @@ const ARRIVAL_RADIUS: f64 = 0.25;
 const SMALLEST_ARRIVAL_RADIUS: f64 = 0.05;
 /// One vehicle is below another when it is, in separations, less than this far to the side and more than this far down.
 const BELOW: (f64, f64) = (0.9, 0.2);
-/// A level leg also ends within this many separations of home, once it has come no nearer for this long.
-const HELD_UP: (f64, Seconds) = (2.5, 3.0);
+
 /// After this long, the operator is told that a landing still waits.
 const LANDING_PATIENCE: Seconds = 10.0;
-
-/// The first part of a return.
-#[derive(Clone, Copy)]
-pub struct LevelLeg {
-    z: f64,
-    /// How near to home it has come, and when.
-    nearest: (f64, Seconds),
-}
-
-impl LevelLeg {
-    /// `way` is what is left of it. Another vehicle may hover at its end, and leave room below.
-    fn is_over(&mut self, now: Seconds, way: f64, limits: &Limits) -> bool {
-        let radius = arrival_radius(limits);
-        if way < self.nearest.0 - radius {
-            self.nearest = (way, now);
-        }
-        way < 2.0 * radius
-            || (way < HELD_UP.0 * limits.separation && now - self.nearest.1 > HELD_UP.1)
-    }
-}
 
 impl<S: Stack> Flight<S> {
     /// Where it should fly, while it returns: level to above its home, and then down to the top of its takeoff.
@@ -41,9 +20,8 @@ impl<S: Stack> Flight<S> {
         let top = self
             .return_to
             .filter(|_| self.phase == FlightPhase::Returning)?;
-        self.standoff.or(Some(
-            top.xy().push(self.level_leg.map_or(top.z, |leg| leg.z)),
-        ))
+        self.standoff
+            .or(Some(top.xy().push(self.level_leg.unwrap_or(top.z))))
     }
 
     pub(super) fn go_home(
@@ -91,10 +69,10 @@ impl<S: Stack> Flight<S> {
             return Err(RequestError::HomeOutsideTheFence(home));
         }
         self.return_to = Some(top);
-        self.level_leg = self.tracker.last().map(|pose| LevelLeg {
-            z: limits.fenced(pose.position).z.max(top.z),
-            nearest: (f64::INFINITY, now),
-        });
+        self.level_leg = self
+            .tracker
+            .last()
+            .map(|pose| limits.fenced(pose.position).z.max(top.z));
         Ok(())
     }
 
@@ -249,14 +227,11 @@ impl<S: Stack> Flight<S> {
         let limits = context.limits;
         self.watch_battery(now, limits);
         match (self.phase, self.return_to.zip(pose)) {
-            (FlightPhase::Returning, _) if self.standoff.is_some() => {
-                self.level_leg
-                    .iter_mut()
-                    .for_each(|leg| leg.nearest = (f64::INFINITY, now));
-            }
+            (FlightPhase::Returning, _) if self.standoff.is_some() => {}
             (FlightPhase::Returning, Some((top, pose))) if self.level_leg.is_some() => {
                 let way = (top - pose.position).xy().norm();
-                self.level_leg.take_if(|leg| leg.is_over(now, way, limits));
+                self.level_leg
+                    .take_if(|_| way < 2.0 * arrival_radius(limits));
             }
             (FlightPhase::Returning, Some((destination, pose))) => {
                 if !self.has_arrived(now, destination - pose.position, limits) {
@@ -307,8 +282,10 @@ impl<S: Stack> Flight<S> {
 
     /// Notes whether avoidance has given up looking for a way home. The return goes on if the way clears.
     pub fn set_blocked(&mut self, is_blocked: bool) {
-        self.is_blocked =
+        let is_blocked =
             is_blocked && self.phase == FlightPhase::Returning && self.standoff.is_none();
+        // Another vehicle may hover at the end of the level leg, and leave room below.
+        self.is_blocked = is_blocked && self.level_leg.take().is_none();
         if self.is_blocked {
             self.answer(Err(RequestError::Blocked));
         }

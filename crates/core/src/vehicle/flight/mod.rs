@@ -17,7 +17,7 @@ mod takeoff;
 mod turns;
 
 pub use context::{Context, Neighbor, ReturnHeight};
-use homecoming::LevelLeg;
+
 pub use phase::{FlightPhase, Task};
 use reference::ReferenceModel;
 pub use rejoin::VehicleRecord;
@@ -48,7 +48,8 @@ pub struct Flight<S> {
     home: Option<Point>,
     /// The point above its home, from the start of a return until it is disarmed.
     return_to: Option<Point>,
-    level_leg: Option<LevelLeg>,
+    /// The height of the first part of a return, while that lasts.
+    level_leg: Option<f64>,
     /// Where it waits while another lands beside its pad.
     standoff: Option<Point>,
     turn: Option<turns::Turn>,
