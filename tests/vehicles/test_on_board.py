@@ -43,7 +43,8 @@ def test_a_path_is_finished_without_the_ground_station_and_past_a_leader_whose_r
         orders = ActionClient(site.peer.node, Fly, "/swarm/mission/fly")
         site.wait_for(orders.server_is_ready, "the action")
         orders.send_goal_async(Fly.Goal(path=[Point(x=100.0, z=5.0), Point(x=100.0, y=20.0, z=5.0)]))
-        site.wait_for(lambda: site.speed(0) > 1, "the swarm to set off")
+        site.wait_for(lambda: site.track[-1][1][0, 0] > 1, "the swarm to set off")
+        assert max(at[:, 2].max() for _, at in site.track) < 6.5, "a drone shot past its first place"
         site.ground.close()
         site.wait_for(lambda: site.speed(3) > 6 or site.track[-1][1][3, 0] > 100, "the leader's top speed")
         hosts.part(["drone3"], ["ground", *site.names[:3]])

@@ -131,7 +131,9 @@ impl Start {
                 } else {
                     rest - now.of(drone)
                 };
-                if part == Part::Strays || (miss.norm() > ASTRAY && moving.is_none()) {
+                // One that goes on moves its way by its miss, and can overshoot its place by as much.
+                let most_miss = moving.map_or(ASTRAY, |_| ASTRAY.max(fleet.separation() / 3.0));
+                if part == Part::Strays || miss.norm() > most_miss {
                     (own, has_strays) = (Timeline::standing(until, rest), true);
                 } else if miss.norm() > ASTRAY {
                     own.0.iter_mut().for_each(|keyframe| keyframe.1 += miss);
