@@ -3,7 +3,7 @@
 use nalgebra::DMatrix;
 use serde::{Deserialize, Serialize};
 
-use super::vector::{add_scaled, dot};
+use super::vector::{add_scaled, dot, sums_of};
 
 /// A row, a column and the value there.
 pub type Entry = (usize, usize, f64);
@@ -258,7 +258,14 @@ impl Matrix {
                 }
             }
             Storage::Dense(values) => {
-                for (out, row) in out.iter_mut().zip(values.chunks_exact(self.columns)) {
+                let (columns, (fours, rest)) =
+                    (self.columns, out[..self.rows].as_chunks_mut::<4>());
+                let (x, mut rows) = (&x[..columns], values.chunks_exact(columns));
+                for out in fours {
+                    let rows = [(); 4].map(|()| rows.next().unwrap_or_default());
+                    add_scaled(out, 1.0, &sums_of(rows, x, |a, x| a * x));
+                }
+                for (out, row) in rest.iter_mut().zip(rows) {
                     *out += dot(row, x);
                 }
             }
@@ -296,6 +303,14 @@ impl Matrix {
                 }
             }
         }
+    }
+
+    /// `out = M x`, reusing its allocation.
+    #[inline(always)]
+    pub fn write_product(&self, x: &[f64], out: &mut Vec<f64>) {
+        out.clear();
+        out.resize(self.rows, 0.0);
+        self.add_product(x, out);
     }
 
     pub fn product(&self, x: &[f64]) -> Vec<f64> {

@@ -1,11 +1,14 @@
 //! The nearest point of a polyhedron, by a dual active-set method. It starts from its last answer, so a round seldom takes a second pass.
 
-use super::vector::{add_scaled, assign, dot, norm, peak};
+use super::vector::{add_scaled, assign, distance, dot, norm, peak, sum_of};
 
 /// How far a row gives way per unit of force. It keeps dependent rows apart, and gives an empty polyhedron a point of least violation.
 const SOFTNESS: f64 = 1e-8;
 /// A violation below this share of the point's size is rounding.
 const ROUNDING: f64 = 1e-13;
+/// In sizes of the point: the force from which rows contradict each other, and the change of a force that needs a second solve.
+const CONTRADICTION: f64 = 100.0;
+const SUDDEN: f64 = 0.01;
 
 /// A normal of length 1 in the scaled coordinates, without the zeros at its ends.
 struct Row {
@@ -19,6 +22,8 @@ struct Row {
 pub struct Polyhedron {
     /// The sums, and then the entries.
     rows: Vec<Row>,
+    /// That of each row, side by side for speed.
+    lengths: Vec<f64>,
     /// The roots of the scaling.
     units: Vec<f64>,
 }
@@ -51,12 +56,11 @@ impl Polyhedron {
             values: vec![1.0],
             length,
         };
+        let entries = units.iter().enumerate().map(entry);
+        let rows: Vec<Row> = normals.iter().map(sum).chain(entries).collect();
         Self {
-            rows: normals
-                .iter()
-                .map(sum)
-                .chain(units.iter().enumerate().map(entry))
-                .collect(),
+            lengths: rows.iter().map(|row| row.length).collect(),
+            rows,
             units,
         }
     }
@@ -73,11 +77,10 @@ impl Polyhedron {
             .map(|(value, unit)| value / unit)
             .collect();
         self.rows[..self.sums()].iter().map(move |row| {
-            let terms = row.values.iter().zip(&scaled[row.first..]);
             row.length
-                * terms
-                    .map(|(entry, value)| (entry * value).abs())
-                    .sum::<f64>()
+                * sum_of(&row.values, &scaled[row.first..], |entry, value| {
+                    (entry * value).abs()
+                })
         })
     }
 }
@@ -110,6 +113,8 @@ struct Active {
     is_upper: bool,
     /// Positive where it pushes down.
     force: f64,
+    /// Its force in the last answer. The row is moved by what it gave way then, so at rest it holds exactly.
+    carried: f64,
 }
 
 impl Active {
@@ -130,6 +135,12 @@ pub struct Projector {
     factor: Vec<Vec<f64>>,
     start: Vec<f64>,
     forces: Vec<f64>,
+    /// A point, and each row there. Near it, a sum that was well inside its range needs no second look.
+    surveyed: Vec<f64>,
+    values: Vec<f64>,
+    slacks: Vec<f64>,
+    /// The second looks since then.
+    looks: usize,
 }
 
 impl Projector {
@@ -151,7 +162,7 @@ impl Projector {
         set: &'a Polyhedron,
     ) -> impl Iterator<Item = (usize, f64)> + 'a {
         // Rows that nearly oppose each other give way a little even where they can hold.
-        let least = 100.0 * SOFTNESS * peak(&self.start);
+        let least = CONTRADICTION * SOFTNESS * peak(&self.start);
         let pushed = self
             .active
             .iter()
@@ -173,13 +184,13 @@ impl Projector {
         self.forces.clear();
         for (place, (active, lower)) in self.active.iter().zip(&self.factor).enumerate() {
             let row = &set.rows[active.row];
-            let excess =
-                row.at(point) - ranges[active.row][usize::from(active.is_upper)] / row.length;
+            let end = ranges[active.row][usize::from(active.is_upper)] / row.length;
+            let excess = row.at(point) - end + SOFTNESS * active.carried;
             self.forces
-                .push((excess - dot(&lower[..place], &self.forces)) / lower[place]);
+                .push((excess - dot(&lower[..place], &self.forces)) * lower[place].recip());
         }
         for (place, lower) in self.factor.iter().enumerate().rev() {
-            self.forces[place] /= lower[place];
+            self.forces[place] *= lower[place].recip();
             let force = self.forces[place];
             add_scaled(&mut self.forces[..place], -force, lower);
         }
@@ -206,10 +217,12 @@ impl Projector {
         };
         lower.push((diagonal - dot(&lower, &lower)).max(1e-4 * SOFTNESS).sqrt());
         self.factor.push(lower);
+
         self.active.push(Active {
             row,
             is_upper,
             force: 0.0,
+            carried: 0.0,
         });
     }
 
@@ -228,6 +241,59 @@ impl Projector {
             }
             self.factor[column].pop();
         }
+    }
+
+    /// The inactive row that `point` violates most, if by more than `tolerance`, and whether at its upper end.
+    #[inline(always)]
+    fn most_violated(
+        &mut self,
+        set: &Polyhedron,
+        ranges: &[[f64; 2]],
+        point: &[f64],
+        tolerance: f64,
+    ) -> Option<(usize, bool)> {
+        let sums = &set.rows[..set.sums()];
+        if self.looks > 2 * sums.len() || self.surveyed.is_empty() {
+            assign(&mut self.surveyed, point);
+            self.values.clear();
+            self.values.extend(sums.iter().map(|row| row.at(point)));
+            self.looks = 0;
+        }
+        self.values.truncate(sums.len());
+        self.values.extend_from_slice(point);
+
+        self.slacks.clear();
+        let rows = self.values.iter().zip(&set.lengths).zip(ranges);
+        self.slacks
+            .extend(rows.map(|((value, length), [low, high])| {
+                let (below, above) = (value * length - low, high - value * length);
+                if below < above { below } else { above }
+            }));
+        let moved = distance(&self.surveyed, point);
+        add_scaled(&mut self.slacks[..sums.len()], -moved, &set.lengths);
+        self.active
+            .iter()
+            .for_each(|active| self.slacks[active.row] = 0.0);
+        let mut worst = (tolerance, None);
+        for (eight, slacks) in self.slacks.chunks(8).enumerate() {
+            if !slacks.iter().fold(false, |any, slack| any | (*slack < 0.0)) {
+                continue;
+            }
+            for (index, _) in (8 * eight..).zip(slacks).filter(|(_, slack)| **slack < 0.0) {
+                let (row, [low, high]) = (&set.rows[index], ranges[index]);
+                let value = row.at(point) * row.length;
+                let excess = if value > high {
+                    value - high
+                } else {
+                    low - value
+                };
+                if excess > worst.0 * row.length {
+                    worst = (excess / row.length, Some((index, value > high)));
+                }
+                self.looks += 1;
+            }
+        }
+        worst.1
     }
 
     /// Moves the forces towards the solved ones, until one would begin to pull. Gives that one's place.
@@ -253,6 +319,7 @@ fn project(projector: &mut Projector, set: &Polyhedron, ranges: &[[f64; 2]], poi
         .zip(&set.units)
         .for_each(|(value, unit)| *value /= unit);
     assign(&mut projector.start, point);
+
     for place in (0..projector.active.len()).rev() {
         let (active, [low, high]) = (projector.active[place], ranges[projector.active[place].row]);
         if (low < high && active.pulls(active.force))
@@ -261,7 +328,11 @@ fn project(projector: &mut Projector, set: &Polyhedron, ranges: &[[f64; 2]], poi
             projector.remove(place);
         }
     }
-    let (tolerance, mut newest) = (ROUNDING * peak(point), None);
+    let (size, mut newest) = (peak(point), None);
+    for active in &mut projector.active {
+        let is_carried = active.row < set.sums() && active.force.abs() < CONTRADICTION * size;
+        active.carried = if is_carried { active.force } else { 0.0 };
+    }
     for _ in 0..10 * set.rows.len() {
         point.copy_from_slice(&projector.start);
         projector.solve(set, ranges, point);
@@ -276,23 +347,8 @@ fn project(projector: &mut Projector, set: &Polyhedron, ranges: &[[f64; 2]], poi
             continue;
         }
         projector.push(set, point);
-        let mut worst = (tolerance, None);
-        for (index, (row, [low, high])) in set.rows.iter().zip(ranges).enumerate() {
-            if low.is_finite() || high.is_finite() {
-                let value = row.at(point) * row.length;
-                let excess = if value > *high {
-                    value - high
-                } else {
-                    low - value
-                };
-                if excess > worst.0 * row.length
-                    && !projector.active.iter().any(|active| active.row == index)
-                {
-                    worst = (excess / row.length, Some((index, value > *high)));
-                }
-            }
-        }
-        match worst.1.filter(|_| newest != Some(usize::MAX)) {
+        let worst = projector.most_violated(set, ranges, point, ROUNDING * size);
+        match worst.filter(|_| newest != Some(usize::MAX)) {
             Some((row, is_upper)) => {
                 projector.add(set, row, is_upper);
                 newest = Some(row);
@@ -300,9 +356,20 @@ fn project(projector: &mut Projector, set: &Polyhedron, ranges: &[[f64; 2]], poi
             None => break,
         }
     }
-    // A second solve takes back what the rows gave way.
-    projector.solve(set, ranges, point);
-    projector.push(set, point);
+    let is_sudden = |active: &Active| {
+        active.row < set.sums() && (active.force - active.carried).abs() > SUDDEN * size
+    };
+    if projector.active.iter().any(is_sudden) {
+        // A second solve takes back what the rows gave way.
+        projector
+            .active
+            .iter_mut()
+            .for_each(|active| active.carried = 0.0);
+        projector.solve(set, ranges, point);
+        projector.push(set, point);
+    } else {
+        projector.forces.fill(0.0);
+    }
     for ((value, unit), &[low, high]) in point.iter_mut().zip(&set.units).zip(&ranges[set.sums()..])
     {
         *value *= unit;
@@ -375,10 +442,7 @@ mod tests {
                         back[at] += force * normals[row][at] * units[at] * units[at]
                     });
                 }
-                assert!(
-                    crate::math::vector::distance(&back, &start) < 1e-2,
-                    "seed {seed}"
-                );
+                assert!(distance(&back, &start) < 1e-2, "seed {seed}");
             }
         }
     }
@@ -400,7 +464,7 @@ mod tests {
             ],
             &mut point,
         );
-        assert!(crate::math::vector::distance(&point, &[-1.0, -1.0, 0.7]) < 1e-6);
+        assert!(distance(&point, &[-1.0, -1.0, 0.7]) < 1e-6);
         let shortfalls: Vec<_> = projector.shortfalls(&set).collect();
         assert!(
             matches!(shortfalls[..], [(0, by)] if (by - 3.0).abs() < 1e-4),

@@ -48,18 +48,53 @@ pub fn write_sum<const PARTS: usize>(out: &mut [f64], parts: [(f64, &[f64]); PAR
     }
 }
 
-/// The inner product, in four lanes so that it vectorises.
+/// The sum of `term` over the pairs of each row with `x`, in four lanes so that it vectorises.
+#[inline(always)]
+pub fn sums_of<const ROWS: usize>(
+    rows: [&[f64]; ROWS],
+    x: &[f64],
+    term: impl Fn(f64, f64) -> f64,
+) -> [f64; ROWS] {
+    let (chunks, rest) = x.as_chunks::<4>();
+    let mut lanes = [[0.0; 4]; ROWS];
+    if !chunks.is_empty() {
+        let mut sums = lanes;
+        let mut chunked = [&[][..]; ROWS];
+        for (chunked, row) in chunked.iter_mut().zip(rows) {
+            *chunked = &row.as_chunks::<4>().0[..chunks.len()];
+        }
+        for (index, x) in chunks.iter().enumerate() {
+            for row in 0..ROWS {
+                for lane in 0..4 {
+                    sums[row][lane] += term(chunked[row][index][lane], x[lane]);
+                }
+            }
+        }
+        // The optimiser would otherwise split the lanes in two, to suit the last sum.
+        lanes = std::hint::black_box(sums);
+    }
+    let mut sums = [0.0; ROWS];
+    for ((sum, row), lanes) in sums.iter_mut().zip(rows).zip(lanes) {
+        let (row, mut last) = (&row[4 * chunks.len()..], 0.0);
+        for index in 0..3 {
+            if let Some((&a, &x)) = row.get(index).zip(rest.get(index)) {
+                last += term(a, x);
+            }
+        }
+        *sum = (lanes[0] + lanes[2]) + (lanes[1] + lanes[3]) + last;
+    }
+    sums
+}
+
+/// Over as many numbers as both have.
+#[inline(always)]
+pub fn sum_of(a: &[f64], b: &[f64], term: impl Fn(f64, f64) -> f64) -> f64 {
+    sums_of([a], &b[..a.len().min(b.len())], term)[0]
+}
+
 #[inline(always)]
 pub fn dot(a: &[f64], b: &[f64]) -> f64 {
-    let ((a_lanes, a_rest), (b_lanes, b_rest)) = (a.as_chunks::<4>(), b.as_chunks::<4>());
-    let mut lanes = [0.0; 4];
-    for (a, b) in a_lanes.iter().zip(b_lanes) {
-        for lane in 0..4 {
-            lanes[lane] += a[lane] * b[lane];
-        }
-    }
-    let rest: f64 = a_rest.iter().zip(b_rest).map(|(a, b)| a * b).sum();
-    (lanes[0] + lanes[2]) + (lanes[1] + lanes[3]) + rest
+    sum_of(a, b, |a, b| a * b)
 }
 
 #[inline]
@@ -67,12 +102,9 @@ pub fn norm(x: &[f64]) -> f64 {
     dot(x, x).sqrt()
 }
 
+#[inline(always)]
 pub fn distance(a: &[f64], b: &[f64]) -> f64 {
-    a.iter()
-        .zip(b)
-        .map(|(a, b)| (a - b) * (a - b))
-        .sum::<f64>()
-        .sqrt()
+    sum_of(a, b, |a, b| (a - b) * (a - b)).sqrt()
 }
 
 pub fn largest_magnitude(x: &[f64]) -> f64 {

@@ -7,9 +7,10 @@ use std::ops::Range;
 
 use super::KnownLimits;
 use super::observer::Observer;
+use super::sums::Sums;
 use crate::math::matrix::Matrix;
 use crate::math::projection::{Polyhedron, Projector};
-use crate::math::vector::assign;
+use crate::math::vector::{add_scaled, assign};
 
 /// The *allowance* by which a limit may be passed, so that the inputs can slide along it, as a share of its bound,
 /// and of `Σ |nⱼ uⱼ|` at the input that the method asks for, which may overshoot the optimum.
@@ -24,32 +25,54 @@ const URGENT: f64 = 1.15;
 /// The share of the slack that one round may use. The rest is for a G that is too small.
 const SPENT: f64 = 0.5;
 
-/// One limit, as this agent's inputs move it.
-struct Watched {
-    /// Per own input, its effect at rest, and the most that it adds to the transient.
-    effects: Vec<[f64; 2]>,
-    share: f64,
-    /// The sum of both effects over all inputs, each in its unit.
-    reach: f64,
-    /// The share of its transient that fades in a round.
-    fading: f64,
-    allowance: f64,
-    /// Towards its lower and its upper end: what this agent may spend.
-    room: [f64; 2],
-}
-
+/// The vectors have an entry per limit, unless they say otherwise.
+#[derive(Default)]
 pub struct Governor {
-    watched: Vec<Watched>,
     own: Range<usize>,
+    /// Per input.
     units: Vec<f64>,
+    /// Per limit and then per own input: its effect at rest, and the most that it adds to the transient.
+    effects: Vec<[f64; 2]>,
+    /// The sum of both effects over all inputs, each in its unit, and this agent's share of that.
+    reaches: Vec<f64>,
+    shares: Vec<f64>,
+    /// The share of the transient that fades in a round.
+    fadings: Vec<f64>,
+    /// The limits that some agent moves without knowing of them.
+    ungoverned: Vec<usize>,
+    allowances: Vec<f64>,
+    /// Towards the lower and the upper end: the slack, and then what this agent may spend of it.
+    rooms: [Vec<f64>; 2],
+    /// The value at rest and the transient, and what the way to the base adds to each.
+    values: Vec<f64>,
+    transients: Vec<f64>,
+    changes: [Vec<f64>; 2],
     projector: Projector,
     /// From the applied input to the base.
     way: Vec<f64>,
-    /// What that way does to the outputs at rest, and to their transients.
-    changes: [Vec<f64>; 2],
     /// The own block of the base, and whether it differs from the applied input.
     base: Vec<(f64, bool)>,
+    outputs: Vec<f64>,
     ranges: Vec<[f64; 2]>,
+}
+
+/// What a round's base and room come from.
+pub struct Survey<'a> {
+    pub known: &'a KnownLimits,
+    pub gain: &'a Matrix,
+    pub sums: &'a Sums,
+    pub set: &'a Polyhedron,
+    pub observer: &'a Observer,
+    /// Of each limit.
+    pub ends: &'a [[f64; 2]],
+    /// Those of `G u` for each limit, and then the bounds of each input.
+    pub ranges: &'a [[f64; 2]],
+}
+
+/// Faster than `f64::max`, which looks for NaN.
+#[inline(always)]
+fn larger(a: f64, b: f64) -> f64 {
+    if a > b { a } else { b }
 }
 
 impl Governor {
@@ -59,7 +82,15 @@ impl Governor {
         units: Vec<f64>,
         own: Range<usize>,
     ) -> Self {
-        let watch = |(known_limit, normal): (&super::KnownLimit, &Vec<f64>)| {
+        let zeros = || vec![0.0; normals.len()];
+        let mut governor = Self {
+            allowances: zeros(),
+            rooms: [zeros(), zeros()],
+            transients: zeros(),
+            changes: [zeros(), zeros()],
+            ..Self::default()
+        };
+        for (index, (known_limit, normal)) in known.limits.iter().zip(normals).enumerate() {
             let (mut effects, mut fading): (Vec<_>, f64) =
                 (normal.iter().map(|&entry| [entry, 0.0]).collect(), 1.0);
             for (lag, (output, weight)) in known
@@ -79,34 +110,30 @@ impl Governor {
                     .sum::<f64>()
             };
             let reach = reach_of(0..units.len());
-            Watched {
-                share: reach_of(own.clone()) / reach.max(f64::MIN_POSITIVE),
-                effects: effects[own.clone()].to_vec(),
-                reach,
-                fading,
-                allowance: 0.0,
-                room: [0.0; 2],
-            }
-        };
+            governor.effects.extend_from_slice(&effects[own.clone()]);
+            governor.reaches.push(reach);
+            governor
+                .shares
+                .push(reach_of(own.clone()) / reach.max(f64::MIN_POSITIVE));
+            governor.fadings.push(fading);
+            governor
+                .ungoverned
+                .extend((!known_limit.is_governed).then_some(index));
+        }
         Self {
-            watched: known.limits.iter().zip(normals).map(watch).collect(),
             own,
             units,
-            projector: Projector::default(),
-            way: Vec::new(),
-            changes: Default::default(),
-            base: Vec::new(),
-            ranges: Vec::new(),
+            ..governor
         }
     }
 
     pub fn allowance(&self, limit: usize) -> f64 {
-        self.watched[limit].allowance
+        self.allowances[limit]
     }
 
     /// How far the inputs can slide across that limit's normal in a round.
     pub fn pace(&self, limit: usize) -> f64 {
-        self.watched[limit].allowance * self.watched[limit].fading
+        self.allowances[limit] * self.fadings[limit]
     }
 
     /// `ends` are those of each limit, and `wanted` is all of u as the method asks for it.
@@ -123,108 +150,76 @@ impl Governor {
             .fold(0.0, |largest, (value, unit)| {
                 (value / unit).abs().max(largest)
             });
-        for ((watched, &[low, high]), size) in
-            self.watched.iter_mut().zip(ends).zip(set.sizes(wanted))
-        {
+        for (limit, size) in set.sizes(wanted).enumerate() {
+            let [low, high] = ends[limit];
             // A narrow band far from zero, as of a voltage, is judged by its width.
             let bound = low.abs().min(high.abs()).min(if low < high {
                 high - low
             } else {
                 f64::INFINITY
             });
-            watched.allowance = (OF_BOUND * bound)
+            self.allowances[limit] = (OF_BOUND * bound)
                 .max(OF_SUM * size)
-                .max(OF_REACH * watched.reach * largest);
+                .max(OF_REACH * self.reaches[limit] * largest);
         }
     }
 
-    /// Finds the base and the room of this round. `ranges` are those of `G u` for each limit, and then the bounds of each input.
-    pub fn survey(
-        &mut self,
-        known: &KnownLimits,
-        gain: &Matrix,
-        set: &Polyhedron,
-        observer: &Observer,
-        [ends, ranges]: [&[[f64; 2]]; 2],
-    ) {
-        let (applied, limits) = (&observer.applied, || known.limits.iter().zip(ends));
-        let slacks = |limit: &super::KnownLimit, [low, high]: [f64; 2]| {
-            let value = limit.limit.value(applied, &observer.at_rest);
-            [value - low, high - value]
-        };
-        let spread = |limit: &super::KnownLimit, per_output: &[f64]| {
-            limit
-                .limit
-                .outputs()
-                .map(|(output, weight)| weight.abs() * per_output[output])
-                .sum::<f64>()
-        };
+    /// Finds the base and the room of this round.
+    #[inline(always)]
+    pub fn survey(&mut self, survey: &Survey<'_>) {
+        let Survey {
+            known,
+            sums,
+            observer,
+            ends,
+            ranges,
+            ..
+        } = *survey;
+        let applied = &observer.applied;
+        sums.write_values(applied, &observer.at_rest, &mut self.values);
+        if known.lag.is_some() {
+            sums.write_spread(&observer.transient, &mut self.transients);
+        }
+        let [below, above] = &mut self.rooms;
+        for (((below, above), value), [low, high]) in
+            below.iter_mut().zip(above).zip(&self.values).zip(ends)
+        {
+            (*below, *above) = (value - low, high - value);
+        }
         let is_out_of_bounds = applied
             .iter()
             .zip(&ranges[ends.len()..])
-            .any(|(value, [low, high])| value < low || value > high);
-        let (mut needs_base, mut is_urgent) = (is_out_of_bounds, is_out_of_bounds);
-        for ((limit, &ends), watched) in limits().zip(&mut self.watched) {
-            watched.room = slacks(limit, ends);
-            let excess = -watched.room[0].min(watched.room[1]);
-            needs_base |= limit.is_governed && excess > NEGLIGIBLE * watched.allowance;
-            is_urgent |= limit.is_governed && excess > URGENT * watched.allowance;
-        }
-        let mut taken = f64::from(needs_base);
+            .fold(false, |is_out, (value, [low, high])| {
+                is_out | (value < low) | (value > high)
+            });
+        let needs_base = is_out_of_bounds || self.exceeds(NEGLIGIBLE);
+        let is_urgent = is_out_of_bounds || (needs_base && self.exceeds(URGENT));
+        let mut taken = 0.0;
         if needs_base {
-            self.find_way(known, gain, set, applied, ranges);
+            self.find_way(survey);
+            taken = if is_urgent || known.lag.is_none() {
+                1.0
+            } else {
+                self.share_of_way()
+            };
         }
-        let changes_of = |limit: &super::KnownLimit| {
-            let change = limit.limit.value(&self.way, &self.changes[0]);
-            ([-change, change], spread(limit, &self.changes[1]))
-        };
-        // On a slow plant the way to the base has a transient too.
-        if needs_base && !is_urgent && known.lag.is_some() {
-            for (limit, watched) in known
-                .limits
-                .iter()
-                .zip(&self.watched)
-                .filter(|(limit, _)| limit.is_governed)
-            {
-                let ((change, added), transient) =
-                    (changes_of(limit), spread(limit, &observer.transient));
-                for (change, slack) in change
-                    .into_iter()
-                    .zip(watched.room)
-                    .filter(|(change, _)| change + added > 0.0)
-                {
-                    taken = taken.min(
-                        ((slack + FOR_THE_BASE * watched.allowance - transient) / (change + added))
-                            .max(0.0),
-                    );
-                }
+        let [changes, added] = &self.changes;
+        for (rooms, sign) in self.rooms.iter_mut().zip([-1.0, 1.0]) {
+            add_scaled(rooms, -sign * taken, changes);
+            // Where no base mends a limit, the method must still be able to.
+            if is_urgent {
+                rooms.iter_mut().for_each(|room| *room = larger(*room, 0.0));
             }
-        }
-        for (limit, watched) in known
-            .limits
-            .iter()
-            .zip(&mut self.watched)
-            .filter(|(_, watched)| watched.share > 0.0)
-        {
-            let (change, added) = if needs_base {
-                changes_of(limit)
-            } else {
-                Default::default()
-            };
-            let transient = if known.lag.is_some() {
-                spread(limit, &observer.transient) + taken * added
-            } else {
-                0.0
-            };
-            for (room, change) in watched.room.iter_mut().zip(change) {
-                // Where no base mends a limit, the method must still be able to.
-                let slack = (*room - taken * change).max(if is_urgent || !limit.is_governed {
-                    0.0
-                } else {
-                    f64::NEG_INFINITY
-                });
-                let free = slack - transient;
-                *room = watched.share * (watched.allowance + free.min(SPENT * free)).max(0.0);
+            for &limit in &self.ungoverned {
+                rooms[limit] = larger(rooms[limit], 0.0);
+            }
+            add_scaled(rooms, -1.0, &self.transients);
+            add_scaled(rooms, -taken, added);
+            for ((room, share), allowance) in
+                rooms.iter_mut().zip(&self.shares).zip(&self.allowances)
+            {
+                let spendable = if *room > 0.0 { SPENT * *room } else { *room };
+                *room = share * larger(allowance + spendable, 0.0);
             }
         }
         self.base.clear();
@@ -238,38 +233,69 @@ impl Governor {
         }));
     }
 
-    fn find_way(
-        &mut self,
-        known: &KnownLimits,
-        gain: &Matrix,
-        set: &Polyhedron,
-        applied: &[f64],
-        ranges: &[[f64; 2]],
-    ) {
-        // A base that counts on agents who do not know of it can lead away from the limit.
-        assign(&mut self.ranges, ranges);
-        for (range, _) in self
-            .ranges
-            .iter_mut()
-            .zip(&known.limits)
-            .filter(|(_, limit)| !limit.is_governed)
+    /// Whether a governed limit is passed by more than so many allowances.
+    #[inline(always)]
+    fn exceeds(&self, allowances: f64) -> bool {
+        self.rooms.iter().any(|rooms| {
+            let is_over = |(room, allowance): (&f64, &f64)| *room < -allowances * allowance;
+            let all = rooms.iter().zip(&self.allowances);
+            let ungoverned = self
+                .ungoverned
+                .iter()
+                .map(|&limit| (&rooms[limit], &self.allowances[limit]));
+            all.filter(|&limit| is_over(limit)).count()
+                > ungoverned.filter(|&limit| is_over(limit)).count()
+        })
+    }
+
+    /// On a slow plant the way to the base has a transient too, so a round may take only a share of it.
+    fn share_of_way(&self) -> f64 {
+        let mut taken: f64 = 1.0;
+        for limit in
+            (0..self.allowances.len()).filter(|limit| self.ungoverned.binary_search(limit).is_err())
         {
-            *range = super::OPEN;
+            let [change, added] = [0, 1].map(|part| self.changes[part][limit]);
+            let extra = FOR_THE_BASE * self.allowances[limit] - self.transients[limit];
+            for (asked, slacks) in [added - change, added + change]
+                .into_iter()
+                .zip(&self.rooms)
+            {
+                if asked > 0.0 {
+                    taken = taken.min(((slacks[limit] + extra) / asked).max(0.0));
+                }
+            }
         }
-        assign(&mut self.way, applied);
-        self.projector.project(set, &self.ranges, &mut self.way);
-        self.way
-            .iter_mut()
-            .zip(applied)
-            .for_each(|(way, applied)| *way -= applied);
-        for changes in &mut self.changes {
-            changes.clear();
-            changes.resize(gain.rows(), 0.0);
+        taken
+    }
+
+    #[inline(always)]
+    fn find_way(&mut self, survey: &Survey<'_>) {
+        let Survey {
+            known,
+            gain,
+            sums,
+            set,
+            observer,
+            mut ranges,
+            ..
+        } = *survey;
+        // A base that counts on agents who do not know of it can lead away from the limit.
+        if !self.ungoverned.is_empty() {
+            assign(&mut self.ranges, ranges);
+            for &limit in &self.ungoverned {
+                self.ranges[limit] = super::OPEN;
+            }
+            ranges = &self.ranges;
         }
-        gain.add_product(&self.way, &mut self.changes[0]);
+        assign(&mut self.way, &observer.applied);
+        self.projector.project(set, ranges, &mut self.way);
+        add_scaled(&mut self.way, -1.0, &observer.applied);
+        gain.write_product(&self.way, &mut self.outputs);
+        sums.write_values(&self.way, &self.outputs, &mut self.changes[0]);
         if let Some(lag) = &known.lag {
             let sizes: Vec<f64> = self.way.iter().map(|way| way.abs()).collect();
-            lag.size.add_product(&sizes, &mut self.changes[1]);
+            lag.size.write_product(&sizes, &mut self.outputs);
+            sums.write_spread(&self.outputs, &mut self.changes[1]);
         }
     }
 
@@ -278,26 +304,33 @@ impl Governor {
         for (input, &(base, _)) in input.iter_mut().zip(&self.base).filter(|(_, base)| base.1) {
             *input = base;
         }
-        let mut share: f64 = 1.0;
-        for watched in &self.watched {
-            // Under delay, the agent has moved on from the input that the output tells of.
-            let (mut spent, mut asked) = ([0.0; 2], [0.0; 2]);
-            for (((&[effect, lag], input), wanted), (base, _)) in watched
-                .effects
-                .iter()
-                .zip(&*input)
-                .zip(wanted)
-                .zip(&self.base)
+        // Under delay, the agent has moved on from the input that the output tells of.
+        let ways = || {
+            let inputs = input.iter().zip(wanted).zip(&self.base);
+            inputs.map(|((input, wanted), (base, _))| [input - base, wanted - input])
+        };
+        let farthest = (ways().zip(&self.units[self.own.clone()]))
+            .fold(0.0, |farthest, ([gone, left], unit)| {
+                larger((gone.abs() + left.abs()) / unit, farthest)
+            });
+        let (mut share, [below, above]): (f64, _) = (1.0, &self.rooms);
+        let limits = below.iter().zip(above).zip(&self.shares).zip(&self.reaches);
+        for (limit, (((&below, &above), own), reach)) in limits.enumerate() {
+            let most = own * reach * farthest;
+            if (below >= most) & (above >= most) {
+                continue;
+            }
+            let mut uses = [[0.0; 2]; 2];
+            for (&[effect, lag], ways) in self.effects[limit * self.own.len()..].iter().zip(ways())
             {
-                for (sum, way) in [(&mut spent, input - base), (&mut asked, wanted - input)] {
-                    *sum = [
-                        sum[0] - effect * way + lag * way.abs(),
-                        sum[1] + effect * way + lag * way.abs(),
-                    ];
+                for ([down, up], way) in uses.iter_mut().zip(ways) {
+                    *down += lag * way.abs() - effect * way;
+                    *up += lag * way.abs() + effect * way;
                 }
             }
-            for end in 0..2 {
-                let left = (watched.room[end] - spent[end]).max(0.0);
+            let [spent, asked] = uses;
+            for (end, room) in [below, above].into_iter().enumerate() {
+                let left = larger(room - spent[end], 0.0);
                 if share * asked[end] > left {
                     share = left / asked[end];
                 }

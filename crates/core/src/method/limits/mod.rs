@@ -6,14 +6,16 @@
 mod governor;
 mod known;
 mod observer;
+mod sums;
 
 use std::ops::Range;
 use std::sync::Arc;
 
 pub use known::{BlockBounds, KnownLimit, KnownLimits, Lag};
 
-use self::governor::Governor;
+use self::governor::{Governor, Survey};
 use self::observer::Observer;
+use self::sums::Sums;
 use super::{Layout, Reading};
 use crate::math::matrix::Matrix;
 use crate::math::projection::{Polyhedron, Projector};
@@ -69,6 +71,7 @@ pub struct LimitKeeper {
     blocks: Blocks,
     own: Range<usize>,
     period: f64,
+    sums: Sums,
     set: Polyhedron,
     observer: Observer,
     governor: Governor,
@@ -78,10 +81,13 @@ pub struct LimitKeeper {
     bias: Vec<f64>,
     /// The applied input, followed slowly while some agent is absent.
     followed: Vec<f64>,
-    bounds: Vec<Interval>,
-    /// Of each limit in the next round.
+    /// Of each limit in the next round, and then of each input.
     ends: Vec<[f64; 2]>,
-    /// The same less the disturbance's part, and then the bounds of each input.
+    /// Whether any of them follows a series.
+    ends_move: bool,
+    /// The disturbance's part of each limit.
+    offsets: Vec<f64>,
+    /// The ends less that part.
     ranges: Vec<[f64; 2]>,
     /// All of u as the method has it, and the model's output there, unless the cost reads none.
     point: Vec<f64>,
@@ -94,6 +100,20 @@ pub struct LimitKeeper {
 
 fn ends_of(range: Interval) -> [f64; 2] {
     [range.min.unwrap_or(OPEN[0]), range.max.unwrap_or(OPEN[1])]
+}
+
+#[multiversion::multiversion(targets("x86_64+avx2"))]
+fn observe(keeper: &mut LimitKeeper, variables: &[f64], reading: &Reading) {
+    keeper
+        .observer
+        .observe(&keeper.known, &keeper.gain, reading);
+    keeper.locate(variables);
+    keeper.set_ranges(reading);
+    keeper.learn_bias();
+    assign(&mut keeper.output, &keeper.observer.disturbance);
+    if keeper.reads_output {
+        keeper.gain.add_product(&keeper.point, &mut keeper.output);
+    }
 }
 
 impl LimitKeeper {
@@ -131,12 +151,11 @@ impl LimitKeeper {
                 inputs,
             }
         });
-        let mut bounds = vec![Interval::default(); size];
-        known
-            .bounds
-            .iter()
-            .for_each(|block| bounds[blocks.of(block.agent)].copy_from_slice(&block.intervals));
+        let ends_move = (known.limits.iter().map(|known| &known.limit.moving))
+            .chain(known.bounds.iter().map(|block| &block.moving))
+            .any(|moving| !moving.are_fixed());
         Self {
+            sums: Sums::new(&known.limits, &gain),
             governor: Governor::new(&known, &normals, units.clone(), own.clone()),
             set: Polyhedron::new(&normals, units),
             observer: Observer::default(),
@@ -144,8 +163,9 @@ impl LimitKeeper {
             pusher,
             bias: vec![0.0; if setup.agrees { 0 } else { size }],
             followed: Vec::new(),
-            bounds,
             ends: Vec::new(),
+            ends_move,
+            offsets: Vec::new(),
             ranges: Vec::new(),
             point: Vec::new(),
             output: Vec::new(),
@@ -184,14 +204,7 @@ impl LimitKeeper {
 
     /// Begins a round. The gradient is to be taken at the reading that this gives.
     pub fn observe<'a>(&'a mut self, variables: &[f64], reading: &Reading<'a>) -> Reading<'a> {
-        self.observer.observe(&self.known, &self.gain, reading);
-        self.locate(variables);
-        self.set_ranges(reading);
-        self.learn_bias();
-        assign(&mut self.output, &self.observer.disturbance);
-        if self.reads_output {
-            self.gain.add_product(&self.point, &mut self.output);
-        }
+        observe(self, variables, reading);
         Reading {
             output: &self.output,
             ..*reading
@@ -213,29 +226,33 @@ impl LimitKeeper {
         add_scaled(&mut self.point, 1.0, &self.bias);
     }
 
-    fn set_ranges(&mut self, reading: &Reading<'_>) {
-        // The input is applied in the next round.
-        let (time, known) = ((reading.round as f64 + 1.0) * self.period, &*self.known);
-        for block in known
-            .bounds
-            .iter()
-            .filter(|block| !block.moving.are_fixed())
-        {
-            block
-                .moving
-                .write_at(time, &mut self.bounds[self.blocks.of(block.agent)]);
-        }
+    fn set_ends(&mut self, time: f64) {
+        let limits = self.known.limits.iter();
         self.ends.clear();
-        self.ranges.clear();
-        for KnownLimit { limit, .. } in &known.limits {
-            let (ends, offset) = (
-                ends_of(limit.range_at(time)),
-                limit.of_output(&self.observer.disturbance),
-            );
-            self.ends.push(ends);
-            self.ranges.push(ends.map(|end| end - offset));
+        self.ends
+            .extend(limits.map(|known| ends_of(known.limit.range_at(time))));
+        let mut bounds = vec![Interval::default(); self.blocks.inputs()];
+        for block in &self.known.bounds {
+            let intervals = &mut bounds[self.blocks.of(block.agent)];
+            intervals.copy_from_slice(&block.intervals);
+            block.moving.write_at(time, intervals);
         }
-        self.ranges.extend(self.bounds.iter().copied().map(ends_of));
+        self.ends.extend(bounds.into_iter().map(ends_of));
+    }
+
+    #[inline(always)]
+    fn set_ranges(&mut self, reading: &Reading<'_>) {
+        if self.ends_move || self.ends.is_empty() {
+            // The input is applied in the next round.
+            self.set_ends((reading.round as f64 + 1.0) * self.period);
+        }
+        let known = &*self.known;
+        self.sums
+            .write_of_output(&self.observer.disturbance, &mut self.offsets);
+        assign(&mut self.ranges, &self.ends);
+        for (range, offset) in self.ranges.iter_mut().zip(&self.offsets) {
+            *range = range.map(|end| end - offset);
+        }
         let pin = |ranges: &mut [[f64; 2]], agents: &[u32], values: &[f64]| {
             let agents = agents
                 .iter()
@@ -261,13 +278,15 @@ impl LimitKeeper {
             );
         }
         self.rounds = self.rounds.wrapping_add(1);
-        self.governor.survey(
+        self.governor.survey(&Survey {
             known,
-            &self.gain,
-            &self.set,
-            &self.observer,
-            [&self.ends, &self.ranges],
-        );
+            gain: &self.gain,
+            sums: &self.sums,
+            set: &self.set,
+            observer: &self.observer,
+            ends: &self.ends[..known.limits.len()],
+            ranges: &self.ranges,
+        });
         if reading.absent.is_empty() || self.followed.is_empty() {
             assign(&mut self.followed, reading.applied);
         }

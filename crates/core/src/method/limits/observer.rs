@@ -20,62 +20,56 @@ pub struct Observer {
 }
 
 impl Observer {
+    #[inline(always)]
     pub fn observe(&mut self, known: &KnownLimits, gain: &Matrix, reading: &Reading<'_>) {
-        observe(self, known, gain, reading);
-    }
-}
-
-#[multiversion::multiversion(targets("x86_64+avx2"))]
-fn observe(observer: &mut Observer, known: &KnownLimits, gain: &Matrix, reading: &Reading) {
-    let Observer {
-        disturbance,
-        transient,
-        at_rest,
-        applied,
-        round,
-    } = observer;
-    let last = round.replace(reading.round);
-    if last == Some(reading.round) {
-        return;
-    }
-    at_rest.clear();
-    at_rest.resize(gain.rows(), 0.0);
-    gain.add_product(reading.applied, at_rest);
-    disturbance.resize(gain.rows(), 0.0);
-    transient.resize(gain.rows(), 0.0);
-    if let Some((lag, last)) = known.lag.as_ref().zip(last) {
-        let missed = reading.round.saturating_sub(last + 1).min(1 << 30) as i32;
-        transient
+        let Self {
+            disturbance,
+            transient,
+            at_rest,
+            applied,
+            round,
+        } = self;
+        let last = round.replace(reading.round);
+        if last == Some(reading.round) {
+            return;
+        }
+        gain.write_product(reading.applied, at_rest);
+        disturbance.resize(gain.rows(), 0.0);
+        transient.resize(gain.rows(), 0.0);
+        if let Some((lag, last)) = known.lag.as_ref().zip(last) {
+            let missed = reading.round.saturating_sub(last + 1).min(1 << 30) as i32;
+            transient
+                .iter_mut()
+                .zip(&lag.decay)
+                .for_each(|(transient, decay)| *transient *= decay.powi(missed));
+            applied
+                .iter_mut()
+                .zip(reading.applied)
+                .for_each(|(before, now)| *before = (now - *before).abs());
+            lag.size.add_product(applied, transient);
+        }
+        assign(applied, reading.applied);
+        let believed = last.map_or(1.0, |_| known.observer_gain);
+        for (((rest, disturbance), transient), measured) in at_rest
             .iter_mut()
-            .zip(&lag.decay)
-            .for_each(|(transient, decay)| *transient *= decay.powi(missed));
-        applied
+            .zip(disturbance)
+            .zip(&*transient)
+            .zip(reading.output)
+        {
+            let surprise = measured - *rest - *disturbance;
+            *disturbance += believed * (surprise - surprise.max(-transient).min(*transient));
+            *rest += *disturbance;
+        }
+        for (transient, decay) in transient
             .iter_mut()
-            .zip(reading.applied)
-            .for_each(|(before, now)| *before = (now - *before).abs());
-        lag.size.add_product(applied, transient);
-    }
-    assign(applied, reading.applied);
-    let believed = last.map_or(1.0, |_| known.observer_gain);
-    for (((rest, disturbance), transient), measured) in at_rest
-        .iter_mut()
-        .zip(disturbance)
-        .zip(&*transient)
-        .zip(reading.output)
-    {
-        let surprise = measured - *rest - *disturbance;
-        *disturbance += believed * (surprise - surprise.max(-transient).min(*transient));
-        *rest += *disturbance;
-    }
-    for (transient, decay) in transient
-        .iter_mut()
-        .zip(known.lag.iter().flat_map(|lag| &lag.decay))
-    {
-        // Subnormal numbers are slow.
-        *transient = if *transient > 1e-200 {
-            *transient * decay
-        } else {
-            0.0
-        };
+            .zip(known.lag.iter().flat_map(|lag| &lag.decay))
+        {
+            // Subnormal numbers are slow.
+            *transient = if *transient > 1e-200 {
+                *transient * decay
+            } else {
+                0.0
+            };
+        }
     }
 }
