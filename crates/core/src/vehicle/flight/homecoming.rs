@@ -274,10 +274,14 @@ impl<S: Stack> Flight<S> {
     fn has_arrived(&mut self, now: Seconds, way: Point, limits: &Limits) -> bool {
         let is_near =
             way.xy().norm() < arrival_radius(limits) && way.z.abs() < limits.takeoff_height / 2.0;
-        self.near_home_since = is_near.then(|| self.near_home_since.unwrap_or(now));
-        self.near_home_since
-            .take_if(|since| now - *since > limits.lag)
-            .is_some()
+        self.has_stayed(now, is_near, limits)
+    }
+
+    /// Whether it has been near the top of its takeoff for as long as it lags. Call it in every round.
+    pub(super) fn has_stayed(&mut self, now: Seconds, is_near: bool, limits: &Limits) -> bool {
+        self.near_since = is_near.then(|| self.near_since.unwrap_or(now));
+        self.near_since
+            .is_some_and(|since| now - since > limits.lag)
     }
 
     /// Notes whether avoidance has given up looking for a way home. The return goes on if the way clears.

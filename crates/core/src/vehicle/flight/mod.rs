@@ -53,7 +53,7 @@ pub struct Flight<S> {
     /// Where it waits while another lands beside its pad.
     standoff: Option<Point>,
     turn: Option<turns::Turn>,
-    near_home_since: Option<Seconds>,
+    near_since: Option<Seconds>,
     is_blocked: bool,
     /// Whether its battery has been low in this flight.
     has_run_low: bool,
@@ -91,7 +91,7 @@ impl<S: Stack> Flight<S> {
             model: ReferenceModel::default(),
             home: None,
             return_to: None,
-            near_home_since: None,
+            near_since: None,
             is_blocked: false,
             has_run_low: false,
             level_leg: None,
@@ -314,8 +314,7 @@ impl<S: Stack> Flight<S> {
         if phase.name() != self.phase.name() {
             log::info!("{} is {}", self.name, phase.name());
         }
-        self.phase = phase;
-        self.fault = None;
+        (self.phase, self.fault, self.near_since) = (phase, None, None);
     }
 
     fn succeed(&mut self, phase: FlightPhase) {

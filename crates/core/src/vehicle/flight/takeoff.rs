@@ -195,7 +195,10 @@ impl<S: Stack> Flight<S> {
         let is_up = short < 0.2 * (top.z - ground) && self.setpoint() == Some(top);
         // Wind carries a vehicle off until its integral action has caught up, and one without any stays off.
         let drift = pose.map_or(f64::INFINITY, |pose| (top - pose.position).xy().norm());
-        let is_steady = drift < STEADY_SHARE * limits.max_tracking_error || now > deadline;
+        // An agent that took over a vehicle in its climb would take the rest of that for wind, and overshoot by as much.
+        let is_steady = (self.has_stayed(now, is_up, limits)
+            && drift < STEADY_SHARE * limits.max_tracking_error)
+            || now > deadline;
         match progress {
             Progress::Failed(cause) => self.abort_takeoff(now, ground, cause),
             Progress::Done if is_up && is_steady => self.succeed(FlightPhase::Holding),
