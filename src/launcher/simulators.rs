@@ -172,6 +172,8 @@ impl Simulators {
             format!("PX4_HOME_LAT={}", place.latitude),
             format!("PX4_HOME_LON={}", place.longitude),
             format!("PX4_HOME_ALT={}", place.altitude),
+            // The model has a drag of 1. With all of that fed forward, it stops short.
+            "PX4_PARAM_EKF2_MCOEF=0.8".into(),
         ];
         command.extend(
             self.parameters

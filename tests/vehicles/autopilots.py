@@ -128,7 +128,9 @@ class Autopilot(ABC):
             self.target[2] = self.body.position[2] + 3.0
         elif self.mode == "return":
             self.target[:2] += np.clip(self.home[:2] - self.target[:2], -3 * period, 3 * period)
-        self.body.step(self.target if self.armed else None, min(period, 0.1), self.motion)
+        velocity, acceleration = self.motion
+        drag = self.parameters.get("EKF2_MCOEF", 0) * velocity * [1, 1, 0]
+        self.body.step(self.target if self.armed else None, min(period, 0.1), [velocity, acceleration - drag])
         has_landed = self.landed_state() == mav.MAV_LANDED_STATE_ON_GROUND
         if self.armed_at is not None and has_landed and (self.mode == "land" or now > self.armed_at + 10):
             self.armed_at = None
@@ -313,6 +315,7 @@ class Px4(Autopilot):
         "COM_WIND_MAX_ACT": 0,
         "COM_DISARM_PRFLT": 10.0,
         "RTL_RETURN_ALT": 30.0,
+        "EKF2_MCOEF": 0.15,
     }
     RETURN_HEIGHT = ("RTL_RETURN_ALT", 1)
     release = (1, 18)

@@ -149,7 +149,7 @@ def simulator_command(
     program, (latitude, longitude) = program.resolve(), degrees_of(home[0], home[1])
     if firmware == "px4":
         place = [f"PX4_HOME_LAT={latitude}", f"PX4_HOME_LON={longitude}", f"PX4_HOME_ALT={FIELD[2]}"]
-        model = ["PX4_SIMULATOR=sihsim", "PX4_SIM_MODEL=sihsim_quadx"]
+        model = ["PX4_SIMULATOR=sihsim", "PX4_SIM_MODEL=sihsim_quadx", "PX4_PARAM_EKF2_MCOEF=0.8"]
         command = [*place, *model, program, "-d", "-i", instance, "-w", ".", program.parents[1] / "etc"]
     else:
         (folder / "own.parm").write_text("".join(f"{name} {value}\n" for name, value in parameters.items()))

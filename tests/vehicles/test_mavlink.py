@@ -344,3 +344,12 @@ def test_a_short_flight_on_the_wall_clock(field):
     field.wait_for(lambda: vehicles[0].body.position[0] > LAYOUT[0][0] + 0.3, "the swarm to set off")
     assert field.stop(signal.SIGHUP) == 0, "a closed terminal must end it like Ctrl-C"
     assert [vehicle.mode for vehicle in vehicles] == ["hover"] * 3
+
+
+def test_px4_gets_its_drag_fed_forward(field):
+    sleek, draggy, _ = vehicles = start(field, Px4, one_port(), drones={"target": [15, 0, 3]})
+    sleek.parameters["EKF2_MCOEF"], draggy.parameters["EKF2_MCOEF"] = 0.0, 1.0
+    field.fly()
+    field.run_until(lambda: min(vehicle.body.position[0] for vehicle in vehicles) > 5, within=30)
+    assert draggy.motion[0, 0] > 0.5
+    assert np.allclose([sleek.motion[1, 0], draggy.motion[1, 0]], [0, draggy.motion[0, 0]], atol=0.1)

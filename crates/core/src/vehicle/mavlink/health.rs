@@ -47,6 +47,7 @@ impl HealthMonitor {
                 "COM_RC_IN_MODE",
                 "RTL_RETURN_ALT",
                 "COM_DISARM_PRFLT",
+                "EKF2_MCOEF",
             ],
             Autopilot::Ardupilot => &[
                 "GUID_TIMEOUT",
@@ -192,6 +193,14 @@ impl HealthMonitor {
         let timeout = self.parameters.get("GUID_TIMEOUT");
         self.autopilot == Autopilot::Px4
             || timeout.is_some_and(|timeout| timeout <= LONGEST_GUIDED_TIMEOUT)
+    }
+
+    /// Its drag, in m/s² per m/s of level flight. PX4 does not feed that forward, so it would fly past each stop.
+    pub fn drag(&self) -> f64 {
+        let stated = self.parameters.get("EKF2_MCOEF");
+        stated
+            .filter(|drag| (0.0..=1.0).contains(drag))
+            .unwrap_or(0.0)
     }
 
     /// What its parameters and its health say of its state.

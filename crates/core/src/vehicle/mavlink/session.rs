@@ -354,7 +354,10 @@ impl Stack for Session {
         }
     }
 
-    fn send(&mut self, now: Seconds, setpoint: Setpoint) {
+    fn send(&mut self, now: Seconds, mut setpoint: Setpoint) {
+        if let Some(motion) = &mut setpoint.feed_forward {
+            motion.acceleration += self.monitor.drag() * motion.velocity.xy().push(0.0);
+        }
         // On ArduCopter a target cancels a takeoff, and is of no use on the ground.
         let is_barred = self.autopilot == Autopilot::Ardupilot
             && (self.sequence.is_taking_off()
