@@ -254,6 +254,15 @@ fn no_fault_of_the_radio_brings_two_drones_close_or_keeps_one_from_its_place() {
 }
 
 #[test]
+fn the_first_drone_plans_again_when_it_comes_back() {
+    let run = simulate(&sortie(401).scenario, 70);
+    assert_eq!(
+        (&run["arrived"], &run["blocked"]),
+        (&json!(true), &json!([]))
+    );
+}
+
+#[test]
 fn a_parked_drone_does_not_land_on_one_below() {
     let mut scenario = convoy(&[json!({"at": 12, "radio_down": "drone2"})]);
     scenario["drones"]["homes"] = json!([[0, 0, 10], [10, 0, 10], [10, 0, 18]]);

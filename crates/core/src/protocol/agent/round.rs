@@ -222,11 +222,12 @@ impl Agent {
                 &mission.plan,
                 &drone.fleet,
             );
-            let deputy = drone
-                .deputy
-                .as_mut()
-                .filter(|_| self.phase == Phase::Running && !own.parked);
-            let revised = deputy.and_then(|(navigator, lookout)| {
+            let revised = drone.deputy.as_mut().and_then(|(navigator, lookout)| {
+                if self.phase != Phase::Running || own.parked {
+                    // The others plan without it meanwhile, and leave the next plan to it once it is back.
+                    lookout.reset();
+                    return None;
+                }
                 lookout.watch(now, navigator, &mission.plan, measurement, Some(self.index))
             });
             revised
