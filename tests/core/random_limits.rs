@@ -280,7 +280,7 @@ impl Loop {
         })
     }
 
-    /// Runs until the input has stopped.
+    /// Runs until the input has stopped, and then the multipliers, which can move on while the governor holds the input.
     fn run(&mut self, study: &Study) -> Result<Stretch, String> {
         let (optimum, [a, b, c, d]) = (study.optimum(), &study.plant);
         let scale = |limit: &Side| {
@@ -298,6 +298,7 @@ impl Loop {
             self.state.clone(),
         );
         let (mut excesses, mut anchor, mut since) = (Vec::new(), input.clone(), 0);
+        let mut multipliers = Vector::from_vec(self.controller.multipliers());
         for round in 0..MOST_ROUNDS {
             input.copy_from_slice(self.controller.input());
             output.copy_from(&study.offset);
@@ -323,6 +324,14 @@ impl Loop {
             if input.metric_distance(&anchor) > 1e-6 {
                 (anchor, since) = (input.clone(), round);
             } else if round > since + 200 + since / 8 {
+                let before = std::mem::replace(
+                    &mut multipliers,
+                    Vector::from_vec(self.controller.multipliers()),
+                );
+                if before.metric_distance(&multipliers) > 1e-3 * multipliers.norm() + 1e-9 {
+                    since = round;
+                    continue;
+                }
                 return Ok(Stretch {
                     excesses,
                     error: input.metric_distance(&optimum) / optimum.norm(),
