@@ -90,6 +90,9 @@ impl<T: WrappedTypesupport + 'static> Outbox<T> {
 
     /// r2r logs a failure. It is one more lost message, which every receiver must bear anyway.
     pub fn send(&self, message: &T) {
+        // Fast DDS deadlocks when the nodes of one process take all its send buffers at once.
+        static TURN: std::sync::Mutex<()> = std::sync::Mutex::new(());
+        let _turn = TURN.lock();
         self.0.publish(message).ok();
     }
 
