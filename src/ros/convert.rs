@@ -263,7 +263,7 @@ fn track_message(track: &Track) -> msg::Track {
 
 /// Between two types whose fields have the same names. It fails for a number that is not finite.
 pub fn transcribed<T: DeserializeOwned>(source: &impl Serialize) -> serde_json::Result<T> {
-    serde_json::from_value(serde_json::to_value(source)?)
+    serde_json::from_slice(&serde_json::to_vec(source)?)
 }
 
 impl Decode for msg::Receipt {

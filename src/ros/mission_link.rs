@@ -1,6 +1,6 @@
 //! The topic `mission`, for every node that follows or sends missions.
 
-use std::sync::Arc;
+use std::sync::{Arc, Mutex, PoisonError};
 
 use fdgd_core::protocol::Mission;
 use fdgd_core::protocol::mission::Edition;
@@ -19,6 +19,28 @@ pub struct MissionLink {
     sent: u64,
 }
 
+/// A large mission is slow to decode, and comes to every agent of a process, often more than once.
+fn decoded(message: msg::Mission) -> Arc<Mission> {
+    const KEPT: usize = 8;
+    static NEWEST: Mutex<Vec<(msg::Mission, Arc<Mission>)>> = Mutex::new(Vec::new());
+    let mut newest = NEWEST.lock().unwrap_or_else(PoisonError::into_inner);
+    if let Some((_, mission)) = newest.iter().find(|known| known.0 == message) {
+        return mission.clone();
+    }
+    // Only a number that is not finite fails here. Every node refuses the stand-in for the same cause.
+    let mission = Arc::new(transcribed(&message).unwrap_or_else(|_| Mission {
+        edition: Edition {
+            version: message.version,
+            revision: message.revision,
+        },
+        step_size: f64::NAN,
+        ..Mission::default()
+    }));
+    newest.insert(0, (message, mission.clone()));
+    newest.truncate(KEPT);
+    mission
+}
+
 impl MissionLink {
     pub fn new(node: &mut RosNode, swarm: u64) -> Result<Self> {
         let inbox = node.subscribe(topics::MISSION, topics::all_latched())?;
@@ -32,17 +54,9 @@ impl MissionLink {
 
     /// The next mission that has come, with the swarm that it was sent to.
     pub fn receive(&mut self) -> Option<(u64, Arc<Mission>)> {
-        let message = self.inbox.next()?;
-        // Only a number that is not finite fails here. Every node refuses the stand-in for the same cause.
-        let mission = transcribed(&message).unwrap_or_else(|_| Mission {
-            edition: Edition {
-                version: message.version,
-                revision: message.revision,
-            },
-            step_size: f64::NAN,
-            ..Mission::default()
-        });
-        Some((message.header.swarm_id, Arc::new(mission)))
+        let mut message = self.inbox.next()?;
+        let header = std::mem::take(&mut message.header);
+        Some((header.swarm_id, decoded(message)))
     }
 
     pub fn send(&mut self, node: &mut RosNode, mission: &Mission) -> Result<()> {
