@@ -296,14 +296,11 @@ impl AgentNode {
 
     /// On the wall clock, so that an order is confirmed even while simulated time stands still.
     fn answer_missions(&mut self) -> Result<()> {
-        if let Some(mission) = self.member.agent.take_mission() {
+        let now = self.began.elapsed().as_secs_f64();
+        if let Some(mission) = self.member.agent.take_mission(now) {
             self.missions.send(&mut self.node, &mission)?;
         }
-        if let Some(receipt) = self
-            .member
-            .agent
-            .take_receipt(self.began.elapsed().as_secs_f64())
-        {
+        if let Some(receipt) = self.member.agent.take_receipt(now) {
             let header = msg::SwarmHeader {
                 stamp: self.node.stamp(),
                 swarm_id: self.member.view.swarm,

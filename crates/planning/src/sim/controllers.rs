@@ -486,7 +486,7 @@ impl Controllers for Central {
                     .unwrap_or_default(),
             )
         });
-        reports.extend(self.relay.take_mission().map(Report::Mission));
+        reports.extend(self.relay.take_mission(now, 0).map(Report::Mission));
         if let Some(receipt) = self.relay.take_receipt(now, NavigationStatus::Free) {
             reports.extend(live().map(|agent| {
                 Report::Receipt(

@@ -232,7 +232,7 @@ impl AgentHost {
         outbox.has_state = self.member.agent.write_state(now, &mut outbox.state);
         outbox.has_input = self.member.agent.write_input(now, &mut outbox.input);
         outbox.receipt = self.member.agent.take_receipt(now);
-        if let Some(mission) = self.member.agent.take_mission() {
+        if let Some(mission) = self.member.agent.take_mission(now) {
             (outbox.mission, self.latched) = (Some(mission.clone()), Some(mission));
         }
     }

@@ -86,8 +86,8 @@ impl Agent {
 
     /// Its mission, if someone needs to hear it.
     #[inline]
-    pub fn take_mission(&mut self) -> Option<Arc<Mission>> {
-        self.relay.take_mission()
+    pub fn take_mission(&mut self, now: f64) -> Option<Arc<Mission>> {
+        self.relay.take_mission(now, self.index)
     }
 
     #[inline]

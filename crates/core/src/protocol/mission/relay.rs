@@ -14,6 +14,8 @@ const RECEIPT_INTERVAL: f64 = 1.0;
 pub struct Relay {
     pub follower: Follower,
     is_asked: bool,
+    /// Whether it has heard an outdated mission that nobody has answered, and since when it has waited for its turn.
+    unanswered: Option<Option<f64>>,
     /// A newer version that a neighbor follows, and since when that is known.
     missed: Option<(u64, f64)>,
     last_receipt: Option<(Receipt, f64)>,
@@ -22,11 +24,14 @@ pub struct Relay {
 impl Relay {
     /// Seconds after which a neighbor that still follows an older mission is not going to hear from the director.
     const PATIENCE: f64 = 0.5;
+    /// All hear an outdated mission, and one answer is enough. So agent i waits for √i times these seconds.
+    const TURN: f64 = 0.25;
 
     pub fn new(follower: Follower) -> Self {
         Self {
             follower,
             is_asked: false,
+            unanswered: None,
             missed: None,
             last_receipt: None,
         }
@@ -38,7 +43,8 @@ impl Relay {
     }
 
     pub fn handle_mission(&mut self, swarm: u64, mission: &Arc<Mission>) -> Result<(), Refusal> {
-        self.is_asked |= self.follower.offer(swarm, mission)? == Offer::Outdated;
+        let is_outdated = self.follower.offer(swarm, mission)? == Offer::Outdated;
+        self.unanswered = is_outdated.then(|| self.unanswered.flatten());
         Ok(())
     }
 
@@ -91,7 +97,11 @@ impl Relay {
     }
 
     #[inline]
-    pub fn take_mission(&mut self) -> Option<Arc<Mission>> {
+    pub fn take_mission(&mut self, now: f64, own: usize) -> Option<Arc<Mission>> {
+        let has_its_turn = |since: &mut Option<f64>| {
+            now - *since.get_or_insert(now) >= Self::TURN * (own as f64).sqrt()
+        };
+        self.is_asked |= self.unanswered.take_if(has_its_turn).is_some();
         std::mem::take(&mut self.is_asked).then(|| self.mission().clone())
     }
 
@@ -111,5 +121,51 @@ impl Relay {
         }
         self.last_receipt = Some((receipt, now));
         Some(receipt)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::super::Admission;
+    use super::*;
+
+    #[test]
+    fn an_outdated_mission_gets_one_answer_from_the_first_agent_that_runs() {
+        let [old, new] = [0, 1].map(|version| {
+            let mut mission = Mission {
+                step_size: 1.0,
+                ..Mission::default()
+            };
+            mission.edition.version = version;
+            Arc::new(mission)
+        });
+        let admission = Admission {
+            swarm: 1,
+            planned_step: 1.0,
+            stable_limit: None,
+            plans: None,
+        };
+        let mut relays: Vec<_> = (3..100)
+            .map(|own| {
+                (
+                    own,
+                    Relay::new(Follower::new(admission.clone(), new.clone())),
+                )
+            })
+            .collect();
+        let (mut sent, mut answers) = (vec![old], Vec::new());
+        for round in 0..200 {
+            for mission in std::mem::take(&mut sent) {
+                relays
+                    .iter_mut()
+                    .for_each(|(_, relay)| relay.handle_mission(1, &mission).unwrap());
+            }
+            for (own, relay) in &mut relays {
+                let answer = relay.take_mission(0.02 * f64::from(round), *own);
+                answers.extend(answer.as_ref().map(|answer| (*own, answer.edition.version)));
+                sent.extend(answer);
+            }
+        }
+        assert_eq!(answers, [(3, 1)]);
     }
 }
