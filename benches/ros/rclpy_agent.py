@@ -33,7 +33,7 @@ class Agent(Node):
         self.neighbors = np.array([neighbor["index"] for neighbor in view["neighbors"]])
         self.weights = np.array([neighbor["weight"] for neighbor in view["neighbors"]])
         self.anchor, self.step_size = view["cost"]["formation"]["anchor"], mission["step_size"]
-        self.places = np.add(mission["places"]["target"], mission["places"]["slots"])
+        self.places = np.array([[slot[axis] + mission["target"][axis] for axis in "xyz"] for slot in mission["slots"]])
         self.copy: NDArray[np.float64] = np.array(view["initial_input"])
         self.beats = np.zeros(len(self.places), np.uint32)
         self.header = SwarmHeader(swarm_id=view["swarm"], incarnation=time.time_ns() // 1000)
