@@ -327,20 +327,23 @@ fn a_low_battery_brings_it_home_once_and_keeps_it_there() {
 }
 
 #[test]
-fn a_return_flies_level_and_goes_down_early_only_when_it_is_held_up_near_home() {
-    for (held_off, descends_within) in [(0.0, 0.2), (1.0, 1.2)] {
+fn a_return_flies_level_and_goes_down_early_only_when_it_is_blocked() {
+    for (blocked_within, descends_between) in [(0.0, 0.0..0.2), (1.0, 0.5..1.0)] {
         let mut rig = flying();
         rig.input = Some(Point::new(9.0, 0.0, 4.5));
         rig.run(12.0);
-        rig.vehicle.wind.x = held_off;
         rig.start(Request::Return, Addressee::Swarm).unwrap();
         for _ in 0..1000 {
             if rig.vehicle.position.z > 4.49 {
+                let is_level = rig.flight.destination().is_some_and(|to| to.z > 4.4);
+                rig.flight
+                    .set_blocked(is_level && rig.vehicle.position.x < blocked_within);
                 rig.step();
             }
         }
         let end = rig.vehicle.position;
-        assert!(end.z <= 4.49 && end.x < descends_within, "{end}");
+        assert!(end.z <= 4.49 && descends_between.contains(&end.x), "{end}");
+        assert!(rig.flight.poll_outcome().is_none());
     }
 }
 
