@@ -1,6 +1,6 @@
 //! The trait for a method in which every agent keeps a copy of all inputs.
 
-/// One agent's update in one round. Implement it for a method of your own, and hand it to [`Scenario::with_update`](crate::Scenario::with_update).
+/// One agent's update in one round. Implement it for a method of your own, and hand it to `Scenario::with_update`.
 ///
 /// The update must be linear in the copies, the memories and the gradient, or `check` and `auto` will be wrong about it.
 /// Bounds and safety limits are applied to the agent's own block afterwards.

@@ -26,7 +26,7 @@ pub struct Pose {
 pub struct Setpoint {
     pub position: Point,
     pub yaw: f64,
-    /// Only for a stack that [takes it](Capabilities::takes_feed_forward).
+    /// Only for a stack that takes it.
     pub feed_forward: Option<FeedForward>,
 }
 
@@ -150,7 +150,7 @@ pub trait Stack {
 
     fn state(&self, now: Seconds) -> VehicleState;
 
-    /// What the last [`Maneuver::Check`] has found.
+    /// What the last check has found.
     fn findings(&self) -> Vec<Finding> {
         Vec::new()
     }
