@@ -280,7 +280,7 @@ impl Loop {
         })
     }
 
-    /// Runs until the input has stopped, and then the multipliers, which can move on while the governor holds the input.
+    /// Runs until the input has stopped. Under `local` it waits for the multipliers too, which can move on while the governor holds the input.
     fn run(&mut self, study: &Study) -> Result<Stretch, String> {
         let (optimum, [a, b, c, d]) = (study.optimum(), &study.plant);
         let scale = |limit: &Side| {
@@ -328,7 +328,9 @@ impl Loop {
                     &mut multipliers,
                     Vector::from_vec(self.controller.multipliers()),
                 );
-                if before.metric_distance(&multipliers) > 1e-3 * multipliers.norm() + 1e-9 {
+                if study.scenario["method"]["kind"] == "local"
+                    && before.metric_distance(&multipliers) > 1e-3 * multipliers.norm() + 1e-9
+                {
                     since = round;
                     continue;
                 }
