@@ -81,6 +81,7 @@ pub struct LimitKeeper {
     bias: Vec<f64>,
     /// The applied input, followed slowly while some agent is absent.
     followed: Vec<f64>,
+    bounds: Vec<Interval>,
     /// Of each limit in the next round, and then of each input.
     ends: Vec<[f64; 2]>,
     /// Whether any of them follows a series.
@@ -163,6 +164,7 @@ impl LimitKeeper {
             pusher,
             bias: vec![0.0; if setup.agrees { 0 } else { size }],
             followed: Vec::new(),
+            bounds: vec![Interval::default(); size],
             ends: Vec::new(),
             ends_move,
             offsets: Vec::new(),
@@ -231,13 +233,12 @@ impl LimitKeeper {
         self.ends.clear();
         self.ends
             .extend(limits.map(|known| ends_of(known.limit.range_at(time))));
-        let mut bounds = vec![Interval::default(); self.blocks.inputs()];
         for block in &self.known.bounds {
-            let intervals = &mut bounds[self.blocks.of(block.agent)];
+            let intervals = &mut self.bounds[self.blocks.of(block.agent)];
             intervals.copy_from_slice(&block.intervals);
             block.moving.write_at(time, intervals);
         }
-        self.ends.extend(bounds.into_iter().map(ends_of));
+        self.ends.extend(self.bounds.iter().copied().map(ends_of));
     }
 
     #[inline(always)]
