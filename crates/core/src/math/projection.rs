@@ -217,7 +217,6 @@ impl Projector {
         };
         lower.push((diagonal - dot(&lower, &lower)).max(1e-4 * SOFTNESS).sqrt());
         self.factor.push(lower);
-
         self.active.push(Active {
             row,
             is_upper,
@@ -319,7 +318,6 @@ fn project(projector: &mut Projector, set: &Polyhedron, ranges: &[[f64; 2]], poi
         .zip(&set.units)
         .for_each(|(value, unit)| *value /= unit);
     assign(&mut projector.start, point);
-
     for place in (0..projector.active.len()).rev() {
         let (active, [low, high]) = (projector.active[place], ranges[projector.active[place].row]);
         if (low < high && active.pulls(active.force))

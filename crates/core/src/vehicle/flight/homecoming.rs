@@ -10,7 +10,6 @@ const ARRIVAL_RADIUS: f64 = 0.25;
 const SMALLEST_ARRIVAL_RADIUS: f64 = 0.05;
 /// One vehicle is below another when it is, in separations, less than this far to the side and more than this far down.
 const BELOW: (f64, f64) = (0.9, 0.2);
-
 /// After this long, the operator is told that a landing still waits.
 const LANDING_PATIENCE: Seconds = 10.0;
 

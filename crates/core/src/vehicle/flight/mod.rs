@@ -17,7 +17,6 @@ mod takeoff;
 mod turns;
 
 pub use context::{Context, Neighbor, ReturnHeight};
-
 pub use phase::{FlightPhase, Task};
 use reference::ReferenceModel;
 pub use rejoin::VehicleRecord;
