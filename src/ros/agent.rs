@@ -10,12 +10,13 @@ use fdgd_planning::system::Journal;
 use r2r::fdgd_swarm::msg;
 use r2r::std_msgs::msg::Float64MultiArray;
 
-use super::convert::{input_message, receipt_message, state_message};
+use super::convert::{input_message, receipt_message};
 use super::mission_link::MissionLink;
 use super::node::{
     DropWatch, Inbox, Level, Outbox, Parameter, RosNode, Status, Stopwatch, Ticker, request_stop,
 };
 use super::own_cost::{CostControls, names_in};
+use super::state_link::{self, StateOutbox, States};
 use super::{listed, topics};
 use crate::ros::convert::Decode;
 use crate::{Error, Result};
@@ -61,11 +62,11 @@ struct AgentNode {
     drops: DropWatch,
 
     outputs: (String, Inbox<msg::Output>),
-    states: Vec<(String, Inbox<msg::State>)>,
+    states: Vec<(String, States)>,
     gains: Option<Inbox<Float64MultiArray>>,
     missions: MissionLink,
     inputs: Outbox<msg::Input>,
-    own_states: Outbox<msg::State>,
+    own_states: StateOutbox,
     receipts: Outbox<msg::Receipt>,
     controls: Option<CostControls>,
     node: RosNode,
@@ -113,9 +114,14 @@ impl AgentNode {
         let output_topic = view.output_topic();
         let outputs = node.subscribe(&output_topic, subscribing.clone())?;
         let states = view.neighbors.iter().map(|neighbor| {
-            let topic = topics::state_of(&neighbor.name);
-            node.subscribe(&topic, subscribing.clone())
-                .map(|states| (topic, states))
+            state_link::subscribe(
+                &mut node,
+                &neighbor.name,
+                view.swarm,
+                view.is_on_board(),
+                subscribing.clone(),
+            )
+            .map(|states| (topics::state_of(&neighbor.name), states))
         });
         let start = if pace.timing == Timing::Lockstep {
             Start::Lockstep
@@ -145,7 +151,7 @@ impl AgentNode {
                 .map(|_| node.subscribe(topics::GAIN, topics::latched()))
                 .transpose()?,
             inputs: node.publisher(&topics::input_of(&view.name), publishing.clone())?,
-            own_states: node.publisher(&topics::state_of(&view.name), publishing)?,
+            own_states: StateOutbox::new(&mut node, &view.name, view.is_on_board(), publishing)?,
             receipts: node.publisher(topics::RECEIPTS, topics::latched())?,
             ticker: Ticker::new(period, node.now()),
             response: Stopwatch::default(),
@@ -283,7 +289,7 @@ impl AgentNode {
             self.drops.note(log, topic, outcome);
         }
         for (link, (topic, states)) in self.states.iter_mut().enumerate() {
-            for state in states.map(Decode::decode) {
+            for state in states {
                 self.drops.note(
                     log,
                     topic,
@@ -321,8 +327,7 @@ impl AgentNode {
             self.response.stop();
         }
         if self.member.agent.write_state(now, &mut state) {
-            self.own_states
-                .send(&state_message(state, self.node.stamp()));
+            self.own_states.send(state, self.node.stamp());
         }
     }
 

@@ -21,6 +21,7 @@ pub(crate) mod plant_link;
 mod plant_radios;
 mod point_feed;
 mod radio_link;
+mod state_link;
 pub(crate) mod topics;
 
 use std::path::Path;

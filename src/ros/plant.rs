@@ -4,12 +4,12 @@ use std::time::{Duration, Instant};
 
 use fdgd_core::drone::{Vector, point_of};
 use fdgd_core::model::plant::Plant;
-use fdgd_core::protocol::{Output, PlantSide, Timing, WrongDisturbance};
+use fdgd_core::protocol::{Output, PlantSide, State, Timing, WrongDisturbance};
 use fdgd_core::views::PlantView;
 use fdgd_planning::split::files::{NodeFile, Pace};
 use r2r::QosProfile;
 use r2r::builtin_interfaces::msg::Time;
-use r2r::fdgd_swarm::msg;
+
 use r2r::rosgraph_msgs::msg::Clock;
 use r2r::std_msgs::msg::Float64MultiArray;
 
@@ -17,7 +17,7 @@ use super::audience::Audience;
 use super::node::{Changes, Level, Outbox, Parameter, RosNode, Status, Ticker, time_of};
 use super::plant_link::PlantLink;
 use super::plant_radios::PlantRadios;
-use super::topics;
+use super::{state_link, topics};
 use crate::launcher::Listener;
 use crate::{Error, Result};
 
@@ -391,16 +391,21 @@ impl PlantNode {
     pub fn gather_estimates(&mut self) -> Result<Vec<Option<Vec<f64>>>> {
         let (view, timing) = (&self.view, self.pace.timing);
         let subscribe = |name: &String| {
-            self.node
-                .subscribe::<msg::State>(&topics::state_of(name), topics::subscribing(timing))
+            state_link::subscribe(
+                &mut self.node,
+                name,
+                view.swarm,
+                view.is_on_board(),
+                topics::subscribing(timing),
+            )
         };
         let mut inboxes = view
             .names
             .iter()
             .map(subscribe)
             .collect::<Result<Vec<_>>>()?;
-        let is_final = |state: &msg::State| {
-            state.header.swarm_id == view.swarm
+        let is_final = |state: &State| {
+            state.header.swarm == view.swarm
                 && (timing == Timing::RealTime || state.header.round == self.output.header.round)
         };
         let now = if self.clock.is_some() {

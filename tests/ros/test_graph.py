@@ -2,14 +2,16 @@
 
 import itertools
 import math
+import struct
 
 import numpy as np
 from diagnostic_msgs.msg import DiagnosticStatus
-from fdgd_swarm.msg import Input, Mission, Output, Standing, State, SwarmHeader
+from fdgd_swarm.msg import Input, Mission, Output, PackedState, Standing, State, SwarmHeader
 from flight import circle
 from rcl_interfaces.msg import Log
 from ros_harness import EVERY, LATCHED, ROOT, values_of
 from rosgraph_msgs.msg import Clock
+from std_msgs.msg import Float64
 
 TANKS = ROOT / "tests" / "ros" / "tanks.yaml"
 
@@ -132,3 +134,35 @@ def test_a_record_reaches_rosout_under_its_own_node_in_a_shared_process(domain, 
         assert not peer.set(f"/swarm/{agent}", unknown=1).successful
         record, *_ = peer.wait_for(lambda: [log for log in logs if "refused a parameter" in log.msg], agent)
         assert (record.name, record.level) == (f"swarm.{agent}", 30)
+
+
+def test_on_board_the_states_are_packed_as_their_message_says(domain, peer, flight):
+    (scenario := domain.folder / "on_board.yaml").write_text("drones: {count: 3, target: [1, 2, 3], on_board: true}")
+    domain.start("fdgd", "run", scenario)
+    disagreements = peer.listen(Float64, "/swarm/disagreement")
+    arrived = flight.reach(np.array(domain.json("fdgd", "check", scenario)["optimal_output"]).reshape(3, 3), 0.05)
+    states = peer.listen(PackedState, "/swarm/drone1/state")
+    peer.wait_for(lambda: states and disagreements and disagreements[-1].data < 0.05, "a state, and copies that agree")
+    stream = iter(states[-1].bytes)
+
+    def take(count):
+        return bytes(itertools.islice(stream, count))
+
+    def varint():
+        byte = next(stream)
+        return byte if byte < 128 else byte - 128 + 128 * varint()
+
+    def relative():
+        zigzag = varint() if next(stream) else None
+        return 0 if zigzag is None else incarnation + (zigzag >> 1 ^ -(zigzag & 1))
+
+    def floats():
+        return [struct.unpack("<f", take(4))[0] for _ in range(varint())]
+
+    assert int.from_bytes(take(4), "little") == arrived.header.swarm_id % 2**32
+    incarnation, _round = varint(), varint()
+    flown, version, _revision, provisional = relative(), relative(), varint(), next(stream)
+    assert (flown, version, provisional) == (flight.mission().flight, flight.mission().version, 0)
+    np.testing.assert_allclose(floats(), arrived.applied, atol=0.2)
+    assert all((varint(), len(floats())) == (1, 3) for _ in range(varint()))
+    assert [len([varint() for _ in range(varint())]) for _ in ("heartbeats", "lost")] == [3, 0] and not take(1)

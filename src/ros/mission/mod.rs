@@ -162,13 +162,7 @@ impl MissionNode {
             shown: None,
             has_recovered: false,
             logged_error: f64::INFINITY,
-            roll_call: RollCall::new(
-                &mut node,
-                &view.names,
-                view.fleet
-                    .as_ref()
-                    .is_some_and(|fleet| fleet.radio.is_some()),
-            )?,
+            roll_call: RollCall::new(&mut node, &view.names, view.is_on_board())?,
             missions: MissionLink::new(&mut node, view.swarm)?,
             receipts: Receipts::new(&mut node, view.names.len())?,
             outputs: node.subscribe(topics::OUTPUT, topics::subscribing(Timing::RealTime))?,

@@ -7,6 +7,7 @@ use r2r::fdgd_swarm::msg;
 use crate::Result;
 use crate::ros::convert::Decode;
 use crate::ros::node::{Inbox, RosNode};
+use crate::ros::state_link::{self, States};
 use crate::ros::topics;
 
 /// Seconds after which an agent that steers the plant and has sent no receipt is taken to know none.
@@ -17,7 +18,7 @@ enum Source {
     Unknown(Option<f64>),
     Receipts,
     /// A state names its sender's mission too, but comes with every round.
-    States(Inbox<msg::State>),
+    States(States),
 }
 
 pub struct Receipts {
@@ -59,24 +60,25 @@ impl Receipts {
                         .fresh(now)
                         .is_some_and(|newest| newest.output().agents[agent].engaged);
                     if is_engaged && now - *since.get_or_insert(now) > PATIENCE {
-                        *source =
-                            Source::States(node.subscribe(
-                                &topics::state_of(&view.names[agent]),
-                                topics::newest(),
-                            )?);
+                        *source = Source::States(state_link::subscribe(
+                            node,
+                            &view.names[agent],
+                            view.swarm,
+                            view.is_on_board(),
+                            topics::newest(),
+                        )?);
                     }
                 }
                 Source::States(states) => {
                     if let Some(state) = states
-                        .filter(|state| state.header.swarm_id == view.swarm)
+                        .filter(|state| state.header.swarm == view.swarm)
                         .last()
                     {
-                        let mission = state.decode().mission;
                         director.handle_receipt(
                             now,
                             agent,
                             Receipt {
-                                mission,
+                                mission: state.mission,
                                 ..Receipt::default()
                             },
                         );

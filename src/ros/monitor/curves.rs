@@ -3,15 +3,16 @@
 use fdgd_core::drone::{FlightPlan, closest_pair};
 use fdgd_core::math::vector::all_finite;
 use fdgd_core::problem::Problem;
-use fdgd_core::protocol::{AgentStatus, Output};
+use fdgd_core::protocol::{AgentStatus, Output, State};
 use fdgd_core::views::MonitorView;
 use fdgd_planning::sim::{Gauge, Snapshot, disagreement};
 use r2r::QosProfile;
-use r2r::fdgd_swarm::msg;
+
 use r2r::std_msgs::msg::Float64;
 
 use crate::Result;
-use crate::ros::node::{Inbox, Outbox, RosNode};
+use crate::ros::node::{Outbox, RosNode};
+use crate::ros::state_link::{self, States};
 use crate::ros::{Arc, topics};
 
 /// A subscription costs its agent a datagram per round, so a larger swarm is sampled.
@@ -32,7 +33,7 @@ impl Plotted {
 }
 
 struct Copy {
-    states: Inbox<msg::State>,
+    states: States,
     /// The agent's copy of u, and when it came.
     newest: Option<(Vec<f64>, f64)>,
 }
@@ -86,13 +87,19 @@ impl Curves {
             let stride = view.names.len().div_ceil(MOST_COPIES);
             for name in view.names.iter().step_by(stride) {
                 self.copies.push(Copy {
-                    states: node.subscribe(&topics::state_of(name), topics::newest())?,
+                    states: state_link::subscribe(
+                        node,
+                        name,
+                        view.swarm,
+                        view.is_on_board(),
+                        topics::newest(),
+                    )?,
                     newest: None,
                 });
             }
         }
-        let is_sound = |state: &msg::State| {
-            state.header.swarm_id == view.swarm
+        let is_sound = |state: &State| {
+            state.header.swarm == view.swarm
                 && state.estimate.len() == view.blocks.inputs()
                 && all_finite(&state.estimate)
         };

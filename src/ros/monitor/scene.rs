@@ -158,11 +158,7 @@ impl Scene<'_> {
                 .collect();
             (!names.is_empty()).then(|| format!("{label}: {}", listed(&names)))
         };
-        let is_on_board = self
-            .view
-            .fleet
-            .as_ref()
-            .is_some_and(|fleet| fleet.radio.is_some());
+        let is_on_board = self.view.is_on_board();
         let beacon_of = |drone: usize| {
             self.output
                 .filter(|_| is_on_board && !self.is_stale)

@@ -47,6 +47,12 @@ pub struct MissionView {
 }
 
 impl MissionView {
+    pub fn is_on_board(&self) -> bool {
+        self.fleet
+            .as_ref()
+            .is_some_and(|fleet| fleet.radio.is_some())
+    }
+
     pub fn new(
         problem: &Problem,
         mission: Arc<Mission>,

@@ -33,6 +33,12 @@ pub struct MonitorView {
 }
 
 impl MonitorView {
+    pub fn is_on_board(&self) -> bool {
+        self.fleet
+            .as_ref()
+            .is_some_and(|fleet| fleet.radio.is_some())
+    }
+
     pub fn new(problem: &Problem, steering: &MissionView) -> Self {
         let links = (0..problem.agents.len())
             .flat_map(|a| problem.graph.neighbors(a).map(move |b| [a, b]))

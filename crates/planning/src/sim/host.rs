@@ -93,6 +93,7 @@ impl Feed {
 
 pub struct AgentHost {
     every: u32,
+    is_on_board: bool,
     pub member: Member,
     /// What a restart finds.
     pub disk: Option<AgentRecord>,
@@ -143,6 +144,7 @@ impl AgentHost {
                 .filter_map(|_| Some(Rounding::new(network.bits?, *index)))
                 .collect(),
             every: member.view.every,
+            is_on_board: member.view.is_on_board(),
             member,
         }
     }
@@ -230,6 +232,9 @@ impl AgentHost {
     #[inline]
     pub fn publish(&mut self, now: f64, outbox: &mut Outbox) {
         outbox.has_state = self.member.agent.write_state(now, &mut outbox.state);
+        if outbox.has_state && self.is_on_board {
+            outbox.state = State::unpack(&outbox.state.pack(), super::SWARM);
+        }
         outbox.has_input = self.member.agent.write_input(now, &mut outbox.input);
         outbox.receipt = self.member.agent.take_receipt(now);
         if let Some(mission) = self.member.agent.take_mission(now) {

@@ -6,6 +6,7 @@
 //! it speeds up and turns only gently, then only flies straight on, and then parks. The safety filter keeps both sides of that.
 
 mod beacon;
+mod packed;
 mod peer;
 
 use std::collections::VecDeque;

@@ -1,7 +1,7 @@
 //! The messages of msg/ as a bag stores them. CDR has no field names, so the order here is the format.
 
 use byteorder::{BigEndian, LittleEndian};
-use fdgd_core::protocol::{AgentStatus, Mission};
+use fdgd_core::protocol::{AgentStatus, Mission, State};
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
 
@@ -12,6 +12,7 @@ pub enum Kind {
     Output,
     Input,
     State,
+    PackedState,
     Mission,
     Diagnostics,
     Scalar,
@@ -23,6 +24,7 @@ impl Kind {
             "fdgd_swarm/msg/Output" => Self::Output,
             "fdgd_swarm/msg/Input" => Self::Input,
             "fdgd_swarm/msg/State" => Self::State,
+            "fdgd_swarm/msg/PackedState" => Self::PackedState,
             "fdgd_swarm/msg/Mission" | upgrade::MISSION_PLAN => Self::Mission,
             "diagnostic_msgs/msg/DiagnosticArray" => Self::Diagnostics,
             "std_msgs/msg/Float64" => Self::Scalar,
@@ -81,13 +83,6 @@ pub struct Input {
     pub values: Vec<f64>,
 }
 
-/// The fields after the estimate are not read.
-#[derive(Deserialize)]
-pub struct State {
-    pub header: Header,
-    pub estimate: Vec<f64>,
-}
-
 #[derive(Deserialize)]
 pub struct Diagnostics {
     _stamp_and_frame: (i32, u32, String),
@@ -131,4 +126,33 @@ pub fn decode_mission(bytes: &[u8]) -> Option<(u64, Mission)> {
     let (header, mission): (Header, Mission) =
         decode_whole(bytes).or_else(|| upgrade::mission(bytes))?;
     mission.plan.is_sound().then_some((header.swarm, mission))
+}
+
+/// The estimate in a state of either kind, if that is from `swarm`.
+pub fn decode_estimate(kind: Kind, bytes: &[u8], swarm: u64) -> Option<Vec<f64>> {
+    let (sender, estimate) = if kind == Kind::PackedState {
+        let state = State::unpack(&decode::<Vec<u8>>(bytes)?, swarm);
+        (state.header.swarm, state.estimate)
+    } else {
+        decode(bytes).map(|(header, estimate): (Header, _)| (header.swarm, estimate))?
+    };
+    (sender == swarm && !estimate.is_empty()).then_some(estimate)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_packed_state_gives_its_estimate_only_in_its_swarm() {
+        let mut state = State {
+            estimate: vec![1.5, -2.0],
+            ..State::default()
+        };
+        state.header.swarm = 7;
+        let packed = state.pack();
+        let bytes = [&[0, 1, 0, 0, packed.len() as u8, 0, 0, 0], &packed[..]].concat();
+        let estimates = [7, 8].map(|swarm| decode_estimate(Kind::PackedState, &bytes, swarm));
+        assert_eq!(estimates, [Some(state.estimate), None]);
+    }
 }

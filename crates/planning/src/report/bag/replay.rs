@@ -9,7 +9,9 @@ use fdgd_core::math::vector::all_finite;
 use fdgd_core::protocol::mission::{Edition, Mission};
 
 use super::BagSummary;
-use super::messages::{Header, Kind, Output, State, decode, decode_mission, decode_output};
+use super::messages::{
+    Header, Kind, Output, decode, decode_estimate, decode_mission, decode_output,
+};
 use super::storage::Message;
 use super::survey::{Survey, agent_in, folder_of};
 use crate::report::{LimitWatch, Recorder};
@@ -78,13 +80,13 @@ impl Replay {
                 let mission = decode_mission(message.bytes).filter(|(swarm, _)| *swarm == swarm_id);
                 mission.map(|(_, mission)| self.swarm.follow(mission))
             }
-            (Kind::State, Some(agent)) => {
-                let state = decode::<State>(message.bytes)
-                    .filter(|state| state.header.swarm == swarm_id && all_finite(&state.estimate));
-                state.map(|state| {
+            (Kind::State | Kind::PackedState, Some(agent)) => {
+                let estimate = decode_estimate(message.kind, message.bytes, swarm_id)
+                    .filter(|estimate| all_finite(estimate));
+                estimate.map(|estimate| {
                     _ = self.swarm.copies.insert(
                         agent.to_owned(),
-                        (state.estimate, self.swarm.summary.recorded_rounds),
+                        (estimate, self.swarm.summary.recorded_rounds),
                     )
                 })
             }

@@ -94,7 +94,9 @@ impl Sightings {
                 self.agents.entry(folder.to_owned()).or_default().input =
                     decode::<Input>(message.bytes)?.values
             }
-            Kind::State => _ = self.agents.entry(folder.to_owned()).or_default(),
+            Kind::State | Kind::PackedState => {
+                _ = self.agents.entry(folder.to_owned()).or_default()
+            }
             Kind::Mission => {
                 let (swarm, mission) = decode_mission(message.bytes)?;
                 let first = self.missions.entry(swarm).or_insert(mission.clone());

@@ -77,7 +77,7 @@ roles! {
     AgentView: "agent", |view| view.is_on_board().then(|| view.neighbors.iter().map(|neighbor| names::state_of(&neighbor.name)).collect());
     PlantView: "plant", |view| view.is_on_board().then(|| [names::BEACONS, names::CALLS, names::ANSWERS].map(String::from).into());
     MissionView: "mission", |_| None;
-    MonitorView: "monitor", |view| view.fleet.as_ref()?.radio.map(|_| view.names.iter().map(|name| names::state_of(name)).collect());
+    MonitorView: "monitor", |view| view.is_on_board().then(|| view.names.iter().map(|name| names::state_of(name)).collect());
 }
 
 /// A file that goes with the nodes' files: its path within their folder, and its text.
