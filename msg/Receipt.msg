@@ -1,4 +1,4 @@
-# From an agent to the mission node: once a second, and whenever it changes.
+# From an agent to the mission node: whenever it changes, and then once a second, or on board down to every 20 s.
 
 SwarmHeader header
 

@@ -26,8 +26,8 @@
       <useBuiltinTransports>false</useBuiltinTransports>
       <builtin>
         <discovery_config>
-          <leaseDuration><sec>40</sec></leaseDuration>
-          <leaseAnnouncement><sec>10</sec></leaseAnnouncement>
+          <leaseDuration><sec>60</sec></leaseDuration>
+          <leaseAnnouncement><sec>20</sec></leaseAnnouncement>
           <initialAnnouncements>
             <count>8</count>
             <period><sec>0</sec><nanosec>400000000</nanosec></period>

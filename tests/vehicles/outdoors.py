@@ -150,10 +150,10 @@ class Outdoors(contextlib.AbstractContextManager["Outdoors"]):
         return float(sent / elapsed)
 
     def steady_bytes_per_second(self) -> float:
-        """Once discovery is over, which shows in two spans that agree."""
-        spans = [self.bytes_per_second(10), self.bytes_per_second(10)]
-        while spans[-2] > 1.05 * spans[-1]:
-            spans.append(self.bytes_per_second(10))
+        """Once discovery is over, which shows in two spans that agree. What is seldom sent comes once in each."""
+        spans = [self.bytes_per_second(20), self.bytes_per_second(20)]
+        while spans[-2] > 1.02 * spans[-1]:
+            spans.append(self.bytes_per_second(20))
         return spans[-1]
 
     def __exit__(self, *_: object) -> None:

@@ -2,12 +2,11 @@
 
 use std::time::{Duration, Instant};
 
+use fdgd_core::protocol::RAREST_REPEAT;
 use r2r::diagnostic_msgs::msg::{DiagnosticArray, DiagnosticStatus, KeyValue};
 
 use crate::Result;
-use crate::ros::node::{
-    INCARNATION, Inbox, Level, RosNode, SILENT, SPARING_INTERVAL, Status, planned_name,
-};
+use crate::ros::node::{INCARNATION, Inbox, Level, RosNode, SILENT, Status, planned_name};
 use crate::ros::{listed, topics};
 
 /// Nodes report once a second.
@@ -72,7 +71,7 @@ impl RollCall {
         Ok(Self {
             began: Instant::now(),
             patience: if is_on_board {
-                3 * SPARING_INTERVAL
+                Duration::from_secs_f64(3.0 * RAREST_REPEAT)
             } else {
                 Duration::ZERO
             },

@@ -8,8 +8,7 @@ use r2r::diagnostic_msgs::msg::DiagnosticArray;
 
 use crate::Result;
 use crate::ros::node::{
-    BLOCKED, Inbox, REFUSAL, REFUSED_AT, RosNode, SILENT, SPARING_INTERVAL, ages_in, planned_name,
-    value_in,
+    BLOCKED, Inbox, REFUSAL, REFUSED_AT, RosNode, SILENT, ages_in, planned_name, value_in,
 };
 use crate::ros::topics;
 
@@ -61,12 +60,8 @@ impl Reports {
             reports: view.names.iter().map(|_| None).collect(),
             mission_node: node.resolve("mission"),
             refusal: None,
-            silence: if view
-                .fleet
-                .as_ref()
-                .is_some_and(|fleet| fleet.radio.is_some())
-            {
-                3.0 * SPARING_INTERVAL.as_secs_f64()
+            silence: if view.is_on_board() {
+                3.0 * fdgd_core::protocol::RAREST_REPEAT
             } else {
                 SILENCE
             },

@@ -24,6 +24,7 @@ pub use diagnostics::{
     BLOCKED, DropWatch, INCARNATION, Level, REFUSAL, REFUSED_AT, SILENT, Status, ages_in,
     planned_name, value_in,
 };
+use fdgd_core::protocol::Repeater;
 pub use fdgd_planning::system::signals::request_stop;
 use fdgd_planning::system::{self, Journal, signals};
 pub use logger::Logger;
@@ -48,8 +49,7 @@ pub const TIME_TO_END: Duration = Duration::from_secs(8);
 /// r2r's wait cannot be woken, so this bounds the time to notice a signal.
 const LONGEST_WAIT: Duration = Duration::from_millis(200);
 const REPORT_INTERVAL: Duration = Duration::from_secs(1);
-/// On the drones' radio, a report that says the same as the last is sent only this often.
-pub const SPARING_INTERVAL: Duration = Duration::from_secs(10);
+
 /// A spin takes one message per subscription. A flood must not keep a node from its round.
 const MOST_SPINS: usize = 64;
 
@@ -60,8 +60,8 @@ pub struct RosNode {
     pub spares_the_radio: bool,
     /// Keeps the process from starting afresh for a new network address.
     pub is_flying: bool,
-    /// By name, the last report that was sent, and when.
-    published: HashMap<String, (Level, String, Instant)>,
+    /// By name, for the drones' radio.
+    published: HashMap<String, Repeater<(Level, String)>>,
     name: String,
     /// Its full name but for a remapping rule that renames it.
     planned_name: String,
@@ -71,6 +71,7 @@ pub struct RosNode {
     parameters: ParameterServices,
     mail: ports::Mail,
     diagnostics: Outbox<DiagnosticArray>,
+    began: Instant,
     next_report: Instant,
     last_report: Option<(Level, String)>,
 }
@@ -120,6 +121,7 @@ impl RosNode {
             clock: Clock::new(),
             parameters: ParameterServices::new(&mut ros, &mut mail)?,
             diagnostics: Outbox::new(&mut ros, super::topics::DIAGNOSTICS, QosProfile::default())?,
+            began: Instant::now(),
             next_report: Instant::now() + REPORT_INTERVAL,
             last_report: None,
             spares_the_radio: false,
@@ -381,21 +383,13 @@ impl RosNode {
         let hardware = self.ros.namespace().unwrap_or_default();
         let mut array = DiagnosticArray::default();
         array.header.stamp = self.stamp();
+        let now = self.began.elapsed().as_secs_f64();
         let mut is_due = |(name, status): &(String, Status)| {
-            let is_known = self
+            let repeater = self
                 .published
-                .get(name)
-                .is_some_and(|(level, message, at)| {
-                    (level, message) == (&status.level, &status.message)
-                        && at.elapsed() < SPARING_INTERVAL
-                });
-            if !is_known {
-                self.published.insert(
-                    name.clone(),
-                    (status.level, status.message.clone(), Instant::now()),
-                );
-            }
-            !is_known
+                .entry(name.clone())
+                .or_insert(Repeater::new(true));
+            repeater.is_due(now, (status.level, status.message.clone()))
         };
         array.status.extend(
             statuses

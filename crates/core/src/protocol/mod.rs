@@ -14,6 +14,7 @@ pub mod mission;
 mod optimizer;
 mod plant;
 mod radio;
+mod repeat;
 mod roster;
 mod sender;
 
@@ -25,6 +26,7 @@ pub use measurement::{Measurement, OutputWatch};
 pub use mission::Mission;
 pub use plant::{Diverged, Gust, PlantSetup, PlantSide, WrongDisturbance};
 pub use radio::{Beacon, OwnVehicle, PadStatus, Radio, Sighting};
+pub use repeat::{RAREST_REPEAT, Repeater};
 
 pub use crate::message::*;
 

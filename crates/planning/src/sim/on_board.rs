@@ -25,7 +25,17 @@ const LANDING_SPEED: f64 = 0.7;
 struct Packet {
     beacon: Option<Beacon>,
     mission: Option<Arc<Mission>>,
-    receipt: Option<Receipt>,
+    receipt: Option<Arc<Receipt>>,
+}
+
+type Latched = (Option<Arc<Mission>>, Option<Arc<Receipt>>);
+
+/// DDS hands a message over only once.
+fn news<'a, T>(sent: &'a Option<Arc<T>>, last: &mut Option<Arc<T>>) -> Option<&'a Arc<T>> {
+    sent.as_ref().filter(|&sent| {
+        last.replace(sent.clone())
+            .is_none_or(|last| !Arc::ptr_eq(&last, sent))
+    })
 }
 
 /// A drone's bridge, or the ground station.
@@ -38,10 +48,10 @@ struct Station {
     /// From every station, the ground's last.
     links: Vec<Channel<Arc<Packet>>>,
     chance: Chance,
-    /// From each, the last mission that has come.
-    missions: Vec<Option<Arc<Mission>>>,
+    /// From each, the last mission and receipt that have come.
+    latched: Vec<Latched>,
     sending: Option<Arc<Packet>>,
-    receipt: Option<Receipt>,
+    receipt: Option<Arc<Receipt>>,
     /// Where its autopilot takes the setpoint, and how fast, once the computer has died or has told it to land.
     autopilot: Option<(Vector, f64)>,
 }
@@ -95,7 +105,7 @@ impl OnBoard {
                 .map(|_| Channel::new(problem.network.links, fleet.period, fleet.interval()))
                 .collect(),
             chance: Chance::new(&problem.network, drones + index),
-            missions: vec![None; drones + 1],
+            latched: vec![Latched::default(); drones + 1],
             sending: None,
             receipt: None,
             autopilot: None,
@@ -139,7 +149,7 @@ impl OnBoard {
             Station {
                 radio,
                 links,
-                missions,
+                latched,
                 ..
             },
         ) in self.stations.iter_mut().enumerate()
@@ -162,21 +172,16 @@ impl OnBoard {
                         .beacon
                         .iter()
                         .for_each(|beacon| _ = radio.hear(now, beacon));
-                    let is_news = |mission: &&Arc<Mission>| {
-                        missions[sender]
-                            .replace((*mission).clone())
-                            .is_none_or(|known| !Arc::ptr_eq(&known, mission))
-                    };
-                    match (packet.mission.as_ref().filter(is_news), &mut host) {
+                    let (last_mission, last_receipt) = &mut latched[sender];
+                    match (news(&packet.mission, last_mission), &mut host) {
                         (mission, Some(host)) => {
                             mission.into_iter().for_each(|mission| host.hear(mission))
                         }
                         (mission, None) => {
                             self.reports.extend(mission.cloned().map(Report::Mission));
                             self.reports.extend(
-                                packet
-                                    .receipt
-                                    .map(|receipt| Report::Receipt(sender, receipt)),
+                                news(&packet.receipt, last_receipt)
+                                    .map(|receipt| Report::Receipt(sender, **receipt)),
                             );
                         }
                     }
@@ -227,7 +232,7 @@ impl OnBoard {
             station.sending = Some(Arc::new(Packet {
                 beacon,
                 mission,
-                receipt: station.receipt,
+                receipt: station.receipt.clone(),
             }));
         }
     }
@@ -302,7 +307,9 @@ impl Controllers for OnBoard {
         self.agents.publish(now, board, &mut sent);
         for report in sent {
             match report {
-                Report::Receipt(drone, receipt) => self.stations[drone].receipt = Some(receipt),
+                Report::Receipt(drone, receipt) => {
+                    self.stations[drone].receipt = Some(receipt.into())
+                }
                 Report::Mission(mission) | Report::Flown(mission) => {
                     reports.push(Report::Flown(mission))
                 }
@@ -327,7 +334,7 @@ impl Controllers for OnBoard {
             incarnation,
         );
         (station.autopilot, station.receipt) = (None, None);
-        station.missions.fill(None);
+        station.latched.fill_with(Latched::default);
     }
 
     /// The whole computer dies, and the vehicle coasts.
@@ -353,7 +360,7 @@ impl Controllers for OnBoard {
             Radio::new(self.fleet.clone(), None, &self.homes, SWARM, incarnation),
             runs,
         );
-        station.missions.fill(None);
+        station.latched.fill_with(Latched::default);
     }
 
     fn ground_output(&self) -> Option<&Arc<Measurement>> {

@@ -221,6 +221,9 @@ impl Director {
             )
         });
         self.is_unsaved |= self.roll.see(&output.agents);
+        if self.follower.admission().is_on_board() {
+            self.roll.hear_beacons(now, &output.agents);
+        }
         Ok(())
     }
 
@@ -453,16 +456,9 @@ impl Director {
         std::mem::take(&mut self.notices)
     }
 
-    /// On board, the drones revise the course themselves.
-    fn is_on_board(&self) -> bool {
-        self.navigator
-            .as_ref()
-            .is_some_and(|navigator| navigator.fleet().radio.is_some())
-    }
-
     /// Whether a newer edition is someone else's order, and not a drone's revision of this one.
     fn is_rival(&self, newer: Edition) -> bool {
-        !self.is_on_board() || newer.version != self.mission().edition.version
+        !self.follower.admission().is_on_board() || newer.version != self.mission().edition.version
     }
 
     fn newest_edition(&self) -> Edition {
@@ -585,7 +581,10 @@ impl Director {
     }
 
     fn revise(&mut self, now: f64) {
-        let (present, watches) = (self.follower.mission(), !self.is_on_board());
+        let (present, watches) = (
+            self.follower.mission(),
+            !self.follower.admission().is_on_board(),
+        );
         let Some((navigator, measurement)) = self
             .navigator
             .as_mut()

@@ -70,6 +70,12 @@ pub struct Admission {
 }
 
 impl Admission {
+    pub fn is_on_board(&self) -> bool {
+        self.plans
+            .as_ref()
+            .is_some_and(|rules| rules.fleet.radio.is_some())
+    }
+
     pub fn admit(&self, mission: &Mission) -> Result<(), Refusal> {
         let step_size = mission.step_size;
         if !step_size.is_finite() {

@@ -7,9 +7,7 @@ use std::sync::Arc;
 use super::{Follower, Mission, Offer, Receipt, Refusal};
 use crate::drone::{FlightPlan, NavigationStatus};
 use crate::message::MissionSummary;
-
-/// Seconds between two receipts that say the same.
-const RECEIPT_INTERVAL: f64 = 1.0;
+use crate::protocol::Repeater;
 
 pub struct Relay {
     pub follower: Follower,
@@ -18,7 +16,7 @@ pub struct Relay {
     unanswered: Option<Option<f64>>,
     /// A newer version that a neighbor follows, and since when that is known.
     missed: Option<(u64, f64)>,
-    last_receipt: Option<(Receipt, f64)>,
+    receipts: Repeater<Receipt>,
 }
 
 impl Relay {
@@ -29,11 +27,11 @@ impl Relay {
 
     pub fn new(follower: Follower) -> Self {
         Self {
+            receipts: Repeater::new(follower.admission().is_on_board()),
             follower,
             is_asked: false,
             unanswered: None,
             missed: None,
-            last_receipt: None,
         }
     }
 
@@ -109,18 +107,10 @@ impl Relay {
     pub fn take_receipt(&mut self, now: f64, progress: NavigationStatus) -> Option<Receipt> {
         let receipt = Receipt {
             mission: self.mission().summary(),
-
             progress,
             largest_step: self.follower.largest_step,
         };
-        if self
-            .last_receipt
-            .is_some_and(|(last, at)| last == receipt && now - at < RECEIPT_INTERVAL)
-        {
-            return None;
-        }
-        self.last_receipt = Some((receipt, now));
-        Some(receipt)
+        self.receipts.is_due(now, receipt).then_some(receipt)
     }
 }
 

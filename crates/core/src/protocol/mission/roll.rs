@@ -4,14 +4,15 @@ use std::sync::Arc;
 
 use super::{Edition, Receipt};
 use crate::message::AgentStatus;
+use crate::protocol::RAREST_REPEAT;
 
-/// An agent whose last receipt is older than this has gone.
+/// An agent whose last sign of life is older than this has gone.
 const RECEIPT_LIFE: f64 = 2.5;
 
 #[derive(Clone)]
 pub struct Roll {
-    /// Per agent, its last receipt and when it came.
-    receipts: Vec<Option<(Receipt, f64)>>,
+    /// Per agent, its last receipt, when that came, and its last sign of life.
+    receipts: Vec<Option<(Receipt, f64, f64)>>,
     /// Per drone, whether it has followed its agent and has not been seen on the ground since.
     /// Shared with the record, which is made again and again.
     pub(super) is_flying: Arc<Vec<bool>>,
@@ -34,8 +35,17 @@ impl Roll {
     pub(super) fn hear(&mut self, now: f64, agent: usize, receipt: Receipt) -> bool {
         self.receipts
             .get_mut(agent)
-            .map(|place| *place = Some((receipt, now)))
+            .map(|place| *place = Some((receipt, now, now)))
             .is_some()
+    }
+
+    /// On board receipts are rare, so a drone's beacons stand in for them until the next is due.
+    pub(super) fn hear_beacons(&mut self, now: f64, statuses: &[AgentStatus]) {
+        for (last, status) in self.receipts.iter_mut().zip(statuses) {
+            if let Some((_, at, alive_at)) = last {
+                *alive_at = alive_at.max((now - status.age).min(*at + RAREST_REPEAT));
+            }
+        }
     }
 
     /// Tells whether a drone has begun or ceased to fly.
@@ -56,11 +66,11 @@ impl Roll {
     }
 
     pub(super) fn last(&self, agent: usize) -> Option<Receipt> {
-        self.receipts[agent].map(|(receipt, _)| receipt)
+        self.receipts[agent].map(|(receipt, ..)| receipt)
     }
 
     pub(super) fn fresh(&self, now: f64, agent: usize) -> Option<Receipt> {
-        let (receipt, at) = self.receipts[agent]?;
+        let (receipt, _, at) = self.receipts[agent]?;
         (now - at <= RECEIPT_LIFE).then_some(receipt)
     }
 
@@ -83,5 +93,32 @@ impl Roll {
                 let is_earlier = order.version == u64::MAX && order.is_newer_than(edition);
                 edition.version >= order.version && !is_earlier && !is_foreign(edition)
             })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn beacons_keep_a_receipt_fresh_only_until_the_next_is_due() {
+        let mut roll = Roll::new(2, Vec::new());
+        (0..2).for_each(|agent| _ = roll.hear(0.0, agent, Receipt::default()));
+        let mut last_fresh = [0; 2];
+        for second in 0..60 {
+            let now = f64::from(second);
+            let ages = [0.0, (now - 5.0).max(0.0)];
+            roll.hear_beacons(
+                now,
+                &ages.map(|age| AgentStatus {
+                    age,
+                    ..AgentStatus::default()
+                }),
+            );
+            (0..2)
+                .filter(|&agent| roll.fresh(now, agent).is_some())
+                .for_each(|agent| last_fresh[agent] = second);
+        }
+        assert_eq!(last_fresh, [22, 7]);
     }
 }
