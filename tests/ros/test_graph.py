@@ -12,6 +12,7 @@ from rcl_interfaces.msg import Log
 from ros_harness import EVERY, LATCHED, ROOT, values_of
 from rosgraph_msgs.msg import Clock
 from std_msgs.msg import Float64
+from std_srvs.srv import Trigger
 
 TANKS = ROOT / "tests" / "ros" / "tanks.yaml"
 
@@ -141,6 +142,8 @@ def test_on_board_the_states_are_packed_as_their_message_says(domain, peer, flig
     domain.start("fdgd", "run", scenario)
     disagreements = peer.listen(Float64, "/swarm/disagreement")
     arrived = flight.reach(np.array(domain.json("fdgd", "check", scenario)["optimal_output"]).reshape(3, 3), 0.05)
+    assert peer.call(Trigger, "/swarm/mission/hold").success
+    peer.wait_for(lambda: flight.mission().hold, "the order")
     states = peer.listen(PackedState, "/swarm/drone1/state")
     peer.wait_for(lambda: states and disagreements and disagreements[-1].data < 0.05, "a state, and copies that agree")
     stream = iter(states[-1].bytes)
