@@ -10,7 +10,6 @@ use fdgd_planning::system::Journal;
 use r2r::fdgd_swarm::msg;
 use r2r::std_msgs::msg::Float64MultiArray;
 
-use super::convert::{input_message, receipt_message};
 use super::mission_link::MissionLink;
 use super::node::{
     DropWatch, Inbox, Level, Outbox, Parameter, RosNode, Status, Stopwatch, Ticker, request_stop,
@@ -18,7 +17,7 @@ use super::node::{
 use super::own_cost::{CostControls, names_in};
 use super::state_link::{self, StateOutbox, States};
 use super::{listed, topics};
-use crate::ros::convert::Decode;
+use crate::ros::convert::Mirror;
 use crate::{Error, Result};
 
 /// Runs each agent as a node on a thread of its own. One that fails ends the others.
@@ -307,14 +306,12 @@ impl AgentNode {
             self.missions.send(&mut self.node, &mission)?;
         }
         if let Some(receipt) = self.member.agent.take_receipt(now) {
-            let header = msg::SwarmHeader {
-                stamp: self.node.stamp(),
-                swarm_id: self.member.view.swarm,
-                incarnation: self.node.incarnation(),
-                round: self.member.agent.round(),
-            };
-            self.receipts
-                .send(&receipt_message(receipt, self.member.view.index, header));
+            let (view, round) = (&self.member.view, self.member.agent.round());
+            self.receipts.send(&msg::Receipt {
+                header: self.node.header(view.swarm, round),
+                agent: view.index as u32,
+                ..Mirror::encode(&receipt, &self.node.stamp())
+            });
         }
         Ok(())
     }
@@ -323,7 +320,8 @@ impl AgentNode {
         let now = self.node.now();
         let (mut input, mut state) = (Input::default(), State::default());
         if self.member.agent.write_input(now, &mut input) {
-            self.inputs.send(&input_message(&input, self.node.stamp()));
+            self.inputs
+                .send(&Mirror::encode(&input, &self.node.stamp()));
             self.response.stop();
         }
         if self.member.agent.write_state(now, &mut state) {

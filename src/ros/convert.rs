@@ -1,7 +1,6 @@
 //! Between the protocol's messages and ROS's.
 
-use fdgd_core::drone;
-use fdgd_core::message::MissionSummary;
+use fdgd_core::drone::{self, NavigationStatus, Vector};
 use fdgd_core::protocol::mission::Receipt;
 use fdgd_core::protocol::{AgentStatus, Header, Input, Output, State, Steering, Track};
 use r2r::builtin_interfaces::msg::Time;
@@ -12,134 +11,88 @@ use serde::de::DeserializeOwned;
 
 use super::node::seconds_of;
 
-/// A ROS message that stands for one of the protocol's.
-pub trait Decode {
-    type Decoded;
+/// A ROS message, or a field of one, that stands for the protocol's `Plain`.
+pub trait Mirror<Plain> {
+    fn decode(self) -> Plain;
 
-    fn decode(self) -> Self::Decoded;
+    /// `stamp` goes into the header, in place of the sender's own clock.
+    fn encode(plain: &Plain, stamp: &Time) -> Self;
 }
 
-pub fn header_message(header: &Header, stamp: Time) -> msg::SwarmHeader {
-    msg::SwarmHeader {
-        stamp,
-        swarm_id: header.swarm,
-        incarnation: header.incarnation,
-        round: header.round,
-    }
-}
+/// Each line has a field's two types, how to decode it, and how to encode it.
+macro_rules! fields {
+    ($($field:ty = $plain:ty: $decode:expr, $encode:expr;)*) => {$(
+        impl Mirror<$plain> for $field {
+            fn decode(self) -> $plain {
+                ($decode as fn(Self) -> $plain)(self)
+            }
 
-impl Decode for msg::SwarmHeader {
-    type Decoded = Header;
-
-    fn decode(self) -> Header {
-        Header {
-            stamp: seconds_of(&self.stamp),
-            swarm: self.swarm_id,
-            incarnation: self.incarnation,
-            round: self.round,
+            fn encode(plain: &$plain, stamp: &Time) -> Self {
+                ($encode as fn(&$plain, &Time) -> Self)(plain, stamp)
+            }
         }
+    )*};
+}
+
+fields! {
+    bool = bool: |same| same, |same, _| *same;
+    u32 = u32: |same| same, |same, _| *same;
+    u64 = u64: |same| same, |same, _| *same;
+    f64 = f64: |same| same, |same, _| *same;
+    f64 = Option<f64>: |limit| (limit > 0.0).then_some(limit), |limit, _| limit.unwrap_or(0.0);
+    u8 = NavigationStatus: NavigationStatus::from, |status, _| *status as u8;
+    Vec<f64> = Vector: Vector::from_vec, |vector, _| vector.as_slice().to_vec();
+    Time = f64: |time| seconds_of(&time), |_, stamp| stamp.clone();
+}
+
+impl<Plain, M: Mirror<Plain>> Mirror<Vec<Plain>> for Vec<M> {
+    fn decode(self) -> Vec<Plain> {
+        self.into_iter().map(M::decode).collect()
+    }
+
+    fn encode(plain: &Vec<Plain>, stamp: &Time) -> Self {
+        plain.iter().map(|item| M::encode(item, stamp)).collect()
     }
 }
 
-impl Decode for msg::Input {
-    type Decoded = Input;
+/// Lists a message's fields, each with its place in the plain type if that has another name.
+macro_rules! messages {
+    (@in $plain:ident, $field:ident) => { $plain.$field };
+    (@in $plain:ident, $field:ident, $($place:ident).+) => { $plain.$($place).+ };
+    ($($message:ident = $plain:ident { $($field:ident $(: $($place:ident).+)?),* $(; $rest:expr)? })*) => {$(
+        impl Mirror<$plain> for msg::$message {
+            fn decode(self) -> $plain {
+                let mut plain = $plain::default();
+                $(messages!(@in plain, $field $(, $($place).+)?) = self.$field.decode();)*
+                plain
+            }
 
-    fn decode(self) -> Input {
-        Input {
-            header: self.header.decode(),
-            plant_incarnation: self.plant_incarnation,
-            values: self.values,
-            steering: self.steering.decode(),
+            fn encode(plain: &$plain, stamp: &Time) -> Self {
+                Self { $($field: Mirror::encode(&messages!(@in plain, $field $(, $($place).+)?), stamp),)* $(..$rest)? }
+            }
         }
-    }
+    )*};
 }
 
-pub fn input_message(input: &Input, stamp: Time) -> msg::Input {
-    msg::Input {
-        header: header_message(&input.header, stamp),
-        plant_incarnation: input.plant_incarnation,
-        values: input.values.clone(),
-        steering: steering_message(input.steering),
+messages! {
+    SwarmHeader = Header { stamp, swarm_id: swarm, incarnation, round }
+    Steering = Steering { progress, time, pace, on_course, navigation, has_heading, heading }
+    Input = Input { header, plant_incarnation, values, steering }
+    Standing = AgentStatus { valid, age, engaged, grounded, position_error, parked, steering }
+    Track = Track {
+        position, velocity, setpoint, setpoint_velocity, wind_offset, last_lead, age, parks_after, is_seen
     }
-}
-
-impl Decode for msg::State {
-    type Decoded = State;
-
-    fn decode(self) -> State {
-        State {
-            header: self.header.decode(),
-            estimate: self.estimate,
-            recipients: self.recipients,
-            payload_ends: self.payload_ends,
-            payloads: self.payloads,
-            heartbeats: self.heartbeats,
-            lost: self.lost,
-            mission: MissionSummary {
-                flight: self.flight,
-                version: self.mission_version,
-                revision: self.revision,
-                is_provisional: self.provisional,
-            },
-        }
+    Output = Output { header, values, applied, agents, tracks }
+    State = State {
+        header, estimate, recipients, payload_ends, payloads, heartbeats, lost,
+        mission_version: mission.version, flight: mission.flight,
+        provisional: mission.is_provisional, revision: mission.revision
     }
-}
-
-pub fn state_message(state: State, stamp: Time) -> msg::State {
-    msg::State {
-        header: header_message(&state.header, stamp),
-        estimate: state.estimate,
-        recipients: state.recipients,
-        payload_ends: state.payload_ends,
-        payloads: state.payloads,
-        heartbeats: state.heartbeats,
-        lost: state.lost,
-        mission_version: state.mission.version,
-        flight: state.mission.flight,
-        provisional: state.mission.is_provisional,
-        revision: state.mission.revision,
-    }
-}
-
-impl Decode for msg::Output {
-    type Decoded = Output;
-
-    fn decode(self) -> Output {
-        let status = |status: msg::Standing| AgentStatus {
-            valid: status.valid,
-            age: status.age,
-            engaged: status.engaged,
-            grounded: status.grounded,
-            position_error: status.position_error,
-            parked: status.parked,
-            steering: status.steering.decode(),
-        };
-        Output {
-            header: self.header.decode(),
-            values: self.values,
-            applied: self.applied,
-            agents: self.agents.into_iter().map(status).collect(),
-            tracks: self.tracks.into_iter().map(Decode::decode).collect(),
-        }
-    }
-}
-
-pub fn output_message(output: &Output, stamp: Time) -> msg::Output {
-    let status = |status: &AgentStatus| msg::Standing {
-        valid: status.valid,
-        age: status.age,
-        engaged: status.engaged,
-        grounded: status.grounded,
-        position_error: status.position_error,
-        parked: status.parked,
-        steering: steering_message(status.steering),
-    };
-    msg::Output {
-        header: header_message(&output.header, stamp),
-        values: output.values.clone(),
-        applied: output.applied.clone(),
-        agents: output.agents.iter().map(status).collect(),
-        tracks: output.tracks.iter().map(track_message).collect(),
+    // The sender adds the header and its index.
+    Receipt = Receipt {
+        version: mission.version, flight: mission.flight,
+        provisional: mission.is_provisional, revision: mission.revision,
+        progress, largest_step; Self::default()
     }
 }
 
@@ -151,147 +104,7 @@ pub fn point_of(point: &Point) -> drone::Point {
     [point.x, point.y, point.z]
 }
 
-impl Decode for msg::Steering {
-    type Decoded = Steering;
-
-    fn decode(self) -> Steering {
-        let Self {
-            progress,
-            time,
-            pace,
-            on_course,
-            navigation,
-            has_heading,
-            heading,
-        } = self;
-        Steering {
-            progress,
-            time,
-            pace,
-            on_course,
-            has_heading,
-            heading,
-            navigation: navigation.into(),
-        }
-    }
-}
-
-fn steering_message(steering: Steering) -> msg::Steering {
-    let Steering {
-        progress,
-        time,
-        pace,
-        on_course,
-        navigation,
-        has_heading,
-        heading,
-    } = steering;
-    msg::Steering {
-        progress,
-        time,
-        pace,
-        on_course,
-        has_heading,
-        heading,
-        navigation: navigation as u8,
-    }
-}
-
-impl Decode for msg::Track {
-    type Decoded = Track;
-
-    fn decode(self) -> Track {
-        let [
-            position,
-            velocity,
-            setpoint,
-            setpoint_velocity,
-            wind_offset,
-            last_lead,
-        ] = [
-            self.position,
-            self.velocity,
-            self.setpoint,
-            self.setpoint_velocity,
-            self.wind_offset,
-            self.last_lead,
-        ]
-        .map(drone::Vector::from_vec);
-        Track {
-            position,
-            velocity,
-            setpoint,
-            setpoint_velocity,
-            wind_offset,
-            last_lead,
-            age: self.age,
-            parks_after: self.parks_after,
-            is_seen: self.is_seen,
-        }
-    }
-}
-
-fn track_message(track: &Track) -> msg::Track {
-    let [
-        position,
-        velocity,
-        setpoint,
-        setpoint_velocity,
-        wind_offset,
-        last_lead,
-    ] = [
-        track.position,
-        track.velocity,
-        track.setpoint,
-        track.setpoint_velocity,
-        track.wind_offset,
-        track.last_lead,
-    ]
-    .map(|vector| vector.as_slice().to_vec());
-    msg::Track {
-        position,
-        velocity,
-        setpoint,
-        setpoint_velocity,
-        wind_offset,
-        last_lead,
-        age: track.age,
-        parks_after: track.parks_after,
-        is_seen: track.is_seen,
-    }
-}
-
 /// Between two types whose fields have the same names. It fails for a number that is not finite.
 pub fn transcribed<T: DeserializeOwned>(source: &impl Serialize) -> serde_json::Result<T> {
     serde_json::from_slice(&serde_json::to_vec(source)?)
-}
-
-impl Decode for msg::Receipt {
-    type Decoded = Receipt;
-
-    fn decode(self) -> Receipt {
-        Receipt {
-            mission: MissionSummary {
-                flight: self.flight,
-                version: self.version,
-                revision: self.revision,
-                is_provisional: self.provisional,
-            },
-            largest_step: (self.largest_step > 0.0).then_some(self.largest_step),
-            progress: self.progress.into(),
-        }
-    }
-}
-
-pub fn receipt_message(receipt: Receipt, agent: usize, header: msg::SwarmHeader) -> msg::Receipt {
-    msg::Receipt {
-        header,
-        agent: agent as u32,
-        version: receipt.mission.version,
-        revision: receipt.mission.revision,
-        flight: receipt.mission.flight,
-        provisional: receipt.mission.is_provisional,
-        largest_step: receipt.largest_step.unwrap_or(0.0),
-        progress: receipt.progress as u8,
-    }
 }

@@ -66,12 +66,7 @@ impl MissionLink {
         };
         let mut message: msg::Mission = transcribed(mission)
             .map_err(|cause| Error::run(format!("cannot send the mission: {cause}")))?;
-        message.header = msg::SwarmHeader {
-            stamp: node.stamp(),
-            swarm_id: self.swarm,
-            incarnation: node.incarnation(),
-            round: self.sent,
-        };
+        message.header = node.header(self.swarm, self.sent);
         outbox.send(&message);
         self.sent += 1;
         Ok(())

@@ -7,12 +7,11 @@ use fdgd_core::views::PlantView;
 use r2r::builtin_interfaces::msg::Time;
 use r2r::fdgd_swarm::msg;
 
-use super::convert::output_message;
 use super::node::{DropWatch, Inbox, Level, Logger, Outbox, RosNode, Status};
 use super::point_feed::PointFeeds;
 use super::topics;
 use crate::Result;
-use crate::ros::convert::Decode;
+use crate::ros::convert::Mirror;
 
 struct AgentLink {
     index: usize,
@@ -110,16 +109,16 @@ impl PlantLink {
     pub fn publish(&mut self, drone: Option<usize>, output: &Output, stamp: &Time) {
         let output = self.points.complete(output);
         if let Some(outputs) = self.outputs.as_ref().filter(|_| drone.is_none()) {
-            outputs.send(&output_message(output, stamp.clone()));
+            outputs.send(&Mirror::encode(output, stamp));
         }
         for agent in &self.agents {
             match (&agent.own_outputs, &agent.measures) {
                 (Some(outbox), Some(measures)) => {
                     output.write_local(measures, &mut self.local);
-                    outbox.send(&output_message(&self.local, stamp.clone()));
+                    outbox.send(&Mirror::encode(&self.local, stamp));
                 }
                 (Some(outbox), None) if drone == Some(agent.index) => {
-                    outbox.send(&output_message(output, stamp.clone()))
+                    outbox.send(&Mirror::encode(output, stamp))
                 }
                 _ => {}
             }

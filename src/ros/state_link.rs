@@ -5,7 +5,7 @@ use r2r::QosProfile;
 use r2r::builtin_interfaces::msg::Time;
 use r2r::fdgd_swarm::msg;
 
-use super::convert::{Decode, state_message};
+use super::convert::Mirror;
 use super::node::{Outbox, RosNode};
 use super::topics;
 use crate::Result;
@@ -51,7 +51,7 @@ impl StateOutbox {
 
     pub fn send(&self, state: State, stamp: Time) {
         match self {
-            Self::Whole(outbox) => outbox.send(&state_message(state, stamp)),
+            Self::Whole(outbox) => outbox.send(&Mirror::encode(&state, &stamp)),
             Self::Packed(outbox) => outbox.send(&msg::PackedState {
                 bytes: state.pack(),
             }),

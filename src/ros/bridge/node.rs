@@ -16,7 +16,7 @@ use super::control_loop::{ControlThread, LEAVING_TIME, Notice};
 use super::operator::Operator;
 use super::{Command, NODE_NAME, Options, Transport};
 use crate::Result;
-use crate::ros::convert::Decode;
+use crate::ros::convert::Mirror;
 use crate::ros::mission_link::MissionLink;
 use crate::ros::node::{Inbox, Level, Parameter, RosNode, Status, TIME_TO_END, Ticker};
 use crate::ros::plant_link::PlantLink;

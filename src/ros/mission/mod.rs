@@ -29,7 +29,7 @@ use super::mission_link::MissionLink;
 use super::node::{Inbox, Level, REFUSAL, REFUSED_AT, RosNode, Status};
 use super::{listed, topics};
 use crate::Result;
-use crate::ros::convert::Decode;
+use crate::ros::convert::Mirror;
 
 /// It needs no round's output in particular, so it wakes at its own pace.
 const INTERVAL: f64 = 0.02;

@@ -5,7 +5,7 @@ use fdgd_core::views::MissionView;
 use r2r::fdgd_swarm::msg;
 
 use crate::Result;
-use crate::ros::convert::Decode;
+use crate::ros::convert::Mirror;
 use crate::ros::node::{Inbox, RosNode};
 use crate::ros::state_link::{self, States};
 use crate::ros::topics;

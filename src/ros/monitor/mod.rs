@@ -34,7 +34,7 @@ use super::mission_link::MissionLink;
 use super::node::{DropWatch, Inbox, Level, Outbox, RosNode, Status, Ticker};
 use super::topics;
 use crate::Result;
-use crate::ros::convert::Decode;
+use crate::ros::convert::Mirror;
 
 /// Seconds of wall time between two looks at the swarm.
 const INTERVAL: f64 = 0.05;

@@ -32,6 +32,7 @@ pub use parameters::{Changes, Parameter};
 pub use ports::{Inbox, Outbox};
 use r2r::builtin_interfaces::msg::Time;
 use r2r::diagnostic_msgs::msg::DiagnosticArray;
+use r2r::fdgd_swarm::msg::SwarmHeader;
 use r2r::{QosProfile, ServiceRequest, WrappedServiceTypeSupport, WrappedTypesupport};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
@@ -177,6 +178,15 @@ impl RosNode {
     /// For the headers of this node's messages.
     pub fn incarnation(&self) -> u64 {
         self.incarnation
+    }
+
+    pub fn header(&self, swarm_id: u64, round: u64) -> SwarmHeader {
+        SwarmHeader {
+            stamp: self.stamp(),
+            swarm_id,
+            incarnation: self.incarnation,
+            round,
+        }
     }
 
     /// False after Ctrl-C, SIGTERM or [`request_stop`].
