@@ -16,7 +16,7 @@ use super::node::{
 };
 use super::own_cost::{CostControls, names_in};
 use super::state_link::{self, StateOutbox, States};
-use super::{listed, topics};
+use super::topics;
 use crate::ros::convert::Mirror;
 use crate::{Error, Result};
 
@@ -264,10 +264,10 @@ impl AgentNode {
 
     /// Feeds the agent, and tells whether it took an output.
     fn receive(&mut self) -> bool {
-        let (now, log, mut heard_output) = (self.node.now(), &self.node.log, false);
+        let (now, mut heard_output) = (self.node.now(), false);
         while let Some((swarm, mission)) = self.missions.receive() {
             self.drops
-                .note_mission(log, self.member.agent.handle_mission(swarm, &mission));
+                .note_mission(self.member.agent.handle_mission(swarm, &mission));
         }
         if let Some(gain) = self.gains.as_mut().and_then(Iterator::last)
             && let Err(cause) = self.member.set_gain(&gain.data)
@@ -285,15 +285,12 @@ impl AgentNode {
                 .agent
                 .handle_output(now, &self.member.agent.measure(output.decode()));
             heard_output |= outcome.is_ok();
-            self.drops.note(log, topic, outcome);
+            self.drops.note(topic, outcome);
         }
         for (link, (topic, states)) in self.states.iter_mut().enumerate() {
             for state in states {
-                self.drops.note(
-                    log,
-                    topic,
-                    self.member.agent.handle_state(now, link, &state),
-                );
+                self.drops
+                    .note(topic, self.member.agent.handle_state(now, link, &state));
             }
         }
         heard_output
@@ -333,7 +330,7 @@ impl AgentNode {
         let now = self.node.now();
         let (health, view) = (self.member.agent.health(now), &self.member.view);
         let level = match health.phase {
-            Phase::Running | Phase::Held | Phase::Disengaged | Phase::Joining => Level::Ok,
+            Phase::Running | Phase::Held | Phase::Disengaged | Phase::Joining => Level::Info,
             Phase::Waiting | Phase::Restored | Phase::Outdated => Level::Warn,
             Phase::StaleOutput | Phase::StalePoint | Phase::Diverged => Level::Error,
         };
@@ -362,9 +359,7 @@ impl AgentNode {
             )
         };
         let lost: Vec<_> = health.lost.iter().map(name_of).collect();
-        if !lost.is_empty() {
-            status.raise(Level::Warn, format!("lost {}", listed(&lost)));
-        }
+        status.raise_for(Level::Warn, "lost {}", &lost);
         if health.progress == NavigationStatus::Blocked {
             status.raise(Level::Warn, super::node::BLOCKED);
         }
@@ -372,12 +367,8 @@ impl AgentNode {
             .duplicated_links
             .iter()
             .map(|&link| &self.states[link].0);
-        let duplicated: Vec<_> = duplicated
-            .chain(health.is_plant_duplicated.then_some(&self.outputs.0))
-            .collect();
-        if !duplicated.is_empty() {
-            status.raise(Level::Warn, super::duplicate_publishers(&duplicated));
-        }
+        let plant = health.is_plant_duplicated.then_some(&self.outputs.0);
+        status.raise_for(Level::Warn, super::DUPLICATED, duplicated.chain(plant));
         status.add("lost agents", lost.join(", "));
         status.add("active constraints", health.active.join(", "));
         status.add(

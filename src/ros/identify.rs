@@ -135,7 +135,7 @@ impl<'a> Probe<'a> {
         if self.node.report_due() && self.sent > 0 {
             refuse_rivals(&self.node, self.view)?;
             self.node.report(if is_ready(&output) {
-                Status::new(Level::Ok, "measuring")
+                Status::new(Level::Info, "measuring")
             } else {
                 Status::new(Level::Warn, "waiting until the plant applies all inputs")
             });

@@ -111,12 +111,7 @@ pub(crate) fn swarm_parameters(swarm: u64, pace: Pace, period: f64) -> [Paramete
     ]
 }
 
-fn duplicate_publishers(topics: &[impl AsRef<str>]) -> String {
-    format!(
-        "two nodes publish {}; is one running twice?",
-        listed(topics)
-    )
-}
+const DUPLICATED: &str = "two nodes publish {}; is one running twice?";
 
 fn lockstep_timeout(node: &RosNode, round: u64, waited: f64, missing: &[&str]) -> Error {
     let cause = format!(

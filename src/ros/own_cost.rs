@@ -86,7 +86,7 @@ impl CostControls {
             _ => Ok(()),
         };
         if let Err(cause) = outcome {
-            node.log.warn(format!("refused the goal: {cause}"));
+            log::warn!("refused the goal: {cause}");
         }
     }
 }

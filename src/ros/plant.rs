@@ -248,7 +248,7 @@ impl PlantNode {
             }
             if self.node.report_due() {
                 self.node
-                    .report(Status::new(Level::Ok, format!("waiting for {name}")));
+                    .report(Status::new(Level::Info, format!("waiting for {name}")));
             }
             self.idle();
         }
@@ -286,8 +286,9 @@ impl PlantNode {
         }
         self.take_parameters();
         let now = self.now();
-        self.link
-            .receive(now, &self.node.log, &mut self.plant.board);
+        self.link.receive(now, |agent, input| {
+            self.plant.board.handle_input(now, agent, &input)
+        });
         if self.pace.timing == Timing::RealTime && !self.ticker.fire(self.node.now()) {
             return Ok(false);
         }
@@ -376,7 +377,7 @@ impl PlantNode {
     }
 
     fn report(&mut self, since_last_round: Duration) {
-        let mut status = Status::new(Level::Ok, "simulating");
+        let mut status = Status::new(Level::Info, "simulating");
         if self.pace.timing == Timing::Lockstep && since_last_round > STALL {
             let missing = super::listed(&self.waiting_for());
             status.raise(Level::Warn, format!("waiting for {missing}"));

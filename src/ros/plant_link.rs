@@ -7,7 +7,7 @@ use fdgd_core::views::PlantView;
 use r2r::builtin_interfaces::msg::Time;
 use r2r::fdgd_swarm::msg;
 
-use super::node::{DropWatch, Inbox, Level, Logger, Outbox, RosNode, Status};
+use super::node::{DropWatch, Inbox, Level, Outbox, RosNode, Status};
 use super::point_feed::PointFeeds;
 use super::topics;
 use crate::Result;
@@ -73,36 +73,26 @@ impl PlantLink {
         })
     }
 
-    /// Puts the inputs that have come on the board.
-    pub fn receive(&mut self, now: f64, log: &Logger, board: &mut InputBoard) {
-        self.receive_with(now, log, |agent, input| {
-            board.handle_input(now, agent, &input)
-        });
-    }
-
     /// Gives each input that has come to `take`, with its agent.
-    pub fn receive_with(
+    pub fn receive(
         &mut self,
         now: f64,
-        log: &Logger,
+
         mut take: impl FnMut(usize, Input) -> Result<(), Rejection>,
     ) {
-        self.points.receive(now, log);
+        self.points.receive(now);
         for agent in &mut self.agents {
             for input in &mut agent.inputs {
                 self.drops
-                    .note(log, &agent.topic, take(agent.index, input.decode()));
+                    .note(&agent.topic, take(agent.index, input.decode()));
             }
         }
     }
 
     /// For an input that was judged after it was taken.
-    pub fn note_rejection(&mut self, log: &Logger, agent: usize, cause: Rejection) {
-        self.drops.note(
-            log,
-            &self.agents[agent - self.agents[0].index].topic,
-            Err(cause),
-        );
+    pub fn note_rejection(&mut self, agent: usize, cause: Rejection) {
+        self.drops
+            .note(&self.agents[agent - self.agents[0].index].topic, Err(cause));
     }
 
     /// `drone` is the one that has put `output` together, if one has.
@@ -136,40 +126,35 @@ impl PlantLink {
 
     /// Adds the inputs' ages and the dropped messages, and names the agents that are missing.
     pub fn describe(&self, now: f64, board: &InputBoard, status: &mut Status) {
-        let (mut unheard, mut silent) = (Vec::new(), Vec::new());
-        for agent @ &AgentLink { index, .. } in &self.agents {
-            let age = board.age(now, index);
-            status.add_age(&agent.name, age);
-            // In lockstep, one missing agent silences all the others.
-            if self.timing == Timing::RealTime && board.fresh(now, index).is_none() {
-                if age.is_some() {
-                    &mut silent
-                } else {
-                    &mut unheard
-                }
-                .push(agent.name.as_str());
-            }
+        for agent in &self.agents {
+            status.add_age(&agent.name, board.age(now, agent.index));
         }
-        if !unheard.is_empty() {
-            status.raise(
-                Level::Warn,
-                format!("no input yet from {}", super::listed(&unheard)),
-            );
-        }
-        if !silent.is_empty() {
-            status.raise(
-                Level::Error,
-                format!("no more input from {}", super::listed(&silent)),
-            );
-        }
+        // In lockstep, one missing agent silences all the others.
+        let missing = self.agents.iter().filter(|agent| {
+            self.timing == Timing::RealTime && board.fresh(now, agent.index).is_none()
+        });
+        let (unheard, silent): (Vec<_>, _) =
+            missing.partition(|agent| board.age(now, agent.index).is_none());
+        let name = |agent: &AgentLink| agent.name.clone();
+        status.raise_for(
+            Level::Warn,
+            "no input yet from {}",
+            unheard.into_iter().map(name),
+        );
+        status.raise_for(
+            Level::Error,
+            "no more input from {}",
+            silent.into_iter().map(name),
+        );
         let duplicated = self
             .agents
             .iter()
             .filter(|agent| board.is_duplicated(now, agent.index));
-        let duplicated: Vec<_> = duplicated.map(|agent| &agent.topic).collect();
-        if !duplicated.is_empty() {
-            status.raise(Level::Warn, super::duplicate_publishers(&duplicated));
-        }
+        status.raise_for(
+            Level::Warn,
+            super::DUPLICATED,
+            duplicated.map(|agent| &agent.topic),
+        );
         self.describe_output(status);
         self.drops.describe(board.dropped(), status);
     }

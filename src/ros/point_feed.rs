@@ -9,8 +9,8 @@ use r2r::geometry_msgs::msg::PoseStamped;
 use r2r::sensor_msgs::msg::NavSatFix;
 
 use super::frames::{Frames, WGS84};
-use super::node::{Inbox, Level, Logger, RosNode, Status};
-use super::{listed, topics};
+use super::node::{Inbox, Level, RosNode, Status};
+use super::topics;
 use crate::Result;
 
 /// In metres. A pose that is farther is a mistake, and would make the whole output unusable.
@@ -84,7 +84,7 @@ impl PointFeeds {
         })
     }
 
-    pub fn receive(&mut self, now: f64, log: &Logger) {
+    pub fn receive(&mut self, now: f64) {
         self.now = now;
         self.frames.listen();
         for feed in &mut self.feeds {
@@ -110,10 +110,7 @@ impl PointFeeds {
                 Err(cause) => cause.to_string(),
             };
             if !std::mem::replace(&mut feed.has_complained, true) {
-                log.warn(format!(
-                    "dropped a pose of {}: {complaint}",
-                    feed.point.name
-                ));
+                log::warn!("dropped a pose of {}: {complaint}", feed.point.name);
             }
         }
     }
@@ -159,14 +156,11 @@ impl PointFeeds {
     }
 
     pub fn describe(&self, status: &mut Status) {
-        let stale: Vec<_> = self
-            .feeds
-            .iter()
-            .filter(|feed| feed.is_stale)
-            .map(|feed| &feed.point.name)
-            .collect();
-        if !stale.is_empty() {
-            status.raise(Level::Error, format!("no fresh pose of {}", listed(&stale)));
-        }
+        let stale = self.feeds.iter().filter(|feed| feed.is_stale);
+        status.raise_for(
+            Level::Error,
+            "no fresh pose of {}",
+            stale.map(|feed| &feed.point.name),
+        );
     }
 }

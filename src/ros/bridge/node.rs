@@ -197,11 +197,10 @@ impl<T: Transport> BridgeNode<T> {
         for (vehicle, telemetry) in self.transport.receive(&self.node) {
             send(Inbound::Telemetry(vehicle, telemetry));
         }
-        self.plant_link
-            .receive_with(now, &self.node.log, |agent, input| {
-                send(Inbound::Input(agent, input));
-                Ok(())
-            });
+        self.plant_link.receive(now, |agent, input| {
+            send(Inbound::Input(agent, input));
+            Ok(())
+        });
         for output in &mut self.outputs {
             send(Inbound::Output(output.decode()));
         }
@@ -264,7 +263,7 @@ impl<T: Transport> BridgeNode<T> {
                     }
                 }
                 Notice::Event(Event::InputRejected(agent, cause)) => {
-                    self.plant_link.note_rejection(&self.node.log, agent, cause)
+                    self.plant_link.note_rejection(agent, cause)
                 }
                 Notice::Event(Event::Ignored(id)) => self
                     .operator
@@ -292,7 +291,10 @@ impl<T: Transport> BridgeNode<T> {
         if gives_way || (bridge.stands_by && self.began.elapsed() < DISCOVERY_TIME) {
             return;
         }
-        let mut summary = Status::new(Level::Ok, if self.dry_run { "dry run" } else { "running" });
+        let mut summary = Status::new(
+            Level::Info,
+            if self.dry_run { "dry run" } else { "running" },
+        );
         self.ticker.describe(bridge.time, &mut summary);
         self.plant_link
             .describe(bridge.time, &bridge.inputs, &mut summary);
@@ -311,12 +313,7 @@ impl<T: Transport> BridgeNode<T> {
             {
                 log::info!("{} would be sent to {setpoint}", vehicle.name);
             }
-            let level = match vehicle.level {
-                log::Level::Error => Level::Error,
-                log::Level::Warn => Level::Warn,
-                _ => Level::Ok,
-            };
-            let mut status = Status::new(level, vehicle.message);
+            let mut status = Status::new(vehicle.level, vehicle.message);
             vehicle
                 .values
                 .into_iter()

@@ -10,7 +10,7 @@ use super::{NODE_NAME, Options};
 use crate::ros::node::{Level, RosNode, Status, Ticker};
 use crate::ros::plant_link::PlantLink;
 use crate::ros::radio_link::RadioLink;
-use crate::ros::{listed, swarm_parameters};
+use crate::ros::swarm_parameters;
 use crate::{Error, Result};
 
 pub fn run(NodeFile { pace, view, .. }: NodeFile<PlantView>, options: &Options) -> Result<()> {
@@ -31,7 +31,7 @@ pub fn run(NodeFile { pace, view, .. }: NodeFile<PlantView>, options: &Options) 
     while node.running() {
         node.sleep_until(ticker.deadline());
         let now = node.now();
-        link.receive_with(now, &node.log, |_, _| Ok(()));
+        link.receive(now, |_, _| Ok(()));
         radio
             .receive()
             .for_each(|transmission| station.hear(now, transmission));
@@ -59,17 +59,17 @@ pub fn run(NodeFile { pace, view, .. }: NodeFile<PlantView>, options: &Options) 
 }
 
 fn status_of(names: &[String], output: &Output) -> Status {
-    let (mut status, mut unheard, mut parked) =
-        (Status::new(Level::Ok, "listening"), Vec::new(), Vec::new());
+    let (mut status, mut unheard, mut parked) = (
+        Status::new(Level::Info, "listening"),
+        Vec::new(),
+        Vec::new(),
+    );
     for (name, drone) in names.iter().zip(&output.agents) {
         status.add_age(name, drone.age.is_finite().then_some(drone.age));
         unheard.extend((!drone.valid).then_some(name));
         parked.extend((drone.valid && drone.parked).then_some(name));
     }
-    for (state, names) in [("unheard", unheard), ("parked", parked)] {
-        if !names.is_empty() {
-            status.raise(Level::Warn, format!("{state}: {}", listed(&names)));
-        }
-    }
+    status.raise_for(Level::Warn, "unheard: {}", unheard);
+    status.raise_for(Level::Warn, "parked: {}", parked);
     status
 }

@@ -60,9 +60,7 @@ pub fn run(file: NodeFile<MissionView>, namespace: &str, is_new_flight: bool) ->
     if is_new_flight {
         configure(&mut node.director)?;
     } else if node.director.start_with(configure).transpose()?.is_none() {
-        node.node
-            .log
-            .info("took over the mission that the agents follow");
+        log::info!("took over the mission that the agents follow");
     }
     while node.node.running() {
         node.listen()?;
@@ -303,7 +301,7 @@ impl MissionNode {
         if self.shown != Some(version) && (!is_following || self.unanswered.is_some()) {
             self.shown = Some(version);
             let summary = self.steering.show(&mut self.node, &self.director);
-            self.node.log.info(summary);
+            log::info!("{summary}");
         }
         Ok(())
     }
@@ -314,7 +312,10 @@ impl MissionNode {
             return;
         }
         let mission = self.director.mission();
-        let mut status = Status::new(Level::Ok, if mission.hold { "holding" } else { "steering" });
+        let mut status = Status::new(
+            Level::Info,
+            if mission.hold { "holding" } else { "steering" },
+        );
         self.has_recovered &= mission.hold;
         if self.has_recovered {
             status.raise(
@@ -326,19 +327,13 @@ impl MissionNode {
         if let Some(error) = formation_error(&self.director) {
             status.add("formation error (m)", format!("{error:.4}"));
             if (error - self.logged_error).abs() > (0.1 * error).max(1e-4) {
-                self.node.log.info(format!("formation error {error:.4} m"));
+                log::info!("formation error {error:.4} m");
                 self.logged_error = error;
             }
         }
-        let blocked = names_of(
-            &self.view,
-            &self.director,
-            self.node.now(),
-            NavigationStatus::Blocked,
-        );
-        if !blocked.is_empty() {
-            status.raise(Level::Warn, format!("blocked: {}", listed(&blocked)));
-        }
+        let (view, now) = (&self.view, self.node.now());
+        let blocked = names_of(view, &self.director, now, NavigationStatus::Blocked);
+        status.raise_for(Level::Warn, "blocked: {}", blocked);
         if let Confirmation::Missing(agents) = self.director.confirmation() {
             status.raise(Level::Error, unconfirmed(&self.view, agents));
         }

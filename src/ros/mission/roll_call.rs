@@ -7,7 +7,7 @@ use r2r::diagnostic_msgs::msg::{DiagnosticArray, DiagnosticStatus, KeyValue};
 
 use crate::Result;
 use crate::ros::node::{INCARNATION, Inbox, Level, RosNode, SILENT, Status, planned_name};
-use crate::ros::{listed, topics};
+use crate::ros::topics;
 
 /// Nodes report once a second.
 const SILENCE: Duration = Duration::from_secs(4);
@@ -118,26 +118,16 @@ impl RollCall {
                 .duplicated_at
                 .is_some_and(|at| at.elapsed() < SILENCE)
         };
-        let duplicated: Vec<_> = self
-            .members
-            .iter()
-            .filter(is_duplicated)
-            .map(|member| &member.name)
-            .collect();
-        if !duplicated.is_empty() {
-            own.raise(
-                Level::Warn,
-                format!("running twice: {}", listed(&duplicated)),
-            );
-        }
-        if !silent.is_empty() {
-            own.raise(
-                Level::Warn,
-                format!(
-                    "silent: {}",
-                    listed(&silent.iter().map(|member| &member.name).collect::<Vec<_>>())
-                ),
-            );
-        }
+        let duplicated = self.members.iter().filter(is_duplicated);
+        own.raise_for(
+            Level::Warn,
+            "running twice: {}",
+            duplicated.map(|member| &member.name),
+        );
+        own.raise_for(
+            Level::Warn,
+            "silent: {}",
+            silent.iter().map(|member| &member.name),
+        );
     }
 }

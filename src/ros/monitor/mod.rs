@@ -160,7 +160,7 @@ impl Monitor {
             _ = self
                 .dropped
                 .count(outcome.clone().map_err(|refusal| refusal.rejection()));
-            self.drops.note_mission(&self.node.log, outcome);
+            self.drops.note_mission(outcome);
         }
     }
 
@@ -183,8 +183,7 @@ impl Monitor {
                 ] == sizes,
                 all_finite(&output.values) && all_finite(&output.applied),
             );
-            self.drops
-                .note(&self.node.log, topics::OUTPUT, self.dropped.count(outcome));
+            self.drops.note(topics::OUTPUT, self.dropped.count(outcome));
             outcome.is_ok().then_some((output, stamp))
         });
         admitted.last()
@@ -235,7 +234,7 @@ impl Monitor {
         let mut status = if self.is_stale(now) {
             Status::new(Level::Warn, "waiting for the output")
         } else {
-            Status::new(Level::Ok, "watching")
+            Status::new(Level::Info, "watching")
         };
         status.add_age("output", self.output_age(now));
         self.drops.describe(self.dropped, &mut status);

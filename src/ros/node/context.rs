@@ -12,7 +12,6 @@ use fdgd_core::protocol::Reach;
 use fdgd_planning::system::{self, OutputFile};
 use nix::libc;
 
-use super::Logger;
 use super::addresses::addresses;
 use crate::launcher::network::Network;
 use crate::{Error, Result};
@@ -83,16 +82,14 @@ pub fn is_restarted() -> bool {
 }
 
 /// For a node that misses its peers. Returns unless an address has come since DDS started.
-pub(super) fn restart_for_a_new_address(log: &Logger) {
+pub(super) fn restart_for_a_new_address() {
     let Some(joined) = joined().filter(|joined| joined.reach != Reach::Local) else {
         return;
     };
     let Some(new) = addresses().difference(&joined.addresses).next().copied() else {
         return;
     };
-    log.warn(format!(
-        "this computer now has the address {new}: starting again to use it"
-    ));
+    log::warn!("this computer now has the address {new}: starting again to use it");
     // SAFETY: it only marks descriptors. DDS's sockets would otherwise stay open, and keep their ports.
     unsafe {
         libc::syscall(
@@ -107,10 +104,7 @@ pub(super) fn restart_for_a_new_address(log: &Logger) {
         .args(std::env::args_os().skip(1))
         .env_clear()
         .envs(joined.environment.iter().cloned());
-    log.error(format!(
-        "cannot start again: {}",
-        command.env(RESTARTED, "1").exec()
-    ));
+    log::error!("cannot start again: {}", command.env(RESTARTED, "1").exec());
 }
 
 /// Why the middleware may have refused a node.

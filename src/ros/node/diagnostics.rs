@@ -6,7 +6,8 @@ use fdgd_core::protocol::mission::Refusal;
 use fdgd_core::protocol::{Dropped, Rejection};
 use r2r::diagnostic_msgs::msg::{DiagnosticStatus, KeyValue};
 
-use super::Logger;
+use super::Level;
+use crate::ros::listed;
 
 /// What one node reports in the name of another that has stopped reporting.
 pub const SILENT: &str = "the node is silent";
@@ -41,13 +42,6 @@ pub fn ages_in(status: &DiagnosticStatus) -> impl Iterator<Item = (&str, f64)> {
     })
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Level {
-    Ok = 0,
-    Warn = 1,
-    Error = 2,
-}
-
 #[derive(Debug, Clone)]
 pub struct Status {
     pub level: Level,
@@ -67,8 +61,21 @@ impl Status {
 
     /// Adds a complaint. The worst level counts.
     pub fn raise(&mut self, level: Level, complaint: impl AsRef<str>) {
-        self.level = self.level.max(level);
+        self.level = self.level.min(level);
         self.message = format!("{}; {}", self.message, complaint.as_ref());
+    }
+
+    /// The same for those `names` to whom it applies, if there are any. They take the place of `{}`.
+    pub fn raise_for(
+        &mut self,
+        level: Level,
+        complaint: &str,
+        names: impl IntoIterator<Item: AsRef<str>>,
+    ) {
+        let names = Vec::from_iter(names);
+        if !names.is_empty() {
+            self.raise(level, complaint.replace("{}", &listed(&names)));
+        }
     }
 
     pub fn add(&mut self, key: impl Into<String>, value: impl ToString) {
@@ -87,8 +94,9 @@ impl Status {
     }
 
     pub(super) fn into_message(self, name: String, hardware_id: String) -> DiagnosticStatus {
+        // OK, WARN and ERROR are 0, 1 and 2.
         DiagnosticStatus {
-            level: self.level as u8,
+            level: (Level::Info as u8).saturating_sub(self.level as u8),
             name,
             message: self.message,
             hardware_id,
@@ -108,35 +116,24 @@ impl DropWatch {
 
     /// Takes what a state machine said of a message on `topic`.
     #[inline]
-    pub fn note(&mut self, log: &Logger, topic: &str, outcome: Result<(), Rejection>) {
+    pub fn note(&mut self, topic: &str, outcome: Result<(), Rejection>) {
         let Some(cause) = outcome.err().filter(|&cause| !cause.is_normal()) else {
             return;
         };
-        self.warn(log, topic, cause, cause);
+        self.warn(topic, cause, cause);
     }
 
     /// The same for a mission.
-    pub fn note_mission(&mut self, log: &Logger, outcome: Result<(), Refusal>) {
+    pub fn note_mission(&mut self, outcome: Result<(), Refusal>) {
         if let Err(refusal) = outcome {
-            self.warn(
-                log,
-                crate::ros::topics::MISSION,
-                refusal.rejection(),
-                refusal,
-            );
+            self.warn(crate::ros::topics::MISSION, refusal.rejection(), refusal);
         }
     }
 
-    fn warn(
-        &mut self,
-        log: &Logger,
-        topic: &str,
-        cause: Rejection,
-        reason: impl std::fmt::Display,
-    ) {
+    fn warn(&mut self, topic: &str, cause: Rejection, reason: impl std::fmt::Display) {
         self.logged.retain(|(_, at)| at.elapsed() < Self::QUIET);
         if self.logged.iter().all(|&(logged, _)| logged != cause) {
-            log.warn(format!("dropped a message on `{topic}`: {reason}"));
+            log::warn!("dropped a message on `{topic}`: {reason}");
             self.logged.push((cause, Instant::now()));
         }
     }

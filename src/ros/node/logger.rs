@@ -46,23 +46,9 @@ impl Logger {
         Ok(Self(sink))
     }
 
+    /// Unlike the macros, it reaches `/rosout` even in a program with a logger of its own.
     #[track_caller]
-    pub fn info(&self, text: impl AsRef<str>) {
-        self.write(Level::Info, text.as_ref());
-    }
-
-    #[track_caller]
-    pub fn warn(&self, text: impl AsRef<str>) {
-        self.write(Level::Warn, text.as_ref());
-    }
-
-    #[track_caller]
-    pub fn error(&self, text: impl AsRef<str>) {
-        self.write(Level::Error, text.as_ref());
-    }
-
-    #[track_caller]
-    fn write(&self, level: Level, text: &str) {
+    pub fn write(&self, level: Level, text: &str) {
         let place = Location::caller();
         self.0.write(
             &Record::builder()

@@ -21,13 +21,13 @@ use std::time::{Duration, Instant};
 pub use clock::{seconds_of, time_of};
 pub use context::{is_restarted, join};
 pub use diagnostics::{
-    BLOCKED, DropWatch, INCARNATION, Level, REFUSAL, REFUSED_AT, SILENT, Status, ages_in,
-    planned_name, value_in,
+    BLOCKED, DropWatch, INCARNATION, REFUSAL, REFUSED_AT, SILENT, Status, ages_in, planned_name,
+    value_in,
 };
 use fdgd_core::protocol::Repeater;
 pub use fdgd_planning::system::signals::request_stop;
 use fdgd_planning::system::{self, Journal, signals};
-pub use logger::Logger;
+pub use log::Level;
 pub use parameters::{Changes, Parameter};
 pub use ports::{Inbox, Outbox};
 use r2r::builtin_interfaces::msg::Time;
@@ -40,6 +40,7 @@ pub use stopwatch::Stopwatch;
 pub use ticker::Ticker;
 
 use self::clock::Clock;
+use self::logger::Logger;
 use self::parameter_services::ParameterServices;
 use self::parameters::ParameterError;
 use self::start_values::StartValues;
@@ -57,7 +58,7 @@ const MOST_SPINS: usize = 64;
 pub struct RosNode {
     /// For what this type does not wrap, such as service clients and graph queries.
     pub ros: r2r::Node,
-    pub log: Logger,
+    log: Logger,
     pub spares_the_radio: bool,
     /// Keeps the process from starting afresh for a new network address.
     pub is_flying: bool,
@@ -134,7 +135,7 @@ impl RosNode {
         let use_sim_time = Parameter::new("use_sim_time", false, "Whether time comes from /clock.");
         node.declare(use_sim_time.set_at_start())?;
         if let Some(notice) = context::take_notice() {
-            node.log.info(notice);
+            log::info!("{notice}");
         }
         let description = "The TF frame of all positions: east, north, up.";
         let world_frame = Parameter::new(
@@ -345,8 +346,7 @@ impl RosNode {
             } else {
                 &refusal
             };
-            self.log
-                .warn(format!("refused a parameter change: {reason}"));
+            log::warn!("refused a parameter change: {reason}");
         }
     }
 
@@ -374,16 +374,11 @@ impl RosNode {
         }
         let summary = (status.level, status.message.clone());
         if self.last_report.as_ref() != Some(&summary) {
-            // Not through `log`: /rosout shows a node's status even in a program with a logger of its own.
-            match status.level {
-                Level::Ok => self.log.info(&status.message),
-                Level::Warn => self.log.warn(&status.message),
-                Level::Error => self.log.error(&status.message),
-            }
+            self.log.write(status.level, &status.message);
             self.last_report = Some(summary);
         }
-        if status.level != Level::Ok && !self.is_flying {
-            context::restart_for_a_new_address(&self.log);
+        if status.level != Level::Info && !self.is_flying {
+            context::restart_for_a_new_address();
         }
         self.report_for([(self.name.clone(), status)]);
     }
