@@ -3,7 +3,7 @@
 use std::time::Instant;
 
 use fdgd_core::drone::NavigationStatus;
-use fdgd_core::protocol::{Input, Phase, Start, State, Timing};
+use fdgd_core::protocol::{Input, Phase, State, Timing};
 use fdgd_core::views::{AgentRecord, AgentView, Member};
 use fdgd_planning::split::files::{NodeFile, Pace};
 use fdgd_planning::system::Journal;
@@ -51,7 +51,7 @@ pub fn run_all(
 
 struct AgentNode {
     member: Member,
-    /// No node can rejoin in lockstep, so none keeps a record there.
+
     journal: Option<Journal<AgentRecord>>,
     began: Instant,
     pace: Pace,
@@ -88,22 +88,20 @@ impl AgentNode {
             fleet.plan_in_background();
         }
         let period = view.period * f64::from(view.every);
-        for parameter in super::swarm_parameters(view.swarm, pace, period)
-            .into_iter()
-            .chain([
-                Parameter::new("method", view.method.name(), "How the agents optimise."),
-                Parameter::new(
-                    "neighbor_timeout",
-                    view.timeouts.neighbor,
-                    "Seconds of silence after which a neighbor is lost.",
-                ),
-                Parameter::new(
-                    "output_timeout",
-                    view.timeouts.output,
-                    "Seconds without an output after which it holds its input.",
-                ),
-            ])
-        {
+        node.declare_swarm(view.swarm, pace, period)?;
+        for parameter in [
+            Parameter::new("method", view.method.name(), "How the agents optimise."),
+            Parameter::new(
+                "neighbor_timeout",
+                view.timeouts.neighbor,
+                "Seconds of silence after which a neighbor is lost.",
+            ),
+            Parameter::new(
+                "output_timeout",
+                view.timeouts.output,
+                "Seconds without an output after which it holds its input.",
+            ),
+        ] {
             node.declare(parameter)?;
         }
         let (publishing, subscribing) = (
@@ -122,22 +120,9 @@ impl AgentNode {
             )
             .map(|states| (topics::state_of(&neighbor.name), states))
         });
-        let start = if pace.timing == Timing::Lockstep {
-            Start::Lockstep
-        } else {
-            Start::Joining
-        };
         let states = states.collect::<Result<_>>()?;
-        let journal = (start == Start::Joining)
-            .then(|| node.journal(view.swarm))
-            .transpose()?;
-        let record = journal
-            .as_ref()
-            .filter(|_| !is_new_flight)
-            .map(Journal::load)
-            .transpose()?;
-
-        let mut member = Member::new(view, start, record.flatten(), incarnation, now)?;
+        let (start, journal, record) = node.rejoin(view.swarm, pace, is_new_flight)?;
+        let mut member = Member::new(view, start, record, incarnation, now)?;
         let controls = CostControls::new(&mut node, &mut member)?;
         let view = &member.view;
         Ok(Self {

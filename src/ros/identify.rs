@@ -145,12 +145,7 @@ impl<'a> Probe<'a> {
 
     fn send(&mut self, input: &[f64]) {
         self.sent += 1;
-        let header = msg::SwarmHeader {
-            stamp: self.node.stamp(),
-            swarm_id: self.plant.swarm_id,
-            incarnation: self.node.incarnation(),
-            round: self.sent,
-        };
+        let header = self.node.header(self.plant.swarm_id, self.sent);
         for (agent, topic) in self.inputs.iter().enumerate() {
             topic.send(&msg::Input {
                 steering: Default::default(),

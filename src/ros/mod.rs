@@ -31,13 +31,13 @@ pub(crate) use fdgd_core::error::listed;
 use fdgd_core::method::CustomCost;
 use fdgd_core::model::cost::Cost;
 use fdgd_core::model::plant::Plant;
-use fdgd_core::protocol::Timing;
+
 use fdgd_core::views::{AgentView, CostView};
-use fdgd_planning::split::files::{DEFAULT_NAMESPACE, NodeFile, Pace, Role};
+use fdgd_planning::split::files::{DEFAULT_NAMESPACE, NodeFile, Role};
 use fdgd_planning::system::signals::{self, SignalWatch};
 
 pub(crate) use self::identify::identify;
-use self::node::{Parameter, RosNode};
+use self::node::RosNode;
 use crate::launcher::network::Network;
 use crate::{Error, Result, logging};
 
@@ -87,28 +87,6 @@ fn prepare_process() -> Result<SignalWatch> {
     logging::install();
     signals::allow(node::TIME_TO_END);
     SignalWatch::start()
-}
-
-/// What every node shows of its swarm.
-pub(crate) fn swarm_parameters(swarm: u64, pace: Pace, period: f64) -> [Parameter; 3] {
-    let timing = if pace.timing == Timing::Lockstep {
-        "lockstep"
-    } else {
-        "realtime"
-    };
-    [
-        Parameter::new(
-            "swarm_id",
-            swarm as i64,
-            "The id in the header of this swarm's messages.",
-        ),
-        Parameter::new(
-            "timing",
-            timing,
-            "Whether rounds run on a timer, or wait for one another.",
-        ),
-        Parameter::new("rate", 1.0 / period, "Rounds per second, in real time."),
-    ]
 }
 
 const DUPLICATED: &str = "two nodes publish {}; is one running twice?";

@@ -64,39 +64,22 @@ impl PlantNode {
         let mut node = RosNode::on_wall_clock("plant", namespace)?;
         let disturbance = view.model.disturbance.clone();
         let is_disturbed = custom.is_none() && !disturbance.is_empty();
-        let mut parameters = Vec::from(super::swarm_parameters(view.swarm, pace, view.period));
-        parameters.push(Parameter::new(
-            "input_timeout",
-            view.timeouts.input,
-            "Seconds without an input after which an agent is not engaged.",
-        ));
+        node.declare_swarm(view.swarm, pace, view.period)?;
+        let about = "Seconds without an input after which an agent is not engaged.";
+        node.declare(Parameter::new("input_timeout", view.timeouts.input, about))?;
         if is_disturbed && view.fleet.is_some() {
-            let description = "The wind's mean push on the drones in m/s²: east, north, up. A change shifts it for all of them.";
-            parameters.push(
-                Parameter::new(
-                    "wind",
-                    <[f64; 3]>::from(mean_wind(&disturbance[..view.blocks.inputs()])),
-                    description,
-                )
-                .writable(),
-            );
+            let about = "The wind's mean push on the drones in m/s²: east, north, up. A change shifts it for all of them.";
+            let wind: [f64; 3] = mean_wind(&disturbance[..view.blocks.inputs()]).into();
+            node.declare(Parameter::new("wind", wind, about).writable())?;
         } else if is_disturbed {
-            parameters.push(
-                Parameter::new("disturbance", disturbance.as_slice(), "The disturbance q.")
-                    .writable(),
-            );
+            let about = "The disturbance q.";
+            node.declare(Parameter::new("disturbance", disturbance.as_slice(), about).writable())?;
         }
         if node.uses_sim_time() && pace.timing == Timing::RealTime {
-            let speed = Parameter::new(
-                "real_time_factor",
-                1.0,
-                "Simulated seconds per second of wall time.",
-            );
-            parameters.push(speed.within(0.01..=100.0).writable());
+            let about = "Simulated seconds per second of wall time.";
+            let speed = Parameter::new("real_time_factor", 1.0, about);
+            node.declare(speed.within(0.01..=100.0).writable())?;
         }
-        parameters
-            .into_iter()
-            .try_for_each(|parameter| node.declare(parameter))?;
 
         node.refuse_unknown_parameters()?;
 

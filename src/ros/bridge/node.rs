@@ -21,7 +21,7 @@ use crate::ros::mission_link::MissionLink;
 use crate::ros::node::{Inbox, Level, Parameter, RosNode, Status, TIME_TO_END, Ticker};
 use crate::ros::plant_link::PlantLink;
 use crate::ros::radio_link::RadioLink;
-use crate::ros::{swarm_parameters, topics};
+use crate::ros::topics;
 
 /// The share of a period by which the node is ahead of a control loop with its own timer, so that the inputs are in.
 const LEAD: f64 = 0.2;
@@ -70,17 +70,9 @@ impl<T: Transport> BridgeNode<T> {
         on_exit: ExitAction,
     ) -> Result<Self> {
         let (view, dry_run) = (&setup.view, options.dry_run);
-        let own = Parameter::new(
-            "dry_run",
-            dry_run,
-            "Whether a model flies in each vehicle's place.",
-        );
-        for parameter in swarm_parameters(view.swarm, pace, view.period)
-            .into_iter()
-            .chain([own])
-        {
-            node.declare(parameter)?;
-        }
+        node.declare_swarm(view.swarm, pace, view.period)?;
+        let about = "Whether a model flies in each vehicle's place.";
+        node.declare(Parameter::new("dry_run", dry_run, about))?;
         node.refuse_unknown_parameters()?;
         signals::allow(LEAVING_TIME + TIME_TO_END);
         let bridge = Bridge::new(setup, stacks, node.incarnation(), dry_run)?;

@@ -10,14 +10,12 @@ use super::{NODE_NAME, Options};
 use crate::ros::node::{Level, RosNode, Status, Ticker};
 use crate::ros::plant_link::PlantLink;
 use crate::ros::radio_link::RadioLink;
-use crate::ros::swarm_parameters;
+
 use crate::{Error, Result};
 
 pub fn run(NodeFile { pace, view, .. }: NodeFile<PlantView>, options: &Options) -> Result<()> {
     let mut node = RosNode::new(NODE_NAME, options.namespace)?;
-    for parameter in swarm_parameters(view.swarm, pace, view.period) {
-        node.declare(parameter)?;
-    }
+    node.declare_swarm(view.swarm, pace, view.period)?;
     node.refuse_unknown_parameters()?;
     let mut station = Station::new(&view, node.incarnation())
         .ok_or_else(|| Error::input("a ground station needs `on_board: true`"))?;

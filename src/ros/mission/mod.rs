@@ -93,7 +93,7 @@ fn save(director: &mut Director, journal: Option<&Journal<DirectorRecord>>) {
 struct MissionNode {
     view: MissionView,
     director: Director,
-    /// No node can rejoin in lockstep, so none keeps a record there.
+
     journal: Option<Journal<DirectorRecord>>,
     steering: Steering,
     /// The version that the parameters show.
@@ -125,26 +125,12 @@ impl MissionNode {
     ) -> Result<Self> {
         // An order must be answered even while simulated time stands still.
         let mut node = RosNode::never_pausing("mission", namespace)?;
-        super::swarm_parameters(view.swarm, pace, view.period)
-            .into_iter()
-            .try_for_each(|parameter| node.declare(parameter))?;
-        let start = if pace.timing == Timing::Lockstep {
-            Start::Lockstep
-        } else {
-            Start::Joining
-        };
-        let journal = (start == Start::Joining)
-            .then(|| node.journal(view.swarm))
-            .transpose()?;
-        let record = journal
-            .as_ref()
-            .filter(|_| !is_new_flight)
-            .map(Journal::load)
-            .transpose()?;
+        node.declare_swarm(view.swarm, pace, view.period)?;
+        let (start, journal, record) = node.rejoin(view.swarm, pace, is_new_flight)?;
         if let Some(fleet) = view.fleet.as_mut().filter(|_| start == Start::Joining) {
             fleet.plan_in_background();
         }
-        let mut director = view.director(start, record.flatten(), node.now(), wall_clock);
+        let mut director = view.director(start, record, node.now(), wall_clock);
         if is_new_flight {
             director.begin_new_flight(node.now());
         }
@@ -236,21 +222,14 @@ impl MissionNode {
         }
         for (requests, hold) in self.holds.iter_mut().zip([false, true]) {
             for request in requests {
-                match self.director.apply(
-                    now,
-                    &Change {
-                        hold: Some(hold),
-                        ..Change::default()
-                    },
-                ) {
-                    Ok(()) => self
-                        .unanswered
-                        .replace(request)
-                        .into_iter()
-                        .for_each(|earlier| {
-                            answer(earlier, false, "a later call has replaced this one".into())
-                        }),
-                    Err(cause) => answer(request, false, cause.to_string()),
+                let change = Change {
+                    hold: Some(hold),
+                    ..Change::default()
+                };
+                if let Err(cause) = self.director.apply(now, &change) {
+                    answer(request, false, cause.to_string());
+                } else if let Some(earlier) = self.unanswered.replace(request) {
+                    answer(earlier, false, "a later call has replaced this one".into());
                 }
             }
         }
@@ -270,15 +249,8 @@ impl MissionNode {
     fn answer_hold(&mut self) {
         let (success, message) = match self.director.confirmation() {
             Confirmation::Pending => return,
-            Confirmation::Confirmed => (
-                true,
-                if self.director.mission().hold {
-                    "holding"
-                } else {
-                    "resumed"
-                }
-                .into(),
-            ),
+            Confirmation::Confirmed if self.director.mission().hold => (true, "holding".into()),
+            Confirmation::Confirmed => (true, "resumed".into()),
             Confirmation::Missing(agents) => (false, unconfirmed(&self.view, agents)),
         };
         if let Some(request) = self.unanswered.take() {
@@ -355,15 +327,8 @@ fn answer(request: Request, success: bool, message: String) {
 }
 
 fn unconfirmed(view: &MissionView, agents: &[usize]) -> String {
-    format!(
-        "the last order is not confirmed by {}",
-        listed(
-            &agents
-                .iter()
-                .map(|&agent| &view.names[agent])
-                .collect::<Vec<_>>()
-        )
-    )
+    let names: Vec<_> = agents.iter().map(|&agent| &view.names[agent]).collect();
+    format!("the last order is not confirmed by {}", listed(&names))
 }
 
 /// The agents that fare so.

@@ -95,9 +95,7 @@ impl Monitor {
     ) -> Result<Self> {
         // A viewer's eyes run on the wall clock, however fast the simulation does.
         let mut node = RosNode::on_wall_clock("monitor", namespace)?;
-        super::swarm_parameters(view.swarm, pace, view.period)
-            .into_iter()
-            .try_for_each(|parameter| node.declare(parameter))?;
+        node.declare_swarm(view.swarm, pace, view.period)?;
         node.refuse_unknown_parameters()?;
         Ok(Self {
             follower: view.follower(),

@@ -24,7 +24,8 @@ pub use diagnostics::{
     BLOCKED, DropWatch, INCARNATION, REFUSAL, REFUSED_AT, SILENT, Status, ages_in, planned_name,
     value_in,
 };
-use fdgd_core::protocol::Repeater;
+use fdgd_core::protocol::{Repeater, Start, Timing};
+use fdgd_planning::split::files::Pace;
 pub use fdgd_planning::system::signals::request_stop;
 use fdgd_planning::system::{self, Journal, signals};
 pub use log::Level;
@@ -169,6 +170,21 @@ impl RosNode {
         Journal::open(system::flight_folder(swarm, namespace)?.join(format!("{name}.json")))
     }
 
+    /// How its state machine starts, with its journal and the record there. No node can rejoin in lockstep, so none keeps one.
+    pub fn rejoin<T: Serialize + DeserializeOwned + Send + 'static>(
+        &self,
+        swarm: u64,
+        pace: Pace,
+        is_new_flight: bool,
+    ) -> Result<(Start, Option<Journal<T>>, Option<T>)> {
+        if pace.timing == Timing::Lockstep {
+            return Ok((Start::Lockstep, None, None));
+        }
+        let journal = self.journal(swarm)?;
+        let record = if is_new_flight { None } else { journal.load()? };
+        Ok((Start::Joining, Some(journal), record))
+    }
+
     pub fn world_frame(&self) -> &str {
         match self.parameters.table.value("world_frame") {
             Some(r2r::ParameterValue::String(frame)) => frame.trim_start_matches('/'),
@@ -305,6 +321,18 @@ impl RosNode {
         self.parameters
             .declare(parameter, given, stamp)
             .map_err(|cause| Error::input(cause.to_string()).at(&self.name))
+    }
+
+    /// Adds what every node shows of its swarm.
+    pub fn declare_swarm(&mut self, swarm: u64, pace: Pace, period: f64) -> Result<()> {
+        let id = "The id in the header of this swarm's messages.";
+        self.declare(Parameter::new("swarm_id", swarm as i64, id))?;
+        let is_lockstep = pace.timing == Timing::Lockstep;
+        let timing = if is_lockstep { "lockstep" } else { "realtime" };
+        let about = "Whether rounds run on a timer, or wait for one another.";
+        self.declare(Parameter::new("timing", timing, about))?;
+        let about = "Rounds per second, in real time.";
+        self.declare(Parameter::new("rate", 1.0 / period, about))
     }
 
     /// Call it once all parameters are declared. Fails if `--ros-args` gives this node one that it lacks.

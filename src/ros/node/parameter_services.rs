@@ -106,72 +106,43 @@ impl ParameterServices {
         }
     }
 
-    /// A reply fails only if the client has gone.
     pub fn answer_queries(&mut self) {
         let table = &self.table;
-        let value =
-            |name: &String| message_of(table.value(name).unwrap_or(&ParameterValue::NotSet));
-        for request in &mut self.list {
-            // No name has a dot, so a prefix matches only as a whole name.
-            let prefixes = &request.message.prefixes;
+        let value = |found: Option<&Parameter>| {
+            found.map_or_else(Default::default, |found| message_of(&found.value))
+        };
+        answer(&mut self.list, |request| {
+            let mut response = srv::ListParameters::Response::default();
             let names = table.0.iter().map(|parameter| parameter.name().to_owned());
-            let names = names
-                .filter(|name| prefixes.is_empty() || prefixes.contains(name))
-                .collect();
-            request
-                .respond(srv::ListParameters::Response {
-                    result: msg::ListParametersResult {
-                        names,
-                        prefixes: Vec::new(),
-                    },
-                })
-                .ok();
-        }
-        for request in &mut self.get {
-            let is_private = |name: &String| {
-                table
-                    .0
-                    .iter()
-                    .any(|known| known.is_private && known.name() == name)
-            };
-            let shown = |name| {
-                if is_private(name) {
-                    message_of(&ParameterValue::NotSet)
-                } else {
-                    value(name)
-                }
-            };
-            let values = request.message.names.iter().map(shown).collect();
-            request
-                .respond(srv::GetParameters::Response { values })
-                .ok();
-        }
-        for request in &mut self.get_types {
+            // No name has a dot, so a prefix matches only as a whole name.
+            let is_wanted =
+                |name: &String| request.prefixes.is_empty() || request.prefixes.contains(name);
+            response.result.names.extend(names.filter(is_wanted));
+            response
+        });
+        let shown = |name: &String| value(table.find(name).filter(|found| !found.is_private));
+        answer(&mut self.get, |request| srv::GetParameters::Response {
+            values: request.names.iter().map(shown).collect(),
+        });
+        answer(&mut self.get_types, |request| {
             let types = request
-                .message
                 .names
                 .iter()
-                .map(|name| value(name).type_)
+                .map(|name| value(table.find(name)).type_)
                 .collect();
-            request
-                .respond(srv::GetParameterTypes::Response { types })
-                .ok();
-        }
-        for request in &mut self.describe {
-            let unknown = |name: &String| msg::ParameterDescriptor {
-                name: name.clone(),
-                ..Default::default()
-            };
-            let descriptor = |name: &String| {
-                table
-                    .find(name)
-                    .map_or_else(|| unknown(name), Parameter::descriptor)
-            };
-            let descriptors = request.message.names.iter().map(descriptor).collect();
-            request
-                .respond(srv::DescribeParameters::Response { descriptors })
-                .ok();
-        }
+            srv::GetParameterTypes::Response { types }
+        });
+        let descriptor = |name: &String| msg::ParameterDescriptor {
+            name: name.clone(),
+            ..table
+                .find(name)
+                .map(Parameter::descriptor)
+                .unwrap_or_default()
+        };
+        answer(&mut self.describe, |request| {
+            let descriptors = request.names.iter().map(descriptor).collect();
+            srv::DescribeParameters::Response { descriptors }
+        });
     }
 
     /// Returns the reasons of the refusals.
@@ -196,24 +167,27 @@ impl ParameterServices {
                 reason: refusal.unwrap_or_default(),
             }
         };
-        while let Some(request) = self.set.next() {
-            let results = request
-                .message
-                .parameters
-                .chunks(1)
-                .map(|one| attempt(self, one))
-                .collect();
-            request
-                .respond(srv::SetParameters::Response { results })
-                .ok();
-        }
-        while let Some(request) = self.set_atomically.next() {
-            let result = attempt(self, &request.message.parameters);
-            request
-                .respond(srv::SetParametersAtomically::Response { result })
-                .ok();
-        }
+        answer(Vec::from_iter(&mut self.set), |request| {
+            let each = request.parameters.chunks(1);
+            let results = each.map(|one| attempt(self, one)).collect();
+            srv::SetParameters::Response { results }
+        });
+        answer(Vec::from_iter(&mut self.set_atomically), |request| {
+            let result = attempt(self, &request.parameters);
+            srv::SetParametersAtomically::Response { result }
+        });
         refusals
+    }
+}
+
+/// A reply fails only if the client has gone.
+fn answer<S: r2r::WrappedServiceTypeSupport + 'static>(
+    requests: impl IntoIterator<Item = ServiceRequest<S>>,
+    mut reply: impl FnMut(&S::Request) -> S::Response,
+) {
+    for request in requests {
+        let response = reply(&request.message);
+        request.respond(response).ok();
     }
 }
 

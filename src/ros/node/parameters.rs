@@ -138,7 +138,6 @@ impl Parameter {
             step: 0.0,
         };
         ParameterDescriptor {
-            name: self.name.into(),
             type_: super::parameter_services::message_of(&self.value).type_,
             description: self.description.clone(),
             read_only: self.access != Access::Writable,
