@@ -70,9 +70,8 @@ struct ActiveGoal {
     arrival: ArrivalWatch,
     /// Per drone, whether it has taken part in this order.
     took_part: Vec<bool>,
-    /// Those that took no part in the last output.
-    absent: Vec<String>,
-    missed: Vec<u32>,
+    /// What its result would say if it ended now.
+    details: Fly::Result,
     coverage: Option<Coverage>,
     began: f64,
     output_at: f64,
@@ -109,23 +108,10 @@ impl FlyServer {
         may_follow: bool,
     ) {
         if let Some(active) = &mut self.active
-            && let Some((outcome, message, blocked)) =
+            && let Some((outcome, message)) =
                 active.watch(node, (view, frames), director, may_follow)
         {
-            let covered = active.covered();
-            finish(
-                &mut active.goal,
-                outcome,
-                message,
-                Fly::Result {
-                    blocked,
-                    absent: active.absent.clone(),
-                    missed: active.missed.clone(),
-                    covered,
-                    ..Default::default()
-                },
-            );
-            self.active = None;
+            self.end(outcome, &message);
         }
         // Every goal is accepted, since a rejection could not say why.
         while let Some(Ok((mut goal, cancellations))) = self
@@ -142,8 +128,7 @@ impl FlyServer {
                         phase,
                         arrival,
                         took_part: vec![false; view.names.len()],
-                        absent: Vec::new(),
-                        missed: Vec::new(),
+                        details: Fly::Result::default(),
                         coverage: None,
                         began: now,
                         output_at: now + DISCOVERY,
@@ -151,13 +136,8 @@ impl FlyServer {
                     });
                 }
                 Err(cause) => {
-                    finish(
-                        &mut goal,
-                        Outcome::Refused,
-                        cause.to_string(),
-                        Default::default(),
-                    );
-                    self.refusal = Some(cause.to_string());
+                    let cause = self.refusal.insert(cause.to_string());
+                    finish(&mut goal, Outcome::Refused, cause, Default::default());
                 }
             }
         }
@@ -184,17 +164,7 @@ impl FlyServer {
 
     fn end(&mut self, outcome: Outcome, message: &str) {
         if let Some(mut active) = self.active.take() {
-            let covered = active.covered();
-            finish(
-                &mut active.goal,
-                outcome,
-                message.into(),
-                Fly::Result {
-                    covered,
-                    absent: active.absent,
-                    ..Default::default()
-                },
-            );
+            finish(&mut active.goal, outcome, message, active.details);
         }
     }
 }
@@ -202,7 +172,7 @@ impl FlyServer {
 fn finish(
     goal: &mut ActionServerGoal<Fly::Action>,
     outcome: Outcome,
-    message: String,
+    message: &str,
     details: Fly::Result,
 ) {
     match outcome {
@@ -212,7 +182,7 @@ fn finish(
     }
     let result = Fly::Result {
         outcome: outcome as u8,
-        message,
+        message: message.into(),
         ..details
     };
     // r2r forgets a goal whose cancellation was accepted, and can then only report it as cancelled.
@@ -269,16 +239,12 @@ fn begin(
     let speed = itinerary.speed;
     director.apply(now, &Order::Fly(itinerary).into())?;
     let (target, formation) = destination(director).ok_or(Refusal::NoFormation)?;
-    let offset = Vector::new(
-        goal.follow_offset.x,
-        goal.follow_offset.y,
-        goal.follow_offset.z,
-    );
+    let offset = &goal.follow_offset;
     let phase = match poses {
         Some(poses) => GoalPhase::Following(Followed {
             poses,
             topic: goal.follow.clone(),
-            offset,
+            offset: Vector::new(offset.x, offset.y, offset.z),
             speed,
             seen_at: now + DISCOVERY,
             aim: None,
@@ -346,20 +312,16 @@ impl Followed {
 }
 
 impl ActiveGoal {
-    fn covered(&self) -> f64 {
-        self.coverage.as_ref().map_or(0.0, Coverage::share)
-    }
-
-    /// Gives the outcome, its message and the blocked drones, once there is one.
+    /// Gives the outcome and its message, once there is one.
     fn watch(
         &mut self,
         node: &RosNode,
         (view, frames): (&MissionView, &Frames),
         director: &mut Director,
         may_follow: bool,
-    ) -> Option<(Outcome, String, Vec<String>)> {
+    ) -> Option<(Outcome, String)> {
         let now = node.now();
-        let ending = |outcome, message: &str| Some((outcome, message.into(), Vec::new()));
+        let ending = |outcome, message: &str| Some((outcome, message.into()));
         if let Some(request) = self.cancellations.next() {
             if let Err(cause) = director.apply(now, &Order::Brake.into()) {
                 log::warn!("cannot brake: {cause}");
@@ -381,9 +343,8 @@ impl ActiveGoal {
                 return ending(Outcome::Preempted, "another order has come");
             }
             GoalPhase::Following(followed) => {
-                if let Some((outcome, message)) = followed.pursue(now, frames, director, may_follow)
-                {
-                    return ending(outcome, &message);
+                if let Some(ending) = followed.pursue(now, frames, director, may_follow) {
+                    return Some(ending);
                 }
             }
             _ => {}
@@ -397,11 +358,11 @@ impl ActiveGoal {
         };
         self.output_at = now;
         let mut dropped = Vec::new();
-        self.absent.clear();
+        self.details.absent.clear();
         for (drone, (name, status)) in view.names.iter().zip(&output.agents).enumerate() {
             self.took_part[drone] |= status.is_active() || director.is_flying(drone);
             if !status.is_active() {
-                self.absent.push(name.clone());
+                self.details.absent.push(name.clone());
                 dropped.extend(self.took_part[drone].then_some(name));
             }
         }
@@ -409,8 +370,10 @@ impl ActiveGoal {
             director.flight_plan()?,
             course_time(&output.agents, output.header.round as f64 * view.period),
         );
-        self.missed.clone_from(&plan.missed);
+        self.details.missed.clone_from(&plan.missed);
         Coverage::follow(&mut self.coverage, plan, output);
+        let covered = self.coverage.as_ref().map_or(0.0, Coverage::share);
+        self.details.covered = covered;
         let time_remaining = plan
             .course_at(time + ArrivalWatch::END_TOLERANCE)
             .map_or(0.0, |course| course.end() - time);
@@ -434,76 +397,55 @@ impl ActiveGoal {
                 distance: super::formation_error(director).unwrap_or(0.0),
                 time_remaining,
                 hindered,
-                covered: self.covered(),
+                covered,
             });
         }
         let has_arrived = self.arrival.has_arrived(plan, output);
         if *director.confirmation() != Confirmation::Confirmed || time_remaining > 0.0 {
             return None;
         }
-        match self.phase {
-            GoalPhase::Braking => ending(Outcome::Canceled, "cancelled: the swarm has braked"),
+        let is_at_rest = self.arrival.time_at_rest(output) > STANDSTILL;
+        let (absent, missed) = (listed(&self.details.absent), &plan.missed);
+        let (outcome, message) = match self.phase {
+            GoalPhase::Following(_) => return None,
+            GoalPhase::Braking => (Outcome::Canceled, "cancelled: the swarm has braked".into()),
+            GoalPhase::Surveying(_) if !has_arrived && blocked.is_empty() && !is_at_rest => {
+                return None;
+            }
             GoalPhase::Surveying(_) => {
-                let without = if dropped.is_empty() {
-                    String::new()
-                } else {
-                    format!("; {} dropped out", listed(&dropped))
-                };
-                let is_whole = self.covered() >= Coverage::WHOLE && dropped.is_empty();
-                ending(
-                    if is_whole {
-                        Outcome::Arrived
-                    } else {
-                        Outcome::Incomplete
-                    },
-                    &format!(
-                        "surveyed {:.1}% of the area{without}",
-                        100.0 * self.covered()
+                let surveyed = format!("surveyed {:.1}% of the area", 100.0 * covered);
+                match dropped.is_empty() {
+                    true if covered >= Coverage::WHOLE => (Outcome::Arrived, surveyed),
+                    true => (Outcome::Incomplete, surveyed),
+                    false => (
+                        Outcome::Incomplete,
+                        format!("{surveyed}; {} dropped out", listed(&dropped)),
                     ),
-                )
-                .filter(|_| {
-                    has_arrived
-                        || !blocked.is_empty()
-                        || self.arrival.time_at_rest(output) > STANDSTILL
-                })
+                }
             }
-            GoalPhase::Flying(..) if has_arrived && !dropped.is_empty() => ending(
+            _ if has_arrived && !dropped.is_empty() => (
                 Outcome::Incomplete,
-                &format!("{} dropped out; the others have arrived", listed(&dropped)),
+                format!("{} dropped out; the others have arrived", listed(&dropped)),
             ),
-            GoalPhase::Flying(..) if has_arrived && !plan.missed.is_empty() => {
-                let numbers: Vec<_> = plan.missed.iter().map(u32::to_string).collect();
-                ending(
-                    Outcome::Incomplete,
-                    &format!(
-                        "arrived, but not every drone could pass these points of the path: {}",
-                        listed(&numbers)
-                    ),
-                )
+            _ if has_arrived && !missed.is_empty() => {
+                let numbers = listed(&Vec::from_iter(missed.iter().map(u32::to_string)));
+                let cause = "arrived, but not every drone could pass these points of the path";
+                (Outcome::Incomplete, format!("{cause}: {numbers}"))
             }
-            GoalPhase::Flying(..) if has_arrived && !self.absent.is_empty() => ending(
-                Outcome::Arrived,
-                &format!("arrived, without {}", listed(&self.absent)),
-            ),
-            GoalPhase::Flying(..) if has_arrived => ending(Outcome::Arrived, "arrived"),
-            GoalPhase::Flying(..) if hindered.is_empty() && !blocked.is_empty() => Some((
-                Outcome::Blocked,
-                format!("blocked: {}", listed(&blocked)),
-                blocked,
-            )),
-            GoalPhase::Flying(..)
-                if hindered.is_empty()
-                    && !director.mission().hold
-                    && self.arrival.time_at_rest(output) > STANDSTILL
-                    && now - self.began > STANDSTILL =>
-            {
+            _ if has_arrived && absent.is_empty() => (Outcome::Arrived, "arrived".into()),
+            _ if has_arrived => (Outcome::Arrived, format!("arrived, without {absent}")),
+            _ if !hindered.is_empty() => return None,
+            _ if !blocked.is_empty() => {
+                self.details.blocked.clone_from(&blocked);
+                (Outcome::Blocked, format!("blocked: {}", listed(&blocked)))
+            }
+            _ if is_at_rest && !director.mission().hold && now - self.began > STANDSTILL => {
                 let error = super::formation_error(director)?;
-                ending(
-                    Outcome::Failed,
-                    &format!("the swarm has come to rest {error:.2} m from its places"),
-                )
+                let message = format!("the swarm has come to rest {error:.2} m from its places");
+                (Outcome::Failed, message)
             }
-            _ => None,
-        }
+            _ => return None,
+        };
+        Some((outcome, message))
     }
 }
