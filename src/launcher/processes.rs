@@ -167,7 +167,7 @@ pub fn plan(settings: &Settings, folder: &Path) -> Result<Vec<Process>> {
 /// The same for a scenario that is loaded already.
 pub fn plan_problem(settings: &Settings, problem: Problem, folder: &Path) -> Result<Vec<Process>> {
     settings.admit(&problem)?;
-    let is_on_board = problem.fleet().is_some_and(|fleet| fleet.radio.is_some());
+    let is_on_board = problem.is_on_board();
     let is_ground_only =
         is_on_board && settings.plant() != PlantKind::Sim && !settings.hosts_drones;
     if is_ground_only {

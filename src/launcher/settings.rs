@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use clap::ValueEnum;
 use clap::builder::BoolishValueParser;
-use fdgd_core::model::faults::Change;
+use fdgd_core::model::faults::{Change, Timeouts};
 use fdgd_core::model::{Method, StepSize};
 use fdgd_core::problem::Problem;
 use fdgd_core::protocol::{Reach, Timing};
@@ -239,42 +239,24 @@ impl PlanSettings {
         };
         let problem = scenario::load(self.scenario(), &overrides)?;
         let mut timeouts = problem.timeouts;
-        let slowest = problem.period
-            * f64::from(
-                problem
-                    .agents
-                    .iter()
-                    .map(|agent| agent.every)
-                    .max()
-                    .unwrap_or(1),
-            );
-        for (name, given, timeout, between_messages) in [
-            (
-                "neighbor_timeout",
-                self.neighbor_timeout,
-                &mut timeouts.neighbor,
-                slowest,
-            ),
-            (
-                "output_timeout",
-                self.output_timeout,
-                &mut timeouts.output,
-                problem.period,
-            ),
-            (
-                "input_timeout",
-                self.input_timeout,
-                &mut timeouts.input,
-                slowest,
-            ),
-        ] {
+        let slowest = problem.period * f64::from(problem.slowest_every());
+        let set = |whose: &str, given: Option<f64>, timeout: &mut f64, between_messages: f64| {
             if given.is_some_and(|given| given <= between_messages) {
                 return Err(Error::input(format!(
-                    "{name}: must be longer than the {between_messages} s between two messages"
+                    "{whose}_timeout: must be longer than the {between_messages} s between two messages"
                 )));
             }
             *timeout = given.unwrap_or(*timeout);
-        }
+            Ok(())
+        };
+        let Timeouts {
+            neighbor,
+            output,
+            input,
+        } = &mut timeouts;
+        set("neighbor", self.neighbor_timeout, neighbor, slowest)?;
+        set("output", self.output_timeout, output, problem.period)?;
+        set("input", self.input_timeout, input, slowest)?;
         Ok(problem
             .edit(|draft| (draft.timeouts, draft.reach) = (timeouts, self.reach.or(draft.reach)))?)
     }
@@ -311,7 +293,7 @@ impl PlanSettings {
 
 /// For a scenario whose drones are to fly on their own computers.
 pub fn require_reach(problem: &Problem) -> Result<()> {
-    if problem.reach.is_some() || problem.fleet().is_none_or(|fleet| fleet.radio.is_none()) {
+    if problem.reach.is_some() || !problem.is_on_board() {
         return Ok(());
     }
     let cause = "reach: must be named for drones that fly on board. `secure` makes keys for them, `open` lets anyone on the network steer, and the default, `local`, would hear no other computer";

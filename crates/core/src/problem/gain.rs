@@ -68,14 +68,9 @@ impl Draft {
                 .ceil()
                 .max(states.min(10) as f64),
         };
-        let slowest = self
-            .agents
-            .iter()
-            .map(|agent| agent.every)
-            .max()
-            .unwrap_or(1);
+
         let window = (settling as u64).saturating_add(
-            u64::from(slowest)
+            u64::from(self.slowest_every())
                 + rounds_in(self.latency + self.network.output.delay[1], self.period),
         );
         // Bounds far beyond all other numbers tell nothing of an input's size.

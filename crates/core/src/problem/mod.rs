@@ -373,13 +373,20 @@ impl Draft {
             .map_or(1, |radio| radio.every)
     }
 
-    pub fn default_timeouts(&self) -> Timeouts {
-        let slowest = self
-            .agents
+    pub fn is_on_board(&self) -> bool {
+        self.fleet().is_some_and(|fleet| fleet.radio.is_some())
+    }
+
+    /// The periods from one round of the slowest agent to its next.
+    pub fn slowest_every(&self) -> u32 {
+        self.agents
             .iter()
             .map(|agent| agent.every)
-            .max()
-            .unwrap_or(1);
+            .fold(1, u32::max)
+    }
+
+    pub fn default_timeouts(&self) -> Timeouts {
+        let slowest = self.slowest_every();
         let of_states = Timeouts::defaults(
             self.period * f64::from(self.rounds_per_step()),
             slowest,

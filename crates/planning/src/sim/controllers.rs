@@ -8,7 +8,7 @@ use fdgd_core::method::{Controller, GainTracker, LimitKeeper, Limiter, WrongGain
 use fdgd_core::model::faults::TimeoutsFired;
 use fdgd_core::problem::Problem;
 use fdgd_core::protocol::mission::{Receipt, Relay};
-use fdgd_core::protocol::{InputBoard, Measurement, Mission, OutputWatch, Start};
+use fdgd_core::protocol::{Agent, InputBoard, Measurement, Mission, OutputWatch, Start};
 use fdgd_core::views::{AgentView, Member};
 use rayon::prelude::*;
 
@@ -23,7 +23,16 @@ pub enum Report {
     Flown(Arc<Mission>),
 }
 
+/// The provided methods work on the agents' hosts. A central controller has none, and brings its own.
 pub trait Controllers: Send {
+    fn hosts(&self) -> &[AgentHost] {
+        &[]
+    }
+
+    fn hosts_mut(&mut self) -> &mut [AgentHost] {
+        &mut []
+    }
+
     /// Runs a round on the newest output, and tells whether it diverged.
     fn run(
         &mut self,
@@ -37,18 +46,40 @@ pub trait Controllers: Send {
     fn publish(&mut self, now: f64, board: &mut InputBoard, reports: &mut Vec<Report>);
 
     /// Takes a mission that is published now.
-    fn hear(&mut self, mission: &Arc<Mission>);
+    fn hear(&mut self, mission: &Arc<Mission>) {
+        self.hosts_mut()
+            .iter_mut()
+            .filter(|host| host.is_live)
+            .for_each(|host| host.hear(mission));
+    }
 
     /// Starts the agent afresh. `latched` are the missions that a new subscriber would get.
     fn start(&mut self, agent: usize, now: f64, incarnation: u64, latched: &[Arc<Mission>]);
 
     fn stop(&mut self, agent: usize);
 
-    fn cut_link(&mut self, _ends: [usize; 2], _is_cut: bool) {}
+    fn cut_link(&mut self, [a, b]: [usize; 2], is_cut: bool) {
+        for (receiver, sender) in [(a, b), (b, a)] {
+            let links = self.hosts_mut()[receiver].links.iter_mut();
+            links
+                .filter(|link| link.0 == sender)
+                .for_each(|link| link.1.is_cut = is_cut);
+        }
+    }
 
-    fn limit_range(&mut self, _is_too_far: &dyn Fn([usize; 2]) -> bool) {}
+    fn limit_range(&mut self, is_too_far: &dyn Fn([usize; 2]) -> bool) {
+        for (receiver, host) in self.hosts_mut().iter_mut().enumerate() {
+            host.links.iter_mut().for_each(|(sender, channel)| {
+                channel.is_out_of_range = is_too_far([receiver, *sender])
+            });
+        }
+    }
 
-    fn cut_output(&mut self, is_cut: bool);
+    fn cut_output(&mut self, is_cut: bool) {
+        self.hosts_mut()
+            .iter_mut()
+            .for_each(|host| host.feed.channel.is_cut = is_cut);
+    }
 
     /// On board: what the ground station puts together from the beacons.
     fn ground_output(&self) -> Option<&Arc<Measurement>> {
@@ -64,39 +95,65 @@ pub trait Controllers: Send {
         false
     }
 
-    fn is_live(&self, agent: usize) -> bool;
-
-    fn copy(&self, agent: usize) -> Option<&[f64]>;
-
-    fn progress(&self, agent: usize) -> NavigationStatus;
-
-    fn keepers(&self) -> Vec<&LimitKeeper> {
-        Vec::new()
+    fn is_live(&self, agent: usize) -> bool {
+        self.hosts()[agent].is_live
     }
 
-    fn timeouts_fired(&self) -> TimeoutsFired;
+    fn copy(&self, agent: usize) -> Option<&[f64]> {
+        self.hosts()[agent]
+            .member
+            .agent
+            .copy()
+            .filter(|_| self.is_live(agent))
+    }
+
+    fn progress(&self, agent: usize) -> NavigationStatus {
+        self.hosts()[agent].member.agent.progress()
+    }
+
+    fn keepers(&self) -> Vec<&LimitKeeper> {
+        running(self.hosts()).filter_map(Agent::keeper).collect()
+    }
+
+    fn timeouts_fired(&self) -> TimeoutsFired {
+        self.hosts()
+            .iter()
+            .fold(TimeoutsFired::default(), |sum, host| {
+                sum + host.earlier_timeouts + host.member.agent.timeouts_fired()
+            })
+    }
 
     /// Goes on with the costs and constraints of `views`, and a factor on the mission's step size.
-    fn retune(&mut self, _views: Vec<AgentView>, _step_ratio: f64) {}
+    fn retune(&mut self, views: Vec<AgentView>, step_ratio: f64) {
+        for (host, view) in self.hosts_mut().iter_mut().zip(views) {
+            host.member.retune(view);
+            host.member.agent.step_ratio = step_ratio;
+        }
+    }
 
-    fn set_gain(&mut self, _gain: &Arc<Matrix>) -> Result<(), WrongGain> {
-        Err(WrongGain::Fixed)
+    fn set_gain(&mut self, gain: &Arc<Matrix>) -> Result<(), WrongGain> {
+        self.hosts_mut().iter_mut().try_for_each(|host| {
+            host.member
+                .agent
+                .gain_mut()
+                .ok_or(WrongGain::Fixed)?
+                .give(gain)
+        })
     }
 
     /// Those of the running agents.
     fn gains(&self) -> Vec<&GainTracker> {
-        Vec::new()
+        running(self.hosts()).filter_map(Agent::gain).collect()
     }
 
     fn takes_short_cut(&self) -> bool {
         false
     }
+}
 
-    /// The agents themselves, where there are any.
-    #[cfg(test)]
-    fn hosts(&mut self) -> &mut [AgentHost] {
-        &mut []
-    }
+fn running(hosts: &[AgentHost]) -> impl Iterator<Item = &Agent> {
+    let live = hosts.iter().filter(|host| host.is_live);
+    live.map(|host| &host.member.agent)
 }
 
 pub struct Agents {
@@ -133,31 +190,6 @@ impl Agents {
 }
 
 impl Controllers for Agents {
-    fn retune(&mut self, views: Vec<AgentView>, step_ratio: f64) {
-        for (host, view) in self.hosts.iter_mut().zip(views) {
-            host.member.retune(view);
-            host.member.agent.step_ratio = step_ratio;
-        }
-    }
-
-    fn set_gain(&mut self, gain: &Arc<Matrix>) -> Result<(), WrongGain> {
-        self.hosts.iter_mut().try_for_each(|host| {
-            host.member
-                .agent
-                .gain_mut()
-                .ok_or(WrongGain::Fixed)?
-                .give(gain)
-        })
-    }
-
-    fn gains(&self) -> Vec<&GainTracker> {
-        self.hosts
-            .iter()
-            .filter(|host| host.is_live)
-            .filter_map(|host| host.member.agent.gain())
-            .collect()
-    }
-
     fn run(
         &mut self,
         round: u64,
@@ -209,13 +241,6 @@ impl Controllers for Agents {
         }
     }
 
-    fn hear(&mut self, mission: &Arc<Mission>) {
-        self.hosts
-            .iter_mut()
-            .filter(|host| host.is_live)
-            .for_each(|host| host.hear(mission));
-    }
-
     fn start(&mut self, agent: usize, now: f64, incarnation: u64, latched: &[Arc<Mission>]) {
         self.stop(agent);
         self.hosts[agent].restart(now, incarnation);
@@ -239,63 +264,11 @@ impl Controllers for Agents {
         }
     }
 
-    fn cut_link(&mut self, [a, b]: [usize; 2], is_cut: bool) {
-        for (receiver, sender) in [(a, b), (b, a)] {
-            let links = self.hosts[receiver].links.iter_mut();
-            links
-                .filter(|link| link.0 == sender)
-                .for_each(|link| link.1.is_cut = is_cut);
-        }
+    fn hosts(&self) -> &[AgentHost] {
+        &self.hosts
     }
 
-    fn limit_range(&mut self, is_too_far: &dyn Fn([usize; 2]) -> bool) {
-        for (receiver, host) in self.hosts.iter_mut().enumerate() {
-            host.links.iter_mut().for_each(|(sender, channel)| {
-                channel.is_out_of_range = is_too_far([receiver, *sender])
-            });
-        }
-    }
-
-    fn cut_output(&mut self, is_cut: bool) {
-        self.hosts
-            .iter_mut()
-            .for_each(|host| host.feed.channel.is_cut = is_cut);
-    }
-
-    fn is_live(&self, agent: usize) -> bool {
-        self.hosts[agent].is_live
-    }
-
-    fn copy(&self, agent: usize) -> Option<&[f64]> {
-        self.hosts[agent]
-            .member
-            .agent
-            .copy()
-            .filter(|_| self.is_live(agent))
-    }
-
-    fn progress(&self, agent: usize) -> NavigationStatus {
-        self.hosts[agent].member.agent.progress()
-    }
-
-    fn keepers(&self) -> Vec<&LimitKeeper> {
-        self.hosts
-            .iter()
-            .filter(|host| host.is_live)
-            .filter_map(|host| host.member.agent.keeper())
-            .collect()
-    }
-
-    fn timeouts_fired(&self) -> TimeoutsFired {
-        self.hosts
-            .iter()
-            .fold(TimeoutsFired::default(), |sum, host| {
-                sum + host.earlier_timeouts + host.member.agent.timeouts_fired()
-            })
-    }
-
-    #[cfg(test)]
-    fn hosts(&mut self) -> &mut [AgentHost] {
+    fn hosts_mut(&mut self) -> &mut [AgentHost] {
         &mut self.hosts
     }
 }

@@ -53,8 +53,13 @@ pub trait Engine: Send {
     /// The agent's copy of u, if it is running and its method keeps one.
     fn copy(&self, agent: usize) -> Option<&[f64]>;
 
-    fn is_live(&self, _agent: usize) -> bool {
-        true
+    /// `None` for a loop without messages, in which all agents run and nothing holds them up.
+    fn controllers(&self) -> Option<&dyn Controllers> {
+        None
+    }
+
+    fn is_live(&self, agent: usize) -> bool {
+        self.controllers().is_none_or(|all| all.is_live(agent))
     }
 
     /// That of the present mission.
@@ -62,18 +67,19 @@ pub trait Engine: Send {
         None
     }
 
-    fn progress(&self, _agent: usize) -> NavigationStatus {
-        NavigationStatus::Free
+    fn progress(&self, agent: usize) -> NavigationStatus {
+        let running = self.controllers().filter(|all| all.is_live(agent));
+        running.map_or(NavigationStatus::Free, |all| all.progress(agent))
     }
 
     /// On board: whether it stands still for want of acknowledgements.
-    fn is_parked(&self, _agent: usize) -> bool {
-        false
+    fn is_parked(&self, agent: usize) -> bool {
+        self.controllers().is_some_and(|all| all.is_parked(agent))
     }
 
     /// Those of the running agents, if the swarm has limits.
     fn keepers(&self) -> Vec<&LimitKeeper> {
-        Vec::new()
+        self.controllers().map_or(Vec::new(), Controllers::keepers)
     }
 
     /// One for each of the `ends` of the limits, agent by agent.
@@ -111,13 +117,8 @@ pub fn start(
     custom: Option<Box<dyn Plant>>,
 ) -> fdgd_core::Result<Box<dyn Engine>> {
     let views = Views::new(problem, tuning, SWARM)?;
-    let members = || views.agents.iter().map(AgentView::member).collect();
     Ok(
-        match problem
-            .method
-            .algorithm()
-            .controller(problem, &members, &views.plant.initial_input)
-        {
+        match controller_for(problem, &views.agents, &views.plant.initial_input) {
             Some(controller) if custom.is_none() && ideal::serves(problem) => {
                 Box::new(ideal::Ideal::new(problem, controller, tuning.step_size))
             }
@@ -131,13 +132,20 @@ pub fn start_without_plant(problem: &Problem, tuning: &Tuning) -> fdgd_core::Res
     let mut views = Views::new(problem, tuning, SWARM)?;
     // The caller's outputs are as old as they are.
     views.plant.latency = 0.0;
-    let members = || views.agents.iter().map(AgentView::member).collect();
-    let controller =
-        problem
-            .method
-            .algorithm()
-            .controller(problem, &members, &views.plant.initial_input);
+    let controller = controller_for(problem, &views.agents, &views.plant.initial_input);
     swarm_of(problem, views, controller, None)
+}
+
+/// One for all agents, if the method has one for this problem.
+fn controller_for(
+    problem: &Problem,
+    agents: &[AgentView],
+    input: &[f64],
+) -> Option<Box<dyn Controller>> {
+    let (algorithm, members) = (problem.method.algorithm(), || {
+        agents.iter().map(AgentView::member).collect()
+    });
+    algorithm.controller(problem, &members, input)
 }
 
 fn swarm_of(
@@ -150,7 +158,7 @@ fn swarm_of(
         .mission
         .fleet
         .clone()
-        .filter(|fleet| fleet.radio.is_some());
+        .filter(|_| problem.is_on_board());
     let controllers: Box<dyn Controllers> = match (controller, on_board) {
         (Some(controller), _) => Box::new(Central::new(problem, &views, controller)),
         (None, Some(fleet)) => Box::new(on_board::OnBoard::new(problem, &mut views, fleet)?),
@@ -172,17 +180,10 @@ pub fn work_per_round(problem: &Problem) -> u64 {
                 + problem.blocks.inputs() * (4 + 4 * links / agents)
         }
     };
-    let per_agent = per_agent
-        + if problem.has_limits() {
-            2 * problem.blocks.inputs() * (problem.limit_ends() + 10)
-        } else {
-            0
-        };
+    let for_limits = 2 * problem.blocks.inputs() * (problem.limit_ends() + 10);
     // On board, each drone keeps its own track of every other.
     let per_agent = per_agent
-        + problem
-            .fleet()
-            .and_then(|fleet| fleet.radio)
-            .map_or(0, |_| PER_AGENT * agents);
+        + usize::from(problem.has_limits()) * for_limits
+        + usize::from(problem.is_on_board()) * PER_AGENT * agents;
     (plant.a.work() + plant.b.work() + plant.c.work() + agents * per_agent) as u64
 }

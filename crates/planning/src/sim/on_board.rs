@@ -2,9 +2,9 @@
 
 use std::sync::Arc;
 
-use fdgd_core::drone::{FleetSpec, NavigationStatus, Point, Vector, point_of};
+use fdgd_core::drone::{FleetSpec, Point, Vector, point_of};
 use fdgd_core::model::chance::Chance;
-use fdgd_core::model::faults::TimeoutsFired;
+
 use fdgd_core::problem::Problem;
 use fdgd_core::protocol::mission::Receipt;
 use fdgd_core::protocol::{
@@ -14,7 +14,7 @@ use fdgd_core::protocol::{
 use super::SWARM;
 use super::channel::Channel;
 use super::controllers::{Agents, Controllers, Report};
-use super::host::Pool;
+use super::host::{AgentHost, Pool};
 use crate::split::Views;
 
 /// In m/s.
@@ -393,23 +393,11 @@ impl Controllers for OnBoard {
             .for_each(|(pair, known)| *known = is_too_far([pair / drones, pair % drones]));
     }
 
-    fn cut_output(&mut self, is_cut: bool) {
-        self.agents.cut_output(is_cut);
+    fn hosts(&self) -> &[AgentHost] {
+        &self.agents.hosts
     }
 
-    fn is_live(&self, agent: usize) -> bool {
-        self.agents.is_live(agent)
-    }
-
-    fn copy(&self, agent: usize) -> Option<&[f64]> {
-        self.agents.copy(agent)
-    }
-
-    fn progress(&self, agent: usize) -> NavigationStatus {
-        self.agents.progress(agent)
-    }
-
-    fn timeouts_fired(&self) -> TimeoutsFired {
-        self.agents.timeouts_fired()
+    fn hosts_mut(&mut self) -> &mut [AgentHost] {
+        &mut self.agents.hosts
     }
 }

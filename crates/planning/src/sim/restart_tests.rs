@@ -86,7 +86,13 @@ impl Flight {
         for _ in 0..(seconds / 0.02) as u64 {
             self.swarm.advance(1).unwrap();
             let case = (self.seed, self.swarm.now());
-            for (host, flown) in self.swarm.controllers.hosts().iter().zip(&mut self.flown) {
+            for (host, flown) in self
+                .swarm
+                .controllers
+                .hosts_mut()
+                .iter()
+                .zip(&mut self.flown)
+            {
                 let agent = &host.member.agent;
                 if host.is_live && agent.phase() == Phase::Running {
                     assert!(
@@ -158,7 +164,7 @@ impl Flight {
 
     fn change_cost(&mut self, drone: usize) {
         let weight = self.random.random_range(0.01..0.2);
-        let host = &mut self.swarm.controllers.hosts()[drone];
+        let host = &mut self.swarm.controllers.hosts_mut()[drone];
         if host.is_live {
             self.costs[drone] = stiffened(&host.member, weight);
             host.member.set_cost(self.costs[drone].clone()).unwrap();
@@ -181,7 +187,7 @@ impl Flight {
             (self.swarm.latched, self.awaits_hold) = (None, false);
         } else {
             self.swarm.controllers.stop(node);
-            let host = &mut self.swarm.controllers.hosts()[node];
+            let host = &mut self.swarm.controllers.hosts_mut()[node];
             match way {
                 0 => self.paused[node] = true,
                 1 => host.disk = Some(host.member.record(true)),
@@ -198,7 +204,7 @@ impl Flight {
             self.swarm.director = Some(director);
         } else if node < DRONES && std::mem::take(&mut self.paused[node]) {
             let latched = self.swarm.latched.clone();
-            let host = &mut self.swarm.controllers.hosts()[node];
+            let host = &mut self.swarm.controllers.hosts_mut()[node];
             host.is_live = true;
             latched.iter().for_each(|mission| host.hear(mission));
         } else if !self.is_up(node) {
@@ -215,7 +221,7 @@ fn survive_restarts(plan: &Plan, seed: u64) {
     let mut swarm = flying(plan);
     let costs = swarm
         .controllers
-        .hosts()
+        .hosts_mut()
         .iter()
         .map(|host| host.member.cost().unwrap().clone())
         .collect();
@@ -258,7 +264,13 @@ fn survive_restarts(plan: &Plan, seed: u64) {
         .warnings()
         .iter()
         .any(|warning| warning.contains("did not end cleanly"));
-    for (host, cost) in flight.swarm.controllers.hosts().iter().zip(&flight.costs) {
+    for (host, cost) in flight
+        .swarm
+        .controllers
+        .hosts_mut()
+        .iter()
+        .zip(&flight.costs)
+    {
         let (mission, phase) = (host.member.agent.mission(), host.member.agent.phase());
         let followed = Accepted {
             target: mission.plan.places.target,
@@ -298,7 +310,12 @@ fn a_larger_step_size_must_be_safe_for_what_the_drones_have_spent() {
     let mut accepted_when_spent = 0;
     for share in [0.0, 0.1, 0.4, 0.99] {
         let (mut swarm, mut fleet) = (flying(&plan), plan.problem.fleet().unwrap().clone());
-        for (host, cost) in swarm.controllers.hosts().iter_mut().zip(&mut fleet.costs) {
+        for (host, cost) in swarm
+            .controllers
+            .hosts_mut()
+            .iter_mut()
+            .zip(&mut fleet.costs)
+        {
             let budget = host.member.view.allowance.as_ref().unwrap().budget;
             let own = stiffened(&host.member, share * (budget.own + budget.shared));
             *cost = own.cost.clone();

@@ -3,15 +3,15 @@
 use std::collections::VecDeque;
 use std::sync::Arc;
 
-use fdgd_core::drone::{FlightPlan, NavigationStatus, point_of};
+use fdgd_core::drone::{FlightPlan, point_of};
 use fdgd_core::math::matrix::Matrix;
-use fdgd_core::method::{GainTracker, LimitKeeper, WrongGain};
+use fdgd_core::method::{GainTracker, WrongGain};
 use fdgd_core::model::faults::{Change, Node, TimeoutsFired, rounds_in};
 use fdgd_core::model::plant::Plant;
 use fdgd_core::problem::Problem;
 use fdgd_core::protocol::mission::{Director, DirectorRecord, Follower};
 use fdgd_core::protocol::{Diverged, Measurement, Mission, Output, PlantSide, Start, Timing};
-use fdgd_core::views::{AgentView, MissionView};
+use fdgd_core::views::MissionView;
 
 use super::controllers::{Agents, Controllers, Report};
 use super::host::Pool;
@@ -116,15 +116,9 @@ impl Swarm {
     ) -> fdgd_core::Result<()> {
         let mut views = Views::new(problem, tuning, SWARM)?;
         let (agents, input, now) = (views.agents.clone(), self.next_input().to_vec(), self.now());
-        let members = || agents.iter().map(AgentView::member).collect();
+
         // The short cut knows no limits and no series. The agents that take over start from the present input.
-        if self.takes_short_cut()
-            && problem
-                .method
-                .algorithm()
-                .controller(problem, &members, &input)
-                .is_none()
-        {
+        if self.takes_short_cut() && super::controller_for(problem, &agents, &input).is_none() {
             let gain = self.gains().first().map(|tracker| tracker.gain().clone());
             views
                 .agents
@@ -280,13 +274,9 @@ impl Swarm {
             }
             Node::Mission => {
                 self.controllers.run_ground(true, self.lives);
-                (self.director, self.latched) = (
-                    Some(
-                        self.mission_view
-                            .director(Start::Joining, self.disk.clone(), now, || 0),
-                    ),
-                    None,
-                )
+                let (view, record) = (&self.mission_view, self.disk.clone());
+                self.director = Some(view.director(Start::Joining, record, now, || 0));
+                self.latched = None;
             }
         }
     }
@@ -329,28 +319,12 @@ impl Engine for Swarm {
         self.controllers.copy(agent)
     }
 
-    fn is_live(&self, agent: usize) -> bool {
-        self.controllers.is_live(agent)
+    fn controllers(&self) -> Option<&dyn Controllers> {
+        Some(&*self.controllers)
     }
 
     fn plan(&self) -> Option<&Arc<FlightPlan>> {
         self.onlooker.flight_plan()
-    }
-
-    fn progress(&self, agent: usize) -> NavigationStatus {
-        if self.is_live(agent) {
-            self.controllers.progress(agent)
-        } else {
-            NavigationStatus::Free
-        }
-    }
-
-    fn is_parked(&self, agent: usize) -> bool {
-        self.controllers.is_parked(agent)
-    }
-
-    fn keepers(&self) -> Vec<&LimitKeeper> {
-        self.controllers.keepers()
     }
 
     fn timeouts_fired(&self) -> TimeoutsFired {

@@ -129,7 +129,7 @@ impl Liar {
                 self.numbers(&mut output.applied);
                 let standing = &mut output.agents[sender];
                 (standing.valid, standing.engaged) = (!self.lies(), !self.lies());
-                for host in swarm.controllers.hosts() {
+                for host in swarm.controllers.hosts_mut() {
                     _ = host
                         .member
                         .agent
@@ -141,7 +141,7 @@ impl Liar {
             }
             1 => {
                 let mut input = Input::default();
-                swarm.controllers.hosts()[sender]
+                swarm.controllers.hosts_mut()[sender]
                     .member
                     .agent
                     .write_input(now, &mut input);
@@ -152,7 +152,7 @@ impl Liar {
             }
             2 => {
                 let mut state = State::default();
-                swarm.controllers.hosts()[sender]
+                swarm.controllers.hosts_mut()[sender]
                     .member
                     .agent
                     .write_state(now, &mut state);
@@ -164,7 +164,7 @@ impl Liar {
                     .iter_mut()
                     .for_each(|beat| *beat = self.count((*beat).into()) as u32);
                 state.mission = self.mission(&mission).summary();
-                for host in swarm.controllers.hosts() {
+                for host in swarm.controllers.hosts_mut() {
                     if let Some(link) = host.links.iter().position(|link| link.0 == sender) {
                         _ = host.member.agent.handle_state(now, link, &state);
                     }
@@ -251,7 +251,7 @@ impl Flight<'_> {
 
     fn require_phase(&mut self, phase: Phase) {
         let now = self.swarm.now();
-        for host in self.swarm.controllers.hosts() {
+        for host in self.swarm.controllers.hosts_mut() {
             let health = host.member.agent.health(now);
             assert_eq!(
                 (health.phase, &health.lost[..]),

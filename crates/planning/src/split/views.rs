@@ -108,10 +108,7 @@ impl Views {
                 bounds: agent.bounds.clone(),
                 limits: limits[index].clone(),
                 fleet: steering.fleet.clone(),
-                flight: steering
-                    .flight
-                    .clone()
-                    .filter(|_| problem.fleet().is_some_and(|fleet| fleet.radio.is_some())),
+                flight: steering.flight.clone().filter(|_| problem.is_on_board()),
                 sensitivities: sensitivities.clone(),
                 allowance: allowance.clone(),
                 initial_input: plant.initial_input.clone(),

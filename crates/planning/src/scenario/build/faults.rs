@@ -68,12 +68,7 @@ pub fn delay_within_limit(seconds: f64, period: f64) -> Checked<f64> {
 }
 
 pub fn timeouts(keys: Option<&format::Timeouts>, problem: &Draft) -> Checked<Timeouts> {
-    let slowest = problem
-        .agents
-        .iter()
-        .map(|agent| agent.every)
-        .max()
-        .unwrap_or(1);
+    let slowest = problem.slowest_every();
     let defaults = problem.default_timeouts();
     let Some(keys) = keys else {
         return Ok(defaults);
