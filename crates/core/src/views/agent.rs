@@ -4,9 +4,9 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use super::{BadView, CostAllowance, MissionRules, require, require_ros_names};
+use super::{BadView, CostAllowance, require, require_ros_names};
 use crate::drone::{CourseFrame, DroneCost, FleetSpec, FormationCost, Lead, Pilot, Sensitivity};
-use crate::math::matrix::Matrix;
+use crate::math::matrix::{Entry, Matrix};
 use crate::math::vector::{all_finite, is_positive};
 use crate::method::{
     Bounds, CustomCost, GainPlan, GainTracker, Holding, KeeperSetup, KnownLimits, Layout,
@@ -177,32 +177,29 @@ impl AgentView {
         objective
     }
 
+    /// Its G, with a column for every input.
+    fn whole_gain(&self, layout: &Layout) -> Arc<Matrix> {
+        if layout.held.is_none() {
+            return self.gain.clone();
+        }
+        let inputs = layout.inputs(&self.blocks);
+        let placed = |(output, variable, entry): Entry| (output, inputs[variable], entry);
+        let entries = self.gain.entries().map(placed);
+        Matrix::from_entries(self.gain.rows(), self.blocks.inputs(), entries).into()
+    }
+
     fn keeper(&self, layout: &Layout, links: &[(usize, f64)]) -> Option<Box<LimitKeeper>> {
         let (known, algorithm) = (self.limits.clone()?, self.method.algorithm());
         let is_central = algorithm.holding() == Holding::Nothing;
         // A central controller needs only one.
         (!is_central || self.index == 0).then_some(())?;
-        let widened = || {
-            let inputs = layout.inputs(&self.blocks);
-            let entries = self
-                .gain
-                .entries()
-                .map(|(output, variable, entry)| (output, inputs[variable], entry));
-            Arc::new(Matrix::from_entries(
-                self.gain.rows(),
-                self.blocks.inputs(),
-                entries,
-            ))
-        };
+
         let reads_output = !matches!(&self.cost, CostView::Terms(terms) if terms.iter().all(|term| term.on_output.work() == 0));
         Some(Box::new(LimitKeeper::new(KeeperSetup {
-            gain: known.gain.clone().unwrap_or_else(|| {
-                if layout.held.is_some() {
-                    widened()
-                } else {
-                    self.gain.clone()
-                }
-            }),
+            gain: known
+                .gain
+                .clone()
+                .unwrap_or_else(|| self.whole_gain(layout)),
             known,
             blocks: &self.blocks,
             layout,
@@ -309,24 +306,9 @@ impl AgentView {
     }
 
     pub fn gain_tracker(&self) -> Option<GainTracker> {
-        let (plan, layout) = (self.gain_plan.clone()?, self.layout());
-        let planned = layout.held.as_ref().map_or_else(
-            || self.gain.clone(),
-            |_| {
-                let inputs = layout.inputs(&self.blocks);
-                let entries = self
-                    .gain
-                    .entries()
-                    .map(|(row, place, entry)| (row, inputs[place], entry));
-                Matrix::from_entries(self.gain.rows(), self.blocks.inputs(), entries).into()
-            },
-        );
-        Some(GainTracker::new(
-            plan,
-            planned,
-            self.scaling.clone(),
-            self.blocks.agents(),
-        ))
+        let (plan, planned) = (self.gain_plan.clone()?, self.whole_gain(&self.layout()));
+        let (scaling, agents) = (self.scaling.clone(), self.blocks.agents());
+        Some(GainTracker::new(plan, planned, scaling, agents))
     }
 
     pub fn output_watch(&self) -> OutputWatch {
@@ -345,18 +327,9 @@ impl AgentView {
         )
     }
 
-    fn mission_rules(&self) -> MissionRules<'_> {
-        MissionRules {
-            swarm: self.swarm,
-            first: &self.mission,
-            stable_limit: self.stable_limit,
-            fleet: self.fleet.as_ref(),
-            names: &[],
-        }
-    }
-
     pub fn follower(&self) -> Follower {
-        self.mission_rules().follower()
+        let (first, fleet) = (&self.mission, &self.fleet);
+        super::follower(self.swarm, first, self.stable_limit, fleet, &[])
     }
 
     pub fn agent(&self, start: Start, incarnation: u64, now: f64) -> Result<Agent> {
@@ -385,7 +358,7 @@ impl AgentView {
             navigator: self
                 .flight
                 .clone()
-                .zip(self.mission_rules().plan_rules())
+                .zip(self.follower().admission().plans.clone())
                 .map(|(rules, admission)| Navigator::new(rules, admission)),
             member,
         };
@@ -516,6 +489,6 @@ impl AgentView {
                 "scaling: it needs a positive number per input",
             ),
         ])?;
-        self.mission_rules().admit_first()
+        super::admit_first(&self.follower())
     }
 }

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use super::{BadView, MissionRules, require, require_ros_names};
+use super::{BadView, require, require_ros_names};
 use crate::drone::{FleetSpec, Itinerary};
 use crate::math::vector::is_positive;
 use crate::problem::Problem;
@@ -91,18 +91,9 @@ impl MissionView {
         }
     }
 
-    fn mission_rules(&self) -> MissionRules<'_> {
-        MissionRules {
-            swarm: self.swarm,
-            first: &self.mission,
-            stable_limit: self.stable_limit,
-            fleet: self.fleet.as_ref(),
-            names: &self.names,
-        }
-    }
-
     pub fn follower(&self) -> Follower {
-        self.mission_rules().follower()
+        let (first, fleet) = (&self.mission, &self.fleet);
+        super::follower(self.swarm, first, self.stable_limit, fleet, &self.names)
     }
 
     /// `wall_clock` gives microseconds.
@@ -115,7 +106,9 @@ impl MissionView {
     ) -> Director {
         let (agents, rules) = (
             self.names.len(),
-            self.flight.clone().zip(self.mission_rules().plan_rules()),
+            self.flight
+                .clone()
+                .zip(self.follower().admission().plans.clone()),
         );
         // Without drones it reads only the standings.
         let numbers = rules.as_ref().map(|_| 3 * agents);
@@ -160,6 +153,6 @@ impl MissionView {
                 "fleet: it must come with `flight`, and fit the names",
             ),
         ])?;
-        self.mission_rules().admit_first()
+        super::admit_first(&self.follower())
     }
 }

@@ -51,43 +51,33 @@ fn require_ros_names<'a>(names: impl IntoIterator<Item = &'a String>) -> Result<
     wrong.map_or(Ok(()), |name| Err(BadView::Name(name.clone())))
 }
 
-/// What a node knows of the rules for missions.
-struct MissionRules<'a> {
+/// Every node judges missions by the same rules. `fleet` is `None` unless the agents are drones.
+fn follower(
     swarm: u64,
-    first: &'a Arc<Mission>,
+    first: &Arc<Mission>,
     stable_limit: Option<f64>,
-    /// `None` unless the agents are drones.
-    fleet: Option<&'a Arc<FleetSpec>>,
-    names: &'a [String],
+    fleet: &Option<Arc<FleetSpec>>,
+    names: &[String],
+) -> Follower {
+    let plans = fleet.clone().map(|fleet| PlanRules {
+        fleet,
+        has_formation: Some(!first.plan.places.slots.is_empty()),
+        names: names.to_vec(),
+    });
+    let admission = Admission {
+        swarm,
+        planned_step: first.step_size,
+        stable_limit,
+        plans: plans.map(Arc::new),
+    };
+    Follower::new(admission, first.clone())
 }
 
-impl MissionRules<'_> {
-    fn plan_rules(&self) -> Option<Arc<PlanRules>> {
-        self.fleet.map(|fleet| {
-            Arc::new(PlanRules {
-                fleet: fleet.clone(),
-                has_formation: Some(!self.first.plan.places.slots.is_empty()),
-
-                names: self.names.to_vec(),
-            })
-        })
-    }
-
-    fn follower(&self) -> Follower {
-        let admission = Admission {
-            swarm: self.swarm,
-            planned_step: self.first.step_size,
-            stable_limit: self.stable_limit,
-            plans: self.plan_rules(),
-        };
-        Follower::new(admission, self.first.clone())
-    }
-
-    fn admit_first(&self) -> Result<(), BadView> {
-        require([(
-            self.fleet.is_none_or(|fleet| fleet.is_sound()),
-            "fleet: its vehicles, limits or radio are out of range",
-        )])?;
-        Ok(self.follower().admission().admit(self.first)?)
-    }
+fn admit_first(follower: &Follower) -> Result<(), BadView> {
+    let admission = follower.admission();
+    require([(
+        admission.plans.iter().all(|rules| rules.fleet.is_sound()),
+        "fleet: its vehicles, limits or radio are out of range",
+    )])?;
+    Ok(admission.admit(follower.mission())?)
 }

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use super::{BadView, Extent, MissionRules, MissionView, require, require_ros_names};
+use super::{BadView, Extent, MissionView, require, require_ros_names};
 use crate::drone::{FleetSpec, NamedPoint};
 use crate::model::{Blocks, MethodChoice};
 use crate::problem::Problem;
@@ -67,18 +67,9 @@ impl MonitorView {
         self.fleet.as_ref().map_or(0, |fleet| fleet.drones)
     }
 
-    fn mission_rules(&self) -> MissionRules<'_> {
-        MissionRules {
-            swarm: self.swarm,
-            first: &self.mission,
-            stable_limit: self.stable_limit,
-            fleet: self.fleet.as_ref(),
-            names: &self.names,
-        }
-    }
-
     pub fn follower(&self) -> Follower {
-        self.mission_rules().follower()
+        let (first, fleet) = (&self.mission, &self.fleet);
+        super::follower(self.swarm, first, self.stable_limit, fleet, &self.names)
     }
 
     /// Checks a view that was read from a file.
@@ -112,6 +103,6 @@ impl MonitorView {
             ),
             (self.extent.is_sound(), "extent: its sizes must be positive"),
         ])?;
-        self.mission_rules().admit_first()
+        super::admit_first(&self.follower())
     }
 }
