@@ -61,7 +61,7 @@ fn describe_problem(check: &Check, listing: &mut Listing) {
     for (label, matrix) in [("G", &check.g), ("H", &check.h)] {
         match matrix {
             Some(rows) if rows.iter().all(Vec::is_empty) => listing.row(label, "no disturbance"),
-            Some(rows) => listing.matrix(label, rows),
+            Some(rows) => listing.list(label, rows.iter().map(|row| numbers(row))),
             None => listing.row(label, "too large to list"),
         }
     }
@@ -82,25 +82,16 @@ fn describe_problem(check: &Check, listing: &mut Listing) {
             ),
         );
     }
-    for (index, active) in check.multipliers.iter().enumerate().take(8) {
-        listing.row(
-            if index == 0 { "active constraints" } else { "" },
-            format!(
-                "{}, with multiplier {}",
-                active.name,
-                number(active.multiplier)
-            ),
-        );
-    }
-    if check.multipliers.len() > 8 {
-        listing.row("", format!("… and {} more", check.multipliers.len() - 8));
-    }
+    let active = check.multipliers.iter().map(|active| {
+        let multiplier = number(active.multiplier);
+        format!("{}, with multiplier {multiplier}", active.name)
+    });
+    listing.list("active constraints", active);
     listing.quantity("condition number", check.condition_number, "");
     listing.quantity("  with the scaling", check.scaled_condition_number, "");
 }
 
 fn describe_limits(check: &Check, listing: &mut Listing) {
-    const SHOWN: usize = 6;
     if check.limits.is_empty() {
         return;
     }
@@ -116,19 +107,11 @@ fn describe_limits(check: &Check, listing: &mut Listing) {
             ),
         );
     }
-    for (index, limit) in others.iter().take(SHOWN).enumerate() {
-        listing.row(
-            if index == 0 { "hold only at rest" } else { "" },
-            format!(
-                "{}: {}",
-                limit.name,
-                limit.why_not.as_deref().unwrap_or_default()
-            ),
-        );
-    }
-    if others.len() > SHOWN {
-        listing.row("", format!("… and {} more", others.len() - SHOWN));
-    }
+    let others = others.iter().map(|limit| {
+        let cause = limit.why_not.as_deref().unwrap_or_default();
+        format!("{}: {cause}", limit.name)
+    });
+    listing.list("hold only at rest", others);
 }
 
 fn describe_step_size(check: &Check, listing: &mut Listing) {

@@ -12,7 +12,7 @@ use fdgd_planning::scenario::{self, Overrides};
 use fdgd_planning::sim;
 use fdgd_planning::system::OutputFile;
 
-use super::options::{Listing, positive, print_json};
+use super::options::{Listing, numbers, positive, print_json};
 use super::progress::ProgressMeter;
 use crate::{Error, Result};
 
@@ -131,8 +131,11 @@ pub fn run(args: &Args) -> Result<()> {
         problem.origin,
         identifier.rounds()
     ));
-    listing.matrix("G", &measured.gain);
-    listing.matrix("estimated error", &measured.error);
+    listing.list("G", measured.gain.iter().map(|row| numbers(row)));
+    listing.list(
+        "estimated error",
+        measured.error.iter().map(|row| numbers(row)),
+    );
     listing.print()
 }
 

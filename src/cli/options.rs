@@ -112,13 +112,13 @@ impl Listing {
         );
     }
 
-    pub fn matrix(&mut self, label: &str, rows: &[Vec<f64>]) {
-        const SHOWN: usize = 6;
-        for (index, row) in rows.iter().take(SHOWN).enumerate() {
-            self.row(if index == 0 { label } else { "" }, numbers(row));
-        }
-        if rows.len() > SHOWN {
-            self.row("", format!("… {} more rows", rows.len() - SHOWN));
+    /// The first few of `rows`, under one label; `--json` has them all.
+    pub fn list(&mut self, label: &str, rows: impl ExactSizeIterator<Item = String>) {
+        const SHOWN: usize = 8;
+        let more = rows.len().saturating_sub(SHOWN);
+        let rest = (more > 0).then(|| format!("… and {more} more"));
+        for (index, row) in rows.take(SHOWN).chain(rest).enumerate() {
+            self.row(if index == 0 { label } else { "" }, row);
         }
     }
 
