@@ -321,10 +321,8 @@ pub fn run(args: &Args) -> Result<()> {
         .into_iter()
         .map(cases_under)
         .collect::<Result<Vec<_>>>()?;
-    let (subject, plot) = (
-        Subject::of(&by_seed[0][0]),
-        args.plot.as_deref().map(PlotFile::create).transpose()?,
-    );
+    let subject = Subject::of(&by_seed[0][0]);
+    let plot = args.plot.as_deref().map(PlotFile::create).transpose()?;
     args.common.run(by_seed, args.common.length, |cases| {
         let label = |case: &Case| {
             let loss = if args.losses.is_empty() {

@@ -84,11 +84,9 @@ fn read(path: &Path) -> Result<String> {
 impl Authority {
     /// That of the keystore in `folder`, or a new one.
     pub fn of(folder: &Path) -> Result<Self> {
-        let (keystore, workshop) = (
-            folder.join(FOLDER),
-            Temporary::folder()
-                .map_err(|cause| Error::run(format!("cannot make a temporary folder: {cause}")))?,
-        );
+        let keystore = folder.join(FOLDER);
+        let workshop = Temporary::folder()
+            .map_err(|cause| Error::run(format!("cannot make a temporary folder: {cause}")))?;
         let mut authority = Self {
             workshop,
             pair: Default::default(),

@@ -245,10 +245,8 @@ pub fn plan_problem(settings: &Settings, problem: Problem, folder: &Path) -> Res
     let plant_file = [file_of(folder, "plant")];
     match settings.plant() {
         PlantKind::Sim => {
-            let (mut plant, steps) = (
-                node("plant", &["plant"], &plant_file)?,
-                settings.steps(problem.period),
-            );
+            let mut plant = node("plant", &["plant"], &plant_file)?;
+            let steps = settings.steps(problem.period);
             plant
                 .command
                 .extend(steps.map(|steps| format!("--steps={steps}")));

@@ -69,9 +69,8 @@ impl Controller {
     /// The same, with the plant's present G, row after row. The agents keep it for later steps.
     pub fn step_with_gain(&mut self, output: &[f64], gain: &[f64]) -> Result<&[f64]> {
         self.admit(output)?;
-        let (problem, refused) = (&self.scenario.problem, |cause: WrongGain| {
-            Error::input(cause.to_string())
-        });
+        let problem = &self.scenario.problem;
+        let refused = |cause: WrongGain| Error::input(cause.to_string());
         let gain = WrongGain::admit((problem.plant.outputs(), problem.plant.inputs()), gain)
             .map_err(refused)?;
         if problem.method.algorithm().holding() == Holding::Neighborhood && problem.fleet.is_none()
@@ -111,10 +110,8 @@ impl Controller {
     pub fn update(&mut self, change: impl FnOnce(Scenario) -> Result<Scenario>) -> Result<()> {
         /// The step size that `auto` chose must bear this factor.
         const MARGIN: f64 = 1.2;
-        let (old, changed) = (
-            &self.scenario.problem,
-            change(self.scenario.clone())?.problem,
-        );
+        let old = &self.scenario.problem;
+        let changed = change(self.scenario.clone())?.problem;
         if old.fleet.is_some()
             || changed.method != old.method
             || changed.names() != old.names()

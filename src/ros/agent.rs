@@ -104,10 +104,8 @@ impl AgentNode {
         ] {
             node.declare(parameter)?;
         }
-        let (publishing, subscribing) = (
-            topics::publishing(pace.timing),
-            topics::subscribing(pace.timing),
-        );
+        let publishing = topics::publishing(pace.timing);
+        let subscribing = topics::subscribing(pace.timing);
         let output_topic = view.output_topic();
         let outputs = node.subscribe(&output_topic, subscribing.clone())?;
         let states = view.neighbors.iter().map(|neighbor| {
@@ -185,10 +183,8 @@ impl AgentNode {
 
     fn run_on_timer(&mut self) -> Result<()> {
         let view = &self.member.view;
-        let (period, idle) = (
-            view.period * f64::from(view.every),
-            self.member.agent.phase() == Phase::Waiting,
-        );
+        let period = view.period * f64::from(view.every);
+        let idle = self.member.agent.phase() == Phase::Waiting;
         if idle {
             self.node.spin_until(f64::INFINITY);
         } else {

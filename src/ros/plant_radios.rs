@@ -29,11 +29,9 @@ impl PlantRadios {
         truth: &Output,
         mut publish: impl FnMut(Option<usize>, &Output),
     ) {
-        let (beacons, drones, mut output) = (
-            std::mem::take(&mut self.in_the_air),
-            self.radios.len() - 1,
-            Output::default(),
-        );
+        let beacons = std::mem::take(&mut self.in_the_air);
+        let drones = self.radios.len() - 1;
+        let mut output = Output::default();
         for (index, radio) in self.radios.iter_mut().enumerate() {
             beacons
                 .iter()

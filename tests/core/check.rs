@@ -59,10 +59,8 @@ fn the_limit_separates_runs_that_settle_from_runs_that_diverge() {
 #[test]
 fn the_steady_error_is_where_a_run_ends() {
     for name in ["mixed", "ring15", "huber"] {
-        let (predicted, run) = (
-            json(&["check", &case_path(name)]),
-            json(&["simulate", &case_path(name)]),
-        );
+        let predicted = json(&["check", &case_path(name)]);
+        let run = json(&["simulate", &case_path(name)]);
         assert_eq!(predicted["steady_error"]["simulated"], name == "huber");
         for (said, seen) in [("copies", "error"), ("input", "input_error")] {
             assert!(

@@ -45,11 +45,9 @@ fn lloyd(mut sites: Vec<[f64; 2]>, samples: &Samples) -> Vec<[f64; 2]> {
 fn every_swarm_spreads_as_well_as_a_central_iteration_and_closes_up() {
     assert_for_chosen(6, |seed| {
         let mut random = ChaCha8Rng::seed_from_u64(seed);
-        let (count, width, depth) = (
-            random.random_range(4..=8),
-            random.random_range(40..70),
-            random.random_range(30..50),
-        );
+        let count = random.random_range(4..=8);
+        let width = random.random_range(40..70);
+        let depth = random.random_range(30..50);
         // Every other area lacks its far quarter.
         let [notch_x, notch_y] = if seed % 2 == 0 {
             [width / 2, depth / 2]
@@ -123,10 +121,8 @@ fn check_gives_a_local_optimum_and_says_so() {
     let term =
         json!([{"kind": "cover", "area": [[0, 0], [40, 0], [40, 10], [0, 10]], "height": 5}]);
     let scenario = json!({"drones": {"homes": [[-9, 1, 2], [-5, 2, 2]], "formation": "none", "costs": {"drone0": term, "drone1": term}}});
-    let (check, wanted) = (
-        json(&["check", File::new(&scenario).path()]),
-        [10.0, 5.0, 5.0, 30.0, 5.0, 5.0],
-    );
+    let check = json(&["check", File::new(&scenario).path()]);
+    let wanted = [10.0, 5.0, 5.0, 30.0, 5.0, 5.0];
     assert!(
         gap(&flat(&check["optimum"]), &wanted) < 0.01 && has_warning(&check, "a local one"),
         "{}",

@@ -22,10 +22,8 @@ fn mentions(folder: &str, words: &[&str]) -> Vec<String> {
     let root = Path::new(env!("CARGO_MANIFEST_DIR"));
     let mut found = Vec::new();
     for path in sources(&root.join(folder)) {
-        let (name, text) = (
-            path.strip_prefix(root).unwrap().display().to_string(),
-            std::fs::read_to_string(&path).unwrap(),
-        );
+        let name = path.strip_prefix(root).unwrap().display().to_string();
+        let text = std::fs::read_to_string(&path).unwrap();
         let code = text
             .split("#[cfg(test)]\nmod tests {")
             .next()

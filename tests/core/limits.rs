@@ -58,13 +58,11 @@ fn a_limit_that_is_idle_in_the_plan_holds_when_it_is_needed() {
         let mut scenario = case("limits/idle_limit");
         let [a, b, c, e] = ["A", "B", "C", "E"].map(|matrix| flat(&plant[matrix]));
         scenario["plant"] = plant;
-        let (mut controller, mut x) = (
-            Scenario::parse(&scenario.to_string())
-                .unwrap()
-                .controller()
-                .unwrap(),
-            [0.0; 2],
-        );
+        let mut controller = Scenario::parse(&scenario.to_string())
+            .unwrap()
+            .controller()
+            .unwrap();
+        let mut x = [0.0; 2];
         for _ in 0..30_000 {
             let u = controller.input().to_vec();
             controller.step(&[c[0] * x[0] + c[1] * x[1]]).unwrap();

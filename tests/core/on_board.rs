@@ -147,10 +147,8 @@ fn sortie(seed: u64) -> Sortie {
         1 => ("ardupilot", random.random_range(2.0..=6.0), 2.0),
         _ => ("crazyflie", random.random_range(0.5..=1.5), 0.5),
     };
-    let (spacing, columns) = (
-        separation * random.random_range(1.6..3.0),
-        random.random_range(1..=5),
-    );
+    let spacing = separation * random.random_range(1.6..3.0);
+    let columns = random.random_range(1..=5);
     let homes: Vec<_> = (0..count)
         .map(|drone| {
             [
@@ -177,13 +175,11 @@ fn sortie(seed: u64) -> Sortie {
     let mut drones: Vec<usize> = (0..count).collect();
     drones.shuffle(&mut random);
     for &drone in &drones[..random.random_range(0..=(count - 2).min(3))] {
-        let (name, at, fault) = (
-            format!("drone{drone}"),
-            random.random_range(2.0..20.0),
-            *["mute", "deafen", "radio_down", "stop"]
-                .choose(&mut random)
-                .unwrap(),
-        );
+        let name = format!("drone{drone}");
+        let at = random.random_range(2.0..20.0);
+        let fault = *["mute", "deafen", "radio_down", "stop"]
+            .choose(&mut random)
+            .unwrap();
         events.push(json!({"at": at, fault: name}));
         if random.random() {
             events.push(json!({"at": at + random.random_range(0.2..20.0), (if fault == "stop" { "start" } else { "radio_up" }): name}));

@@ -71,10 +71,8 @@ fn assert_ends_at(scenario: &Scenario, steps: Option<u64>, wanted: &DVector<f64>
 fn the_agents_follow_a_gain_that_grows() {
     for seed in seeds() {
         let mut random = ChaCha8Rng::seed_from_u64(seed);
-        let (first, later) = (
-            draw(&mut random),
-            draw(&mut random) * random.random_range(-6.0..6.0),
-        );
+        let first = draw(&mut random);
+        let later = draw(&mut random) * random.random_range(-6.0..6.0);
         let lagging = json!({"kind": "linear", "A": rows(&(DMatrix::identity(AGENTS, AGENTS) / 2.0)), "B": rows(&(&first / 2.0)), "C": rows(&DMatrix::identity(AGENTS, AGENTS))});
         let events = json!([{"at": 50, "G": rows(&later), "assumed_G": rows(&later)}]);
         for (is_local, keys) in [

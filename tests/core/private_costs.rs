@@ -184,10 +184,8 @@ fn the_relay_stays_at_the_optimum_while_its_user_walks() {
         let mut distances = Vec::new();
         for _ in 0..300 {
             simulation.advance(5).unwrap();
-            let (positions, best) = (
-                simulation.output(),
-                relay_optimum(&simulation.output()[15..]),
-            );
+            let positions = simulation.output();
+            let best = relay_optimum(&simulation.output()[15..]);
             distances.push(
                 (0..4)
                     .map(|drone| distance(&positions[3 * drone..][..3], &best[3 * drone..][..3]))

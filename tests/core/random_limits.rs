@@ -43,21 +43,17 @@ impl Study {
     /// Half of the plants are static. The start is a rest inside all limits, or on some.
     fn new(seed: u64) -> Self {
         let mut random = ChaCha8Rng::seed_from_u64(seed);
-        let (agents, outputs, states) = (
-            random.random_range(2..=6),
-            random.random_range(1..=4),
-            random.random_range(1..=4),
-        );
+        let agents = random.random_range(2..=6);
+        let outputs = random.random_range(1..=4);
+        let states = random.random_range(1..=4);
         let sizes: Vec<usize> = (0..agents)
             .map(|_| 1 + usize::from(random.random_bool(0.25)))
             .collect();
         let (inputs, is_static) = (sizes.iter().sum(), seed.is_multiple_of(2));
         let (a, moves) = (normal(&mut random, states, states), f64::from(!is_static));
         let a = &a * (moves * random.random_range(0.1..0.95) / spectral_radius(&a));
-        let (b, c) = (
-            normal(&mut random, states, inputs),
-            normal(&mut random, outputs, states) * moves,
-        );
+        let b = normal(&mut random, states, inputs);
+        let c = normal(&mut random, outputs, states) * moves;
         let d = normal(&mut random, outputs, inputs)
             * f64::from(is_static || states < outputs || random.random_bool(0.3));
         let gain = &c
@@ -81,14 +77,12 @@ impl Study {
         };
         for (index, &own) in sizes.iter().enumerate() {
             let is_coupled = random.random_bool(0.2);
-            let (read, weight) = (
-                if is_coupled {
-                    0..inputs
-                } else {
-                    first..first + own
-                },
-                random.random_range(0.3..3.0),
-            );
+            let read = if is_coupled {
+                0..inputs
+            } else {
+                first..first + own
+            };
+            let weight = random.random_range(0.3..3.0);
             let reference: Vec<f64> = read
                 .clone()
                 .map(|_| random.random_range(-3.0..3.0))
@@ -101,11 +95,9 @@ impl Study {
                 json!({"kind": "effort", "over": if is_coupled { "all" } else { "own" }, "weight": weight, "reference": reference}),
             ];
             if random.random_bool(0.3) {
-                let (output, weight, bound) = (
-                    index % outputs,
-                    random.random_range(0.3..3.0) / (size * size),
-                    size * random.random_range(-2.0..2.0),
-                );
+                let output = index % outputs;
+                let weight = random.random_range(0.3..3.0) / (size * size);
+                let bound = size * random.random_range(-2.0..2.0);
                 cost.push(json!({"kind": "tracking", "outputs": [output], "weight": weight, "reference": bound}));
                 squares.push((
                     weight,
@@ -134,10 +126,8 @@ impl Study {
             let weights = normal(&mut random, inputs, 1).column(0) * (size * f64::from(is_sum));
             let value = at_start[output] + weights.dot(&start);
             let mut limit = json!({"on_input": weights.as_slice(), "on_output": unit(outputs, output).as_slice()});
-            let (ends, is_equality) = (
-                random.random_range(1..=3),
-                output == 0 && random.random_bool(0.1),
-            );
+            let ends = random.random_range(1..=3);
+            let is_equality = output == 0 && random.random_bool(0.1);
             for (bit, key, sign) in [(1, "min", -1.0), (2, "max", 1.0)] {
                 let is_touched =
                     is_equality || (ends != 3 && output == 0 && random.random_bool(0.3));
@@ -195,10 +185,8 @@ impl Study {
 
     /// By Hildreth's ascent on the dual, which shares nothing with the product's solvers.
     fn optimum(&self) -> Vector {
-        let (mut hessian, mut pull) = (
-            DMatrix::zeros(self.start.len(), self.start.len()),
-            Vector::zeros(self.start.len()),
-        );
+        let mut hessian = DMatrix::zeros(self.start.len(), self.start.len());
+        let mut pull = Vector::zeros(self.start.len());
         for (weight, square) in &self.squares {
             let (normal, reference) = self.at_rest(square);
             hessian += &normal * normal.transpose() * *weight;
@@ -292,11 +280,9 @@ impl Loop {
                 .max(limit.bound.abs())
         };
         let scales: Vec<f64> = study.limits.iter().map(scale).collect();
-        let (mut input, mut output, mut next) = (
-            study.start.clone(),
-            study.offset.clone(),
-            self.state.clone(),
-        );
+        let mut input = study.start.clone();
+        let mut output = study.offset.clone();
+        let mut next = self.state.clone();
         let (mut excesses, mut anchor, mut since) = (Vec::new(), input.clone(), 0);
         let mut multipliers = Vector::from_vec(self.controller.multipliers());
         for round in 0..MOST_ROUNDS {

@@ -39,11 +39,9 @@ impl RandomProblem {
     /// One seed in four has the slowest pole allowed, one in two has feedthrough, and gains run from 0.01 to 1000.
     pub fn new(seed: u64, slowest_pole: f64) -> Self {
         let mut random = ChaCha8Rng::seed_from_u64(seed);
-        let (agents, states, outputs) = (
-            random.random_range(2..=5),
-            random.random_range(1..=6),
-            random.random_range(1..=4),
-        );
+        let agents = random.random_range(2..=5);
+        let states = random.random_range(1..=6);
+        let outputs = random.random_range(1..=4);
         let sizes: Vec<usize> = (0..agents).map(|_| random.random_range(1..=2)).collect();
         let inputs = sizes.iter().sum();
         let pole = if seed.is_multiple_of(4) {
@@ -53,10 +51,8 @@ impl RandomProblem {
         };
         let a = normal(&mut random, states, states);
         let a = &a * (pole / spectral_radius(&a));
-        let (b, c) = (
-            normal(&mut random, states, inputs),
-            normal(&mut random, outputs, states),
-        );
+        let b = normal(&mut random, states, inputs);
+        let c = normal(&mut random, outputs, states);
         let d = normal(&mut random, outputs, inputs) * f64::from(random.random_bool(0.5));
         let g = &c
             * (DMatrix::identity(states, states) - &a)

@@ -49,10 +49,8 @@ fn upright([x, y]: [f64; 2], [far_x, far_y]: [f64; 2]) -> Zone {
 
 /// Across the whole site, with a door, a window, a low top or no opening.
 fn wall(random: &mut ChaCha8Rng) -> Vec<Zone> {
-    let (x, y) = (
-        random.random_range(4.0..11.0),
-        random.random_range(0.5..8.0),
-    );
+    let x = random.random_range(4.0..11.0);
+    let y = random.random_range(0.5..8.0);
     let end = y + random.random_range(0.6..1.6);
     let mut zones = vec![
         upright([x, -1.0], [x + 0.4, y]),
@@ -133,8 +131,8 @@ impl Site {
             }
             points
         };
-        let (mut homes, mut places) =
-            (scatter(None, 0.5..4.0), scatter(Some(enclosed), 12.0..15.5));
+        let mut homes = scatter(None, 0.5..4.0);
+        let mut places = scatter(Some(enclosed), 12.0..15.5);
         places.shuffle(random);
         // Some fly the other way, unless that crowds them.
         for drone in (0..count).filter(|_| random.random_bool(0.25)) {
@@ -208,10 +206,8 @@ impl Grid {
         axes: usize,
         others: &[Point],
     ) -> bool {
-        let (start, goal) = (
-            Self::cell(site.homes[drone]),
-            Self::cell(site.places[drone]),
-        );
+        let start = Self::cell(site.homes[drone]);
+        let goal = Self::cell(site.places[drone]);
         let (mut open, mut seen) = (vec![start], vec![false; self.0.len()]);
         while let Some(cell) = open.pop().filter(|_| !seen[goal]) {
             let at = Self::point(cell);

@@ -19,11 +19,9 @@ impl Field {
     fn drawn(random: &mut ChaCha8Rng) -> Self {
         let count = random.random_range(4..=10);
         let corner = |index: i32| {
-            let (angle, reach) = (
-                std::f64::consts::TAU * (f64::from(index) + random.random_range(0.0..0.6))
-                    / f64::from(count),
-                random.random_range(45.0..100.0),
-            );
+            let angle = std::f64::consts::TAU * (f64::from(index) + random.random_range(0.0..0.6))
+                / f64::from(count);
+            let reach = random.random_range(45.0..100.0);
             [reach * angle.cos(), reach * angle.sin()]
         };
         let corners = (0..count).map(corner).collect();
@@ -117,16 +115,12 @@ impl Field {
 fn every_survey_sees_its_area_also_when_a_drone_is_lost() {
     assert_for_chosen(6, |seed| {
         let mut random = ChaCha8Rng::seed_from_u64(seed);
-        let (field, preset) = (
-            Field::drawn(&mut random),
-            ["px4", "ardupilot"][seed as usize % 2],
-        );
+        let field = Field::drawn(&mut random);
+        let preset = ["px4", "ardupilot"][seed as usize % 2];
         let mut scenario = field.scenario(4, preset);
         scenario["drones"]["on_board"] = json!(seed % 3 == 0);
-        let ([covered, seconds, least], [alone, seconds_alone, _]) = (
-            field.flown(&scenario),
-            field.flown(&field.scenario(1, preset)),
-        );
+        let [covered, seconds, least] = field.flown(&scenario);
+        let [alone, seconds_alone, _] = field.flown(&field.scenario(1, preset));
         let loss = json!({"at": random.random_range(0.1..0.8) * seconds, "stop": format!("drone{}", random.random_range(0..4))});
         scenario["events"].as_array_mut().unwrap().push(loss);
         let [after_loss, _, least_after_loss] = field.flown(&scenario);

@@ -48,10 +48,8 @@ fn a_loop_is_not_at_rest_while_a_multiplier_moves() {
 
 #[test]
 fn units_do_not_matter() {
-    let (check, run) = (
-        on("check", "false_flat", &[]),
-        on("simulate", "false_flat", &[]),
-    );
+    let check = on("check", "false_flat", &[]);
+    let run = on("simulate", "false_flat", &[]);
     assert_eq!(check["unique"], true);
     for found in [&check["optimum"], &run["input"]] {
         assert!(gap(&flat(found), &[1.0, 1.0 / 1.1]) < 1e-4, "{found}");
@@ -212,10 +210,8 @@ fn troubled(seed: u64) -> Scenario {
     }
     if random.random_bool(0.3) {
         // The first agent's inputs get another unit.
-        let (factor, own) = (
-            10f64.powi(random.random_range(-4..=4)),
-            number(&scenario["agents"][0]["inputs"]) as usize,
-        );
+        let factor = 10f64.powi(random.random_range(-4..=4));
+        let own = number(&scenario["agents"][0]["inputs"]) as usize;
         for matrix in ["B", "D"] {
             for entry in scenario["plant"][matrix]
                 .as_array_mut()

@@ -20,10 +20,8 @@ fn the_last_rows_are_the_runs_result_to_the_last_bit() {
         desk.read("curves.csv")
             .starts_with("step,time,error,input_error,disagreement,cost\n")
     );
-    let (signals, curves) = (
-        desk.rows("run.csv").pop().unwrap(),
-        desk.rows("curves.csv").pop().unwrap(),
-    );
+    let signals = desk.rows("run.csv").pop().unwrap();
+    let curves = desk.rows("curves.csv").pop().unwrap();
     assert_eq!(signals[..2], [35.0, 0.7]);
     assert_eq!(
         json!([signals[2..4], signals[4..]]),

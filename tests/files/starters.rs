@@ -53,10 +53,8 @@ fn the_committed_schema_is_current() {
 
 #[test]
 fn the_whole_scenarios_in_the_manual_run() {
-    let (desk, manual) = (
-        Desk::new(),
-        fs::read_to_string(in_repository("docs/scenario.md")).unwrap(),
-    );
+    let desk = Desk::new();
+    let manual = fs::read_to_string(in_repository("docs/scenario.md")).unwrap();
     let blocks = manual
         .split("```yaml\n")
         .skip(1)

@@ -87,11 +87,9 @@ pub fn run(args: &Args) -> Result<()> {
     })?;
 
     signals::take_stop_as_normal_end();
-    let (runtime, namespace, count) = (
-        crate::runtime()?,
-        settings.namespace().to_owned(),
-        homes.len(),
-    );
+    let runtime = crate::runtime()?;
+    let namespace = settings.namespace().to_owned();
+    let count = homes.len();
     let fly = move || {
         let closest = sortie::fly(&namespace, count, flight_time);
         signals::request_stop();
@@ -128,13 +126,11 @@ pub fn run(args: &Args) -> Result<()> {
 
 /// Each drone's is the firmware that the scenario names for it, if that is among `simulators`.
 fn autopilots_of(problem: &Problem, simulators: &[Simulators]) -> Result<Vec<Autopilot>> {
-    let (mavlink, fleet) = (
-        problem
-            .bridge
-            .as_ref()
-            .and_then(|bridge| bridge.mavlink.as_ref()),
-        problem.fleet_spec(),
-    );
+    let mavlink = problem
+        .bridge
+        .as_ref()
+        .and_then(|bridge| bridge.mavlink.as_ref());
+    let fleet = problem.fleet_spec();
     let autopilot = |(drone, name): (usize, &String)| {
         let by_link = mavlink.map(|mavlink| {
             mavlink

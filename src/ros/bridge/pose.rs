@@ -83,8 +83,8 @@ impl Transport for Topics {
     }
 
     fn transmit(&mut self, node: &RosNode, vehicle: usize, setpoint: Setpoint) {
-        let ((poses, twists), message) =
-            (&self.setpoints[vehicle], self.poses.message(node, setpoint));
+        let (poses, twists) = &self.setpoints[vehicle];
+        let message = self.poses.message(node, setpoint);
         poses.send(&message);
         if let Some((twists, frame_id)) = twists {
             twists.send(&TwistStamped {

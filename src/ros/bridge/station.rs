@@ -19,10 +19,8 @@ pub fn run(NodeFile { pace, view, .. }: NodeFile<PlantView>, options: &Options) 
     node.refuse_unknown_parameters()?;
     let mut station = Station::new(&view, node.incarnation())
         .ok_or_else(|| Error::input("a ground station needs `on_board: true`"))?;
-    let (mut link, mut radio) = (
-        PlantLink::new(&mut node, &view, 0..0, Timing::RealTime)?,
-        RadioLink::new(&mut node)?,
-    );
+    let mut link = PlantLink::new(&mut node, &view, 0..0, Timing::RealTime)?;
+    let mut radio = RadioLink::new(&mut node)?;
     let mut operator = Operator::new(&mut node, &view.names)?;
     let (mut ticker, mut output) = (Ticker::new(view.period, node.now()), Output::default());
     log::info!("the drones fly themselves: ending this node stops none of them");
@@ -57,11 +55,9 @@ pub fn run(NodeFile { pace, view, .. }: NodeFile<PlantView>, options: &Options) 
 }
 
 fn status_of(names: &[String], output: &Output) -> Status {
-    let (mut status, mut unheard, mut parked) = (
-        Status::new(Level::Info, "listening"),
-        Vec::new(),
-        Vec::new(),
-    );
+    let mut status = Status::new(Level::Info, "listening");
+    let mut unheard = Vec::new();
+    let mut parked = Vec::new();
     for (name, drone) in names.iter().zip(&output.agents) {
         status.add_age(name, drone.age.is_finite().then_some(drone.age));
         unheard.extend((!drone.valid).then_some(name));

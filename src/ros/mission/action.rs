@@ -210,19 +210,15 @@ fn begin(
     (view, frames): (&MissionView, &Frames),
     director: &mut Director,
 ) -> Result<(GoalPhase, ArrivalWatch), BadOrder> {
-    let (now, navigator) = (
-        node.now(),
-        director.navigator().ok_or(Refusal::NoFormation)?,
-    );
-    let (mut itinerary, mut arrival) = (
-        itinerary_of(
-            goal,
-            (view, frames),
-            navigator,
-            destination(director).ok_or(Refusal::NoFormation)?.1,
-        )?,
-        ArrivalWatch::new(view.period, navigator.fleet().seeks_places),
-    );
+    let now = node.now();
+    let navigator = director.navigator().ok_or(Refusal::NoFormation)?;
+    let mut itinerary = itinerary_of(
+        goal,
+        (view, frames),
+        navigator,
+        destination(director).ok_or(Refusal::NoFormation)?.1,
+    )?;
+    let mut arrival = ArrivalWatch::new(view.period, navigator.fleet().seeks_places);
     if goal.tolerance > 0.0 {
         arrival.radius = goal.tolerance;
     }
@@ -366,10 +362,8 @@ impl ActiveGoal {
                 dropped.extend(self.took_part[drone].then_some(name));
             }
         }
-        let (plan, time) = (
-            director.flight_plan()?,
-            course_time(&output.agents, output.header.round as f64 * view.period),
-        );
+        let plan = director.flight_plan()?;
+        let time = course_time(&output.agents, output.header.round as f64 * view.period);
         self.details.missed.clone_from(&plan.missed);
         Coverage::follow(&mut self.coverage, plan, output);
         let covered = self.coverage.as_ref().map_or(0.0, Coverage::share);

@@ -264,12 +264,11 @@ impl MissionNode {
             self.missions.send(&mut self.node, &mission)?;
         }
         // A pursuit gives an order with every sighting, which would flood the log and the parameter events.
-        let (version, is_following) = (
-            self.director.mission().edition.version,
-            self.director
-                .navigator()
-                .is_some_and(Navigator::is_following),
-        );
+        let version = self.director.mission().edition.version;
+        let is_following = self
+            .director
+            .navigator()
+            .is_some_and(Navigator::is_following);
         if self.shown != Some(version) && (!is_following || self.unanswered.is_some()) {
             self.shown = Some(version);
             let summary = self.steering.show(&mut self.node, &self.director);
@@ -348,10 +347,8 @@ fn names_of(
 
 /// The largest distance of an engaged drone from its place.
 fn formation_error(director: &Director) -> Option<f64> {
-    let (output, plan) = (
-        director.outputs().newest()?.output(),
-        director.flight_plan()?,
-    );
+    let output = director.outputs().newest()?.output();
+    let plan = director.flight_plan()?;
     plan.places
         .formation_error(&output.values, |drone| output.agents[drone].is_active())
 }

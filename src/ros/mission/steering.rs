@@ -60,10 +60,8 @@ impl Layout {
     }
 
     fn formation(&self, navigator: &Navigator, plan: &FlightPlan) -> Result<Formation, BadOrder> {
-        let (size, present) = (
-            Some(self.size).filter(|&size| size > 0.0),
-            navigator.formation(plan),
-        );
+        let size = Some(self.size).filter(|&size| size > 0.0);
+        let present = navigator.formation(plan);
         let unturned = match (self.shape.as_str(), Shape::named(&self.shape, size)) {
             (_, Some(shape)) => Formation {
                 shape,
@@ -208,10 +206,8 @@ impl Steering {
                 .number("formation_rotation")
                 .unwrap_or(self.layout.rotation),
         };
-        let (speed, zones) = (
-            changes.number("speed").unwrap_or(self.speed),
-            changes.text("keep_out"),
-        );
+        let speed = changes.number("speed").unwrap_or(self.speed);
+        let zones = changes.text("keep_out");
         let reshaped = director
             .navigator()
             .zip(director.flight_plan())

@@ -31,11 +31,10 @@ impl Scene<'_> {
         };
         let frame = quadrotor(agent, positions.len() <= MOST_WITH_RINGS);
         let rotors = located().flat_map(|(drone, at)| {
-            let (color, heading) = (
-                self.color_of(drone),
-                self.output
-                    .and_then(|output| output.agents[drone].steering.heading()),
-            );
+            let color = self.color_of(drone);
+            let heading = self
+                .output
+                .and_then(|output| output.agents[drone].steering.heading());
             let turn = Rotation3::from_axis_angle(&Vector::z_axis(), heading.unwrap_or(0.0));
             let nose = heading.map(|_| [Vector::zeros(), 0.9 * agent * Vector::x()]);
             frame

@@ -57,10 +57,8 @@ pub struct Scene<'a> {
 
 impl Scene<'_> {
     pub fn markers(&self) -> Vec<Marker> {
-        let (positions, plan) = (
-            self.positions(),
-            self.view.fleet.as_ref().map(|_| &*self.mission.plan),
-        );
+        let positions = self.positions();
+        let plan = self.view.fleet.as_ref().map(|_| &*self.mission.plan);
         let bodies = (0..positions.len())
             .filter_map(|agent| Some((positions[agent]?, self.color_of(agent))));
         let diameter = self.sizes.agent * plan.map_or(1.0, |_| 0.3);

@@ -68,10 +68,8 @@ impl Ticker {
     /// Adds the totals, and the rate since the last call.
     pub fn describe(&mut self, now: f64, status: &mut Status) {
         let (then, before) = std::mem::replace(&mut self.reported, (now, self.count));
-        let (rounds, late) = (
-            (self.count.rounds - before.rounds) as f64,
-            (self.count.late - before.late) as f64,
-        );
+        let rounds = (self.count.rounds - before.rounds) as f64;
+        let late = (self.count.late - before.late) as f64;
         status.add(
             "rate (Hz)",
             format!(

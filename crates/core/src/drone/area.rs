@@ -26,10 +26,8 @@ pub struct Focus {
 
 /// The part of an outline that is nearer to the origin than to `other`. Where that falls apart, edges without area join the pieces.
 fn nearer(outline: &[Flat], other: Flat) -> Vec<Flat> {
-    let (beyond, mut kept) = (
-        |point: Flat| point.dot(&other) - other.norm_squared() / 2.0,
-        Vec::with_capacity(outline.len() + 2),
-    );
+    let beyond = |point: Flat| point.dot(&other) - other.norm_squared() / 2.0;
+    let mut kept = Vec::with_capacity(outline.len() + 2);
     for [a, b] in polygon::edges(outline) {
         kept.extend((beyond(a) <= 0.0).then_some(a));
         kept.extend(
@@ -42,12 +40,10 @@ fn nearer(outline: &[Flat], other: Flat) -> Vec<Flat> {
 impl Focus {
     /// What it adds to the mass of a polygon and to its moment about the focus, by the divergence theorem over one edge.
     fn edge_integrals(&self, [a, b]: [Flat; 2]) -> (f64, Flat) {
-        let (variance, steps) = (
-            self.radius * self.radius,
-            (3.0 * (b - a).norm() / self.radius)
-                .ceil()
-                .clamp(1.0, 300.0),
-        );
+        let variance = self.radius * self.radius;
+        let steps = (3.0 * (b - a).norm() / self.radius)
+            .ceil()
+            .clamp(1.0, 300.0);
         let normal = (self.density - 1.0) * Flat::new(b.y - a.y, a.x - b.x) / steps;
         let points = (0..steps as usize).map(|step| a.lerp(&b, (step as f64 + 0.5) / steps));
         points.fold((0.0, Flat::zeros()), |(mass, moment), point| {

@@ -62,14 +62,12 @@ impl CostBudget {
                     .map(|pull| pull.weight[axis])
                     .sum::<f64>()
             };
-            let (least, most) = (
-                if self.may_drop_effort {
-                    0.0
-                } else {
-                    effort(planned)
-                },
-                effort(planned) + self.effort,
-            );
+            let least = if self.may_drop_effort {
+                0.0
+            } else {
+                effort(planned)
+            };
+            let most = effort(planned) + self.effort;
             if !(least..=most).contains(&effort(wanted)) {
                 return Err(OverBudget::Effort { least, most });
             }

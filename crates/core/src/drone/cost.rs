@@ -250,11 +250,9 @@ impl DroneCost {
             return None;
         }
         let (scene, own) = (Scene::of(seen, &mut self.blend), self.own);
-        let (position, mut slope, mut stiffness) = (
-            point_of(scene.output, own),
-            Vector::zeros(),
-            Vector::zeros(),
-        );
+        let position = point_of(scene.output, own);
+        let mut slope = Vector::zeros();
+        let mut stiffness = Vector::zeros();
         self.cost
             .for_each_pull(own, self.neighbors.iter().copied(), &scene, |pull| {
                 let share_of = |body: usize| match body
@@ -269,10 +267,8 @@ impl DroneCost {
                     End::Mean => 1.0 / scene.present.max(1) as f64,
                     End::Setpoint => 1.0,
                 };
-                let (share, residual) = (
-                    moved - pull.to.map_or(0.0, share_of),
-                    scene.residual(&pull, position),
-                );
+                let share = moved - pull.to.map_or(0.0, share_of);
+                let residual = scene.residual(&pull, position);
                 // Beyond its threshold, a Huber term counts as the square that has the same slope.
                 let softness = residual.map(|residual| {
                     pull.huber

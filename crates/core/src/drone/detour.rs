@@ -95,11 +95,9 @@ impl Detour {
             .take(MOST_NEIGHBORS)
             .map(|other| seen.tracks.stopped(other))
             .collect();
-        let (fleet, plan, error) = (
-            fleet.clone(),
-            seen.plan.clone(),
-            seen.output.agents[own].position_error,
-        );
+        let fleet = fleet.clone();
+        let plan = seen.plan.clone();
+        let error = seen.output.agents[own].position_error;
         let task = Task::start(fleet.plans_in_background, move || {
             find_way(
                 &Site::new(

@@ -160,11 +160,9 @@ impl Outlook<'_> {
                 .filter(|&share| share > 0.0)
                 .unwrap_or(1.0);
             let blend = |before: f64, after: f64| before + share * (after - before);
-            let (gap, effect, reached) = (
-                before.0.lerp(&after.0, share),
-                blend(before.1, after.1),
-                blend(before.2, after.2),
-            );
+            let gap = before.0.lerp(&after.0, share);
+            let effect = blend(before.1, after.1);
+            let reached = blend(before.2, after.2);
             before = after;
             // How much of an unseen move of its setpoint the other can have flown by then.
             let unseen = (reached + quickness * (age + track.age)).min(reached.max(1.0));
@@ -222,10 +220,8 @@ impl Outlook<'_> {
                     Some(apart) => wide.min(flat(apart).norm()),
                     None => wide,
                 };
-                let (room, slope) = (
-                    flat(gap).norm() - wanted,
-                    flat(flat(gap)) / flat(gap).norm(),
-                );
+                let room = flat(gap).norm() - wanted;
+                let slope = flat(flat(gap)) / flat(gap).norm();
                 if let Some(normal) = slope.try_normalize(1e-9) {
                     // The other drone takes the other half.
                     add(
@@ -285,11 +281,9 @@ impl Outlook<'_> {
         limit: impl Fn(usize) -> Limit,
         planes: &mut Vec<Plane>,
     ) {
-        let (first, fading, rest) = (
-            planes.len(),
-            self.seen.tracks.fading(self.own),
-            self.track.rest(),
-        );
+        let first = planes.len();
+        let fading = self.seen.tracks.fading(self.own);
+        let rest = self.track.rest();
         let margin = self.margin(self.wishes.margin.unwrap_or(0.0), |place| {
             let mut least = f64::INFINITY;
             faces(place, &mut |_, face| least = least.min(face.distance));

@@ -93,10 +93,8 @@ impl CourseFrame {
                 let goes_on = followed.replace((seen.plan.clone(), seen.clock)).is_some();
                 // A new course either goes on from the old one, or starts a drone afresh from where it is.
                 self.visit(course, seen.clock, |drone, last, setpoint| {
-                    let (jump, variable) = (
-                        setpoint - std::mem::replace(last, setpoint),
-                        point_of(variables, drone - first),
-                    );
+                    let jump = setpoint - std::mem::replace(last, setpoint);
+                    let variable = point_of(variables, drone - first);
                     let Some(track) = seen.tracks.all.get(drone) else {
                         return f64::from(goes_on) * jump;
                     };

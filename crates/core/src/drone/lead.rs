@@ -70,10 +70,8 @@ impl Lead {
         } else if passed <= LONGEST_GAP.max(2.0 * self.period) && surprise.norm() < JUMP {
             // Both poles of the filter lie here.
             let pole = (-BANDWIDTH * passed).exp();
-            let (moved, gained) = (
-                passed * velocity + (1.0 - pole * pole) * surprise,
-                (1.0 - pole).powi(2) / passed * surprise,
-            );
+            let moved = passed * velocity + (1.0 - pole * pole) * surprise;
+            let gained = (1.0 - pole).powi(2) / passed * surprise;
             self.estimate = Some((position + moved, velocity + gained, now));
             for (place, drone) in drones.enumerate() {
                 add_at(

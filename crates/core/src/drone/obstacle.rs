@@ -254,10 +254,8 @@ impl Obstacles {
     pub fn near(&self, [from, to]: [Vector; 2], reach: f64) -> impl Iterator<Item = usize> + '_ {
         let (middle, half) = ((from.xy() + to.xy()) / 2.0, (to.xy() - from.xy()) / 2.0);
         let is_near = move |[low, high]: &Bounds| {
-            let (apart, size) = (
-                (low + high) / 2.0 - middle,
-                ((high - low) / 2.0).add_scalar(reach),
-            );
+            let apart = (low + high) / 2.0 - middle;
+            let size = ((high - low) / 2.0).add_scalar(reach);
             apart.x.abs() <= size.x + half.x.abs()
                 && apart.y.abs() <= size.y + half.y.abs()
                 && apart.perp(&half).abs() <= size.x * half.y.abs() + size.y * half.x.abs()

@@ -283,10 +283,8 @@ impl Pilot {
     }
 
     fn look_for_a_way(&mut self, goal: Vector, is_place: bool, seen: &Observation<'_>) {
-        let (distance, tries) = (
-            (goal - seen.tracks.all[self.own].rest()).norm(),
-            &mut self.tries,
-        );
+        let distance = (goal - seen.tracks.all[self.own].rest()).norm();
+        let tries = &mut self.tries;
         let is_new = (goal - tries.goal).norm() > 0.3 * distance.max(1.0)
             || distance < tries.least_distance - self.tolerance;
         *tries = if is_new {
@@ -364,10 +362,8 @@ impl Pilot {
                 .aim
                 .filter(|_| !keeps_backlog)
                 .map_or(place, |Aim { stiffness, .. }| {
-                    let (own_pull, along) = (
-                        (place - position).component_mul(&stiffness),
-                        pull.normalize(),
-                    );
+                    let own_pull = (place - position).component_mul(&stiffness);
+                    let along = pull.normalize();
                     let is_its_own = (0.7..1.4).contains(&(own_pull.dot(&along) / pull.norm()));
                     if is_its_own {
                         place

@@ -83,11 +83,9 @@ pub(crate) fn with_points(plant: LinearModel, points: &[NamedPoint], period: f64
         );
         h.extend(pushes.iter().map(|&(column, push)| (row, column, push)));
     }
-    let (states, outputs, starts) = (
-        states + added,
-        size + added,
-        Vec::from_iter(points.iter().flat_map(|point| point.at)),
-    );
+    let states = states + added;
+    let outputs = size + added;
+    let starts = Vec::from_iter(points.iter().flat_map(|point| point.at));
     let matrix = |rows, columns, entries: Vec<Entry>| Matrix::from_entries(rows, columns, entries);
     LinearModel {
         a: matrix(states, states, a),

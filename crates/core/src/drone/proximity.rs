@@ -132,10 +132,8 @@ mod tests {
     fn the_grid_finds_what_comparing_every_pair_finds() {
         let mut random = rand_chacha::ChaCha8Rng::seed_from_u64(2);
         for _ in 0..60 {
-            let (count, spread) = (
-                random.random_range(2..150),
-                10f64.powf(random.random_range(0.0..3.0)),
-            );
+            let count = random.random_range(2..150);
+            let spread = 10f64.powf(random.random_range(0.0..3.0));
             let positions: Vec<f64> = (0..3 * count)
                 .map(|_| random.random_range(-spread..spread))
                 .collect();

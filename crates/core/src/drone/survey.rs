@@ -221,10 +221,8 @@ impl Coverage {
             return;
         };
         coverage.take_if(|known| known.survey != *survey);
-        let (coverage, drones) = (
-            coverage.get_or_insert_with(|| Self::new(survey, plan.zones())),
-            plan.places.slots.len(),
-        );
+        let coverage = coverage.get_or_insert_with(|| Self::new(survey, plan.zones()));
+        let drones = plan.places.slots.len();
         coverage.looked_from.resize(drones, None);
         for drone in 0..drones {
             let position = point_of(&output.values, drone);

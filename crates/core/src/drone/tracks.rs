@@ -58,10 +58,8 @@ impl Track {
             .max(0.0);
         let radius = (derived.acceleration * turning * (moving - turning / 2.0))
             .min(derived.speeds.any * moving);
-        let (overrun, is_lost) = (
-            fleet.vehicle(drone).overrun(self.last_lead),
-            self.age + delay > self.parks_after,
-        );
+        let overrun = fleet.vehicle(drone).overrun(self.last_lead);
+        let is_lost = self.age + delay > self.parks_after;
         let short = if is_lost && fleet.vehicle(drone).coasting.is_some() {
             -SHORT_STOP
         } else {
@@ -269,10 +267,8 @@ impl Tracks {
     fn deviation(&self, drone: usize) -> f64 {
         let (fleet, track, [lead, velocity, offset]) =
             (&*self.fleet, &self.all[drone], &self.means);
-        let (most, doubt) = (
-            fleet.derived().forecasts[fleet.kind_of(drone)].most,
-            track.uncertainty(fleet, drone, fleet.reaction_time()),
-        );
+        let most = fleet.derived().forecasts[fleet.kind_of(drone)].most;
+        let doubt = track.uncertainty(fleet, drone, fleet.reaction_time());
         let fading = if fleet.vehicle(drone).wind_rejection.is_some() || fleet.vehicles.len() > 1 {
             (self.fading(drone) - offset).norm()
         } else {

@@ -170,10 +170,8 @@ impl Fence {
 
     /// The lowest and the highest corner of a box inside it that holds `point`.
     pub fn room_around(&self, point: Vector) -> [Vector; 2] {
-        let (reach, [low, high]) = (
-            self.walls().nearest_face(point).distance.max(0.0) / 2f64.sqrt(),
-            self.bounds(),
-        );
+        let reach = self.walls().nearest_face(point).distance.max(0.0) / 2f64.sqrt();
+        let [low, high] = self.bounds();
         if self.is_box() {
             [low, high]
         } else {

@@ -258,8 +258,8 @@ impl Matrix {
                 }
             }
             Storage::Dense(values) => {
-                let (columns, (fours, rest)) =
-                    (self.columns, out[..self.rows].as_chunks_mut::<4>());
+                let columns = self.columns;
+                let (fours, rest) = out[..self.rows].as_chunks_mut::<4>();
                 let (x, mut rows) = (&x[..columns], values.chunks_exact(columns));
                 for out in fours {
                     let rows = [(); 4].map(|()| rows.next().unwrap_or_default());

@@ -400,10 +400,8 @@ mod tests {
             let mut normals: Vec<Vec<f64>> = (0..sums).map(|_| draw(-1.0, 1.0)).collect();
             normals.push(normals[0].clone());
             let units = draw(0.1, 10.0);
-            let (set, mut projector) = (
-                Polyhedron::new(&normals, units.clone()),
-                Projector::default(),
-            );
+            let set = Polyhedron::new(&normals, units.clone());
+            let mut projector = Projector::default();
             normals.extend(
                 (0..size).map(|entry| (0..size).map(|at| f64::from(at == entry)).collect()),
             );
@@ -447,10 +445,8 @@ mod tests {
 
     #[test]
     fn an_empty_polyhedron_gives_the_least_violation_within_the_bounds() {
-        let (set, mut projector) = (
-            Polyhedron::new(&[vec![1.0, 1.0, 0.0]], vec![1.0; 3]),
-            Projector::default(),
-        );
+        let set = Polyhedron::new(&[vec![1.0, 1.0, 0.0]], vec![1.0; 3]);
+        let mut projector = Projector::default();
         let mut point = [0.3, 5.0, 0.7];
         projector.project(
             &set,

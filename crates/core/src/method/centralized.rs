@@ -104,10 +104,8 @@ impl Controller for Descent {
                 limiter, layout, ..
             } in &mut self.members
             {
-                let (variables, probed) = (
-                    &mut self.variables[layout.own.clone()],
-                    &mut self.probed[layout.own.clone()],
-                );
+                let variables = &mut self.variables[layout.own.clone()];
+                let probed = &mut self.probed[layout.own.clone()];
                 limiter.bound_after_limits(variables, reading);
                 probed.copy_from_slice(variables);
                 limiter.add_probe(probed);
@@ -116,10 +114,8 @@ impl Controller for Descent {
         }
         for (member, &is_live) in self.members.iter_mut().zip(is_live) {
             let own = member.layout.own.clone();
-            let (input, variables) = (
-                &mut self.input[own.clone()],
-                &mut self.variables[own.clone()],
-            );
+            let input = &mut self.input[own.clone()];
+            let variables = &mut self.variables[own.clone()];
             if is_live && self.keeper.is_some() {
                 member.limiter.clamp(input);
             } else if is_live && member.objective.cost.missing_point().is_none() {

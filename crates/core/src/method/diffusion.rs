@@ -49,10 +49,8 @@ fn decays(graph: &Graph) -> Vec<Decay> {
                 .sum::<f64>()
             / graph.links(agent).len() as f64;
     }
-    let (merged, even) = (
-        bands.into_values().filter(|band| band.own > 1e-12),
-        1.0 / graph.agents() as f64,
-    );
+    let merged = bands.into_values().filter(|band| band.own > 1e-12);
+    let even = 1.0 / graph.agents() as f64;
     let lasting = Decay {
         rate: 0.0,
         own: even,

@@ -122,14 +122,12 @@ impl Objective {
             self.unscaled.clear();
             self.unscaled.resize(gradient.len(), 0.0);
         }
-        let (by_input, by_output) = (
-            if is_scaled {
-                &mut self.unscaled[..]
-            } else {
-                &mut *gradient
-            },
-            self.by_output.as_mut_slice(),
-        );
+        let by_input = if is_scaled {
+            &mut self.unscaled[..]
+        } else {
+            &mut *gradient
+        };
+        let by_output = self.by_output.as_mut_slice();
         if by_output.is_empty() {
             self.cost
                 .add_gradient(variables, reading, by_input, by_output);

@@ -150,10 +150,8 @@ impl LinearModel {
                 ..self.clone()
             };
         }
-        let (normal, wanted) = (
-            dense::SymmetricEigen::new(&(old.transpose() * &old)),
-            old.transpose() * (gain - &old),
-        );
+        let normal = dense::SymmetricEigen::new(&(old.transpose() * &old));
+        let wanted = old.transpose() * (gain - &old);
         let mut mixing = DMatrix::identity(self.inputs(), self.inputs());
         for (mut column, wanted) in mixing.column_iter_mut().zip(wanted.column_iter()) {
             column += normal.solve(&wanted.into_owned());
@@ -194,12 +192,10 @@ impl LinearModel {
     }
 
     pub fn shapes_agree(&self) -> bool {
-        let (states, inputs, outputs, pushes) = (
-            self.states(),
-            self.inputs(),
-            self.outputs(),
-            self.disturbance.len(),
-        );
+        let states = self.states();
+        let inputs = self.inputs();
+        let outputs = self.outputs();
+        let pushes = self.disturbance.len();
         let expected = [
             (&self.a, states, states),
             (&self.b, states, inputs),

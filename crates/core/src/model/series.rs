@@ -35,10 +35,8 @@ impl Series {
     #[inline]
     pub fn values_at(&self, time: f64) -> impl Iterator<Item = f64> {
         let next = self.rows.partition_point(|row| row.0 <= time);
-        let ((from, before), (to, after)) = (
-            &self.rows[next.saturating_sub(1)],
-            &self.rows[next.min(self.rows.len() - 1)],
-        );
+        let (from, before) = &self.rows[next.saturating_sub(1)];
+        let (to, after) = &self.rows[next.min(self.rows.len() - 1)];
         let share = if to > from {
             (time - from) / (to - from)
         } else {
@@ -78,13 +76,11 @@ mod tests {
     #[test]
     fn it_holds_ramps_and_jumps() {
         let rows = [(1.0, 2.0), (3.0, 6.0), (3.0, -1.0)].map(|(time, value)| (time, vec![value]));
-        let (series, mut vector) = (
-            Series {
-                first: 1,
-                rows: rows.into(),
-            },
-            [9.0; 3],
-        );
+        let series = Series {
+            first: 1,
+            rows: rows.into(),
+        };
+        let mut vector = [9.0; 3];
         for (time, value, is_new) in [
             (0.0, 2.0, true),
             (1.0, 2.0, false),

@@ -208,16 +208,14 @@ impl Fleet {
 
     /// Those at the start, with everybody present.
     fn pulls(&self, graph: &Graph, plan: &FlightPlan, drone: usize) -> Vec<Pull> {
-        let (scene, mut pulls) = (
-            Scene::new(
-                &[],
-                plan.final_reference(),
-                Vector::zeros(),
-                self.count(),
-                &[],
-            ),
-            Vec::new(),
+        let scene = Scene::new(
+            &[],
+            plan.final_reference(),
+            Vector::zeros(),
+            self.count(),
+            &[],
         );
+        let mut pulls = Vec::new();
         self.costs[drone].for_each_pull(drone, graph.neighbors(drone), &scene, |pull| {
             pulls.extend(Some(pull).filter(|pull| pull.weight != [0.0; 3]))
         });
@@ -236,10 +234,8 @@ impl Fleet {
             .collect();
         let scene = optimum.map(|[input, output]| (input, self.scene(&plan, output, &[])));
         for axis in 0..3 {
-            let (mut curvature, mut by_body) = (
-                DMatrix::zeros(drones, drones),
-                DMatrix::zeros(drones, drones + self.points.len()),
-            );
+            let mut curvature = DMatrix::zeros(drones, drones);
+            let mut by_body = DMatrix::zeros(drones, drones + self.points.len());
             for (own, pull) in (0..drones).flat_map(|own| {
                 self.pulls(graph, &plan, own)
                     .into_iter()
@@ -359,11 +355,9 @@ impl Fleet {
         plan: &FlightPlan,
         [input, output]: [&[f64]; 2],
     ) -> [Vec<f64>; 2] {
-        let (mut by_input, mut by_output, mut by_mean) = (
-            vec![0.0; input.len()],
-            vec![0.0; output.len()],
-            Vector::zeros(),
-        );
+        let mut by_input = vec![0.0; input.len()];
+        let mut by_output = vec![0.0; output.len()];
+        let mut by_mean = Vector::zeros();
         let scene = self.scene(plan, output, &[]);
         for (drone, cost) in self.costs.iter().enumerate() {
             cost.for_each_pull(drone, graph.neighbors(drone), &scene, |pull| {

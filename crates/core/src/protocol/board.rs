@@ -57,10 +57,8 @@ impl InputBoard {
 
     #[inline]
     fn accept(&mut self, now: f64, agent: usize, input: &Input) -> Result<(), Rejection> {
-        let (held, sender) = (
-            &mut self.inputs[self.setup.blocks.of(agent)],
-            &mut self.senders[agent],
-        );
+        let held = &mut self.inputs[self.setup.blocks.of(agent)];
+        let sender = &mut self.senders[agent];
         let (header, size) = (&input.header, peak(&input.values));
         header.admit(
             self.setup.swarm,

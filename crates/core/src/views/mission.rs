@@ -104,12 +104,11 @@ impl MissionView {
         now: f64,
         wall_clock: fn() -> u64,
     ) -> Director {
-        let (agents, rules) = (
-            self.names.len(),
-            self.flight
-                .clone()
-                .zip(self.follower().admission().plans.clone()),
-        );
+        let agents = self.names.len();
+        let rules = self
+            .flight
+            .clone()
+            .zip(self.follower().admission().plans.clone());
         // Without drones it reads only the standings.
         let numbers = rules.as_ref().map(|_| 3 * agents);
         let timeout = OUTPUT_LIFE.0.max(OUTPUT_LIFE.1 * self.period);

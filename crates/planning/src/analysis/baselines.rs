@@ -20,24 +20,20 @@ pub fn selfish_input(
 ) -> Option<Vec<f64>> {
     let (quadratic, problem) = (Quadratic::new(problem), spelled_out(problem, plan));
     let stiffness = dense::spectral_norm(&quadratic.jacobian(&quadratic.plant.g));
-    let (step_size, offset) = (
-        0.25 / stiffness.max(f64::MIN_POSITIVE),
-        problem.plant.h.product(disturbance),
-    );
+    let step_size = 0.25 / stiffness.max(f64::MIN_POSITIVE);
+    let offset = problem.plant.h.product(disturbance);
     let mut input = problem.initial_input();
     for _ in 0..MOST_ROUNDS {
         let (before, mut output) = (input.clone(), offset.clone());
         problem.plant.g.add_product(&before, &mut output);
         for (index, agent) in problem.agents.iter().enumerate() {
-            let (gradient, block) = (
-                feedback_gradient(
-                    std::slice::from_ref(agent),
-                    &problem.plant.g,
-                    &before,
-                    &output,
-                ),
-                problem.blocks.of(index),
+            let gradient = feedback_gradient(
+                std::slice::from_ref(agent),
+                &problem.plant.g,
+                &before,
+                &output,
             );
+            let block = problem.blocks.of(index);
             add_scaled(
                 &mut input[block.clone()],
                 -step_size,

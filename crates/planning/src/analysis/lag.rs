@@ -19,23 +19,19 @@ const EXTERNAL_MARGIN: f64 = 2.0;
 
 /// `None` for a plant that answers at once.
 pub fn lag(problem: &Draft) -> Option<Lag> {
-    let (plant, latency) = (
-        &*problem.plant,
-        rounds_in(problem.latency, problem.period) as usize,
-    );
+    let plant = &*problem.plant;
+    let latency = rounds_in(problem.latency, problem.period) as usize;
     if plant.states() == 0 && latency == 0 {
         return None;
     }
     let work = plant.outputs()
         * (plant.a.work() + plant.b.work() + plant.states() + RATES as usize * plant.inputs());
-    let (most_rounds, margin) = (
-        (BUDGET / work.max(1)).clamp(1000, MOST_ROUNDS),
-        if problem.external {
-            EXTERNAL_MARGIN
-        } else {
-            1.0
-        },
-    );
+    let most_rounds = (BUDGET / work.max(1)).clamp(1000, MOST_ROUNDS);
+    let margin = if problem.external {
+        EXTERNAL_MARGIN
+    } else {
+        1.0
+    };
     let (mut entries, mut decay) = (Vec::new(), Vec::new());
     for output in 0..plant.outputs() {
         let (rate, sizes) = envelope(plant, output, latency, most_rounds, &problem.scaling);

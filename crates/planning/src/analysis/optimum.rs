@@ -125,13 +125,11 @@ fn lloyd(
     plan: Option<&FlightPlan>,
 ) -> Result<Optimum, NoOptimum> {
     const MOST_STEPS: usize = 500;
-    let (mut plain, at_rest) = (
-        problem.clone(),
-        AtRest {
-            problem,
-            offset: problem.plant.h.product(disturbance),
-        },
-    );
+    let mut plain = problem.clone();
+    let at_rest = AtRest {
+        problem,
+        offset: problem.plant.h.product(disturbance),
+    };
     let mut solve_from = |input: &[f64]| {
         plain.fleet = Some(fleet.settled_at(&at_rest.output(input)).into());
         optimum(&plain, disturbance, plan)
@@ -281,15 +279,13 @@ impl AtRest<'_> {
                     || step.component_div(units).amax()
                         <= 1e-12 * (1.0 + input.component_div(units).amax()))
             {
-                let (hessian, held) = (
-                    hessian_at(&input, 0.0),
-                    normals.select_rows(
-                        solution
-                            .active
-                            .iter()
-                            .map(|(row, _)| row)
-                            .collect::<Vec<_>>(),
-                    ),
+                let hessian = hessian_at(&input, 0.0);
+                let held = normals.select_rows(
+                    solution
+                        .active
+                        .iter()
+                        .map(|(row, _)| row)
+                        .collect::<Vec<_>>(),
                 );
                 let eigen = SymmetricEigen::new(
                     &(held.transpose() * &held * hessian.amax().max(f64::MIN_POSITIVE.sqrt())

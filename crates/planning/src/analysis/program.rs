@@ -115,10 +115,8 @@ impl Program<'_> {
             system
                 .view_mut((0, size), (size, active.len()))
                 .copy_from(&normals.transpose());
-            let (slope, room) = (
-                -(&self.gradient + &self.hessian * &start),
-                self.room.select_rows(&active) - &normals * &start,
-            );
+            let slope = -(&self.gradient + &self.hessian * &start);
+            let room = self.room.select_rows(&active) - &normals * &start;
             let right = DVector::from_iterator(system.nrows(), slope.iter().chain(&room).copied());
             let solved = SymmetricEigen::new(&system).solve(&right);
             if self.may_be_unbounded && (&system * &solved - &right).amax() > 1e3 * tolerance {

@@ -171,10 +171,8 @@ impl Quadratic {
     pub fn hessian_of(&self, agent: usize) -> DMatrix<f64> {
         let mut scratch = self.scratch();
         matrix_of(self.inputs() + self.plant.outputs(), |point, gradient| {
-            let ((input, output), (by_input, by_output)) = (
-                point.split_at(self.inputs()),
-                gradient.split_at_mut(self.inputs()),
-            );
+            let (input, output) = point.split_at(self.inputs());
+            let (by_input, by_output) = gradient.split_at_mut(self.inputs());
             self.costs[agent].iter().for_each(|term| {
                 term.add_gradient(input, output, by_input, by_output, &mut scratch)
             });

@@ -72,10 +72,8 @@ impl Reduced {
         let least_mixing = Mixing::new(&problem.graph)
             .filter(|_| problem.scaling.is_empty())?
             .smallest;
-        let (inputs, sums) = (
-            quadratic.inputs(),
-            quadratic.summed_gradient(&quadratic.gain),
-        );
+        let inputs = quadratic.inputs();
+        let sums = quadratic.summed_gradient(&quadratic.gain);
         let [by_input, by_output] = sums.map(|sum| sum / quadratic.agents() as f64);
         let mut by_state = by_input.resize(inputs + 1, inputs + 1, 0.0);
         by_state[(inputs, inputs)] = largest_curvature;

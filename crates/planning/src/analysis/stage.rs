@@ -98,11 +98,9 @@ pub fn stages(problem: &Problem, holds_active: bool) -> Vec<Stage> {
     });
     times.sort_by(f64::total_cmp);
     times.dedup();
-    let (mut is_live, mut cut, mut upsets) = (
-        vec![true; problem.agents.len()],
-        Vec::new(),
-        upsets.peekable(),
-    );
+    let mut is_live = vec![true; problem.agents.len()];
+    let mut cut = Vec::new();
+    let mut upsets = upsets.peekable();
     let mut found: Vec<(usize, Stage)> = Vec::new();
     for time in times {
         while let Some(event) = upsets.next_if(|event| event.at <= time) {

@@ -15,10 +15,8 @@ const MOST_UNKNOWNS: usize = 2500;
 /// Each agent's copy of u at rest; one input for all, with a method whose copies come to agree.
 /// `None` where that takes more than a linear solve of moderate size.
 pub fn rest_point(problem: &Problem, step_size: f64, optimum: &Optimum) -> Option<Vec<Vec<f64>>> {
-    let (size, rest) = (
-        problem.blocks.inputs(),
-        problem.method.algorithm().rest(problem),
-    );
+    let size = problem.blocks.inputs();
+    let rest = problem.method.algorithm().rest(problem);
     let rests_apart = rest == Rest::Apart;
     if rest == Rest::Unknown {
         return None;

@@ -146,10 +146,8 @@ impl Theorem {
         copies: Option<&[Vec<f64>]>,
     ) -> Option<String> {
         let spelled = spelled_out(problem, problem.first_plan().as_deref());
-        let (output, agents) = (
-            problem.plant.output_at_rest(optimum),
-            spelled.agents.iter().enumerate(),
-        );
+        let output = problem.plant.output_at_rest(optimum);
+        let agents = spelled.agents.iter().enumerate();
         let gradients = agents.map(|(index, agent)| {
             let copy = copies.map_or(optimum, |copies| &copies[index % copies.len()]);
             norm(&feedback_gradient(

@@ -120,10 +120,8 @@ impl Check {
         let is_small = problem
             .fleet()
             .is_none_or(|fleet| fleet.count() <= MOST_DENSE_DRONES);
-        let (quadratic, mixing) = (
-            is_small.then(|| Quadratic::new(problem)),
-            Mixing::new(&problem.graph),
-        );
+        let quadratic = is_small.then(|| Quadratic::new(problem));
+        let mixing = Mixing::new(&problem.graph);
 
         let assumptions = assumptions(problem, quadratic.as_ref(), mixing);
         let failed = assumptions

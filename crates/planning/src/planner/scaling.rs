@@ -46,10 +46,8 @@ pub fn with_scaling(problem: Problem) -> Result<Problem> {
 
 /// Per input, the factor that suits it if only prices move it. `None` without prices.
 fn priced_factors(problem: &Problem) -> Vec<Option<f64>> {
-    let (mut prices, mut by_output) = (
-        vec![0.0; problem.blocks.inputs()],
-        vec![0.0; problem.plant.outputs()],
-    );
+    let mut prices = vec![0.0; problem.blocks.inputs()];
+    let mut by_output = vec![0.0; problem.plant.outputs()];
     for term in problem
         .agents
         .iter()
@@ -81,10 +79,8 @@ fn priced_factors(problem: &Problem) -> Vec<Option<f64>> {
         .filter(|&price| price > 0.0)
         .collect();
     sorted.sort_by(f64::total_cmp);
-    let (typical, size) = (
-        sorted.get(sorted.len().saturating_sub(1) / 2),
-        problem.size(),
-    );
+    let typical = sorted.get(sorted.len().saturating_sub(1) / 2);
+    let size = problem.size();
     let factor = |(input, price): (usize, &f64)| {
         let owner = problem.blocks.owner_of(input);
         let bounds = problem.agents[owner]

@@ -75,10 +75,8 @@ impl Trial {
     }
 
     pub fn run(&self, tuning: &Tuning) -> fdgd_core::Result<(Outcome, Box<dyn Engine>)> {
-        let (mut engine, mut settling) = (
-            self.start(tuning)?,
-            Settling::new(&self.problem, tuning.step_size),
-        );
+        let mut engine = self.start(tuning)?;
+        let mut settling = Settling::new(&self.problem, tuning.step_size);
         let rounds = self.rounds;
         loop {
             let step = engine.steps();

@@ -231,10 +231,8 @@ impl<'a> Film<'a> {
         }
         writeln!(svg, "</g>")?;
         for drone in 0..count {
-            let (track, paint) = (
-                track(&|key| key.positions.get(drone).copied()),
-                hex(color(drone)),
-            );
+            let track = track(&|key| key.positions.get(drone).copied());
+            let paint = hex(color(drone));
             if count <= MOST_TRAILS {
                 self.trail(svg, &track, &paint)?;
             }
@@ -248,10 +246,8 @@ impl<'a> Film<'a> {
         let count = self.keys[0].positions.len();
         for drone in 0..count {
             let line = |key: &&Still| {
-                let ((x, y), (north, east)) = (
-                    above.pixel(View::Above.project(*key.positions.get(drone)?))?,
-                    f64::from(key.headings[drone]).sin_cos(),
-                );
+                let (x, y) = above.pixel(View::Above.project(*key.positions.get(drone)?))?;
+                let (north, east) = f64::from(key.headings[drone]).sin_cos();
                 let length = 4.0 * render::spot_radius(count);
                 Some(format!(
                     "M{x:.1} {y:.1}l{:.1} {:.1}",

@@ -376,13 +376,11 @@ impl Controllers for Central {
         let Some(measurement) = self.outputs.newest() else {
             return false;
         };
-        let (runs, times) = (
-            self.has_output && !mission.hold,
-            [
-                self.relay.follower.time(),
-                self.outputs.age(now).unwrap_or(0.0),
-            ],
-        );
+        let runs = self.has_output && !mission.hold;
+        let times = [
+            self.relay.follower.time(),
+            self.outputs.age(now).unwrap_or(0.0),
+        ];
         let first = self
             .is_live
             .iter()
@@ -435,10 +433,8 @@ impl Controllers for Central {
     }
 
     fn publish(&mut self, now: f64, board: &mut InputBoard, reports: &mut Vec<Report>) {
-        let (live, input) = (
-            || (0..self.is_live.len()).filter(|&agent| self.is_live[agent]),
-            self.controller.input(),
-        );
+        let live = || (0..self.is_live.len()).filter(|&agent| self.is_live[agent]);
+        let input = self.controller.input();
         let navigation = |agent| {
             self.controller
                 .limiter(agent)

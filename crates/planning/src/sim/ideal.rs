@@ -23,10 +23,8 @@ pub struct Ideal {
 
 impl Ideal {
     pub fn new(problem: &Problem, controller: Box<dyn Controller>, step_size: f64) -> Self {
-        let (plant, mut output) = (
-            LinearPlant::new(problem.plant.clone()),
-            vec![0.0; problem.plant.outputs()],
-        );
+        let plant = LinearPlant::new(problem.plant.clone());
+        let mut output = vec![0.0; problem.plant.outputs()];
         plant.output(controller.input(), &mut output);
         Self {
             steps: 0,

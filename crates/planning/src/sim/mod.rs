@@ -142,9 +142,8 @@ fn controller_for(
     agents: &[AgentView],
     input: &[f64],
 ) -> Option<Box<dyn Controller>> {
-    let (algorithm, members) = (problem.method.algorithm(), || {
-        agents.iter().map(AgentView::member).collect()
-    });
+    let algorithm = problem.method.algorithm();
+    let members = || agents.iter().map(AgentView::member).collect();
     algorithm.controller(problem, &members, input)
 }
 

@@ -83,12 +83,10 @@ impl OnBoard {
         views: &mut Views,
         fleet: Arc<FleetSpec>,
     ) -> fdgd_core::Result<Self> {
-        let (drones, homes) = (
-            fleet.drones,
-            problem
-                .fleet()
-                .map_or_else(Vec::new, |fleet| fleet.homes.clone()),
-        );
+        let drones = fleet.drones;
+        let homes = problem
+            .fleet()
+            .map_or_else(Vec::new, |fleet| fleet.homes.clone());
         let station = |index: usize| Station {
             radio: Radio::new(
                 fleet.clone(),
@@ -192,11 +190,9 @@ impl OnBoard {
 
     /// Runs a station's round, and gives it what its own sensors and its agent tell.
     fn tick(&mut self, index: usize, round: u64, now: f64) {
-        let (truth, station, drones) = (
-            self.truth.output(),
-            &mut self.stations[index],
-            self.fleet.drones,
-        );
+        let truth = self.truth.output();
+        let station = &mut self.stations[index];
+        let drones = self.fleet.drones;
         let vehicle = (index < drones).then(|| OwnVehicle {
             setpoint: point_of(&truth.applied, index),
             position: point_of(&truth.values, index),
@@ -259,21 +255,17 @@ impl Controllers for OnBoard {
                 self.agents.hosts[drone].links[link].1.is_out_of_range =
                     !self.is_open(self.agents.hosts[drone].links[link].0, drone);
             }
-            let (
-                Agents {
-                    hosts,
-                    sent,
-                    sending,
-                    ..
-                },
-                station,
-            ) = (&mut self.agents, &mut self.stations[drone]);
+            let Agents {
+                hosts,
+                sent,
+                sending,
+                ..
+            } = &mut self.agents;
+            let station = &mut self.stations[drone];
             has_diverged |=
                 hosts[drone].run(round, now, &station.output, sent, &mut sending[drone]);
-            let (own, plan) = (
-                station.output.output(),
-                &hosts[drone].member.agent.mission().plan,
-            );
+            let own = station.output.output();
+            let plan = &hosts[drone].member.agent.mission().plan;
             if hosts[drone].is_live
                 && station.autopilot.is_none()
                 && station.radio.should_land(now, own, plan)
@@ -340,10 +332,8 @@ impl Controllers for OnBoard {
     /// The whole computer dies, and the vehicle coasts.
     fn stop(&mut self, drone: usize) {
         self.agents.stop(drone);
-        let (station, coasting) = (
-            &mut self.stations[drone],
-            self.fleet.vehicle(drone).coasting,
-        );
+        let station = &mut self.stations[drone];
+        let coasting = self.fleet.vehicle(drone).coasting;
         let track = station.output.output().tracks.get(drone);
         station.autopilot = track.zip(coasting).map(|(track, coasting)| {
             (

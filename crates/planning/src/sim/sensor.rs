@@ -35,14 +35,10 @@ pub fn probe(
     identifier: &mut Identifier,
     mut report: impl FnMut(u64) -> fdgd_core::Result<()>,
 ) -> fdgd_core::Result<()> {
-    let (mut plant, mut noise) = (
-        LinearPlant::new(problem.plant.clone()),
-        Noise::new(&problem.network),
-    );
-    let (mut input, mut output) = (
-        identifier.input().to_vec(),
-        vec![0.0; problem.plant.outputs()],
-    );
+    let mut plant = LinearPlant::new(problem.plant.clone());
+    let mut noise = Noise::new(&problem.network);
+    let mut input = identifier.input().to_vec();
+    let mut output = vec![0.0; problem.plant.outputs()];
     for round in 0..identifier.rounds() {
         input.copy_from_slice(identifier.input());
         plant.output(&input, &mut output);

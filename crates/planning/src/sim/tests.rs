@@ -202,11 +202,9 @@ struct Flight<'a> {
 impl Flight<'_> {
     /// Holds every round to the limits.
     fn fly(&mut self, seconds: f64) {
-        let (safety, period, case) = (
-            self.plan.problem.safety().unwrap(),
-            self.plan.problem.period,
-            &self.case,
-        );
+        let safety = self.plan.problem.safety().unwrap();
+        let period = self.plan.problem.period;
+        let case = &self.case;
         for _ in 0..(seconds / period) as u64 {
             let before = self.swarm.output().to_vec();
             self.swarm
@@ -265,13 +263,11 @@ impl Flight<'_> {
 
 fn survive(plan: &Plan, seed: u64) {
     let views = Views::new(&plan.problem, &plan.tuning, SWARM).unwrap();
-    let (swarm, mut liar) = (
-        swarm_of(&plan.problem, views, None, None)
-            .unwrap()
-            .begin()
-            .unwrap(),
-        Liar(ChaCha8Rng::seed_from_u64(seed)),
-    );
+    let swarm = swarm_of(&plan.problem, views, None, None)
+        .unwrap()
+        .begin()
+        .unwrap();
+    let mut liar = Liar(ChaCha8Rng::seed_from_u64(seed));
     let mut flight = Flight {
         swarm,
         plan,
@@ -375,10 +371,8 @@ fn changes_of_cost_within_the_budgets_leave_the_loop_stable() {
             fdgd_core::protocol::Timing::RealTime,
         )
         .unwrap();
-        let (views, mut fleet) = (
-            plan.views(false).unwrap(),
-            plan.problem.fleet().unwrap().clone(),
-        );
+        let views = plan.views(false).unwrap();
+        let mut fleet = plan.problem.fleet().unwrap().clone();
         let budget = views.agents[0].allowance.as_ref().unwrap().budget;
         assert!(
             budget.own > 0.2 && budget.effort > 0.2,

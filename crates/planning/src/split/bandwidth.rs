@@ -22,11 +22,9 @@ pub struct Bandwidth {
 impl Bandwidth {
     /// The sizes are those of the messages in msg/.
     pub fn of(problem: &Problem) -> Self {
-        let (agents, inputs, links) = (
-            problem.agents.len() as f64,
-            problem.blocks.inputs() as f64,
-            problem.graph.link_ends() as f64,
-        );
+        let agents = problem.agents.len() as f64;
+        let inputs = problem.blocks.inputs() as f64;
+        let links = problem.graph.link_ends() as f64;
         let (estimate, heartbeats) = if problem.method.algorithm().keeps_copies() {
             (inputs, agents)
         } else {
@@ -36,10 +34,8 @@ impl Bandwidth {
         let addresses = if payloads > 0.0 { links } else { 0.0 };
         // Along a course, a copy comes with its clock, as one more part.
         let clock = f64::from(heartbeats > 0.0 && problem.fleet.is_some());
-        let (numbers, parts) = (
-            estimate + payloads / agents + 3.0 * clock,
-            addresses / agents + clock,
-        );
+        let numbers = estimate + payloads / agents + 3.0 * clock;
+        let parts = addresses / agents + clock;
         let Some(interval) = problem
             .fleet_spec()
             .filter(|fleet| fleet.radio.is_some())

@@ -54,15 +54,11 @@ pub fn admit(problem: &Draft) -> Result<(), TooLarge> {
 
 fn memory(problem: &Draft) -> TooLarge {
     let rounds = |seconds: f64| rounds_in(seconds, problem.period) as f64;
-    let (agents, inputs, outputs) = (
-        problem.agents.len() as f64,
-        problem.blocks.inputs() as f64,
-        problem.plant.outputs() as f64,
-    );
-    let (holding, sent) = (
-        problem.method.algorithm().holding(),
-        numbers_sent(problem) as f64,
-    );
+    let agents = problem.agents.len() as f64;
+    let inputs = problem.blocks.inputs() as f64;
+    let outputs = problem.plant.outputs() as f64;
+    let holding = problem.method.algorithm().holding();
+    let sent = numbers_sent(problem) as f64;
     let heartbeats = if holding == Holding::Everything {
         agents / 2.0
     } else {

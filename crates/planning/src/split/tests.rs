@@ -151,11 +151,9 @@ fn lockstep_equals_the_simulator_in_any_order_of_delivery() {
                     .map(|neighbor| Letter::State(view.index, neighbor.index, state_of(agent))),
             );
         };
-        let (mut mail, mut output, mut random) = (
-            Vec::new(),
-            Output::default(),
-            rand_chacha::ChaCha8Rng::seed_from_u64(3),
-        );
+        let mut mail = Vec::new();
+        let mut output = Output::default();
+        let mut random = rand_chacha::ChaCha8Rng::seed_from_u64(3);
         agents
             .iter()
             .zip(&views.agents)

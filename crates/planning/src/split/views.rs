@@ -41,10 +41,8 @@ impl Views {
             origin: problem.fleet().and_then(|fleet| fleet.origin),
             ..Mission::default()
         });
-        let (mut plant, mut steering) = (
-            plant_view(problem, swarm),
-            MissionView::new(problem, mission.clone(), tuning.stable_limit, swarm),
-        );
+        let mut plant = plant_view(problem, swarm);
+        let mut steering = MissionView::new(problem, mission.clone(), tuning.stable_limit, swarm);
         steering.fleet = plant.fleet.as_ref().map(|fleet| fleet.spec.clone());
         if let Some(fleet) = &mut plant.fleet {
             (fleet.mission, fleet.stable_limit) = (mission.clone(), tuning.stable_limit);

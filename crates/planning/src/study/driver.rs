@@ -119,10 +119,8 @@ impl<'a> Driver<'a> {
         } else {
             AT_REST
         };
-        let (mut settling, mut next_look) = (
-            Settling::new(problem, self.plan.tuning.step_size),
-            given.unwrap_or(0),
-        );
+        let mut settling = Settling::new(problem, self.plan.tuning.step_size);
+        let mut next_look = given.unwrap_or(0);
         let mut next_report = 0;
         loop {
             let step = self.engine.steps();
@@ -199,11 +197,9 @@ impl<'a> Driver<'a> {
 
     /// A limit outlives the agent that stated it.
     fn keeps_limits(&self) -> bool {
-        let (problem, input, output) = (
-            &self.plan.problem,
-            self.engine.input(),
-            self.engine.output(),
-        );
+        let problem = &self.plan.problem;
+        let input = self.engine.input();
+        let output = self.engine.output();
         let step = if problem.has_limits() {
             analysis::first_step(problem, self.plan.tuning.step_size)
         } else {

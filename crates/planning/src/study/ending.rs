@@ -18,10 +18,8 @@ const NEGLIGIBLE: f64 = 0.01;
 /// Why a loop that has really stopped at `input` is `error` from the optimum. `None` if it is near, or nothing in the scenario explains it.
 pub fn offset_cause(problem: &Problem, error: f64, input: &[f64]) -> Option<String> {
     is_away(problem, error, input).then_some(())?;
-    let (algorithm, last) = (
-        problem.method.algorithm(),
-        analysis::stages(problem, false).pop()?,
-    );
+    let algorithm = problem.method.algorithm();
+    let last = analysis::stages(problem, false).pop()?;
     let mut outages = problem
         .events
         .iter()

@@ -82,15 +82,13 @@ pub fn simulate(
         .agents_that_are(NavigationStatus::Blocked)
         .map(|agent| problem.agents[agent].name.clone())
         .collect();
-    let (limits, mut warnings) = (
-        watch.limits(engine),
-        [
-            &plan.warnings[..],
-            engine.warnings(),
-            &watch.infeasible_spells(),
-        ]
-        .concat(),
-    );
+    let limits = watch.limits(engine);
+    let mut warnings = [
+        &plan.warnings[..],
+        engine.warnings(),
+        &watch.infeasible_spells(),
+    ]
+    .concat();
     let mut ending = Ending::of(&driver, last.input_error, &limits);
     if !blocked.is_empty() {
         let advice = if problem.seeks_places() {

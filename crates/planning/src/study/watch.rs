@@ -101,10 +101,8 @@ impl<'a> Watch<'a> {
                 }
             })
         });
-        let (moves, is_noisy) = (
-            problem.series().next().is_some(),
-            problem.network.noise > 0.0,
-        );
+        let moves = problem.series().next().is_some();
+        let is_noisy = problem.network.noise > 0.0;
         let solves = if moves || (is_noisy && problem.sensors() > 0) {
             rounds.unwrap_or(problem.eventful_rounds())
         } else {
@@ -192,10 +190,8 @@ impl<'a> Watch<'a> {
     }
 
     fn watch_limits(&mut self, engine: &dyn Engine) {
-        let (time, counts) = (
-            engine.steps() as f64 * self.problem.period,
-            engine.steps() >= self.from,
-        );
+        let time = engine.steps() as f64 * self.problem.period;
+        let counts = engine.steps() >= self.from;
         let violations = self
             .problem
             .agents
@@ -266,10 +262,8 @@ impl Observer for Watch<'_> {
             .zip(engine.published())
             .filter(|_| self.judges_safety(engine.steps()))
         {
-            let (time, positions) = (
-                engine.steps() as f64 * self.problem.period,
-                &engine.output()[..engine.input().len()],
-            );
+            let time = engine.steps() as f64 * self.problem.period;
+            let positions = &engine.output()[..engine.input().len()];
             Coverage::follow(&mut self.coverage, plan, output);
             self.safety.observe(
                 time,

@@ -199,16 +199,14 @@ impl Site<'_> {
             .iter()
             .map(|&drone| points[drone].unwrap_or(here.drones[drone]).into())
             .collect();
-        let (places, mut drones) = (
-            park(
-                [0.0; 3],
-                &vec![None; wanted.len()],
-                &wanted,
-                safety.as_ref(),
-                &plan.keep_out,
-            ),
-            here.drones,
+        let places = park(
+            [0.0; 3],
+            &vec![None; wanted.len()],
+            &wanted,
+            safety.as_ref(),
+            &plan.keep_out,
         );
+        let mut drones = here.drones;
         order
             .iter()
             .enumerate()

@@ -139,10 +139,8 @@ impl Legs {
         {
             return self.set_off = self.end();
         }
-        let (mut duration, window) = (
-            self.straight_time(to).max(least_duration),
-            self.timing.smoothing,
-        );
+        let mut duration = self.straight_time(to).max(least_duration);
+        let window = self.timing.smoothing;
         if let Some((before, took)) = self.last_leg.take().filter(|_| join != Join::Smooth) {
             let pairs = || before.iter().zip(&ways);
             let change = pairs()

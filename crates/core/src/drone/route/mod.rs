@@ -98,11 +98,9 @@ impl<'a> Site<'a> {
         position_error: f64,
         speed: Option<f64>,
     ) -> Option<Self> {
-        let (safety, timing, margin) = (
-            fleet.safety.as_ref()?,
-            Timing::new(fleet, speed),
-            fleet.margin(position_error),
-        );
+        let safety = fleet.safety.as_ref()?;
+        let timing = Timing::new(fleet, speed);
+        let margin = fleet.margin(position_error);
         let ladder = Spacing::ladder(fleet, margin, timing.cruise.any);
         let drones = stopped
             .iter()
@@ -578,10 +576,8 @@ pub(crate) fn lay_course(
         } else {
             Join::Corner
         };
-        let (to, journey) = (
-            pose_at(points[next]),
-            if first == 0 { journey } else { &plain },
-        );
+        let to = pose_at(points[next]);
+        let journey = if first == 0 { journey } else { &plain };
         match &site {
             Some(site) => site.fly_to(&mut legs, &to, journey, join),
             None if journey.turn == 0.0 => legs.fly(&to, journey.least_duration, join),

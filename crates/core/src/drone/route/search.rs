@@ -214,11 +214,9 @@ impl<'a> Search<'a> {
         let Some(ceiling) = self.style.ceiling else {
             return Vec::new();
         };
-        let (margin, [bottom, top], fence) = (
-            self.margin(index),
-            self.space.get(index).heights,
-            self.space.heights,
-        );
+        let margin = self.margin(index);
+        let [bottom, top] = self.space.get(index).heights;
+        let fence = self.space.heights;
         let allowed = fence[0] + margin..=ceiling.min(fence[1] - margin);
         [top + 1.02 * margin, bottom - 1.02 * margin]
             .into_iter()

@@ -35,9 +35,8 @@ fn setpoint_peak(response: &Response, smoothing: f64) -> f64 {
 impl Timing {
     /// `speed` is the one ordered.
     pub fn new(fleet: &FleetSpec, speed: Option<f64>) -> Self {
-        let (derived, responses) = (fleet.derived(), || {
-            fleet.vehicles.iter().map(|vehicle| &vehicle.response)
-        });
+        let derived = fleet.derived();
+        let responses = || fleet.vehicles.iter().map(|vehicle| &vehicle.response);
         // With a shorter window, a change of speed would ask much more than that speed of the setpoint.
         let shortest = responses()
             .map(|response| 6.0 * response.damping.max(0.5) / response.bandwidth)

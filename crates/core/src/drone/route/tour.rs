@@ -30,10 +30,8 @@ pub(super) fn parallels(survey: &Survey) -> Vec<Stretch> {
     let across = normals
         .min_by(|a, b| width(a).total_cmp(&width(b)))
         .unwrap_or(Flat::y());
-    let (along, count) = (
-        Flat::new(across.y, -across.x),
-        (width(&across) / (SURE * survey.swath)).ceil(),
-    );
+    let along = Flat::new(across.y, -across.x);
+    let count = (width(&across) / (SURE * survey.swath)).ceil();
     let (turned, spacing): (Vec<Flat>, _) = (
         outline
             .iter()
@@ -137,10 +135,8 @@ pub(super) fn visit_gaps(tour: &mut Vec<Stretch>, space: &Space<'_>, mut coverag
         };
         let spot = spots.swap_remove(best);
         let detour = |place: &usize| {
-            let (before, after) = (
-                tour[place - 1][1],
-                tour.get(*place).map_or(spot, |next| next[0]),
-            );
+            let before = tour[place - 1][1];
+            let after = tour.get(*place).map_or(spot, |next| next[0]);
             let is_in_sight = [before, after].map(|end| space.clears([end, spot], space.kept));
             ((spot - before).norm() + (after - spot).norm() - (after - before).norm() + reach)
                 * if is_in_sight == [true; 2] { 1.0 } else { 3.0 }

@@ -149,14 +149,10 @@ impl Timetable<'_> {
                 return true;
             }
             // Drones that start too close may not stay so while both fly.
-            let (at_start, one_stands) = (
-                trip.start - own.start,
-                piece == [own.start; 2] || theirs == [trip.start; 2],
-            );
-            let (at_goal, is_excused) = (
-                trip.goal() - own.goal(),
-                one_stands || at_start.norm() > 0.85 * spacing.least,
-            );
+            let at_start = trip.start - own.start;
+            let one_stands = piece == [own.start; 2] || theirs == [trip.start; 2];
+            let at_goal = trip.goal() - own.goal();
+            let is_excused = one_stands || at_start.norm() > 0.85 * spacing.least;
             // What only their starts or only their goals take off the margin counts only near those.
             let is_near = |ends: [Vector; 2]| {
                 (piece[0] - ends[0])
@@ -383,10 +379,8 @@ impl Timetable<'_> {
         let rises = {
             let [lowest, highest] = [f64::min, f64::max]
                 .map(|pick| way.iter().map(|point| point.z).reduce(pick).unwrap_or(0.0));
-            let (down, up) = (
-                space.heights[0] + 1.01 * room - lowest,
-                space.heights[1] - 1.01 * room - highest,
-            );
+            let down = space.heights[0] + 1.01 * room - lowest;
+            let up = space.heights[1] - 1.01 * room - highest;
             let mut rises = Vec::from(
                 [1.1, -1.1, 1.5, 2.2, -2.2, 3.3]
                     .map(|lanes| (lanes * spacing.rise()).min(up).max(down)),
@@ -463,13 +457,11 @@ impl Traffic<'_> {
             spacing,
             ..
         } = self;
-        let (speed, longest) = (
-            timing.cruise.any,
-            order
-                .iter()
-                .map(|&drone| timing.time_for(&trips[drone].way))
-                .fold(0.0, f64::max),
-        );
+        let speed = timing.cruise.any;
+        let longest = order
+            .iter()
+            .map(|&drone| timing.time_for(&trips[drone].way))
+            .fold(0.0, f64::max);
         let step = (timing.smoothing / 6.0)
             .max(0.3 * spacing.reach() / speed)
             .max(longest / MOST_STEPS);

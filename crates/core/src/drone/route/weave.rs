@@ -174,10 +174,8 @@ impl<'a> Weave<'a> {
             } else {
                 0.0
             });
-        let (share, motion) = (
-            nearest_share(Flat::zeros(), [from.xy(), to.xy()]),
-            (to - from).xy(),
-        );
+        let share = nearest_share(Flat::zeros(), [from.xy(), to.xy()]);
+        let motion = (to - from).xy();
         let gap = from.lerp(&to, share).xy();
         // Two that meet head-on both go right, and two that change heights part along x.
         let side = gap

@@ -93,10 +93,8 @@ impl Learner {
     }
 
     pub fn probe(&self, reading: &Reading<'_>, inputs: Range<usize>) -> impl Iterator<Item = f64> {
-        let (sizes, window) = (
-            self.sizes(reading.applied),
-            reading.round / self.settings.window,
-        );
+        let sizes = self.sizes(reading.applied);
+        let window = reading.round / self.settings.window;
         inputs.map(move |input| {
             if is_heads(window, input) {
                 sizes[input]
@@ -146,10 +144,8 @@ impl Learner {
         let (_, sample) =
             last.filter(|last| last.0.div_ceil(window) != reading.round.div_ceil(window))?;
 
-        let (sizes, enough) = (
-            self.sizes(&sample.causes[..inputs]),
-            sample.causes.len() + inputs + 8,
-        );
+        let sizes = self.sizes(&sample.causes[..inputs]);
+        let enough = sample.causes.len() + inputs + 8;
         if self
             .confirmed
             .as_ref()

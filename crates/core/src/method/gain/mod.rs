@@ -106,10 +106,8 @@ pub fn growth(planned: &Matrix, gain: &Matrix, scaling: &[f64]) -> f64 {
         planned.column_mut(column).scale_mut(factor.sqrt());
         gain.column_mut(column).scale_mut(factor.sqrt());
     }
-    let (longest, mut most) = (
-        planned.row_iter().map(|row| row.norm()).fold(0.0, f64::max),
-        1.0f64,
-    );
+    let longest = planned.row_iter().map(|row| row.norm()).fold(0.0, f64::max);
+    let mut most = 1.0f64;
     if longest == 0.0 {
         return most;
     }

@@ -332,10 +332,8 @@ impl LimitKeeper {
         let mut inside = pushed.clone();
         self.projector.project(&self.set, &self.ranges, &mut inside);
         for (&input, slope) in pusher.inputs.iter().zip(gradient) {
-            let (push, multiplier) = (
-                pushed[input] - inside[input],
-                &mut pusher.multipliers[input],
-            );
+            let push = pushed[input] - inside[input];
+            let multiplier = &mut pusher.multipliers[input];
             *slope += self.price * push;
             *multiplier += pusher.multiplier_gain * (push - *multiplier);
         }

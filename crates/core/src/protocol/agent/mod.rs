@@ -272,10 +272,8 @@ impl Agent {
             && state.heartbeats.len() == self.roster.beats().len()
             && payload
                 .is_ok_and(|payload| payload.is_none_or(|payload| payload.len() == payload_length));
-        let (payload, sender) = (
-            payload.unwrap_or_default(),
-            &mut self.neighbors[link].sender,
-        );
+        let payload = payload.unwrap_or_default();
+        let sender = &mut self.neighbors[link].sender;
         let parts = [&state.estimate[..], payload.unwrap_or_default()];
         let is_usual = parts
             .iter()
@@ -303,15 +301,13 @@ impl Agent {
 
     #[inline]
     fn take_state(&mut self, now: f64, link: usize, state: &State, payload: Option<&[f64]>) {
-        let (
-            neighbor,
-            Optimizer {
-                member,
-                rule,
-                variables,
-                ..
-            },
-        ) = (&mut self.neighbors[link], &mut self.optimizer);
+        let neighbor = &mut self.neighbors[link];
+        let Optimizer {
+            member,
+            rule,
+            variables,
+            ..
+        } = &mut self.optimizer;
         (neighbor.is_up, neighbor.mission_version) = (true, state.mission.version);
         self.relay
             .hear_neighbor(now, state.mission, &mut neighbor.behind_since);

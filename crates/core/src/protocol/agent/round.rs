@@ -140,13 +140,11 @@ impl Agent {
                 seen.as_ref().filter(|_| self.phase == Phase::Running),
             );
         }
-        let (reading, optimizer) = (
-            Reading {
-                absent,
-                ..measurement.reading(seen)
-            },
-            &mut self.optimizer,
-        );
+        let reading = Reading {
+            absent,
+            ..measurement.reading(seen)
+        };
+        let optimizer = &mut self.optimizer;
         let steers = self.phase == Phase::Running || (self.phase == Phase::Disengaged && !holds);
         for link in
             (0..self.neighbors.len()).filter(|&link| !self.neighbors[link].has_turn(&self.outputs))

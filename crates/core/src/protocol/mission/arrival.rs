@@ -38,10 +38,8 @@ impl ArrivalWatch {
 
     /// Whether the course has ended and every drone that takes part is where it should be. Call it with the outputs in order.
     pub fn has_arrived(&mut self, plan: &FlightPlan, output: &Output) -> bool {
-        let (time, drones) = (
-            output.header.round as f64 * self.period,
-            output.applied.len() / 3,
-        );
+        let time = output.header.round as f64 * self.period;
+        let drones = output.applied.len() / 3;
         let has_moved = |drone: usize| {
             (point_of(&output.applied, drone) - point_of(&self.setpoints, drone)).norm() > STILL.0
         };

@@ -77,10 +77,8 @@ impl Start {
         measurement: Option<&Measurement>,
         takes_in_strays: bool,
     ) -> Self {
-        let (course, tracks) = (
-            plan.course.as_ref(),
-            measurement.and_then(Measurement::tracks),
-        );
+        let course = plan.course.as_ref();
+        let tracks = measurement.and_then(Measurement::tracks);
         let end = course.map_or(0.0, |course| course.end());
         let (time, rate) = tracks.map_or((end, 0.0), |tracks| {
             (
@@ -100,10 +98,8 @@ impl Start {
             } else {
                 0.0
             };
-        let (until, moving) = (
-            time + notice,
-            course.filter(|_| time < end && rate > STOPPED),
-        );
+        let until = time + notice;
+        let moving = course.filter(|_| time < end && rate > STOPPED);
         let latency = if fleet.radio.is_some() {
             0.0
         } else {

@@ -503,10 +503,8 @@ impl Director {
 
     /// The agents that take part and do not follow `order`. A hold must also reach every drone that is in the air.
     fn unconfirmed(&self, now: f64, order: Edition) -> Vec<usize> {
-        let (mission, output) = (
-            self.mission(),
-            self.outputs.fresh(now).map(|fresh| fresh.output()),
-        );
+        let mission = self.mission();
+        let output = self.outputs.fresh(now).map(|fresh| fresh.output());
         let is_missing = |&agent: &usize| {
             let status = output.map(|output| output.agents[agent]);
             let must_hold = mission.hold && self.roll.is_flying(agent);
@@ -581,10 +579,8 @@ impl Director {
     }
 
     fn revise(&mut self, now: f64) {
-        let (present, watches) = (
-            self.follower.mission(),
-            !self.follower.admission().is_on_board(),
-        );
+        let present = self.follower.mission();
+        let watches = !self.follower.admission().is_on_board();
         let Some((navigator, measurement)) = self
             .navigator
             .as_mut()

@@ -168,10 +168,8 @@ impl Navigator {
         from: &Start,
     ) -> Result<(FlightPlan, f64), Refusal> {
         let (fleet, old, positions) = (self.fleet(), self.formation(plan), from.places().all());
-        let (formation, keep_out) = (
-            itinerary.formation.as_ref().unwrap_or(&old),
-            itinerary.keep_out.as_ref().unwrap_or(&plan.keep_out),
-        );
+        let formation = itinerary.formation.as_ref().unwrap_or(&old);
+        let keep_out = itinerary.keep_out.as_ref().unwrap_or(&plan.keep_out);
         let waiting = self.left_out(formation, from.departure.is_flying.iter().copied());
         let takes_a_slot = |drone: &usize| waiting.binary_search(&(*drone as u32)).is_err();
         let keeps_slots =
@@ -397,10 +395,8 @@ impl Navigator {
             return Ok(plan);
         }
         let itinerary = &self.spelled_out(itinerary, from.departure.target.last().into(), old);
-        let (old_speed, is_under_way) = (
-            old.course.as_ref().and_then(|course| course.speed),
-            situation.measurement.is_none() || old.course_at(from.time).is_some(),
-        );
+        let old_speed = old.course.as_ref().and_then(|course| course.speed);
+        let is_under_way = situation.measurement.is_none() || old.course_at(from.time).is_some();
         let speed = itinerary
             .speed
             .or(old_speed.filter(|_| itinerary.path.is_empty() && is_under_way));
@@ -549,14 +545,12 @@ impl Navigator {
         speed: Option<f64>,
         situation: Situation<'_>,
     ) -> Result<Option<FlightPlan>, Refusal> {
-        let (old, itinerary) = (
-            situation.plan,
-            Itinerary {
-                path: vec![position],
-                speed,
-                ..Itinerary::default()
-            },
-        );
+        let old = situation.plan;
+        let itinerary = Itinerary {
+            path: vec![position],
+            speed,
+            ..Itinerary::default()
+        };
         self.admit_path(&itinerary)?;
         // Taking in strays with every sighting would cancel the feedback.
         let (is_first, fleet) = (!self.is_following(), self.fleet().clone());

@@ -143,10 +143,8 @@ impl Sighting {
             std::array::from_fn(|vector| {
                 Vector::from_fn(|axis, _| FINE * f64::from(self.motion[3 * vector + axis]))
             });
-        let (position, progress) = (
-            nalgebra::Vector3::from(self.position).cast(),
-            f64::from(self.progress),
-        );
+        let position = nalgebra::Vector3::from(self.position).cast();
+        let progress = f64::from(self.progress);
         let track = Track {
             position,
             velocity,

@@ -369,10 +369,8 @@ impl Radio {
         {
             return false;
         }
-        let (top, margin) = (
-            output.tracks[own].position,
-            fleet.margin(output.agents[own].position_error),
-        );
+        let top = output.tracks[own].position;
+        let margin = fleet.margin(output.agents[own].position_error);
         let is_in_the_way = |(other, track): (usize, &Track)| {
             let doubt = track.uncertainty(fleet, other, 0.0);
             let aside =

@@ -104,11 +104,9 @@ impl Peer {
         drone: usize,
         fleet: &FleetSpec,
     ) -> (Track, AgentStatus, [Vector; 2]) {
-        let (age, silence, parks_after) = (
-            now - self.made_at,
-            now - self.heard_at,
-            fleet.parking_time() + self.known_later,
-        );
+        let age = now - self.made_at;
+        let silence = now - self.heard_at;
+        let parks_after = fleet.parking_time() + self.known_later;
         if !self.is_known() {
             let track = Track {
                 age: 1e6,

@@ -129,10 +129,8 @@ impl<S: Stack> Flight<S> {
         };
         match self.phase {
             FlightPhase::Armed if overdue > IDLE_DISARM.start => {
-                let (turn, is_awaited) = (
-                    self.turn,
-                    self.turn.is_some() && std::mem::take(&mut self.is_awaited),
-                );
+                let turn = self.turn;
+                let is_awaited = self.turn.is_some() && std::mem::take(&mut self.is_awaited);
                 self.let_go(
                     now,
                     FlightPhase::Idle,

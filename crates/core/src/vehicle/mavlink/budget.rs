@@ -29,10 +29,8 @@ impl SerialBudget {
     }
 
     pub fn judge(&self, rate: f64) -> Option<Finding> {
-        let (needed, capacity) = (
-            self.vehicles as f64 * (rate * PER_ROUND + OVERHEAD),
-            self.capacity(),
-        );
+        let needed = self.vehicles as f64 * (rate * PER_ROUND + OVERHEAD);
+        let capacity = self.capacity();
         let text = format!(
             "its serial link carries {capacity:.0} bytes a second, and {} vehicles at a `rate` of {rate} need {needed:.0}",
             self.vehicles

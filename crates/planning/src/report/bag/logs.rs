@@ -301,16 +301,14 @@ impl Logs {
         for life in self.lives.iter().rev() {
             values[life.header.drone] = life.beacons[0].1.sightings[0].unpack().0.position.into();
         }
-        let (mut agents, mut round) = (
-            vec![
-                AgentStatus {
-                    age: f64::INFINITY,
-                    ..AgentStatus::default()
-                };
-                names.len()
-            ],
-            0,
-        );
+        let mut agents = vec![
+            AgentStatus {
+                age: f64::INFINITY,
+                ..AgentStatus::default()
+            };
+            names.len()
+        ];
+        let mut round = 0;
         for stretch in times.chunk_by(|a, b| b - a < LONGEST_PAUSE) {
             for step in 0..=((stretch[stretch.len() - 1] - stretch[0]) / interval) as u64 {
                 let time = stretch[0] + step as f64 * interval;

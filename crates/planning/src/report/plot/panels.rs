@@ -342,10 +342,8 @@ pub fn with_near_limits(panel: Panel, label: &str, limits: &[f64]) -> Panel {
             .map(|point| point.1)
             .filter(|value| value.is_finite())
     };
-    let (low, high) = (
-        values().fold(f64::INFINITY, f64::min),
-        values().fold(f64::NEG_INFINITY, f64::max),
-    );
+    let low = values().fold(f64::INFINITY, f64::min);
+    let high = values().fold(f64::NEG_INFINITY, f64::max);
     let near: Vec<f64> = limits
         .iter()
         .copied()

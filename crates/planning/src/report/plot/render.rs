@@ -100,12 +100,10 @@ impl<B: DrawingBackend<ErrorType: 'static>> Canvas<B> {
     }
 
     fn chart(&self, placed: &Placed) -> Drawn {
-        let (
-            Placed {
-                panel, plot, x, y, ..
-            },
-            [left, below],
-        ) = (placed, [66.0, 38.0]);
+        let Placed {
+            panel, plot, x, y, ..
+        } = placed;
+        let [left, below] = [66.0, 38.0];
         let size = (wide(left + plot.width) + 1, wide(plot.height + below) + 1);
         let area = self
             .page

@@ -122,10 +122,8 @@ fn intervals(
             None => (vec![None; length], None),
         })
     };
-    let ((lower, min), (upper, max)) = (
-        side(min, f64::NEG_INFINITY).at("min")?,
-        side(max, f64::INFINITY).at("max")?,
-    );
+    let (lower, min) = side(min, f64::NEG_INFINITY).at("min")?;
+    let (upper, max) = side(max, f64::INFINITY).at("max")?;
     let (mut intervals, moving): (Vec<_>, _) = (
         lower
             .into_iter()

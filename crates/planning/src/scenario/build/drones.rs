@@ -66,10 +66,8 @@ fn fleet(keys: &Drones, context: &Context) -> Checked<(Fleet, Vec<String>, Graph
         None => (0..count).map(|drone| format!("drone{drone}")).collect(),
     };
 
-    let (kinds, safety_keys) = (
-        vehicles::kinds(keys, &names, context.period)?,
-        safety::keys(keys),
-    );
+    let kinds = vehicles::kinds(keys, &names, context.period)?;
+    let safety_keys = safety::keys(keys);
     let safety = safety_keys
         .as_ref()
         .map(|keys| safety::limits(keys, &kinds))
@@ -217,10 +215,8 @@ pub fn formation(
         },
         Formation::Detailed(keys) => keys.clone(),
     };
-    let (radius, spacing) = (
-        keys.radius.map(|radius| radius.0),
-        keys.spacing.map(|spacing| spacing.0),
-    );
+    let radius = keys.radius.map(|radius| radius.0);
+    let spacing = keys.spacing.map(|spacing| spacing.0);
     let shape = match (keys.kind, &keys.offsets, radius, spacing) {
         (Some(ShapeKind::Circle), None, _, None) => drone::Shape::Circle { radius },
         (Some(ShapeKind::Line), None, None, _) => drone::Shape::Line { spacing },

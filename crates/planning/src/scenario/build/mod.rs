@@ -151,10 +151,8 @@ pub fn drone_terms(
     index: usize,
     home: Point,
 ) -> Checked<Vec<Pull>> {
-    let (bodies, reader) = (
-        names::Roster::of(names),
-        Reader::new(std::path::Path::new("")),
-    );
+    let bodies = names::Roster::of(names);
+    let reader = Reader::new(std::path::Path::new(""));
     let is_file = |term: &format::DroneTerm| {
         term.weight_and_huber()
             .0

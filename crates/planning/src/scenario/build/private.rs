@@ -219,10 +219,8 @@ pub fn moves(fleet: &Fleet, events: &[Event]) -> Checked<Vec<Series>> {
         .iter()
         .map(|point| point.name.clone())
         .collect();
-    let (points, mut in_order) = (
-        Roster::of(&names),
-        Vec::from_iter(events.iter().enumerate()),
-    );
+    let points = Roster::of(&names);
+    let mut in_order = Vec::from_iter(events.iter().enumerate());
     in_order.sort_by(|a, b| a.1.at.0.total_cmp(&b.1.at.0));
     let start = |point: &NamedPoint| Series {
         first: 0,

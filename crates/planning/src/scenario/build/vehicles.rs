@@ -77,10 +77,8 @@ pub fn kinds(keys: &Drones, names: &[String], period: f64) -> Checked<Vec<Kind>>
             latency.transpose().at("latency")?,
         ))
     };
-    let (mut kinds, roster) = (
-        vec![read(None).at("vehicle")?; names.len()],
-        Roster::of(names),
-    );
+    let mut kinds = vec![read(None).at("vehicle")?; names.len()];
+    let roster = Roster::of(names);
     for (name, own) in keys.vehicles.iter().flat_map(|by_name| &by_name.0) {
         kinds[roster.find(name).at(name.as_str()).at("vehicles")?] =
             read(Some(own)).at(name.as_str()).at("vehicles")?;

@@ -133,11 +133,9 @@ impl<'a> Body<'a> {
         shift: usize,
         mut take: impl FnMut(&[String]) -> Result<(), String>,
     ) -> Result<(), Misfit> {
-        let (mut split, width, is_spaced) = (
-            self.dialect.splitter(),
-            self.width + shift,
-            self.dialect.separator == ' ',
-        );
+        let mut split = self.dialect.splitter();
+        let width = self.width + shift;
+        let is_spaced = self.dialect.separator == ' ';
         for (index, line) in self.lines.iter().enumerate() {
             let misfit = |rest| Misfit::at(line.number, 1 + index, rest);
             let mut cells = split(line.text);

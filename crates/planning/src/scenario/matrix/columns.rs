@@ -85,10 +85,9 @@ impl<'a> Wanted<'a> {
             candidates.min_by_key(|(_, _, columns, is_comment)| (columns.is_err(), *is_comment))?;
         let columns = columns.map_err(|cause| Misfit::at(number, 0, format!(": {cause}")));
         Some(columns.and_then(|columns| {
-            let (width, is_geographic) = (
-                headings.len(),
-                self.are_places && places::is_geographic(&headings[columns[0].place]),
-            );
+            let width = headings.len();
+            let is_geographic =
+                self.are_places && places::is_geographic(&headings[columns[0].place]);
             let vertical = &headings[columns[columns.len() - 1].place];
             let Reading {
                 mut matrix,

@@ -145,20 +145,16 @@ fn sparse(
     columns: usize,
     is_logical: bool,
 ) -> Option<DMatrix<f64>> {
-    let (places, mut starts, mut values) = (
-        parts.next()?.numbers()?,
-        parts.next()?.numbers()?,
-        parts.next()?,
-    );
+    let places = parts.next()?.numbers()?;
+    let mut starts = parts.next()?.numbers()?;
+    let mut values = parts.next()?;
     // MATLAB stores a logical matrix one byte per entry, whatever type it states.
     if is_logical && values.data.len() == places.len() {
         values.kind = 2;
     }
-    let (mut matrix, mut entries, mut start) = (
-        DMatrix::zeros(rows, columns),
-        places.zip(values.numbers()?),
-        starts.next()? as usize,
-    );
+    let mut matrix = DMatrix::zeros(rows, columns);
+    let mut entries = places.zip(values.numbers()?);
+    let mut start = starts.next()? as usize;
     for column in 0..columns {
         let end = starts.next()? as usize;
         for _ in 0..end.checked_sub(start)? {

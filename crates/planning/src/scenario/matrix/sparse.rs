@@ -15,10 +15,8 @@ pub fn read(mut unpack: impl FnMut(&str) -> Checked<Vec<u8>>) -> Checked<DMatrix
         return refuse!("is a sparse array, but has not two dimensions");
     };
     within_limit(rows as usize, columns as usize)?;
-    let (mut matrix, data) = (
-        DMatrix::zeros(rows as usize, columns as usize),
-        part("data")?,
-    );
+    let mut matrix = DMatrix::zeros(rows as usize, columns as usize);
+    let data = part("data")?;
     let mut add = |row: f64, column: f64, value: f64| {
         let entry = matrix
             .get_mut((row as usize, column as usize))

@@ -180,10 +180,8 @@ impl Stamp {
                 .trim_end_matches(|c: char| c.is_ascii_digit())
                 .len(),
         );
-        let (date, clock) = (
-            date.trim_end_matches(['T', ' ', ',', '_']),
-            zoned_clock(time, in_minutes)?,
-        );
+        let date = date.trim_end_matches(['T', ' ', ',', '_']);
+        let clock = zoned_clock(time, in_minutes)?;
         // pandas writes a span of time as `1 days 06:00:00`.
         let days = date
             .trim_end_matches('s')

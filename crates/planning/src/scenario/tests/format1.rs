@@ -133,18 +133,16 @@ fn the_agents() {
 fn the_faults() {
     use Change::{Disturbance, LinkDown, LinkUp, OutputDown, OutputUp, Restart, Start, Stop};
     let problem = stored("linear");
-    let (links, output) = (
-        LinkFaults {
-            loss: 0.3,
-            burst: 0.4,
-            delay: [0.1, 0.2],
-        },
-        LinkFaults {
-            loss: 0.1,
-            burst: 0.2,
-            delay: [0.3; 2],
-        },
-    );
+    let links = LinkFaults {
+        loss: 0.3,
+        burst: 0.4,
+        delay: [0.1, 0.2],
+    };
+    let output = LinkFaults {
+        loss: 0.1,
+        burst: 0.2,
+        delay: [0.3; 2],
+    };
     assert_eq!(
         problem.network,
         Network {

@@ -217,10 +217,8 @@ fn agent(view: &mut View, is_drone: bool) -> Result<()> {
     known_limits(view)?;
     let allowance = take(view, "freedom")?;
     fill(view, "allowance", allowance);
-    let (safety, vehicle) = (
-        take::<Option<OldVehicle>>(view, "safety")?.unwrap_or_default(),
-        take::<Option<OldVehicle>>(view, "vehicle")?.unwrap_or_default(),
-    );
+    let safety = take::<Option<OldVehicle>>(view, "safety")?.unwrap_or_default();
+    let vehicle = take::<Option<OldVehicle>>(view, "vehicle")?.unwrap_or_default();
     if is_drone {
         let cost = view
             .get("cost")
@@ -295,10 +293,8 @@ fn monitor(view: &mut View, drones: Option<Places>) -> Result<()> {
         climb: None,
         descent: None,
     });
-    let (limits, agents) = (
-        take::<Option<OldSafety>>(view, "safety")?.or(fenced),
-        length_of(view, "names"),
-    );
+    let limits = take::<Option<OldSafety>>(view, "safety")?.or(fenced);
+    let agents = length_of(view, "names");
     let extent = take::<Option<Extent>>(view, "stage")?.unwrap_or_else(|| match &drones {
         Some(places) => Extent::around(
             places.all().into_iter().map(Vector::from).collect(),
@@ -341,11 +337,9 @@ fn plant(view: &mut View) -> Result<()> {
         rejects_wind = true;
     }
     if let Some(mut fleet) = take::<Option<View>>(view, "fleet")? {
-        let (limits, response, latency) = (
-            take(&mut fleet, "safety")?,
-            take(&mut fleet, "response")?,
-            view.get("latency").and_then(Value::as_f64),
-        );
+        let limits = take(&mut fleet, "safety")?;
+        let response = take(&mut fleet, "response")?;
+        let latency = view.get("latency").and_then(Value::as_f64);
         fill(
             &mut fleet,
             "spec",
