@@ -123,6 +123,7 @@ fn known_to(
     };
     KnownLimits {
         limits,
+        geometry: Default::default(),
         bounds: movers
             .into_iter()
             .map(bounds_of)

@@ -6,9 +6,8 @@
 use std::ops::Range;
 
 use super::KnownLimits;
+use super::geometry::Geometry;
 use super::observer::Observer;
-use super::sums::Sums;
-use crate::math::matrix::Matrix;
 use crate::math::projection::{Polyhedron, Projector};
 use crate::math::vector::{add_scaled, assign};
 
@@ -59,9 +58,7 @@ pub struct Governor {
 /// What a round's base and room come from.
 pub struct Survey<'a> {
     pub known: &'a KnownLimits,
-    pub gain: &'a Matrix,
-    pub sums: &'a Sums,
-    pub set: &'a Polyhedron,
+    pub geometry: &'a Geometry,
     pub observer: &'a Observer,
     /// Of each limit.
     pub ends: &'a [[f64; 2]],
@@ -169,16 +166,16 @@ impl Governor {
     pub fn survey(&mut self, survey: &Survey<'_>) {
         let Survey {
             known,
-            sums,
+            geometry,
             observer,
             ends,
             ranges,
             ..
         } = *survey;
         let applied = &observer.applied;
-        sums.write_values(applied, &observer.at_rest, &mut self.values);
+        geometry.write_values(applied, &observer.at_rest, &mut self.values);
         if known.lag.is_some() {
-            sums.write_spread(&observer.transient, &mut self.transients);
+            geometry.write_spread(&observer.transient, &mut self.transients);
         }
         let [below, above] = &mut self.rooms;
         for (((below, above), value), [low, high]) in
@@ -272,9 +269,7 @@ impl Governor {
     fn find_way(&mut self, survey: &Survey<'_>) {
         let Survey {
             known,
-            gain,
-            sums,
-            set,
+            geometry,
             observer,
             mut ranges,
             ..
@@ -288,14 +283,14 @@ impl Governor {
             ranges = &self.ranges;
         }
         assign(&mut self.way, &observer.applied);
-        self.projector.project(set, ranges, &mut self.way);
+        self.projector.project(&geometry.set, ranges, &mut self.way);
         add_scaled(&mut self.way, -1.0, &observer.applied);
-        gain.write_product(&self.way, &mut self.outputs);
-        sums.write_values(&self.way, &self.outputs, &mut self.changes[0]);
+        geometry.gain.write_product(&self.way, &mut self.outputs);
+        geometry.write_values(&self.way, &self.outputs, &mut self.changes[0]);
         if let Some(lag) = &known.lag {
             let sizes: Vec<f64> = self.way.iter().map(|way| way.abs()).collect();
             lag.size.write_product(&sizes, &mut self.outputs);
-            sums.write_spread(&self.outputs, &mut self.changes[1]);
+            geometry.write_spread(&self.outputs, &mut self.changes[1]);
         }
     }
 

@@ -27,6 +27,8 @@ pub struct KnownLimits {
     /// The rounds that a neighbor's message may take.
     #[serde(default)]
     pub delay: u32,
+    #[serde(skip)]
+    pub geometry: super::geometry::LastGeometry,
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]

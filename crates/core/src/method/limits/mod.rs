@@ -3,22 +3,23 @@
 //! The method works on the model `y = G u + d`, and stays where that model keeps the limits. The observer supplies d, and the governor
 //! leads the plant after the method.
 
+mod geometry;
 mod governor;
 mod known;
 mod observer;
-mod sums;
 
 use std::ops::Range;
 use std::sync::Arc;
 
 pub use known::{BlockBounds, KnownLimit, KnownLimits, Lag};
 
+use self::geometry::Geometry;
 use self::governor::{Governor, Survey};
 use self::observer::Observer;
-use self::sums::Sums;
+
 use super::{Layout, Reading};
 use crate::math::matrix::Matrix;
-use crate::math::projection::{Polyhedron, Projector};
+use crate::math::projection::Projector;
 use crate::math::vector::{add_scaled, assign};
 use crate::model::Blocks;
 use crate::model::constraint::Interval;
@@ -67,12 +68,11 @@ struct Pusher {
 
 pub struct LimitKeeper {
     known: Arc<KnownLimits>,
-    gain: Arc<Matrix>,
+    geometry: Arc<Geometry>,
     blocks: Blocks,
     own: Range<usize>,
     period: f64,
-    sums: Sums,
-    set: Polyhedron,
+
     observer: Observer,
     governor: Governor,
     projector: Projector,
@@ -107,13 +107,16 @@ fn ends_of(range: Interval) -> [f64; 2] {
 fn observe(keeper: &mut LimitKeeper, variables: &[f64], reading: &Reading) {
     keeper
         .observer
-        .observe(&keeper.known, &keeper.gain, reading);
+        .observe(&keeper.known, &keeper.geometry.gain, reading);
     keeper.locate(variables);
     keeper.set_ranges(reading);
     keeper.learn_bias();
     assign(&mut keeper.output, &keeper.observer.disturbance);
     if keeper.reads_output {
-        keeper.gain.add_product(&keeper.point, &mut keeper.output);
+        keeper
+            .geometry
+            .gain
+            .add_product(&keeper.point, &mut keeper.output);
     }
 }
 
@@ -131,11 +134,8 @@ impl LimitKeeper {
         let units: Vec<f64> = (0..size)
             .map(|input| setup.scaling.get(input).map_or(1.0, |factor| factor.sqrt()))
             .collect();
-        let normals: Vec<_> = known
-            .limits
-            .iter()
-            .map(|known| known.limit.normal(&gain))
-            .collect();
+        let geometry = Geometry::of(&known, gain, units);
+        let normals = &geometry.normals;
         let pusher = layout.held.as_ref().map(|_| {
             let (inputs, slowness) = (layout.inputs(blocks), 1.0 + f64::from(known.delay));
             let is_beyond = |limit: &usize| {
@@ -156,9 +156,7 @@ impl LimitKeeper {
             .chain(known.bounds.iter().map(|block| &block.moving))
             .any(|moving| !moving.are_fixed());
         Self {
-            sums: Sums::new(&known.limits, &gain),
-            governor: Governor::new(&known, &normals, units.clone(), own.clone()),
-            set: Polyhedron::new(&normals, units),
+            governor: Governor::new(&known, normals, geometry.units.clone(), own.clone()),
             observer: Observer::default(),
             projector: Projector::default(),
             pusher,
@@ -177,7 +175,7 @@ impl LimitKeeper {
             blocks: blocks.clone(),
             period: setup.period,
             known,
-            gain,
+            geometry,
             own,
         }
     }
@@ -198,9 +196,9 @@ impl LimitKeeper {
             applied,
             ..
         } = &mut new.observer;
-        if !applied.is_empty() && !Arc::ptr_eq(&old.gain, &new.gain) {
-            old.gain.add_product(applied, disturbance);
-            add_scaled(disturbance, -1.0, &new.gain.product(applied));
+        if !applied.is_empty() && !Arc::ptr_eq(&old.geometry.gain, &new.geometry.gain) {
+            old.geometry.gain.add_product(applied, disturbance);
+            add_scaled(disturbance, -1.0, &new.geometry.gain.product(applied));
         }
     }
 
@@ -248,7 +246,7 @@ impl LimitKeeper {
             self.set_ends((reading.round as f64 + 1.0) * self.period);
         }
         let known = &*self.known;
-        self.sums
+        self.geometry
             .write_of_output(&self.observer.disturbance, &mut self.offsets);
         assign(&mut self.ranges, &self.ends);
         for (range, offset) in self.ranges.iter_mut().zip(&self.offsets) {
@@ -268,11 +266,12 @@ impl LimitKeeper {
             // Without copies, the method's point can lie far beyond the limits.
             let inside = self.pusher.as_ref().map(|_| {
                 let mut inside = self.point.clone();
-                self.projector.project(&self.set, &self.ranges, &mut inside);
+                self.projector
+                    .project(&self.geometry.set, &self.ranges, &mut inside);
                 inside
             });
             self.governor.set_allowances(
-                &self.set,
+                &self.geometry.set,
                 &self.ends,
                 inside.as_ref().unwrap_or(&self.point),
                 reading.applied,
@@ -281,9 +280,7 @@ impl LimitKeeper {
         self.rounds = self.rounds.wrapping_add(1);
         self.governor.survey(&Survey {
             known,
-            gain: &self.gain,
-            sums: &self.sums,
-            set: &self.set,
+            geometry: &self.geometry,
             observer: &self.observer,
             ends: &self.ends[..known.limits.len()],
             ranges: &self.ranges,
@@ -310,7 +307,7 @@ impl LimitKeeper {
         let mut gap = self.observer.applied.clone();
         add_scaled(&mut gap, -1.0, &self.point);
         gap[self.own.clone()].fill(0.0);
-        let moved = self.gain.product(&gap);
+        let moved = self.geometry.gain.product(&gap);
         let limits = self.known.limits.iter().enumerate();
         let share = limits
             .map(|(index, known)| {
@@ -330,7 +327,8 @@ impl LimitKeeper {
         let mut pushed = self.point.clone();
         add_scaled(&mut pushed, 1.0, &pusher.multipliers);
         let mut inside = pushed.clone();
-        self.projector.project(&self.set, &self.ranges, &mut inside);
+        self.projector
+            .project(&self.geometry.set, &self.ranges, &mut inside);
         for (&input, slope) in pusher.inputs.iter().zip(gradient) {
             let push = pushed[input] - inside[input];
             let multiplier = &mut pusher.multipliers[input];
@@ -344,7 +342,8 @@ impl LimitKeeper {
         if self.pusher.is_none() && !self.known.limits.is_empty() {
             self.price = step.recip();
             add_scaled(variables, 1.0, &self.bias);
-            self.projector.project(&self.set, &self.ranges, variables);
+            self.projector
+                .project(&self.geometry.set, &self.ranges, variables);
             add_scaled(variables, -1.0, &self.bias);
         }
     }
@@ -365,7 +364,7 @@ impl LimitKeeper {
 
     /// Its part of the multipliers, in cost per unit of the limit. Each comes with the place of its end among all the swarm's.
     pub fn multipliers(&self) -> impl Iterator<Item = (usize, f64)> {
-        let forces = self.projector.forces(&self.set);
+        let forces = self.projector.forces(&self.geometry.set);
         forces.filter_map(|(row, force)| {
             Some((self.place_of(row, force > 0.0)?, self.price * force.abs()))
         })
@@ -375,12 +374,12 @@ impl LimitKeeper {
     pub fn infeasible_end(&self) -> Option<usize> {
         let (limit, _) = self
             .projector
-            .shortfalls(&self.set)
+            .shortfalls(&self.geometry.set)
             .filter(|&(limit, by)| by > self.governor.allowance(limit))
             .max_by(|a, b| a.1.total_cmp(&b.1))?;
         let (_, force) = self
             .projector
-            .forces(&self.set)
+            .forces(&self.geometry.set)
             .find(|force| force.0 == limit)?;
         self.place_of(limit, force > 0.0)
     }
@@ -390,7 +389,7 @@ impl LimitKeeper {
         let limits = self.known.limits.len();
         let is_bounded = self
             .projector
-            .forces(&self.set)
+            .forces(&self.geometry.set)
             .any(|(row, _)| row >= limits && self.own.contains(&(row - limits)));
         let words = [
             (is_bounded, "bounds"),
