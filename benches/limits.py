@@ -15,14 +15,14 @@ from central import Array, ProjectedController  # noqa: E402
 SIZE, ROUNDS = 50, 600
 
 
-def timed(control: Callable[[Array, Array], Array], gain: Array, offsets: Array) -> tuple[float, Array]:
-    """The median processor time of a round, and the last input."""
+def timed(control: Callable[[Array, Array], Array], gain: Array, offsets: Array) -> tuple[Array, Array]:
+    """The median and the mean processor time of a round, and the last input."""
     applied, seconds = np.zeros(SIZE), []
     for offset in offsets:
         output, started = gain @ applied + offset, time.process_time()
         applied = control(output, applied)
         seconds.append(time.process_time() - started)
-    return float(np.median(seconds)), applied
+    return np.array([np.median(seconds), np.mean(seconds)]), applied
 
 
 def main() -> None:
@@ -44,9 +44,11 @@ def main() -> None:
     ours, _ = timed(lambda output, _: swarm.step(output), gain, offsets)
     theirs, optimum = timed(central.step, gain, offsets)
     active, apart = (gain @ optimum + offsets[-1] > 0.299).sum(), np.linalg.norm(swarm.input - optimum)
-    print_heading("Active limits", "All 50 agents", "CVXPY with OSQP", "Faster by", "Inputs apart", "Target")
-    times = f"{ours * 1e6:.0f} µs", f"{theirs * 1e6:.0f} µs", f"{theirs / ours:.1f}×"
-    print_row(active, *times, f"{apart / np.linalg.norm(optimum):.1%}", verdict("20×", theirs > 20 * ours))
+    print_heading("Round", "All 50 agents", "CVXPY with OSQP", "Faster by", "Target")
+    targets = verdict("20×", theirs[0] > 20 * ours[0]), ""
+    for name, own, other, target in zip(("Median", "Mean"), ours, theirs, targets, strict=True):
+        print_row(name, f"{own * 1e6:.0f} µs", f"{other * 1e6:.0f} µs", f"{other / own:.1f}×", target)
+    print(f"\nAt the end {active} limits are active, and the inputs are {apart / np.linalg.norm(optimum):.1%} apart.")
 
 
 if __name__ == "__main__":

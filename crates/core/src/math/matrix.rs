@@ -3,7 +3,7 @@
 use nalgebra::DMatrix;
 use serde::{Deserialize, Serialize};
 
-use super::vector::{add_scaled, dot, sums_of};
+use super::vector::{add_scaled, dot};
 
 /// A row, a column and the value there.
 pub type Entry = (usize, usize, f64);
@@ -66,6 +66,24 @@ fn bands_of(entries: &[Entry]) -> Option<Vec<Band>> {
     }
     bands.sort_by_key(|band| band.column as i64 - band.row as i64);
     Some(bands)
+}
+
+/// Adds so many `rows`, each times its factor, in one pass over `out`.
+#[inline(always)]
+fn add_rows<const ROWS: usize>(factors: [f64; ROWS], rows: &[f64], out: &mut [f64]) {
+    // Most costs read few outputs.
+    if factors == [0.0; ROWS] {
+        return;
+    }
+    let mut each = [rows; ROWS];
+    for (index, row) in each.iter_mut().enumerate() {
+        *row = &rows[index * out.len()..][..out.len()];
+    }
+    for column in 0..out.len() {
+        out[column] = (0..ROWS).fold(out[column], |sum, row| {
+            sum + factors[row] * each[row][column]
+        });
+    }
 }
 
 impl Matrix {
@@ -258,14 +276,8 @@ impl Matrix {
                 }
             }
             Storage::Dense(values) => {
-                let columns = self.columns;
-                let (fours, rest) = out[..self.rows].as_chunks_mut::<4>();
-                let (x, mut rows) = (&x[..columns], values.chunks_exact(columns));
-                for out in fours {
-                    let rows = [(); 4].map(|()| rows.next().unwrap_or_default());
-                    add_scaled(out, 1.0, &sums_of(rows, x, |a, x| a * x));
-                }
-                for (out, row) in rest.iter_mut().zip(rows) {
+                let x = &x[..self.columns];
+                for (out, row) in out.iter_mut().zip(values.chunks_exact(x.len())) {
                     *out += dot(row, x);
                 }
             }
@@ -295,11 +307,14 @@ impl Matrix {
                 }
             }
             Storage::Dense(values) => {
-                for (&x, row) in x.iter().zip(values.chunks_exact(self.columns)) {
-                    // Most costs read few outputs.
-                    if x != 0.0 {
-                        add_scaled(out, x, row);
-                    }
+                let out = &mut out[..self.columns];
+                let (fours, rest) = x[..self.rows].as_chunks::<4>();
+                let (blocks, last) = values.split_at(4 * fours.len() * out.len());
+                for (x, rows) in fours.iter().zip(blocks.chunks_exact(4 * out.len())) {
+                    add_rows(*x, rows, out);
+                }
+                for (&x, row) in rest.iter().zip(last.chunks_exact(out.len())) {
+                    add_rows([x], row, out);
                 }
             }
         }
@@ -308,6 +323,9 @@ impl Matrix {
     /// `out = M x`, reusing its allocation.
     #[inline(always)]
     pub fn write_product(&self, x: &[f64], out: &mut Vec<f64>) {
+        if let Some(picked) = self.as_slice() {
+            return super::vector::assign(out, &x[picked]);
+        }
         out.clear();
         out.resize(self.rows, 0.0);
         self.add_product(x, out);

@@ -1,6 +1,6 @@
 //! The nearest point of a polyhedron, by a dual active-set method. It starts from its last answer, so a round seldom takes a second pass.
 
-use super::vector::{add_scaled, assign, distance, dot, norm, peak, sum_of};
+use super::vector::{add_scaled, assign, distance, dot, larger, norm, peak, sum_of};
 
 /// How far a row gives way per unit of force. It keeps dependent rows apart, and gives an empty polyhedron a point of least violation.
 const SOFTNESS: f64 = 1e-8;
@@ -22,10 +22,11 @@ struct Row {
 pub struct Polyhedron {
     /// The sums, and then the entries.
     rows: Vec<Row>,
-    /// That of each row, side by side for speed.
+    /// That of each sum, side by side for speed.
     lengths: Vec<f64>,
-    /// The roots of the scaling.
+    /// The roots of the scaling, and their reciprocals.
     units: Vec<f64>,
+    per_unit: Vec<f64>,
 }
 
 impl Polyhedron {
@@ -59,8 +60,9 @@ impl Polyhedron {
         let entries = units.iter().enumerate().map(entry);
         let rows: Vec<Row> = normals.iter().map(sum).chain(entries).collect();
         Self {
-            lengths: rows.iter().map(|row| row.length).collect(),
+            lengths: rows[..normals.len()].iter().map(|row| row.length).collect(),
             rows,
+            per_unit: units.iter().map(|unit| unit.recip()).collect(),
             units,
         }
     }
@@ -69,19 +71,25 @@ impl Polyhedron {
         self.rows.len() - self.units.len()
     }
 
-    /// `Σ |nⱼ xⱼ|` of each sum.
-    pub fn sizes(&self, point: &[f64]) -> impl Iterator<Item = f64> {
-        let scaled: Vec<f64> = point
-            .iter()
-            .zip(&self.units)
-            .map(|(value, unit)| value / unit)
-            .collect();
-        self.rows[..self.sums()].iter().map(move |row| {
-            row.length
-                * sum_of(&row.values, &scaled[row.first..], |entry, value| {
-                    (entry * value).abs()
-                })
-        })
+    /// Writes `point` in the scaled coordinates.
+    #[inline(always)]
+    pub fn write_scaled(&self, point: &[f64], scaled: &mut Vec<f64>) {
+        scaled.clear();
+        scaled.extend(
+            point
+                .iter()
+                .zip(&self.per_unit)
+                .map(|(value, factor)| value * factor),
+        );
+    }
+
+    /// `Σ |nⱼ xⱼ|` of one sum, at a point in the scaled coordinates.
+    #[inline(always)]
+    pub fn size(&self, sum: usize, scaled: &[f64]) -> f64 {
+        let (row, term) = (&self.rows[sum], |entry: f64, value: f64| {
+            (entry * value).abs()
+        });
+        row.length * sum_of(&row.values, &scaled[row.first..], term)
     }
 }
 
@@ -258,34 +266,26 @@ impl Projector {
             self.values.extend(sums.iter().map(|row| row.at(point)));
             self.looks = 0;
         }
-        self.values.truncate(sums.len());
-        self.values.extend_from_slice(point);
-
-        self.slacks.clear();
-        let rows = self.values.iter().zip(&set.lengths).zip(ranges);
-        self.slacks
-            .extend(rows.map(|((value, length), [low, high])| {
-                let (below, above) = (value * length - low, high - value * length);
-                if below < above { below } else { above }
-            }));
         let moved = distance(&self.surveyed, point);
-        add_scaled(&mut self.slacks[..sums.len()], -moved, &set.lengths);
+        self.slacks.resize(set.rows.len(), 0.0);
+        let (of_sums, of_entries) = self.slacks.split_at_mut(sums.len());
+        write_slacks(of_sums, &self.values, moved, &set.lengths, ranges);
+        write_slacks(of_entries, point, 0.0, &set.units, &ranges[sums.len()..]);
         self.active
             .iter()
             .for_each(|active| self.slacks[active.row] = 0.0);
         let mut worst = (tolerance, None);
-        for (eight, slacks) in self.slacks.chunks(8).enumerate() {
-            if !slacks.iter().fold(false, |any, slack| any | (*slack < 0.0)) {
-                continue;
-            }
-            for (index, _) in (8 * eight..).zip(slacks).filter(|(_, slack)| **slack < 0.0) {
+        for (first, slacks) in (0..).step_by(64).zip(self.slacks.chunks(64)) {
+            // A bit for each row to look at. A branch for each would take longer than all the rest.
+            let mut doubtful = (0..).zip(slacks).fold(0u64, |bits, (bit, slack)| {
+                bits | u64::from(*slack < 0.0) << bit
+            });
+            while doubtful != 0 {
+                let index = first + doubtful.trailing_zeros() as usize;
+                doubtful &= doubtful - 1;
                 let (row, [low, high]) = (&set.rows[index], ranges[index]);
                 let value = row.at(point) * row.length;
-                let excess = if value > high {
-                    value - high
-                } else {
-                    low - value
-                };
+                let excess = larger(value - high, low - value);
                 if excess > worst.0 * row.length {
                     worst = (excess / row.length, Some((index, value > high)));
                 }
@@ -311,13 +311,24 @@ impl Projector {
     }
 }
 
+/// How far inside its range each row is at least, if the point has moved so far since they had these values.
+#[inline(always)]
+fn write_slacks(
+    slacks: &mut [f64],
+    values: &[f64],
+    moved: f64,
+    lengths: &[f64],
+    ranges: &[[f64; 2]],
+) {
+    let rows = values.iter().zip(lengths).zip(ranges);
+    for (slack, ((value, length), [low, high])) in slacks.iter_mut().zip(rows) {
+        *slack = -larger(low - value * length, value * length - high) - moved * length;
+    }
+}
+
 #[multiversion::multiversion(targets("x86_64+avx2"))]
 fn project(projector: &mut Projector, set: &Polyhedron, ranges: &[[f64; 2]], point: &mut [f64]) {
-    point
-        .iter_mut()
-        .zip(&set.units)
-        .for_each(|(value, unit)| *value /= unit);
-    assign(&mut projector.start, point);
+    set.write_scaled(point, &mut projector.start);
     for place in (0..projector.active.len()).rev() {
         let (active, [low, high]) = (projector.active[place], ranges[projector.active[place].row]);
         if (low < high && active.pulls(active.force))
@@ -326,7 +337,7 @@ fn project(projector: &mut Projector, set: &Polyhedron, ranges: &[[f64; 2]], poi
             projector.remove(place);
         }
     }
-    let (size, mut newest) = (peak(point), None);
+    let (size, mut newest) = (peak(&projector.start), None);
     for active in &mut projector.active {
         let is_carried = active.row < set.sums() && active.force.abs() < CONTRADICTION * size;
         active.carried = if is_carried { active.force } else { 0.0 };

@@ -48,48 +48,24 @@ pub fn write_sum<const PARTS: usize>(out: &mut [f64], parts: [(f64, &[f64]); PAR
     }
 }
 
-/// The sum of `term` over the pairs of each row with `x`, in four lanes so that it vectorises.
-#[inline(always)]
-pub fn sums_of<const ROWS: usize>(
-    rows: [&[f64]; ROWS],
-    x: &[f64],
-    term: impl Fn(f64, f64) -> f64,
-) -> [f64; ROWS] {
-    let (chunks, rest) = x.as_chunks::<4>();
-    let mut lanes = [[0.0; 4]; ROWS];
-    if !chunks.is_empty() {
-        let mut sums = lanes;
-        let mut chunked = [&[][..]; ROWS];
-        for (chunked, row) in chunked.iter_mut().zip(rows) {
-            *chunked = &row.as_chunks::<4>().0[..chunks.len()];
-        }
-        for (index, x) in chunks.iter().enumerate() {
-            for row in 0..ROWS {
-                for lane in 0..4 {
-                    sums[row][lane] += term(chunked[row][index][lane], x[lane]);
-                }
-            }
-        }
-        // The optimiser would otherwise split the lanes in two, to suit the last sum.
-        lanes = std::hint::black_box(sums);
-    }
-    let mut sums = [0.0; ROWS];
-    for ((sum, row), lanes) in sums.iter_mut().zip(rows).zip(lanes) {
-        let (row, mut last) = (&row[4 * chunks.len()..], 0.0);
-        for index in 0..3 {
-            if let Some((&a, &x)) = row.get(index).zip(rest.get(index)) {
-                last += term(a, x);
-            }
-        }
-        *sum = (lanes[0] + lanes[2]) + (lanes[1] + lanes[3]) + last;
-    }
-    sums
-}
-
-/// Over as many numbers as both have.
+/// The sum of `term` over as many pairs as both have, in four lanes so that it vectorises.
 #[inline(always)]
 pub fn sum_of(a: &[f64], b: &[f64], term: impl Fn(f64, f64) -> f64) -> f64 {
-    sums_of([a], &b[..a.len().min(b.len())], term)[0]
+    let length = a.len().min(b.len());
+    let (a, a_rest) = a[..length].as_chunks::<4>();
+    let (b, b_rest) = b[..length].as_chunks::<4>();
+    let (mut lanes, mut last) = ([0.0; 4], 0.0);
+    for (a, b) in a.iter().zip(b) {
+        for lane in 0..4 {
+            lanes[lane] += term(a[lane], b[lane]);
+        }
+    }
+    for index in 0..3 {
+        if let Some((&a, &b)) = a_rest.get(index).zip(b_rest.get(index)) {
+            last += term(a, b);
+        }
+    }
+    (lanes[0] + lanes[2]) + (lanes[1] + lanes[3]) + last
 }
 
 #[inline(always)]
@@ -107,6 +83,12 @@ pub fn distance(a: &[f64], b: &[f64]) -> f64 {
     sum_of(a, b, |a, b| (a - b) * (a - b)).sqrt()
 }
 
+/// Faster than `f64::max`, which looks for NaN.
+#[inline(always)]
+pub fn larger(a: f64, b: f64) -> f64 {
+    if a > b { a } else { b }
+}
+
 pub fn largest_magnitude(x: &[f64]) -> f64 {
     x.iter().fold(0.0, |largest, x| x.abs().max(largest))
 }
@@ -118,7 +100,7 @@ pub fn all_finite(x: &[f64]) -> bool {
 }
 
 /// False for NaN too.
-#[inline]
+#[inline(always)]
 pub fn all_within(x: &[f64], bound: f64) -> bool {
     x.iter().fold(true, |within, x| within & (x.abs() <= bound))
 }

@@ -59,6 +59,23 @@ fn absorb(message: &[f64], auxiliary: &mut [f64], variables: &mut [f64]) {
     }
 }
 
+#[multiversion::multiversion(targets("x86_64+avx2"))]
+fn step(links: &mut [Edge], variables: &mut [f64], gradient: &[f64], step_size: f64) {
+    add_scaled(variables, -step_size, gradient);
+    let mut degree = 0.0;
+    for link in links.iter_mut().filter(|link| !link.auxiliary.is_empty()) {
+        if link.message.is_empty() {
+            add_scaled(variables, PENALTY, &link.auxiliary);
+        } else {
+            absorb(&link.message, &mut link.auxiliary, variables);
+            link.message.clear();
+        }
+        degree += 1.0;
+    }
+    let scale = 1.0 / (1.0 + PENALTY * degree);
+    variables.iter_mut().for_each(|variable| *variable *= scale);
+}
+
 impl Rule for Admm {
     fn expected_lengths(&self, _link: usize) -> (usize, usize) {
         (self.inputs, self.inputs)
@@ -107,25 +124,8 @@ impl Rule for Admm {
         }
     }
 
-    #[inline(always)]
     fn step(&mut self, variables: &mut Vec<f64>, gradient: &[f64], step_size: f64) {
-        add_scaled(variables, -step_size, gradient);
-        let mut degree = 0.0;
-        for link in self
-            .links
-            .iter_mut()
-            .filter(|link| !link.auxiliary.is_empty())
-        {
-            if link.message.is_empty() {
-                add_scaled(variables, PENALTY, &link.auxiliary);
-            } else {
-                absorb(&link.message, &mut link.auxiliary, variables);
-                link.message.clear();
-            }
-            degree += 1.0;
-        }
-        let scale = 1.0 / (1.0 + PENALTY * degree);
-        variables.iter_mut().for_each(|variable| *variable *= scale);
+        step(&mut self.links, variables, gradient, step_size);
     }
 
     fn inertia(&self) -> f64 {

@@ -98,7 +98,8 @@ pub struct Objective {
 impl Objective {
     pub fn new(cost: PrivateCost, gain: Arc<Matrix>) -> Self {
         let applies_gain = matches!(&cost, PrivateCost::Drone(cost) if cost.in_pieces);
-        let by_output = vec![0.0; if applies_gain { 0 } else { gain.rows() }];
+        let needs_gain = cost.reads_output() && !applies_gain;
+        let by_output = vec![0.0; if needs_gain { gain.rows() } else { 0 }];
         Self {
             cost,
             gain,

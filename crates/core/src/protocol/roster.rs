@@ -34,7 +34,7 @@ impl Roster {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn hear(&mut self, beats: &[u32]) {
         // Hearing its own beat lets a restarted agent carry on from its last life's.
         for (known, &heard) in self.beats.iter_mut().zip(beats) {

@@ -208,11 +208,12 @@ impl Controllers for Agents {
                 .map(run)
                 .reduce(|| false, |a, b| a | b)
         } else {
-            self.hosts
-                .iter_mut()
-                .zip(&mut self.sending)
-                .map(run)
-                .fold(false, |a, b| a | b)
+            let runs = self.hosts.iter_mut().zip(&mut self.sending).map(run);
+            // The order is free. Those that ran last are still in the cache, so they run first.
+            match round % 2 {
+                0 => runs.fold(false, |a, b| a | b),
+                _ => runs.rfold(false, |a, b| a | b),
+            }
         };
         std::mem::swap(&mut self.sent, &mut self.sending);
         diverged

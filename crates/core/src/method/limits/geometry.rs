@@ -5,12 +5,15 @@ use std::sync::{Arc, Mutex, PoisonError, Weak};
 use super::{KnownLimit, KnownLimits};
 use crate::math::matrix::Matrix;
 use crate::math::projection::Polyhedron;
+use crate::math::vector::assign;
 use crate::model::constraint::Limit;
 
 /// All that follows from the limits, G and the scaling alone.
 pub struct Geometry {
     /// From all of u to the outputs that the agent receives.
     pub gain: Arc<Matrix>,
+    /// Its transpose, which is twice as fast to apply.
+    by_input: Matrix,
     /// The roots of the scaling.
     pub units: Vec<f64>,
     /// Per limit, what each input does to it at rest.
@@ -20,6 +23,15 @@ pub struct Geometry {
     on_output: Matrix,
     /// The magnitudes of `on_output`.
     spread: Matrix,
+    /// For each [`Common`], the last such input and its output.
+    common: [Mutex<[Vec<f64>; 2]>; 2],
+}
+
+/// The inputs that all agents who hear the same output work with.
+#[derive(Clone, Copy)]
+pub enum Common {
+    Applied,
+    WayToBase,
 }
 
 /// The last one that was made for some limits. With one for each agent, a swarm in one process would outgrow the cache.
@@ -65,10 +77,38 @@ impl Geometry {
                 limit.outputs().map(magnitude).collect()
             }),
             set: Polyhedron::new(&normals, units.clone()),
+            by_input: gain.transposed(),
+            common: Default::default(),
             normals,
             units,
             gain,
         }
+    }
+
+    /// `output = G input`.
+    #[inline(always)]
+    pub fn write_output(&self, input: &[f64], output: &mut Vec<f64>) {
+        output.clear();
+        output.resize(self.gain.rows(), 0.0);
+        self.by_input.add_transposed_product(input, output);
+    }
+
+    /// The same, worked out by only the first agent of a process that asks for it.
+    #[inline(always)]
+    pub fn write_common_output(&self, kind: Common, input: &[f64], output: &mut Vec<f64>) {
+        let Ok(mut last) = self.common[kind as usize].try_lock() else {
+            return self.write_output(input, output);
+        };
+        let [last_input, last_output] = &mut *last;
+        let is_known = last_input
+            .iter()
+            .zip(input)
+            .fold(!last_input.is_empty(), |same, (a, b)| same & (a == b));
+        if !is_known {
+            assign(last_input, input);
+            self.write_output(input, last_output);
+        }
+        assign(output, last_output);
     }
 
     #[inline(always)]

@@ -6,10 +6,10 @@
 use std::ops::Range;
 
 use super::KnownLimits;
-use super::geometry::Geometry;
+use super::geometry::{Common, Geometry};
 use super::observer::Observer;
 use crate::math::projection::{Polyhedron, Projector};
-use crate::math::vector::{add_scaled, assign};
+use crate::math::vector::{add_scaled, assign, larger, peak};
 
 /// The *allowance* by which a limit may be passed, so that the inputs can slide along it, as a share of its bound,
 /// and of `Σ |nⱼ uⱼ|` at the input that the method asks for, which may overshoot the optimum.
@@ -32,8 +32,9 @@ pub struct Governor {
     units: Vec<f64>,
     /// Per limit and then per own input: its effect at rest, and the most that it adds to the transient.
     effects: Vec<[f64; 2]>,
-    /// The sum of both effects over all inputs, each in its unit, and this agent's share of that.
+    /// The sum of both effects over all inputs, each in its unit; the same over its own; and their share.
     reaches: Vec<f64>,
+    own_reaches: Vec<f64>,
     shares: Vec<f64>,
     /// The share of the transient that fades in a round.
     fadings: Vec<f64>,
@@ -51,6 +52,8 @@ pub struct Governor {
     way: Vec<f64>,
     /// The own block of the base, and whether it differs from the applied input.
     base: Vec<(f64, bool)>,
+    /// Scratch space.
+    inputs: Vec<f64>,
     outputs: Vec<f64>,
     ranges: Vec<[f64; 2]>,
 }
@@ -64,12 +67,6 @@ pub struct Survey<'a> {
     pub ends: &'a [[f64; 2]],
     /// Those of `G u` for each limit, and then the bounds of each input.
     pub ranges: &'a [[f64; 2]],
-}
-
-/// Faster than `f64::max`, which looks for NaN.
-#[inline(always)]
-fn larger(a: f64, b: f64) -> f64 {
-    if a > b { a } else { b }
 }
 
 impl Governor {
@@ -109,6 +106,7 @@ impl Governor {
             let reach = reach_of(0..units.len());
             governor.effects.extend_from_slice(&effects[own.clone()]);
             governor.reaches.push(reach);
+            governor.own_reaches.push(reach_of(own.clone()));
             governor
                 .shares
                 .push(reach_of(own.clone()) / reach.max(f64::MIN_POSITIVE));
@@ -134,6 +132,7 @@ impl Governor {
     }
 
     /// `ends` are those of each limit, and `wanted` is all of u as the method asks for it.
+    #[inline(always)]
     pub fn set_allowances(
         &mut self,
         set: &Polyhedron,
@@ -141,14 +140,11 @@ impl Governor {
         wanted: &[f64],
         applied: &[f64],
     ) {
-        let largest = [wanted, applied]
-            .into_iter()
-            .flat_map(|input| input.iter().zip(&self.units))
-            .fold(0.0, |largest, (value, unit)| {
-                (value / unit).abs().max(largest)
-            });
-        for (limit, size) in set.sizes(wanted).enumerate() {
-            let [low, high] = ends[limit];
+        set.write_scaled(applied, &mut self.inputs);
+        let largest = peak(&self.inputs);
+        set.write_scaled(wanted, &mut self.inputs);
+        let largest = largest.max(peak(&self.inputs));
+        for (limit, &[low, high]) in ends[..self.allowances.len()].iter().enumerate() {
             // A narrow band far from zero, as of a voltage, is judged by its width.
             let bound = low.abs().min(high.abs()).min(if low < high {
                 high - low
@@ -156,7 +152,7 @@ impl Governor {
                 f64::INFINITY
             });
             self.allowances[limit] = (OF_BOUND * bound)
-                .max(OF_SUM * size)
+                .max(OF_SUM * set.size(limit, &self.inputs))
                 .max(OF_REACH * self.reaches[limit] * largest);
         }
     }
@@ -202,7 +198,9 @@ impl Governor {
         }
         let [changes, added] = &self.changes;
         for (rooms, sign) in self.rooms.iter_mut().zip([-1.0, 1.0]) {
-            add_scaled(rooms, -sign * taken, changes);
+            if needs_base {
+                add_scaled(rooms, -sign * taken, changes);
+            }
             // Where no base mends a limit, the method must still be able to.
             if is_urgent {
                 rooms.iter_mut().for_each(|room| *room = larger(*room, 0.0));
@@ -210,8 +208,10 @@ impl Governor {
             for &limit in &self.ungoverned {
                 rooms[limit] = larger(rooms[limit], 0.0);
             }
-            add_scaled(rooms, -1.0, &self.transients);
-            add_scaled(rooms, -taken, added);
+            if known.lag.is_some() {
+                add_scaled(rooms, -1.0, &self.transients);
+                add_scaled(rooms, -taken, added);
+            }
             for ((room, share), allowance) in
                 rooms.iter_mut().zip(&self.shares).zip(&self.allowances)
             {
@@ -285,11 +285,12 @@ impl Governor {
         assign(&mut self.way, &observer.applied);
         self.projector.project(&geometry.set, ranges, &mut self.way);
         add_scaled(&mut self.way, -1.0, &observer.applied);
-        geometry.gain.write_product(&self.way, &mut self.outputs);
+        geometry.write_common_output(Common::WayToBase, &self.way, &mut self.outputs);
         geometry.write_values(&self.way, &self.outputs, &mut self.changes[0]);
         if let Some(lag) = &known.lag {
-            let sizes: Vec<f64> = self.way.iter().map(|way| way.abs()).collect();
-            lag.size.write_product(&sizes, &mut self.outputs);
+            self.inputs.clear();
+            self.inputs.extend(self.way.iter().map(|way| way.abs()));
+            lag.size.write_product(&self.inputs, &mut self.outputs);
             geometry.write_spread(&self.outputs, &mut self.changes[1]);
         }
     }
@@ -309,9 +310,8 @@ impl Governor {
                 larger((gone.abs() + left.abs()) / unit, farthest)
             });
         let (mut share, [below, above]): (f64, _) = (1.0, &self.rooms);
-        let limits = below.iter().zip(above).zip(&self.shares).zip(&self.reaches);
-        for (limit, (((&below, &above), own), reach)) in limits.enumerate() {
-            let most = own * reach * farthest;
+        for (limit, (&below, &above)) in below.iter().zip(above).enumerate() {
+            let most = self.own_reaches[limit] * farthest;
             if (below >= most) & (above >= most) {
                 continue;
             }

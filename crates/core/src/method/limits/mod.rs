@@ -79,7 +79,7 @@ pub struct LimitKeeper {
     pusher: Option<Pusher>,
     /// The applied input less the copy, where copies stay apart. With it, limits and costs are judged at the applied input.
     bias: Vec<f64>,
-    /// The applied input, followed slowly while some agent is absent.
+    /// The applied input, followed slowly while some agent is absent. Otherwise empty.
     followed: Vec<f64>,
     bounds: Vec<Interval>,
     /// Of each limit in the next round, and then of each input.
@@ -107,16 +107,15 @@ fn ends_of(range: Interval) -> [f64; 2] {
 fn observe(keeper: &mut LimitKeeper, variables: &[f64], reading: &Reading) {
     keeper
         .observer
-        .observe(&keeper.known, &keeper.geometry.gain, reading);
+        .observe(&keeper.known, &keeper.geometry, reading);
     keeper.locate(variables);
     keeper.set_ranges(reading);
     keeper.learn_bias();
-    assign(&mut keeper.output, &keeper.observer.disturbance);
     if keeper.reads_output {
         keeper
             .geometry
-            .gain
-            .add_product(&keeper.point, &mut keeper.output);
+            .write_output(&keeper.point, &mut keeper.output);
+        add_scaled(&mut keeper.output, 1.0, &keeper.observer.disturbance);
     }
 }
 
@@ -205,12 +204,15 @@ impl LimitKeeper {
     /// Begins a round. The gradient is to be taken at the reading that this gives.
     pub fn observe<'a>(&'a mut self, variables: &[f64], reading: &Reading<'a>) -> Reading<'a> {
         observe(self, variables, reading);
-        Reading {
-            output: &self.output,
-            ..*reading
-        }
+        let output = if self.reads_output {
+            &self.output
+        } else {
+            reading.output
+        };
+        Reading { output, ..*reading }
     }
 
+    #[inline(always)]
     fn locate(&mut self, variables: &[f64]) {
         match &self.pusher {
             None => assign(&mut self.point, variables),
@@ -244,13 +246,18 @@ impl LimitKeeper {
         if self.ends_move || self.ends.is_empty() {
             // The input is applied in the next round.
             self.set_ends((reading.round as f64 + 1.0) * self.period);
+            self.ranges.clear();
         }
         let known = &*self.known;
         self.geometry
             .write_of_output(&self.observer.disturbance, &mut self.offsets);
-        assign(&mut self.ranges, &self.ends);
-        for (range, offset) in self.ranges.iter_mut().zip(&self.offsets) {
-            *range = range.map(|end| end - offset);
+        // Only an agent that is absent changes the bounds' part.
+        if self.ranges.is_empty() || !self.followed.is_empty() {
+            assign(&mut self.ranges, &self.ends);
+        }
+        let ends = self.ends.iter().zip(&self.offsets);
+        for (range, ([low, high], offset)) in self.ranges.iter_mut().zip(ends) {
+            *range = [low - offset, high - offset];
         }
         let pin = |ranges: &mut [[f64; 2]], agents: &[u32], values: &[f64]| {
             let agents = agents
@@ -285,7 +292,9 @@ impl LimitKeeper {
             ends: &self.ends[..known.limits.len()],
             ranges: &self.ranges,
         });
-        if reading.absent.is_empty() || self.followed.is_empty() {
+        if reading.absent.is_empty() && reading.inactive.is_empty() {
+            self.followed.clear();
+        } else if reading.absent.is_empty() || self.followed.is_empty() {
             assign(&mut self.followed, reading.applied);
         }
         self.followed

@@ -4,14 +4,14 @@
 //! explain. So with a right G the agents' own moves never reach it, and no loop closes through the plant's dynamics.
 
 use super::KnownLimits;
-use crate::math::matrix::Matrix;
-use crate::math::vector::assign;
+use super::geometry::{Common, Geometry};
+use crate::math::vector::{assign, larger};
 use crate::method::Reading;
 
 #[derive(Default)]
 pub struct Observer {
     pub disturbance: Vec<f64>,
-    /// Per output, how far it can still be from its rest in the next round.
+    /// Per output, how far it can still be from its rest in the next round. Empty for a plant that answers at once.
     pub transient: Vec<f64>,
     /// `G u + d` for the applied input.
     pub at_rest: Vec<f64>,
@@ -21,7 +21,7 @@ pub struct Observer {
 
 impl Observer {
     #[inline(always)]
-    pub fn observe(&mut self, known: &KnownLimits, gain: &Matrix, reading: &Reading<'_>) {
+    pub fn observe(&mut self, known: &KnownLimits, geometry: &Geometry, reading: &Reading<'_>) {
         let Self {
             disturbance,
             transient,
@@ -33,9 +33,9 @@ impl Observer {
         if last == Some(reading.round) {
             return;
         }
-        gain.write_product(reading.applied, at_rest);
-        disturbance.resize(gain.rows(), 0.0);
-        transient.resize(gain.rows(), 0.0);
+        geometry.write_common_output(Common::Applied, reading.applied, at_rest);
+        disturbance.resize(at_rest.len(), 0.0);
+        transient.resize(known.lag.as_ref().map_or(0, |_| at_rest.len()), 0.0);
         if let Some((lag, last)) = known.lag.as_ref().zip(last) {
             let missed = reading.round.saturating_sub(last + 1).min(1 << 30) as i32;
             transient
@@ -50,15 +50,20 @@ impl Observer {
         }
         assign(applied, reading.applied);
         let believed = last.map_or(1.0, |_| known.observer_gain);
-        for (((rest, disturbance), transient), measured) in at_rest
-            .iter_mut()
-            .zip(disturbance)
-            .zip(&*transient)
-            .zip(reading.output)
-        {
+        let outputs = at_rest.iter_mut().zip(disturbance).zip(reading.output);
+        let learn = |((rest, disturbance), measured): ((&mut f64, &mut f64), &f64),
+                     transient: f64| {
             let surprise = measured - *rest - *disturbance;
-            *disturbance += believed * (surprise - surprise.max(-transient).min(*transient));
+            *disturbance +=
+                believed * (surprise - larger(-larger(-surprise, -transient), -transient));
             *rest += *disturbance;
+        };
+        if transient.is_empty() {
+            outputs.for_each(|output| learn(output, 0.0));
+        } else {
+            outputs
+                .zip(&*transient)
+                .for_each(|(output, &transient)| learn(output, transient));
         }
         for (transient, decay) in transient
             .iter_mut()

@@ -127,6 +127,11 @@ pub struct Agent {
     timeouts_fired: TimeoutsFired,
 }
 
+#[multiversion::multiversion(targets("x86_64+avx2"))]
+fn admit_state(agent: &mut Agent, now: f64, link: usize, state: &State) -> Result<(), Rejection> {
+    agent.admit_state(now, link, state)
+}
+
 impl Agent {
     /// Publish what the `write_*` and `take_*` methods give once now, and after every round.
     pub fn new(setup: AgentSetup, start: Start, incarnation: u64, now: f64) -> Self {
@@ -260,11 +265,11 @@ impl Agent {
     /// Takes the state of the neighbor at position `link` in its list.
     #[inline]
     pub fn handle_state(&mut self, now: f64, link: usize, state: &State) -> Result<(), Rejection> {
-        let outcome = self.admit_state(now, link, state);
+        let outcome = admit_state(self, now, link, state);
         self.dropped.count(outcome)
     }
 
-    #[inline]
+    #[inline(always)]
     fn admit_state(&mut self, now: f64, link: usize, state: &State) -> Result<(), Rejection> {
         let (estimate_length, payload_length) = self.optimizer.rule.expected_lengths(link);
         let payload = state.payload_for(self.index);
@@ -299,7 +304,7 @@ impl Agent {
         Ok(())
     }
 
-    #[inline]
+    #[inline(always)]
     fn take_state(&mut self, now: f64, link: usize, state: &State, payload: Option<&[f64]>) {
         let neighbor = &mut self.neighbors[link];
         let Optimizer {
