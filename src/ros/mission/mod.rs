@@ -49,7 +49,7 @@ pub fn run(file: NodeFile<MissionView>, namespace: &str, is_new_flight: bool) ->
     let mut node = MissionNode::new(file, namespace, is_new_flight)?;
     node.node.refuse_unknown_parameters()?;
     while node.node.running() && !node.director.has_taken_over() {
-        node.listen()?;
+        node.listen();
         node.publish()?;
     }
     let now = node.node.now();
@@ -63,7 +63,7 @@ pub fn run(file: NodeFile<MissionView>, namespace: &str, is_new_flight: bool) ->
         log::info!("took over the mission that the agents follow");
     }
     while node.node.running() {
-        node.listen()?;
+        node.listen();
         node.take_orders();
         node.publish()?;
         node.report();
@@ -166,7 +166,7 @@ impl MissionNode {
         })
     }
 
-    fn listen(&mut self) -> Result<()> {
+    fn listen(&mut self) {
         self.node.sleep_until(self.node.now() + INTERVAL);
         let now = self.node.now();
         self.frames.listen();
@@ -186,13 +186,12 @@ impl MissionNode {
             }
         }
         self.receipts
-            .deliver(&mut self.node, &self.view, &mut self.director)?;
+            .deliver(&mut self.node, &self.view, &mut self.director);
         self.director.tick(now);
         for notice in self.director.take_notices() {
             self.has_recovered |= notice == Notice::Recovered;
             log::warn!("{notice}");
         }
-        Ok(())
     }
 
     fn take_orders(&mut self) {

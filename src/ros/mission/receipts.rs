@@ -35,12 +35,7 @@ impl Receipts {
         })
     }
 
-    pub fn deliver(
-        &mut self,
-        node: &mut RosNode,
-        view: &MissionView,
-        director: &mut Director,
-    ) -> Result<()> {
+    pub fn deliver(&mut self, node: &mut RosNode, view: &MissionView, director: &mut Director) {
         let now = node.now();
         for receipt in self
             .receipts
@@ -60,13 +55,11 @@ impl Receipts {
                         .fresh(now)
                         .is_some_and(|newest| newest.output().agents[agent].engaged);
                     if is_engaged && now - *since.get_or_insert(now) > PATIENCE {
-                        *source = Source::States(state_link::subscribe(
-                            node,
-                            &view.names[agent],
-                            view.swarm,
-                            view.is_on_board(),
-                            topics::newest(),
-                        )?);
+                        let (name, qos) = (&view.names[agent], topics::newest());
+                        let states =
+                            state_link::subscribe(node, name, view.swarm, view.is_on_board(), qos);
+                        // The keys of `reach: secure` forbid that. A receipt may only be late, so it must not end the node.
+                        *source = states.map_or(Source::Receipts, Source::States);
                     }
                 }
                 Source::States(states) => {
@@ -87,6 +80,5 @@ impl Receipts {
                 Source::Receipts => {}
             }
         }
-        Ok(())
     }
 }
