@@ -259,6 +259,12 @@ fn the_first_drone_plans_again_when_it_comes_back() {
 }
 
 #[test]
+fn the_rounding_of_states_is_not_taken_for_a_step_that_is_too_large() {
+    let check = json(&["check", File::new(&sortie(252).scenario).path()]);
+    assert!(number(&check["step_size"]) > 0.2 * number(&check["max_stable_step_size"]));
+}
+
+#[test]
 fn a_parked_drone_does_not_land_on_one_below() {
     let mut scenario = convoy(&[json!({"at": 12, "radio_down": "drone2"})]);
     scenario["drones"]["homes"] = json!([[0, 0, 10], [10, 0, 10], [10, 0, 18]]);

@@ -16,6 +16,8 @@ const ROUNDING: f64 = 1e-13;
 /// The same after a projection onto limits, which may be nearly parallel, and for the multipliers that share their load.
 const UNDER_LIMITS: f64 = 1e-10;
 const OF_MULTIPLIERS: f64 = 1e-6;
+/// The same on board, where the states have 32 bits.
+const ON_BOARD: f64 = 1e-5;
 
 /// Watches how far the inputs, the outputs, the copies and the multipliers move in windows that grow with the run.
 #[derive(Default)]
@@ -85,10 +87,14 @@ impl Settling {
             ..Self::default()
         };
         if !problem.has_limits() {
-            settling
-                .watched
-                .iter_mut()
-                .for_each(|watched| watched.rounding = ROUNDING);
+            let rounding = if problem.is_on_board() {
+                ON_BOARD
+            } else {
+                ROUNDING
+            };
+            for watched in &mut settling.watched {
+                watched.rounding = rounding;
+            }
             return settling;
         }
         let step = crate::analysis::first_step(problem, step_size);
