@@ -67,11 +67,19 @@ fn signatures<F: AsRef<Path>, C: Cost + 'static, P: Plant + 'static>() {
     let _: fn(&Scenario) -> Result<Controller> = Scenario::controller;
     let _: fn(&Controller) -> &[f64] = Controller::input;
     let _: for<'a> fn(&'a mut Controller, &[f64]) -> Result<&'a [f64]> = Controller::step;
+    let _: for<'a> fn(&'a mut Controller, &[f64], &[f64]) -> Result<&'a [f64]> =
+        Controller::step_with_gain;
+    type Change = fn(Scenario) -> Result<Scenario>;
+    let _: fn(&mut Controller, Change) -> Result<()> = Controller::update;
+    let _: fn(&Controller, usize) -> Option<&[f64]> = Controller::copy;
+    let _: [fn(&Controller) -> Vec<f64>; 2] = [Controller::multipliers, Controller::gain];
+    let _: fn(Scenario, &str) -> Result<Scenario> = Scenario::with_changes;
+    let _: fn(Scenario, &str, C) -> Result<Scenario> = Scenario::with_added_cost;
 
     let _: [fn(&Own) -> usize; 2] = [Own::memories, Own::shared_memories];
     let _: [fn(String) -> Error; 2] = [Error::Input, Error::Run];
     let _ = [StepSize::Auto, StepSize::Fixed(0.1)];
-    let _ = [Method::Fdgd, Method::Exact, Method::Local];
+    let _ = [Method::Auto, Method::Fdgd, Method::Exact, Method::Local];
     let _ = [Method::Centralized, Method::Tracking, Method::Extra];
 
     #[cfg(feature = "ros")]

@@ -10,14 +10,22 @@ use fdgd_core::views::{AgentView, MissionView, MonitorView, PlantView};
 use fdgd_planning::split::files::{NodeFile, Role};
 use serde_json::Value;
 
-fn folders_in(folder: &Path) -> impl Iterator<Item = PathBuf> + use<> {
-    let entries = fs::read_dir(folder).unwrap();
-    (entries.map(|entry| entry.unwrap().path())).filter(|path| path.is_dir())
+/// At any depth: drones that fly on board have a folder each.
+fn split_files_in(path: &Path) -> Vec<PathBuf> {
+    let Ok(entries) = fs::read_dir(path) else {
+        let is_split_file = path.extension().unwrap() == "json" && !path.ends_with("results.json");
+        return Vec::from_iter(is_split_file.then(|| path.into()));
+    };
+    entries
+        .flat_map(|entry| split_files_in(&entry.unwrap().path()))
+        .collect()
 }
 
 fn releases() -> Vec<PathBuf> {
     let here = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/released");
-    ["b8d4e6b", "0fc1e48"].map(|name| here.join(name)).into()
+    ["b8d4e6b", "0fc1e48", "2ec15c5"]
+        .map(|name| here.join(name))
+        .into()
 }
 
 fn json(file: &Path) -> Value {
@@ -70,14 +78,11 @@ fn read_whole<V: Role>(file: &Path) -> V {
 
 #[test]
 fn every_split_file_starts_its_node() {
-    let swarms = releases()
-        .into_iter()
-        .flat_map(|release| folders_in(&release));
-    let files = swarms.flat_map(|swarm| fs::read_dir(swarm).unwrap());
-    let files: Vec<_> = (files.map(|file| file.unwrap().path()))
-        .filter(|file| file.extension().unwrap() == "json")
+    let files: Vec<_> = releases()
+        .iter()
+        .flat_map(|release| split_files_in(release))
         .collect();
-    assert!(files.len() >= 41, "{files:?}");
+    assert!(files.len() >= 58, "{files:?}");
     for file in files {
         match json(&file)["role"].as_str().unwrap() {
             "agent" => {

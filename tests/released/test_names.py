@@ -108,6 +108,8 @@ def test_no_topic_service_or_parameter_is_gone(domain, peer):
     domain.swarm(HERE / "0fc1e48/course/scenario.yaml", "--namespace=/course", "--monitor", without=["red", "green"])
     domain.swarm(HERE / "b8d4e6b/linear/scenario.yaml", "--namespace=/linear", without=["mission", "right"])
     domain.start("fdgd", "bridge", "pose", HERE / "0fc1e48/bridge/plant.json", "--namespace=/bridge")
+    domain.start("fdgd", "agent", HERE / "2ec15c5/on_board/red/red.json", "--namespace=/radio")
+    domain.start("fdgd", "bridge", "mavlink", HERE / "2ec15c5/on_board/plant.json", "--namespace=/radio")
     ros = peer.node
 
     def graph(node):
