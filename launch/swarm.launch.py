@@ -1,5 +1,6 @@
 """Starts a swarm. `fdgd` plans it and lists the processes; this file only starts them."""
 
+import atexit
 import json
 import shutil
 import subprocess
@@ -15,12 +16,10 @@ from launch.actions import (
     ExecuteProcess,
     GroupAction,
     OpaqueFunction,
-    RegisterEventHandler,
     Shutdown,
     TimerAction,
 )
 from launch.conditions import IfCondition
-from launch.event_handlers import OnShutdown
 from launch.events.process import ProcessExited, ShutdownProcess
 from launch.logging import get_logger
 
@@ -82,14 +81,14 @@ def start_swarm(context: LaunchContext) -> list[Action]:
     ends_launch = IfCondition(scope["end_launch"]).evaluate(context)
     fdgd = Path(get_package_prefix("fdgd_swarm"), "lib", "fdgd_swarm", "fdgd")
     folder = tempfile.mkdtemp(prefix="fdgd-")
+    # Not on shutdown: the nodes save their records there as they end.
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
 
     command = [str(fdgd), "processes", "--folder", folder, *flags, *from_parent(scope), *scenario]
     planned = subprocess.run(command, stdout=subprocess.PIPE)
     if planned.returncode != 0:
-        shutil.rmtree(folder)
         raise RuntimeError("fdgd could not plan the swarm; its reason is above")
-    clean_up = OnShutdown(on_shutdown=lambda *_: shutil.rmtree(folder, ignore_errors=True))
-    return [RegisterEventHandler(clean_up), *Swarm(json.loads(planned.stdout), ends_launch).processes]
+    return [*Swarm(json.loads(planned.stdout), ends_launch).processes]
 
 
 def from_parent(scope: dict[str, Any]) -> list[str]:

@@ -42,7 +42,7 @@ def test_arguments_respawn_and_ctrl_c(domain, peer, quick):
     os.kill(next(pid for pid, words in launch.family().items() if words[2].endswith("drone1.json")), signal.SIGKILL)
     flight.reach(circle(3, (4, 3, 3)))
     assert launch.interrupt() == 0
-    assert "formation error" not in launch.stdout
+    assert "formation error" not in launch.stdout and launch.stdout.count("process has died") == 1
     assert not launch.family()
     assert not list(domain.folder.glob("fdgd-*"))
 
