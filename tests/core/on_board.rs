@@ -259,6 +259,11 @@ fn the_first_drone_plans_again_when_it_comes_back() {
 }
 
 #[test]
+fn a_drone_that_was_blocked_in_a_crowd_gets_its_way_once_the_others_rest() {
+    assert_eq!(simulate(&sortie(830).scenario, 90)["arrived"], true);
+}
+
+#[test]
 fn the_rounding_of_states_is_not_taken_for_a_step_that_is_too_large() {
     let check = json(&["check", File::new(&sortie(252).scenario).path()]);
     assert!(number(&check["step_size"]) > 0.2 * number(&check["max_stable_step_size"]));

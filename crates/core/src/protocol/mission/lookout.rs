@@ -4,10 +4,10 @@
 
 use std::sync::Arc;
 
-use super::Navigator;
 use super::departure::{Part, parts_in, stopped_in};
 use super::navigator::Situation;
-use crate::drone::{FlightPlan, Stopped, Task};
+use super::{ArrivalWatch, Navigator};
+use crate::drone::{FlightPlan, Places, Stopped, Task};
 use crate::protocol::Measurement;
 
 /// Seconds for which a drone must have left or joined before the formation closes or opens. On board, every new course waits so long.
@@ -25,6 +25,8 @@ pub struct Lookout {
     looked_at: f64,
     plant: u64,
     is_due: bool,
+    /// The places that it last tried again for, and how many drones were blocked then.
+    retried: Option<(Places, usize)>,
     /// With the plan that it revises.
     task: Option<(Arc<FlightPlan>, Task<Option<FlightPlan>>)>,
 }
@@ -60,6 +62,20 @@ impl Lookout {
                 (self.stopped, self.is_due) = (stopped, true);
             }
             self.looked_at = now;
+        }
+        // A way that was not found through a crowd may be open once that has come to rest.
+        let blocked = plan.blocked.len();
+        let time = measurement
+            .tracks()
+            .map_or(0.0, |tracks| tracks.progress.clock.time);
+        let is_tried =
+            |(places, count): &(Places, usize)| *count == blocked && *places == plan.places;
+        if blocked == 0 {
+            self.retried = None;
+        } else if plan.course_at(time + ArrivalWatch::END_TOLERANCE).is_none()
+            && !self.retried.as_ref().is_some_and(is_tried)
+        {
+            (self.retried, self.is_due) = (Some((plan.places.clone(), blocked)), true);
         }
         let plant = measurement.output().header.incarnation;
         let is_new_plant = ![0, plant].contains(&self.plant);
