@@ -67,8 +67,8 @@ fn signatures<F: AsRef<Path>, C: Cost + 'static, P: Plant + 'static>() {
     let _: fn(&Scenario) -> Result<Controller> = Scenario::controller;
     let _: fn(&Controller) -> &[f64] = Controller::input;
     let _: for<'a> fn(&'a mut Controller, &[f64]) -> Result<&'a [f64]> = Controller::step;
-    let _: for<'a> fn(&'a mut Controller, &[f64], &[f64]) -> Result<&'a [f64]> =
-        Controller::step_with_gain;
+    type Input<'a> = Result<&'a [f64]>;
+    let _: for<'a> fn(&'a mut Controller, &[f64], &[f64]) -> Input<'a> = Controller::step_with_gain;
     type Change = fn(Scenario) -> Result<Scenario>;
     let _: fn(&mut Controller, Change) -> Result<()> = Controller::update;
     let _: fn(&Controller, usize) -> Option<&[f64]> = Controller::copy;
