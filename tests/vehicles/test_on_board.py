@@ -33,7 +33,8 @@ def kill(computer, subcommand):
 def test_a_path_is_finished_without_the_ground_station_and_past_a_leader_whose_radio_fails(hosts, domain, fleet):
     firmwares, variables = FLEETS[fleet]
     programs = {firmware: program_of(variable) for firmware, variable in variables.items()}
-    safety = {"speed": 8, "separation": SEPARATION}
+    # ArduCopter is slower to pick up speed, and would seldom pass 6 m/s on this leg.
+    safety = {"speed": 9 if fleet == "arducopter" else 8, "separation": SEPARATION}
     content = on_board(LINE.tolist(), firmwares, formation=LINE.tolist(), target=[0, 0, 5], safety=safety)
     content["drones"]["safety"]["fence"] = {"min": [-30, -40, 0.5], "max": [170, 60, 30]}
     with Outdoors(hosts, content, programs, loss=10) as site:
