@@ -158,6 +158,16 @@ fn both_sides_of_a_partitioned_fleet_reach_their_places() {
 }
 
 #[test]
+fn a_central_controller_has_no_links_to_lose() {
+    let ends = ["drone0", "drone1"];
+    let cut = json!([{"at": 0.2, "link_down": ends}, {"at": 1, "link_up": ends}]);
+    let [mut whole, mut split] =
+        [json!([]), cut].map(|events| start(drones("centralized", events)));
+    whole.advance(100).and(split.advance(100)).unwrap();
+    assert_eq!(whole.input(), split.input());
+}
+
+#[test]
 fn a_dead_link_bursts_and_unequal_rates_leave_exact_exact() {
     let mut scenario = case("output_limit");
     scenario["events"] =

@@ -59,11 +59,12 @@ pub trait Controllers: Send {
     fn stop(&mut self, agent: usize);
 
     fn cut_link(&mut self, [a, b]: [usize; 2], is_cut: bool) {
-        for (receiver, sender) in [(a, b), (b, a)] {
-            let links = self.hosts_mut()[receiver].links.iter_mut();
-            links
-                .filter(|link| link.0 == sender)
-                .for_each(|link| link.1.is_cut = is_cut);
+        for (receiver, host) in self.hosts_mut().iter_mut().enumerate() {
+            for (sender, channel) in &mut host.links {
+                if [[a, b], [b, a]].contains(&[receiver, *sender]) {
+                    channel.is_cut = is_cut;
+                }
+            }
         }
     }
 
