@@ -335,6 +335,8 @@ impl AgentView {
     pub fn agent(&self, start: Start, incarnation: u64, now: f64) -> Result<Agent> {
         let member = self.member();
         let rule = self.method.algorithm().rule(&member.layout, &member.links);
+        let follower = self.follower();
+        let plans = follower.admission().plans.clone();
         let setup = AgentSetup {
             rule: rule.ok_or_else(|| {
                 Error::input(format!(
@@ -347,7 +349,7 @@ impl AgentView {
             blocks: self.blocks.clone(),
             timeouts: self.timeouts,
             initial_input: self.initial_input.clone(),
-            follower: self.follower(),
+            follower,
             gain: self.gain_tracker(),
             turns: self
                 .neighbors
@@ -358,7 +360,7 @@ impl AgentView {
             navigator: self
                 .flight
                 .clone()
-                .zip(self.follower().admission().plans.clone())
+                .zip(plans)
                 .map(|(rules, admission)| Navigator::new(rules, admission)),
             member,
         };

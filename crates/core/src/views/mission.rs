@@ -105,15 +105,13 @@ impl MissionView {
         wall_clock: fn() -> u64,
     ) -> Director {
         let agents = self.names.len();
-        let rules = self
-            .flight
-            .clone()
-            .zip(self.follower().admission().plans.clone());
+        let follower = self.follower();
+        let rules = self.flight.clone().zip(follower.admission().plans.clone());
         // Without drones it reads only the standings.
         let numbers = rules.as_ref().map(|_| 3 * agents);
         let timeout = OUTPUT_LIFE.0.max(OUTPUT_LIFE.1 * self.period);
         let setup = DirectorSetup {
-            follower: self.follower(),
+            follower,
             outputs: OutputWatch::new(
                 self.swarm,
                 [
