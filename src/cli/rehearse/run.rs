@@ -150,7 +150,7 @@ fn autopilots_of(problem: &Problem, simulators: &[Simulators]) -> Result<Vec<Aut
             .autopilot
     };
     let autopilots: Vec<_> = problem.names().iter().enumerate().map(autopilot).collect();
-    if fleet.is_some_and(|fleet| fleet.radio.is_some())
+    if problem.is_on_board()
         && autopilots
             .iter()
             .skip(10)
