@@ -51,7 +51,6 @@ pub fn run_all(
 
 struct AgentNode {
     member: Member,
-
     journal: Option<Journal<AgentRecord>>,
     began: Instant,
     pace: Pace,

@@ -31,7 +31,6 @@ pub(crate) use fdgd_core::error::listed;
 use fdgd_core::method::CustomCost;
 use fdgd_core::model::cost::Cost;
 use fdgd_core::model::plant::Plant;
-
 use fdgd_core::views::{AgentView, CostView};
 use fdgd_planning::split::files::{DEFAULT_NAMESPACE, NodeFile, Role};
 use fdgd_planning::system::signals::{self, SignalWatch};

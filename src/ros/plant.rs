@@ -9,7 +9,6 @@ use fdgd_core::views::PlantView;
 use fdgd_planning::split::files::{NodeFile, Pace};
 use r2r::QosProfile;
 use r2r::builtin_interfaces::msg::Time;
-
 use r2r::rosgraph_msgs::msg::Clock;
 use r2r::std_msgs::msg::Float64MultiArray;
 

@@ -77,7 +77,6 @@ impl PlantLink {
     pub fn receive(
         &mut self,
         now: f64,
-
         mut take: impl FnMut(usize, Input) -> Result<(), Rejection>,
     ) {
         self.points.receive(now);

@@ -10,7 +10,6 @@ use super::{NODE_NAME, Options};
 use crate::ros::node::{Level, RosNode, Status, Ticker};
 use crate::ros::plant_link::PlantLink;
 use crate::ros::radio_link::RadioLink;
-
 use crate::{Error, Result};
 
 pub fn run(NodeFile { pace, view, .. }: NodeFile<PlantView>, options: &Options) -> Result<()> {

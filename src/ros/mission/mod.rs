@@ -93,7 +93,6 @@ fn save(director: &mut Director, journal: Option<&Journal<DirectorRecord>>) {
 struct MissionNode {
     view: MissionView,
     director: Director,
-
     journal: Option<Journal<DirectorRecord>>,
     steering: Steering,
     /// The version that the parameters show.

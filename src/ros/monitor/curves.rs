@@ -7,7 +7,6 @@ use fdgd_core::protocol::{AgentStatus, Output, State};
 use fdgd_core::views::MonitorView;
 use fdgd_planning::sim::{Gauge, Snapshot, disagreement};
 use r2r::QosProfile;
-
 use r2r::std_msgs::msg::Float64;
 
 use crate::Result;

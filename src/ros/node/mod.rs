@@ -52,7 +52,6 @@ pub const TIME_TO_END: Duration = Duration::from_secs(8);
 /// r2r's wait cannot be woken, so this bounds the time to notice a signal.
 const LONGEST_WAIT: Duration = Duration::from_millis(200);
 const REPORT_INTERVAL: Duration = Duration::from_secs(1);
-
 /// A spin takes one message per subscription. A flood must not keep a node from its round.
 const MOST_SPINS: usize = 64;
 

@@ -4,7 +4,6 @@ use std::sync::Arc;
 
 use fdgd_core::drone::{FleetSpec, Point, Vector, point_of};
 use fdgd_core::model::chance::Chance;
-
 use fdgd_core::problem::Problem;
 use fdgd_core::protocol::mission::Receipt;
 use fdgd_core::protocol::{

@@ -16,7 +16,6 @@ pub use known::{BlockBounds, KnownLimit, KnownLimits, Lag};
 use self::geometry::Geometry;
 use self::governor::{Governor, Survey};
 use self::observer::Observer;
-
 use super::{Layout, Reading};
 use crate::math::matrix::Matrix;
 use crate::math::projection::Projector;
@@ -72,7 +71,6 @@ pub struct LimitKeeper {
     blocks: Blocks,
     own: Range<usize>,
     period: f64,
-
     observer: Observer,
     governor: Governor,
     projector: Projector,
