@@ -17,6 +17,10 @@ def has_level(diagnostics, name, level):
     return name in diagnostics and diagnostics[name].level == level
 
 
+def says(diagnostics, name, text):
+    return name in diagnostics and text in diagnostics[name].message
+
+
 def test_a_killed_agent_rejoins_without_a_jerk(domain, peer, flight, quick):
     diagnostics = peer.diagnostics()
     inputs = [peer.listen(Input, f"/swarm/drone{drone}/input", EVERY) for drone in range(4)]
@@ -26,8 +30,8 @@ def test_a_killed_agent_rejoins_without_a_jerk(domain, peer, flight, quick):
 
     flight.reach(PLACES, but=2)
     peer.wait_for(lambda: has_level(diagnostics, "/swarm/drone2", DiagnosticStatus.ERROR), "an error in its name")
-    peer.wait_for(lambda: "lost drone2" in diagnostics["/swarm/drone1"].message, "its neighbor to miss it")
-    assert "no more input from drone2" in diagnostics["/swarm/plant"].message
+    peer.wait_for(lambda: says(diagnostics, "/swarm/drone1", "lost drone2"), "its neighbor to miss it")
+    peer.wait_for(lambda: says(diagnostics, "/swarm/plant", "no more input from drone2"), "the plant to miss it")
 
     restarted = domain.restart(nodes["drone2"])
     flight.reach(PLACES)
@@ -66,9 +70,7 @@ def test_agents_hold_while_the_output_is_stale(domain, peer, flight):
     nodes = domain.swarm("drones", "--agents=2")
     flight.engaged()
     nodes["plant"].kill()
-    peer.wait_for(
-        lambda: "/swarm/drone0" in diagnostics and "stale" in diagnostics["/swarm/drone0"].message, "a report"
-    )
+    peer.wait_for(lambda: says(diagnostics, "/swarm/drone0", "stale"), "a report")
     assert diagnostics["/swarm/drone0"].level == DiagnosticStatus.ERROR
     inputs.clear()
     peer.wait_for(lambda: len(inputs) > 10, "more inputs")

@@ -58,7 +58,7 @@ def test_the_swarm_s_goals_and_pictures(domain, peer, quick):
     for frame in ("a", "broken"):
         goals.publish(pose(frame, 0, 0, 0))
         nodes["mission"].wait_for_log(f"the frame `{frame}`, and TF has no fresh transform from that to `earth`")
-    assert {marker.header.frame_id for marker in pictures[-1].markers} == {"earth"}
+    assert {marker.header.frame_id for marker in peer.wait_for(lambda: pictures, "a picture")[-1].markers} == {"earth"}
 
 
 def test_a_drone_s_own_goal_and_a_point(domain, peer, flight, quick):

@@ -100,10 +100,10 @@ def test_a_robot_s_file_and_a_parent_s_scope_reach_the_right_nodes(domain, peer,
     peer.wait_for(lambda: {name: peer.get("/lab/a/mission", name) for name in ordered} == ordered, "the orders")
     assert "20" in peer.get("/lab/a/mission", "keep_out")
     assert peer.get("/lab/a/plant", "wind") == [1, 0.5, 0]
-    told = re.findall(r"(\w+) starts with the cost that its", "".join(process.log for process in domain.processes))
-    assert set(told) == {"drone1"}
     pictures = peer.listen(MarkerArray, "/picture")
     peer.wait_for(lambda: pictures and link_colors(pictures[-1]) == ["green"], "the link of the renamed drone")
+    told = re.findall(r"(\w+) starts with the cost that its", "".join(process.log for process in domain.processes))
+    assert set(told) == {"drone1"}
     nodes["drone0"].kill()
     nodes["mission"].wait_for_log("silent: /lab/a/drone0")
 

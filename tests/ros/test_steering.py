@@ -137,7 +137,12 @@ def test_the_scenario_s_events_and_the_parameter_file_steer_too(domain, peer, fl
         "/**/plant:\n  ros__parameters: {real_time_factor: 5}\n"
         "mission:\n  ros__parameters: {target: [1, 1.5, 2]}\n"
     )
-    domain.swarm("--params-file", domain.folder / "swarm.yaml")
+    planned = domain.plan("--params-file", domain.folder / "swarm.yaml")
+    plant = planned.pop("plant")
+    for command in planned.values():
+        domain.start(*command)
+    # Once the plant runs, the event could replace this order before the test has discovered the mission node.
+    peer.wait_for(lambda: flight.mission().target.y == 1.5, "the parameter file's order")
+    domain.start(*plant)
     flight.reach(circle(3, (0, 0, 2)))
-    assert any(mission.target.y == 1.5 for mission in flight.missions)
     assert peer.get(PLANT, "wind") == pytest.approx([-4, 0, 1])
