@@ -104,6 +104,10 @@ class Airfield:
         return self.rounds * self.period
 
     @property
+    def stamp(self) -> Any:
+        return Time(nanoseconds=round(self.now * 1e9)).to_msg()
+
+    @property
     def output(self) -> Any:
         return self.newest["output"]
 
@@ -146,11 +150,13 @@ class Airfield:
         self.awaited = self.topics if number == signal.SIGCONT else ["output"]
 
     def pause_bridge(self, seconds: float) -> None:
-        os.kill(self.process_of("bridge"), signal.SIGSTOP)
-        self.awaited = []
-        self.run(seconds)
-        os.kill(self.process_of("bridge"), signal.SIGCONT)
-        self.awaited = self.topics
+        """It wakes to a clock that has jumped, as the wall's does. A tick left in its queue would hide the pause."""
+        bridge = self.process_of("bridge")
+        self.wait_for(lambda: not self.is_behind("output"), "the bridge to have had its round")
+        os.kill(bridge, signal.SIGSTOP)
+        for _ in range(round(seconds / self.period)):
+            self.step_vehicles()
+        os.kill(bridge, signal.SIGCONT)
 
     def restart_bridge(self, meanwhile: Callable[[], object], number: signal.Signals = signal.SIGKILL) -> None:
         """Ends it, and starts the next after `meanwhile`. It needs `use_respawn`."""
@@ -180,23 +186,24 @@ class Airfield:
     def keep_newest(self, kind: Any, topic: str) -> None:
         self.node.create_subscription(kind, f"/swarm/{topic}", lambda new: self.newest.update({topic: new}), NEWEST)
 
-    def step(self) -> None:
+    def is_behind(self, topic: str) -> bool:
+        return topic not in self.newest or self.newest[topic].header.stamp != self.stamp
+
+    def step_vehicles(self) -> None:
         self.rounds += 1
         for vehicle in self.vehicles:
             vehicle.step(self.now)
             assert not vehicle.mistakes, vehicle.mistakes
         assert self.always(), f"at {self.now:.2f} s"
-        stamp = Time(nanoseconds=round(self.now * 1e9)).to_msg()
-        self.clock.publish(Clock(clock=stamp))
+
+    def step(self) -> None:
+        self.step_vehicles()
+        self.clock.publish(Clock(clock=self.stamp))
         # In real time the nodes' stamps never match, so a round takes its period.
         # A bridge sends no output until it has heard a vehicle.
         is_lockstep = "output" in self.newest and not self.in_real_time
         deadline = time.monotonic() + (ROUND_PATIENCE if is_lockstep else self.period)
-
-        def is_behind(topic: str) -> bool:
-            return topic not in self.newest or self.newest[topic].header.stamp != stamp
-
-        while any(map(is_behind, self.awaited)) and time.monotonic() < deadline and self.swarm.running:
+        while any(map(self.is_behind, self.awaited)) and time.monotonic() < deadline and self.swarm.running:
             self.peer.executor.spin_once(timeout_sec=0.005)
         self.peer.executor.spin_once(timeout_sec=0)
 
