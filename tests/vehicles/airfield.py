@@ -166,7 +166,6 @@ class Airfield:
         self.awaited = []
 
         def has_ended() -> bool:
-            time.sleep(self.period)
             return Path(f"/proc/{bridge}/stat").read_text().rpartition(")")[2].split()[0] == "Z"
 
         self.wait_for(has_ended, "the bridge to end")
@@ -225,12 +224,17 @@ class Airfield:
             assert self.now < deadline, f"not within {within} s; the agents see {self.positions()}"
             self.step()
 
-    def wait_for(self, condition: Callable[[], object], what: str) -> None:
-        """Runs until something happens that takes wall time, such as discovery or a report."""
+    def wait_for(self, condition: Callable[[], object], what: str, is_paced: bool = True) -> None:
+        """Runs until something happens that takes wall time, such as discovery or a report.
+
+        Paced, it runs no faster than the wall. Otherwise a whole return can pass between two reports.
+        """
 
         def step() -> None:
             assert self.swarm.running, self.log()
+            due = time.monotonic() + is_paced * self.period
             self.step()
+            time.sleep(max(0, due - time.monotonic()))
 
         wait_for(condition, what, pause=step)
 
@@ -255,7 +259,7 @@ class Airfield:
 
     def ask(self, service: str, succeeds: bool = True) -> str:
         call = self.clients[service].call_async(Trigger.Request())
-        self.wait_for(call.done, f"the reply to {service}")
+        self.wait_for(call.done, f"the reply to {service}", is_paced=False)
         assert call.result().success == succeeds, call.result().message
         return str(call.result().message)
 

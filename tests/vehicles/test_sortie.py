@@ -5,7 +5,7 @@ import signal
 import numpy as np
 from airfield import LAYOUT, OFFSETS, PLACES, closest_pair, errors
 from autopilots import ArduCopter, Px4
-from ros_harness import values_of
+from ros_harness import values_of, wait_for
 from std_srvs.srv import Trigger
 from test_mavlink import BOTH, ORIGINS, one_port, start
 
@@ -93,7 +93,8 @@ def test_a_restarted_bridge_goes_on_with_each_order_in_the_same_frame(field):
     field.ask("drone0/land")
     field.clients["drone1/return"].call_async(Trigger.Request())
     field.wait_for_status("drone1", "returning")
-    field.wait_for(lambda: any("returning" in path.read_text() for path in records(field)), "the record on the disk")
+    # Time stands still, so that the return outlasts a slow disk.
+    wait_for(lambda: any("returning" in path.read_text() for path in records(field)), "the record on the disk")
     assert returning.mode == "follow"
 
     # The vehicle whose origin is the swarm's zero is switched off meanwhile.
