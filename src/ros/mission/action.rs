@@ -369,7 +369,7 @@ impl ActiveGoal {
         let covered = self.coverage.as_ref().map_or(0.0, Coverage::share);
         self.details.covered = covered;
         let time_remaining = plan
-            .course_at(time + ArrivalWatch::END_TOLERANCE)
+            .unfinished_course(time)
             .map_or(0.0, |course| course.end() - time);
         let [hindered, blocked] = [NavigationStatus::Hindered, NavigationStatus::Blocked]
             .map(|progress| names_of(view, director, now, progress));

@@ -194,6 +194,12 @@ impl FlightPlan {
         self.course.as_ref().filter(|course| time < course.end())
     }
 
+    /// The same for a progress that the drones have reported, which a beacon may round down.
+    pub fn unfinished_course(&self, progress: f64) -> Option<&Course> {
+        const ROUNDING: f64 = 0.05;
+        self.course_at(progress + ROUNDING)
+    }
+
     /// Whether the reference passes one between these two times, and a second or more after the first.
     #[inline]
     pub fn passes_a_waypoint(&self, [from, to]: [f64; 2]) -> bool {

@@ -17,9 +17,6 @@ pub struct ArrivalWatch {
 }
 
 impl ArrivalWatch {
-    /// Seconds by which a beacon may round the progress down.
-    pub const END_TOLERANCE: f64 = 0.05;
-
     /// `seeks_places` tells whether the drones' costs are least at their places.
     pub fn new(period: f64, seeks_places: bool) -> Self {
         Self {
@@ -58,7 +55,7 @@ impl ArrivalWatch {
         is_there
             && plan.finish != Finish::Return
             && plan
-                .course_at(course_time(&output.agents, time) + Self::END_TOLERANCE)
+                .unfinished_course(course_time(&output.agents, time))
                 .is_none()
     }
 }

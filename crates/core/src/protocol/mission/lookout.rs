@@ -4,9 +4,9 @@
 
 use std::sync::Arc;
 
+use super::Navigator;
 use super::departure::{Part, parts_in, stopped_in};
 use super::navigator::Situation;
-use super::{ArrivalWatch, Navigator};
 use crate::drone::{FlightPlan, Places, Stopped, Task};
 use crate::protocol::Measurement;
 
@@ -72,7 +72,7 @@ impl Lookout {
             |(places, count): &(Places, usize)| *count == blocked && *places == plan.places;
         if blocked == 0 {
             self.retried = None;
-        } else if plan.course_at(time + ArrivalWatch::END_TOLERANCE).is_none()
+        } else if plan.unfinished_course(time).is_none()
             && !self.retried.as_ref().is_some_and(is_tried)
         {
             (self.retried, self.is_due) = (Some((plan.places.clone(), blocked)), true);

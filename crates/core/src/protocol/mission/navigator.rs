@@ -722,10 +722,7 @@ impl Navigator {
         plan.finish == Finish::Return
             && measurement
                 .and_then(Measurement::tracks)
-                .is_some_and(|tracks| {
-                    plan.course_at(tracks.progress.clock.time + super::ArrivalWatch::END_TOLERANCE)
-                        .is_none()
-                })
+                .is_some_and(|tracks| plan.unfinished_course(tracks.progress.clock.time).is_none())
     }
 
     /// Call it when someone else has given an order.
