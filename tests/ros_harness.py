@@ -226,3 +226,8 @@ class Peer(contextlib.AbstractContextManager["Peer"]):
 
 def values_of(status: DiagnosticStatus) -> dict[str, str]:
     return {pair.key: pair.value for pair in status.values}
+
+
+def message_of(diagnostics: dict[str, DiagnosticStatus], name: str) -> str:
+    """Empty until its first report."""
+    return str(diagnostics[name].message) if name in diagnostics else ""

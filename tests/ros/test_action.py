@@ -7,7 +7,7 @@ from fdgd_swarm.commander import Commander, OrderError
 from fdgd_swarm.msg import Mission, Output
 from flight import circle
 from geometry_msgs.msg import PoseStamped
-from ros_harness import EVERY, PATIENCE, ROOT
+from ros_harness import EVERY, PATIENCE, ROOT, message_of
 from rosgraph_msgs.msg import Clock
 
 
@@ -89,8 +89,7 @@ def test_blocked_drones_are_named_in_the_result_and_the_diagnostics(domain, peer
     with pytest.raises(OrderError) as failure:
         swarm.fly()
     assert failure.value.result.outcome == Fly.Result.BLOCKED and failure.value.result.blocked
-    peer.wait_for(lambda: "/swarm/mission" in diagnostics, "the mission node's report")
-    peer.wait_for(lambda: "blocked: drone0, drone1" in diagnostics["/swarm/mission"].message, "the diagnostics")
+    peer.wait_for(lambda: "blocked: drone0, drone1" in message_of(diagnostics, "/swarm/mission"), "the diagnostics")
 
 
 @pytest.mark.parametrize(("preset", "hertz"), [("px4", 10), ("ardupilot", 10), ("crazyflie", 10), ("px4", 50)])

@@ -8,17 +8,13 @@ import numpy as np
 from diagnostic_msgs.msg import DiagnosticStatus
 from fdgd_swarm.msg import Input, Output
 from flight import circle
-from ros_harness import EVERY, wait_for
+from ros_harness import EVERY, message_of, wait_for
 
 PLACES = circle(4, (4, 3, 3))
 
 
 def has_level(diagnostics, name, level):
     return name in diagnostics and diagnostics[name].level == level
-
-
-def says(diagnostics, name, text):
-    return name in diagnostics and text in diagnostics[name].message
 
 
 def test_a_killed_agent_rejoins_without_a_jerk(domain, peer, flight, quick):
@@ -30,8 +26,10 @@ def test_a_killed_agent_rejoins_without_a_jerk(domain, peer, flight, quick):
 
     flight.reach(PLACES, but=2)
     peer.wait_for(lambda: has_level(diagnostics, "/swarm/drone2", DiagnosticStatus.ERROR), "an error in its name")
-    peer.wait_for(lambda: says(diagnostics, "/swarm/drone1", "lost drone2"), "its neighbor to miss it")
-    peer.wait_for(lambda: says(diagnostics, "/swarm/plant", "no more input from drone2"), "the plant to miss it")
+    peer.wait_for(lambda: "lost drone2" in message_of(diagnostics, "/swarm/drone1"), "its neighbor to miss it")
+    peer.wait_for(
+        lambda: "no more input from drone2" in message_of(diagnostics, "/swarm/plant"), "the plant to miss it"
+    )
 
     restarted = domain.restart(nodes["drone2"])
     flight.reach(PLACES)
@@ -70,7 +68,7 @@ def test_agents_hold_while_the_output_is_stale(domain, peer, flight):
     nodes = domain.swarm("drones", "--agents=2")
     flight.engaged()
     nodes["plant"].kill()
-    peer.wait_for(lambda: says(diagnostics, "/swarm/drone0", "stale"), "a report")
+    peer.wait_for(lambda: "stale" in message_of(diagnostics, "/swarm/drone0"), "a report")
     assert diagnostics["/swarm/drone0"].level == DiagnosticStatus.ERROR
     inputs.clear()
     peer.wait_for(lambda: len(inputs) > 10, "more inputs")

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from fdgd_swarm.msg import Output
-from ros_harness import ROOT
+from ros_harness import ROOT, message_of
 
 TANKS = ROOT / "tests" / "ros" / "tanks.yaml"
 
@@ -65,7 +65,7 @@ def test_the_user_s_rclpy_node_is_the_plant(domain, peer):
     outputs, diagnostics = peer.listen(Output, "/swarm/output"), peer.diagnostics()
     peer.wait_for(lambda: outputs and np.allclose(outputs[-1].values, [21, 18], rtol=0, atol=1e-2), "warm rooms")
     np.testing.assert_allclose(outputs[-1].applied, np.linalg.solve([[4, 1], [1, 3]], [13, 10]), atol=0.05)
-    peer.wait_for(lambda: getattr(diagnostics.get("/swarm/monitor"), "message", "") == "watching", "the monitor")
+    peer.wait_for(lambda: message_of(diagnostics, "/swarm/monitor") == "watching", "the monitor")
     assert not any(words[1] == "plant" for words in run.family().values())
     assert run.interrupt() == 0
 

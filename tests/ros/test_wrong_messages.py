@@ -7,7 +7,7 @@ import numpy as np
 from diagnostic_msgs.msg import DiagnosticStatus
 from fdgd_swarm.msg import Input, Mission, Output, State
 from flight import circle
-from ros_harness import EVERY, LATCHED, values_of
+from ros_harness import EVERY, LATCHED, message_of, values_of
 from std_srvs.srv import Trigger
 
 MISSION = "/swarm/mission"
@@ -125,7 +125,5 @@ def test_a_node_that_runs_twice_is_reported(domain, peer, flight):
     domain.restart(nodes["drone1"])
     nodes["plant"].wait_for_log("two nodes publish drone1/input")
     nodes["drone0"].wait_for_log("two nodes publish drone1/state")
-    peer.wait_for(
-        lambda: MISSION in diagnostics and "running twice: /swarm/drone1" in diagnostics[MISSION].message, "a warning"
-    )
+    peer.wait_for(lambda: "running twice: /swarm/drone1" in message_of(diagnostics, MISSION), "a warning")
     assert diagnostics[MISSION].level >= DiagnosticStatus.WARN

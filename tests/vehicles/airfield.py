@@ -18,7 +18,7 @@ import yaml
 from body import Body, Vector, vector
 from fdgd_swarm.msg import Input, Output
 from rclpy.time import Time
-from ros_harness import NEWEST, ROOT, Domain, Peer, values_of, wait_for
+from ros_harness import NEWEST, ROOT, Domain, Peer, message_of, values_of, wait_for
 from rosgraph_msgs.msg import Clock
 from std_srvs.srv import Trigger
 
@@ -239,12 +239,9 @@ class Airfield:
         wait_for(condition, what, pause=step)
 
     def wait_for_status(self, agent: str, text: str) -> None:
-        def message() -> str:
-            status = self.diagnostics.get(f"/swarm/bridge/{agent}")
-            return status.message if status else ""
-
-        self.diagnostics.pop(f"/swarm/bridge/{agent}", None)
-        self.wait_for(lambda: text in message(), f"{agent} to be {text!r}")
+        name = f"/swarm/bridge/{agent}"
+        self.diagnostics.pop(name, None)
+        self.wait_for(lambda: text in message_of(self.diagnostics, name), f"{agent} to be {text!r}")
 
     def wait_until_ready(self, indices: Sequence[int] | None = None) -> None:
         lines = [f"drone{index} is ready" for index in indices or range(len(self.agents))]
